@@ -1,0 +1,12 @@
+include: "workflow/rules/settings.smk"
+include: "workflow/rules/interactive_kf.smk"
+include: "workflow/rules/textbook.smk"
+include: "workflow/rules/build.smk"
+
+
+rule all:
+    default_target: True
+    input:
+        [exhibit.outputs.values() for exhibit in catalogue.exhibits],
+        rules.scorecard.output,
+        rules.index.output,

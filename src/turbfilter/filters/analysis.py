@@ -1,0 +1,117 @@
+"""The Kalman analysis (Bürger & Cane 1994, eqs. 2b, 6b and 7), in Joseph's form.
+
+    S = G P Gᵀ + R,   K = P Gᵀ S⁻¹,   x ← x + K (v − G x),   P ← (I − KG) P (I − KG)ᵀ + K R Kᵀ
+
+Joseph's form keeps P positive when R is tiny, where (I − KG) P is all rounding error.
+"""
+
+from functools import cache
+
+import numpy as np
+
+from turbfilter.numerics.arrays import Array, Kernel
+from turbfilter.numerics.jit import inlined
+from turbfilter.numerics.linalg import copy_matrix, dot, multiply, row_dot
+from turbfilter.numerics.scratch import matrix, vector
+
+LOG_TWO_PI = float(np.log(2 * np.pi))
+
+
+@cache
+def kalman_analysis(n: int, m: int) -> Kernel:
+    """The analysis of an n-dimensional state by m observations, any of which may be NaN.
+
+    `analyse(x, P, G, R, v, innovation, variance, gain)` updates x and P, fills the innovation, its
+    variances diag S and the m×n matrix Kᵀ, and returns the log-likelihood of v.
+    """
+
+    @inlined
+    def analyse(
+        x: Array,
+        P: Array,
+        G: Array,
+        R: Array,
+        v: Array,
+        innovation: Array,
+        variance: Array,
+        gain: Array,
+    ) -> float:
+        GP, S, misfit = matrix(m, n), matrix(m, m), vector(m)
+        multiply(G, P, GP)
+        for i in range(m):
+            for j in range(i + 1):
+                S[i, j] = row_dot(GP, i, G, j) + R[i, j]
+            misfit[i] = innovation[i] = v[i] - dot(x, G[i])
+            variance[i] = S[i, i]
+
+        # A missing observation becomes one that is independent of everything: its gain is zero.
+        observed = m
+        for i in range(m):
+            if np.isnan(v[i]):
+                observed -= 1
+                misfit[i] = 0.0
+                for j in range(m):
+                    S[i, j] = S[j, i] = 1.0 if i == j else 0.0
+                for j in range(n):
+                    GP[i, j] = 0.0
+
+        copy_matrix(GP, gain)
+        misfit_cost = _solve(S, gain, misfit)
+        for i in range(m):
+            if not np.isnan(v[i]):
+                for j in range(n):
+                    x[j] += gain[i, j] * innovation[i]
+
+        # With B = (I − KG) P, Joseph's form is B − (B Gᵀ − K R) Kᵀ, which costs n²m and not n³.
+        B, K, residual = matrix(n, n), matrix(n, m), matrix(n, m)
+        for i in range(n):
+            for j in range(m):
+                K[i, j] = gain[j, i]
+        multiply(K, GP, B)
+        for i in range(n):
+            for j in range(n):
+                B[i, j] = P[i, j] - B[i, j]
+        for i in range(n):
+            for j in range(m):
+                residual[i, j] = row_dot(B, i, G, j) - row_dot(K, i, R, j)
+        multiply(residual, gain, P)
+        for i in range(n):
+            for j in range(i + 1):
+                P[i, j] = P[j, i] = 0.5 * ((B[i, j] - P[i, j]) + (B[j, i] - P[j, i]))
+        return -0.5 * (misfit_cost + observed * LOG_TWO_PI)
+
+    return analyse
+
+
+@inlined
+def _solve(S: Array, rows: Array, misfit: Array) -> float:
+    """rows ← S⁻¹ rows, by the LDLᵀ factors of S's lower triangle, which overwrite it.
+
+    Returns misfitᵀ S⁻¹ misfit + log det S; NaN if S is not positive definite.
+    """
+    m, n = rows.shape
+    cost, determinant = 0.0, 1.0
+    for k in range(m):
+        pivot = S[k, k] if S[k, k] > 0 else np.nan
+        inverse = 1 / pivot
+        cost += misfit[k] ** 2 * inverse
+        determinant *= pivot
+        if not 1e-100 < determinant < 1e100:  # One logarithm usually serves for all pivots.
+            cost += np.log(determinant)
+            determinant = 1.0
+        for i in range(k + 1, m):
+            factor = S[i, k] * inverse
+            for j in range(k + 1, i + 1):
+                S[i, j] -= factor * S[j, k]
+            S[k, i] = factor
+            misfit[i] -= factor * misfit[k]
+            for j in range(n):
+                rows[i, j] -= factor * rows[k, j]
+        for j in range(n):
+            rows[k, j] *= inverse
+    for back in range(m):
+        k = m - 1 - back
+        for i in range(k + 1, m):
+            for j in range(n):
+                rows[k, j] -= S[k, i] * rows[i, j]
+    return cost + np.log(determinant)

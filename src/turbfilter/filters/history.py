@@ -1,0 +1,86 @@
+"""What a filter records at each time, and how a divergence is reported."""
+
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from turbfilter.errors import DivergenceWarning
+from turbfilter.numerics.arrays import Array
+from turbfilter.numerics.jit import inlined
+from turbfilter.numerics.linalg import store_matrix
+
+OVERFLOW = 1e150  # A state beyond this cannot be squared.
+
+
+class History(NamedTuple):
+    """Time is the first axis. The two covariances have length zero unless they were asked for."""
+
+    forecast: Array
+    forecast_covariance: Array
+    mean: Array
+    sd: Array
+    covariance: Array
+    innovation: Array
+    innovation_sd: Array
+    sensitivity: Array
+    log_likelihood: Array
+
+
+def empty_history(length: int, n: int, m: int, covariances: bool) -> History:
+    matrices = (length if covariances else 0, n, n)
+    state, observed = (length, n), (length, m)
+    shapes = [state, matrices, state, state, matrices, observed, observed, state, (length,)]
+    # One block gets huge pages where separate arrays would not; page faults rival the arithmetic.
+    ends = np.cumsum([np.prod(shape) for shape in shapes])
+    parts = np.split(np.empty(ends[-1]), ends[:-1])
+    return History(*(part.reshape(shape) for part, shape in zip(parts, shapes, strict=True)))
+
+
+@inlined
+def record_forecast(history: History, k: int, x: Array, P: Array) -> None:
+    for i in range(len(x)):
+        history.forecast[k, i] = x[i]
+    if len(history.forecast_covariance):
+        store_matrix(P, k, history.forecast_covariance)
+
+
+@inlined
+def record_analysis(
+    history: History,
+    k: int,
+    x: Array,
+    P: Array,
+    innovation: Array,
+    variance: Array,
+    gain: Array,
+    log_likelihood: float,
+) -> bool:
+    """Store the k-th analysis, given Kᵀ as `gain`, and say whether it is still finite."""
+    size = 0.0
+    for i in range(len(x)):
+        size += abs(x[i]) + abs(P[i, i])
+        history.mean[k, i] = x[i]
+        history.sd[k, i] = np.sqrt(max(P[i, i], 0.0))
+        squares = 0.0
+        for j in range(len(gain)):
+            squares += gain[j, i] ** 2
+        history.sensitivity[k, i] = np.sqrt(squares)  # Bürger & Cane (1994), eq. 8
+    for i in range(len(innovation)):
+        history.innovation[k, i] = innovation[i]
+        history.innovation_sd[k, i] = np.sqrt(variance[i])
+    history.log_likelihood[k] = log_likelihood
+    if len(history.covariance):
+        store_matrix(P, k, history.covariance)
+    return size < OVERFLOW and not np.isnan(log_likelihood)
+
+
+def report(name: str, times: Array, reached: int, history: History, advice: str) -> dict[str, Any]:
+    """The result's attributes. If the filter stopped early, warn and blank the rest."""
+    if reached == len(times):
+        return {"filter": name, "diverged": 0}
+    for array in history:
+        array[reached:] = np.nan
+    time = float(times[reached])
+    warnings.warn(f"{name} diverged at time {time:g}: {advice}", DivergenceWarning, stacklevel=4)
+    return {"filter": name, "diverged": 1, "diverged_at": time}

@@ -1,0 +1,1 @@
+"""Internal building blocks: compilation, steppers, small linear algebra, random streams."""

@@ -1,0 +1,98 @@
+"""Which of the package's files a piece of code depends on, read from its imports.
+
+The workflow takes its rule inputs from here, and the numba cache its keys. A package's
+`__init__.pyi` only re-exports, so `filters.EKF` depends on `filters/ekf.py` and on no other filter.
+"""
+
+import ast
+import hashlib
+from collections.abc import Iterable, Iterator
+from functools import cache
+from pathlib import Path
+
+SOURCE_ROOT = Path(__file__).resolve().parents[2]
+PACKAGE = "turbfilter"
+
+
+def module_files(modules: Iterable[str]) -> list[Path]:
+    """The files of these modules and of all that they import, with data files of the same stem."""
+    found: set[str] = set()
+    pending = set(modules)
+    while pending:
+        found |= pending
+        pending = {name for module in pending for name in _imports_of(module)} - found
+    paths = [_path(module) for module in found]
+    return sorted(file for path in paths for file in path.parent.glob(f"{path.name}.*"))
+
+
+def text(module: str) -> str:
+    return _path(module).with_suffix(".py").read_text("utf-8")
+
+
+def digest(modules: Iterable[str]) -> str:
+    """A hash that changes when any of `module_files(modules)` does."""
+    content = b"".join(file.read_bytes() for file in module_files(modules))
+    return hashlib.sha256(content).hexdigest()[:16]
+
+
+def imported_modules(code: str) -> set[str]:
+    """The package's modules that `code` uses directly. Imports must be absolute."""
+    tree = ast.parse(code)
+    bound: dict[str, str] = {}
+    modules: set[str] = set()
+    for node in ast.walk(tree):
+        if isinstance(node, ast.ImportFrom):
+            bound |= {a.asname or a.name: f"{node.module}.{a.name}" for a in node.names}
+        elif isinstance(node, ast.Import):
+            for alias in node.names:
+                top = alias.name.partition(".")[0]
+                bound[alias.asname or top] = alias.name if alias.asname else top
+    for head, *attributes in _dotted_names(tree):
+        if bound.get(head, "").partition(".")[0] == PACKAGE:
+            modules |= _resolve([*bound[head].split("."), *attributes])
+    return modules
+
+
+def _dotted_names(node: ast.AST) -> Iterator[list[str]]:
+    """Every longest chain `a.b.c` in the tree."""
+    attributes: list[str] = []
+    while isinstance(node, ast.Attribute):
+        attributes.insert(0, node.attr)
+        node = node.value
+    if isinstance(node, ast.Name):
+        yield [node.id, *attributes]
+    for child in ast.iter_child_nodes(node):
+        yield from _dotted_names(child)
+
+
+def _resolve(parts: list[str]) -> set[str]:
+    """The module that defines a dotted name; for a bare package, all that it exports."""
+    name = parts[0]
+    for part in parts[1:]:
+        if not _path(name).is_dir():
+            break
+        name = _exports(name).get(part, f"{name}.{part}")
+    if _path(name).is_dir():
+        return {module for part in _exports(name) for module in _resolve([*name.split("."), part])}
+    return {name} if _path(name).with_suffix(".py").exists() else set()
+
+
+@cache
+def _exports(package: str) -> dict[str, str]:
+    stub = _path(package) / "__init__.pyi"
+    statements = ast.parse(stub.read_text("utf-8")).body if stub.exists() else []
+    return {
+        alias.name: f"{package}.{node.module or alias.name}"
+        for node in statements
+        if isinstance(node, ast.ImportFrom)
+        for alias in node.names
+    }
+
+
+@cache
+def _imports_of(module: str) -> set[str]:
+    return imported_modules(text(module))
+
+
+def _path(module: str) -> Path:
+    return SOURCE_ROOT.joinpath(*module.split("."))

@@ -1,0 +1,1 @@
+"""Internal: the shared look of the figures."""

@@ -1,0 +1,39 @@
+"""Skill curves: the median over seeds, a band, and a count of the runs that diverged."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+
+from turbfilter.plotting.style import look
+
+BAND = (0.1, 0.9)
+BAND_NOTE = "medians and 10–90 % bands"
+
+
+def summarise(score: xr.DataArray, diverged: xr.DataArray | None = None) -> pd.DataFrame:
+    """One row per point of a `score` over `seed`, with its median, low, high and diverged count.
+
+    A run that overflowed has a NaN score. It ranks as the worst, and is never dropped; a quantile
+    that falls on such a run is NaN.
+    """
+    lost = score.isnull()
+    ranked = score.fillna(np.finfo(float).max / 4)
+    levels = {"median": 0.5, "low": BAND[0], "high": BAND[1]}
+    columns = {name: ranked.quantile(q, "seed").drop_vars("quantile") for name, q in levels.items()}
+    table = xr.Dataset({name: value.where(value < 1e200) for name, value in columns.items()})
+    table["diverged"] = (lost if diverged is None else lost | diverged).sum("seed")
+    return table.to_dataframe(dim_order=[d for d in score.dims if d != "seed"]).reset_index()
+
+
+def skill_curves(ax: Axes, table: pd.DataFrame, x: str, by: str = "filter", **style: Any) -> None:
+    """Draw the rows of a summary against its column `x`, one curve per filter."""
+    for name, rows in table.groupby(by, sort=False):
+        band_curve(ax, rows, x, **look(str(name), marker=True) | style)
+
+
+def band_curve(ax: Axes, rows: pd.DataFrame, x: str, **style: Any) -> None:
+    (line,) = ax.plot(rows[x], rows["median"], **style)
+    ax.fill_between(rows[x], rows["low"], rows["high"], color=line.get_color(), alpha=0.15, lw=0)

@@ -1,0 +1,87 @@
+"""One look for every figure, and one colour and marker per filter in all studies."""
+
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
+
+# Okabe and Ito's colour-blind-safe palette. Filters share a colour only if they never meet.
+ORANGE, SKY, GREEN, BLUE = "#E69F00", "#56B4E9", "#009E73", "#0072B2"
+VERMILION, PURPLE, GREY, INDIGO = "#D55E00", "#CC79A7", "#808080", "#332288"
+SERIES = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, INDIGO)  # for anything but filters
+DIVERGING, SEQUENTIAL = "RdBu_r", "viridis"
+WIDTH = 9.0  # inches
+
+LOOKS: dict[str, tuple[str, str, str]] = {
+    "truth": ("black", "", "-"),
+    "observations": (GREY, "", ":"),
+    "Bayes optimum": ("black", "*", "--"),
+    "EKF": (VERMILION, "s", "-"),
+    "textbook EKF": (SKY, "P", "--"),
+    "IKF3": (BLUE, "o", "-"),
+    "IKF2": (GREEN, "^", "-"),
+    "IKF1": (ORANGE, "v", "-"),
+    "ETKF": (PURPLE, "D", "-"),
+    "SPEKF": (BLUE, "o", "-"),
+    "GCF": (GREEN, "^", "-"),
+    "DMF": (ORANGE, "v", "-"),
+    "SDMF": (PURPLE, "D", "-"),
+    "TEKF": (VERMILION, "s", "-"),
+    "TEKF, printed": (SKY, "P", "--"),
+    "Gaussian-sum SPEKF": (INDIGO, "X", "-"),
+    "MSM": (ORANGE, "h", "-"),
+    "MC SPEKF": (PURPLE, "d", "-"),
+    "3DVAR": (VERMILION, "p", "-"),
+    "one mode": (VERMILION, "<", "--"),
+    "one mode, aliases as noise": (SKY, ">", "--"),
+    "optimal interpolation": (GREY, "x", "--"),
+}
+# The sources call one filter by several names.
+LOOKS |= {"m-SPEKF": LOOKS["SPEKF"], "cSPEKF": LOOKS["SPEKF"], "GCSSF": LOOKS["GCF"]}
+
+RC = {
+    "font.size": 9,
+    "axes.titlesize": 9.5,
+    "figure.titlesize": 10.5,
+    "legend.frameon": False,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.xmargin": 0.02,
+    "axes.formatter.use_mathtext": True,
+    "axes.prop_cycle": cycler(color=SERIES),
+    "lines.linewidth": 1.2,
+    "lines.markersize": 4,
+    "savefig.dpi": 130,
+}
+
+
+def look(name: str, *, marker: bool = False) -> dict[str, Any]:
+    """Keywords for `Axes.plot` that draw and label the named filter."""
+    colour, symbol, line = LOOKS[name]
+    return {"color": colour, "marker": symbol if marker else "", "linestyle": line, "label": name}
+
+
+def blank(title: str, height: float, width: float = WIDTH) -> Figure:
+    mpl.rcParams.update(RC)  # type: ignore[arg-type]
+    figure = Figure(figsize=(width, height), layout="constrained")
+    figure.suptitle(title)
+    return figure
+
+
+def panels(
+    title: str, rows: int, columns: int, height: float, width: float = WIDTH, **options: Any
+) -> tuple[Figure, Any]:
+    """A titled figure and its axes, always as a (row, column) array."""
+    figure = blank(title, height, width)
+    return figure, figure.subplots(rows, columns, squeeze=False, **options)
+
+
+def legend_below(figure: Figure, columns: int = 6, axes: list[Axes] | None = None) -> None:
+    """One legend for all panels, outside them, so that it hides no data."""
+    entries: dict[str, Any] = {}
+    for ax in axes or figure.axes:
+        for handle, label in zip(*ax.get_legend_handles_labels(), strict=True):
+            entries.setdefault(label, handle)
+    figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns)

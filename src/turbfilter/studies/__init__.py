@@ -1,0 +1,1 @@
+"""Internal: the settings, experiments, printed numbers and claims of each source."""

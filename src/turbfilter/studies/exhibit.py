@@ -1,0 +1,44 @@
+"""The last two calls of every notebook: show the figure, and report the claims.
+
+By hand they only display. The workflow sets TURBFILTER_EXHIBIT to a folder, and they write there.
+"""
+
+import io
+import os
+from dataclasses import asdict, fields
+from pathlib import Path
+
+import pandas as pd
+from IPython.display import Image, Markdown, display
+from matplotlib.figure import Figure
+
+from turbfilter.studies.claims import Claim
+
+
+def show(
+    figure: Figure, numbers: pd.DataFrame | None = None, readable: pd.DataFrame | None = None
+) -> None:
+    """`numbers` are the plotted values, one row per point; `readable` is a table for people."""
+    picture = io.BytesIO()
+    figure.savefig(picture, format="png", metadata={"Software": None})
+    display(Image(picture.getvalue()))
+    _write("png", picture.getvalue())
+    if numbers is not None:
+        _write("csv", numbers.to_csv(index=False, float_format="%.6g").encode())
+    if readable is not None:
+        title = figure.get_suptitle().replace("\n", ". ")
+        text = f"{title}\n\n{readable.to_markdown(disable_numparse=True)}\n"
+        display(Markdown(text))
+        _write("md", text.encode())
+
+
+def report(claims: list[Claim]) -> None:
+    table = pd.DataFrame([asdict(c) for c in claims], columns=[f.name for f in fields(Claim)])
+    if claims:
+        display(Markdown(table.replace(r"\|", r"\\|", regex=True).to_markdown(index=False)))
+    _write("claims", table.to_csv(index=False).encode())
+
+
+def _write(kind: str, content: bytes) -> None:
+    if folder := os.environ.get("TURBFILTER_EXHIBIT"):
+        Path(folder, kind).write_bytes(content)

@@ -1,0 +1,47 @@
+"""The Δ matrices of Tables 1–12."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from turbfilter.studies.interactive_kf.published import FAMILIES, printed, tolerance
+from turbfilter.studies.interactive_kf.settings import EKF_READINGS, FILTERS, twin
+
+
+def delta_matrices(
+    family: str, *, seeds: int, double_well_steps: int, lorenz_steps: int
+) -> xr.Dataset:
+    """Δ over (filter, mu, nu, seed) for one family of four tables."""
+    cells = printed(FAMILIES[family])
+    system, psi = cells["system"].iloc[0], float(cells["psi"].iloc[0])
+    mus, nus = cells["mu"].unique(), cells["nu"].unique()
+    names, steps = list(FILTERS), lorenz_steps
+    if system == "double_well":  # Table 1 fails, so every reading of the EKF is tried on it.
+        names, steps = list(dict.fromkeys([*FILTERS, *EKF_READINGS])), double_well_steps
+    delta = np.empty((len(names), len(mus), len(nus), seeds))
+    for seed in range(seeds):
+        for row, mu in enumerate(mus):
+            case = twin(system, mu, psi, steps, seed)
+            delta[:, row, :, seed] = [
+                [case.delta(case.assimilate(name, nu).x.values) for nu in nus] for name in names
+            ]
+    return xr.Dataset(
+        {"delta": (("filter", "mu", "nu", "seed"), delta)},
+        {"filter": names, "mu": mus, "nu": nus},
+        {"system": system, "psi": psi, "steps": steps},
+    )
+
+
+def beside_print(matrices: xr.Dataset, table: int, name: str | None = None) -> pd.DataFrame:
+    """One row per cell: mu, nu, delta, delta_sd, published. `name` replaces the table's filter."""
+    cells = printed(table)
+    ours = matrices.delta.sel(filter=name or cells["filter"].iloc[0], drop=True)
+    summary = xr.Dataset(
+        {"delta": ours.mean("seed", skipna=False), "delta_sd": ours.std("seed", ddof=1)}
+    )
+    published = cells[["mu", "nu", "delta"]].rename(columns={"delta": "published"})
+    return summary.to_dataframe().reset_index().merge(published, validate="one_to_one")
+
+
+def agrees(cells: pd.DataFrame) -> pd.Series:
+    return (cells["delta"] - cells["published"]).abs() <= tolerance(cells["published"])

@@ -1,0 +1,106 @@
+"""Figures 1–7: sections of the truth, the assimilations, their weights and sensitivities."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from turbfilter.plotting.style import BLUE, GREY, LOOKS, VERMILION, legend_below, look, panels
+from turbfilter.studies.interactive_kf.settings import Twin
+from turbfilter.studies.interactive_kf.tracking import wrong_regime
+
+
+def double_well(case: Twin, start: int, length: int) -> Figure:
+    title = f"The double well, $\\dot x = x - x^3 + n(t)$, with $\\mu$ = {case.mu:g}"
+    figure, ((well, path),) = panels(title, 1, 2, 3.2, sharey=True, width_ratios=(1, 4))
+    x = np.linspace(-1.55, 1.55, 200)
+    V = x**4 / 4 - x**2 / 2
+    well.plot(V, x, color="black")
+    well.plot([-0.25, -0.25], [1, -1], "o", color=BLUE, ms=7, label="stable equilibria")
+    well.plot(0, 0, "o", color=VERMILION, mfc="white", ms=7, label="unstable equilibrium")
+    well.set(xlabel="potential $V(x)$", ylabel="$x$", xlim=(-0.32, 0.28))
+    for level, colour in ((1, BLUE), (-1, BLUE), (0, VERMILION)):
+        path.axhline(level, color=colour, lw=0.7, ls="--")
+    steps = np.arange(start, start + length)
+    path.plot(steps, case.truth[steps, 0], **look("truth") | {"label": "a realisation"}, lw=0.8)
+    path.set_xlabel("time step")
+    legend_below(figure)
+    return figure
+
+
+def regime_weights(runs: xr.Dataset, start: int, length: int) -> Figure:
+    section = _section(runs, start, length).sel(filter="IKF3", skip=0)
+    figure, axes = panels(_title(runs, "Truth and IKF3 regime weights"), 4, 1, 6, sharex=True)
+    axes[0, 0].plot(section.step, section.truth, **look("truth"), lw=0.9)
+    axes[0, 0].set_ylabel("true $x$")
+    for ax, sign, weight in zip(axes[1:, 0], "+-0", section.weight.T, strict=True):
+        ax.fill_between(section.step, weight, color=LOOKS["IKF3"][0], alpha=0.2, lw=0)
+        ax.plot(section.step, weight, **look("IKF3"), lw=0.9)
+        ax.set(ylabel=f"weight $\\beta_{sign}$", ylim=(-0.04, 1.04))
+    axes[-1, 0].set_xlabel("time step")
+    return figure
+
+
+def assimilations(runs: xr.Dataset, names: list[str], start: int, length: int) -> Figure:
+    """Each filter's x above its sensitivity."""
+    section = _section(runs, start, length).sel(skip=0)
+    count = len(names)
+    title = _title(runs, " and ".join(names))
+    figure, axes = panels(
+        title, 2 * count, 1, 1.3 + 2.9 * count, sharex=True, height_ratios=(2, 1) * count
+    )
+    top = 1.08 * float(section.sensitivity.sel(filter=names).max())
+    for name, (path, below) in zip(names, axes.reshape(count, 2), strict=True):
+        run = section.sel(filter=name)
+        _truth_and_estimate(path, run)
+        path.set_title(f"{name}: $\\Delta$ = {run.delta:.1f} % over {runs.seeds} whole runs")
+        below.plot(run.step, run.sensitivity, **look(name))
+        below.set(ylabel="sensitivity $s_x$", ylim=(0, top))
+    axes[-1, 0].set_xlabel("time step")
+    legend_below(figure)
+    return figure
+
+
+def skipped(
+    runs: xr.Dataset, names: list[str], start: int, length: int, sensitivity: bool
+) -> Figure:
+    """One row per number of skipped observations; per filter a column, and one for sensitivity."""
+    section = _section(runs, start, length)
+    title = _title(runs, f"{' and '.join(names)} with skipped observations")
+    rows, columns = runs.sizes["skip"], len(names) + sensitivity
+    figure, axes = panels(title, rows, columns, 1 + 1.35 * rows, sharex=True, sharey="col")
+    for row, skip in zip(axes, runs.skip.values, strict=True):
+        for ax, name in zip(row, names, strict=False):
+            run = section.sel(filter=name, skip=skip)
+            _truth_and_estimate(ax, run)
+            ax.set_title(f"{name}, SKIP-{skip}", loc="left")
+        if sensitivity:
+            seen = run.dropna("step", subset=["sensitivity"])
+            row[-1].plot(seen.step, seen.sensitivity, **look(name, marker=True), ms=2.5)
+            row[-1].set(ylabel="sensitivity $s_x$", ylim=(0, 1))
+    for ax in axes[-1]:
+        ax.set_xlabel("time step")
+    legend_below(figure)
+    return figure
+
+
+def _truth_and_estimate(ax: Axes, run: xr.Dataset) -> None:
+    steps = run.step.values
+    for start, stop in wrong_regime(run.x.values, run.truth.values):
+        ax.axvspan(steps[start], steps[stop - 1], color=GREY, alpha=0.2, lw=0, label="wrong regime")
+    ax.plot(steps, run.truth, **look("truth"), lw=0.8, zorder=3)
+    ax.plot(steps, run.x, **look(str(run["filter"].values)), lw=1)
+    ax.set_ylabel("$x$")
+
+
+def _section(runs: xr.Dataset, start: int, length: int) -> xr.Dataset:
+    """A run that is too short to hold the section shows its end."""
+    start = max(0, min(start, runs.sizes["step"] - length))
+    return runs.isel(step=slice(start, start + length))
+
+
+def _title(runs: xr.Dataset, subject: str) -> str:
+    return (
+        f"{subject}: {runs.system}, "
+        f"$\\mu$ = {runs.mu:g}, $\\nu$ = {runs.nu:g}, $\\psi$ = {runs.psi:g}"
+    )

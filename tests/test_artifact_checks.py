@@ -1,0 +1,74 @@
+"""The checks must pass on a sound folder and fail on each kind of damage."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+from PIL import Image
+
+import check_artifacts
+
+TABLE, NOTEBOOK = "figures/s/t.csv", "notebooks/s/t.ipynb"
+SCORECARD = "study,exhibit,claim,published,measured,verdict,note\n"
+
+
+def notebook(outputs, count=1):
+    return json.dumps(
+        {"cells": [{"cell_type": "code", "execution_count": count, "outputs": outputs}]}
+    )
+
+
+@pytest.fixture
+def check(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    files = {
+        "figures/exhibits.csv": "study,id,kind,columns\ns,t,table,x y diverged\n",
+        "figures/scorecard.csv": SCORECARD + "s,t,c,1,1,reproduced,\n",
+        TABLE: "x,y,diverged\n1,2.5,0\n2,,3\n",
+        "figures/s/t.md": "a table",
+        NOTEBOOK: notebook([]),
+    }
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    Image.fromarray(255 * np.eye(64, dtype=np.uint8)).save("figures/s/t.png")
+    shutil.copytree("figures", "fresh")
+
+    def run():
+        options = "figures --index fresh/exhibits.csv --notebooks notebooks --rebuilt fresh"
+        return check_artifacts.main(options.split()), capsys.readouterr().out
+
+    assert run()[0] == 0
+    return run
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "message"),
+    [
+        ("figures/s/t.md", None, "t.md is missing"),
+        ("figures/s/t.png", "junk", "not a readable image"),
+        ("figures/s/t.png", Image.new("L", (64, 64), 255), "is blank"),
+        ("figures/s/old.png", "junk", "belongs to no exhibit"),
+        ("figures/exhibits.csv", "study,id,kind,columns\n", "out of date"),
+        ("figures/scorecard.csv", SCORECARD + "s,t,c,1,1,fine,\n", "unknown verdicts"),
+        ("figures/scorecard.csv", SCORECARD, "no claim for s/t"),
+        (TABLE, "x,z,diverged\n1,2.5,0\n", "needs rows under"),
+        (TABLE, "x,y,diverged\n1,2.5,0\n2,,0\n", "no divergence explains, on line 3"),
+        (TABLE, "x,y,diverged\n1,2.51,0\n2,,3\n", "disagrees"),
+        ("fresh/s/t.csv", None, "nothing to compare"),
+        (NOTEBOOK, notebook([{"output_type": "error"}]), "holds an error"),
+        (NOTEBOOK, notebook([], None), "did not run"),
+    ],
+)
+def test_damage_is_found(check, tmp_path, name, content, message):
+    path = tmp_path / name
+    if content is None:
+        path.unlink()
+    elif isinstance(content, str):
+        path.write_text(content)
+    else:
+        content.save(path)
+    status, output = check()
+    assert status == 1
+    assert message in output

@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+import xarray as xr
+
+from turbfilter.plotting.skill import summarise
+from turbfilter.studies import claims, runs
+from turbfilter.studies.interactive_kf import delta, tracking
+
+
+def test_verdicts_follow_from_the_numbers():
+    shares = [np.arange(10) < count for count in (9, 8, 5, 4)]
+    verdicts = [claims.holds("", "", "", cases).verdict for cases in shares]
+    assert verdicts == ["reproduced", "partly", "partly", "not reproduced"]
+    verdicts = [claims.near("", 10, value, 1).verdict for value in (9, 12, 12.1, np.nan)]
+    assert verdicts == ["reproduced", "partly", "not reproduced", "not reproduced"]
+    assert claims.holds("", "", "", []).verdict == "not reproduced"
+
+
+def test_a_diverged_run_ranks_worst_and_is_counted():
+    score = xr.DataArray([[1, 2, 3, np.nan, np.nan]], {"x": [0], "seed": range(5)})
+    (row,) = summarise(score).itertuples()
+    assert (row.median, row.diverged) == (3, 2)
+    assert np.isnan(row.high)
+
+
+def test_spells():
+    np.testing.assert_array_equal(
+        tracking.spells(np.array([1, 1, 0, 1, 0, 1, 1, 1]) > 0, 2), [[0, 2], [5, 8]]
+    )
+
+
+def test_ikf1_on_the_double_well_has_the_error_of_its_constant_gain():
+    """With L = 1.9 and Q → 0 the gain is 1 − 1/L², and the well damps errors by e^(−1.8)."""
+    gain, damping = 1 - 1 / 1.9**2, np.exp(-1.8)
+    linear_theory = 100 * gain**2 / (1 - ((1 - gain) * damping) ** 2)
+    matrices = delta.delta_matrices("double_well", seeds=2, double_well_steps=3000, lorenz_steps=0)
+    assert delta.beside_print(matrices, 4)["delta"][0] == pytest.approx(linear_theory, rel=0.1)
+
+
+def example(label, *, size):
+    return xr.Dataset({"u": ("t", np.random.default_rng().normal(size=size) * (1 + 2j))})
+
+
+def test_runs_round_trip_and_name_their_command(tmp_path, monkeypatch):
+    monkeypatch.setenv("TURBFILTER_RUNS", str(tmp_path))
+    monkeypatch.setattr(example, "__module__", delta.__name__)
+    with pytest.raises(FileNotFoundError, match=r"snakemake.*runs/interactive_kf/example-a\.nc"):
+        runs.load("interactive_kf/example-a")
+    runs.store(tmp_path / "interactive_kf/example-a.nc", example, "a", size=3)
+    first = runs.stored(example, "a", size=3)
+    np.testing.assert_array_equal(first.u.imag, 2 * first.u.real)
+    xr.testing.assert_identical(first, runs.stored(example, "a", size=3))
+    with pytest.raises(ValueError, match="no rule has stored"):
+        runs.stored(example, "a", size=4)

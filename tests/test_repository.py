@@ -1,0 +1,55 @@
+"""Files that must stay in step with each other."""
+
+import json
+import re
+import tomllib
+from pathlib import Path
+
+import pandas as pd
+import pytest
+import yaml
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+
+import notebooks
+import settings
+from turbfilter.studies.interactive_kf.delta import agrees
+
+ROOT = Path(__file__).parents[1]
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+EXTRAS = PROJECT["optional-dependencies"]
+REQUIRED = PROJECT["dependencies"] + EXTRAS["workflow"] + EXTRAS["dev"]
+NOTEBOOKS = sorted(ROOT.glob("notebooks/*/*.ipynb"))
+
+
+def test_the_conda_environment_lists_the_projects_requirements():
+    listed = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    assert f"python{PROJECT['requires-python']}" in listed
+    assert sorted(listed[-1]["pip"]) == sorted([*REQUIRED, "--editable ."])
+
+
+def test_the_lock_holds_only_versions_and_satisfies_the_requirements():
+    lines = (ROOT / "requirements.lock").read_text().splitlines()
+    assert all(re.fullmatch(r"[\w.-]+==[\w.]+", line) for line in lines)
+    locked = dict(line.split("==") for line in lines)
+    for requirement in map(Requirement, REQUIRED):
+        assert locked[canonicalize_name(requirement.name)] in requirement.specifier
+
+
+def test_the_citation_has_the_projects_version():
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == PROJECT["version"]
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: f"{path.parent.name}/{path.stem}")
+def test_notebooks_are_clean_and_default_to_the_paper_scale(path):
+    assert not any(cell.get("outputs") for cell in json.loads(path.read_text())["cells"])
+    sizes, defaults = settings.resolve({}).get(path.parent.name, {}), notebooks.defaults(path)
+    shared = sizes.keys() & defaults.keys()
+    assert {key: defaults[key] for key in shared} == {key: sizes[key] for key in shared}
+
+
+def test_nine_tenths_of_the_committed_tables_2_to_12_agree_with_the_print():
+    folder = ROOT / "figures/interactive_kf"
+    cells = pd.concat(pd.read_csv(folder / f"table{table:02}.csv") for table in range(2, 13))
+    assert len(cells) == 978
+    assert agrees(cells).mean() >= 0.9

@@ -1,0 +1,94 @@
+"""The workflow, run for real in a copy of the repository."""
+
+import json
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import settings
+
+ROOT = Path(__file__).parents[1]
+
+
+@pytest.fixture
+def checkout(tmp_path):
+    copy = tmp_path / "a checkout"  # with a space
+    for name in ("src", "workflow", "notebooks", "profiles"):
+        shutil.copytree(ROOT / name, copy / name, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("Snakefile", "environment.yml"):
+        shutil.copy(ROOT / name, copy)
+    return copy
+
+
+def snakemake(checkout, *arguments, config=(), cores=2):
+    command = [sys.executable, "-m", "snakemake", *arguments, "--cores", str(cores)]
+    done = subprocess.run(
+        [*command, "--config", "scale=smoke", *config], cwd=checkout, capture_output=True, text=True
+    )
+    return done.returncode, done.stdout + done.stderr
+
+
+def replace_in(path, old, new):
+    assert old in path.read_text()
+    path.write_text(path.read_text().replace(old, new))
+
+
+@pytest.mark.parametrize(
+    ("config", "message"),
+    [
+        ({"scael": "smoke"}, "'scael' was unexpected"),
+        ({"scale": "smok"}, "scale: 'smok' is not one of"),
+        ({"textbook": {"seed": 3}}, "textbook: .*'seed' was unexpected.*the keys are seeds"),
+        ({"textbook": {"seeds": "many"}}, "textbook.seeds: 'many' is not of type"),
+    ],
+)
+def test_a_mistyped_config_is_named(config, message):
+    with pytest.raises(ValueError, match=message):
+        settings.resolve(config)
+
+
+def test_sizes_from_the_command_line_reach_the_notebook(checkout):
+    status, output = snakemake(checkout, "textbook_table1_1", "-np", config=["textbook={seeds: 7}"])
+    assert status == 0
+    assert '{"seeds": 7, "duration": 40}' in output
+
+
+def test_a_mistyped_notebook_parameter_fails_before_anything_runs(checkout):
+    replace_in(checkout / "workflow/rules/interactive_kf.smk", '{"table":', '{"tabel":')
+    status, output = snakemake(checkout, "-n")
+    assert status != 0
+    assert "delta_table.ipynb has no parameter tabel" in output
+
+
+def test_a_failed_notebook_leaves_a_traceback_and_no_output(checkout):
+    path = checkout / "notebooks/textbook/fig1_3.ipynb"
+    notebook = json.loads(path.read_text())
+    notebook["cells"][-1]["source"].append("\n1 / 0")  # after the figure is drawn
+    path.write_text(json.dumps(notebook))
+    status, _ = snakemake(checkout, "textbook_fig1_3")
+    assert status != 0
+    left = {file.name: file for file in (checkout / "results/smoke").rglob("*") if file.is_file()}
+    assert set(left) == {"fig1_3.log", "fig1_3.failed.ipynb"}
+    assert "ZeroDivisionError" in left["fig1_3.log"].read_text()
+
+
+def test_an_edit_reruns_only_what_imports_it(checkout):
+    targets = ["interactive_kf_fig01", "interactive_kf_table02", "textbook_table1_1"]
+    status, output = snakemake(checkout, *targets)
+    assert status == 0, output
+    assert not (checkout / "figures").exists()
+
+    def pending():
+        return set(
+            re.findall(r"^(?:local)?rule (\w+):", snakemake(checkout, *targets, "-n")[1], re.M)
+        )
+
+    assert pending() == set()
+    replace_in(checkout / "src/turbfilter/studies/interactive_kf/table_plots.py", "Ours", "Our")
+    assert pending() == {"interactive_kf_table02"}
+    replace_in(checkout / "src/turbfilter/filters/ikf.py", "compromise", "mixture")
+    assert pending() == {*targets[:2], "run_interactive_kf_delta_matrices_double_well"}

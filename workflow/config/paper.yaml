@@ -1,0 +1,9 @@
+# The sizes of the published results. Each goes to the study's notebooks and runs that name it.
+interactive_kf:
+  seeds: 8
+  double_well_steps: 100000
+  lorenz_steps: 20000
+textbook:
+  seeds: 4
+  duration: 1000
+  cycles: 5000

@@ -1,0 +1,99 @@
+# One rule for each stored run, exhibit and study that the other files declare.
+
+import json
+import os
+import shlex
+
+ENVIRONMENT = str(ROOT / "environment.yml")
+
+VARIABLES = {
+    "PYTHON": sys.executable,
+    "PYTHONPATH": ROOT / "src",
+    "TURBFILTER_RUNS": ROOT / catalogue.work / "runs",
+    "NUMBA_CACHE_DIR": os.environ.get("NUMBA_CACHE_DIR", ROOT / "results" / "numba"),
+    # Every job takes one thread. Snakemake tells OpenMP and BLAS so, but not numba.
+    "NUMBA_NUM_THREADS": 1,
+}
+shell.prefix(
+    "set -euo pipefail; "
+    + "".join(f"export {name}={shlex.quote(str(value))}; " for name, value in VARIABLES.items())
+)
+
+
+for stored in catalogue.runs:
+
+    rule:
+        name:
+            stored.target
+        input:
+            script="workflow/scripts/execute_run.py",
+            source=stored.sources,
+            runs=[needed.path for needed in stored.needs],
+        output:
+            stored.path,
+        log:
+            f"{catalogue.work}/logs/{stored.name}.log",
+        conda:
+            ENVIRONMENT
+        params:
+            call=json.dumps(stored.call),
+        shell:
+            '"$PYTHON" {input.script:q} {params.call:q} {output:q} 2>&1 | tee {log:q}'
+
+
+for exhibit in catalogue.exhibits:
+
+    rule:
+        name:
+            exhibit.target
+        input:
+            script="workflow/scripts/execute_notebook.py",
+            notebook=exhibit.notebook,
+            source=exhibit.sources,
+            runs=[needed.path for needed in exhibit.needs],
+        output:
+            **exhibit.outputs,
+        log:
+            f"{catalogue.work}/logs/{exhibit.study}/{exhibit.id}.log",
+        conda:
+            ENVIRONMENT
+        params:
+            values=json.dumps(exhibit.parameters),
+        shell:
+            '"$PYTHON" {input.script:q} {input.notebook:q} {params.values:q} {log:q} {output:q}'
+
+
+for study in catalogue.studies:
+
+    rule:
+        name:
+            study.name
+        input:
+            [exhibit.outputs.values() for exhibit in study.exhibits],
+
+
+rule scorecard:
+    input:
+        script="workflow/scripts/scorecard.py",
+        claims=[exhibit.outputs["claims"] for exhibit in catalogue.exhibits],
+    output:
+        f"{catalogue.figures}/scorecard.csv",
+    log:
+        f"{catalogue.work}/logs/scorecard.log",
+    conda:
+        ENVIRONMENT
+    shell:
+        '"$PYTHON" {input.script:q} {output:q} {input.claims:q} 2>&1 | tee {log:q}'
+
+
+rule index:
+    output:
+        f"{catalogue.figures}/exhibits.csv",
+    log:
+        f"{catalogue.work}/logs/index.log",
+    conda:
+        ENVIRONMENT
+    params:
+        text=catalogue.index(),
+    shell:
+        "printf %s {params.text:q} >{output:q} 2>{log:q}"

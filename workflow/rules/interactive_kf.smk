@@ -1,0 +1,59 @@
+# Bürger & Cane (1994).
+
+study = catalogue.study("interactive_kf")
+
+study.picture("fig01", "The double well: potential, equilibria and a realisation.")
+study.picture("fig02", "Double well: the truth and the three IKF3 weights.")
+for figure, names in {"3a": ["IKF3", "EKF"], "3b": ["IKF1", "IKF2"]}.items():
+    study.picture(
+        f"fig0{figure}",
+        f"Double well: {' and '.join(names)}, with their sensitivities.",
+        notebook="fig03",
+        parameters={"figure": figure, "shown": names},
+    )
+for figure, name in {"4a": "EKF", "4b": "IKF3"}.items():
+    study.picture(
+        f"fig0{figure}",
+        f"Double well: the {name} with skipped observations.",
+        notebook="fig04",
+        parameters={"figure": figure, "shown": [name]},
+    )
+study.picture("fig05", "Lorenz-63: the true x and the three IKF3 weights.")
+for figure, name in {"6a": "EKF", "6b": "IKF3", "6c": "IKF2", "6d": "IKF1"}.items():
+    study.picture(
+        f"fig0{figure}",
+        f"Lorenz-63: the {name} and its sensitivity, with spans in the wrong regime shaded.",
+        notebook="fig06",
+        parameters={"figure": figure, "shown": [name]},
+    )
+study.picture("fig07", "Lorenz-63: the EKF and IKF3 with skipped observations.")
+
+families = {
+    "double_well": "the double well",
+    "lorenz_noisy": "Lorenz-63, ψ = 49",
+    "lorenz_precise": "Lorenz-63, ψ = 0.01",
+}
+for position, (family, subject) in enumerate(families.items()):
+    matrices = study.run("delta.delta_matrices", family)
+    for table, name in enumerate(["EKF", "IKF3", "IKF2", "IKF1"], start=4 * position + 1):
+        study.table(
+            f"table{table:02}",
+            f"The Δ matrix of the {name} on {subject}: ours, the print and the difference.",
+            columns="mu nu delta delta_sd published",
+            notebook="delta_table",
+            parameters={"table": table},
+            needs=[matrices],
+        )
+
+study.table(
+    "appendix_c",
+    "The correlation matrix of the nonlinear error.",
+    columns="tangent psi entry correlation correlation_sd published",
+)
+study.curves(
+    "optimal_gap",
+    "The four filters beside the exact Bayes filter (double well) and an ETKF (Lorenz-63).",
+    columns="filter mu median low high diverged system",
+    origin="new",
+    needs=[study.run("optimum.optimal_gap", family) for family in ("double_well", "lorenz_noisy")],
+)

@@ -1,0 +1,15 @@
+import sys
+from pathlib import Path
+
+from snakemake.utils import min_version
+
+min_version("9.0")
+
+# The checkout's own source is used, whatever else is installed.
+ROOT = Path(workflow.basedir)
+sys.path[:0] = [str(ROOT / "src"), str(ROOT / "workflow" / "scripts")]
+
+from catalogue import Catalogue
+from settings import resolve
+
+catalogue = Catalogue(resolve(config))

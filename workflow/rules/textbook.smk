@@ -1,0 +1,20 @@
+# Majda & Harlim (2012), chapter 1.
+
+study = catalogue.study("textbook")
+
+study.table(
+    "table1_1",
+    "Lorenz-96: Lyapunov exponent, unstable dimension, KS entropy and correlation time.",
+    columns="F quantity value value_sd published",
+    needs=[study.run("lorenz96.dynamical_properties")],
+)
+study.picture("fig1_1", "Space-time diagrams of Lorenz-96 at F = 6, 8 and 16.")
+study.picture("fig1_2", "The predictor-corrector cycle, drawn from a real filter step.")
+study.picture("fig1_3", "Stochastic models, numerical analysis and filtering theory.")
+study.table(
+    "ensemble_benchmark",
+    "The ETKF and the EKF on the standard Lorenz-96 benchmark.",
+    columns="filter rmse rmse_sd spread inflation",
+    origin="new",
+    needs=[study.run("lorenz96.benchmark")],
+)

@@ -1,0 +1,143 @@
+"""The exhibits and stored runs that workflow/rules/<study>.smk declare, and their files.
+
+Inputs are derived from imports, and a study's sizes go only to the notebooks and runs that name
+them. So an edit, to code or to config, re-runs what it can change and nothing else.
+"""
+
+import ast
+import csv
+import io
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import partialmethod
+from typing import Any
+
+import notebooks
+from turbfilter.numerics import sources
+from turbfilter.studies.run_names import run_name
+
+SUFFIXES = {"picture": ["png"], "curves": ["png", "csv"], "table": ["png", "csv", "md"]}
+INDEX_COLUMNS = ("study", "id", "kind", "origin", "notebook", "columns", "caption")
+
+
+@dataclass(frozen=True)
+class Run:
+    name: str
+    target: str
+    path: str
+    call: dict[str, Any]
+    sources: list[str]
+    needs: Sequence["Run"]
+
+
+@dataclass(frozen=True)
+class Exhibit:
+    study: str
+    id: str
+    kind: str
+    origin: str
+    notebook: str
+    columns: str
+    caption: str
+    parameters: dict[str, Any]
+    outputs: dict[str, str]
+    sources: list[str]
+    needs: Sequence[Run]
+
+    @property
+    def target(self) -> str:
+        return f"{self.study}_{self.id}"
+
+
+@dataclass
+class Study:
+    name: str
+    sizes: dict[str, Any]
+    figures: str
+    work: str
+    runs: list[Run] = field(default_factory=list)
+    exhibits: list[Exhibit] = field(default_factory=list)
+
+    def run(self, function: str, *arguments: Any, needs: Sequence[Run] = ()) -> Run:
+        """Store `function(*arguments, **sizes)`; `function` is "module.name" within the study."""
+        module, _, function = f"turbfilter.studies.{self.name}.{function}".rpartition(".")
+        name = run_name(module, function, *arguments)
+        sizes = {key: self.sizes[key] for key in _keywords(module, function) if key in self.sizes}
+        call = {"module": module, "function": function, "arguments": arguments, "sizes": sizes}
+        target = "run_" + re.sub(r"\W", "_", name)
+        path = f"{self.work}/runs/{name}.nc"
+        self.runs.append(Run(name, target, path, call, _relative([module]), needs))
+        return self.runs[-1]
+
+    def _exhibit(
+        self,
+        kind: str,
+        id: str,
+        caption: str,
+        *,
+        columns: str = "",
+        origin: str = "source",
+        notebook: str | None = None,
+        parameters: dict[str, Any] | None = None,
+        needs: Sequence[Run] = (),
+    ) -> None:
+        path = f"notebooks/{self.name}/{notebook or id}.ipynb"
+        notebooks.check_parameters(path, parameters or {})
+        known = notebooks.defaults(path)
+        values = {key: size for key, size in self.sizes.items() if key in known} | (
+            parameters or {}
+        )
+        stem = f"{self.name}/{id}"
+        outputs = {suffix: f"{self.figures}/{stem}.{suffix}" for suffix in SUFFIXES[kind]}
+        # These two are not committed, so a fresh clone really rebuilds.
+        outputs["ipynb"] = f"{self.work}/notebooks/{stem}.ipynb"
+        outputs["claims"] = f"{self.work}/claims/{stem}.claims"
+        files = _relative(sources.imported_modules(notebooks.code(path)))
+        described = (self.name, id, kind, origin, path, columns, caption)
+        self.exhibits.append(Exhibit(*described, values, outputs, files, needs))
+
+    picture = partialmethod(_exhibit, "picture")
+    curves = partialmethod(_exhibit, "curves")
+    table = partialmethod(_exhibit, "table")
+
+
+class Catalogue:
+    def __init__(self, config: dict[str, Any]) -> None:
+        self.config = config
+        self.work = config.get("folder", f"results/{config['scale']}").rstrip("/")
+        published = config["scale"] == "paper" and "folder" not in config
+        self.figures = "figures" if published else f"{self.work}/figures"
+        self.studies: list[Study] = []
+
+    def study(self, name: str) -> Study:
+        self.studies.append(Study(name, self.config[name], self.figures, self.work))
+        return self.studies[-1]
+
+    @property
+    def runs(self) -> list[Run]:
+        return [run for study in self.studies for run in study.runs]
+
+    @property
+    def exhibits(self) -> list[Exhibit]:
+        return [exhibit for study in self.studies for exhibit in study.exhibits]
+
+    def index(self) -> str:
+        """The text of exhibits.csv."""
+        text = io.StringIO()
+        rows = [[getattr(exhibit, name) for name in INDEX_COLUMNS] for exhibit in self.exhibits]
+        csv.writer(text, lineterminator="\n").writerows([INDEX_COLUMNS, *rows])
+        return text.getvalue()
+
+
+def _relative(modules: Iterable[str]) -> list[str]:
+    root = sources.SOURCE_ROOT.parent
+    return [file.relative_to(root).as_posix() for file in sources.module_files(modules)]
+
+
+def _keywords(module: str, function: str) -> list[str]:
+    """A function's keyword-only arguments, read without the cost of importing it."""
+    for node in ast.parse(sources.text(module)).body:
+        if isinstance(node, ast.FunctionDef) and node.name == function:
+            return [argument.arg for argument in node.args.kwonlyargs]
+    raise ValueError(f"{module} has no function {function}")

@@ -1,0 +1,134 @@
+"""Check a folder of built exhibits. Every problem is printed, and any problem fails the check."""
+
+import argparse
+import json
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from PIL import Image
+
+from catalogue import SUFFIXES
+from turbfilter.studies.claims import VERDICTS
+
+SCORECARD_COLUMNS = ["study", "exhibit", "claim", "published", "measured", "verdict", "note"]
+LEAST_INK = 0.005  # the share of pixels, below the title, that must differ from the background
+# Non-chaotic exhibits differ between CPUs by rounding alone; the CSVs keep six digits.
+RELATIVE_TOLERANCE, ABSOLUTE_TOLERANCE = 1e-3, 1e-4
+LARGEST_FOLDER = 30e6  # bytes
+
+
+def image_problems(path: Path) -> Iterator[str]:
+    try:
+        pixels = np.asarray(Image.open(path).convert("L"), dtype=int)
+    except OSError:
+        yield f"{path} is not a readable image"
+        return
+    body = pixels[len(pixels) // 8 :]
+    if np.mean(np.abs(body - np.median(body)) > 16) < LEAST_INK:
+        yield f"{path} is blank"
+
+
+def table_problems(path: Path, columns: list[str]) -> Iterator[str]:
+    try:
+        table = pd.read_csv(path)
+    except ValueError:
+        yield f"{path} is not a readable table"
+        return
+    if list(table.columns) != columns or table.empty:
+        yield f"{path} needs rows under {columns}, but has {len(table)} under {list(table.columns)}"
+        return
+    gaps = table.replace([np.inf, -np.inf], np.nan).isna().any(axis=1)
+    if "diverged" in table:
+        gaps &= ~(table["diverged"] > 0)
+    if gaps.any():
+        yield f"{path} has a NaN that no divergence explains, on line {gaps.idxmax() + 2}"
+
+
+def notebook_problems(path: Path) -> Iterator[str]:
+    for cell in json.loads(path.read_text("utf-8"))["cells"]:
+        if any(output["output_type"] == "error" for output in cell.get("outputs", [])):
+            yield f"{path} holds an error"
+        elif cell["cell_type"] == "code" and cell["execution_count"] is None:
+            yield f"{path} has a cell that did not run"
+
+
+def scorecard_problems(path: Path, index: pd.DataFrame) -> Iterator[str]:
+    table = pd.read_csv(path, dtype=str, na_filter=False)
+    if list(table.columns) != SCORECARD_COLUMNS:
+        yield f"{path} needs the columns {SCORECARD_COLUMNS}"
+        return
+    if unknown := set(table["verdict"]) - set(VERDICTS):
+        yield f"{path} has the unknown verdicts {unknown}"
+    judged = set(zip(table["study"], table["exhibit"], strict=True))
+    for row in index[index["kind"] != "picture"].itertuples():
+        if (row.study, row.id) not in judged:
+            yield f"{path} has no claim for {row.study}/{row.id}"
+
+
+def folder_problems(figures: Path, index_file: Path, executed: Path | None = None) -> Iterator[str]:
+    """`figures` must hold exactly what the index lists; `executed` is its notebooks' folder."""
+    index = pd.read_csv(index_file, na_filter=False)
+    expected: dict[Path, list[str]] = {figures / "scorecard.csv": [], figures / "exhibits.csv": []}
+    for row in index.itertuples():
+        for suffix in SUFFIXES[row.kind]:
+            expected[figures / row.study / f"{row.id}.{suffix}"] = row.columns.split()
+        if executed:
+            expected[executed / row.study / f"{row.id}.ipynb"] = []
+    for path, columns in expected.items():
+        if not path.is_file() or path.stat().st_size == 0:
+            yield f"{path} is missing or empty"
+        elif path.suffix == ".png":
+            yield from image_problems(path)
+        elif path.suffix == ".ipynb":
+            yield from notebook_problems(path)
+        elif path.name == "scorecard.csv":
+            yield from scorecard_problems(path, index)
+        elif path.name == "exhibits.csv" and path.read_bytes() != index_file.read_bytes():
+            yield f"{path} is out of date"
+        elif path.suffix == ".csv" and columns:
+            yield from table_problems(path, columns)
+    present = [path for path in figures.rglob("*") if path.is_file()]
+    yield from (f"{path} belongs to no exhibit" for path in present if path not in expected)
+    if sum(path.stat().st_size for path in present) > LARGEST_FOLDER:
+        yield f"{figures} is larger than {LARGEST_FOLDER / 1e6:g} MB"
+
+
+def disagreements(rebuilt: Path, committed: Path) -> Iterator[str]:
+    """Every exhibit's CSV under `rebuilt` must match its committed twin."""
+    files = sorted(rebuilt.glob("*/*.csv"))
+    if not files:
+        yield f"{rebuilt} holds nothing to compare"
+    for path in files:
+        twin = committed / path.relative_to(rebuilt)
+        try:
+            pd.testing.assert_frame_equal(
+                pd.read_csv(path),
+                pd.read_csv(twin),
+                check_dtype=False,
+                rtol=RELATIVE_TOLERANCE,
+                atol=ABSOLUTE_TOLERANCE,
+            )
+        except (AssertionError, FileNotFoundError) as error:
+            yield f"{path} disagrees with {twin}: {str(error).splitlines()[0]}"
+
+
+def main(arguments: list[str]) -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("figures", type=Path)
+    parser.add_argument("--index", type=Path, help="the exhibits.csv of a fresh build")
+    parser.add_argument("--notebooks", type=Path, help="also check these executed notebooks")
+    parser.add_argument("--rebuilt", type=Path, help="figures rebuilt elsewhere, which must agree")
+    options = parser.parse_args(arguments)
+    index = options.index or options.figures / "exhibits.csv"
+    problems = list(folder_problems(options.figures, index, options.notebooks))
+    if options.rebuilt:
+        problems += disagreements(options.rebuilt, options.figures)
+    print("\n".join(problems) or f"{options.figures}: complete and sound")
+    return 1 if problems else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

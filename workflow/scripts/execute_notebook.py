@@ -1,0 +1,76 @@
+"""execute_notebook.py NOTEBOOK PARAMETERS LOG OUTPUT...: build one exhibit, whole or not at all.
+
+The notebook writes into a temporary folder, one file per suffix, and these move to the outputs only
+once it has finished. After a failure the log has the traceback, and the notebook lies beside it.
+"""
+
+import json
+import os
+import shutil
+import sys
+import tempfile
+import traceback
+from pathlib import Path
+from typing import Any
+
+import papermill
+from jupyter_client.kernelspec import KernelSpecManager
+from jupyter_client.manager import AsyncKernelManager
+
+import notebooks
+
+
+class LocalKernel(AsyncKernelManager):
+    """This interpreter's kernel, over IPC, since parallel kernels race for TCP ports."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        self.kernel_spec_manager = KernelSpecManager(kernel_dirs=[])
+        self.transport = "ipc"
+        self.ip = str(Path(os.environ["TURBFILTER_EXHIBIT"], "kernel"))
+
+
+def execute(notebook: Path, parameters: dict[str, Any], log: Path, outputs: list[Path]) -> None:
+    notebooks.check_parameters(notebook, parameters)
+    attempt = log.with_suffix(".failed.ipynb")
+    with tempfile.TemporaryDirectory() as staging, log.open("a", encoding="utf-8") as messages:
+        # A private IPython folder keeps out the user's profile and a history shared between jobs.
+        os.environ.update(TURBFILTER_EXHIBIT=staging, IPYTHONDIR=staging)
+        papermill.execute_notebook(
+            notebook,
+            attempt,
+            parameters,
+            kernel_name="python3",
+            progress_bar=False,
+            request_save_on_cell_execute=False,
+            stdout_file=messages,
+            stderr_file=messages,
+            kernel_manager_class=LocalKernel,
+        )
+        shutil.copy(attempt, Path(staging, "ipynb"))
+        staged = {output: Path(staging, output.suffix[1:]) for output in outputs}
+        if missing := [output.name for output, file in staged.items() if not file.exists()]:
+            raise ValueError(f"{notebook} did not produce {missing}: see `show` and `report`")
+        for output, file in staged.items():
+            output.parent.mkdir(parents=True, exist_ok=True)
+            partial = output.with_name(f"{output.name}.partial")
+            shutil.copy(file, partial)
+            partial.replace(output)
+    attempt.unlink()
+
+
+def main(notebook: str, parameters: str, log: str, *outputs: str) -> int:
+    Path(log).parent.mkdir(parents=True, exist_ok=True)
+    Path(log).write_text("")
+    try:
+        execute(Path(notebook), json.loads(parameters), Path(log), [Path(o) for o in outputs])
+    except Exception as error:
+        with Path(log).open("a", encoding="utf-8") as messages:
+            traceback.print_exc(file=messages)
+        print(f"{notebook} failed: {str(error).strip().splitlines()[-1]}", file=sys.stderr)
+        return 1
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(*sys.argv[1:]))

@@ -1,0 +1,41 @@
+"""The workflow's config: a scale's sizes, the user's changes to them, and their validation."""
+
+from pathlib import Path
+from typing import Any
+
+import jsonschema
+import yaml
+
+FOLDER = Path(__file__).resolve().parents[1] / "config"
+
+
+def resolve(given: dict[str, Any]) -> dict[str, Any]:
+    """The whole config. A key or value that the schema does not know is an error that names it."""
+    given = {"scale": "paper"} | {key: _typed(value) for key, value in given.items()}
+    if "folder" in given:
+        given["folder"] = str(given["folder"])
+    validator = jsonschema.Draft202012Validator(_read("schema"))
+    problems = [_explain(error) for error in validator.iter_errors(given)]
+    if problems:
+        raise ValueError("invalid config: " + "; ".join(problems))
+    sizes = {study: own | given.get(study, {}) for study, own in _read(given["scale"]).items()}
+    validator.validate(given | sizes)
+    return given | sizes
+
+
+def _read(name: str) -> dict[str, Any]:
+    return yaml.safe_load((FOLDER / f"{name}.yaml").read_text("utf-8"))
+
+
+def _typed(value: Any) -> Any:
+    """Snakemake leaves the values inside `--config study={key: 1}` as text."""
+    if isinstance(value, dict):
+        return {key: yaml.safe_load(v) if isinstance(v, str) else v for key, v in value.items()}
+    return value
+
+
+def _explain(error: Any) -> str:
+    place = ".".join(map(str, error.absolute_path)) or "top level"
+    if error.validator == "additionalProperties":
+        return f"{place}: {error.message}; the keys are {', '.join(error.schema['properties'])}"
+    return f"{place}: {error.message}"

@@ -1,6 +1,7 @@
 include: "workflow/rules/settings.smk"
 include: "workflow/rules/interactive_kf.smk"
 include: "workflow/rules/textbook.smk"
+include: "workflow/rules/spekf_regimes.smk"
 include: "workflow/rules/build.smk"
 
 

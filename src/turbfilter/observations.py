@@ -85,8 +85,9 @@ class Observations:
 
     @property
     def rows(self) -> Array:
-        """The values as a (time, column) matrix."""
-        return self.values.reshape(len(self.times), -1)
+        """The values as a (time, column) matrix. A missing complex value is NaN in both parts."""
+        rows = self.values.reshape(len(self.times), -1)
+        return np.where(np.isnan(rows), np.nan * (1 + 1j), rows) if np.iscomplexobj(rows) else rows
 
     @property
     def noise_covariance(self) -> Array:
@@ -106,6 +107,4 @@ def _checked_values(values: ArrayLike, length: int) -> Array:
     if np.isinf(array).any():
         row = np.argwhere(np.isinf(array))[0, 0]
         raise ValueError(f"values[{row}] is infinite; mark a missing observation with NaN")
-    if np.iscomplexobj(array):
-        array[np.isnan(array)] = complex(np.nan, np.nan)
     return np.ascontiguousarray(array)

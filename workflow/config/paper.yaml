@@ -7,3 +7,7 @@ textbook:
   seeds: 4
   duration: 1000
   cycles: 5000
+spekf_regimes:
+  seeds: 20
+  duration: 840
+  particles: 1000

@@ -21,3 +21,10 @@ properties:
       seeds: { $ref: "#/$defs/seeds" }
       duration: { type: number, minimum: 40, description: of each run behind Table 1.1 }
       cycles: { type: integer, minimum: 100, description: of the filtering benchmark }
+  spekf_regimes:
+    type: object
+    additionalProperties: false
+    properties:
+      seeds: { $ref: "#/$defs/seeds" }
+      duration: { type: number, minimum: 100, description: of each run }
+      particles: { type: integer, minimum: 100, description: of the Bayes reference }

@@ -7,3 +7,7 @@ textbook:
   seeds: 2
   duration: 40
   cycles: 200
+spekf_regimes:
+  seeds: 2
+  duration: 100
+  particles: 100

@@ -75,6 +75,14 @@ def record_analysis(
     return size < OVERFLOW and not np.isnan(log_likelihood)
 
 
+def covariance_variables(history: History) -> dict[str, tuple]:
+    dimensions = ("time", "component", "other_component")
+    return {
+        "covariance": (dimensions, history.covariance),
+        "forecast_covariance": (dimensions, history.forecast_covariance),
+    }
+
+
 def report(name: str, times: Array, reached: int, history: History, advice: str) -> dict[str, Any]:
     """The result's attributes. If the filter stopped early, warn and blank the rest."""
     if reached == len(times):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from turbfilter.filters.analysis import kalman_analysis
 from turbfilter.filters.history import History, record_analysis, record_forecast
 from turbfilter.numerics.arrays import Array, Kernel
-from turbfilter.numerics.jit import kernel
+from turbfilter.numerics.jit import inlined, kernel
 from turbfilter.numerics.linalg import copy_matrix, copy_vector
 from turbfilter.numerics.scratch import matrix, needs_heap, vector
 
@@ -23,17 +23,31 @@ class Problem(NamedTuple):
     R: Array
 
 
-def run_recursion(forecast: Kernel, arguments: tuple, problem: Problem, history: History) -> int:
+@inlined
+def _as_it_is(
+    arguments: tuple, k: int, x: Array, P: Array, G: Array, R: Array, v: Array, likelihood: float
+) -> float:
+    return likelihood
+
+
+def run_recursion(
+    forecast: Kernel,
+    arguments: tuple,
+    problem: Problem,
+    history: History,
+    refine: Kernel = _as_it_is,
+) -> int:
     """Fill `history` and return how many times were reached before any overflow.
 
     `forecast(arguments, k, x, P)` must carry the mean and covariance up to the k-th time, in place.
+    `refine` may then replace the Kalman analysis and its log-likelihood by better ones.
     """
     m, n = problem.G.shape
-    return _recursion(forecast, n, m)(arguments, problem, history)
+    return _recursion(forecast, refine, n, m)(arguments, problem, history)
 
 
 @cache
-def _recursion(forecast: Kernel, n: int, m: int) -> Kernel:
+def _recursion(forecast: Kernel, refine: Kernel, n: int, m: int) -> Kernel:
     analyse = kalman_analysis(n, m)
 
     @kernel(_nrt=needs_heap(n, m), fastmath={"contract"})
@@ -49,6 +63,7 @@ def _recursion(forecast: Kernel, n: int, m: int) -> Kernel:
             record_forecast(history, k, x, P)
             copy_vector(problem.values[k], v)
             likelihood = analyse(x, P, G, R, v, innovation, variance, gain)
+            likelihood = refine(arguments, k, x, P, G, R, v, likelihood)
             if not record_analysis(history, k, x, P, innovation, variance, gain, likelihood):
                 return k
         return len(problem.times)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from turbfilter.filters.history import History, empty_history, report
+from turbfilter.filters.history import History, covariance_variables, empty_history, report
 from turbfilter.filters.prior import Prior
 from turbfilter.filters.recursion import Problem
 from turbfilter.models.state_space import StateSpaceModel
@@ -60,9 +60,7 @@ class StateSpaceFilter(ABC):
             **extras,
         }
         if covariances:
-            pair = (*state, "other_component")
-            variables["covariance"] = (pair, history.covariance)
-            variables["forecast_covariance"] = (pair, history.forecast_covariance)
+            variables |= covariance_variables(history)
         return xr.Dataset(variables, {"time": problem.times}, attributes)
 
     def _problem(self, observations: Observations, prior: Prior | None) -> Problem:

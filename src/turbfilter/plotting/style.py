@@ -31,6 +31,7 @@ LOOKS: dict[str, tuple[str, str, str]] = {
     "TEKF": (VERMILION, "s", "-"),
     "TEKF, printed": (SKY, "P", "--"),
     "Gaussian-sum SPEKF": (INDIGO, "X", "-"),
+    "particle filter": ("black", "*", "--"),
     "MSM": (ORANGE, "h", "-"),
     "MC SPEKF": (PURPLE, "d", "-"),
     "3DVAR": (VERMILION, "p", "-"),

@@ -1,0 +1,1 @@
+"""Internal: forecasts and paths of a mode whose damping, frequency and bias are stochastic."""

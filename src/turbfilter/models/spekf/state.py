@@ -1,0 +1,178 @@
+"""One mode's parameters, and the first two moments of its state.
+
+    du = [(−γ + iω) u + b + f] dt + σ_u dW_u,     f = forcing · exp(i · forcing_frequency · t)
+    db = λ_b (b − b̂) dt + σ_b dW_b
+    dγ = −d_γ (γ − γ̂) dt + σ_γ dW_γ
+    dω = −d_ω (ω − ω̂) dt + σ_ω dW_ω
+
+Complex noise has E|dW|² = dt. In kernels the state is u and the deviations b − b̂, g = γ − γ̂ and
+w = ω − ω̂; as a real vector it is (Re u, Im u, Re b, Im b, g), followed by w if ω is stochastic.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from turbfilter.numerics.arrays import Array
+from turbfilter.numerics.exponentials import memory
+from turbfilter.numerics.jit import inlined
+
+_COMPLEX = ("b_hat", "lambda_b", "forcing")
+_REAL = ("gamma_hat", "omega_hat", "sigma_u", "sigma_b", "d_gamma", "sigma_gamma")
+PARAMETERS = np.dtype(
+    [(name, complex) for name in _COMPLEX]
+    + [(name, float) for name in (*_REAL, "d_omega", "sigma_omega", "forcing_frequency")]
+)
+Parameters = Any  # one record of that type
+
+
+class Moments(NamedTuple):
+    """Means, then covariances: H_xy = E[x′y′*] and Q_xy = E[x′y′], and `ug` = E[u′g′] and so on."""
+
+    u: complex
+    b: complex
+    g: float
+    w: float
+    H_uu: float
+    Q_uu: complex
+    H_ub: complex
+    Q_ub: complex
+    ug: complex
+    uw: complex
+    H_bb: float
+    Q_bb: complex
+    bg: complex
+    bw: complex
+    gg: float
+    gw: float
+    ww: float
+
+
+class Decay(NamedTuple):
+    """What an interval does to b, g and w: the factors that they keep, and the variances added."""
+
+    b: complex
+    g: float
+    w: float
+    noise_b: float
+    noise_g: float
+    noise_w: float
+
+
+@inlined
+def decay_over(p: Parameters, t: float) -> Decay:
+    return Decay(
+        np.exp(p.lambda_b * t),
+        np.exp(-p.d_gamma * t),
+        np.exp(-p.d_omega * t),
+        p.sigma_b**2 * memory(-2 * p.lambda_b.real, t),
+        p.sigma_gamma**2 * memory(2 * p.d_gamma, t),
+        p.sigma_omega**2 * memory(2 * p.d_omega, t),
+    )
+
+
+@inlined
+def squared(z: complex) -> float:
+    return z.real * z.real + z.imag * z.imag
+
+
+@inlined
+def advanced(m: Moments, e: Decay, of_u: tuple) -> Moments:
+    """`m` after the decay `e`, with the new (u, H_uu, Q_uu, H_ub, Q_ub, ug, uw) in `of_u`."""
+    u, H_uu, Q_uu, H_ub, Q_ub, ug, uw = of_u
+    return Moments(
+        u,
+        e.b * m.b,
+        e.g * m.g,
+        e.w * m.w,
+        H_uu.real,
+        Q_uu,
+        H_ub,
+        Q_ub,
+        ug,
+        uw,
+        squared(e.b) * m.H_bb + e.noise_b,
+        e.b * e.b * m.Q_bb,
+        e.b * e.g * m.bg,
+        e.b * e.w * m.bw,
+        e.g * e.g * m.gg + e.noise_g,
+        e.g * e.w * m.gw,
+        e.w * e.w * m.ww + e.noise_w,
+    )
+
+
+@inlined
+def lost(m: Moments) -> Moments:
+    """What a forecast returns when it cannot go on."""
+    nan = complex(np.nan, np.nan)
+    return advanced(m, Decay(nan, 0.0, 0.0, 0.0, 0.0, 0.0), (nan, nan, nan, nan, nan, nan, nan))
+
+
+@inlined
+def forcing_at(p: Parameters, t: float) -> complex:
+    return p.forcing * np.exp(1j * (p.forcing_frequency * t)) if p.forcing != 0 else 0j
+
+
+@inlined
+def complex_pair(P: Array, i: int, j: int) -> tuple[complex, complex]:
+    """H and Q of the complex variables whose real parts have the indices i and j."""
+    rr, ri, ir, ii = P[i, j], P[i, j + 1], P[i + 1, j], P[i + 1, j + 1]
+    return complex(rr + ii, ir - ri), complex(rr - ii, ri + ir)
+
+
+@inlined
+def set_complex_pair(P: Array, i: int, j: int, H: complex, Q: complex) -> None:
+    P[i, j] = P[j, i] = (H.real + Q.real) / 2
+    P[i + 1, j + 1] = P[j + 1, i + 1] = (H.real - Q.real) / 2
+    P[i + 1, j] = P[j, i + 1] = (Q.imag + H.imag) / 2
+    P[i, j + 1] = P[j + 1, i] = (Q.imag - H.imag) / 2
+
+
+@inlined
+def _set_mixed(P: Array, i: int, j: int, value: complex) -> None:
+    P[i, j] = P[j, i] = value.real
+    P[i + 1, j] = P[j, i + 1] = value.imag
+
+
+@inlined
+def moments_of(x: Array, P: Array) -> Moments:
+    H_uu, Q_uu = complex_pair(P, 0, 0)
+    H_ub, Q_ub = complex_pair(P, 0, 2)
+    H_bb, Q_bb = complex_pair(P, 2, 2)
+    w, uw, bw, gw, ww = 0.0, 0j, 0j, 0.0, 0.0
+    if len(x) > 5:
+        w, gw, ww = x[5], P[4, 5], P[5, 5]
+        uw, bw = complex(P[0, 5], P[1, 5]), complex(P[2, 5], P[3, 5])
+    u, b = complex(x[0], x[1]), complex(x[2], x[3])
+    ug, bg = complex(P[0, 4], P[1, 4]), complex(P[2, 4], P[3, 4])
+    return Moments(
+        u, b, x[4], w, H_uu.real, Q_uu, H_ub, Q_ub, ug, uw, H_bb.real, Q_bb, bg, bw, P[4, 4], gw, ww
+    )
+
+
+@inlined
+def store_moments(m: Moments, x: Array, P: Array) -> None:
+    x[0], x[1], x[2], x[3], x[4] = m.u.real, m.u.imag, m.b.real, m.b.imag, m.g
+    set_complex_pair(P, 0, 0, complex(m.H_uu), m.Q_uu)
+    set_complex_pair(P, 0, 2, m.H_ub, m.Q_ub)
+    set_complex_pair(P, 2, 2, complex(m.H_bb), m.Q_bb)
+    _set_mixed(P, 0, 4, m.ug)
+    _set_mixed(P, 2, 4, m.bg)
+    P[4, 4] = m.gg
+    if len(x) > 5:
+        _set_mixed(P, 0, 5, m.uw)
+        _set_mixed(P, 2, 5, m.bw)
+        x[5], P[4, 5], P[5, 4], P[5, 5] = m.w, m.gw, m.gw, m.ww
+
+
+@inlined
+def climatology(p: Parameters, t: float) -> Moments:
+    """The stationary b, γ and ω, and the law that u would have at time t with γ and ω fixed."""
+    rate = complex(-p.gamma_hat, p.omega_hat)
+    H_bb = p.sigma_b**2 / (-2 * p.lambda_b.real)
+    H_ub = -H_bb / (rate + p.lambda_b.conjugate())
+    H_uu = (p.sigma_u**2 + 2 * H_ub.real) / (2 * p.gamma_hat)
+    u = forcing_at(p, t) / (1j * p.forcing_frequency - rate) - p.b_hat / rate
+    gg = p.sigma_gamma**2 / (2 * p.d_gamma) if p.sigma_gamma > 0 else 0.0
+    ww = p.sigma_omega**2 / (2 * p.d_omega) if p.sigma_omega > 0 else 0.0
+    return Moments(u, 0j, 0.0, 0.0, H_uu, 0j, H_ub, 0j, 0j, 0j, H_bb, 0j, 0j, 0j, gg, 0.0, ww)

@@ -1,0 +1,36 @@
+"""Finding the intervals that recur in a sequence of times."""
+
+import numpy as np
+
+from turbfilter.numerics.arrays import Array
+from turbfilter.numerics.jit import kernel
+
+SAME = 1e-9  # relative difference below which two intervals count as one
+
+
+def recurring(times: Array, start: float, least: int, most: int) -> tuple[Array, Array]:
+    """Up to `most` interval lengths that occur some `least` times, and each time's index or −1.
+
+    They are found in a fixed sample of the record, which keeps the cost linear.
+    """
+    intervals = np.diff(times, prepend=start)
+    rounding = 4 * np.spacing(max(abs(start), abs(times[-1])))
+    picks = np.unique(np.random.default_rng(0).integers(len(times), size=min(len(times), 512)))
+    sample = np.sort(intervals[picks])
+    groups = np.flatnonzero(np.diff(sample, prepend=0.0) > SAME * sample + rounding)
+    sizes = np.diff(groups, append=len(sample))
+    order = np.argsort(-sizes, kind="stable")[:most]
+    common = order[(sizes[order] > 1) & (sizes[order] * len(times) >= least * len(sample))]
+    lengths = sample[groups[common] + sizes[common] // 2]
+    return lengths, _classify(intervals, lengths, rounding)
+
+
+@kernel
+def _classify(intervals: Array, lengths: Array, rounding: float) -> Array:
+    which = np.full(len(intervals), -1, np.int8)
+    for k in range(len(intervals)):
+        for i in range(len(lengths)):
+            if abs(intervals[k] - lengths[i]) <= SAME * lengths[i] + rounding:
+                which[k] = i
+                break
+    return which

@@ -1,0 +1,107 @@
+"""The three regimes, the filter suite, and one noisy realisation to run them on."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.ndimage import maximum_filter1d, minimum_filter1d
+from scipy.signal import find_peaks
+
+from turbfilter import DivergenceWarning, Observations, filters, models
+from turbfilter.numerics.arrays import Array
+from turbfilter.numerics.streams import stream
+
+STUDY = "spekf_regimes"
+_COMMON: dict[str, Any] = {
+    "omega": 1.78,
+    "omega_b": 1,
+    "forcing_amplitude": 1,
+    "forcing_frequency": 0.15,
+}
+_mode = partial(models.SpekfMode, **_COMMON)
+REGIMES = {  # eqs. 29–31
+    "I": _mode(gamma_hat=1.2, d_gamma=20, sigma_gamma=20, sigma_u=0.5, gamma_b=0.5, sigma_b=0.5),
+    "II": _mode(
+        gamma_hat=0.55, d_gamma=0.5, sigma_gamma=0.5, sigma_u=0.1, gamma_b=0.4, sigma_b=0.4
+    ),
+    "III": _mode(
+        gamma_hat=8.1, d_gamma=0.25, sigma_gamma=1, sigma_u=0.25, gamma_b=0.5, sigma_b=0.5
+    ),
+}
+FILTERS: dict[str, Callable[[models.SpekfMode], Any]] = {
+    "SPEKF": filters.SPEKF,
+    "GCF": filters.GCF,
+    "DMF": filters.DMF,
+    "SDMF": filters.SDMF,
+    "TEKF": filters.TEKF,
+    "TEKF, printed": partial(filters.TEKF, form="printed"),
+}
+SAMPLING = 0.02  # of the truth; every observation time is a multiple
+TRANSIENT = 20.0  # left out of every score
+WINDOW = 20.0  # the length of Regime II's intervals
+
+
+@dataclass(frozen=True)
+class Realisation:
+    """A truth, and one draw of unit noise that every observation record of it is scaled from."""
+
+    model: models.SpekfMode
+    truth: xr.Dataset
+    noise: Array
+
+    def sampled(self, interval: float) -> slice:
+        stride = round(interval / SAMPLING)
+        if stride < 1 or abs(stride * SAMPLING - interval) > 1e-9:
+            raise ValueError(f"the observation time {interval} is not a multiple of {SAMPLING}")
+        return slice(None, None, stride)
+
+    def observe(self, interval: float, noise_variance: float) -> Observations:
+        at = self.sampled(interval)
+        values = self.truth.u.values[at] + np.sqrt(noise_variance) * self.noise[at]
+        return Observations(self.truth.time.values[at], values, noise_variance)
+
+    def assimilate(self, name: str, record: Observations, wrong: Mapping[str, float]) -> xr.Dataset:
+        """Run a filter whose `wrong` parameters differ from the truth's."""
+        with warnings.catch_warnings(action="ignore", category=DivergenceWarning):
+            return FILTERS[name](replace(self.model, **wrong)).run(record)
+
+    @cached_property
+    def intervals(self) -> list[tuple[float, float]]:
+        """The start and end of three windows, found on the truth alone.
+
+        1. Around the largest |u|.
+        2. Elsewhere, the successive peaks of |u|, 3 to 12 apart, whose lesser is most prominent.
+        3. Of the windows in which γ turns negative, that with the smallest peak of |u|.
+        """
+        time, size, width = (
+            self.truth.time.values,
+            abs(self.truth.u.values),
+            round(WINDOW / SAMPLING),
+        )
+        allowed = (time >= TRANSIENT + WINDOW / 2) & (time <= time[-1] - WINDOW / 2)
+        first = time[np.where(allowed, size, 0).argmax()]
+
+        peaks, found = find_peaks(size, prominence=0.1, distance=round(3 / SAMPLING))
+        middles = (peaks[1:] + peaks[:-1]) // 2
+        merit = np.minimum(found["prominences"][1:], found["prominences"][:-1])
+        merit *= (
+            allowed[middles] & (np.diff(time[peaks]) <= 12) & (abs(time[middles] - first) > WINDOW)
+        )
+        second = time[middles[merit.argmax()]]
+
+        unstable = minimum_filter1d(self.truth.gamma.values, width) < 0
+        third = time[np.where(allowed & unstable, maximum_filter1d(size, width), np.inf).argmin()]
+        return [(centre - WINDOW / 2, centre + WINDOW / 2) for centre in (first, second, third)]
+
+
+def realisation(regime: str, duration: float, member: int, **changes: float) -> Realisation:
+    """`changes` replace parameters of the truth."""
+    model = replace(REGIMES[regime], **changes)
+    path, noise = stream(STUDY, regime, member).spawn(2)
+    times = SAMPLING * np.arange(round(duration / SAMPLING) + 1)
+    unit = Observations.of(times, np.zeros(len(times), complex), 1.0, seed=noise).values
+    return Realisation(model, model.simulate(times, path), unit)

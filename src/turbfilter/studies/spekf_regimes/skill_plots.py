@@ -1,0 +1,183 @@
+"""RMS error against a setting, with a strip under each panel that counts the diverged runs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
+
+from turbfilter.plotting.skill import BAND_NOTE, skill_curves, summarise
+from turbfilter.plotting.style import legend_below, look, panels
+from turbfilter.studies.spekf_regimes import labels
+from turbfilter.studies.spekf_regimes.sweeps import CASES
+
+HEADROOM = 4.0  # Medians beyond this multiple of the reference are drawn as arrows on the frame.
+PERFECT = "perfect filter"
+
+
+@dataclass(frozen=True)
+class Layout:
+    x: str
+    rows: tuple[str, ...]
+    column: str
+    variables: tuple[str, ...] = ("u",)
+
+
+_BY_TIME, _BY_NOISE = Layout("dt", ("r",), "case"), Layout("r", ("dt",), "case")
+_BY_PARAMETER = Layout("value", ("dt", "r"), "case")
+LAYOUTS = {
+    5: _BY_TIME,
+    6: _BY_NOISE,
+    7: _BY_PARAMETER,
+    11: _BY_TIME,
+    12: Layout("dt", ("r",), "window"),
+    13: _BY_NOISE,
+    14: _BY_PARAMETER,
+    15: Layout("dt", ("r",), "window", ("gamma",)),
+    16: Layout("dt", ("r",), "window", ("b",)),
+    18: Layout("value", ("dt", "r"), "case", ("gamma", "b")),
+}
+
+
+def skill(run: xr.Dataset, figure_number: int) -> tuple[Figure, pd.DataFrame]:
+    layout = LAYOUTS[figure_number]
+    table, seeds = _numbers(run, layout), run.sizes["seed"]
+    rows = list(table.groupby(["variable", *layout.rows], sort=False))
+    title = (
+        f"Regime {run.regime}, $\\chi$ = {run.chi:.2g}: {BAND_NOTE} of {seeds} seeds\n"
+        "A run has diverged if its RMS error in $u$ exceeds $\\sqrt{r^o}$; "
+        "$\\uparrow$ marks a median above the frame"
+    )
+    ratios = (3.6, 1) * len(rows)
+    figure, axes = panels(
+        title, 2 * len(rows), 3, 1.3 + 2.9 * len(rows), 12, sharex="col", height_ratios=ratios
+    )
+    for (main, strip), ((variable, *fixed), row) in zip(axes.reshape(-1, 2, 3), rows, strict=True):
+        for ax, below, (name, cell) in zip(
+            main, strip, row.groupby(layout.column, sort=False), strict=True
+        ):
+            _panel(ax, below, cell, layout.x, seeds)
+            heading = labels.settings(dict(zip(layout.rows, fixed, strict=True)))
+            if layout.x == "value":
+                ax.axvline(
+                    run.true_value[run.case == name][0],
+                    color="black",
+                    ls="-.",
+                    lw=0.6,
+                    label="true value",
+                )
+            else:
+                wrong = CASES[run.regime].get(name)
+                heading += "; " + (
+                    name if wrong is None else labels.settings(wrong) or "correct parameters"
+                )
+            ax.set_title(heading)
+            axes[-1, list(main).index(ax)].set_xlabel(
+                f"${labels.SYMBOLS[name if layout.x == 'value' else layout.x]}$"
+            )
+        main[0].set_ylabel(f"RMS error of ${labels.SYMBOLS[variable]}$")
+        strip[0].set_ylabel("diverged")
+    legend_below(figure, 9)
+    return figure, table
+
+
+def _numbers(run: xr.Dataset, layout: Layout) -> pd.DataFrame:
+    rms = run.rms
+    if layout.column == "case":
+        rms = xr.concat([rms, run.perfect.expand_dims(filter=[PERFECT])], "filter")
+    rms = rms.isel(window=slice(1, None) if layout.column == "window" else [0])
+    beyond = rms.sel(variable="u", drop=True) > np.sqrt(run.r)
+    table = summarise(rms.sel(variable=list(layout.variables)), beyond)
+    keys = ["variable", "window", "case", "value", "dt", "r", "filter"]
+    return table[[*keys, "median", "low", "high", "diverged"]]
+
+
+def _panel(ax: Axes, strip: Axes, cell: pd.DataFrame, x: str, seeds: int) -> None:
+    perfect, cell = cell[cell["filter"] == PERFECT], cell[cell["filter"] != PERFECT]
+    of_u = (cell["variable"] == "u").all()
+    spekf = cell[cell["filter"] == "SPEKF"]
+    reference = max(np.sqrt(cell["r"].max()) * of_u, cell.groupby(x)["median"].min().max())
+    top = min(
+        1.1 * max(cell["high"].fillna(np.inf).max(), reference),
+        (HEADROOM if of_u else 2.5 * HEADROOM) * reference,
+    )
+    capped = cell.assign(
+        **{key: cell[key].fillna(np.inf).clip(upper=1e3 * top) for key in ("median", "low", "high")}
+    )
+    skill_curves(ax, capped, x)
+    if of_u:
+        ax.plot(spekf[x], np.sqrt(spekf["r"]), "k:", label="observation error $\\sqrt{r^o}$")
+    if len(perfect):
+        ax.plot(perfect[x], perfect["median"], "k--", lw=0.9, label=PERFECT)
+    for place, (name, rows) in enumerate(capped.groupby("filter", sort=False)):
+        style = look(str(name), marker=True)
+        strip.plot(rows[x], rows["diverged"], **style | {"ms": 3, "lw": 0.8})
+        above = rows[x][rows["median"] > top]
+        height = np.full(len(above), 0.97 - 0.055 * max(0, place - 3))
+        ax.plot(
+            above,
+            height,
+            ls="",
+            marker="$\\uparrow$",
+            ms=8,
+            color=style["color"],
+            transform=ax.get_xaxis_transform(),
+        )
+    ax.set(
+        yscale="log",
+        ylim=(0.93 * min(cell["low"].min(), top / 1.3), top),
+        xscale="linear" if x == "dt" else "log",
+    )
+    low, high = ax.get_ylim()
+    ax.yaxis.set_major_locator(
+        LogLocator(subs=(1, 2, 5) if high > 6 * low else np.arange(1, 10))
+        if high > 2 * low
+        else MaxNLocator(4)
+    )
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_formatter(StrMethodFormatter("{x:g}"))
+        axis.set_minor_formatter(NullFormatter())
+    if x != "dt":
+        ax.set_xticks(spekf[x], [f"{value:.3g}" for value in spekf[x]])
+        ax.set_xticks([], minor=True)
+    strip.set(ylim=(-0.12 * seeds, 1.12 * seeds), yticks=(0, seeds))
+
+
+def gap(runs: list[xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
+    run = xr.concat(runs, "setting")
+    title = (
+        f"Error against cost, paired by seed with {int(run.particles[-1]):,} particles: "
+        f"{BAND_NOTE} of {run.sizes['seed']} seeds"
+    )
+    figure, axes = panels(title, 2, 2, 6.5, sharex=True)
+    table = summarise(100 * (run.rms / run.rms.isel(method=-1, drop=True) - 1))
+    table["microseconds"] = run.cost.median("seed").values.ravel()
+    for ax, (setting, rows) in zip(axes.flat, table.groupby("setting", sort=False), strict=True):
+        for name, own in rows.groupby("filter", sort=False):
+            bars = own["median"] - own["low"], own["high"] - own["median"]
+            ax.errorbar(
+                own["microseconds"], own["median"], bars, **look(name, marker=True), ms=7, capsize=2
+            )
+        ax.axhspan(-1, 1, color="black", alpha=0.08, lw=0, label="within 1 %")
+        ax.set(title=setting, xscale="log")
+        ax.set_yscale("symlog", linthresh=1, linscale=0.7)
+        ax.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    for ax in axes[:, 0]:
+        ax.set_ylabel("excess RMS error of $u$ (%)")
+    for ax in axes[-1]:
+        ax.set_xlabel("CPU time per observation (µs)")
+    legend_below(figure)
+    columns = [
+        "setting",
+        "filter",
+        "particles",
+        "median",
+        "low",
+        "high",
+        "diverged",
+        "microseconds",
+    ]
+    return figure, table[columns]

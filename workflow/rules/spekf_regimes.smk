@@ -1,0 +1,56 @@
+# Branicki, Gershgorin & Majda (2012).
+
+study = catalogue.study("spekf_regimes")
+
+study.picture("fig01", "Regime I: the perfect filter at small noise.", notebook="perfect_filter")
+study.picture(
+    "fig02",
+    "Regime I: the perfect filter at large noise.",
+    notebook="perfect_filter",
+    parameters={"figure": 2, "r": 2.0},
+)
+study.picture("fig03", "Regime I: the filter suite at three observation times.")
+study.picture("fig04", "Regime I: the filter suite with three wrong values of σ_u.")
+study.picture("fig08", "Regime II: the perfect filter in three intervals.")
+for figure, interval in {9: 1, 10: 3}.items():
+    study.picture(
+        f"fig{figure:02}",
+        f"Regime II: the filter suite in interval {interval}.",
+        notebook="interval_paths",
+        parameters={"figure": figure, "interval": interval},
+    )
+study.picture("fig17", "Regime III: the filter suite with a wrong d_γ.")
+
+sweeps = {
+    "I_time": {5: "Regime I: RMS error against the observation time."},
+    "I_noise": {6: "Regime I: RMS error against the observation noise."},
+    "I_parameters": {7: "Regime I: RMS error against wrong parameters."},
+    "II_time": {11: "Regime II: RMS error against the observation time."},
+    "II_noise": {13: "Regime II: RMS error against the observation noise."},
+    "II_parameters": {14: "Regime II: RMS error against wrong parameters."},
+    "II_intervals": {
+        12: "Regime II: RMS error of u in each interval.",
+        15: "Regime II: RMS error of γ in each interval.",
+        16: "Regime II: RMS error of b in each interval.",
+    },
+    "III_parameters": {18: "Regime III: RMS errors of γ and b against wrong parameters."},
+}
+for name, figures in sweeps.items():
+    swept = study.run("sweeps.sweep", name)
+    for figure, caption in figures.items():
+        study.curves(
+            f"fig{figure:02}",
+            caption,
+            columns="variable window case value dt r filter median low high diverged",
+            notebook="skill",
+            parameters={"figure": figure, "sweep": name},
+            needs=[swept],
+        )
+
+study.curves(
+    "optimal_gap",
+    "SPEKF, GCF and the Gaussian-sum SPEKF beside the particle filter: error against cost.",
+    columns="setting filter particles median low high diverged microseconds",
+    origin="new",
+    needs=[study.run("optimum.optimal_gap", regime) for regime in ("I", "II")],
+)

@@ -7,6 +7,7 @@ dependencies:
   - python>=3.11
   - pip
   - pip:
+      - charset-normalizer>=3.3
       - filelock>=3.12
       - filterpy>=1.4.5
       - h5netcdf>=1.3
@@ -27,10 +28,12 @@ dependencies:
       - pytest-xdist>=3.6
       - pytest>=8
       - pyyaml>=6
+      - rocket-fft>=0.3
       - ruff>=0.9
       - scipy>=1.13
       - snakefmt>=0.11
       - snakemake>=9
       - tabulate>=0.9
+      - tqdm>=4.66
       - xarray>=2025.1
       - --editable .

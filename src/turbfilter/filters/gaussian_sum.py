@@ -32,7 +32,7 @@ from turbfilter.numerics.linalg import copy_matrix, copy_vector, fill
 from turbfilter.numerics.scratch import complex_vector, matrix, vector
 
 HERMITE_NODES = (0.0, -np.sqrt(3.0), np.sqrt(3.0))
-HERMITE_WEIGHTS = (2 / 3, 1 / 6, 1 / 6)
+LOG_HERMITE_WEIGHTS = tuple(np.log([2 / 3, 1 / 6, 1 / 6]))
 MOST_ITERATIONS = 20
 CLOSE_ENOUGH = 0.09  # a Gauss–Newton step's square, in posterior variances
 LEAST_VARIANCE = 1e-6  # of x; below it u is as good as Gaussian
@@ -50,7 +50,8 @@ class GaussianSumSPEKF(ModeFilter):
     def _assimilate(self, problem: Problem, history: History) -> int:
         p, edges = self.model._record, np.append(problem.start, problem.times)
         order = 4 if variation_rate(p) * np.diff(edges).max() <= SPANS[4] else 12
-        rule, plan = gauss_rule(order, SPANS[order]), empty_plan(order + 1)
+        rule = gauss_rule(order, SPANS[order]), SPANS[order] / variation_rate(p)
+        plan = empty_plan(order + 1)
         arguments = p, edges, tabulate(p, problem), rule, plan, np.empty(5), np.empty((5, 5))
         mixture = _mixture(order + 1, len(problem.G))
         return run_recursion(_forecast, arguments, problem, history, mixture)
@@ -93,9 +94,9 @@ def _mixture(count: int, m: int) -> Kernel:
     def mixture(
         arguments: tuple, k: int, x: Array, P: Array, G: Array, R: Array, v: Array, plain: float
     ) -> float:
-        p, edges, _, rule, plan, last_x, last_P = arguments
+        p, edges, _, (rule, longest), plan, last_x, last_P = arguments
         T = edges[k + 1] - edges[k]
-        if np.isnan(v[0]) or not 0 < T * variation_rate(p) <= rule.span:
+        if np.isnan(v[0]) or not 0 < T <= longest:
             return plain
         update_plan(p, rule, T, plan)
         last = moments_of(last_x, last_P)
@@ -117,7 +118,7 @@ def _mixture(count: int, m: int) -> Kernel:
             node = mode + HERMITE_NODES[j] / np.sqrt(precision)
             store_moments(moments_given(last, plan, U, terms, node), part, part_P)
             weight = analyse(part, part_P, G, R, v, vector(m), vector(m), matrix(m, 5))
-            weight += np.log(HERMITE_WEIGHTS[j]) + (HERMITE_NODES[j] ** 2 - node**2 / U) / 2
+            weight += LOG_HERMITE_WEIGHTS[j] + (HERMITE_NODES[j] ** 2 - node**2 / U) / 2
             total = np.logaddexp(total, weight) if j else weight
             _merge(np.exp(weight - total) if j else 1.0, part, part_P, x, P)
         return total - np.log(U * precision) / 2

@@ -8,6 +8,7 @@ The sources are z = (u₀, b₀ − b̂, f(t₀), b̂), with the kernels φ_k(s)
 """
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -64,7 +65,7 @@ def weights(parameters: bytes, T: float) -> Array | None:
     panels = int(rate * T / PRECISE.span) + 1
     count = panels * len(PRECISE.nodes) + 1
     s, w = np.array([node(PRECISE, panels, T, i) for i in range(count)]).T
-    tails = Tail(*np.array([tail(p.d_gamma, p.sigma_gamma, time, T) for time in s]).T)
+    tails: Any = Tail(*np.array([tail(p.d_gamma, p.sigma_gamma, time, T) for time in s]).T)
     b_noise = np.array([bias_variance(p, time) for time in s])
     carried = w * np.exp(complex(-p.gamma_hat, p.omega_hat) * (T - s) + tails.variance / 2)
     rates = np.array([[0], [p.lambda_b], [1j * p.forcing_frequency], [0]])

@@ -33,6 +33,8 @@ from turbfilter.numerics.arrays import Array, Kernel
 from turbfilter.numerics.jit import inlined
 from turbfilter.numerics.scratch import complex_vector
 
+REORDER = {"contract", "reassoc", "nsz"}  # lets the compiler share work between the sums
+
 
 class Plan(NamedTuple):
     """What depends on the interval alone, by node or by pair of nodes i ≤ j."""
@@ -141,10 +143,10 @@ def conditioner(count: int) -> Conditioner:
     @inlined
     def shift(plan: Plan, U: float, t: Terms, x: float, M: Array, y: Array) -> None:
         for i in range(count):
-            M[i] = t.scale[i] * np.exp(-t.beta[i] * x)
+            M[i] = t.scale[i] * (np.exp(-t.beta[i] * x) if x else 1.0)
             y[i] = t.y[i] + t.with_g[i] * (plan.a[0] * x / U)
 
-    @inlined
+    @inlined(fastmath=REORDER)
     def mean(plan: Plan, U: float, t: Terms, x: float) -> tuple[complex, complex, float]:
         M, y = complex_vector(count), complex_vector(count)
         shift(plan, U, t, x, M, y)
@@ -158,7 +160,7 @@ def conditioner(count: int) -> Conditioner:
             variance += 2 * (row * M[j].conjugate()).real
         return u, slope, variance
 
-    @inlined
+    @inlined(fastmath=REORDER)
     def moments(m: Moments, plan: Plan, U: float, t: Terms, x: float) -> Moments:
         M, y = complex_vector(count), complex_vector(count)
         shift(plan, U, t, x, M, y)
@@ -176,8 +178,12 @@ def conditioner(count: int) -> Conditioner:
             H_b0 += M[j] * (plan.kept[j] * m.H_bb if j else m.H_ub)
             Q_b0 += M[j] * (plan.kept[j] * m.Q_bb if j else m.Q_ub)
             H_noise += M[j] * plan.noise_with_end[j]
-            H_row = Q_row = 0j
-            for i in range(j + 1):
+            # Given x, the factor on u₀ is certain: its row has no excess and no tilt.
+            first = M[0] * (0.5 if j == 0 else 1.0)
+            c0j = -t.a[j] * t.with_g[0]
+            H_row = first * (c0j * y[j].conjugate() + t.H[j])
+            Q_row = first * (c0j * y[j] + t.Q[j])
+            for i in range(1, j + 1):
                 weight, excess = M[i] * (0.5 if i == j else 1.0), t.excess[i, j]
                 cij, cji = -t.a[j] * t.with_g[i], -t.a[i] * t.with_g[j]
                 H, Q = t.H[i * count + j], t.Q[i * count + j]
@@ -191,8 +197,8 @@ def conditioner(count: int) -> Conditioner:
         f = advanced(m, e, (u, H_uu, Q_uu, H_ub, e.b * (Q_b0 - through_g * m.bg), ug, 0j))
         bx = e.b * m.bg * a0  # Cov(b(T), x)
         return Moments(
-            f.u, f.b + bx * x / U, f.g + q * x / U, 0.0, f.H_uu, f.Q_uu, f.H_ub, f.Q_ub, f.ug, 0j,
-            f.H_bb - squared(bx) / U, f.Q_bb - bx * bx / U, f.bg - bx * q / U, 0j,
+            f.u, f.b + bx * (x / U), f.g + q * x / U, 0.0, f.H_uu, f.Q_uu, f.H_ub, f.Q_ub, f.ug, 0j,
+            f.H_bb - squared(bx) / U, f.Q_bb - bx * bx * (1 / U), f.bg - bx * (q / U), 0j,
             f.gg - q * q / U, 0.0, 0.0,
         )  # fmt: skip
 

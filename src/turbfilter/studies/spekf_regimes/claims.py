@@ -215,7 +215,13 @@ def _figure_12(run: xr.Dataset) -> list[Claim]:
     burst, quiet = (medians(run, window=w).query("dt >= 1") for w in (1, 3))
     spreads = [t[SUITE].max(axis=1) / t[SUITE].min(axis=1) for t in (burst, quiet)]
     return [
-        ratio("At Δt ≥ 1 the filters differ more in the burst than in quiet", *spreads, 1, np.inf),
+        ratio(
+            "At Δt ≥ 1 the filters differ more in the burst than in quiet",
+            spreads[0],
+            spreads[1],
+            1,
+            np.inf,
+        ),
         *(diverges(burst, name, "in interval 1 at Δt ≥ 1") for name in TANGENT),
     ]
 

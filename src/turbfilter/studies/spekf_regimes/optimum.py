@@ -13,7 +13,7 @@ from turbfilter.numerics.streams import stream
 from turbfilter.studies.spekf_regimes.settings import STUDY, TRANSIENT, realisation
 
 SETTINGS = {"I": ((0.2, 0.1), (0.6, 0.5)), "II": ((0.4, 0.2), (1.8, 0.7))}  # (Δt, r°)
-GAUSSIAN = {
+GAUSSIAN: dict[str, Any] = {
     "SPEKF": filters.SPEKF,
     "GCF": filters.GCF,
     "Gaussian-sum SPEKF": filters.GaussianSumSPEKF,

@@ -114,7 +114,7 @@ def _panel(ax: Axes, strip: Axes, cell: pd.DataFrame, x: str, seeds: int) -> Non
         ax.plot(perfect[x], perfect["median"], "k--", lw=0.9, label=PERFECT)
     for place, (name, rows) in enumerate(capped.groupby("filter", sort=False)):
         style = look(str(name), marker=True)
-        strip.plot(rows[x], rows["diverged"], **style | {"ms": 3, "lw": 0.8})
+        strip.plot(rows[x], rows["diverged"], **style, ms=3, lw=0.8)
         above = rows[x][rows["median"] > top]
         height = np.full(len(above), 0.97 - 0.055 * max(0, place - 3))
         ax.plot(
@@ -133,7 +133,7 @@ def _panel(ax: Axes, strip: Axes, cell: pd.DataFrame, x: str, seeds: int) -> Non
     )
     low, high = ax.get_ylim()
     ax.yaxis.set_major_locator(
-        LogLocator(subs=(1, 2, 5) if high > 6 * low else np.arange(1, 10))
+        LogLocator(subs=(1, 2, 5) if high > 6 * low else range(1, 10))
         if high > 2 * low
         else MaxNLocator(4)
     )

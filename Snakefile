@@ -2,6 +2,8 @@ include: "workflow/rules/settings.smk"
 include: "workflow/rules/interactive_kf.smk"
 include: "workflow/rules/textbook.smk"
 include: "workflow/rules/spekf_regimes.smk"
+include: "workflow/rules/superresolution.smk"
+include: "workflow/rules/navier_stokes.smk"
 include: "workflow/rules/build.smk"
 
 

@@ -34,3 +34,10 @@ def autocovariance(series: Array, lags: int) -> Array:
     sums = fft.ifft(power, axis=0)[:lags]
     means = (sums.T / (len(series) - np.arange(lags))).T
     return means if np.iscomplexobj(series) else means.real
+
+
+def standard_error(series: Array) -> float:
+    """Of the mean of a correlated series, from its autocovariance up to the first negative lag."""
+    covariance = autocovariance(series, len(series) // 2)
+    positive = covariance[: np.argmax(np.append(covariance, -1) < 0)]
+    return float(np.sqrt((2 * positive.sum() - covariance[0]) / len(series)))

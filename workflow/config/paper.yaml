@@ -11,3 +11,19 @@ spekf_regimes:
   seeds: 20
   duration: 840
   particles: 1000
+superresolution:
+  seeds: 5
+  cycles: 1000
+  tbhi_duration: 2000
+  mmt_spin_up: 2000
+  mmt_duration: 6000
+  qg_cutoff: 85
+  qg_spin_up: 40
+  qg_duration: 40
+navier_stokes:
+  cutoff: 115
+  spin_up_time: 10
+  condensation_time: 350
+  training_steps: 12000
+  scoring_time: 16
+  cycles: 250

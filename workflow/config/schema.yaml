@@ -28,3 +28,25 @@ properties:
       seeds: { $ref: "#/$defs/seeds" }
       duration: { type: number, minimum: 100, description: of each run }
       particles: { type: integer, minimum: 100, description: of the Bayes reference }
+  superresolution:
+    type: object
+    additionalProperties: false
+    properties:
+      seeds: { $ref: "#/$defs/seeds" }
+      cycles: { type: integer, minimum: 40, description: at most, in each held-out record }
+      tbhi_duration: { type: number, minimum: 20 }
+      mmt_spin_up: { type: number, minimum: 1 }
+      mmt_duration: { type: number, minimum: 100 }
+      qg_cutoff: { type: integer, minimum: 21, description: 85 is a grid of 256 points a side }
+      qg_spin_up: { type: number, minimum: 2 }
+      qg_duration: { type: number, minimum: 1.5, description: of the training and of the scoring record }
+  navier_stokes:
+    type: object
+    additionalProperties: false
+    properties:
+      cutoff: { type: integer, minimum: 16, description: the truth's Λ }
+      spin_up_time: { type: number, minimum: 1 }
+      condensation_time: { type: number, minimum: 1, description: coarse spin-up with the printed drag }
+      training_steps: { type: integer, minimum: 1000, description: of length 0.001 }
+      scoring_time: { type: number, minimum: 8 }
+      cycles: { type: integer, minimum: 20, description: at most, in each filter run }

@@ -11,3 +11,19 @@ spekf_regimes:
   seeds: 2
   duration: 100
   particles: 100
+superresolution:
+  seeds: 2
+  cycles: 60
+  tbhi_duration: 20
+  mmt_spin_up: 20
+  mmt_duration: 100
+  qg_cutoff: 21
+  qg_spin_up: 5
+  qg_duration: 1.5
+navier_stokes:
+  cutoff: 16
+  spin_up_time: 10
+  condensation_time: 5
+  training_steps: 4000
+  scoring_time: 8
+  cycles: 40

@@ -5,82 +5,82 @@
 Joseph's form keeps P positive when R is tiny, where (I − KG) P is all rounding error.
 """
 
-from functools import cache
-
 import numpy as np
 
-from turbfilter.numerics.arrays import Array, Kernel
+from turbfilter.numerics.arrays import Array
 from turbfilter.numerics.jit import inlined
-from turbfilter.numerics.linalg import copy_matrix, dot, multiply, row_dot
-from turbfilter.numerics.scratch import matrix, vector
+from turbfilter.numerics.linalg import copy_matrix, dot, row_dot
+from turbfilter.numerics.scratch import like
 
 LOG_TWO_PI = float(np.log(2 * np.pi))
 
 
-@cache
-def kalman_analysis(n: int, m: int) -> Kernel:
-    """The analysis of an n-dimensional state by m observations, any of which may be NaN.
+@inlined
+def kalman_analysis(
+    x: Array,
+    P: Array,
+    G: Array,
+    R: Array,
+    v: Array,
+    innovation: Array,
+    variance: Array,
+    gain: Array,
+) -> float:
+    """Update x and P with the observations v, any of which may be NaN; return their log-likelihood.
 
-    `analyse(x, P, G, R, v, innovation, variance, gain)` updates x and P, fills the innovation, its
-    variances diag S and the m×n matrix Kᵀ, and returns the log-likelihood of v.
+    It also fills the innovation, its variances diag S, and Kᵀ as `gain`.
     """
+    m, n = G.shape
+    GP, S, misfit = like(G), like(R), like(v)
+    for i in range(m):
+        for j in range(n):
+            GP[i, j] = row_dot(G, i, P, j)
+        for j in range(i + 1):
+            S[i, j] = row_dot(GP, i, G, j) + R[i, j]
+        misfit[i] = innovation[i] = v[i] - dot(x, G[i])
+        variance[i] = S[i, i]
 
-    @inlined
-    def analyse(
-        x: Array,
-        P: Array,
-        G: Array,
-        R: Array,
-        v: Array,
-        innovation: Array,
-        variance: Array,
-        gain: Array,
-    ) -> float:
-        GP, S, misfit = matrix(m, n), matrix(m, m), vector(m)
-        multiply(G, P, GP)
-        for i in range(m):
-            for j in range(i + 1):
-                S[i, j] = row_dot(GP, i, G, j) + R[i, j]
-            misfit[i] = innovation[i] = v[i] - dot(x, G[i])
-            variance[i] = S[i, i]
-
-        # A missing observation becomes one that is independent of everything: its gain is zero.
-        observed = m
-        for i in range(m):
-            if np.isnan(v[i]):
-                observed -= 1
-                misfit[i] = 0.0
-                for j in range(m):
-                    S[i, j] = S[j, i] = 1.0 if i == j else 0.0
-                for j in range(n):
-                    GP[i, j] = 0.0
-
-        copy_matrix(GP, gain)
-        misfit_cost = _solve(S, gain, misfit)
-        for i in range(m):
-            if not np.isnan(v[i]):
-                for j in range(n):
-                    x[j] += gain[i, j] * innovation[i]
-
-        # With B = (I − KG) P, Joseph's form is B − (B Gᵀ − K R) Kᵀ, which costs n²m and not n³.
-        B, K, residual = matrix(n, n), matrix(n, m), matrix(n, m)
-        for i in range(n):
+    # A missing observation becomes one that is independent of everything: its gain is zero.
+    observed = m
+    for i in range(m):
+        if np.isnan(v[i]):
+            observed -= 1
+            misfit[i] = 0.0
             for j in range(m):
-                K[i, j] = gain[j, i]
-        multiply(K, GP, B)
-        for i in range(n):
+                S[i, j] = S[j, i] = 1.0 if i == j else 0.0
             for j in range(n):
-                B[i, j] = P[i, j] - B[i, j]
-        for i in range(n):
-            for j in range(m):
-                residual[i, j] = row_dot(B, i, G, j) - row_dot(K, i, R, j)
-        multiply(residual, gain, P)
-        for i in range(n):
-            for j in range(i + 1):
-                P[i, j] = P[j, i] = 0.5 * ((B[i, j] - P[i, j]) + (B[j, i] - P[j, i]))
-        return -0.5 * (misfit_cost + observed * LOG_TWO_PI)
+                GP[i, j] = 0.0
 
-    return analyse
+    copy_matrix(GP, gain)
+    misfit_cost = _solve(S, gain, misfit)
+    for i in range(m):
+        if not np.isnan(v[i]):
+            for j in range(n):
+                x[j] += gain[i, j] * innovation[i]
+
+    # With B = (I − KG) P, Joseph's form is B − (B Gᵀ − K R) Kᵀ, which costs n²m and not n³.
+    _subtract_product(gain, GP, P)
+    residual = GP
+    for i in range(m):
+        for j in range(n):
+            residual[i, j] = row_dot(G, i, P, j)
+            for k in range(m):
+                residual[i, j] -= R[i, k] * gain[k, j]
+    _subtract_product(residual, gain, P)
+    for i in range(n):
+        for j in range(i):
+            P[i, j] = P[j, i] = 0.5 * (P[i, j] + P[j, i])
+    return -0.5 * (misfit_cost + observed * LOG_TWO_PI)
+
+
+@inlined
+def _subtract_product(a: Array, b: Array, out: Array) -> None:
+    """out −= aᵀ b"""
+    for i in range(out.shape[0]):
+        for k in range(a.shape[0]):
+            factor = a[k, i]
+            for j in range(out.shape[1]):
+                out[i, j] -= factor * b[k, j]
 
 
 @inlined

@@ -69,7 +69,7 @@ def _forecast(arguments: tuple, k: int, x: Array, P: Array) -> None:
 
 @cache
 def _mixture(count: int, m: int) -> Kernel:
-    analyse, pairs = kalman_analysis(5, m), count * count
+    pairs = count * count
     prepare, mean_given, moments_given = conditioner(count)
 
     @inlined
@@ -117,7 +117,7 @@ def _mixture(count: int, m: int) -> Kernel:
         for j in range(3):
             node = mode + HERMITE_NODES[j] / np.sqrt(precision)
             store_moments(moments_given(last, plan, U, terms, node), part, part_P)
-            weight = analyse(part, part_P, G, R, v, vector(m), vector(m), matrix(m, 5))
+            weight = kalman_analysis(part, part_P, G, R, v, vector(m), vector(m), matrix(m, 5))
             weight += LOG_HERMITE_WEIGHTS[j] + (HERMITE_NODES[j] ** 2 - node**2 / U) / 2
             total = np.logaddexp(total, weight) if j else weight
             _merge(np.exp(weight - total) if j else 1.0, part, part_P, x, P)

@@ -6,8 +6,14 @@ Kalman filter for (u, b), which is circular and needs only E[x′y′*]. Steps a
 
 import numpy as np
 
-from turbfilter.models.spekf.paths import draw_step, joint_step, step_count
-from turbfilter.models.spekf.state import Parameters, climatology, decay_over, forcing_at, squared
+from turbfilter.models.spekf.paths import (
+    conditional_step,
+    draw_step,
+    half_step_factor,
+    step_count,
+    step_of,
+)
+from turbfilter.models.spekf.state import Parameters, climatology, forcing_at, squared
 from turbfilter.models.spekf_mode import SpekfMode
 from turbfilter.numerics import checks
 from turbfilter.numerics.arrays import Array, Seed
@@ -64,26 +70,11 @@ def _recursion(
 @kernel(fastmath={"contract"})
 def _forecast(p: Parameters, t0: float, T: float, rng: np.random.Generator, cloud: Array) -> None:
     steps = step_count(p, T, RESOLUTION)
-    h = T / steps
-    damping, e = joint_step(p.d_gamma, p.sigma_gamma, h), decay_over(p, h)
-    mean_half = np.exp(complex(-p.gamma_hat, p.omega_hat) * h / 2)
-    by_b = h * (1 + e.b) / 2  # b's mean over the step takes half of its new noise too
-    kick_noise, shared_noise = h * p.sigma_u**2 + h * h * e.noise_b / 4, h * e.noise_b / 2
-    for step in range(steps):
-        force = h * (p.b_hat + forcing_at(p, t0 + (step + 0.5) * h))
+    step = step_of(p, T / steps)
+    for k in range(steps):
+        force = p.b_hat + forcing_at(p, t0 + (k + 0.5) * step.h)
         for i in range(len(cloud)):
-            u, b, H_uu, H_ub, H_bb = (
-                cloud[i, 0],
-                cloud[i, 1],
-                cloud[i, 2].real,
-                cloud[i, 3],
-                cloud[i, 4].real,
-            )
-            cloud[i, 5], damped = draw_step(damping, cloud[i, 5].real, rng)
-            half = mean_half * np.exp(-damped / 2)
-            H_uu, H_ub = squared(half) * H_uu, half * H_ub
-            H_uu += 2 * (H_ub * by_b.conjugate()).real + squared(by_b) * H_bb + kick_noise
-            H_ub = (H_ub + by_b * H_bb) * e.b.conjugate() + shared_noise
-            cloud[i, 0], cloud[i, 1] = half * (half * u + by_b * b + force), e.b * b
-            cloud[i, 2], cloud[i, 3] = squared(half) * H_uu, half * H_ub
-            cloud[i, 4] = squared(e.b) * H_bb + e.noise_b
+            cloud[i, 5], damped = draw_step(step.damping, cloud[i, 5].real, rng)
+            before = cloud[i, 0], cloud[i, 1], cloud[i, 2].real, cloud[i, 3], cloud[i, 4].real
+            after = conditional_step(step, half_step_factor(step, damped, 0.0), force, before)
+            cloud[i, 0], cloud[i, 1], cloud[i, 2], cloud[i, 3], cloud[i, 4] = after

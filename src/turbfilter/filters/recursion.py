@@ -48,8 +48,6 @@ def run_recursion(
 
 @cache
 def _recursion(forecast: Kernel, refine: Kernel, n: int, m: int) -> Kernel:
-    analyse = kalman_analysis(n, m)
-
     @kernel(_nrt=needs_heap(n, m), fastmath={"contract"})
     def recursion(arguments: tuple, problem: Problem, history: History) -> int:
         x, P, G, R = vector(n), matrix(n, n), matrix(m, n), matrix(m, m)
@@ -62,7 +60,7 @@ def _recursion(forecast: Kernel, refine: Kernel, n: int, m: int) -> Kernel:
             forecast(arguments, k, x, P)
             record_forecast(history, k, x, P)
             copy_vector(problem.values[k], v)
-            likelihood = analyse(x, P, G, R, v, innovation, variance, gain)
+            likelihood = kalman_analysis(x, P, G, R, v, innovation, variance, gain)
             likelihood = refine(arguments, k, x, P, G, R, v, likelihood)
             if not record_analysis(history, k, x, P, innovation, variance, gain, likelihood):
                 return k

@@ -95,6 +95,16 @@ def _allocation(dtype: Any, *sizes: Any) -> Any:
     return types.Array(dtype, len(sizes), "C")(*sizes), _on_heap
 
 
+def _like(typing_context: Any, model: Any) -> Any:
+    if isinstance(model, _StackArray):
+        return model(model), _on_stack
+
+    def on_heap(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return context.compile_internal(builder, lambda a: np.empty(a.shape), signature, arguments)
+
+    return types.Array(types.float64, model.ndim, "C")(model), on_heap
+
+
 def _vector(typing_context: Any, size: Any) -> Any:
     return _allocation(types.float64, size)
 
@@ -107,6 +117,7 @@ def _matrix(typing_context: Any, rows: Any, columns: Any) -> Any:
     return _allocation(types.float64, rows, columns)
 
 
+like: Any = intrinsic(_like)
 vector: Any = intrinsic(prefer_literal=True)(_vector)
 complex_vector: Any = intrinsic(prefer_literal=True)(_complex_vector)
 matrix: Any = intrinsic(prefer_literal=True)(_matrix)

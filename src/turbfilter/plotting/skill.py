@@ -30,10 +30,19 @@ def summarise(score: xr.DataArray, diverged: xr.DataArray | None = None) -> pd.D
 
 def skill_curves(ax: Axes, table: pd.DataFrame, x: str, by: str = "filter", **style: Any) -> None:
     """Draw the rows of a summary against its column `x`, one curve per filter."""
-    for name, rows in table.groupby(by, sort=False):
-        band_curve(ax, rows, x, **look(str(name), marker=True) | style)
+    groups = table.groupby(by, sort=False)
+    # Curves often coincide, so each has smaller markers than the one beneath it.
+    for size, (name, rows) in zip(np.linspace(7.5, 3, len(groups)), groups, strict=True):
+        band_curve(ax, rows, x, **look(str(name), marker=True) | {"markersize": size} | style)
+
+
+def log_ticks(ax: Axes, values: Any) -> None:
+    """A logarithmic x axis, with plain labels at these values."""
+    ax.set_xscale("log")
+    ax.set_xticks(values, [f"{value:.3g}" for value in values])
+    ax.set_xticks([], minor=True)
 
 
 def band_curve(ax: Axes, rows: pd.DataFrame, x: str, **style: Any) -> None:
     (line,) = ax.plot(rows[x], rows["median"], **style)
-    ax.fill_between(rows[x], rows["low"], rows["high"], color=line.get_color(), alpha=0.15, lw=0)
+    ax.fill_between(rows[x], rows["low"], rows["high"], color=line.get_color(), alpha=0.12, lw=0)

@@ -49,4 +49,5 @@ def listed(values: ArrayLike, digits: int = 3) -> str:
 
 
 def span(values: ArrayLike, digits: int = 3) -> str:
-    return f"{np.nanmin(values):.{digits}g} to {np.nanmax(values):.{digits}g}"
+    ends = (f"{end(values):.{digits}g}" for end in (np.nanmin, np.nanmax))
+    return " to ".join(dict.fromkeys(ends))

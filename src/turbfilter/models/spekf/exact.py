@@ -34,6 +34,7 @@ from turbfilter.numerics.exponentials import complex_expm1
 from turbfilter.numerics.jit import inlined, kernel
 
 PRECISE = gauss_rule(8, 7.0)  # about 1e-9 of the standard deviations
+QUICK = gauss_rule(4, 4.0)  # about 1e-4
 MOST_PANELS = 64  # in one forecast of a filter, whose cost grows with their square
 MOST_PIECES = 10_000
 

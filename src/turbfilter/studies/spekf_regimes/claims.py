@@ -45,7 +45,7 @@ def _mean_recovered(run: xr.Dataset, names: list[str]) -> Claim:
 def _minima_detected(run: xr.Dataset, names: list[str]) -> Claim:
     values = medians(run, "gamma_at_minima")[names].to_numpy()
     claim = f"The γ of {', '.join(names)} is negative in the 2 % most unstable intervals"
-    cause = "γ forgets the interval's mean before it ends, so its estimate barely moves."
+    cause = "The estimate is pulled towards γ̂: at long Δt it dips, but only to about zero."
     return holds(claim, "as stated", f"mean {span(values, 2)}", values < 0, cause)
 
 
@@ -70,7 +70,7 @@ def _figure_3(run: xr.Dataset) -> list[Claim]:
             "as stated",
             "; ".join(f"{name} {listed(minima[name], 2)}" for name in BEST),
             lowest,
-            "SPEKF's larger forecast variance of u gives γ a smaller gain than the closures'.",
+            "The closures move γ further on a burst, which does not lower their error in γ.",
         ),
     ]
 
@@ -108,7 +108,10 @@ def _figure_5(run: xr.Dataset) -> list[Claim]:
         *_hierarchy_I(t, "with correct parameters"),
         comparable(t.query("dt <= 0.1"), SUITE, "at Δt ≤ 0.1"),
         _gap_grows(t, "Δt", "r"),
-        *(diverges(late, name, where) for name in (*TANGENT, PRINTED)),
+        *(
+            diverges(late, name, where, "Its median stays just below the observation error.")
+            for name in (*TANGENT, PRINTED)
+        ),
     ]
 
 

@@ -47,7 +47,7 @@ def paths(
                 shown = estimate[variable].sel(time=slice(*span))
                 ax.plot(shown.time, shown.real, **look(name), lw=1.1, zorder=10 - order)
             # A wild estimate leaves the frame, and does not flatten the rest.
-            margin = 0.5 * (high - low)
+            margin = (0.5 if wide else 2.0) * (high - low)
             ax.set_ylim(np.clip(ax.get_ylim(), low - margin, high + margin))
             ax.set(xlim=span, ylabel=label if index == 0 else "")
         heading = labels.settings({"dt": point.dt, "r": point.r} | point.wrong)

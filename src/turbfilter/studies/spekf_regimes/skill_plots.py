@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
-from turbfilter.plotting.skill import BAND_NOTE, skill_curves, summarise
+from turbfilter.plotting.skill import BAND_NOTE, log_ticks, skill_curves, summarise
 from turbfilter.plotting.style import legend_below, look, panels
 from turbfilter.studies.spekf_regimes import labels
 from turbfilter.studies.spekf_regimes.sweeps import CASES
@@ -129,7 +129,6 @@ def _panel(ax: Axes, strip: Axes, cell: pd.DataFrame, x: str, seeds: int) -> Non
     ax.set(
         yscale="log",
         ylim=(0.93 * min(cell["low"].min(), top / 1.3), top),
-        xscale="linear" if x == "dt" else "log",
     )
     low, high = ax.get_ylim()
     ax.yaxis.set_major_locator(
@@ -137,12 +136,10 @@ def _panel(ax: Axes, strip: Axes, cell: pd.DataFrame, x: str, seeds: int) -> Non
         if high > 2 * low
         else MaxNLocator(4)
     )
-    for axis in (ax.xaxis, ax.yaxis):
-        axis.set_major_formatter(StrMethodFormatter("{x:g}"))
-        axis.set_minor_formatter(NullFormatter())
+    ax.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    ax.yaxis.set_minor_formatter(NullFormatter())
     if x != "dt":
-        ax.set_xticks(spekf[x], [f"{value:.3g}" for value in spekf[x]])
-        ax.set_xticks([], minor=True)
+        log_ticks(ax, spekf[x])
     strip.set(ylim=(-0.12 * seeds, 1.12 * seeds), yticks=(0, seeds))
 
 

@@ -1,0 +1,180 @@
+"""Internal: what a regular sparse grid sees of a periodic field (Branicki, Majda & Law, eq. 35).
+
+On M points, exp(ikx) cannot be told from exp(i(k + M)x). So the coarse grid's Fourier coefficient ℓ
+is the sum of the fine coefficients over the aliasing set {k : k = ℓ mod M}, and a filter whose
+modes evolve independently splits into one small problem per set.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy import fft, sparse
+
+from turbfilter.numerics.arrays import Array, Seed
+
+
+@dataclass(frozen=True, eq=False)
+class Sets:
+    """Modes in groups, each group observed through one weighted sum.
+
+    Set s holds the modes offsets[s] to offsets[s + 1]. If it is `real`, only the sum's real part is
+    seen.
+    """
+
+    offsets: Array
+    weights: Array
+    real: Array
+
+    @classmethod
+    def single(cls, modes: int) -> Self:
+        return cls(np.array([0, modes]), np.ones(modes, complex), np.zeros(1, bool))
+
+    def __len__(self) -> int:
+        return len(self.real)
+
+    def modes_of(self, index: int) -> slice:
+        return slice(self.offsets[index], self.offsets[index + 1])
+
+    @property
+    def set_of_mode(self) -> Array:
+        return np.repeat(np.arange(len(self)), np.diff(self.offsets))
+
+    def observe(self, coefficients: Array) -> Array:
+        """The noise-free observations of coefficients given along the last axis."""
+        matrix = sparse.csr_array(
+            (self.weights, np.arange(len(self.weights)), self.offsets),
+            (len(self), len(self.weights)),
+        )
+        sums = (matrix @ coefficients.T).T
+        return np.where(self.real, sums.real, sums)
+
+    def noise(self, times: int, variance: float | Array, seed: Seed) -> Array:
+        """Observation noise with E|noise|² = variance, over (time, set)."""
+        white = np.random.default_rng(seed).standard_normal((times, len(self), 2))
+        return np.sqrt(variance) * np.where(
+            self.real, white[..., 0], white.view(complex)[..., 0] / np.sqrt(2)
+        )
+
+    def subset(self, chosen: Array) -> tuple[Self, Array]:
+        """These sets alone, in increasing order, and which modes they hold."""
+        modes = np.flatnonzero(np.isin(self.set_of_mode, chosen))
+        offsets = np.append(0, np.cumsum(np.diff(self.offsets)[chosen]))
+        return replace(
+            self, offsets=offsets, weights=self.weights[modes], real=self.real[chosen]
+        ), modes
+
+
+class SparseGrid:
+    """The aliasing sets of a `fine` periodic grid that is observed on a `coarse` one, in 1D or 2D.
+
+    A real field keeps one of each conjugate pair of sets. A set that is its own conjugate keeps one
+    of each pair of modes, with weight 2, and is observed as a real number. A mode that is its own
+    conjugate has a real coefficient a; it is carried as the complex (1 + i) a / √2 with weight √2,
+    so that one circular model serves all modes.
+
+    `cutoff` keeps only the modes with every |k| ≤ cutoff; `mean=False` leaves out k = 0. Neither
+    changes the list of sets. Independent noise of variance r at each coarse point is noise of
+    variance r / points on each set.
+    """
+
+    def __init__(
+        self,
+        fine: Sequence[int],
+        coarse: Sequence[int],
+        *,
+        real: bool = True,
+        cutoff: int | None = None,
+        mean: bool = True,
+    ) -> None:
+        self.fine, self.coarse, self.is_real = tuple(fine), tuple(coarse), real
+        if len(fine) != len(coarse) or any(
+            not 1 <= m <= n for n, m in zip(fine, coarse, strict=True)
+        ):
+            raise ValueError(f"a grid of {self.coarse} points cannot observe one of {self.fine}")
+        k = _wavenumbers(self.fine)
+        k = k[
+            (np.abs(k) <= (np.inf if cutoff is None else cutoff)).all(axis=1)
+            & (mean | k.any(axis=1))
+        ]
+        if real and ((2 * k == -np.array(fine)) & (np.mod(fine, coarse) != 0)).any():
+            raise ValueError(
+                f"the grids {self.coarse} and {self.fine} do not nest, so a cutoff is needed"
+            )
+        primary = _wavenumbers(self.coarse)
+        own, mirror = _flat(k, self.coarse), _flat(-k, self.coarse)
+        if real:
+            k = k[
+                (own < mirror) | ((own == mirror) & (_flat(k, self.fine) <= _flat(-k, self.fine)))
+            ]
+            primary = primary[_flat(primary, self.coarse) <= _flat(-primary, self.coarse)]
+        # Within a set the largest scale comes first.
+        self.wavenumbers = k = k[np.lexsort(((k**2).sum(axis=1), _flat(k, self.coarse)))]
+        self.primary = primary
+        starts = np.searchsorted(_flat(k, self.coarse), _flat(primary, self.coarse))
+        self._self_conjugate = real & (_flat(k, self.fine) == _flat(-k, self.fine))
+        in_real_set = real & (_flat(k, self.coarse) == _flat(-k, self.coarse))
+        weights = np.where(self._self_conjugate, np.sqrt(2), np.where(in_real_set, 2, 1))
+        real_sets = real & (_flat(primary, self.coarse) == _flat(-primary, self.coarse))
+        self.sets = Sets(np.append(starts, len(k)), weights.astype(complex), real_sets)
+
+    @property
+    def points(self) -> int:
+        return math.prod(self.coarse)
+
+    def aliases(self, *wavenumber: int) -> Array:
+        """The kept wavenumbers that the coarse grid confuses with this one."""
+        same = _flat(self.wavenumbers, self.coarse) == _flat(np.array([wavenumber]), self.coarse)
+        return self.wavenumbers[same]
+
+    def coefficients(self, fields: Array) -> Array:
+        """The modes of fields over (time, *fine)."""
+        modes = _transform(fields)[:, _flat(self.wavenumbers, self.fine)]
+        return np.where(self._self_conjugate, modes.real * (1 + 1j) / np.sqrt(2), modes)
+
+    def observations(self, samples: Array) -> Array:
+        """The sets' observations, from samples over (time, *coarse)."""
+        return _transform(samples)[:, _flat(self.primary, self.coarse)]
+
+    def fields(self, coefficients: Array) -> Array:
+        """The inverse of `coefficients`."""
+        spectrum = np.zeros((len(coefficients), math.prod(self.fine)), complex)
+        spectrum[:, _flat(self.wavenumbers, self.fine)] = coefficients * self._synthesis
+        axes = range(1, len(self.fine) + 1)
+        fields = fft.ifftn(spectrum.reshape(-1, *self.fine), axes=axes, norm="forward")
+        return fields.real if self.is_real else fields
+
+    def cell_variance(self, index: int, covariance: Array) -> Array:
+        """One set's part of the field's variance, over (time, *points of one coarse cell).
+
+        `covariance` is that of the set's (Re u, Im u, Re u, …) at each time. On nested grids the
+        variance repeats from cell to cell.
+        """
+        modes, cell = self.sets.modes_of(index), np.floor_divide(self.fine, self.coarse)
+        x = np.indices(tuple(cell)).reshape(len(cell), -1).T * 2 * np.pi / self.fine
+        wave = self._synthesis[modes] * np.exp(1j * x @ self.wavenumbers[modes].T)
+        rows = np.stack([wave, 1j * wave], axis=-1).reshape(len(x), -1)
+        parts = [rows.real] if self.is_real else [rows.real, rows.imag]
+        variance = sum(np.einsum("tpi,pi->tp", part @ covariance, part) for part in parts)
+        return np.reshape(variance, (-1, *cell))
+
+    @property
+    def _synthesis(self) -> Array:
+        return np.where(self._self_conjugate, np.sqrt(2), 2.0 if self.is_real else 1.0)
+
+
+def _wavenumbers(shape: tuple[int, ...]) -> Array:
+    """Every wavenumber of a grid, one per row, in the order of a flattened FFT."""
+    index = np.indices(shape).reshape(len(shape), -1).T
+    half = np.array(shape) // 2
+    return (index + half) % shape - half
+
+
+def _flat(wavenumbers: Array, shape: tuple[int, ...]) -> Array:
+    return np.ravel_multi_index(tuple(wavenumbers.T), shape, mode="wrap")
+
+
+def _transform(fields: Array) -> Array:
+    return fft.fftn(fields, axes=range(1, fields.ndim), norm="forward").reshape(len(fields), -1)

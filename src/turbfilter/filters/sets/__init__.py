@@ -1,0 +1,1 @@
+"""Internal: filters over aliasing sets, for dynamic stochastic superresolution."""

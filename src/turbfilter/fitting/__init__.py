@@ -1,0 +1,1 @@
+"""Internal: estimating the parameters of forecast models from data."""

@@ -1,0 +1,33 @@
+"""The search for 3DVAR's covariance inflation β."""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+LIMITS = (1e-4, 1e4)
+STRIDE = 2.5  # the factor between trial values
+
+
+def best_inflation(error: Callable[[float], float], start: float = 1.0) -> float:
+    """The β that minimises `error`, which may be infinite where the filter blows up.
+
+    It walks downhill in log β from `start` until the minimum is bracketed, and then tries the
+    vertex of the parabola through the bracket. A minimum at the limits is an error.
+    """
+
+    @cache
+    def at(step: float) -> float:
+        beta = start * STRIDE**step
+        if not LIMITS[0] <= beta <= LIMITS[1]:
+            raise ValueError(f"the best β lies on the edge of the search, {LIMITS}")
+        return error(beta)
+
+    step = 0
+    while not at(step - 1) > at(step) < at(step + 1):
+        step += -1 if at(step - 1) < at(step + 1) else 1
+    below, middle, above = at(step - 1), at(step), at(step + 1)
+    shift = (
+        (below - above) / (2 * (below - 2 * middle + above)) if np.isfinite(below + above) else 0
+    )
+    return start * STRIDE ** min(step, step + shift, key=at)

@@ -1,0 +1,76 @@
+"""What the pseudo-spectral models have in common: stepping, and the report of a blow-up."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from turbfilter.errors import BlowUpError
+from turbfilter.numerics import checks
+from turbfilter.numerics.arrays import Array, Kernel
+from turbfilter.numerics.etdrk4 import coefficients, etdrk4
+
+CHECK_EVERY = 200  # steps between looks for a blow-up
+
+
+@dataclass(frozen=True, kw_only=True)
+class SpectralModel(ABC):
+    """dv/dt = L v + N(v) for a spectrum v, by ETDRK4 with steps no longer than dt."""
+
+    dt: float
+    precision: Literal["float32", "float64"] = "float64"
+
+    def __post_init__(self) -> None:
+        checks.positive(dt=self.dt)
+        checks.one_of(("float32", "float64"), precision=self.precision)
+
+    @property
+    @abstractmethod
+    def _linear(self) -> Array:
+        """L, in the shape of a spectrum."""
+
+    @abstractmethod
+    def _nonlinear(self) -> tuple[Kernel, tuple]:
+        """`nonlinear(v, out, arguments)` on flat spectra, and fresh arguments with work space."""
+
+    def _longest_step(self, spectrum: Array) -> float:
+        return self.dt
+
+    @property
+    def _complex(self) -> np.dtype:
+        return np.result_type(self.precision, np.complex64)
+
+    @cached_property
+    def _weights(self) -> dict[float, Array]:
+        return {}
+
+    def _evolve(self, spectrum: Array, times: ArrayLike) -> Iterator[Array]:
+        """The spectrum at each time, the first being the given one."""
+        times = checks.increasing_times(times)
+        v = np.array(spectrum, self._complex, order="C")
+        nonlinear, arguments = self._nonlinear()
+        yield v.copy()
+        for now, end in zip(times[:-1].tolist(), times[1:].tolist(), strict=True):
+            while now < end:
+                steps = max(1, int(np.ceil((end - now) / self._longest_step(v) - 1e-6)))
+                h, burst = (end - now) / steps, min(steps, CHECK_EVERY)
+                etdrk4(nonlinear)(v.reshape(-1), burst, self._weights_of(h), arguments)
+                now = end if burst == steps else now + burst * h
+                if not np.abs(v).max() < 1e15:
+                    raise BlowUpError(
+                        f"{type(self).__name__} blew up by time {now:g}: "
+                        f"the step {h:g} is too long for this flow, so shorten dt"
+                    )
+            yield v.copy()
+
+    def _weights_of(self, h: float) -> Array:
+        key = float(f"{h:.10g}")
+        if key not in self._weights:
+            if len(self._weights) >= 32:
+                self._weights.clear()
+            self._weights[key] = coefficients(self._linear, key, self._complex)
+        return self._weights[key]

@@ -1,0 +1,76 @@
+"""Cox & Matthews' fourth-order exponential step for dv/dt = L v + N(v), with a diagonal L."""
+
+from functools import cache
+
+import numpy as np
+
+from turbfilter.numerics.arrays import Array, Kernel
+from turbfilter.numerics.jit import kernel
+
+CIRCLE = np.exp(2j * np.pi * (np.arange(16) + 0.5) / 16)
+
+
+def coefficients(L: Array, h: float, dtype: np.dtype) -> Array:
+    """The six weights of a step, for each entry of L; real if L is.
+
+    Near hL = 0 the formulas cancel, so there they are averaged over a circle around hL.
+    """
+
+    def formulas(z: Array) -> Array:
+        e = np.exp(z)
+        return np.array(
+            [
+                (np.exp(z / 2) - 1) / z,
+                (e * (4 - 3 * z + z * z) - 4 - z) / z**3,
+                2 * (e * (z - 2) + 2 + z) / z**3,
+                (e * (4 - z) - 4 - 3 * z - z * z) / z**3,
+            ]
+        )
+
+    z, index = np.unique(h * L.ravel().astype(complex), return_inverse=True)
+    near = np.abs(z) < 0.5
+    weights = formulas(np.where(near, 1, z))
+    weights[:, near] = formulas(z[near, None] + CIRCLE).mean(axis=-1)
+    rows = np.vstack([np.exp(z), np.exp(z / 2), h * weights])[:, index]
+    rows[np.abs(rows) < 1e-20] = 0  # Subnormal products are slow.
+    if np.iscomplexobj(L):
+        return np.ascontiguousarray(rows, dtype)
+    return np.ascontiguousarray(rows.real, np.finfo(dtype).dtype)
+
+
+@cache
+def etdrk4(nonlinear: Kernel) -> Kernel:
+    """`advance(v, steps, weights, arguments)` for a flat v and `nonlinear(v, out, arguments)`."""
+
+    @kernel(fastmath={"contract"})
+    def advance(v: Array, steps: int, weights: Array, arguments: tuple) -> None:
+        whole, half, q, f1, f2, f3 = (
+            weights[0],
+            weights[1],
+            weights[2],
+            weights[3],
+            weights[4],
+            weights[5],
+        )
+        Nv, Na, Nb, a, b = (
+            np.empty_like(v),
+            np.empty_like(v),
+            np.empty_like(v),
+            np.empty_like(v),
+            np.empty_like(v),
+        )
+        for _ in range(steps):
+            nonlinear(v, Nv, arguments)
+            for i in range(len(v)):
+                a[i] = half[i] * v[i] + q[i] * Nv[i]
+            nonlinear(a, Na, arguments)
+            for i in range(len(v)):
+                b[i] = half[i] * v[i] + q[i] * Na[i]
+            nonlinear(b, Nb, arguments)
+            for i in range(len(v)):
+                b[i] = half[i] * a[i] + q[i] * (Nb[i] + Nb[i] - Nv[i])
+            nonlinear(b, a, arguments)
+            for i in range(len(v)):
+                v[i] = whole[i] * v[i] + f1[i] * Nv[i] + f2[i] * (Na[i] + Nb[i]) + f3[i] * a[i]
+
+    return advance

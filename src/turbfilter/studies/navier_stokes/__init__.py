@@ -1,0 +1,1 @@
+"""Branicki, Majda & Law: approximate Gaussian filters for the Navier–Stokes equation."""

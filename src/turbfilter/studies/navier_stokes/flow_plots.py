@@ -1,0 +1,146 @@
+"""Spectra and vorticity fields."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
+
+from turbfilter.numerics.arrays import Array
+from turbfilter.numerics.plane import Plane
+from turbfilter.plotting.fields import field_map
+from turbfilter.plotting.style import BLUE, GREY, SEQUENTIAL, VERMILION, legend_below, panels
+from turbfilter.studies.navier_stokes import skill
+from turbfilter.studies.navier_stokes.experiments import EPSILON, SUPERRESOLVED
+from turbfilter.studies.navier_stokes.skill_plots import NOISE_LABEL, curves
+from turbfilter.studies.navier_stokes.truth import REGIMES, M
+
+POINTS = 256
+SHOWN = ("observations", "cSPEKF", "GCF", "3DVAR")
+
+
+def schematic(forced: int) -> Figure:
+    title = "The test configuration (schematic): forcing, observed modes and their aliases"
+    figure, ((ax,),) = panels(title, 1, 1, 4.2, 8)
+    k = np.geomspace(1, 115, 400)
+    energy = 1 / (1 + (k / forced) ** 3) * (1 + 6 * np.exp(-((np.log(k / forced) / 0.1) ** 2)))
+    ax.loglog(k, energy, color="black", label="energy of a mode")
+    burst = 1 + 25 * np.exp(-((np.log(k / 22) / 0.2) ** 2))
+    ax.loglog(k, energy * burst, "k:", label="during a transfer to small scales")
+    ax.axvspan(1, M + 0.5, color=BLUE, alpha=0.2, lw=0, label="primary modes, $|k| \\leq M$")
+    ax.axvspan(
+        M + 0.5, SUPERRESOLVED, color=VERMILION, alpha=0.15, lw=0, label="aliased and superresolved"
+    )
+    ax.axvspan(SUPERRESOLVED, 115, color=GREY, alpha=0.15, lw=0, label="aliased and left out")
+    ax.annotate("Kolmogorov forcing", (forced, 3.8), (2.2, 9), arrowprops={"arrowstyle": "->"})
+    ax.set_xticks(
+        [1, forced, M + 0.5, SUPERRESOLVED, 115], ["1", "$N_f$", "$M$", "$N$", "$\\Lambda$"]
+    )
+    ax.set(
+        xlabel="wavenumber $|k|$", ylabel="log energy", yticks=[], ylim=(2e-4, 25), xlim=(1, 115)
+    )
+    ax.minorticks_off()
+    legend_below(figure, 3)
+    return figure
+
+
+def spectra(fits: dict[str, xr.Dataset]) -> Figure:
+    cutoff = next(iter(fits.values())).sizes["all_kx"] - 1
+    title = (
+        f"Mean spectra of the truth: $\\Lambda$ = {cutoff}, "
+        f"$N_f$ = 8, $|f_k|$ = 8, drag 0.3 (printed: 0.001)"
+    )
+    figure, axes = panels(title, 2, len(fits), 7.2, 12, sharey="row")
+    for (section, plane), (regime, fit) in zip(axes.T, fits.items(), strict=True):
+        half = fit.spectrum.values
+        section.loglog(np.arange(1, cutoff + 1), half[cutoff, 1:], color="black")
+        section.axvline(M, color=BLUE, ls="--", lw=0.8, label="$M$")
+        section.set(
+            title=REGIMES[regime].label,
+            xlabel="$k_1$",
+            ylabel="$\\langle|u_k|^2\\rangle$ at $k_2$ = 0",
+            ylim=(1e-12, 10),
+        )
+        whole = np.hstack([half[::-1, :0:-1], half]).clip(min=1e-12)
+        extent = (-cutoff - 0.5, cutoff + 0.5) * 2
+        image = plane.imshow(whole, SEQUENTIAL, LogNorm(1e-12, 1), origin="lower", extent=extent)
+        plane.set(xlabel="$k_1$", ylabel="$k_2$")
+    figure.colorbar(image, ax=axes[1], label="$\\langle|u_k|^2\\rangle$", extend="both")
+    legend_below(figure)
+    return figure
+
+
+def _field(omega: Array, cutoff: int) -> Array:
+    plane = Plane(cutoff)
+    return plane.to_grid(plane.resized(omega), max(POINTS, 2 * cutoff + 2))
+
+
+def _comparison(rows: Array, run: xr.Dataset, N: int, band: int | None, limit: float) -> AxesImage:
+    """Two rows: the truth and the estimates, then each one's residual. `band` truncates both."""
+    case = run.isel(case=np.flatnonzero((run.N == N) & (run.epsilon == EPSILON))[0])
+    cutoff = band or run.sizes["all_kx"] - 1
+    truth = _field(run.omega.values, cutoff)
+    image = field_map(rows[0, 0], truth, limit, "truth" if band is None else "truth, primary modes")
+    for above, below, name in zip(rows[0, 1:], rows[1, 1:], SHOWN, strict=True):
+        z = case["last"].sel(filter=name).values
+        estimate = _field(np.sqrt(Plane(z.shape[-1] - 1).k2) * z, cutoff)
+        field_map(above, estimate, limit, f"{name} diverged" if np.isnan(z).any() else name)
+        field_map(
+            below, truth - estimate, limit, f"truth − {name}: rms {np.std(truth - estimate):.3g}"
+        )
+    note = f"$N$ = {N}\n3DVAR: $\\beta$ = {float(case.beta):.2g}"
+    rows[1, 0].text(0.5, 0.5, note, ha="center", va="center", fontsize=12)
+    rows[1, 0].set_axis_off()
+    return image
+
+
+def snapshots(run: xr.Dataset, cases: list[tuple[int, int | None]], subject: str) -> Figure:
+    """A pair of rows for each (N, band). All maps share one colour scale."""
+    regime = REGIMES[run.regime]
+    title = (
+        f"Vorticity from {subject}: {regime.label}, "
+        f"$\\Delta t$ = {run.interval[0]:g}, $\\varepsilon$ = {EPSILON}$E$"
+    )
+    figure, axes = panels(title, 2 * len(cases), 5, 0.7 + 4.5 * len(cases), 12)
+    limit = float(np.quantile(np.abs(_field(run.omega.values, run.sizes["all_kx"] - 1)), 0.995))
+    for rows, (N, band) in zip(axes.reshape(-1, 2, 5), cases, strict=True):
+        image = _comparison(rows, run, N, band, limit)
+    figure.colorbar(
+        image, ax=axes, label="vorticity $\\omega$", extend="both", shrink=0.5, pad=0.01
+    )
+    return figure
+
+
+def _shell_spectrum(ax: Axes, fit: xr.Dataset, **style: object) -> None:
+    plane = Plane(fit.sizes["all_kx"] - 1)
+    shell = np.rint(np.sqrt(plane.k2)).astype(int).ravel()
+    sums = np.bincount(shell, (np.where(plane.kx > 0, 2, 1) * fit.spectrum.values).ravel())
+    ax.loglog(np.arange(1, plane.cutoff + 1), sums[1 : plane.cutoff + 1] / sums.sum(), **style)
+
+
+def printed_drag(
+    fit: xr.Dataset, usual: xr.Dataset, run: xr.Dataset
+) -> tuple[Figure, pd.DataFrame]:
+    run = run.isel(case=run.N.values > M)
+    title = (
+        f"The turbulent flow, $\\nu$ = 0.001, with the printed "
+        f"drag 0.001\nAliased observations, $M$ = {M}, "
+        f"$N$ = {int(run.N[0])}, $\\Delta t$ = {run.interval[0]:g}; 3DVAR at its best $\\beta$"
+    )
+    figure, ((flow, spectrum), scores) = panels(title, 2, 2, 8.3)
+    omega = _field(fit.omega.values, fit.sizes["all_kx"] - 1)
+    image = field_map(flow, omega, float(np.quantile(np.abs(omega), 0.995)), "vorticity")
+    flow.set(xlabel="$x$")
+    flow.tick_params(bottom=True, labelbottom=True)
+    figure.colorbar(image, ax=flow, label="$\\omega$", extend="both")
+    _shell_spectrum(spectrum, fit, color="black", label="drag 0.001")
+    _shell_spectrum(spectrum, usual, color="black", ls="--", label="drag 0.3")
+    spectrum.set(xlabel="$|k|$", ylabel="share of the energy per shell")
+    table = skill.table([run])
+    for ax, score in zip(scores, ("rmse", "xc"), strict=True):
+        curves(ax, table, "epsilon", "full", score)
+        ax.set_xlabel(NOISE_LABEL)
+    legend_below(figure, 7)
+    return figure, table[table["band"] == "full"]

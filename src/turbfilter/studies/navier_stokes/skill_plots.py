@@ -1,0 +1,164 @@
+"""The skill curves."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from turbfilter.plotting.skill import band_curve, log_ticks
+from turbfilter.plotting.style import legend_below, look, panels
+from turbfilter.studies.navier_stokes import skill
+from turbfilter.studies.navier_stokes.experiments import EPSILON
+from turbfilter.studies.navier_stokes.fits import half_time
+from turbfilter.studies.navier_stokes.truth import REGIMES, SAMPLING, M
+from turbfilter.studies.navier_stokes.twin import BLOCKS
+
+BANDS = f"10–90 % bands over {BLOCKS} blocks of time; 3DVAR at its best $\\beta$"
+SUBSCRIPTS = {"full": "\\Lambda", "resolved": "N", "primary": "M"}
+READINGS = {"plain": "half the plain mean time", "weighted": "half the energy-weighted time"}
+NOISE_LABEL = "observation noise $\\varepsilon / E$"
+
+
+def curves(
+    ax: Axes, table: pd.DataFrame, x: str, band: str, score: str, suffix: str = "", **style: object
+) -> None:
+    rows = table[(table["band"] == band) & (table["score"] == score)].sort_values(x, kind="stable")
+    for order, (name, own) in enumerate(rows.groupby("filter", sort=False)):
+        # Curves often coincide, so each has smaller markers than the one beneath it.
+        appearance = look(str(name), marker=True) | {"ms": 8 - 1.5 * order} | style
+        appearance["label"] = f"{name}{suffix}"
+        band_curve(ax, own.rename(columns={"value": "median"}), x, **appearance)
+        lost = own[x][own["diverged"] > 0]
+        if len(lost):
+            ax.plot(
+                lost,
+                np.full(len(lost), 0.95),
+                "x",
+                color=appearance["color"],
+                transform=ax.get_xaxis_transform(),
+                label=f"{name} diverged",
+            )
+    subscript = SUBSCRIPTS[band]
+    ax.set_ylabel(f"RMSE$_{subscript}$ / $\\sqrt{{E}}$" if score == "rmse" else f"XC$_{subscript}$")
+
+
+def _heading(run: xr.Dataset) -> str:
+    return f"{REGIMES[run.regime].label}, $\\Delta t$ = {run.interval[0]:g}"
+
+
+def _full_observation(ax: Axes, x: np.ndarray, epsilon: np.ndarray, score: str) -> None:
+    ax.plot(
+        x,
+        skill.full_observation(epsilon)[score],
+        "k--",
+        lw=0.8,
+        label="observations of all modes, $y^\\Lambda$",
+    )
+
+
+def resolution(runs: list[xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
+    title = f"Non-aliased observations, $M = N$, $\\varepsilon$ = {EPSILON}$E$\n{BANDS}"
+    figure, axes = panels(title, 5, len(runs), 13, 12, sharex=True)
+    for column, run in zip(axes.T, runs, strict=True):
+        table = skill.table([run])
+        for ax, (band, score) in zip(
+            column, [(b, s) for b in ("full", "resolved") for s in ("rmse", "xc")], strict=False
+        ):
+            curves(ax, table, "N", band, score)
+            if band == "full":
+                _full_observation(ax, run.N.values, run.epsilon.values, score)
+        resolved = skill.whole(run, "resolved")
+        for name in resolved["filter"].values:
+            column[4].plot(
+                run.N,
+                resolved.sel(filter=name) / resolved.sel(filter="observations"),
+                **look(name, marker=True),
+            )
+        column[0].set(title=_heading(run), yscale="log")
+        column[3].ticklabel_format(axis="y", useOffset=False)
+        column[4].set(xlabel="model resolution $N$", ylabel="RMSE$_N$ / the observations'")
+    legend_below(figure)
+    table = skill.table(runs)
+    return figure, table[table["band"] != "primary"]
+
+
+def training_length(runs: list[xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
+    title = (
+        f"Non-aliased observations, $M = N$ = {int(runs[0].N[0])}, "
+        f"$\\varepsilon$ = {EPSILON}$E$\n{BANDS}"
+    )
+    figure, axes = panels(title, 3, len(runs), 8.5, 12, sharex="col")
+    for column, run in zip(axes.T, runs, strict=True):
+        table = skill.table([run])
+        table["length"] = table["training_samples"] * SAMPLING / run.plain_time
+        for ax, (band, score) in zip(
+            column, [("full", "rmse"), ("full", "xc"), ("resolved", "rmse")], strict=True
+        ):
+            curves(ax, table, "length", band, score)
+            ax.ticklabel_format(axis="y", useOffset=False)
+        column[0].set_title(_heading(run))
+        column[-1].set(xscale="log", xlabel="training length / mean decorrelation time")
+    legend_below(figure)
+    table = skill.table(runs)
+    return figure, table[table["band"] != "primary"]
+
+
+def noise(runs: list[xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
+    """`runs` go by reading of the interval, then by regime."""
+    runs = [run.isel(case=run.N.values > M) for run in runs]
+    title = f"Aliased observations, $M$ = {M}, $N$ = {int(runs[0].N[0])}\n{BANDS}"
+    figure, axes = panels(title, 4, 3, 11.5, 12, sharex=True)
+    for index, run in enumerate(runs):
+        pair = axes[2 * (index // 3) : 2 * (index // 3) + 2, index % 3]
+        for ax, score in zip(pair, ("rmse", "xc"), strict=True):
+            curves(ax, skill.table([run]), "epsilon", "full", score)
+            _full_observation(ax, run.epsilon.values, run.epsilon.values, score)
+        pair[0].set_title(f"{_heading(run)}\n({READINGS[run.reading]})")
+        axes[-1, index % 3].set_xlabel(NOISE_LABEL)
+    legend_below(figure)
+    table = skill.table(runs)
+    return figure, table[table["band"] != "primary"]
+
+
+def primary_modes(runs: list[xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
+    title = (
+        f"The primary modes with ($N$ = {int(runs[0].N.max())}) and "
+        f"without ($N = M$ = {M}) superresolution\n{BANDS}"
+    )
+    figure, axes = panels(title, 2, len(runs), 7.5, 10, sharex=True, sharey="row")
+    for column, run in zip(axes.T, runs, strict=True):
+        table = skill.table([run])
+        with_it, without = (
+            table[table["N"] > M],
+            table[(table["N"] == M) & (table["filter"] != "observations")],
+        )
+        for ax, score in zip(column, ("rmse", "xc"), strict=True):
+            curves(ax, with_it, "epsilon", "primary", score)
+            curves(
+                ax, without, "epsilon", "primary", score, ", $N = M$", linestyle="--", mfc="none"
+            )
+        column[0].set_title(f"{_heading(run)}\n({READINGS[run.reading]})")
+        column[1].set_xlabel(NOISE_LABEL)
+    legend_below(figure, 5)
+    table = skill.table(runs)
+    return figure, table[table["band"] == "primary"]
+
+
+def crossover(runs: list[xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
+    title = (
+        f"Aliased observations, $M$ = {M}, $N$ = {int(runs[0].N[0])}, "
+        f"$\\varepsilon$ = {EPSILON}$E$\n{BANDS}"
+    )
+    figure, axes = panels(title, 2, len(runs), 6.8, 12, sharex=True)
+    for column, run in zip(axes.T, runs, strict=True):
+        for ax, score in zip(column, ("rmse", "xc"), strict=True):
+            curves(ax, skill.table([run]), "interval", "full", score)
+            for line, (reading, words) in zip(("-.", "--"), READINGS.items(), strict=True):
+                ax.axvline(half_time(run, reading), color="black", ls=line, lw=0.6, label=words)
+        log_ticks(column[1], [0.005, 0.01, 0.02, 0.04, 0.08, 0.16])
+        column[0].set_title(REGIMES[run.regime].label)
+        column[1].set_xlabel("observation interval $\\Delta t$")
+    legend_below(figure, 7)
+    table = skill.table(runs)
+    return figure, table[table["band"] == "full"]

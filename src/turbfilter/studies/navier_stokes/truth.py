@@ -1,0 +1,125 @@
+"""The truth runs: a spin-up, the training record, and a later record for scoring.
+
+The filtered variable is z_k = ω_k / |k|, the paper's velocity coefficient u_k up to a constant
+phase. It has the symmetry of a real field, and Σ|z_k|² is the mean square velocity.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+from tqdm import tqdm
+
+from turbfilter import models
+from turbfilter.aliasing import SparseGrid
+from turbfilter.numerics.plane import Plane
+from turbfilter.numerics.streams import stream
+from turbfilter.studies.runs import load
+
+STUDY = "navier_stokes"
+SAMPLING = 0.005  # every observation interval is a multiple
+STEP = 1e-3  # at Λ = 115; "training steps" count in this unit
+M = 10  # the sparse grid has 2M + 1 points a side
+LARGEST_MODEL = 50  # the modes up to this are stored at every sample
+COURANT = 2.4
+
+
+@dataclass(frozen=True)
+class Regime:
+    title: str
+    viscosity: float
+    drag: float = 0.3  # not the printed 0.001: see docs/navier_stokes.md
+
+    @property
+    def label(self) -> str:
+        return f"{self.title}, $\\nu$ = {self.viscosity:g}"
+
+
+REGIMES = {
+    "laminar": Regime("laminar", 0.03),
+    "moderate": Regime("moderately turbulent", 0.003),
+    "turbulent": Regime("turbulent", 0.001),
+    "printed": Regime("printed drag", 0.001, 0.001),
+}
+
+
+def model_of(
+    regime: str, cutoff: int, dt: float, courant: float | None = None
+) -> models.NavierStokes:
+    """A model whose cutoff is below the forced wavenumber is unforced."""
+    return models.NavierStokes(
+        viscosity=REGIMES[regime].viscosity,
+        drag=REGIMES[regime].drag,
+        forcing=8.0 if cutoff >= 8 else 0.0,
+        cutoff=cutoff,
+        dt=dt,
+        courant=courant,
+        precision="float32",
+    )
+
+
+def _truth_model(regime: str, cutoff: int) -> models.NavierStokes:
+    """The condensate's speed keeps growing, so its step follows the CFL number."""
+    if regime == "printed":
+        return model_of(regime, cutoff, SAMPLING, COURANT)
+    return model_of(regime, cutoff, min(STEP * 115 / cutoff, SAMPLING / 2))
+
+
+def spin_up(
+    regime: str, *, cutoff: int, spin_up_time: float, condensation_time: float
+) -> xr.Dataset:
+    """With the printed drag the flow first condenses, slowly, so that part runs at Λ = 42."""
+    model = _truth_model(regime, cutoff)
+    stages = [(model, spin_up_time)]
+    if regime == "printed":
+        stages = [
+            (_truth_model(regime, min(cutoff, 42)), condensation_time),
+            (model, spin_up_time / 5),
+        ]
+    omega = model._initial("vorticity", None, stream(STUDY, regime))[0] * 10
+    for stage, duration in stages:
+        times = np.linspace(0, duration, round(duration / 0.05) + 1)
+        states = stage._evolve(stage._plane.resized(omega), times)
+        for omega in tqdm(states, f"{regime} spin-up", len(times), mininterval=30):  # noqa: B007
+            pass
+    return xr.Dataset({"omega": (("ky", "kx"), omega)})
+
+
+def training(regime: str, *, training_steps: int) -> xr.Dataset:
+    """The printed-drag run, which only needs a fit, keeps half the length."""
+    return _record(regime, "spin_up", training_steps * STEP / (2 if regime == "printed" else 1))
+
+
+def scoring(regime: str, *, scoring_time: float) -> xr.Dataset:
+    return _record(regime, "training", scoring_time / (4 if regime == "printed" else 1))
+
+
+def _record(regime: str, after: str, duration: float) -> xr.Dataset:
+    """Per sample: `z` up to LARGEST_MODEL, the `aliased` sums and the `energy`. Also the mean
+    `spectrum` of |z|², and the last vorticity `omega`."""
+    start = load(f"{STUDY}/{after}-{regime}").omega.values
+    model = _truth_model(regime, start.shape[-1] - 1)
+    plane, kept = model._plane, Plane(min(LARGEST_MODEL, model.cutoff))
+    grid = SparseGrid((2 * model.cutoff + 1,) * 2, (2 * M + 1,) * 2, mean=False)
+    times = SAMPLING * np.arange(round(duration / SAMPLING) + 1)
+    boxes = np.empty((len(times), *kept.k2.shape), np.complex64)
+    aliased, energy = np.empty((len(times), len(grid.sets)), complex), np.empty(len(times))
+    spectrum, to_z = np.zeros(plane.k2.shape), np.sqrt(plane.inverse_k2)
+    for k, omega in enumerate(
+        tqdm(model._evolve(start, times), f"{regime} record", len(times), mininterval=30)
+    ):
+        z = to_z * omega
+        power = z.real**2 + z.imag**2
+        boxes[k], energy[k] = kept.resized(z), plane.total(power)
+        aliased[k] = grid.sets.observe(plane.pick(z, grid.wavenumbers))
+        spectrum += power / len(times)
+    return xr.Dataset(
+        {
+            "z": (("time", "kept_ky", "kept_kx"), boxes),
+            "aliased": (("time", "set"), aliased),
+            "energy": ("time", energy),
+            "spectrum": (("ky", "kx"), spectrum),
+            "omega": (("ky", "kx"), omega),
+        },
+        {"time": times},
+    )

@@ -1,0 +1,1 @@
+"""Chen, Branicki & Wu (2012), slides on dynamic stochastic superresolution."""

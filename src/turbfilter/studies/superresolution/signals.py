@@ -1,0 +1,155 @@
+"""One aliasing set as a filtering problem: a training record, and later records to score on."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Self
+
+import numpy as np
+
+from turbfilter import DivergenceWarning
+from turbfilter.aliasing import Sets
+from turbfilter.filters.sets.base import SetEstimate, SetFilter, SetObservations
+from turbfilter.filters.sets.gcssf import GCSSF
+from turbfilter.filters.sets.monte_carlo import MonteCarloSPEKF
+from turbfilter.filters.sets.msm import MSM
+from turbfilter.filters.sets.multi_spekf import MultiSPEKF
+from turbfilter.fitting.bias_noise import fit_levels, paper_rule, slides_rule, unit_free
+from turbfilter.fitting.mean_model import fit_modes
+from turbfilter.models.modes import Modes
+from turbfilter.numerics.arrays import Array
+from turbfilter.numerics.streams import stream
+from turbfilter.studies.runs import load
+
+STUDY = "superresolution"
+NOISE_SHARE = 0.15  # of the mean variance of the set's modelled modes
+TRAINING_CYCLES = 2000  # at most, for the likelihood
+FILTERS: dict[str, Callable[[Modes], SetFilter]] = {
+    "MSM": MSM,
+    "m-SPEKF": MultiSPEKF,
+    "MC SPEKF": partial(MonteCarloSPEKF, seed=stream(STUDY, "Monte Carlo")),
+    "GCSSF": GCSSF,
+}
+BASELINES = ("one mode", "one mode, aliases as noise", "observations")
+RULES: dict[str, Callable[[Modes], Modes]] = {
+    "slides' rule": slides_rule,
+    "paper's rule": paper_rule,
+    "unit-free rule": unit_free,
+}
+FITTED = "likelihood fit"
+# The synthetic signals: their sampling, and the intermittent alias when (damped, unstable).
+SAMPLING = 0.1
+DAMPING, MEAN_STAY, BURST_NOISE = (2.0, -0.08), (10.0, 5.0), 0.1
+
+
+@dataclass(frozen=True)
+class Signal:
+    """`training` and each of `tests` are over (sample, member). The primary mode comes first."""
+
+    title: str
+    members: list[int]
+    modelled: int
+    sampling: float
+    training: Array
+    tests: list[Array]
+
+    @cached_property
+    def fit(self) -> Modes:
+        return fit_modes(self.training, self.sampling)
+
+    def scaled(self, factor: float) -> Self:
+        return replace(
+            self, training=factor * self.training, tests=[factor * t for t in self.tests]
+        )
+
+    def stride(self, interval: float) -> int:
+        stride = round(interval / self.sampling)
+        if stride < 1 or abs(stride * self.sampling - interval) > 1e-9:
+            raise ValueError(f"the interval {interval} is not a multiple of {self.sampling}")
+        return stride
+
+    def record(
+        self, seed: int | None, interval: float, cycles: int
+    ) -> tuple[Array, SetObservations]:
+        """The truth and the observations of a test record, or for None of the training one."""
+        truth = (self.training if seed is None else self.tests[seed])[:: self.stride(interval)][
+            :cycles
+        ]
+        whole, variance = Sets.single(len(self.members)), self.fit.variance
+        noise = NOISE_SHARE * variance[: self.modelled].mean()
+        draws = stream(STUDY, f"{self.title} noise", 0 if seed is None else seed + 1)
+        values = whole.observe(truth) + whole.noise(len(truth), noise, draws)
+        # Modes that the forecast model leaves out count as noise.
+        assumed = noise + variance[self.modelled :].sum()
+        times = interval * np.arange(len(truth))
+        return truth, SetObservations(times, values, assumed, Sets.single(self.modelled))
+
+    def tuned(self, rule: str, interval: float) -> Modes:
+        modes = self.fit[: self.modelled]
+        if rule == FITTED:
+            return unit_free(
+                modes, fit_levels(modes, self.record(None, interval, TRAINING_CYCLES)[1])
+            )
+        return RULES[rule](modes)
+
+
+def assimilate(name: str, modes: Modes, record: SetObservations) -> SetEstimate:
+    with warnings.catch_warnings(action="ignore", category=DivergenceWarning):
+        if name in FILTERS:
+            return FILTERS[name](modes).run(record)
+        allowance = modes.variance[1:].sum() if name == "one mode, aliases as noise" else 0.0
+        alone = replace(
+            record, noise_variance=record.noise_variance + allowance, sets=Sets.single(1)
+        )
+        return MSM(modes[:1]).run(alone)
+
+
+def primary(name: str, modes: Modes, record: SetObservations) -> Array:
+    """A filter's or a baseline's estimate of the primary mode."""
+    return (record.values if name == "observations" else assimilate(name, modes, record).u)[:, 0]
+
+
+def simulated(name: str, seeds: int) -> Signal:
+    """A stored run of "tbhi" or "mmt". Its first half trains; the rest is cut into tests."""
+    run = load(f"{STUDY}/{name}")
+    training, later = np.array_split(run.u_hat.values, 2)
+    members, tests = run.member.values.tolist(), np.array_split(later, seeds)
+    return Signal(run.title, members, int(run.modelled), float(run.sampling), training, tests)
+
+
+def gaussian(alias_share: float, seeds: int, cycles: int) -> Signal:
+    """Three Ornstein–Uhlenbeck modes of total variance 1; the two aliases hold `alias_share`."""
+    modes = _three_modes([1 - alias_share, alias_share / 2, alias_share / 2])
+    return _synthetic("Gaussian", lambda times, rng: modes.simulate(times, rng)[0], seeds, cycles)
+
+
+def intermittent(seeds: int, cycles: int) -> Signal:
+    """The same, but the first alias switches at random between a damped and an unstable state."""
+    modes = _three_modes([0.5, 0.05, 0.05])
+
+    def path(times: Array, rng: np.random.Generator) -> Array:
+        u, unstable = modes.simulate(times, rng)[0], False
+        kicks = Sets.single(1).noise(len(times), BURST_NOISE * SAMPLING, rng)[:, 0]
+        for k in range(1, len(times)):
+            unstable ^= rng.random() < SAMPLING / MEAN_STAY[unstable]
+            rate = complex(-DAMPING[unstable], modes.parameters.omega_hat[1])
+            u[k, 1] = np.exp(rate * SAMPLING) * u[k - 1, 1] + kicks[k]
+        return u
+
+    return _synthetic("intermittent", path, seeds, cycles)
+
+
+def _three_modes(variances: list[float]) -> Modes:
+    return Modes.ornstein_uhlenbeck([0.5, 1, 1], [1, -4, 6], variances)
+
+
+def _synthetic(title: str, path: Callable[..., Array], seeds: int, cycles: int) -> Signal:
+    """Independent records of `cycles` times 0.2, and a training record twice as long."""
+
+    def record(member: int, samples: int) -> Array:
+        rng = np.random.default_rng(stream(STUDY, title, member))
+        return path(SAMPLING * np.arange(-200, samples), rng)[200:]
+
+    tests = [record(seed + 1, 2 * cycles) for seed in range(seeds)]
+    return Signal(title, [1, 2, 3], 3, SAMPLING, record(0, 4 * cycles), tests)

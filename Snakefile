@@ -4,12 +4,17 @@ include: "workflow/rules/textbook.smk"
 include: "workflow/rules/spekf_regimes.smk"
 include: "workflow/rules/superresolution.smk"
 include: "workflow/rules/navier_stokes.smk"
+include: "workflow/rules/superparameterization.smk"
 include: "workflow/rules/build.smk"
+include: "workflow/rules/summary.smk"
+
+
+report: "workflow/report.rst"
 
 
 rule all:
     default_target: True
     input:
         [exhibit.outputs.values() for exhibit in catalogue.exhibits],
-        rules.scorecard.output,
-        rules.index.output,
+        rules.gallery.output,
+        rules.provenance.output,

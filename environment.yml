@@ -25,6 +25,7 @@ dependencies:
       - pandas>=2.2
       - papermill>=2.6
       - platformdirs>=4
+      - psutil>=5.9
       - pytest-xdist>=3.6
       - pytest>=8
       - pyyaml>=6
@@ -32,6 +33,7 @@ dependencies:
       - ruff>=0.9
       - scipy>=1.13
       - snakefmt>=0.11
+      - snakemake-executor-plugin-slurm>=2
       - snakemake>=9
       - tabulate>=0.9
       - tqdm>=4.66

@@ -27,6 +27,8 @@ def check(tmp_path, monkeypatch, capsys):
         "figures/scorecard.csv": SCORECARD + "s,t,c,1,1,reproduced,\n",
         TABLE: "x,y,diverged\n1,2.5,0\n2,,3\n",
         "figures/s/t.md": "a table",
+        "figures/README.md": "a gallery",
+        "figures/provenance.json": "{}",
         NOTEBOOK: notebook([]),
     }
     for name, text in files.items():

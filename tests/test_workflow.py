@@ -1,7 +1,10 @@
 """The workflow, run for real in a copy of the repository."""
 
 import json
+import os
 import re
+import signal
+import time
 import shutil
 import subprocess
 import sys
@@ -24,11 +27,12 @@ def checkout(tmp_path):
     return copy
 
 
-def snakemake(checkout, *arguments, config=(), cores=2):
-    command = [sys.executable, "-m", "snakemake", *arguments, "--cores", str(cores)]
-    done = subprocess.run(
-        [*command, "--config", "scale=smoke", *config], cwd=checkout, capture_output=True, text=True
-    )
+def command(*arguments, config=(), cores=2):
+    return [sys.executable, "-m", "snakemake", *arguments, "--cores", str(cores), "--config", "scale=smoke", *config]
+
+
+def snakemake(checkout, *arguments, **options):
+    done = subprocess.run(command(*arguments, **options), cwd=checkout, capture_output=True, text=True)
     return done.returncode, done.stdout + done.stderr
 
 
@@ -76,19 +80,43 @@ def test_a_failed_notebook_leaves_a_traceback_and_no_output(checkout):
     assert "ZeroDivisionError" in left["fig1_3.log"].read_text()
 
 
-def test_an_edit_reruns_only_what_imports_it(checkout):
-    targets = ["interactive_kf_fig01", "interactive_kf_table02", "textbook_table1_1"]
-    status, output = snakemake(checkout, *targets)
+TARGETS = ["interactive_kf_fig01", "interactive_kf_table02", "textbook_table1_1"]
+
+
+def pending(checkout):
+    return set(re.findall(r"^(?:local)?rule (\w+):", snakemake(checkout, *TARGETS, "-n")[1], re.M))
+
+
+def built(checkout, folder="results/smoke"):
+    files = sorted(file for file in (checkout / folder / "figures").rglob("*") if file.is_file())
+    assert len(files) == 7
+    return {file.name: file.read_bytes() for file in files}
+
+
+def test_the_workflows_promises(checkout):
+    """One test, since the builds are its cost: cores, a killed build, a second run and edits."""
+    status, output = snakemake(checkout, *TARGETS, cores=1, config=["folder=one core"])
     assert status == 0, output
+
+    build = subprocess.Popen(command(*TARGETS), cwd=checkout, start_new_session=True, stderr=subprocess.PIPE, text=True)
+    with build:
+        next(line for line in build.stderr if line.startswith("2 of 5 steps"))
+        time.sleep(1)
+        os.killpg(build.pid, signal.SIGKILL)
+    assert snakemake(checkout, "--unlock")[0] == 0
+    assert 0 < len(pending(checkout)) < 5
+    status, output = snakemake(checkout, *TARGETS)
+    assert status == 0, output
+    assert built(checkout) == built(checkout, "one core")
     assert not (checkout / "figures").exists()
 
-    def pending():
-        return set(
-            re.findall(r"^(?:local)?rule (\w+):", snakemake(checkout, *targets, "-n")[1], re.M)
-        )
-
-    assert pending() == set()
+    assert pending(checkout) == set()
     replace_in(checkout / "src/turbfilter/studies/interactive_kf/table_plots.py", "Ours", "Our")
-    assert pending() == {"interactive_kf_table02"}
+    assert pending(checkout) == {"interactive_kf_table02"}
     replace_in(checkout / "src/turbfilter/filters/ikf.py", "compromise", "mixture")
-    assert pending() == {*targets[:2], "run_interactive_kf_delta_matrices_double_well"}
+    assert pending(checkout) == {*TARGETS[:2], "run_interactive_kf_delta_matrices_double_well"}
+
+
+def test_figures_can_be_written_as_pdf(checkout):
+    assert snakemake(checkout, "textbook_fig1_3", config=["pdf=true"])[0] == 0
+    assert (checkout / "results/smoke/figures/textbook/fig1_3.pdf").read_bytes().startswith(b"%PDF")

@@ -146,6 +146,11 @@ class SparseGrid:
         fields = fft.ifftn(spectrum.reshape(-1, *self.fine), axes=axes, norm="forward")
         return fields.real if self.is_real else fields
 
+    def samples(self, observations: Array) -> Array:
+        """The inverse of `observations`."""
+        coarse = SparseGrid(self.coarse, self.coarse, real=self.is_real)
+        return coarse.fields(observations / coarse.sets.weights)
+
     def cell_variance(self, index: int, covariance: Array) -> Array:
         """One set's part of the field's variance, over (time, *points of one coarse cell).
 

@@ -27,3 +27,7 @@ navier_stokes:
   training_steps: 12000
   scoring_time: 16
   cycles: 250
+superparameterization:
+  seeds: 4
+  cycles: 60
+  members: 100

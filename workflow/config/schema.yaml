@@ -6,6 +6,7 @@ $defs:
 properties:
   version: { const: 1, description: of this config format }
   scale: { enum: [paper, smoke] }
+  pdf: { type: boolean, description: write each figure as PDF too }
   folder: { type: string, minLength: 1, description: write everything here and leave figures/ alone }
   interactive_kf:
     type: object
@@ -50,3 +51,10 @@ properties:
       training_steps: { type: integer, minimum: 1000, description: of length 0.001 }
       scoring_time: { type: number, minimum: 8 }
       cycles: { type: integer, minimum: 20, description: at most, in each filter run }
+  superparameterization:
+    type: object
+    additionalProperties: false
+    properties:
+      seeds: { $ref: "#/$defs/seeds" }
+      cycles: { type: integer, minimum: 4 }
+      members: { type: integer, minimum: 2 }

@@ -27,3 +27,7 @@ navier_stokes:
   training_steps: 4000
   scoring_time: 8
   cycles: 40
+superparameterization:
+  seeds: 2
+  cycles: 4
+  members: 10

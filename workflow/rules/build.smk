@@ -30,7 +30,8 @@ for stored in catalogue.runs:
             source=stored.sources,
             runs=[needed.path for needed in stored.needs],
         output:
-            stored.path,
+            run=stored.path,
+            usage=stored.usage,
         log:
             f"{catalogue.work}/logs/{stored.name}.log",
         conda:
@@ -52,7 +53,14 @@ for exhibit in catalogue.exhibits:
             source=exhibit.sources,
             runs=[needed.path for needed in exhibit.needs],
         output:
-            **exhibit.outputs,
+            report(
+                exhibit.outputs["png"],
+                caption=str(ROOT / catalogue.caption_of(exhibit)),
+                category=exhibit.study,
+                labels={"exhibit": exhibit.id, "shows": exhibit.caption},
+            ),
+            [path for kind, path in exhibit.outputs.items() if kind != "png"],
+            exhibit.usage,
         log:
             f"{catalogue.work}/logs/{exhibit.study}/{exhibit.id}.log",
         conda:
@@ -70,30 +78,3 @@ for study in catalogue.studies:
             study.name
         input:
             [exhibit.outputs.values() for exhibit in study.exhibits],
-
-
-rule scorecard:
-    input:
-        script="workflow/scripts/scorecard.py",
-        claims=[exhibit.outputs["claims"] for exhibit in catalogue.exhibits],
-    output:
-        f"{catalogue.figures}/scorecard.csv",
-    log:
-        f"{catalogue.work}/logs/scorecard.log",
-    conda:
-        ENVIRONMENT
-    shell:
-        '"$PYTHON" {input.script:q} {output:q} {input.claims:q} 2>&1 | tee {log:q}'
-
-
-rule index:
-    output:
-        f"{catalogue.figures}/exhibits.csv",
-    log:
-        f"{catalogue.work}/logs/index.log",
-    conda:
-        ENVIRONMENT
-    params:
-        text=catalogue.index(),
-    shell:
-        "printf %s {params.text:q} >{output:q} 2>{log:q}"

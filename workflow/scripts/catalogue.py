@@ -26,6 +26,7 @@ class Run:
     name: str
     target: str
     path: str
+    usage: str
     call: dict[str, Any]
     sources: list[str]
     needs: Sequence["Run"]
@@ -42,6 +43,7 @@ class Exhibit:
     caption: str
     parameters: dict[str, Any]
     outputs: dict[str, str]
+    usage: str
     sources: list[str]
     needs: Sequence[Run]
 
@@ -56,6 +58,7 @@ class Study:
     sizes: dict[str, Any]
     figures: str
     work: str
+    pdf: bool
     runs: list[Run] = field(default_factory=list)
     exhibits: list[Exhibit] = field(default_factory=list)
 
@@ -67,7 +70,7 @@ class Study:
         call = {"module": module, "function": function, "arguments": arguments, "sizes": sizes}
         target = "run_" + re.sub(r"\W", "_", name)
         path = f"{self.work}/runs/{name}.nc"
-        self.runs.append(Run(name, target, path, call, _relative([module]), needs))
+        self.runs.append(Run(name, target, path, self._usage(target), call, _relative([module]), needs))
         return self.runs[-1]
 
     def _exhibit(
@@ -89,13 +92,16 @@ class Study:
             parameters or {}
         )
         stem = f"{self.name}/{id}"
-        outputs = {suffix: f"{self.figures}/{stem}.{suffix}" for suffix in SUFFIXES[kind]}
+        outputs = {suffix: f"{self.figures}/{stem}.{suffix}" for suffix in SUFFIXES[kind] + ["pdf"] * self.pdf}
         # These two are not committed, so a fresh clone really rebuilds.
         outputs["ipynb"] = f"{self.work}/notebooks/{stem}.ipynb"
         outputs["claims"] = f"{self.work}/claims/{stem}.claims"
         files = _relative(sources.imported_modules(notebooks.code(path)))
         described = (self.name, id, kind, origin, path, columns, caption)
-        self.exhibits.append(Exhibit(*described, values, outputs, files, needs))
+        self.exhibits.append(Exhibit(*described, values, outputs, self._usage(f"{self.name}_{id}"), files, needs))
+
+    def _usage(self, target: str) -> str:
+        return f"{self.work}/usage/{target}.json"
 
     picture = partialmethod(_exhibit, "picture")
     curves = partialmethod(_exhibit, "curves")
@@ -111,7 +117,7 @@ class Catalogue:
         self.studies: list[Study] = []
 
     def study(self, name: str) -> Study:
-        self.studies.append(Study(name, self.config[name], self.figures, self.work))
+        self.studies.append(Study(name, self.config[name], self.figures, self.work, self.config.get("pdf", False)))
         return self.studies[-1]
 
     @property
@@ -121,6 +127,9 @@ class Catalogue:
     @property
     def exhibits(self) -> list[Exhibit]:
         return [exhibit for study in self.studies for exhibit in study.exhibits]
+
+    def caption_of(self, exhibit: Exhibit) -> str:
+        return f"{self.work}/captions/{exhibit.study}/{exhibit.id}.rst"
 
     def index(self) -> str:
         """The text of exhibits.csv."""

@@ -14,6 +14,7 @@ from catalogue import SUFFIXES
 from turbfilter.studies.claims import VERDICTS
 
 SCORECARD_COLUMNS = ["study", "exhibit", "claim", "published", "measured", "verdict", "note"]
+SUMMARIES = ("scorecard.csv", "exhibits.csv", "README.md", "provenance.json")
 LEAST_INK = 0.005  # the share of pixels, below the title, that must differ from the background
 # Non-chaotic exhibits differ between CPUs by rounding alone; the CSVs keep six digits.
 RELATIVE_TOLERANCE, ABSOLUTE_TOLERANCE = 1e-3, 1e-4
@@ -71,7 +72,7 @@ def scorecard_problems(path: Path, index: pd.DataFrame) -> Iterator[str]:
 def folder_problems(figures: Path, index_file: Path, executed: Path | None = None) -> Iterator[str]:
     """`figures` must hold exactly what the index lists; `executed` is its notebooks' folder."""
     index = pd.read_csv(index_file, na_filter=False)
-    expected: dict[Path, list[str]] = {figures / "scorecard.csv": [], figures / "exhibits.csv": []}
+    expected: dict[Path, list[str]] = {figures / name: [] for name in SUMMARIES}
     for row in index.itertuples():
         for suffix in SUFFIXES[row.kind]:
             expected[figures / row.study / f"{row.id}.{suffix}"] = row.columns.split()
@@ -90,7 +91,7 @@ def folder_problems(figures: Path, index_file: Path, executed: Path | None = Non
             yield f"{path} is out of date"
         elif path.suffix == ".csv" and columns:
             yield from table_problems(path, columns)
-    present = [path for path in figures.rglob("*") if path.is_file()]
+    present = [path for path in figures.rglob("*") if path.is_file() and path.suffix != ".pdf"]
     yield from (f"{path} belongs to no exhibit" for path in present if path not in expected)
     if sum(path.stat().st_size for path in present) > LARGEST_FOLDER:
         yield f"{figures} is larger than {LARGEST_FOLDER / 1e6:g} MB"

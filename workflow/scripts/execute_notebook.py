@@ -1,4 +1,4 @@
-"""execute_notebook.py NOTEBOOK PARAMETERS LOG OUTPUT...: build one exhibit, whole or not at all.
+"""execute_notebook.py NOTEBOOK PARAMETERS LOG OUTPUT... USAGE: build an exhibit whole or not at all.
 
 The notebook writes into a temporary folder, one file per suffix, and these move to the outputs only
 once it has finished. After a failure the log has the traceback, and the notebook lies beside it.
@@ -18,6 +18,7 @@ from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 
 import notebooks
+import usage
 
 
 class LocalKernel(AsyncKernelManager):
@@ -36,6 +37,7 @@ def execute(notebook: Path, parameters: dict[str, Any], log: Path, outputs: list
     with tempfile.TemporaryDirectory() as staging, log.open("a", encoding="utf-8") as messages:
         # A private IPython folder keeps out the user's profile and a history shared between jobs.
         os.environ.update(TURBFILTER_EXHIBIT=staging, IPYTHONDIR=staging)
+        os.environ["TURBFILTER_PDF"] = "yes" if any(o.suffix == ".pdf" for o in outputs) else ""
         papermill.execute_notebook(
             notebook,
             attempt,
@@ -63,7 +65,8 @@ def main(notebook: str, parameters: str, log: str, *outputs: str) -> int:
     Path(log).parent.mkdir(parents=True, exist_ok=True)
     Path(log).write_text("")
     try:
-        execute(Path(notebook), json.loads(parameters), Path(log), [Path(o) for o in outputs])
+        with usage.recorded(Path(outputs[-1])):
+            execute(Path(notebook), json.loads(parameters), Path(log), [Path(o) for o in outputs[:-1]])
     except Exception as error:
         with Path(log).open("a", encoding="utf-8") as messages:
             traceback.print_exc(file=messages)

@@ -35,8 +35,8 @@ class ModeFilter(ABC):
 
         The prior is over (Re u, Im u, Re b, Im b, γ), and defaults to the model's climatology.
         The result holds, over time: `u`, `b`, `gamma` and their `_sd`, `u_forecast`, `innovation`,
-        `innovation_sd` and `log_likelihood`. The sd of a complex z is √E|z′|². `covariances` adds
-        the real 5×5 `covariance` and `forecast_covariance`.
+        `innovation_sd` and `log_likelihood`. The sd of a complex z is √E|z′|², and `_real_sd` is
+        that of Re z. `covariances` adds the real 5×5 `covariance` and `forecast_covariance`.
         """
         problem = mode_problem(self.model, observations, prior)
         history = empty_history(len(problem.times), 5, len(problem.G), covariances)
@@ -47,8 +47,10 @@ class ModeFilter(ABC):
         variables = {
             "u": _joined(mean[:, :2]),
             "u_sd": _length(sd[:, :2]),
+            "u_real_sd": sd[:, 0],
             "b": _joined(mean[:, 2:4]),
             "b_sd": _length(sd[:, 2:4]),
+            "b_real_sd": sd[:, 2],
             "gamma": mean[:, 4],
             "gamma_sd": sd[:, 4],
             "u_forecast": _joined(history.forecast[:, :2]),

@@ -13,9 +13,9 @@ from turbfilter.errors import BlowUpError
 from turbfilter.numerics import checks
 from turbfilter.numerics.arrays import Array, Kernel, Seed
 from turbfilter.numerics.jit import inlined, kernel
-from turbfilter.numerics.linalg import dot, square_root
+from turbfilter.numerics.linalg import square_root
 from turbfilter.numerics.rk4 import Stepper
-from turbfilter.numerics.scratch import needs_heap, vector
+from turbfilter.numerics.scratch import needs_heap
 
 Tangent = Literal["exact", "euler"]
 GRID_TOLERANCE = 1e-5  # an interval this close to a whole number of steps is one, in steps
@@ -160,11 +160,10 @@ def noisy_advance(flow: Kernel, n: int) -> Kernel:
 
     @inlined
     def perturb(root: Array, h: float, rng: np.random.Generator, x: Array) -> None:
-        white = vector(n)
-        for i in range(n):
-            white[i] = np.sqrt(h) * rng.standard_normal()
-        for i in range(n):
-            x[i] += dot(white, root[i])
+        for j in range(n):
+            white = np.sqrt(h) * rng.standard_normal()
+            for i in range(n):
+                x[i] += white * root[j, i]
 
     @inlined
     def advance(arguments: tuple, k: int, rng: np.random.Generator, x: Array) -> None:

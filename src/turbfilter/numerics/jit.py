@@ -40,7 +40,7 @@ def kernel(function: Kernel | None = None, **options: Any) -> Any:
     if function is None:
         return partial(kernel, **options)
     parts = list(_closure(function))
-    # A compiled function in a closure comes from a user, and counts as foreign by its type.
+    # A callable object that is no function comes from a user.
     functions = [part for part in parts if callable(part)]
     modules = frozenset(f.__module__ if isinstance(f, FunctionType) else "" for f in functions)
     labels = [_label(part) for part in parts]
@@ -54,6 +54,7 @@ def kernel(function: Kernel | None = None, **options: Any) -> Any:
 
 def _closure(value: Any) -> Iterator[Any]:
     """`value`, then everything that it closes over."""
+    value = getattr(value, "py_func", value)
     yield value
     if isinstance(value, FunctionType):
         for cell in value.__closure__ or ():

@@ -37,6 +37,12 @@ LOOKS: dict[str, tuple[str, str, str]] = {
     "3DVAR": (VERMILION, "p", "-"),
     "one mode": (VERMILION, "<", "--"),
     "one mode, aliases as noise": (SKY, ">", "--"),
+    "exact": ("black", "o", "-"),
+    "superparameterization": (BLUE, "s", "-"),
+    "lattice 1": (BLUE, "s", "--"),
+    "lattice 16": (SKY, "D", "-"),
+    "equilibrium": (ORANGE, "^", "-"),
+    "bare truncation": (VERMILION, "v", "-"),
     "optimal interpolation": (GREY, "x", "--"),
 }
 # The sources call one filter by several names.
@@ -55,6 +61,7 @@ RC = {
     "lines.linewidth": 1.2,
     "lines.markersize": 4,
     "savefig.dpi": 130,
+    "pdf.fonttype": 42,  # Journals refuse Type 3 fonts.
 }
 
 

@@ -23,6 +23,10 @@ def show(
     figure.savefig(picture, format="png", metadata={"Software": None})
     display(Image(picture.getvalue()))
     _write("png", picture.getvalue())
+    if os.environ.get("TURBFILTER_PDF"):
+        page = io.BytesIO()
+        figure.savefig(page, format="pdf", dpi=300, metadata={"CreationDate": None})
+        _write("pdf", page.getvalue())
     if numbers is not None:
         _write("csv", numbers.to_csv(index=False, float_format="%.6g").encode())
     if readable is not None:

@@ -59,10 +59,8 @@ def spectra(fits: dict[str, xr.Dataset]) -> list[Claim]:
 
 def resolution(runs: list[xr.Dataset]) -> list[Claim]:
     full, resolved = _errors(runs), _errors(runs, "resolved")
-    fine, coarse = (
-        full.sel(filter=FILTERS).isel(case=full.N.values >= 20),
-        full.isel(case=full.N.values == full.N.values.min()),
-    )
+    fine = full.sel(filter=FILTERS).isel(case=full.N.values >= min(20, full.N.values.max()))
+    coarse = full.isel(case=full.N.values == full.N.values.min())
     falling = [whole(run).sel(filter=FILTERS).sortby("N").diff("case") < 0 for run in runs]
     tiny = "The noise per mode is so small that every filter nearly copies the observations."
     return [

@@ -108,7 +108,7 @@ def qg_estimates(latitude: str) -> xr.Dataset:
                 methods = {BASELINE: (MSM(modes), 1e6), **methods}
                 observed[f"observed_{size}"] = (
                     (f"y_{size}", f"x_{size}"),
-                    _samples(grid, values[-1]),
+                    grid.samples(values[-1:])[0],
                 )
             for name, (method, stretch) in methods.items():
                 record = SetObservations(
@@ -135,12 +135,6 @@ def qg_estimates(latitude: str) -> xr.Dataset:
         .assign_coords(shell=SHELLS)
         .assign_attrs(latitude=latitude, points=plane.points)
     )
-
-
-def _samples(grid: SparseGrid, values: Array) -> Array:
-    """The observed field on the coarse grid."""
-    coarse = SparseGrid(grid.coarse, grid.coarse)
-    return coarse.fields(np.where(grid.sets.real, values / np.sqrt(2), values)[None])[0]
 
 
 def _diagnose(basis: Basis, psi: Array, summaries: list[Array | None], truth: Array) -> xr.Dataset:

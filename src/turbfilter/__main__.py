@@ -1,0 +1,5 @@
+import sys
+
+from turbfilter.cli import main
+
+sys.exit(main())

@@ -1,0 +1,116 @@
+"""Columns of text as numbers or times. Where two readings are possible, the user must choose."""
+
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from pandas.tseries.api import guess_datetime_format
+
+MISSING = {"", "na", "n/a", "#n/a", "#na", "<na>", "nan", "-nan", "null", "none"}
+COMPACT = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
+YEARS = (1600, 2300)  # in which a string of digits may be a date
+OTHER_FORMATS = ("%b %Y", "%B %Y", "%m/%Y", "%b-%Y", "%d-%b-%Y", "%d %b %Y", "%b %d, %Y")
+
+
+def tidy(cells: pd.Series) -> pd.Series:
+    return cells.str.normalize("NFKC").str.replace("−", "-").str.strip().str.lstrip("'")
+
+
+def numbers(
+    cells: pd.Series, delimiter: str, decimal: str | None, missing: Sequence[str] = ()
+) -> pd.Series:
+    """NaN where a cell is empty, says NA or equals one of `missing`."""
+    text = tidy(cells)
+    text = text[~text.str.lower().isin(MISSING) & ~text.isin(missing)]
+    readings = {mark: _with_decimal_mark(text, mark) for mark in (decimal or ".,")}
+    complete = {mark: values for mark, values in readings.items() if values.notna().all()}
+    if not complete:
+        line = min(readings.values(), key=lambda values: values.isna().sum()).isna().idxmax()
+        raise ValueError(
+            f"line {line}: {cells[line][:40]!r} in column {cells.name!r} is not a number; "
+            "if it marks a missing value, name it with --missing"
+        )
+    values = next(iter(complete.values()))
+    if len(complete) == 2 and (differ := complete["."] != complete[","]).any():
+        # Every mark is followed by three digits, so it may group thousands.
+        mark = "," if "," in text[differ.idxmax()] else "."
+        usual = mark == ("," if delimiter == ";" else ".")
+        if not usual and (mark == "," or not differ[values != 0].all()):
+            raise ValueError(
+                f"line {differ.idxmax()}: in {text[differ.idxmax()]!r} the {mark!r} could be a decimal mark "
+                "or group thousands; give the decimal mark with --decimal"
+            )
+        values = complete[mark]
+    sentinels = pd.to_numeric(pd.Series(missing, dtype=str).str.replace(",", "."), errors="coerce")
+    values = values.mask(values.isin(sentinels))
+    if (infinite := np.isinf(values)).any():
+        raise ValueError(
+            f"line {infinite.idxmax()}: column {cells.name!r} is infinite; leave a missing value empty"
+        )
+    return values.reindex(cells.index)
+
+
+def _with_decimal_mark(text: pd.Series, mark: str) -> pd.Series:
+    group = f"[{',' if mark == '.' else '.'} ']"
+    grouped = text.str.fullmatch(rf"[-+]?[1-9]\d{{0,2}}({group}\d{{3}})+([{mark}]\d*)?")
+    text = text.mask(grouped, text[grouped].str.replace(group, "", regex=True))
+    if mark == ",":
+        text = text.mask(text.str.contains(".", regex=False), "?").str.replace(",", ".")
+    return pd.to_numeric(text, errors="coerce").astype(float)
+
+
+def times(cells: pd.Series, delimiter: str, decimal: str | None, spelling: str | None) -> pd.Series:
+    """Numbers, or dates. `spelling` is a strptime format or "number"; by default it is inferred."""
+    text = tidy(cells)
+    if (empty := text.str.lower().isin(MISSING)).any():
+        raise ValueError(f"line {empty.idxmax()}: the time in column {cells.name!r} is missing")
+    if spelling not in (None, "number"):
+        return _checked(_dates(text, spelling), text)
+    if spelling is None:
+        if text.str.fullmatch(r"\d+").all() and (compact := COMPACT.get(len(text.iloc[0]))):
+            dates = _dates(text.where(text.str.len() == len(text.iloc[0]), ""), compact)
+            valid = dates.dt.year.between(*YEARS)
+            # Counters pass through impossible months and days; one bad date is a mistake.
+            if valid.mean() > 0.9 and (compact != "%Y%m%d%H" or valid.all()):
+                return _checked(dates.where(valid), text)
+        if text.str.fullmatch(r"\d{1,2}:\d\d(:\d\d([.,]\d+)?)?").all():
+            clock = text.where(text.str.count(":") == 2, text + ":00").str.replace(",", ".")
+            return _checked(pd.to_timedelta(clock, errors="coerce").dt.total_seconds(), text)
+        if text.str.contains(r"\d[-/:]|\d\.\d\d?\.\d|[A-DF-Za-df-z]").mean() > 0.5:
+            return _inferred_dates(text)
+    return numbers(cells, delimiter, decimal)
+
+
+def _dates(text: pd.Series, spelling: str) -> pd.Series:
+    """Times with a zone are converted to UTC."""
+    return pd.to_datetime(text, format=spelling, errors="coerce", utc=True).dt.tz_localize(None)
+
+
+def _inferred_dates(text: pd.Series) -> pd.Series:
+    year_first = text.str.match(r"\d{4}").all()
+    spellings = {"ISO8601", *OTHER_FORMATS}
+    with warnings.catch_warnings(action="ignore"):  # about an order of day and month that fails
+        for sample in text.iloc[:: len(text) // 20 + 1]:
+            for day_first in (False,) if year_first else (False, True):
+                spellings.add(guess_datetime_format(sample, dayfirst=day_first) or "ISO8601")
+    probe = text.iloc[:: len(text) // 200 + 1]
+    likely = [s for s in sorted(spellings) if _dates(probe, s).notna().mean() > 0.3] or ["ISO8601"]
+    readings = {spelling: _dates(text, spelling) for spelling in likely}
+    best = max(readings, key=lambda spelling: readings[spelling].notna().sum())
+    for spelling, dates in readings.items():
+        if dates.notna().all() and (differ := dates != readings[best]).any():
+            raise ValueError(
+                f"line {differ.idxmax()}: the date {text[differ.idxmax()]!r} is ambiguous; "
+                f"choose --time-format '{best}' or '{spelling}'"
+            )
+    return _checked(readings[best], text)
+
+
+def _checked(values: pd.Series, text: pd.Series) -> pd.Series:
+    if (bad := values.isna()).any():
+        raise ValueError(
+            f"line {bad.idxmax()}: cannot read {text[bad.idxmax()][:40]!r} as a time; "
+            "correct it, or give the spelling with --time-format, such as '%d/%m/%y' or 'number'"
+        )
+    return values

@@ -1,0 +1,179 @@
+"""Maximum-likelihood fits of one mode to a series of order-one values and intervals.
+
+A real series is the mode's real part. The Ornstein–Uhlenbeck model is fitted first, and the
+stochastic damping and bias are then switched on from its optimum.
+"""
+
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.optimize import minimize
+from scipy.signal import welch
+
+from turbfilter import DivergenceWarning, Observations, filters, models
+from turbfilter.numerics.arrays import Array
+
+METHODS: dict[str, Any] = {
+    "spekf": filters.SPEKF,
+    "gaussian-sum": filters.GaussianSumSPEKF,
+    "gcf": filters.GCF,
+    "ou": filters.TEKF,  # without stochastic parameters, the Kalman filter in closed form
+}
+BLOCKS, BLOCK_LENGTH = 5, 4000  # A longer record is fitted on these, spread evenly over it.
+FORGOTTEN = 12.0  # time scales after which the past no longer matters
+LONGEST_FORECAST = 400.0  # rate × interval
+BOUNDS = {
+    "log_damping": (np.log(1e-5), np.log(5.0)),
+    "frequency": (-np.pi, np.pi),
+    "log_sd": (np.log(1e-3), np.log(30.0)),  # of u without a bias
+    "log_noise_sd": (np.log(1e-4), np.log(3.0)),
+    "mean_real": (-10.0, 10.0),
+    "mean_imag": (-10.0, 10.0),
+    # σ_γ / (d_γ √γ̂). Below 1 the variance of u stays finite, and so do long forecasts.
+    "instability": (0.0, 0.95),
+    "log_d_gamma": (np.log(0.03), np.log(10.0)),  # over γ̂
+    "bias": (0.0, 5.0),  # the sd of u that it causes
+    "log_gamma_b": (np.log(0.03), np.log(10.0)),  # over γ̂
+    "bias_frequency": (-np.pi, np.pi),
+}
+SWITCHED_OFF = {
+    "instability": 0.0,
+    "log_d_gamma": 0.0,
+    "bias": 0.0,
+    "log_gamma_b": 0.0,
+    "bias_frequency": 0.0,
+}
+
+
+@dataclass(frozen=True)
+class Fit:
+    mode: models.SpekfMode
+    mean: complex
+    noise_variance: float
+
+    def run(self, method: str, times: Array, values: Array) -> xr.Dataset:
+        """The filter's result for the values less the mean. Long gaps cost no more than short ones."""
+        m, intervals = self.mode, np.diff(times)
+        slowest = min(m.gamma_hat - (m.sigma_gamma / m.d_gamma) ** 2, m.d_gamma, m.gamma_b)
+        fastest = m.gamma_hat + abs(m.omega) + abs(m.omega_b) + m.d_gamma + m.gamma_b
+        if slowest > 0:
+            intervals = np.minimum(intervals, FORGOTTEN / slowest)
+        # What is still too long for one forecast is cut up by missing observations.
+        pieces = np.ceil(intervals * fastest / LONGEST_FORECAST).astype(int)
+        rows = np.append(0, np.cumsum(pieces))
+        centred = np.full(rows[-1] + 1, np.nan, values.dtype)
+        centred[rows] = values - (self.mean if np.iscomplexobj(values) else self.mean.real)
+        steps = np.append(0, np.cumsum(np.repeat(intervals / pieces, pieces)))
+        with warnings.catch_warnings(action="ignore", category=DivergenceWarning):
+            result = METHODS[method](m).run(Observations(steps, centred, self.noise_variance))
+        return result if len(rows) == len(steps) else result.isel(time=rows)
+
+
+def fit_series(
+    times: Array,
+    values: Array,
+    method: str,
+    mean: complex | None,
+    noise_variance: float | None,
+    progress: Callable[[], object],
+) -> tuple[Fit, Fit]:
+    """The fit for `method`, and the Ornstein–Uhlenbeck fit. The median interval must be about 1."""
+    times, values = times[~np.isnan(values)], values[~np.isnan(values)]
+    length = len(times) if len(times) <= BLOCKS * BLOCK_LENGTH else BLOCK_LENGTH
+    starts = np.unique(np.linspace(0, len(times) - length, BLOCKS).astype(int))
+    blocks = [(times[s : s + length], values[s : s + length]) for s in starts]
+    fixed = {} if np.iscomplexobj(values) else {"mean_imag": 0.0}
+    if mean is not None:
+        fixed |= {"mean_real": mean.real, "mean_imag": mean.imag}
+    if noise_variance is not None:
+        fixed["log_noise_sd"] = np.log(noise_variance) / 2
+
+    def best(name: str, starts: Sequence[dict], constants: dict) -> dict[str, float]:
+        def cost(point: dict[str, float]) -> float:
+            progress()
+            fit = _from_coordinates(point, real=not np.iscomplexobj(values))
+            total = sum(fit.run(name, *block).log_likelihood.values.sum() for block in blocks)
+            return -total / length / len(blocks) if np.isfinite(total) else 1e3
+
+        return min((_descend(cost, start, constants) for start in starts), key=cost)
+
+    plain = best("ou", _first_guesses(*blocks[0]), fixed | SWITCHED_OFF)
+    point = plain
+    if method != "ou":
+        intervals = np.diff(times)
+        # SPEKF is quick only where intervals recur; elsewhere GCF's likelihood stands in for it.
+        regular = len(np.unique(intervals.round(6))) <= 8 and intervals.max() <= 8
+        start = plain | {
+            "instability": 0.6,
+            "log_d_gamma": -0.5,
+            "bias": 0.4 * np.exp(plain["log_sd"]),
+            "log_gamma_b": -0.5,
+            "bias_frequency": plain["frequency"] / 2,
+            "log_sd": plain["log_sd"] - 0.4,
+            "log_noise_sd": max(plain["log_noise_sd"], np.log(0.03)),
+        }
+        point = best("spekf" if regular and method != "gcf" else "gcf", [start], fixed)
+    real = not np.iscomplexobj(values)
+    return _from_coordinates(point, real), _from_coordinates(plain, real)
+
+
+def _from_coordinates(x: dict[str, float], real: bool) -> Fit:
+    damping = np.exp(x["log_damping"])
+    d_gamma, gamma_b = damping * np.exp([x["log_d_gamma"], x["log_gamma_b"]])
+    size = np.sqrt(2) if real else 1.0  # Re u has half the variance of u.
+    joint, detuning = damping + gamma_b, x["frequency"] - x["bias_frequency"]
+    bias_variance = (size * x["bias"]) ** 2 * damping * (joint**2 + detuning**2) / joint
+    mode = models.SpekfMode(
+        gamma_hat=damping,
+        omega=x["frequency"],
+        sigma_u=size * np.exp(x["log_sd"]) * np.sqrt(2 * damping),
+        d_gamma=d_gamma,
+        sigma_gamma=x["instability"] * d_gamma * np.sqrt(damping),
+        gamma_b=gamma_b,
+        omega_b=x["bias_frequency"],
+        sigma_b=np.sqrt(2 * gamma_b * bias_variance),
+    )
+    return Fit(mode, complex(x["mean_real"], x["mean_imag"]), np.exp(2 * x["log_noise_sd"]))
+
+
+def _first_guesses(times: Array, values: Array) -> list[dict[str, float]]:
+    """No oscillation, and the one at the spectrum's peak."""
+    even = np.interp(
+        times[0] + np.arange(min(times[-1] - times[0] + 1, 10 * len(times))), times, values
+    )
+    segment = min(len(even), max(16, len(even) // 4), 1024)
+    frequencies, power = welch(even, nperseg=segment, return_onesided=not np.iscomplexobj(even))
+    common = {
+        "log_damping": np.log(0.15),
+        "log_sd": -0.1,
+        "log_noise_sd": -1.0,
+        "mean_real": 0.0,
+        "mean_imag": 0.0,
+    }
+    return [
+        common | {"frequency": f}
+        for f in dict.fromkeys([0.0, 2 * np.pi * frequencies[power.argmax()]])
+    ]
+
+
+def _descend(cost: Callable[[dict], float], start: dict, constants: dict) -> dict[str, float]:
+    free = [name for name in BOUNDS if name not in constants]
+    # A frequency matters on the scale of the damping.
+    width = min(1.0, max(3 * np.exp(start["log_damping"]), 0.01))
+    units = np.array([width if name.endswith("frequency") else 1.0 for name in free])
+
+    def point(x: Array) -> dict[str, float]:
+        return constants | dict(zip(free, (x * units).tolist(), strict=True))
+
+    result = minimize(
+        lambda x: cost(point(x)),
+        [start[name] for name in free] / units,
+        method="L-BFGS-B",
+        bounds=np.array([BOUNDS[name] for name in free]) / units[:, None],
+        options={"eps": 1e-5, "ftol": 1e-6, "gtol": 1e-4, "maxiter": 50, "maxfun": 700},
+    )
+    return point(result.x)

@@ -1,0 +1,1 @@
+"""Fitted models of a user's own series and fields."""

@@ -1,0 +1,66 @@
+"""A user's times, as numbers. Dates and durations count in days."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from turbfilter.numerics import checks
+from turbfilter.numerics.arrays import Array
+
+DAY = pd.Timedelta(days=1)
+
+
+def as_index(times: Any) -> pd.Index:
+    index = pd.Index(times)
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    if index.inferred_type in ("date", "datetime"):
+        index = pd.DatetimeIndex(index)
+    if index.dtype.kind not in "iufmM" or index.hasnans:
+        raise ValueError(f"times must be numbers or dates, none of them missing, not {index.dtype}")
+    return index
+
+
+def unit_of(index: pd.Index) -> str:
+    """Days for dates and durations, and nothing for plain numbers."""
+    return "days" if index.dtype.kind in "mM" else ""
+
+
+def elapsed(index: pd.Index) -> Array:
+    """The time since the earliest."""
+    if index.dtype.kind == "f":
+        checks.real_array("times", index)
+    since = index - index.min()
+    return np.asarray(since / DAY if unit_of(index) else since, dtype=float)
+
+
+def check_unit(fitted: str, given: str) -> None:
+    if fitted != given:
+        names = [unit or "plain numbers" for unit in (fitted, given)]
+        raise ValueError(
+            f"the model was fitted with times in {names[0]}, but these are in {names[1]}"
+        )
+
+
+def future(index: pd.Index, ahead: Any) -> pd.Index:
+    """The times of a forecast: those given, or `ahead` more at the record's own pace."""
+    known = index.unique().sort_values()
+    if np.ndim(ahead):
+        later = as_index(ahead)
+        check_unit(unit_of(index), unit_of(later))
+        if (
+            not len(later)
+            or not later.is_monotonic_increasing
+            or not later.is_unique
+            or later[0] <= known[-1]
+        ):
+            raise ValueError("the forecast's times must increase, and follow the last observation")
+        return later
+    checks.count(1, ahead=ahead)
+    if len(known) < 3:
+        raise ValueError("the record is too short to show its pace; give the forecast's times")
+    if isinstance(known, pd.DatetimeIndex) and (frequency := pd.infer_freq(known[-12:])):
+        return pd.date_range(known[-1], periods=ahead + 1, freq=frequency)[1:]
+    step = pd.Series(known[1:] - known[:-1]).median()
+    return pd.Index([known[-1] + step * k for k in range(1, ahead + 1)])

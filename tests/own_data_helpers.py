@@ -1,0 +1,51 @@
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from turbfilter import Observations, models
+from turbfilter.aliasing import SparseGrid
+from turbfilter.models.modes import Modes
+
+MODE = models.SpekfMode(
+    omega=1.78,
+    sigma_u=0.2,
+    gamma_hat=0.55,
+    d_gamma=0.7,
+    sigma_gamma=0.5,
+    gamma_b=0.4,
+    omega_b=1,
+    sigma_b=0.6,
+)
+
+
+def series(length, mode=MODE, real=False):
+    """The truth about a mean of 5, and its observations with noise variance 0.1."""
+    times = 0.4 * np.arange(length)
+    u = mode.simulate(times, seed=0).u.values + 5
+    truth = u.real if real else u
+    return truth, pd.Series(Observations.of(times, truth, 0.1, seed=1).values, times)
+
+
+def field(shape, factor):
+    """Travelling waves with a mean pattern: the truth, samples of it off the origin, and training."""
+    grid = SparseGrid(shape, shape)
+    k = grid.wavenumbers
+    modes = Modes.ornstein_uhlenbeck(
+        0.15, k @ [1, 0.4][: len(shape)], 0.3 / (1 + (k**2).sum(axis=1)) ** 0.5, 0.3
+    )
+    values = grid.fields(modes.simulate(0.25 * np.arange(1600), 0)[0])[100:]
+    names = ("y", "x")[-len(shape) :]
+    axes = {
+        name: (name, 0.5 * np.arange(size), {"units": "km"})
+        for name, size in zip(names, shape, strict=True)
+    }
+    whole = xr.DataArray(
+        values,
+        {"time": pd.date_range("2020", periods=1500, freq="6h"), **axes},
+        name="height",
+        attrs={"units": "m"},
+    )
+    truth = whole[1200:]
+    coarse = truth.isel(dict.fromkeys(names, slice(1, None, factor)))
+    noise = np.random.default_rng(1).normal(0, 0.05**0.5, coarse.shape)
+    return truth, coarse.copy(data=coarse.values + noise), whole[:1200]

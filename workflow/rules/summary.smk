@@ -1,0 +1,74 @@
+# The cheap rules that gather all studies.
+
+import json
+
+
+localrules:
+    index,
+    scorecard,
+    gallery,
+    provenance,
+
+
+rule index:
+    output:
+        f"{catalogue.figures}/exhibits.csv",
+    log:
+        f"{catalogue.work}/logs/index.log",
+    conda:
+        ENVIRONMENT
+    params:
+        text=catalogue.index(),
+    shell:
+        "printf %s {params.text:q} >{output:q} 2>{log:q}"
+
+
+rule scorecard:
+    input:
+        script="workflow/scripts/scorecard.py",
+        claims=[exhibit.outputs["claims"] for exhibit in catalogue.exhibits],
+    output:
+        f"{catalogue.figures}/scorecard.csv",
+    log:
+        f"{catalogue.work}/logs/scorecard.log",
+    conda:
+        ENVIRONMENT
+    shell:
+        '"$PYTHON" {input.script:q} {output:q} {input.claims:q} 2>&1 | tee {log:q}'
+
+
+rule gallery:
+    input:
+        script="workflow/scripts/gallery.py",
+        index=rules.index.output,
+        scorecard=rules.scorecard.output,
+    output:
+        page=f"{catalogue.figures}/README.md",
+        captions=[catalogue.caption_of(exhibit) for exhibit in catalogue.exhibits],
+    log:
+        f"{catalogue.work}/logs/gallery.log",
+    conda:
+        ENVIRONMENT
+    params:
+        figures=lambda wildcards, output: str(Path(output.page).parent),
+        captions=lambda wildcards, output: str(Path(output.captions[0]).parents[1]),
+    shell:
+        '"$PYTHON" {input.script:q} {params.figures:q} {params.captions:q} 2>{log:q}'
+
+
+rule provenance:
+    input:
+        script="workflow/scripts/provenance.py",
+        usage=[job.usage for job in [*catalogue.runs, *catalogue.exhibits]],
+    output:
+        f"{catalogue.figures}/provenance.json",
+    log:
+        f"{catalogue.work}/logs/provenance.log",
+    conda:
+        ENVIRONMENT
+    params:
+        config=json.dumps(
+            {key: value for key, value in catalogue.config.items() if key != "folder"}
+        ),
+    shell:
+        '"$PYTHON" {input.script:q} {output:q} {params.config:q} {input.usage:q} 2>{log:q}'

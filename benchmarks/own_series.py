@@ -1,4 +1,4 @@
-"""The whole `turbfilter filter` command on long records: reading, fitting, filtering and writing."""
+"""The whole `turbfilter filter` command on long records, reading and writing included."""
 
 from timing import use_one_core
 
@@ -48,5 +48,6 @@ if __name__ == "__main__":
         for length, regular in ((10**5, True), (10**5, False), (10**6, True)):
             name = f"{length:,} {'regular' if regular else 'irregular'} times"
             print(
-                f"| {name} | {seconds(length, regular, Path(folder)):.1f} | < {60 * length // 10**5} |"
+                f"| {name} | {seconds(length, regular, Path(folder)):.1f} "
+                f"| < {60 * length // 10**5} |"
             )

@@ -27,7 +27,7 @@ STEPS, PEER_DT, SAMPLING, SPIN_UP, DURATION = 50, 8e-4, 0.2, 10, 20
 def peer_model(points: int, precision: str, dt: float) -> Any:
     model = pyqg_jax.qg_model.QGModel(
         nx=points, L=2 * np.pi, beta=2, rek=6, rd=0.1, delta=0.25, H1=0.2, U1=0.8, U2=-0.2,
-        precision=pyqg_jax.state.Precision.SINGLE if precision == "float32" else pyqg_jax.state.Precision.DOUBLE,
+        precision=pyqg_jax.state.Precision["SINGLE" if precision == "float32" else "DOUBLE"],
     )  # fmt: skip
     return pyqg_jax.steppers.SteppedModel(model, pyqg_jax.steppers.AB3Stepper(dt=dt))
 

@@ -27,7 +27,7 @@ def series(length, mode=MODE, real=False):
 
 
 def field(shape, factor):
-    """Travelling waves with a mean pattern: the truth, samples of it off the origin, and training."""
+    """Waves with a mean pattern: the truth, samples of it off the origin, and training."""
     grid = SparseGrid(shape, shape)
     k = grid.wavenumbers
     modes = Modes.ornstein_uhlenbeck(

@@ -59,7 +59,7 @@ def test_two_columns_are_a_complex_series(data):
         == 0
     )
     table = pd.read_csv("out.csv")
-    np.testing.assert_allclose(table["observed_imag"], np.imag(data))
+    np.testing.assert_allclose(table["observed_imag"], np.where(data.isna(), np.nan, np.imag(data)))
     assert table["estimate_imag"].corr(table["observed_imag"]) > 0.9
 
 

@@ -3,11 +3,11 @@
 import json
 import os
 import re
-import signal
-import time
 import shutil
+import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pytest
@@ -28,11 +28,23 @@ def checkout(tmp_path):
 
 
 def command(*arguments, config=(), cores=2):
-    return [sys.executable, "-m", "snakemake", *arguments, "--cores", str(cores), "--config", "scale=smoke", *config]
+    return [
+        sys.executable,
+        "-m",
+        "snakemake",
+        *arguments,
+        "--cores",
+        str(cores),
+        "--config",
+        "scale=smoke",
+        *config,
+    ]
 
 
 def snakemake(checkout, *arguments, **options):
-    done = subprocess.run(command(*arguments, **options), cwd=checkout, capture_output=True, text=True)
+    done = subprocess.run(
+        command(*arguments, **options), cwd=checkout, capture_output=True, text=True
+    )
     return done.returncode, done.stdout + done.stderr
 
 
@@ -98,7 +110,9 @@ def test_the_workflows_promises(checkout):
     status, output = snakemake(checkout, *TARGETS, cores=1, config=["folder=one core"])
     assert status == 0, output
 
-    build = subprocess.Popen(command(*TARGETS), cwd=checkout, start_new_session=True, stderr=subprocess.PIPE, text=True)
+    build = subprocess.Popen(
+        command(*TARGETS), cwd=checkout, start_new_session=True, stderr=subprocess.PIPE, text=True
+    )
     with build:
         next(line for line in build.stderr if line.startswith("2 of 5 steps"))
         time.sleep(1)

@@ -17,7 +17,10 @@ def build_parser() -> argparse.ArgumentParser:
     series = commands.add_parser(
         "filter",
         help="filter a series from a CSV file",
-        description="Fit a stochastic model to a series and filter it. The limit is 5,000,000 rows and 300 MB.",
+        description=(
+            "Fit a stochastic model to a series and filter it. "
+            "The limit is 5,000,000 rows and 300 MB."
+        ),
     )
     series.add_argument("file", type=Path, metavar="FILE")
     series.add_argument(
@@ -55,7 +58,10 @@ def build_parser() -> argparse.ArgumentParser:
     field = commands.add_parser(
         "superresolve",
         help="superresolve a periodic field from a NetCDF file",
-        description="Estimate a periodic 1D or 2D field on a fine grid from coarse samples. The limit is 100,000,000 values a field.",
+        description=(
+            "Estimate a periodic 1D or 2D field on a fine grid from coarse samples. "
+            "The limit is 100,000,000 values a field."
+        ),
     )
     field.add_argument("file", type=Path, metavar="COARSE.nc")
     field.add_argument(

@@ -49,7 +49,8 @@ def filter_series(options: Namespace) -> None:
         model = turbfilter.SeriesModel.fit(series, progress=True, **fitting)
         per = "day" if model.time_unit else "unit of time"
         print(
-            f"Fitted {model.method}: mean {model.mean:.6g}, noise variance {model.noise_variance:.4g}, "
+            f"Fitted {model.method}: mean {model.mean:.6g}, "
+            f"noise variance {model.noise_variance:.4g}, "
             f"damping {model.mode.gamma_hat:.4g} and frequency {model.mode.omega:.4g} per {per}."
         )
         if model.comparison:
@@ -109,7 +110,8 @@ def _warn_of_sentinels(series: pd.Series) -> None:
     for value in values[values.isin(USUAL_SENTINELS)].unique():
         if abs(value - ordinary.mean()) > 8 * ordinary.std():
             print(
-                f"Warning: {value:g} lies far from the rest; if it marks a gap, add --missing={value:g}"
+                f"Warning: {value:g} lies far from the rest; "
+                f"if it marks a gap, add --missing={value:g}"
             )
 
 

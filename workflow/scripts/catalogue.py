@@ -70,7 +70,9 @@ class Study:
         call = {"module": module, "function": function, "arguments": arguments, "sizes": sizes}
         target = "run_" + re.sub(r"\W", "_", name)
         path = f"{self.work}/runs/{name}.nc"
-        self.runs.append(Run(name, target, path, self._usage(target), call, _relative([module]), needs))
+        self.runs.append(
+            Run(name, target, path, self._usage(target), call, _relative([module]), needs)
+        )
         return self.runs[-1]
 
     def _exhibit(
@@ -92,13 +94,18 @@ class Study:
             parameters or {}
         )
         stem = f"{self.name}/{id}"
-        outputs = {suffix: f"{self.figures}/{stem}.{suffix}" for suffix in SUFFIXES[kind] + ["pdf"] * self.pdf}
+        outputs = {
+            suffix: f"{self.figures}/{stem}.{suffix}"
+            for suffix in SUFFIXES[kind] + ["pdf"] * self.pdf
+        }
         # These two are not committed, so a fresh clone really rebuilds.
         outputs["ipynb"] = f"{self.work}/notebooks/{stem}.ipynb"
         outputs["claims"] = f"{self.work}/claims/{stem}.claims"
         files = _relative(sources.imported_modules(notebooks.code(path)))
         described = (self.name, id, kind, origin, path, columns, caption)
-        self.exhibits.append(Exhibit(*described, values, outputs, self._usage(f"{self.name}_{id}"), files, needs))
+        self.exhibits.append(
+            Exhibit(*described, values, outputs, self._usage(f"{self.name}_{id}"), files, needs)
+        )
 
     def _usage(self, target: str) -> str:
         return f"{self.work}/usage/{target}.json"
@@ -117,7 +124,9 @@ class Catalogue:
         self.studies: list[Study] = []
 
     def study(self, name: str) -> Study:
-        self.studies.append(Study(name, self.config[name], self.figures, self.work, self.config.get("pdf", False)))
+        self.studies.append(
+            Study(name, self.config[name], self.figures, self.work, self.config.get("pdf", False))
+        )
         return self.studies[-1]
 
     @property

@@ -1,4 +1,4 @@
-"""execute_notebook.py NOTEBOOK PARAMETERS LOG OUTPUT... USAGE: build an exhibit whole or not at all.
+"""execute_notebook.py NOTEBOOK PARAMETERS LOG OUTPUT... USAGE: build one exhibit.
 
 The notebook writes into a temporary folder, one file per suffix, and these move to the outputs only
 once it has finished. After a failure the log has the traceback, and the notebook lies beside it.
@@ -66,7 +66,9 @@ def main(notebook: str, parameters: str, log: str, *outputs: str) -> int:
     Path(log).write_text("")
     try:
         with usage.recorded(Path(outputs[-1])):
-            execute(Path(notebook), json.loads(parameters), Path(log), [Path(o) for o in outputs[:-1]])
+            execute(
+                Path(notebook), json.loads(parameters), Path(log), [Path(o) for o in outputs[:-1]]
+            )
     except Exception as error:
         with Path(log).open("a", encoding="utf-8") as messages:
             traceback.print_exc(file=messages)

@@ -38,7 +38,8 @@ def numbers(
         usual = mark == ("," if delimiter == ";" else ".")
         if not usual and (mark == "," or not differ[values != 0].all()):
             raise ValueError(
-                f"line {differ.idxmax()}: in {text[differ.idxmax()]!r} the {mark!r} could be a decimal mark "
+                f"line {differ.idxmax()}: in {text[differ.idxmax()]!r} "
+                f"the {mark!r} could be a decimal mark "
                 "or group thousands; give the decimal mark with --decimal"
             )
         values = complete[mark]
@@ -46,7 +47,8 @@ def numbers(
     values = values.mask(values.isin(sentinels))
     if (infinite := np.isinf(values)).any():
         raise ValueError(
-            f"line {infinite.idxmax()}: column {cells.name!r} is infinite; leave a missing value empty"
+            f"line {infinite.idxmax()}: column {cells.name!r} is infinite; "
+            f"leave a missing value empty"
         )
     return values.reindex(cells.index)
 

@@ -34,7 +34,8 @@ def read_series(
     if (conflict := (seen != seen.groupby(times).transform("first")).any(axis=1)).any():
         line = conflict.idxmax()
         raise ValueError(
-            f"lines {(times[seen.index] == times[line]).idxmax()} and {line} give different values for the "
+            f"lines {(times[seen.index] == times[line]).idxmax()} "
+            f"and {line} give different values for the "
             f"duplicate time {stamps[line].strip()!r}; average them or remove one"
         )
     return pd.Series(series.to_numpy(), pd.Index(times, name=stamps.name), name=parts[0].name)
@@ -53,7 +54,8 @@ def _data_rows(table: Table, values: pd.Series, stamps: pd.Series | None, used: 
     if stamps is None and sum(map(bool, table.names)) == used:
         if len(table.names) == 1 and table.blank_lines:
             raise ValueError(
-                f"line {table.blank_lines[0]} is blank, and with no time column that could be a missing "
+                f"line {table.blank_lines[0]} is blank, "
+                f"and with no time column that could be a missing "
                 "value or nothing; write NA there, or remove the line"
             )
         filled = filled[::-1].cummax()[::-1]  # Here a row of empty cells is a missing observation.

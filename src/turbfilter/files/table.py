@@ -79,7 +79,7 @@ def read_table(path: Path, wanted: str) -> Table:
 
 
 def _decodings(data: bytes) -> Iterator[str]:
-    """Numbers read alike in all the legacy code pages; the wanted column's name picks among them."""
+    """Numbers read alike in all legacy code pages; the column's name picks among them."""
     marked = next((name for mark, name in MARKS.items() if data.startswith(mark)), None)
     if marked:
         yield data.decode(marked, errors="replace")

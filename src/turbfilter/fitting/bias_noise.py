@@ -17,14 +17,14 @@ from turbfilter.numerics.arrays import Array
 class Levels(NamedTuple):
     """Bias noises as pure numbers, so that they mean the same in any units of u and of time."""
 
-    damping: float = 0.5  # sd(γ) / γ̂
+    damping: float = 0.2  # sd(γ) / γ̂; u has a finite variance while 2 damping² < rate
     bias: float = 0.25  # sd(b) / (γ̂ sd(u))
     rate: float = 0.1  # d_γ / γ̂, and the same for b
     white: float = 1.0  # σ_u over the mean stochastic model's
 
 
 DEFAULT, OFF = Levels(), Levels(damping=0.0, bias=0.0)
-BOUNDS = ((0.01, 3.0), (0.01, 3.0), (0.03, 3.0), (0.05, 2.0))
+BOUNDS = ((0.01, 6.0), (0.01, 3.0), (0.03, 10.0), (0.05, 2.0))
 EVALUATIONS = 120
 
 
@@ -85,7 +85,7 @@ def fit_levels(
         return min(cost(Levels(*np.exp(logs))) - plain, 1e100)
 
     plain, start = cost(OFF), np.log(DEFAULT)
-    simplex = start + np.vstack([np.zeros(4), np.diag([0.7, 0.7, 1.5, -0.7])])
+    simplex = start + np.vstack([np.zeros(4), np.diag([1.5, 0.7, 2.0, -0.7])])
     options = {"initial_simplex": simplex, "maxfev": EVALUATIONS, "xatol": 0.05, "fatol": 0.2}
     best = minimize(gain_lost, start, method="Nelder-Mead", bounds=np.log(BOUNDS), options=options)
     price = len(start) / 2 * np.log(np.isfinite(training.values).sum())

@@ -1,4 +1,4 @@
-"""The likelihood fits behind the superresolution of a user's field, on as many sets as is affordable."""
+"""The likelihood fits for a user's field, on as many sets as is affordable."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -19,7 +19,7 @@ MOST_CYCLES = 1000
 def fit_noise_variance(
     modes: Modes, record: SetObservations, progress: Callable[[], object]
 ) -> float:
-    """Each set's observation noise variance. Weak sets show it best, so all strengths are sampled."""
+    """A set's noise variance. Weak sets show it best, so all strengths are sampled."""
     order = _by_energy(modes, record)
     spread = np.argsort(np.arange(len(order)) * 0.618034 % 1)  # every prefix is an even sample
     modes, record = _affordable(modes, record, order[spread], 10 * BUDGET)

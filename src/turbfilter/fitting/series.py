@@ -56,7 +56,7 @@ class Fit:
     noise_variance: float
 
     def run(self, method: str, times: Array, values: Array) -> xr.Dataset:
-        """The filter's result for the values less the mean. Long gaps cost no more than short ones."""
+        """The filter's result for the values less the mean. Gaps may be of any length."""
         m, intervals = self.mode, np.diff(times)
         slowest = min(m.gamma_hat - (m.sigma_gamma / m.d_gamma) ** 2, m.d_gamma, m.gamma_b)
         fastest = m.gamma_hat + abs(m.omega) + abs(m.omega_b) + m.d_gamma + m.gamma_b

@@ -52,9 +52,12 @@ class Eddies:
         )
 
     def superparameterized(self, U: Array, spacing: float) -> Array:
-        """The sum over the wavenumbers of an embedded periodic domain, k = spacing × integer."""
+        """The sum over the wavenumbers of an embedded periodic domain, k = spacing × integer.
+
+        k = 0 is that domain's mean, which belongs to the large scales.
+        """
         checks.positive(spacing=spacing)
-        at_rest = 2 * spacing**-SLOPE * zeta(SLOPE, 1 / spacing) - 1
+        at_rest = 2 * spacing**-SLOPE * zeta(SLOPE, 1 + 1 / spacing)
         k = np.arange(spacing, REACH / self.delta, spacing)
         return spacing * (at_rest + 2 * self._excess(k, np.asarray(U)[..., None]).sum(axis=-1))
 

@@ -44,9 +44,9 @@ class MMT(SpectralModel):
     def simulate(
         self, times: ArrayLike, seed: Seed = 0, *, initial_state: ArrayLike | None = None
     ) -> xr.Dataset:
-        """The complex `u` over (time, x), by default from small noise on the longest waves."""
+        """The complex `u` over (time, x), by default from noise on the longest waves."""
         if initial_state is None:
-            start = self._small_noise(seed)
+            start = self._noise(seed)
         else:
             u = np.asarray(initial_state, dtype=complex)
             checks.real_array("initial_state", np.abs(u), (self.modes,))
@@ -55,9 +55,10 @@ class MMT(SpectralModel):
         x = self.length * np.arange(self.modes) / self.modes
         return xr.Dataset({"u": (("time", "x"), path)}, {"time": np.asarray(times), "x": x})
 
-    def _small_noise(self, seed: Seed) -> Array:
+    def _noise(self, seed: Seed) -> Array:
         noise = np.random.default_rng(seed).standard_normal((self.modes, 2)).view(complex)[:, 0]
-        return 1e-3 * noise * (self._j <= 30)
+        # From much weaker noise the forced wave stays coherent, and no turbulence develops.
+        return 0.03 * noise * (self._j <= 30)
 
     @property
     def _j(self) -> Array:

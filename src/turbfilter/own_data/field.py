@@ -2,50 +2,33 @@
 
 import math
 import os
-import warnings
-from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from typing import Any, Self
 
 import numpy as np
 import xarray as xr
-from scipy.signal import resample
 from tqdm import tqdm
 
-from turbfilter import DivergenceWarning, scores
 from turbfilter.aliasing import SparseGrid
-from turbfilter.filters.sets.base import SetEstimate, SetObservations
-from turbfilter.filters.sets.gcssf import GCSSF
-from turbfilter.filters.sets.msm import MSM
-from turbfilter.fitting.bias_noise import OFF, Levels, unit_free
-from turbfilter.fitting.field import fit_field_levels, fit_noise_variance
+from turbfilter.filters.sets.base import SetObservations
+from turbfilter.fitting.bias_noise import OFF, Levels
+from turbfilter.fitting.field import fit_noise_variance
 from turbfilter.fitting.mean_model import fit_modes
 from turbfilter.models.modes import Modes
 from turbfilter.numerics import checks
 from turbfilter.numerics.arrays import Array
 from turbfilter.own_data import clock, grids, storage
+from turbfilter.own_data.field_training import (
+    FEWEST_TIMES,
+    FieldComparison,
+    check_memory,
+    run_filter,
+    training_interval,
+    validate,
+)
 
 METHODS = ("gcssf", "msm")
-FEWEST_TIMES, FEWEST_MEMORIES = 50, 5  # in the training record; the second in decorrelation times
-HELD_OUT, MOST_HELD_OUT = 0.2, 200
 MOST_ALIASES, MOST_VALUES, MOST_COVARIANCES = 256, 10**8, 5 * 10**8
-
-
-@dataclass(frozen=True)
-class FieldComparison:
-    """RMS errors on the training record's held-out tail, observed as the coarse record is."""
-
-    count: int
-    rmse: float
-    baseline_rmse: float
-    interpolation_rmse: float
-
-    def __str__(self) -> str:
-        return (
-            f"On {self.count:,} training times, held out from the fit:\n"
-            f"  RMSE {self.rmse:.4g}, against {self.baseline_rmse:.4g} for a plain Ornstein-Uhlenbeck "
-            f"Kalman filter and {self.interpolation_rmse:.4g} for Fourier interpolation"
-        )
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -92,10 +75,10 @@ class FieldModel:
         coarse, offsets = grids.placed(grids.as_field(coarse, "coarse", time), axes)
         times, real = _times_of(coarse, unit), not np.iscomplexobj(train)
         grid = _grid(axes, coarse.shape[1:], real)
-        dt = _training_interval(train, fine_times)
+        dt = training_interval(train, fine_times)
         coefficients = grid.coefficients(train.values.astype(float if real else complex))
         modes = fit_modes(coefficients, dt)
-        _check_memory(modes, fine_times[-1])
+        check_memory(modes, fine_times[-1])
         stride = int(
             np.clip(
                 np.rint(np.median(np.diff(times)) / dt) if len(times) > 1 else 1,
@@ -103,7 +86,9 @@ class FieldModel:
                 len(train) // FEWEST_TIMES,
             )
         )
-        with tqdm(desc="fitting", unit=" trials", delay=1, disable=not progress) as bar:
+        with tqdm(
+            desc="fitting", unit=" trials", delay=2, mininterval=1, disable=not progress
+        ) as bar:
             if noise_variance is None:
                 if np.isnan(coarse.values).all():
                     raise ValueError("the coarse field is masked everywhere")
@@ -112,7 +97,7 @@ class FieldModel:
                     _shifted(modes, grid, offsets), record, bar.update
                 )
             checks.positive(noise_variance=noise_variance)
-            levels, comparison = _validate(
+            levels, comparison = validate(
                 grid, coefficients, dt, stride, noise_variance, method, bar.update
             )
         return cls(
@@ -134,7 +119,8 @@ class FieldModel:
         coarse, offsets = grids.placed(grids.as_field(coarse, "coarse", time), self._axes)
         if coarse.shape[1:] != self._coarse:
             raise ValueError(
-                f"the model was fitted for a coarse grid of {self._coarse} points, not {coarse.shape[1:]}"
+                f"the model was fitted for a coarse grid of {self._coarse} points, "
+                f"not {coarse.shape[1:]}"
             )
         grid = _grid(self._axes, self._coarse, self._is_real)
         size = 2 * int(np.diff(grid.sets.offsets).max())
@@ -143,20 +129,28 @@ class FieldModel:
             or len(coarse) * size**2 > MOST_COVARIANCES
         ):
             raise ValueError(
-                f"{len(coarse):,} times on this grid are beyond the size limit; filter shorter stretches"
+                f"{len(coarse):,} times on this grid are beyond the size limit; "
+                f"filter shorter stretches"
             )
         record = _observed(
             grid, _times_of(coarse, self._time_unit), coarse.values, self.noise_variance
         )
         with tqdm(
-            desc="filtering", total=len(grid.sets), unit=" sets", delay=1, disable=not progress
+            desc="filtering",
+            total=len(grid.sets),
+            unit=" sets",
+            delay=2,
+            mininterval=1,
+            disable=not progress,
         ) as bar:
 
             def variance(index: int, covariance: Array) -> Array:
                 bar.update()
                 return grid.cell_variance(index, covariance)
 
-            estimate = _run(_shifted(self._modes, grid, offsets), self._levels, record, variance)
+            estimate = run_filter(
+                _shifted(self._modes, grid, offsets), self._levels, record, variance
+            )
         sd = np.sqrt(np.tile(sum(estimate.summaries), (1, *self._coarse)).clip(min=0))
         mean, sd = (np.roll(v, offsets, range(1, v.ndim)) for v in (grid.fields(estimate.u), sd))
 
@@ -209,7 +203,7 @@ class FieldModel:
 
     @classmethod
     def load(cls, path: str | os.PathLike) -> Self:
-        def build(saved: dict[str, Any]) -> Self:
+        def build(saved: dict[str, Any]) -> Any:
             m = {name: checks.real_array(name, values) for name, values in saved["modes"].items()}
             checks.positive(noise_variance=saved["noise_variance"])
             checks.at_least(0, **saved["levels"])
@@ -246,7 +240,8 @@ def _grid(axes: list[dict[str, Any]], coarse: tuple[int, ...], real: bool) -> Sp
     fine = [axis["size"] for axis in axes]
     if math.prod(fine) > min(MOST_ALIASES * math.prod(coarse), MOST_VALUES):
         raise ValueError(
-            f"the limit is {MOST_ALIASES} fine points per coarse one, but {fine} over {list(coarse)} is more"
+            f"the limit is {MOST_ALIASES} fine points per coarse one, "
+            f"but {fine} over {list(coarse)} is more"
         )
     return SparseGrid(fine, coarse, real=real)
 
@@ -255,33 +250,6 @@ def _times_of(coarse: xr.DataArray, unit: str) -> Array:
     times, own = grids.elapsed(coarse)
     clock.check_unit(unit, own)
     return times
-
-
-def _training_interval(train: xr.DataArray, times: Array) -> float:
-    if len(train) < FEWEST_TIMES:
-        raise ValueError(
-            f"the training record is too short: it has {len(train)} times and needs {FEWEST_TIMES}"
-        )
-    if masked := int(np.isnan(train.values).sum()):
-        raise ValueError(
-            f"the training field has {masked:,} masked cells; the domain must be complete"
-        )
-    if (train.values == train.values[0]).all():
-        raise ValueError("the training field is constant in time, so there is nothing to fit")
-    steps = np.diff(times)
-    if (uneven := abs(steps / np.median(steps) - 1) > 0.12).any():  # Calendar months pass.
-        raise ValueError(
-            f"the training times must be evenly spaced, but are not after {grids.time_index(train)[uneven.argmax()]}"
-        )
-    return float(steps.mean())
-
-
-def _check_memory(modes: Modes, duration: float) -> None:
-    memories = duration / np.average(1 / modes.parameters.gamma_hat, weights=modes.variance)
-    if memories < FEWEST_MEMORIES:
-        raise ValueError(
-            f"the training record is too short: it spans {memories:.1f} decorrelation times and needs {FEWEST_MEMORIES}"
-        )
 
 
 def _shifted(modes: Modes, grid: SparseGrid, offsets: list[int]) -> Modes:
@@ -297,51 +265,3 @@ def _observed(
         raise ValueError("the coarse field is complex, but the training field is real")
     values = grid.observations(samples.astype(complex))
     return SetObservations(times, values, noise_variance / grid.points, grid.sets)
-
-
-def _run(
-    modes: Modes, levels: Levels, record: SetObservations, summarise: Callable | None = None
-) -> SetEstimate:
-    method = MSM(modes) if levels == OFF else GCSSF(unit_free(modes, levels))
-    with warnings.catch_warnings(action="ignore", category=DivergenceWarning):
-        estimate = method.run(record, summarise)
-    if estimate.diverged_at is not None:
-        raise ValueError(
-            f"the filter diverged {estimate.diverged_at:g} after the start; look for outliers, or try method 'msm'"
-        )
-    return estimate
-
-
-def _validate(
-    grid: SparseGrid,
-    coefficients: Array,
-    dt: float,
-    stride: int,
-    noise_variance: float,
-    method: str,
-    progress: Callable[[], object],
-) -> tuple[Levels, FieldComparison]:
-    """Observe the training record like the coarse one; fit the levels on its head, score its tail."""
-    split = round((1 - HELD_OUT) * len(coefficients))
-    modes, variance = fit_modes(coefficients[:split], dt), noise_variance / grid.points
-
-    def observed(truth: Array) -> SetObservations:
-        values = grid.sets.observe(truth) + grid.sets.noise(len(truth), variance, seed=0)
-        return SetObservations(stride * dt * np.arange(len(truth)), values, variance, grid.sets)
-
-    levels = (
-        OFF
-        if method == "msm"
-        else fit_field_levels(modes, observed(coefficients[:split:stride]), progress)
-    )
-    tail = coefficients[split::stride][:MOST_HELD_OUT]
-    record, truth = observed(tail), grid.fields(tail)
-    errors = {
-        own: scores.rmse(grid.fields(_run(modes, own, record).u), truth) for own in {levels, OFF}
-    }
-    smooth = grid.samples(record.values)
-    for axis, size in enumerate(grid.fine, start=1):
-        smooth = resample(smooth, size, axis=axis)
-    return levels, FieldComparison(
-        len(tail), errors[levels], errors[OFF], scores.rmse(smooth, truth)
-    )

@@ -37,7 +37,8 @@ def as_field(data: Any, role: str, time: str | None = None) -> xr.DataArray:
     data = data.squeeze([d for d in data.dims if d != axis and data.sizes[d] == 1])
     if data.ndim not in (2, 3) or data.size == 0 or data.dtype.kind not in "iufc":
         raise ValueError(
-            f"the {role} field must hold numbers over time and one or two space axes, not {dict(data.sizes)}"
+            f"the {role} field must hold numbers over time and one "
+            f"or two space axes, not {dict(data.sizes)}"
         )
     data = data.transpose(axis, ...).assign_coords({axis: data[axis]})
     if not (index := time_index(data)).is_unique:
@@ -64,7 +65,7 @@ def elapsed(field: xr.DataArray) -> tuple[Array, str]:
 
 
 def axes_of(field: xr.DataArray) -> list[dict[str, Any]]:
-    """Each space axis' name, size, coordinates (or None) and attributes, in types that JSON holds."""
+    """Each space axis' name, size, coordinates (or None) and attributes, fit for JSON."""
     axes = []
     for name in field.dims[1:]:
         labelled = name in field.coords and field[name].dtype.kind in "iuf"

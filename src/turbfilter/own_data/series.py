@@ -23,7 +23,7 @@ DIGITS = 6  # Fits see data rounded to this, so that a change of units gives the
 
 @dataclass(frozen=True)
 class Comparison:
-    """One-step forecasts of the held-out tail, beside those of an Ornstein–Uhlenbeck Kalman filter."""
+    """One-step forecasts of the held-out tail, beside an Ornstein–Uhlenbeck Kalman filter."""
 
     count: int
     rmse: float
@@ -42,13 +42,14 @@ class Comparison:
             f"On the last {self.count:,} observations, held out from the fit:\n"
             f"  one-step forecast RMSE {self.rmse:.4g}, against {self.baseline_rmse:.4g} "
             "for a plain Ornstein-Uhlenbeck Kalman filter\n"
-            f"  log-likelihood gain per observation {self.gain:.3f} +/- {self.gain_error:.3f}\n{verdict}"
+            f"  log-likelihood gain per observation {self.gain:.3f} "
+            f"+/- {self.gain_error:.3f}\n{verdict}"
         )
 
 
 @dataclass(frozen=True, kw_only=True)
 class SeriesModel:
-    """value = mean + u + noise, where u is a `models.SpekfMode`, or its real part for a real series.
+    """value = mean + u + noise, where u is a `models.SpekfMode`, or Re u for a real series.
 
     Make one with `fit` or `load`. Data is a numpy array (with `times`, or else evenly spaced), a
     pandas Series or a 1-D xarray DataArray. NaN is missing. Times may be numbers or dates, in any
@@ -108,12 +109,15 @@ class SeriesModel:
             noise_variance = float(f"{noise_variance / scale**2:.{DIGITS}g}")
         t = np.append(0, np.cumsum(np.round(np.diff(t) / step, DIGITS).clip(min=10.0**-DIGITS)))
         v = np.round((v - centre) / scale, DIGITS)
-        with tqdm(desc="fitting", unit=" trials", delay=1, disable=not progress) as bar:
+        with tqdm(
+            desc="fitting", unit=" trials", delay=2, mininterval=1, disable=not progress
+        ) as bar:
             ours, plain = fit_series(t[:split], v[:split], method, mean, noise_variance, bar.update)
         runs = ours.run(method, t, v), plain.run("ou", t, v)
         if runs[0].diverged:
             raise ValueError(
-                f"the {method} filter diverged on this record; look for outliers, or try method 'ou'"
+                f"the {method} filter diverged on this record; "
+                f"look for outliers, or try method 'ou'"
             )
         errors = [scale * _spread(run.innovation.values[split:], 0) for run in runs]
         gains = (runs[0].log_likelihood.values - runs[1].log_likelihood.values)[split:]
@@ -132,7 +136,7 @@ class SeriesModel:
         )
 
     def filter(self, data: Any, times: Any = None) -> xr.Dataset:
-        """One entry per input value, in the input's order, each using the observations up to its time.
+        """One entry per input value, in the input's order, from the observations up to its time.
 
         It holds `observed`, then `estimate`, `damping` and `bias`, each with its `_sd`.
         """
@@ -140,7 +144,8 @@ class SeriesModel:
         clock.check_unit(self.time_unit, clock.unit_of(series.index))
         if np.iscomplexobj(series) != self.is_complex:
             raise ValueError(
-                f"the model is for a {'complex' if self.is_complex else 'real'} series, but this one is not"
+                f"the model is for a {'complex' if self.is_complex else 'real'} series, "
+                f"but this one is not"
             )
         t, v, rows = _ordered(series)
         scale, step = np.sqrt(np.trace(self.mode.climatology()[1][:2, :2])), 1 / self.mode.gamma_hat
@@ -186,7 +191,7 @@ class SeriesModel:
 
     @classmethod
     def load(cls, path: str | os.PathLike) -> Self:
-        def build(saved: dict[str, Any]) -> Self:
+        def build(saved: dict[str, Any]) -> Any:
             mean = complex(*saved["mean"])
             return cls(
                 mode=models.SpekfMode(**saved["mode"]),
@@ -246,6 +251,7 @@ def _ordered(series: pd.Series) -> tuple[Array, Array, Array]:
     values[rows[seen]] = given[seen]
     if (conflict := seen & (values[rows] != given)).any():
         raise ValueError(
-            f"the duplicate time {series.index[conflict][0]} has different values; average them or remove one"
+            f"the duplicate time {series.index[conflict][0]} has different values; "
+            f"average them or remove one"
         )
     return times, values, rows

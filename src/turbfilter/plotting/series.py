@@ -10,7 +10,7 @@ MOST_POINTS = 20_000  # A longer record shows its end.
 
 
 def filtered_series(result: xr.Dataset, name: str, time_name: str = "time") -> Figure:
-    """The estimate, damping and bias of `SeriesModel.filter`; of a complex series, the real part."""
+    """The estimate, damping and bias of `SeriesModel.filter`, or their real parts."""
     shown = result.sortby("time").isel(time=slice(-MOST_POINTS, None))
     title = (
         "Filtered series"

@@ -44,5 +44,14 @@ def log_ticks(ax: Axes, values: Any) -> None:
 
 
 def band_curve(ax: Axes, rows: pd.DataFrame, x: str, **style: Any) -> None:
+    """One curve with its band. Where most runs overflowed, a cross stands near the top."""
     (line,) = ax.plot(rows[x], rows["median"], **style)
     ax.fill_between(rows[x], rows["low"], rows["high"], color=line.get_color(), alpha=0.12, lw=0)
+    if "diverged" in rows and len(lost := rows[x][rows["median"].isna()].dropna()):
+        height = np.full(len(lost), 0.97 - 0.012 * len(ax.lines) % 0.2)
+        mark: dict[str, Any] = {
+            "color": line.get_color(),
+            "label": f"{line.get_label()}: diverged",
+            "ms": 7,
+        }
+        ax.plot(lost, height, "x", transform=ax.get_xaxis_transform(), **mark)

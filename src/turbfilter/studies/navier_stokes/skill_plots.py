@@ -26,19 +26,9 @@ def curves(
     rows = table[(table["band"] == band) & (table["score"] == score)].sort_values(x, kind="stable")
     for order, (name, own) in enumerate(rows.groupby("filter", sort=False)):
         # Curves often coincide, so each has smaller markers than the one beneath it.
-        appearance = look(str(name), marker=True) | {"ms": 8 - 1.5 * order} | style
+        appearance = look(str(name), marker=True) | {"ms": max(3.5, 10.5 - 3 * order)} | style
         appearance["label"] = f"{name}{suffix}"
         band_curve(ax, own.rename(columns={"value": "median"}), x, **appearance)
-        lost = own[x][own["diverged"] > 0]
-        if len(lost):
-            ax.plot(
-                lost,
-                np.full(len(lost), 0.95),
-                "x",
-                color=appearance["color"],
-                transform=ax.get_xaxis_transform(),
-                label=f"{name} diverged",
-            )
     subscript = SUBSCRIPTS[band]
     ax.set_ylabel(f"RMSE$_{subscript}$ / $\\sqrt{{E}}$" if score == "rmse" else f"XC$_{subscript}$")
 

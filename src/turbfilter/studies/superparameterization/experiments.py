@@ -18,6 +18,7 @@ EDDIES = Eddies()
 CLOSURES: dict[str, Callable[[Array], Array]] = {
     "exact": EDDIES.exact,
     "lattice 1": partial(EDDIES.superparameterized, spacing=1),
+    "lattice 4": partial(EDDIES.superparameterized, spacing=4),
     "lattice 16": partial(EDDIES.superparameterized, spacing=16),
     "equilibrium": EDDIES.equilibrium,
     "bare truncation": EDDIES.bare,

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 import xarray as xr
-from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from turbfilter.plotting.fields import TURN
@@ -19,11 +18,9 @@ def intermittency(run: xr.Dataset) -> Figure:
         f"The two-scale test model ({OURS})", 2, 2, 6.2, 11, sharex=True, height_ratios=(2, 1)
     )
     extent = (0, float(run.time[-1]), 0, 2 * np.pi)
-    shown = (("U", "large scales $U$", None), ("cov", "eddy covariance cov($U$)", LogNorm()))
-    for (above, below), (name, label, norm) in zip(axes.T, shown, strict=True):
-        image = above.imshow(
-            run[name].T, SEQUENTIAL, norm, origin="lower", aspect="auto", extent=extent
-        )
+    labels = {"U": "large scales $U$", "cov": "eddy covariance cov($U$)"}
+    for (above, below), (name, label) in zip(axes.T, labels.items(), strict=True):
+        image = above.imshow(run[name].T, SEQUENTIAL, origin="lower", aspect="auto", extent=extent)
         figure.colorbar(image, ax=above, location="top", label=label)
         above.set_yticks(*TURN)
         above.set_ylabel("$x$")
@@ -46,13 +43,14 @@ def closures(table: pd.DataFrame) -> Figure:
         xlabel="lattice spacing $\\Delta$", ylabel="relative RMS error of cov($U$)", yscale="log"
     )
     log_ticks(errors, table["x"][table["quantity"] == "error"].unique())
-    legend_below(figure)
+    legend_below(figure, 4)
     return figure
 
 
 def filter_skill(run: xr.Dataset) -> tuple[Figure, pd.DataFrame]:
     title = (
-        f"ETKF with each closure as its forecast model ({OURS})\n{run.members} members, $\\Delta t$ = {INTERVAL}, "
+        f"ETKF with each closure as its forecast model ({OURS})\n{run.members} members, "
+        f"$\\Delta t$ = {INTERVAL}, "
         f"$r^o$ = {NOISE_VARIANCE}; {BAND_NOTE} of {run.sizes['seed']} seeds"
     )
     figure, axes = panels(title, 2, 2, 7, sharex=True, sharey="row")
@@ -72,5 +70,5 @@ def filter_skill(run: xr.Dataset) -> tuple[Figure, pd.DataFrame]:
             ax.set_xlabel("grid points per observation")
     axes[0, 0].set_ylabel("RMS error of $U$")
     axes[1, 0].set_ylabel("the filter's own sd")
-    legend_below(figure)
+    legend_below(figure, 4)
     return figure, table

@@ -97,8 +97,11 @@ def one_mode(run: xr.Dataset) -> list[Claim]:
 
 def against_damping(run: xr.Dataset) -> list[Claim]:
     rms = _median(run).sel(filter=SPEKFS)
+    cause = "The filters' memory is then too short or too long."
     rough = (rms / rms.min("factor")).sel(factor=slice(0.5, 2))
-    return [_below("A mean damping within a factor of 2 gives nearly optimal skill", rough, 1.1)]
+    return [
+        _below("A mean damping within a factor of 2 gives nearly optimal skill", rough, 1.1, cause)
+    ]
 
 
 def tuning_rules(run: xr.Dataset) -> list[Claim]:

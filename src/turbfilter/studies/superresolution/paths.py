@@ -34,7 +34,7 @@ def example(
 
 def black_swan(seeds: int, cycles: int, interval: float, span: float) -> xr.Dataset:
     """The `span` around the intermittent alias's largest value in any test record."""
-    signal = signals.intermittent(seeds, cycles)
+    signal = signals.intermittent(seeds, cycles, bursting=[1])
     seed = int(np.argmax([np.abs(test[:, 1]).max() for test in signal.tests]))
     run = example(signal, interval, cycles, FITTED, seed)
     size = abs(run.truth.isel(member=1))

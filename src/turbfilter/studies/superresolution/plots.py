@@ -57,9 +57,10 @@ def tuning_rules(run: xr.Dataset) -> tuple[Figure, pd.DataFrame]:
         f"GCSSF against MSM as the field is rescaled ({OURS}): "
         f"{BAND_NOTE} of {run.sizes['seed']} records"
     )
-    figure, axes = panels(title, 2, 2, 6.5, sharex=True)
+    figure, axes = panels(title, 2, 3, 6.5, 12)
+    axes[1, 2].remove()
     table, top = summarise(run.rms), 1.6
-    for ax, (signal, rows) in zip(axes.flat, table.groupby("signal", sort=False), strict=True):
+    for ax, (signal, rows) in zip(figure.axes, table.groupby("signal", sort=False), strict=True):
         for place, (rule, own) in enumerate(rows.groupby("rule", sort=False)):
             style = {
                 "color": SERIES[place],
@@ -88,20 +89,18 @@ def tuning_rules(run: xr.Dataset) -> tuple[Figure, pd.DataFrame]:
             xscale="log",
             ylim=(low, top),
         )
-        ax.set_xticks(run.scale)
+        ax.set(xticks=run.scale, xlabel="factor on the field")
         ax.margins(x=0.05)
     for ax in axes[:, 0]:
         ax.set_ylabel("RMS error / MSM's")
-    for ax in axes[-1]:
-        ax.set_xlabel("factor on the field")
     legend_below(figure)
     return figure, table
 
 
 def _estimates(ax: Axes, run: xr.Dataset, member: int, names: Sequence[str]) -> None:
     ax.plot(run.time, run.truth.isel(member=member).real, **look("truth"), lw=1.6)
-    for name in names:
-        ax.plot(run.time, run.u.sel(filter=name).isel(member=member).real, **look(name), lw=1)
+    for width, name in zip(np.linspace(2.2, 0.9, len(names)), names, strict=True):
+        ax.plot(run.time, run.u.sel(filter=name).isel(member=member).real, **look(name), lw=width)
     ax.set_ylabel(f"Re $u_{{{run.member.values[member]}}}$")
 
 

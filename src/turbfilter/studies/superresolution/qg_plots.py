@@ -155,7 +155,7 @@ def heat_flux(runs: list[xr.Dataset], name: str) -> tuple[Figure, pd.DataFrame]:
                 )
             ]
             numbers = "; ".join(
-                f"{w} [{s[f'{k}_share']:.0%}, {s[f'{k}_correlation']:.2f}]" for w, s, k in parts
+                f"{w} [{s[f'{k}_share']:z.0%}, {s[f'{k}_correlation']:.2f}]" for w, s, k in parts
             )
             ax.set_title(
                 f"{run.latitude} latitude, {grid}×{grid}, factor {int(case.factor)}\n{numbers}"

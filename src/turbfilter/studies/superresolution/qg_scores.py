@@ -94,7 +94,10 @@ def flux_claims(runs: list[xr.Dataset], name: str) -> list[Claim]:
                 [float(case[f"{key}_{score}"]) for case in cases]
                 for score in ("share", "correlation")
             )
-            measured = f"share {listed(shares, 2)}; correlation {listed(correlations, 2)}"
+            measured = (
+                f"{listed(np.round(100 * np.array(shares)))} % of the mean; "
+                f"correlation {listed(correlations, 2)}"
+            )
             claims.append(
                 new(
                     f"{name}, {run.latitude} latitude: {words}",

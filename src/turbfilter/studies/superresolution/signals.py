@@ -1,7 +1,7 @@
 """One aliasing set as a filtering problem: a training record, and later records to score on."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Self
@@ -38,7 +38,7 @@ RULES: dict[str, Callable[[Modes], Modes]] = {
     "unit-free rule": unit_free,
 }
 FITTED = "likelihood fit"
-# The synthetic signals: their sampling, and the intermittent alias when (damped, unstable).
+# The synthetic signals: their sampling, and an intermittent mode when (damped, unstable).
 SAMPLING = 0.1
 DAMPING, MEAN_STAY, BURST_NOISE = (2.0, -0.08), (10.0, 5.0), 0.1
 
@@ -124,17 +124,18 @@ def gaussian(alias_share: float, seeds: int, cycles: int) -> Signal:
     return _synthetic("Gaussian", lambda times, rng: modes.simulate(times, rng)[0], seeds, cycles)
 
 
-def intermittent(seeds: int, cycles: int) -> Signal:
-    """The same, but the first alias switches at random between a damped and an unstable state."""
+def intermittent(seeds: int, cycles: int, bursting: Sequence[int] = (0, 1, 2)) -> Signal:
+    """Three modes, of which those `bursting` switch at random between damping and growth."""
     modes = _three_modes([0.5, 0.05, 0.05])
 
     def path(times: Array, rng: np.random.Generator) -> Array:
-        u, unstable = modes.simulate(times, rng)[0], False
-        kicks = Sets.single(1).noise(len(times), BURST_NOISE * SAMPLING, rng)[:, 0]
-        for k in range(1, len(times)):
-            unstable ^= rng.random() < SAMPLING / MEAN_STAY[unstable]
-            rate = complex(-DAMPING[unstable], modes.parameters.omega_hat[1])
-            u[k, 1] = np.exp(rate * SAMPLING) * u[k - 1, 1] + kicks[k]
+        u = modes.simulate(times, rng)[0]
+        for j in bursting:
+            unstable, kicks = False, Sets.single(1).noise(len(times), BURST_NOISE * SAMPLING, rng)
+            for k in range(1, len(times)):
+                unstable ^= rng.random() < SAMPLING / MEAN_STAY[unstable]
+                rate = complex(-DAMPING[unstable], modes.parameters.omega_hat[j])
+                u[k, j] = np.exp(rate * SAMPLING) * u[k - 1, j] + kicks[k, 0]
         return u
 
     return _synthetic("intermittent", path, seeds, cycles)

@@ -13,7 +13,13 @@ from turbfilter.studies.superresolution import signals
 from turbfilter.studies.superresolution.signals import BASELINES, FILTERS, FITTED, RULES, Signal
 
 INTERVALS = {"tbhi": (0.01, 0.02, 0.05, 0.1, 0.2, 0.5), "mmt": (0.25, 0.5, 1, 2, 4)}
-TYPICAL_INTERVAL = {"TBHi": 0.02, "MMT": 0.5, "Gaussian": 0.2, "intermittent": 0.2}
+TYPICAL_INTERVAL = {
+    "TBHi": 0.02,
+    "MMT": 0.5,
+    "Gaussian": 0.2,
+    "intermittent": 0.2,
+    "one intermittent alias": 0.2,
+}
 DAMPING_FACTORS = (0.1, 0.25, 0.5, 1, 2, 4, 10)
 ALIAS_SHARES = (0.003, 0.01, 0.03, 0.1, 0.3, 2 / 3)
 SCALES = (1e-6, 1e-3, 1, 1e3, 1e6)
@@ -83,6 +89,7 @@ def tuning_rules(*, seeds: int, cycles: int) -> xr.Dataset:
         "MMT": signals.simulated("mmt", seeds),
         "Gaussian": signals.gaussian(0.5, seeds, cycles),
         "intermittent": signals.intermittent(seeds, cycles),
+        "one intermittent alias": signals.intermittent(seeds, cycles, bursting=[1]),
     }
 
     def result(name: str, scale: float) -> xr.Dataset:

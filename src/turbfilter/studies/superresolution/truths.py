@@ -46,7 +46,7 @@ def mmt(*, mmt_duration: float, mmt_spin_up: float) -> xr.Dataset:
     model = models.MMT()
     members = SparseGrid((model.modes,), (1000,), real=False).aliases(15)[:, 0]
     times = mmt_spin_up + MMT_SAMPLING * np.arange(round(mmt_duration / MMT_SAMPLING))
-    states = model._evolve(model._small_noise(stream(STUDY, "mmt")), np.append(0, times))
+    states = model._evolve(model._noise(stream(STUDY, "mmt")), np.append(0, times))
     next(states)
     edges = np.linspace(-4, 4, 161)
     field: list[np.ndarray] = []
@@ -58,7 +58,7 @@ def mmt(*, mmt_duration: float, mmt_spin_up: float) -> xr.Dataset:
         spectrum += np.abs(v) ** 2 / len(times)
         counts += np.histogram(u.real, len(edges) - 1, (edges[0], edges[-1]))[0]
         if len(field) < SHOWN:
-            field.append(np.abs(u).reshape(-1, 8).max(axis=1))
+            field.append(np.abs(u[: model.modes // 16]))
     power = np.asarray(spectrum)
     j = np.arange(1, model.modes // 2)
     return xr.Dataset(
@@ -74,7 +74,7 @@ def mmt(*, mmt_duration: float, mmt_spin_up: float) -> xr.Dataset:
             "title": "MMT",
             "sampling": MMT_SAMPLING,
             "modelled": 4,
-            "length": model.length,
+            "length": model.length / 16,  # of the part that is shown
             "rms": np.sqrt(power.sum()),
         },
     )

@@ -28,10 +28,10 @@ def _read(name: str) -> dict[str, Any]:
 
 
 def _typed(value: Any) -> Any:
-    """Snakemake leaves the values inside `--config study={key: 1}` as text."""
+    """Snakemake leaves `true`, and the values inside `--config study={key: 1}`, as text."""
     if isinstance(value, dict):
         return {key: yaml.safe_load(v) if isinstance(v, str) else v for key, v in value.items()}
-    return value
+    return value == "true" if value in ("true", "false") else value
 
 
 def _explain(error: Any) -> str:

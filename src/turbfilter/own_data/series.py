@@ -1,6 +1,7 @@
 """A fitted model of one real or complex series."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any, Self
 
@@ -10,7 +11,6 @@ import xarray as xr
 from tqdm import tqdm
 
 from turbfilter import models
-from turbfilter.diagnostics import standard_error
 from turbfilter.fitting.series import METHODS, Fit, fit_series
 from turbfilter.numerics import checks
 from turbfilter.numerics.arrays import Array
@@ -29,10 +29,11 @@ class Comparison:
     rmse: float
     baseline_rmse: float
     gain: float  # in log-likelihood per observation
-    gain_error: float  # its standard error
+    gain_low: float
+    gain_high: float  # its 95 % interval
 
     def __str__(self) -> str:
-        if abs(self.gain) <= 2 * self.gain_error:
+        if self.gain_low <= 0 <= self.gain_high:
             verdict = "There is no clear difference, so the plain filter (method ou) would do."
         elif self.gain > 0:
             verdict = "The stochastic damping and bias help on this record."
@@ -43,7 +44,7 @@ class Comparison:
             f"  one-step forecast RMSE {self.rmse:.4g}, against {self.baseline_rmse:.4g} "
             "for a plain Ornstein-Uhlenbeck Kalman filter\n"
             f"  log-likelihood gain per observation {self.gain:.3f} "
-            f"+/- {self.gain_error:.3f}\n{verdict}"
+            f"(95 % interval {self.gain_low:.3f} to {self.gain_high:.3f})\n{verdict}"
         )
 
 
@@ -92,7 +93,7 @@ class SeriesModel:
         if len(v) < FEWEST:
             raise ValueError(f"too few points: a fit needs {FEWEST} observed values, not {len(v)}")
         split = round((1 - HELD_OUT) * len(v))
-        centre, scale, step = v[:split].mean(), _spread(v[:split]), np.median(np.diff(t))
+        (centre, scale), step = _typical(v[:split]), np.median(np.diff(t))
         if not scale > 1e-14 * abs(centre):
             part = "" if (v == v[0]).all() else " before its last fifth"
             raise ValueError(f"the series is constant{part}, so there is nothing to fit")
@@ -119,9 +120,6 @@ class SeriesModel:
                 f"the {method} filter diverged on this record; "
                 f"look for outliers, or try method 'ou'"
             )
-        errors = [scale * _spread(run.innovation.values[split:], 0) for run in runs]
-        gains = (runs[0].log_likelihood.values - runs[1].log_likelihood.values)[split:]
-        error = max(standard_error(gains), gains.std() / np.sqrt(len(gains)))
         level = centre + scale * ours.mean
         return cls(
             mode=_rescaled(ours.mode, scale, step),
@@ -130,9 +128,7 @@ class SeriesModel:
             method=method,
             is_complex=np.iscomplexobj(v),
             time_unit=clock.unit_of(series.index),
-            comparison=None
-            if method == "ou"
-            else Comparison(len(gains), errors[0], errors[1], float(gains.mean()), float(error)),
+            comparison=None if method == "ou" else _compare(runs, split, scale),
         )
 
     def filter(self, data: Any, times: Any = None) -> xr.Dataset:
@@ -206,10 +202,24 @@ class SeriesModel:
         return storage.load(path, "series", build)
 
 
-def _spread(values: Array, centre: complex | None = None) -> float:
-    """The root mean square about `centre`, by default the mean, without overflow."""
-    sizes = np.abs(values - (values.mean() if centre is None else centre))
-    return float(sizes.max() * np.sqrt(np.mean((sizes / sizes.max()) ** 2))) if sizes.any() else 0.0
+def _compare(runs: Sequence[xr.Dataset], split: int, scale: float) -> Comparison:
+    """Gains are correlated, and a few bursts can hold most of them: hence a bootstrap of blocks."""
+    tails = [run.isel(time=slice(split, None)) for run in runs]
+    errors = [scale * float(np.sqrt(np.mean(abs(tail.innovation.values) ** 2))) for tail in tails]
+    gains = tails[0].log_likelihood.values - tails[1].log_likelihood.values
+    blocks = [block.mean() for block in np.array_split(gains, min(20, len(gains)))]
+    means = np.random.default_rng(0).choice(blocks, (4000, len(blocks))).mean(axis=1)
+    low, high = np.quantile(means, [0.025, 0.975]).tolist()
+    return Comparison(len(gains), errors[0], errors[1], float(gains.mean()), low, high)
+
+
+def _typical(values: Array) -> tuple[complex, float]:
+    """A centre and a spread that rare bursts do not rule."""
+    centre = np.median(values.real) + (
+        1j * np.median(values.imag) if np.iscomplexobj(values) else 0
+    )
+    sizes = np.abs(values - centre)
+    return centre, float(max(np.quantile(sizes, 0.68), sizes.mean() / 30))
 
 
 def _rescaled(mode: models.SpekfMode, scale: float, step: float) -> models.SpekfMode:

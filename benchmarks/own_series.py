@@ -4,10 +4,10 @@ from timing import use_one_core
 
 use_one_core()
 
+import os
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
@@ -35,16 +35,17 @@ def seconds(length: int, regular: bool, folder: Path) -> float:
         "--out",
         "out.csv",
     ]
-    start = time.perf_counter()
+    start = os.times()
     subprocess.run(command, cwd=folder, check=True, capture_output=True)
-    return time.perf_counter() - start
+    end = os.times()
+    return end.children_user + end.children_system - start.children_user - start.children_system
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         for regular in (True, False):  # compile first
             seconds(200, regular, Path(folder))
-        print("\n| turbfilter filter | seconds | target |\n|---|---|---|")
+        print("\n| turbfilter filter | CPU seconds | target |\n|---|---|---|")
         for length, regular in ((10**5, True), (10**5, False), (10**6, True)):
             name = f"{length:,} {'regular' if regular else 'irregular'} times"
             print(

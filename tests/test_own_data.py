@@ -8,7 +8,15 @@ import pytest
 import xarray as xr
 
 from own_data_helpers import MODE, field, series
-from turbfilter import FieldModel, Observations, SeriesModel, filters, scores, superresolve
+from turbfilter import (
+    DivergenceWarning,
+    FieldModel,
+    Observations,
+    SeriesModel,
+    filters,
+    scores,
+    superresolve,
+)
 
 SAVED = Path(__file__).with_name("saved_models")
 
@@ -71,6 +79,18 @@ def test_irregular_dates_with_a_huge_gap(method):
     data = data.set_axis(pd.Timestamp("2000") + pd.to_timedelta(hours, "h"))[kept]
     estimate = SeriesModel.fit(data, method=method).filter(data).estimate
     assert scores.rmse(estimate, truth[kept]) < scores.rmse(data, truth[kept])
+
+
+def test_the_filter_is_restarted_where_it_overflows():
+    truth, data = series(300, real=True)
+    model = SeriesModel(
+        mode=MODE, mean=5.0, noise_variance=0.1, method="spekf", is_complex=False, time_unit=""
+    )
+    data.iloc[100:103] = [1e4, -1e7, 1e9]
+    with pytest.warns(DivergenceWarning, match="restarted"):
+        estimate = model.filter(data).estimate
+    assert np.isfinite(estimate).all()
+    assert scores.rmse(estimate[200:], truth[200:]) < 0.3
 
 
 def test_a_forecast_has_the_exact_moments_and_ends_at_the_climate(fitted):

@@ -55,7 +55,10 @@ def filter_series(options: Namespace) -> None:
         )
         if model.comparison:
             print(model.comparison)
-    result = model.filter(series)
+    with warnings.catch_warnings(record=True) as caught:
+        result = model.filter(series)
+    for warning in caught:
+        print(f"Warning: {warning.message}")
     with ExitStack() as outputs:
         _as_table(result).to_csv(outputs.enter_context(replacing(options.out)), index=False)
         if options.plot:

@@ -1,6 +1,7 @@
 """A fitted model of one real or complex series."""
 
 import os
+import warnings
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any, Self
@@ -10,7 +11,7 @@ import pandas as pd
 import xarray as xr
 from tqdm import tqdm
 
-from turbfilter import models
+from turbfilter import DivergenceWarning, models
 from turbfilter.fitting.series import METHODS, Fit, fit_series
 from turbfilter.numerics import checks
 from turbfilter.numerics.arrays import Array
@@ -35,6 +36,8 @@ class Comparison:
     def __str__(self) -> str:
         if self.gain_low <= 0 <= self.gain_high:
             verdict = "There is no clear difference, so the plain filter (method ou) would do."
+        elif self.gain > 0 and self.rmse > 1.1 * self.baseline_rmse:
+            verdict = "The forecasts' spread is more honest, but their means are worse."
         elif self.gain > 0:
             verdict = "The stochastic damping and bias help on this record."
         else:
@@ -114,7 +117,7 @@ class SeriesModel:
             desc="fitting", unit=" trials", delay=2, mininterval=1, disable=not progress
         ) as bar:
             ours, plain = fit_series(t[:split], v[:split], method, mean, noise_variance, bar.update)
-        runs = ours.run(method, t, v), plain.run("ou", t, v)
+        runs = ours.run_with_restarts(method, t, v), plain.run("ou", t, v)
         if runs[0].diverged:
             raise ValueError(
                 f"the {method} filter diverged on this record; "
@@ -146,12 +149,19 @@ class SeriesModel:
         t, v, rows = _ordered(series)
         scale, step = np.sqrt(np.trace(self.mode.climatology()[1][:2, :2])), 1 / self.mode.gamma_hat
         fit = Fit(_rescaled(self.mode, 1 / scale, 1 / step), 0j, self.noise_variance / scale**2)
-        run = fit.run(self.method, t / step, (v - self.mean) / scale)
+        run = fit.run_with_restarts(self.method, t / step, (v - self.mean) / scale)
         if run.diverged:
             when = series.index[np.flatnonzero(rows == np.isnan(run.gamma.values).argmax())[0]]
             raise ValueError(
                 f"the filter diverged at time {when}; look for an outlier there, or try method 'ou'"
             )
+        if run.restarts:
+            first = series.index[np.flatnonzero(rows == run.restarts[0])[0]]
+            message = (
+                f"the filter lost track and was restarted {len(run.restarts)} times, first at time "
+                f"{first}; distrust the estimates there"
+            )
+            warnings.warn(message, DivergenceWarning, stacklevel=2)
         u, b = (run[name].values if self.is_complex else run[name].values.real for name in "ub")
         suffix = "_sd" if self.is_complex else "_real_sd"
         variables = {

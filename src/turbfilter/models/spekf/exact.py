@@ -30,19 +30,22 @@ from turbfilter.models.spekf.state import (
     lost,
 )
 from turbfilter.numerics.arrays import Array
-from turbfilter.numerics.exponentials import complex_expm1
+from turbfilter.numerics.exponentials import complex_expm1, memory
 from turbfilter.numerics.jit import inlined, kernel
 
 PRECISE = gauss_rule(8, 7.0)  # about 1e-9 of the standard deviations
 QUICK = gauss_rule(4, 4.0)  # about 1e-4
 MOST_PANELS = 64  # in one forecast of a filter, whose cost grows with their square
 MOST_PIECES = 10_000
+LARGEST_EXPONENT = 700.0  # A damping estimate whose effect exp cannot hold has diverged.
 
 
 @kernel(_nrt=True)
 def exact_forecast(p: Parameters, m: Moments, t0: float, T: float, rule: Rule) -> Moments:
     """A filter's forecast. A very long interval is cut into pieces, each begun from a Gaussian."""
     for _ in range(MOST_PIECES):
+        if not abs(m.g) * memory(p.d_gamma, T) < LARGEST_EXPONENT:
+            break
         needed = stiffness(p, m, T) * T / rule.span
         if needed <= MOST_PANELS:
             return quadrature(p, m, t0, T, rule, int(needed) + 1)

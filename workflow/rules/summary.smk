@@ -12,7 +12,9 @@ localrules:
 
 rule index:
     output:
-        f"{catalogue.figures}/exhibits.csv",
+        table=f"{catalogue.figures}/exhibits.csv",
+        # Not committed, so a fresh clone does not trust the committed table.
+        written=touch(f"{catalogue.work}/index.written"),
     log:
         f"{catalogue.work}/logs/index.log",
     conda:
@@ -20,7 +22,7 @@ rule index:
     params:
         text=catalogue.index(),
     shell:
-        "printf %s {params.text:q} >{output:q} 2>{log:q}"
+        "printf %s {params.text:q} >{output.table:q} 2>{log:q}"
 
 
 rule scorecard:
@@ -40,7 +42,7 @@ rule scorecard:
 rule gallery:
     input:
         script="workflow/scripts/gallery.py",
-        index=rules.index.output,
+        exhibits=rules.index.output.table,
         scorecard=rules.scorecard.output,
     output:
         page=f"{catalogue.figures}/README.md",

@@ -1,7 +1,7 @@
 """The two-layer model beside pyqg-jax: the cost at 256², and equilibrium statistics at 128².
 
-pyqg-jax removes small scales with a sharp exponential filter. To match it, our hyperviscosity is a
-tenth of the study's rule here, which on this coarse grid would reach the energetic scales.
+pyqg-jax removes small scales with an exponential filter and we with a hyperviscosity, so the
+statistics need not agree exactly.
 """
 
 from timing import best_times, print_comparison, use_one_core
@@ -79,7 +79,6 @@ def statistics(psi: np.ndarray) -> dict[str, np.ndarray]:
 def equilibrium() -> None:
     """Both go on from one spun-up state, and soon part ways."""
     ours, peer = model_at("high", 42), peer_model(128, "float32", PEER_DT)
-    ours = replace(ours, hyperviscosity=ours.hyperviscosity / 10)
     start = ours.simulate(np.arange(0, 30, SAMPLING / 2)).q.values[-1]
     times = np.arange(0, SPIN_UP + DURATION, SAMPLING)
     own = ours.simulate(np.arange(2 * len(times)) * SAMPLING / 2, initial_q=start).psi.values[::2]

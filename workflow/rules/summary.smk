@@ -42,7 +42,7 @@ rule scorecard:
 rule gallery:
     input:
         script="workflow/scripts/gallery.py",
-        exhibits=rules.index.output.table,
+        exhibits=rules.index.output,
         scorecard=rules.scorecard.output,
     output:
         page=f"{catalogue.figures}/README.md",

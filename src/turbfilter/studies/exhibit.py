@@ -9,10 +9,13 @@ from dataclasses import asdict, fields
 from pathlib import Path
 
 import pandas as pd
+import PIL.Image
 from IPython.display import Image, Markdown, display
 from matplotlib.figure import Figure
 
 from turbfilter.studies.claims import Claim
+
+LARGE_PICTURE = 10**6  # bytes
 
 
 def show(
@@ -21,8 +24,9 @@ def show(
     """`numbers` are the plotted values, one row per point; `readable` is a table for people."""
     picture = io.BytesIO()
     figure.savefig(picture, format="png", metadata={"Software": None})
-    display(Image(picture.getvalue()))
-    _write("png", picture.getvalue())
+    png = _compact(picture.getvalue())
+    display(Image(png))
+    _write("png", png)
     if os.environ.get("TURBFILTER_PDF"):
         page = io.BytesIO()
         figure.savefig(page, format="pdf", dpi=300, metadata={"CreationDate": None})
@@ -41,6 +45,15 @@ def report(claims: list[Claim]) -> None:
     if claims:
         display(Markdown(table.replace(r"\|", r"\\|", regex=True).to_markdown(index=False)))
     _write("claims", table.to_csv(index=False).encode())
+
+
+def _compact(png: bytes) -> bytes:
+    """Large pictures are maps in one colour scale, so a palette of 256 colours serves them."""
+    if len(png) < LARGE_PICTURE:
+        return png
+    smaller = io.BytesIO()
+    PIL.Image.open(io.BytesIO(png)).convert("RGB").quantize(256).save(smaller, "png")
+    return smaller.getvalue()
 
 
 def _write(kind: str, content: bytes) -> None:

@@ -52,7 +52,8 @@ def _compact(png: bytes) -> bytes:
     if len(png) < LARGE_PICTURE:
         return png
     smaller = io.BytesIO()
-    PIL.Image.open(io.BytesIO(png)).convert("RGB").quantize(256).save(smaller, "png")
+    pixels = PIL.Image.open(io.BytesIO(png)).convert("RGB")
+    pixels.quantize(256, PIL.Image.Quantize.MAXCOVERAGE).save(smaller, "png")
     return smaller.getvalue()
 
 

@@ -94,7 +94,7 @@ class Fit:
             end = np.isnan(part.gamma.values).argmax()
             recent = slice(max(0, end - 10), end)
             astray = abs(part.innovation.values[recent]) > 5 * part.innovation_sd.values[recent]
-            kept = max(1, recent.start + np.append(astray, True).argmax())
+            kept = max(1, int(recent.start + np.append(astray, True).argmax()))
             parts.append(part.isel(time=slice(kept)).copy(deep=True))
             restarts.append(start := start + kept)
             mean, covariance = self.mode.climatology()

@@ -93,7 +93,8 @@ def folder_problems(figures: Path, index_file: Path, executed: Path | None = Non
             yield from table_problems(path, columns)
     present = [path for path in figures.rglob("*") if path.is_file() and path.suffix != ".pdf"]
     yield from (f"{path} belongs to no exhibit" for path in present if path not in expected)
-    if sum(path.stat().st_size for path in present) > LARGEST_FOLDER:
+    # The budget is for what git stores; a build checked with its notebooks is a scratch build.
+    if not executed and sum(path.stat().st_size for path in present) > LARGEST_FOLDER:
         yield f"{figures} is larger than {LARGEST_FOLDER / 1e6:g} MB"
 
 

@@ -34,3 +34,11 @@ def _classify(intervals: Array, lengths: Array, rounding: float) -> Array:
                 which[k] = i
                 break
     return which
+
+
+def samples_in(interval: float, sampling: float) -> int:
+    """How many samples of a stored truth one observation interval spans."""
+    stride = round(interval / sampling)
+    if stride < 1 or abs(stride * sampling - interval) > SAME:
+        raise ValueError(f"the observation interval {interval} is not a multiple of {sampling}")
+    return stride

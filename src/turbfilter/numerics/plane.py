@@ -47,13 +47,18 @@ class Plane:
     def inverse_k2(self) -> Array:
         return np.divide(1, self.k2, out=np.zeros_like(self.k2), where=self.k2 > 0)
 
+    @cached_property
+    def multiplicity(self) -> Array:
+        """How many wavenumbers of the whole plane each column stands for."""
+        return np.where(self.kx > 0, 2, 1)
+
     def work_array(self, dtype: np.dtype) -> Array:
         # Rows are padded, since a power-of-two stride makes columns collide in the cache.
         return np.zeros((self.points, self.points + 8), dtype)
 
     def total(self, density: Array) -> Array:
         """The sum over the whole plane of a quantity that is even in k."""
-        return (density * np.where(self.kx > 0, 2, 1)).sum(axis=(-2, -1))
+        return (density * self.multiplicity).sum(axis=(-2, -1))
 
     def to_grid(self, spectrum: Array, points: int) -> Array:
         """The field over (…, y, x) on a grid of more than 2Λ points a side."""
@@ -99,6 +104,12 @@ class Plane:
             for k in (self.ky, self.kx)
         )
         return float((np.abs(u) + np.abs(v)).max())
+
+
+def shell_sums(k2: Array, values: Array, last: int) -> Array:
+    """Sums over the rings of wavenumbers whose |k| rounds to 1, 2, … `last`."""
+    shell = np.rint(np.sqrt(k2)).astype(int).ravel()
+    return np.bincount(shell, values.ravel(), last + 1)[1 : last + 1]
 
 
 @inlined

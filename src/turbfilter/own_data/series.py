@@ -2,7 +2,6 @@
 
 import os
 import warnings
-from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any, Self
 
@@ -12,43 +11,16 @@ import xarray as xr
 from tqdm import tqdm
 
 from turbfilter import DivergenceWarning, models
-from turbfilter.fitting.series import METHODS, Fit, fit_series
+from turbfilter.fitting.series import fit_series
+from turbfilter.fitting.series_filter import METHODS, Fit
 from turbfilter.numerics import checks
 from turbfilter.numerics.arrays import Array
 from turbfilter.own_data import clock, storage
+from turbfilter.own_data.series_comparison import Comparison, compare
 
 FEWEST = 30  # observations to fit on
 HELD_OUT = 0.2
 DIGITS = 6  # Fits see data rounded to this, so that a change of units gives the very same problem.
-
-
-@dataclass(frozen=True)
-class Comparison:
-    """One-step forecasts of the held-out tail, beside an Ornstein–Uhlenbeck Kalman filter."""
-
-    count: int
-    rmse: float
-    baseline_rmse: float
-    gain: float  # in log-likelihood per observation
-    gain_low: float
-    gain_high: float  # its 95 % interval
-
-    def __str__(self) -> str:
-        if self.gain_low <= 0 <= self.gain_high:
-            verdict = "There is no clear difference, so the plain filter (method ou) would do."
-        elif self.gain > 0 and self.rmse > 1.1 * self.baseline_rmse:
-            verdict = "The forecasts' spread is more honest, but their means are worse."
-        elif self.gain > 0:
-            verdict = "The stochastic damping and bias help on this record."
-        else:
-            verdict = "The plain filter (method ou) is better on this record."
-        return (
-            f"On the last {self.count:,} observations, held out from the fit:\n"
-            f"  one-step forecast RMSE {self.rmse:.4g}, against {self.baseline_rmse:.4g} "
-            "for a plain Ornstein-Uhlenbeck Kalman filter\n"
-            f"  log-likelihood gain per observation {self.gain:.3f} "
-            f"(95 % interval {self.gain_low:.3f} to {self.gain_high:.3f})\n{verdict}"
-        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -131,7 +103,7 @@ class SeriesModel:
             method=method,
             is_complex=np.iscomplexobj(v),
             time_unit=clock.unit_of(series.index),
-            comparison=None if method == "ou" else _compare(runs, split, scale),
+            comparison=None if method == "ou" else compare(runs, split, scale),
         )
 
     def filter(self, data: Any, times: Any = None) -> xr.Dataset:
@@ -210,17 +182,6 @@ class SeriesModel:
             )
 
         return storage.load(path, "series", build)
-
-
-def _compare(runs: Sequence[xr.Dataset], split: int, scale: float) -> Comparison:
-    """Gains are correlated, and a few bursts can hold most of them: hence a bootstrap of blocks."""
-    tails = [run.isel(time=slice(split, None)) for run in runs]
-    errors = [scale * float(np.sqrt(np.mean(abs(tail.innovation.values) ** 2))) for tail in tails]
-    gains = tails[0].log_likelihood.values - tails[1].log_likelihood.values
-    blocks = [block.mean() for block in np.array_split(gains, min(20, len(gains)))]
-    means = np.random.default_rng(0).choice(blocks, (4000, len(blocks))).mean(axis=1)
-    low, high = np.quantile(means, [0.025, 0.975]).tolist()
-    return Comparison(len(gains), errors[0], errors[1], float(gains.mean()), low, high)
 
 
 def _typical(values: Array) -> tuple[complex, float]:

@@ -28,6 +28,12 @@ def summarise(score: xr.DataArray, diverged: xr.DataArray | None = None) -> pd.D
     return table.to_dataframe(dim_order=[d for d in score.dims if d != "seed"]).reset_index()
 
 
+def with_block_band(value: xr.DataArray, blocks: xr.DataArray) -> xr.Dataset:
+    """A single record's `value`, with `low` and `high` from its scores over `block`."""
+    low, high = (blocks.quantile(q, "block").drop_vars("quantile") for q in BAND)
+    return xr.Dataset({"value": value, "low": low, "high": high})
+
+
 def skill_curves(ax: Axes, table: pd.DataFrame, x: str, by: str = "filter", **style: Any) -> None:
     """Draw the rows of a summary against its column `x`, one curve per filter."""
     groups = table.groupby(by, sort=False)

@@ -13,6 +13,7 @@ VERMILION, PURPLE, GREY, INDIGO = "#D55E00", "#CC79A7", "#808080", "#332288"
 SERIES = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, INDIGO)  # for anything but filters
 DIVERGING, SEQUENTIAL = "RdBu_r", "viridis"
 WIDTH = 9.0  # inches
+OURS = "settings are ours"  # for titles, where a source gives none
 
 LOOKS: dict[str, tuple[str, str, str]] = {
     "truth": ("black", "", "-"),

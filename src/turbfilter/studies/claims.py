@@ -31,6 +31,12 @@ def holds(claim: str, published: str, measured: str, cases: ArrayLike, cause: st
     return Claim(claim, published, measured, verdict, note)
 
 
+def below(claim: str, ratio: ArrayLike, limit: float, cause: str = "") -> Claim:
+    """A ratio of errors stays under `limit`."""
+    ratio = np.asarray(ratio)
+    return holds(claim, "as stated", f"error ratio {span(ratio, 4)}", ratio < limit, cause)
+
+
 def near(claim: str, published: float, measured: float, tolerance: float, cause: str = "") -> Claim:
     """A number: reproduced within `tolerance` of the print, partly within twice that."""
     miss = abs(float(measured) - published)

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from turbfilter.numerics.plane import Plane
-from turbfilter.studies.claims import Claim, holds, listed, near, new, span
+from turbfilter.studies.claims import Claim, below, holds, listed, near, new, span
 from turbfilter.studies.navier_stokes.skill import full_observation, whole
 from turbfilter.studies.navier_stokes.truth import REGIMES, SAMPLING, M
 
@@ -20,10 +20,6 @@ def _errors(runs: list[xr.Dataset], band: str = "full") -> xr.DataArray:
 
 def _ratio(errors: xr.DataArray, names: list[str], other: str) -> xr.DataArray:
     return errors.sel(filter=names) / errors.sel(filter=other, drop=True)
-
-
-def _below(claim: str, ratio: xr.DataArray, limit: float, cause: str = "") -> Claim:
-    return holds(claim, "as stated", f"error ratio {span(ratio, 4)}", ratio < limit, cause)
 
 
 def _share_beyond(fit: xr.Dataset, cutoff: int) -> float:
@@ -64,27 +60,27 @@ def resolution(runs: list[xr.Dataset]) -> list[Claim]:
     falling = [whole(run).sel(filter=FILTERS).sortby("N").diff("case") < 0 for run in runs]
     tiny = "The noise per mode is so small that every filter nearly copies the observations."
     return [
-        _below(
+        below(
             "cSPEKF and GCF are comparable to tuned 3DVAR or better (RMSE_Λ)",
             _ratio(full, SPEKFS, "3DVAR"),
             COMPARABLE,
             SHORT,
         ),
-        _below(
+        below(
             "They are slightly better than 3DVAR (RMSE_N)",
             _ratio(resolved, SPEKFS, "3DVAR"),
             1,
             SHORT,
         ),
-        _below(
+        below(
             "All filters beat the observations y^N", _ratio(full, FILTERS, "observations"), 1, tiny
         ),
-        _below(
+        below(
             "With N ≥ 20 they beat the observations y^Λ",
             fine / full_observation(fine.epsilon.values[:, None])["rmse"],
             1,
         ),
-        _below(
+        below(
             "At the lowest N they are comparably poor",
             coarse.sel(filter=FILTERS).max("filter") / coarse.sel(filter=FILTERS).min("filter"),
             COMPARABLE,
@@ -117,12 +113,12 @@ def training_length(runs: list[xr.Dataset]) -> list[Claim]:
             listed(converged.max() if converged.size else np.nan, 4),
             converged < 1.02,
         ),
-        _below(
+        below(
             "3DVAR converges faster (excess error at the shortest training)",
             _ratio(shortest, ["3DVAR"], "GCF"),
             1,
         ),
-        _below(
+        below(
             "But its asymptotic error is larger (RMSE_N)",
             _ratio(longest, SPEKFS, "3DVAR"),
             1,
@@ -139,7 +135,7 @@ def noise(runs: list[xr.Dataset]) -> list[Claim]:
         where = f"at half the {reading} mean decorrelation time"
         gains = [float(_ratio(whole(run), SPEKFS, "3DVAR").mean()) for run in chosen]
         claims += [
-            _below(
+            below(
                 f"cSPEKF and GCF outperform tuned 3DVAR, {where}",
                 _ratio(_errors(chosen), SPEKFS, "3DVAR"),
                 1,
@@ -156,10 +152,10 @@ def noise(runs: list[xr.Dataset]) -> list[Claim]:
     errors = _errors(runs)
     return [
         *claims,
-        _below(
+        below(
             "All filters beat the aliased observations", _ratio(errors, FILTERS, "observations"), 1
         ),
-        _below(
+        below(
             "The stochastic parameters help: GCF beats MSM by 1 %",
             _ratio(errors, ["GCF"], "MSM"),
             0.99,
@@ -175,7 +171,7 @@ def primary_modes(runs: list[xr.Dataset]) -> list[Claim]:
         ratio = errors[run.N.values > M].drop_vars("N") / errors[run.N.values == M].drop_vars("N")
         threedvar = ratio.sel(filter="3DVAR")
         claims += [
-            _below(
+            below(
                 f"Superresolution improves the SPEKFs' primary modes, {where}",
                 ratio.sel(filter=SPEKFS),
                 1,
@@ -207,7 +203,7 @@ def crossover(runs: list[xr.Dataset]) -> list[Claim]:
     cause = "Longer intervals lose the memory that tells the aliases apart."
     return [
         *claims,
-        _below(
+        below(
             "The SPEKFs' errors are similar over the whole range of intervals",
             spread.sel(filter=SPEKFS),
             COMPARABLE,
@@ -221,7 +217,7 @@ def printed_drag(fit: xr.Dataset, run: xr.Dataset) -> list[Claim]:
     cause = f"The flow condenses: {1 - _share_beyond(fit, 1):.0%} of its energy has |k₁|, |k₂| ≤ 1."
     return [
         _energy_to_alias(fit, "with the printed drag", cause),
-        _below(
+        below(
             "cSPEKF and GCF outperform tuned 3DVAR, with the printed drag",
             _ratio(errors, SPEKFS, "3DVAR"),
             1,

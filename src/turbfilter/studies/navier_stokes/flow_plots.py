@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
 from turbfilter.numerics.arrays import Array
-from turbfilter.numerics.plane import Plane
+from turbfilter.numerics.plane import Plane, shell_sums
 from turbfilter.plotting.fields import field_map
 from turbfilter.plotting.style import BLUE, GREY, SEQUENTIAL, VERMILION, legend_below, panels
 from turbfilter.studies.navier_stokes import skill
@@ -115,9 +115,8 @@ def snapshots(run: xr.Dataset, cases: list[tuple[int, int | None]], subject: str
 
 def _shell_spectrum(ax: Axes, fit: xr.Dataset, **style: object) -> None:
     plane = Plane(fit.sizes["all_kx"] - 1)
-    shell = np.rint(np.sqrt(plane.k2)).astype(int).ravel()
-    sums = np.bincount(shell, (np.where(plane.kx > 0, 2, 1) * fit.spectrum.values).ravel())
-    ax.loglog(np.arange(1, plane.cutoff + 1), sums[1 : plane.cutoff + 1] / sums.sum(), **style)
+    shares = plane.multiplicity * fit.spectrum.values / plane.total(fit.spectrum.values)
+    ax.loglog(np.arange(1, plane.cutoff + 1), shell_sums(plane.k2, shares, plane.cutoff), **style)
 
 
 def printed_drag(

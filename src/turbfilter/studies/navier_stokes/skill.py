@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from turbfilter.plotting.skill import BAND
+from turbfilter.plotting.skill import with_block_band
 
 KEYS = ["regime", "N", "interval", "epsilon", "training_samples", "filter", "band", "score"]
 COLUMNS = [*KEYS, "value", "low", "high", "diverged", "beta"]
@@ -28,19 +28,10 @@ def table(runs: list[xr.Dataset]) -> pd.DataFrame:
     """Scores of the whole record, with their range over blocks of time and 3DVAR's best β."""
     parts = []
     for run in runs:
-        value, blocks = (
-            measures(run.sums.sum("block", skipna=False), run.energy),
-            measures(run.sums, run.energy),
-        )
-        low, high = (blocks.quantile(q, "block").drop_vars("quantile") for q in BAND)
-        columns = {
-            "value": value,
-            "low": low,
-            "high": high,
-            "diverged": value.isnull() * 1,
-            "beta": run.beta,
-        }
-        parts.append(xr.Dataset(columns).to_dataframe().reset_index().assign(regime=run.regime))
+        value = measures(run.sums.sum("block", skipna=False), run.energy)
+        columns = with_block_band(value, measures(run.sums, run.energy))
+        columns = columns.assign(diverged=value.isnull() * 1, beta=run.beta)
+        parts.append(columns.to_dataframe().reset_index().assign(regime=run.regime))
     return pd.concat(parts, ignore_index=True)[COLUMNS]
 
 

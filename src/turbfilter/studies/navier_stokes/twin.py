@@ -18,6 +18,7 @@ from turbfilter.fitting.bias_noise import paper_rule
 from turbfilter.fitting.inflation import best_inflation
 from turbfilter.models.modes import Modes
 from turbfilter.numerics.arrays import Array
+from turbfilter.numerics.intervals import samples_in
 from turbfilter.numerics.plane import Plane
 from turbfilter.numerics.streams import stream
 from turbfilter.studies.navier_stokes.fits import modes_at
@@ -56,7 +57,7 @@ class Twin:
     @cached_property
     def window(self) -> xr.Dataset:
         """Every window ends with the record, where the whole vorticity field is stored."""
-        samples = np.arange(self.record.sizes["time"])[:: -round(self.interval / SAMPLING)]
+        samples = np.arange(self.record.sizes["time"])[:: -samples_in(self.interval, SAMPLING)]
         return self.record.isel(time=samples[: self.cycles][::-1])
 
     @cached_property

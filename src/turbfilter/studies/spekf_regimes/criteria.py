@@ -13,6 +13,7 @@ from turbfilter.studies.claims import Claim, holds, span
 SLACK, COMPARABLE = 1.02, 1.1
 BEST = ["SPEKF", "GCF", "DMF"]
 TANGENT = ["SDMF", "TEKF"]
+SUITE = BEST + TANGENT
 PRINTED = "TEKF, printed"
 
 

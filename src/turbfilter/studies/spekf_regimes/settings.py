@@ -13,6 +13,7 @@ from scipy.signal import find_peaks
 
 from turbfilter import DivergenceWarning, Observations, filters, models
 from turbfilter.numerics.arrays import Array
+from turbfilter.numerics.intervals import samples_in
 from turbfilter.numerics.streams import stream
 
 STUDY = "spekf_regimes"
@@ -54,10 +55,7 @@ class Realisation:
     noise: Array
 
     def sampled(self, interval: float) -> slice:
-        stride = round(interval / SAMPLING)
-        if stride < 1 or abs(stride * SAMPLING - interval) > 1e-9:
-            raise ValueError(f"the observation time {interval} is not a multiple of {SAMPLING}")
-        return slice(None, None, stride)
+        return slice(None, None, samples_in(interval, SAMPLING))
 
     def observe(self, interval: float, noise_variance: float) -> Observations:
         at = self.sampled(interval)

@@ -9,7 +9,7 @@ import xarray as xr
 
 from turbfilter import scores
 from turbfilter.aliasing import SparseGrid
-from turbfilter.studies.claims import Claim, holds, listed, new, span
+from turbfilter.studies.claims import Claim, below, holds, listed, new, span
 from turbfilter.studies.superresolution.signals import FILTERS, FITTED
 
 SPEKFS = ["m-SPEKF", "MC SPEKF", "GCSSF"]
@@ -18,10 +18,6 @@ GAUSSIAN = "These modes are nearly Gaussian, so stochastic parameters have littl
 
 def _median(run: xr.Dataset) -> xr.DataArray:
     return run.rms.fillna(np.inf).median("seed")
-
-
-def _below(claim: str, ratio: xr.DataArray, limit: float, cause: str = "") -> Claim:
-    return holds(claim, "as stated", f"error ratio {span(ratio)}", ratio <= limit, cause)
 
 
 def aliasing_sets(fine: int, coarse: int) -> list[Claim]:
@@ -42,7 +38,7 @@ def aliasing_gain(run: xr.Dataset) -> list[Claim]:
     ratio = _median(run).sel(filter="GCSSF") / _median(run).sel(filter="one mode")
     weak = ratio.sel(share=slice(None, 0.011))
     return [
-        _below("Estimating the aliases gains when all three hold equal energy", ratio[-1], 0.95),
+        below("Estimating the aliases gains when all three hold equal energy", ratio[-1], 0.95),
         holds(
             "It gains nothing when they hold 1 % or less",
             "as stated",
@@ -59,14 +55,14 @@ def against_interval(run: xr.Dataset) -> list[Claim]:
         "At long intervals a mode that holds most of the set's energy is best read off directly."
     )
     return [
-        _below(
+        below(
             "GCSSF is the best SPEKF, to within 1 %",
             gcssf / rms.sel(filter=SPEKFS[:2]).min("filter"),
             1.01,
             GAUSSIAN,
         ),
         *(
-            _below(
+            below(
                 f"{name} has significant skill",
                 rms.sel(filter=name) / rms.sel(filter="observations"),
                 0.9,
@@ -86,7 +82,7 @@ def one_mode(run: xr.Dataset) -> list[Claim]:
     fair = gcssf / rms.sel(filter="one mode, aliases as noise")
     note = "Most of the gain over one-mode filtering comes from merely allowing for the aliases."
     return [
-        _below(
+        below(
             "Superresolution beats one-mode filtering of u₁",
             gcssf / rms.sel(filter="one mode"),
             0.95,
@@ -100,7 +96,7 @@ def against_damping(run: xr.Dataset) -> list[Claim]:
     cause = "The filters' memory is then too short or too long."
     rough = (rms / rms.min("factor")).sel(factor=slice(0.5, 2))
     return [
-        _below("A mean damping within a factor of 2 gives nearly optimal skill", rough, 1.1, cause)
+        below("A mean damping within a factor of 2 gives nearly optimal skill", rough, 1.1, cause)
     ]
 
 
@@ -111,7 +107,7 @@ def tuning_rules(run: xr.Dataset) -> list[Claim]:
     by_signal = "By signal: " + ", ".join(run.signal.values) + "."
     spread = (rms.max("scale") / rms.min("scale")).max("signal")
     return [
-        _below(
+        below(
             "The slides' rule gives nearly optimal skill",
             published.sel(rule="slides' rule") / best,
             1.1,

@@ -17,6 +17,7 @@ from turbfilter.filters.sets.msm import MSM
 from turbfilter.fitting.bias_noise import unit_free
 from turbfilter.fitting.mean_model import fit_modes
 from turbfilter.numerics.arrays import Array
+from turbfilter.numerics.plane import shell_sums
 from turbfilter.numerics.streams import stream
 from turbfilter.studies.runs import load
 from turbfilter.studies.superresolution.qg_truth import GRIDS, INTERVAL, KEPT, STUDY, model_at
@@ -24,7 +25,7 @@ from turbfilter.studies.superresolution.qg_truth import GRIDS, INTERVAL, KEPT, S
 FACTORS = {8: (1, 2, 4), 16: (1, 2, 4), 32: (1, 2)}  # the filter's cutoff over the grid's Nyquist
 BASELINE = "optimal interpolation"
 NOISE_SHARE = 0.05  # the observation noise variance over that of ψ₁
-SHELLS = np.arange(1, 41)
+SHELLS = 40  # in the spectra
 
 
 @dataclass(frozen=True)
@@ -69,12 +70,6 @@ def vertical_eofs(model: models.Phillips, grid: SparseGrid, psi: Array) -> Basis
     return Basis(model, grid, np.linalg.solve(root.transpose(0, 2, 1), directions))
 
 
-def shell_sums(k2: Array, values: Array) -> Array:
-    """Sums over the rings of wavenumbers whose |k| rounds to each of SHELLS."""
-    shell = np.rint(np.sqrt(k2)).astype(int).ravel()
-    return np.bincount(shell, values.ravel(), SHELLS[-1] + 1)[SHELLS]
-
-
 def qg_estimates(latitude: str) -> xr.Dataset:
     """Per case (grid, factor, filter): the flux and ψ's error over time, spectra and a snapshot."""
     training, scoring = (
@@ -102,9 +97,8 @@ def qg_estimates(latitude: str) -> xr.Dataset:
                 abs(training[f"seen_{size}"].values - grid.sets.observe(known[:, 0])) ** 2, axis=0
             )
             methods = {"MSM": (MSM(modes), 1.0), "GCSSF": (GCSSF(unit_free(modes)), 1.0)}
-            if (
-                factor == 1
-            ):  # With times far apart, the Kalman filter falls back on the climatology.
+            if factor == 1:
+                # With times far apart, the Kalman filter falls back on the climatology.
                 methods = {BASELINE: (MSM(modes), 1e6), **methods}
                 observed[f"observed_{size}"] = (
                     (f"y_{size}", f"x_{size}"),
@@ -117,22 +111,23 @@ def qg_estimates(latitude: str) -> xr.Dataset:
                 estimate = method.run(record, basis.covariance_product)
                 case = _diagnose(basis, basis.layers(estimate.u), estimate.summaries, truth)
                 cases.append(case.assign_coords(grid=size, factor=factor, filter=name))
-    twice = np.where(plane.kx > 0, 2, 1)
+    spectra = {
+        f"true_{name}_spectrum": (
+            "shell",
+            shell_sums(plane.k2, plane.multiplicity * scoring[f"{name}_density"].values, SHELLS),
+        )
+        for name in ("energy", "flux")
+    }
     return (
         xr.concat(cases, "case", coords="different", compat="equals")
-        .assign(observed)
+        .assign(observed | spectra)
         .assign(
             true_flux=scoring.flux,
             training_flux=training.flux,
             true_power=(("time", "layer"), KEPT.total(abs(truth) ** 2)),
-            true_energy_spectrum=(
-                "shell",
-                shell_sums(plane.k2, twice * scoring.energy_density.values),
-            ),
-            true_flux_spectrum=("shell", shell_sums(plane.k2, twice * scoring.flux_density.values)),
             true_snapshot=(("layer", "y", "x"), KEPT.to_grid(truth[-1], 96)),
         )
-        .assign_coords(shell=SHELLS)
+        .assign_coords(shell=np.arange(1, SHELLS + 1))
         .assign_attrs(latitude=latitude, points=plane.points)
     )
 
@@ -151,8 +146,8 @@ def _diagnose(basis: Basis, psi: Array, summaries: list[Array | None], truth: Ar
             "flux_of_mean": ("time", flux.sum(axis=1)),
             "expected_flux": ("time", expected.sum(axis=1)),
             "squared_error": (("time", "layer"), KEPT.total(abs(spectrum - truth) ** 2)),
-            "energy_spectrum": ("shell", shell_sums(k2, energy)),
-            "flux_spectrum": ("shell", shell_sums(k2, flux.mean(axis=0))),
+            "energy_spectrum": ("shell", shell_sums(k2, energy, SHELLS)),
+            "flux_spectrum": ("shell", shell_sums(k2, flux.mean(axis=0), SHELLS)),
             "snapshot": (("layer", "y", "x"), KEPT.to_grid(spectrum[-1], 96)),
         }
     )

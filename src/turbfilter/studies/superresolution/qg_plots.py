@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from turbfilter.plotting.fields import field_map
 from turbfilter.plotting.skill import band_curve, log_ticks
-from turbfilter.plotting.style import LOOKS, legend_below, look, panels
+from turbfilter.plotting.style import LOOKS, OURS, legend_below, look, panels
 from turbfilter.studies.superresolution.qg_filtering import BASELINE
 from turbfilter.studies.superresolution.qg_scores import (
     BLOCKS,
@@ -30,7 +30,7 @@ SKILL = {
 def _title(subject: str, run: xr.Dataset) -> str:
     return (
         f"{subject}\nPhillips model at {run.points}², "
-        f"upper layer observed every {INTERVAL} (settings are ours)"
+        f"upper layer observed every {INTERVAL} ({OURS})"
     )
 
 

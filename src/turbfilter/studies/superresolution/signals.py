@@ -19,6 +19,7 @@ from turbfilter.fitting.bias_noise import fit_levels, paper_rule, slides_rule, u
 from turbfilter.fitting.mean_model import fit_modes
 from turbfilter.models.modes import Modes
 from turbfilter.numerics.arrays import Array
+from turbfilter.numerics.intervals import samples_in
 from turbfilter.numerics.streams import stream
 from turbfilter.studies.runs import load
 
@@ -63,19 +64,12 @@ class Signal:
             self, training=factor * self.training, tests=[factor * t for t in self.tests]
         )
 
-    def stride(self, interval: float) -> int:
-        stride = round(interval / self.sampling)
-        if stride < 1 or abs(stride * self.sampling - interval) > 1e-9:
-            raise ValueError(f"the interval {interval} is not a multiple of {self.sampling}")
-        return stride
-
     def record(
         self, seed: int | None, interval: float, cycles: int
     ) -> tuple[Array, SetObservations]:
         """The truth and the observations of a test record, or for None of the training one."""
-        truth = (self.training if seed is None else self.tests[seed])[:: self.stride(interval)][
-            :cycles
-        ]
+        samples = self.training if seed is None else self.tests[seed]
+        truth = samples[:: samples_in(interval, self.sampling)][:cycles]
         whole, variance = Sets.single(len(self.members)), self.fit.variance
         noise = NOISE_SHARE * variance[: self.modelled].mean()
         draws = stream(STUDY, f"{self.title} noise", 0 if seed is None else seed + 1)

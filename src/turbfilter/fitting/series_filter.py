@@ -1,0 +1,72 @@
+"""Filtering a series with a fitted mode, through long gaps and overflows."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from turbfilter import DivergenceWarning, Observations, filters, models
+from turbfilter.numerics.arrays import Array
+
+METHODS: dict[str, Any] = {
+    "spekf": filters.SPEKF,
+    "gaussian-sum": filters.GaussianSumSPEKF,
+    "gcf": filters.GCF,
+    "ou": filters.TEKF,  # without stochastic parameters, the Kalman filter in closed form
+}
+FORGOTTEN = 12.0  # time scales after which the past no longer matters
+MOST_RESTARTS = 200
+LONGEST_FORECAST = 400.0  # rate × interval
+
+
+@dataclass(frozen=True)
+class Fit:
+    mode: models.SpekfMode
+    mean: complex
+    noise_variance: float
+
+    def run(
+        self, method: str, times: Array, values: Array, prior: filters.Prior | None = None
+    ) -> xr.Dataset:
+        """The filter's result for the values less the mean. Gaps may be of any length."""
+        m, intervals = self.mode, np.diff(times)
+        slowest = min(m.gamma_hat - (m.sigma_gamma / m.d_gamma) ** 2, m.d_gamma, m.gamma_b)
+        fastest = m.gamma_hat + abs(m.omega) + abs(m.omega_b) + m.d_gamma + m.gamma_b
+        if slowest > 0:
+            intervals = np.minimum(intervals, FORGOTTEN / slowest)
+        # What is still too long for one forecast is cut up by missing observations.
+        pieces = np.ceil(intervals * fastest / LONGEST_FORECAST).astype(int)
+        rows = np.append(0, np.cumsum(pieces))
+        centred = np.full(rows[-1] + 1, np.nan, values.dtype)
+        centred[rows] = values - (self.mean if np.iscomplexobj(values) else self.mean.real)
+        steps = np.append(0, np.cumsum(np.repeat(intervals / pieces, pieces)))
+        with warnings.catch_warnings(action="ignore", category=DivergenceWarning):
+            result = METHODS[method](m).run(
+                Observations(steps, centred, self.noise_variance), prior
+            )
+        return result if len(rows) == len(steps) else result.isel(time=rows)
+
+    def run_with_restarts(self, method: str, times: Array, values: Array) -> xr.Dataset:
+        """Like `run`, but after an overflow start afresh from where the forecasts went astray.
+
+        That can happen in a huge burst of a real series, whose imaginary part is not observed. The
+        attribute `restarts` lists the rows; only if there are too many is the result `diverged`.
+        """
+        restarts: list[int] = []
+        parts, start, prior = [], 0, None
+        while (part := self.run(method, times[start:], values[start:], prior)).diverged:
+            if len(restarts) == MOST_RESTARTS:
+                break
+            end = np.isnan(part.gamma.values).argmax()
+            recent = slice(max(0, end - 10), end)
+            astray = abs(part.innovation.values[recent]) > 5 * part.innovation_sd.values[recent]
+            kept = max(1, int(recent.start + np.append(astray, True).argmax()))
+            parts.append(part.isel(time=slice(kept)).copy(deep=True))
+            restarts.append(start := start + kept)
+            mean, covariance = self.mode.climatology()
+            covariance[:2, :2] += np.eye(2) * np.nan_to_num(abs(values[start])) ** 2
+            prior = filters.Prior(mean, covariance)
+        whole = xr.concat([*parts, part], "time") if parts else part
+        return whole.assign_attrs(diverged=part.diverged, restarts=restarts)

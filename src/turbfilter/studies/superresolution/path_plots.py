@@ -1,0 +1,71 @@
+"""Sections of the truth and of its estimates."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from turbfilter.plotting.style import (
+    GREY,
+    OURS,
+    legend_below,
+    look,
+    panels,
+)
+
+
+def _estimates(ax: Axes, run: xr.Dataset, member: int, names: Sequence[str]) -> None:
+    ax.plot(run.time, run.truth.isel(member=member).real, **look("truth"), lw=1.6)
+    for width, name in zip(np.linspace(2.2, 0.9, len(names)), names, strict=True):
+        ax.plot(run.time, run.u.sel(filter=name).isel(member=member).real, **look(name), lw=width)
+    ax.set_ylabel(f"Re $u_{{{run.member.values[member]}}}$")
+
+
+def _observed(ax: Axes, run: xr.Dataset) -> None:
+    ax.plot(
+        run.time, run.observed.real, "o-", color=GREY, lw=0.5, ms=2.5, label="aliased observation"
+    )
+    ax.plot(run.time, run.truth.isel(member=0).real, **look("truth"), lw=1.6)
+    ax.set_ylabel(f"Re $u_{{{run.member.values[0]}}}$")
+
+
+def pathwise(run: xr.Dataset) -> Figure:
+    members = ", ".join(map(str, run.member.values)).replace("-", "−")
+    title = (
+        f"{run.title}: the primary mode from the set {{{members}}}, "
+        f"$\\Delta t$ = {run.interval:g} ({OURS})"
+    )
+    figure, axes = panels(title, 3, 1, 7, sharex=True, sharey=True)
+    _observed(axes[0, 0], run)
+    axes[0, 0].plot(run.time, run.one_mode.real, **look("one mode"), lw=1)
+    _estimates(axes[1, 0], run, 0, ["MSM", "GCSSF"])
+    _estimates(axes[2, 0], run, 0, ["m-SPEKF", "MC SPEKF"])
+    axes[-1, 0].set_xlabel("time $t$")
+    legend_below(figure, 7)
+    return figure
+
+
+def black_swan(run: xr.Dataset) -> Figure:
+    title = (
+        f"A burst of {run.peak_in_sd:.0f} standard deviations in the unresolved $u_2$, "
+        f"seen only in $u_1 + u_2 + u_3$\n"
+        f"Synthetic modes, $\\Delta t$ = {run.interval:g}, "
+        f"bias noises fitted by likelihood ({OURS})"
+    )
+    figure, axes = panels(title, 4, 1, 8, sharex=True)
+    observed, first, second, damping = axes[:, 0]
+    names = run["filter"].values.tolist()
+    _observed(observed, run)
+    _estimates(first, run, 0, names)
+    second.plot(run.time, abs(run.truth.isel(member=1)), **look("truth"), lw=1.6)
+    for name in names:
+        alias = run.sel(filter=name).isel(member=1)
+        second.plot(run.time, abs(alias.u), **look(name), lw=1)
+        damping.plot(run.time, alias.gamma, **look(name), lw=1)
+    damping.axhline(0, color=GREY, lw=0.6)
+    second.set_ylabel("$|u_2|$")
+    damping.set(ylabel="estimated $\\gamma_2$", xlabel="time $t$")
+    legend_below(figure)
+    return figure

@@ -67,7 +67,7 @@ def _sensitivity(runs: xr.Dataset, name: str, level: str, printed: float, cause:
 
 
 def _double_well(runs: xr.Dataset) -> dict[str, list[Claim]]:
-    peak = float(runs.sensitivity_high.loc["EKF"])
+    peak, high = (float(runs[f"sensitivity_{key}"].loc["EKF"]) for key in ("peak", "high"))
     return {
         "3a": [
             _delta(runs, "EKF", 32),
@@ -77,11 +77,11 @@ def _double_well(runs: xr.Dataset) -> dict[str, list[Claim]]:
             ),
             _less(runs, "Inside a regime the EKF is closer (RMS)", "settled_error", "EKF", "IKF3"),
             holds(
-                "The EKF's sensitivity stays below 0.5 (99th percentile)",
+                "The EKF's sensitivity has no spike beyond 0.5",
                 "0.5",
-                f"{peak:.2f}",
+                f"peak {peak:.2f}; 99th percentile {high:.2f}",
                 peak <= 0.5,
-                "Our EKF's gain spikes higher near the origin; it does not match Table 1 either.",
+                "Rare spikes go higher in whole runs; the paper describes one section.",
             ),
             _sensitivity(runs, "IKF3", "low", 0.25),
         ],
@@ -142,10 +142,18 @@ def skipped(runs: xr.Dataset, figure: str) -> list[Claim]:
     ekf, ikf = runs.delay.loc["EKF"], runs.delay.loc["IKF3"]
     if figure == "4a":
         cause = "At ν = 0 our EKF misses most switches at any SKIP; see Table 1."
-        claim = "Fewer observations delay the EKF's switches (mean steps, by SKIP)"
-        return [holds(claim, "as stated", listed(ekf), np.diff(ekf) > 0, cause)]
+        claim = "Skipping delays the EKF's switches by a tenth or more (mean steps, by SKIP)"
+        return [holds(claim, "as stated", listed(ekf), ekf[1:] > 1.1 * ekf[0], cause)]
     claim = "IKF3's delay is shorter than the EKF's (mean steps, by SKIP)"
-    return [holds(claim, "as stated", f"{listed(ikf)} against {listed(ekf)}", ikf < ekf)]
+    cause = "The paper describes one switch; this is the mean over all of them."
+    return [
+        holds(claim, "as stated", f"{listed(ikf)} against {listed(ekf)}", ikf < ekf),
+        *(
+            near(f"IKF3's delay at SKIP-{skip}", steps, ikf.loc[skip], ABOUT * steps, cause)
+            for skip, steps in {1: 8, 3: 15}.items()
+            if skip in runs.skip
+        ),
+    ]
 
 
 def _faithful_until(runs: xr.Dataset, name: str, last: int) -> Claim:

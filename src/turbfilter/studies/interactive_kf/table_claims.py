@@ -6,7 +6,7 @@ import xarray as xr
 
 from turbfilter.studies.claims import Claim, holds, listed, near, new, span
 from turbfilter.studies.interactive_kf.delta import agrees, beside_print
-from turbfilter.studies.interactive_kf.published import tolerance
+from turbfilter.studies.interactive_kf.published import printed, tolerance
 from turbfilter.studies.interactive_kf.settings import EKF_READINGS
 
 ONE_RUN = "Where a filter loses the regime, Δ varies widely between seeds; the print is one run."
@@ -64,9 +64,9 @@ def _double_well(d: xr.Dataset) -> dict[int, list[Claim]]:
         ],
         3: [
             _lower(
-                "Outside its band of large errors (Δ ≥ 12 at ν ≤ 0.02), IKF2 beats the others",
-                _outside_band(d.IKF2, d.IKF2),
-                _outside_band(others, d.IKF2),
+                "Outside the printed band (Δ ≥ 12 at ν ≤ 0.02), IKF2 beats the others",
+                _outside_band(d.IKF2),
+                _outside_band(others),
                 f"At small μ+ν the EKF is as good or better. {TABLE_1}",
             ),
             near("IKF2 fails at (μ, ν) = (0.06, 0)", 104, cell[0], tolerance(104), ONE_RUN),
@@ -76,9 +76,10 @@ def _double_well(d: xr.Dataset) -> dict[int, list[Claim]]:
     }
 
 
-def _outside_band(values: xr.DataArray, ikf2: xr.DataArray) -> xr.DataArray:
-    band = (ikf2 >= 12) & (ikf2.nu <= 0.02)
-    return xr.DataArray(values.values[~band.values])
+def _outside_band(values: xr.DataArray) -> xr.DataArray:
+    """The band is taken from the print, so that it excuses none of our own large errors."""
+    cells = printed(3).query("delta < 12 or nu > 0.02")
+    return values.sel({key: xr.DataArray(cells[key].values) for key in ("mu", "nu")})
 
 
 def _lorenz_noisy(d: xr.Dataset) -> dict[int, list[Claim]]:

@@ -89,6 +89,7 @@ def _describe(case: Twin, name: str, nu: float, skip: int) -> tuple[dict, dict]:
         "sensitivity_low": low,
         "sensitivity_median": middle,
         "sensitivity_high": high,
+        "sensitivity_peak": np.nanmax(sensitivity),
         "switches": switch_count(truth),
     }
     path: dict[str, tuple] = {"x": ("step", x), "sensitivity": ("step", sensitivity)}

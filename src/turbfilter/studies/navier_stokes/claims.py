@@ -12,6 +12,8 @@ SPEKFS = ["cSPEKF", "GCF"]
 FILTERS = [*SPEKFS, "3DVAR"]
 COMPARABLE = 1.1
 SHORT = "At short intervals the truncated dynamics forecast well; see interval_crossover."
+DYNAMICS = "3DVAR forecasts with the true equations, and its β is tuned on the scored record."
+LAMINAR = "The laminar flow stays predictable, so there 3DVAR wins even at this interval."
 
 
 def _errors(runs: list[xr.Dataset], band: str = "full") -> xr.DataArray:
@@ -64,13 +66,13 @@ def resolution(runs: list[xr.Dataset]) -> list[Claim]:
             "cSPEKF and GCF are comparable to tuned 3DVAR or better (RMSE_Λ)",
             _ratio(full, SPEKFS, "3DVAR"),
             COMPARABLE,
-            SHORT,
+            DYNAMICS,
         ),
         below(
             "They are slightly better than 3DVAR (RMSE_N)",
             _ratio(resolved, SPEKFS, "3DVAR"),
             1,
-            SHORT,
+            DYNAMICS,
         ),
         below(
             "All filters beat the observations y^N", _ratio(full, FILTERS, "observations"), 1, tiny
@@ -100,18 +102,18 @@ def training_length(runs: list[xr.Dataset]) -> list[Claim]:
         whole(run, "resolved") / whole(run, "resolved").isel(case=0, drop=True) for run in runs
     ]
     enough = [
-        e.isel(case=run.training_samples.values * SAMPLING / run.plain_time >= 20)
+        e.isel(case=[abs(run.training_samples.values * SAMPLING / run.plain_time - 20).argmin()])
         for e, run in zip(excess, runs, strict=True)
     ]
     shortest = xr.concat([e.isel(case=[-1]) for e in excess], "case")
     longest = _errors([run.isel(case=[0]) for run in runs], "resolved")
     converged = xr.concat(enough, "case").sel(filter=SPEKFS)
     return [
-        holds(
+        below(
             "After 20 decorrelation times of training the SPEKFs are within 2 % of their limit",
-            "as stated",
-            listed(converged.max() if converged.size else np.nan, 4),
-            converged < 1.02,
+            converged,
+            1.02,
+            "Most of the fall is over by then, but a few percent remain.",
         ),
         below(
             "3DVAR converges faster (excess error at the shortest training)",
@@ -122,7 +124,7 @@ def training_length(runs: list[xr.Dataset]) -> list[Claim]:
             "But its asymptotic error is larger (RMSE_N)",
             _ratio(longest, SPEKFS, "3DVAR"),
             1,
-            SHORT,
+            DYNAMICS,
         ),
     ]
 
@@ -133,20 +135,21 @@ def noise(runs: list[xr.Dataset]) -> list[Claim]:
     for reading in ("plain", "weighted"):
         chosen = [run for run in runs if run.reading == reading]
         where = f"at half the {reading} mean decorrelation time"
+        cause = SHORT if reading == "plain" else LAMINAR
         gains = [float(_ratio(whole(run), SPEKFS, "3DVAR").mean()) for run in chosen]
         claims += [
             below(
                 f"cSPEKF and GCF outperform tuned 3DVAR, {where}",
                 _ratio(_errors(chosen), SPEKFS, "3DVAR"),
                 1,
-                SHORT,
+                cause,
             ),
             holds(
                 f"Their lead is largest in the turbulent regime, {where}",
                 "as stated",
                 f"error ratio by regime {listed(gains)}",
                 gains[-1] == min(gains) and gains[-1] < 1,
-                SHORT,
+                cause,
             ),
         ]
     errors = _errors(runs)
@@ -159,7 +162,7 @@ def noise(runs: list[xr.Dataset]) -> list[Claim]:
             "The stochastic parameters help: GCF beats MSM by 1 %",
             _ratio(errors, ["GCF"], "MSM"),
             0.99,
-            "The modes are nearly Gaussian; the gain comes from filtering whole aliasing sets.",
+            "The modes are nearly Gaussian.",
         ),
     ]
 
@@ -175,6 +178,7 @@ def primary_modes(runs: list[xr.Dataset]) -> list[Claim]:
                 f"Superresolution improves the SPEKFs' primary modes, {where}",
                 ratio.sel(filter=SPEKFS),
                 1,
+                "At large noise it makes no difference.",
             ),
             holds(
                 f"It is detrimental for 3DVAR, {where}",
@@ -200,6 +204,7 @@ def crossover(runs: list[xr.Dataset]) -> list[Claim]:
             new(f"The paper's headline depends on the observation interval, {title}", measured)
         )
     spread = xr.concat([whole(run).max("case") / whole(run).min("case") for run in runs], "regime")
+    spekfs = _errors(runs).sel(filter=SPEKFS)
     cause = "Longer intervals lose the memory that tells the aliases apart."
     return [
         *claims,
@@ -208,6 +213,11 @@ def crossover(runs: list[xr.Dataset]) -> list[Claim]:
             spread.sel(filter=SPEKFS),
             COMPARABLE,
             cause,
+        ),
+        below(
+            "On the other reading of that sentence, they are similar to each other",
+            spekfs.max("filter") / spekfs.min("filter"),
+            COMPARABLE,
         ),
     ]
 
@@ -221,6 +231,6 @@ def printed_drag(fit: xr.Dataset, run: xr.Dataset) -> list[Claim]:
             "cSPEKF and GCF outperform tuned 3DVAR, with the printed drag",
             _ratio(errors, SPEKFS, "3DVAR"),
             1,
-            SHORT,
+            DYNAMICS,
         ),
     ]

@@ -4,14 +4,14 @@ import numpy as np
 import xarray as xr
 
 from turbfilter.aliasing import SparseGrid
-from turbfilter.fitting.mean_model import fit_modes
+from turbfilter.fitting.mean_model import SHORTEST_RECORD, fit_modes
 from turbfilter.models.modes import Modes
 from turbfilter.numerics.arrays import Array
 from turbfilter.numerics.plane import Plane
 from turbfilter.studies.navier_stokes.truth import SAMPLING, STUDY
 from turbfilter.studies.runs import load
 
-SHARES = (1 / 100, 1 / 30, 1 / 10, 1 / 3, 1.0)  # of the training record
+LENGTHS = (5, 10, 20, 50)  # of the shortened training records, in mean decorrelation times
 
 
 def fit(regime: str) -> xr.Dataset:
@@ -21,24 +21,26 @@ def fit(regime: str) -> xr.Dataset:
     side = (2 * plane.cutoff + 1,) * 2
     k = SparseGrid(side, side, mean=False).wavenumbers
     z = plane.pick(record.z.values, k)
-    lengths = sorted({max(8, round(share * len(z))) for share in SHARES})
-    fitted = [fit_modes(z[-length:], SAMPLING) for length in lengths]
+    whole = fit_modes(z, SAMPLING)
+    times = 1 / whole.parameters.gamma_hat
+    wanted = {max(SHORTEST_RECORD, round(n * times.mean() / SAMPLING)) for n in LENGTHS}
+    shorter = sorted(length for length in wanted if length < len(z))
+    fitted = [*(fit_modes(z[-length:], SAMPLING) for length in shorter), whole]
     values = {
         "rate": [-m.parameters.gamma_hat + 1j * m.parameters.omega_hat for m in fitted],
         "variance": [m.variance for m in fitted],
         "mean": [m.mean for m in fitted],
     }
-    times = 1 / fitted[-1].parameters.gamma_hat
     result = xr.Dataset(
         {
             name: (("samples", "ky", "kx"), plane.place(np.array(v), k))
             for name, v in values.items()
         },
-        {"samples": lengths},
+        {"samples": [*shorter, len(z)]},
         {
             "energy": float(record.energy.mean()),
             "plain_time": times.mean(),
-            "weighted_time": np.average(times, weights=fitted[-1].variance),
+            "weighted_time": np.average(times, weights=whole.variance),
         },
     )
     return result.assign(

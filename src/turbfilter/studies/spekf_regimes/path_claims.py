@@ -82,7 +82,7 @@ def _figure_9(run: xr.Dataset) -> list[Claim]:
         _minima_detected(run, BEST),
         *(better(medians(run, window=1), "DMF", name, "in interval 1") for name in TANGENT),
         holds(
-            "At the longest Δt, SDMF and TEKF take instability for γ > γ̂ more often than SPEKF",
+            "At the longest Δt, SDMF and TEKF take instability for γ > 2 more often than SPEKF",
             "as stated",
             "; ".join(f"{name} {false[name]:.1%}" for name in ("SPEKF", *TANGENT)),
             false[TANGENT] > false["SPEKF"],

@@ -34,11 +34,12 @@ OFF_SCALE = "SDMF and TEKF fail by amounts that vary over orders of magnitude."
 
 
 def _hierarchy_I(t: pd.DataFrame, where: str) -> list[Claim]:
+    close = "At short Δt or large noise the two differ by 3 % at most, in either direction."
     return [
         no_worse(t, "SPEKF", "GCF", where, NOT_OPTIMAL),
         no_worse(t, "GCF", "DMF", where, NOT_OPTIMAL),
-        better(t, "DMF", "SDMF", where, SHORT),
-        better(t, "SDMF", "TEKF", where, SHORT),
+        better(t, "DMF", "SDMF", where, close),
+        better(t, "SDMF", "TEKF", where, close),
         better(t, "SDMF", PRINTED, where, "With the affine terms dropped, TEKF damps its errors."),
     ]
 
@@ -47,7 +48,8 @@ def _gap_grows(t: pd.DataFrame, along: str, within: str) -> Claim:
     gaps = (t[SUITE].max(axis=1) - t[SUITE].min(axis=1)).groupby(t[within])
     grows = np.concatenate([gap.to_numpy()[1:] >= gap.to_numpy()[:-1] for _, gap in gaps])
     claim = f"The difference between the best and the worst filter grows with {along}"
-    return holds(claim, "monotonically", f"in {grows.mean():.0%} of the steps", grows, OFF_SCALE)
+    cause = "Once SDMF and TEKF have diverged, the gap levels off or shrinks."
+    return holds(claim, "monotonically", f"in {grows.mean():.0%} of the steps", grows, cause)
 
 
 def _figure_5(run: xr.Dataset) -> list[Claim]:
@@ -67,7 +69,7 @@ def _figure_5(run: xr.Dataset) -> list[Claim]:
 def _figure_6(run: xr.Dataset) -> list[Claim]:
     t = medians(run)
     correct = t.query("case == 'correct'")
-    cause = "At long Δt the tangent filters stay worse however large the noise."
+    cause = "At Δt ≥ 0.4 SPEKF keeps its lead, or with too small a d_γ^M falls well behind."
     return [
         comparable(t.query("r >= 1"), SUITE, "when noise dominates (r° ≥ 1)", cause),
         _gap_grows(correct, "r°", "dt"),
@@ -162,13 +164,14 @@ def _figure_14(run: xr.Dataset) -> list[Claim]:
     def worsens(condition: str, words: str) -> Claim:
         wrong = t.query(condition)
         right = t[(t["case"] == wrong["case"].iloc[0]) & (t["factor"] == 1)]
-        top, bottom = (pd.Series(rows[BEST].to_numpy().ravel()) for rows in (wrong, right))
-        return ratio(f"SPEKF, GCF and DMF lose skill for {words}", top, bottom, 1, np.inf)
+        top, bottom = (pd.Series(rows[SUITE].to_numpy().ravel()) for rows in (wrong, right))
+        cause = "SDMF and TEKF, which diverge with the true parameters, can gain from wrong ones."
+        return ratio(f"All filters lose skill for {words}", top, bottom, 1, np.inf, cause)
 
     return [
         has_skill(t.query("case == 'd_gamma' and factor <= 1"), BEST, "for d_γ^M ≤ d_γ"),
         ratio(
-            "They are never behind SDMF and TEKF",
+            "SPEKF, GCF and DMF are never behind SDMF and TEKF",
             t[BEST].max(axis=1),
             t[TANGENT].min(axis=1),
             0,

@@ -19,6 +19,7 @@ from turbfilter.studies.spekf_regimes.settings import (
 
 WINDOWS = ("whole run", "interval 1", "interval 2", "interval 3")
 UNSTABLE_SHARE = 0.02  # the "dominant minima" are this share of the intervals with the lowest ∫γ
+SUPER_STABLE = 2.0  # the paper's γ ≫ 1; in Regime II, three sd above γ̂
 
 
 @dataclass(frozen=True)
@@ -144,12 +145,12 @@ def _recent_damping(case: Realisation, dt: float) -> Array:
 
 
 def _damping(estimate: xr.Dataset, recent: Array, kept: Array, case: Realisation) -> list[float]:
-    """The bias of γ; its mean at the dominant minima; how often it tops γ̂ when truly < 0."""
+    """The bias of γ; its mean at the dominant minima; how often it is super-stable when truly < 0."""
     gamma, recent = estimate.variables["gamma"].values[kept], recent[kept]
     if np.isnan(gamma).any():
         return [np.nan] * 3
     minima = recent <= np.quantile(recent, UNSTABLE_SHARE)
-    wrong_side = gamma[recent < 0] > case.model.gamma_hat
+    wrong_side = gamma[recent < 0] > SUPER_STABLE
     return [
         (gamma - recent).mean(),
         gamma[minima].mean(),

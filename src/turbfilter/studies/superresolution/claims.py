@@ -10,10 +10,12 @@ import xarray as xr
 from turbfilter import scores
 from turbfilter.aliasing import SparseGrid
 from turbfilter.studies.claims import Claim, below, holds, listed, new, span
-from turbfilter.studies.superresolution.signals import FILTERS, FITTED
+from turbfilter.studies.superresolution.signals import BASELINES, FILTERS, FITTED
 
 SPEKFS = ["m-SPEKF", "MC SPEKF", "GCSSF"]
 GAUSSIAN = "These modes are nearly Gaussian, so stochastic parameters have little to add."
+FAIR = "GCSSF's error over that of one mode with the aliases as noise"
+ALLOWANCE = "Most of the gain over one-mode filtering comes from merely allowing for the aliases."
 
 
 def _median(run: xr.Dataset) -> xr.DataArray:
@@ -35,7 +37,8 @@ def aliasing_sets(fine: int, coarse: int) -> list[Claim]:
 
 
 def aliasing_gain(run: xr.Dataset) -> list[Claim]:
-    ratio = _median(run).sel(filter="GCSSF") / _median(run).sel(filter="one mode")
+    rms = _median(run)
+    ratio, fair = (rms.sel(filter="GCSSF") / rms.sel(filter=name) for name in BASELINES[:2])
     weak = ratio.sel(share=slice(None, 0.011))
     return [
         below("Estimating the aliases gains when all three hold equal energy", ratio[-1], 0.95),
@@ -45,6 +48,7 @@ def aliasing_gain(run: xr.Dataset) -> list[Claim]:
             f"error ratio {span(weak)}",
             weak >= 0.95,
         ),
+        new(FAIR, listed(fair), ALLOWANCE),
     ]
 
 
@@ -56,10 +60,10 @@ def against_interval(run: xr.Dataset) -> list[Claim]:
     )
     return [
         below(
-            "GCSSF is the best SPEKF, to within 1 %",
+            "GCSSF is superior: it has 1 % less error than m-SPEKF and MC SPEKF",
             gcssf / rms.sel(filter=SPEKFS[:2]).min("filter"),
-            1.01,
-            GAUSSIAN,
+            0.99,
+            f"The three tie. {GAUSSIAN}",
         ),
         *(
             below(
@@ -80,14 +84,13 @@ def one_mode(run: xr.Dataset) -> list[Claim]:
     rms = _median(run)
     gcssf = rms.sel(filter="GCSSF", drop=True)
     fair = gcssf / rms.sel(filter="one mode, aliases as noise")
-    note = "Most of the gain over one-mode filtering comes from merely allowing for the aliases."
     return [
         below(
             "Superresolution beats one-mode filtering of u₁",
             gcssf / rms.sel(filter="one mode"),
             0.95,
         ),
-        new("GCSSF's error over that of one mode with the aliases as noise", listed(fair), note),
+        new(FAIR, listed(fair), ALLOWANCE),
     ]
 
 
@@ -131,17 +134,15 @@ def tuning_rules(run: xr.Dataset) -> list[Claim]:
 
 def black_swan(run: xr.Dataset) -> list[Claim]:
     alias = run.isel(member=1)
-    share = {
-        name: float(abs(alias.u.sel(filter=name)).max() / abs(alias.truth).max())
-        for name in FILTERS
-    }
+    peak = alias.sel(time=abs(alias.truth).idxmax())
+    miss = {name: float(abs(peak.u.sel(filter=name) / peak.truth - 1)) for name in FILTERS}
     errors = {name: scores.rmse(run.u.sel(filter=name)[:, 0], run.truth[:, 0]) for name in FILTERS}
     return [
         holds(
-            "The SPEKFs recover three quarters of an extreme event in an unresolved mode",
+            "At an unresolved mode's extreme peak, the SPEKFs' error is under a quarter of it",
             "detected",
-            "; ".join(f"{name} {value:.0%}" for name, value in share.items()),
-            [share[name] >= 0.75 for name in SPEKFS],
+            "; ".join(f"{name} {value:.0%}" for name, value in miss.items()),
+            [miss[name] <= 0.25 for name in SPEKFS],
         ),
         new(
             "RMS error of the primary mode around the event",

@@ -10,31 +10,32 @@ from turbfilter.studies.superresolution.qg_scores import FLUXES, case_of, scores
 
 
 def performance_claims(runs: list[xr.Dataset]) -> list[Claim]:
-    def pairs(score: str, name: str) -> np.ndarray:
-        """(best factor, baseline) over latitudes and the two grids that do not resolve k_D."""
+    def pairs(score: str, name: str, other: str = BASELINE) -> np.ndarray:
+        """(largest factor, `other` at factor 1) over latitudes and the grids that miss k_D."""
         cases = [
-            [case_of(run, grid, n) for n in (name, BASELINE)] for run in runs for grid in (8, 16)
+            [case_of(run, grid, name), case_of(run, grid, other, 1)]
+            for run in runs
+            for grid in (8, 16)
         ]
         return np.array([[float(scores_of(case)[score]) for case in pair] for pair in cases]).T
 
     claims = []
     order = "Cases: high latitude at 8² and 16², then low."
     for name in ("MSM", "GCSSF"):
-        ours, plain = pairs("flux_of_mean_share", name)
-        claim = (
-            f"Superresolution with {name} recovers more of the mean heat flux than interpolation"
-        )
-        claims.append(
-            holds(
-                claim,
-                "implied",
-                f"{listed(ours, 2)} against {listed(plain, 2)}",
-                abs(ours - 1) < abs(plain - 1),
-                order,
-            )
-        )
+        for other, words, cause in (
+            (BASELINE, "interpolation", ""),
+            (
+                name,
+                "the same filter without it",
+                f"It helps only where the grid misses the flux. {order}",
+            ),
+        ):
+            ours, plain = pairs("flux_of_mean_share", name, other)
+            claim = f"{name} with superresolution recovers more of the mean heat flux than {words}"
+            measured = f"{listed(ours, 2)} against {listed(plain, 2)}"
+            claims.append(holds(claim, "implied", measured, abs(ours - 1) < abs(plain - 1), cause))
         ours, plain = pairs("lower_error", name)
-        claim = f"With {name} it estimates the unobserved lower layer better than interpolation"
+        claim = f"{name} with superresolution estimates the lower layer better than interpolation"
         claims.append(holds(claim, "implied", f"error ratio {span(ours / plain, 2)}", ours < plain))
     errors = [
         standard_error(run[key].values) / abs(run[key].values.mean())

@@ -34,6 +34,7 @@ for stored in catalogue.runs:
             usage=stored.usage,
         log:
             f"{catalogue.work}/logs/{stored.name}.log",
+        priority: catalogue.priority_of(stored)
         conda:
             ENVIRONMENT
         params:

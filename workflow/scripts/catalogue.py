@@ -11,6 +11,7 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import partialmethod
+from operator import itemgetter
 from typing import Any
 
 import notebooks
@@ -136,6 +137,15 @@ class Catalogue:
     @property
     def exhibits(self) -> list[Exhibit]:
         return [exhibit for study in self.studies for exhibit in study.exhibits]
+
+    def priority_of(self, run: Run) -> int:
+        """Runs go before exhibits, which are short and fill the end of a build.
+
+        The first run of each function goes before its like, which would wait while it compiles.
+        """
+        kind = itemgetter("module", "function")
+        first = next(other for other in self.runs if kind(other.call) == kind(run.call))
+        return 2 if run is first else 1
 
     def caption_of(self, exhibit: Exhibit) -> str:
         return f"{self.work}/captions/{exhibit.study}/{exhibit.id}.rst"

@@ -4,6 +4,9 @@ The notebook writes into a temporary folder, one file per suffix, and these move
 once it has finished. After a failure the log has the traceback, and the notebook lies beside it.
 """
 
+import lean  # noqa: F401
+
+# isort: split
 import json
 import os
 import shutil
@@ -30,6 +33,10 @@ class LocalKernel(AsyncKernelManager):
         self.transport = "ipc"
         self.ip = str(Path(os.environ["TURBFILTER_EXHIBIT"], "kernel"))
 
+    def format_kernel_cmd(self, extra_arguments: list[str] | None = None) -> list[str]:
+        script = Path(__file__).with_name("kernel.py")
+        return [sys.executable, str(script), "-f", self.connection_file, *(extra_arguments or [])]
+
 
 def execute(notebook: Path, parameters: dict[str, Any], log: Path, outputs: list[Path]) -> None:
     notebooks.check_parameters(notebook, parameters)
@@ -48,6 +55,7 @@ def execute(notebook: Path, parameters: dict[str, Any], log: Path, outputs: list
             stdout_file=messages,
             stderr_file=messages,
             kernel_manager_class=LocalKernel,
+            shutdown_kernel="immediate",
         )
         shutil.copy(attempt, Path(staging, "ipynb"))
         staged = {output: Path(staging, output.suffix[1:]) for output in outputs}

@@ -1,5 +1,8 @@
 """execute_run.py CALL OUTPUT USAGE: call the function that the JSON describes; store its result."""
 
+import lean  # noqa: F401
+
+# isort: split
 import importlib
 import json
 import sys

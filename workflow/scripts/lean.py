@@ -1,0 +1,13 @@
+"""Imported first by every job's process, since starting and ending are most of a short job."""
+
+import atexit
+import gc
+import sys
+
+# Optional extras of jsonschema, papermill and IPython that no job uses; the first takes a second.
+for unused in ("rfc3987_syntax", "black", "debugpy", "jedi"):
+    sys.modules[unused] = None  # type: ignore[assignment]
+
+# Importing and compiling make millions of lasting objects, which the collector would keep scanning.
+gc.set_threshold(100_000)
+atexit.register(gc.freeze)

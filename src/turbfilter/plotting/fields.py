@@ -9,7 +9,15 @@ from matplotlib.ticker import MaxNLocator
 
 from turbfilter.aliasing import SparseGrid
 from turbfilter.numerics.arrays import Array
-from turbfilter.plotting.style import BLUE, DIVERGING, GREY, VERMILION, legend_below, panels
+from turbfilter.plotting.style import (
+    BLUE,
+    DIVERGING,
+    GREY,
+    VERMILION,
+    legend_below,
+    panels,
+    typeset,
+)
 
 TURN = ((0, np.pi, 2 * np.pi), ("0", "π", "2π"))
 
@@ -21,6 +29,7 @@ def field_map(ax: Axes, field: Array, limit: float, title: str) -> AxesImage:
     image = ax.imshow(field, DIVERGING, vmin=-limit, vmax=limit, origin="lower", extent=extent)
     ax.set_xticks(*TURN)
     ax.set_yticks(*TURN)
+    ax.get_xticklabels()[-1].set_horizontalalignment("right")  # clear of the next panel's 0
     ax.set(title=title, xlabel="$x$", ylabel="$y$")
     ax.label_outer(remove_inner_ticks=True)
     ax.spines[:].set_visible(True)
@@ -55,7 +64,7 @@ def aliasing_set(fine: int, coarse: int, primary: tuple[int, int]) -> Figure:
             (corner, corner), coarse, coarse, color=BLUE, alpha=0.2, lw=0, label="primary modes"
         )
     )
-    label = f"aliasing set of $\\ell$ = {tuple(primary)}"
+    label = f"aliasing set of $\\ell$ = ({', '.join(map(typeset, primary))})"
     spectrum.plot(*grid.aliases(*primary).T, "s", color=VERMILION, ms=7, label=label)
     spectrum.set(title="Fourier space", xlabel="$k_x$", ylabel="$k_y$", aspect=1)
     spectrum.margins(0.05)

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator, MaxNLocator, StrMethodFormatter
 
-from turbfilter.plotting.style import look
+from turbfilter.plotting.style import look, nested
 
 BAND = (0.1, 0.9)
 BAND_NOTE = "medians and 10–90 % bands"
@@ -34,12 +35,17 @@ def with_block_band(value: xr.DataArray, blocks: xr.DataArray) -> xr.Dataset:
     return xr.Dataset({"value": value, "low": low, "high": high})
 
 
-def skill_curves(ax: Axes, table: pd.DataFrame, x: str, by: str = "filter", **style: Any) -> None:
-    """Draw the rows of a summary against its column `x`, one curve per filter."""
-    groups = table.groupby(by, sort=False)
-    # Curves often coincide, so each has smaller markers than the one beneath it.
-    for size, (name, rows) in zip(np.linspace(7.5, 3, len(groups)), groups, strict=True):
-        band_curve(ax, rows, x, **look(str(name), marker=True) | {"markersize": size} | style)
+def skill_curves(ax: Axes, table: pd.DataFrame, x: str, suffix: str = "", **style: Any) -> None:
+    """Draw the rows of a summary against its column `x`, one curve per filter.
+
+    `suffix` follows each name in the legend.
+    """
+    groups = table.groupby("filter", sort=False)
+    for place, (name, rows) in enumerate(groups):
+        own = (
+            look(str(name), marker=True) | nested(place, len(groups)) | {"label": f"{name}{suffix}"}
+        )
+        band_curve(ax, rows, x, **own | style)
 
 
 def log_ticks(ax: Axes, values: Any) -> None:
@@ -47,6 +53,18 @@ def log_ticks(ax: Axes, values: Any) -> None:
     ax.set_xscale("log")
     ax.set_xticks(values, [f"{value:.3g}" for value in values])
     ax.set_xticks([], minor=True)
+
+
+def plain_log_y(ax: Axes) -> None:
+    """A logarithmic y axis with enough plain labels. Call it once the limits are final."""
+    ax.set_yscale("log")
+    low, high = ax.get_ylim()
+    steps = (1, 2, 5) if high > 10 * low else (1, 1.5, 2, 3, 5, 7)
+    ax.yaxis.set_major_locator(
+        LogLocator(subs=steps) if high > 3 * low else MaxNLocator(5, steps=[1, 2, 5, 10])
+    )
+    ax.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    ax.set_yticks([], minor=True)
 
 
 def band_curve(ax: Axes, rows: pd.DataFrame, x: str, **style: Any) -> None:

@@ -57,7 +57,7 @@ RC = {
     "legend.frameon": False,
     "axes.spines.top": False,
     "axes.spines.right": False,
-    "axes.xmargin": 0.02,
+    "axes.xmargin": 0.03,
     "axes.formatter.use_mathtext": True,
     "axes.prop_cycle": cycler(color=SERIES),
     "lines.linewidth": 1.2,
@@ -71,6 +71,27 @@ def look(name: str, *, marker: bool = False) -> dict[str, Any]:
     """Keywords for `Axes.plot` that draw and label the named filter."""
     colour, symbol, line = LOOKS[name]
     return {"color": colour, "marker": symbol if marker else "", "linestyle": line, "label": name}
+
+
+def nested(place: int, count: int) -> dict[str, Any]:
+    """Curves often coincide, so each has hollow markers, smaller than those beneath it."""
+    return {"markersize": 9 - 5.5 * place / max(1, count - 1), "markerfacecolor": "none"}
+
+
+def staggered(name: str, place: int, count: int) -> dict[str, Any]:
+    """`look` for one of `count` paths that may coincide: their sparse markers take turns."""
+    spacing = 0.03 * (count + 1)  # of the panel's diagonal
+    marks = {"markevery": (spacing * place / count, spacing), "markersize": 4.5}
+    return look(name, marker=count > 1) | marks
+
+
+def typeset(value: float) -> str:
+    """A number for a title, with a true minus sign, and a small one as a power of ten."""
+    mantissa, _, exponent = f"{value:g}".partition("e")
+    if not exponent:
+        return mantissa.replace("-", "−")
+    factor = "" if mantissa == "1" else f"{mantissa}\\times"
+    return f"${factor}10^{{{int(exponent)}}}$"
 
 
 def blank(title: str, height: float, width: float = WIDTH) -> Figure:

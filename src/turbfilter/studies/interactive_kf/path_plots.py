@@ -5,7 +5,16 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from turbfilter.plotting.style import BLUE, GREY, LOOKS, VERMILION, legend_below, look, panels
+from turbfilter.plotting.style import (
+    BLUE,
+    GREY,
+    LOOKS,
+    VERMILION,
+    legend_below,
+    look,
+    panels,
+    typeset,
+)
 from turbfilter.studies.interactive_kf.settings import Twin
 from turbfilter.studies.interactive_kf.tracking import wrong_regime
 
@@ -102,5 +111,5 @@ def _section(runs: xr.Dataset, start: int, length: int) -> xr.Dataset:
 def _title(runs: xr.Dataset, subject: str) -> str:
     return (
         f"{subject}: {runs.system}, "
-        f"$\\mu$ = {runs.mu:g}, $\\nu$ = {runs.nu:g}, $\\psi$ = {runs.psi:g}"
+        f"$\\mu$ = {typeset(runs.mu)}, $\\nu$ = {typeset(runs.nu)}, $\\psi$ = {runs.psi:g}"
     )

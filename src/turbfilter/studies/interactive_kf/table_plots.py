@@ -27,6 +27,7 @@ def delta_table(matrices: xr.Dataset, table: int) -> Figure:
     )
     rows = 2 if table == 1 else 1
     figure, axes = panels(title, rows, 3, 4.3 * rows, 12)
+    figure.get_layout_engine().set(w_pad=0.08)  # type: ignore[union-attr, call-arg]
     top = max(cells["delta"].max(), cells["published"].max())
     shared = {"cmap": SEQUENTIAL, "norm": LogNorm(3, top) if top > 150 else Normalize(0, top)}
     _matrix(axes[0, 0], cells, cells["delta"], "ours", shared)
@@ -36,7 +37,8 @@ def delta_table(matrices: xr.Dataset, table: int) -> Figure:
     difference = cells["delta"] - cells["published"]
     limit = max(10, difference.abs().max())
     norm = SymLogNorm(10, vmin=-limit, vmax=limit) if limit > 100 else Normalize(-limit, limit)
-    heading = f"ours − printed; {agrees(cells).mean():.0%} agree, the rest are boxed"
+    heading = f"ours − printed; {agrees(cells).mean():.0%} agree"
+    heading += "" if agrees(cells).all() else ", the rest are boxed"
     image = _matrix(axes[0, 2], cells, difference, heading, {"cmap": DIVERGING, "norm": norm})
     figure.colorbar(image, ax=axes[0, 2], label="percentage points", pad=0.02)
     for row, column in np.argwhere(~_grid(cells, agrees(cells)).to_numpy()):

@@ -11,6 +11,7 @@ from matplotlib.image import AxesImage
 from turbfilter.numerics.arrays import Array
 from turbfilter.numerics.plane import Plane, shell_sums
 from turbfilter.plotting.fields import field_map
+from turbfilter.plotting.skill import plain_log_y
 from turbfilter.plotting.style import BLUE, GREY, SEQUENTIAL, VERMILION, legend_below, panels
 from turbfilter.studies.navier_stokes import skill
 from turbfilter.studies.navier_stokes.experiments import EPSILON, SUPERRESOLVED
@@ -56,7 +57,7 @@ def spectra(fits: dict[str, xr.Dataset]) -> Figure:
     for (section, plane), (regime, fit) in zip(axes.T, fits.items(), strict=True):
         half = fit.spectrum.values
         section.loglog(np.arange(1, cutoff + 1), half[cutoff, 1:], color="black")
-        section.axvline(M, color=BLUE, ls="--", lw=0.8, label="$M$")
+        section.axvline(M, color=BLUE, ls="--", lw=0.8, label=f"$M$ = {M}, the last primary mode")
         section.set(
             title=REGIMES[regime].label,
             xlabel="$k_1$",
@@ -87,11 +88,9 @@ def _comparison(rows: Array, run: xr.Dataset, N: int, band: int | None, limit: f
         z = case["last"].sel(filter=name).values
         estimate = _field(np.sqrt(Plane(z.shape[-1] - 1).k2) * z, cutoff)
         field_map(above, estimate, limit, f"{name} diverged" if np.isnan(z).any() else name)
-        field_map(
-            below, truth - estimate, limit, f"truth − {name}: rms {np.std(truth - estimate):.3g}"
-        )
-    note = f"$N$ = {N}\n3DVAR: $\\beta$ = {float(case.beta):.2g}"
-    rows[1, 0].text(0.5, 0.5, note, ha="center", va="center", fontsize=12)
+        field_map(below, truth - estimate, limit, f"residual, rms {np.std(truth - estimate):.3g}")
+    note = f"$N$ = {N}\n3DVAR: $\\beta$ = {float(case.beta):.2g}\n\nresidual =\ntruth − estimate"
+    rows[1, 0].text(0.5, 0.5, note, ha="center", va="center", fontsize=10.5)
     rows[1, 0].set_axis_off()
     return image
 
@@ -141,5 +140,6 @@ def printed_drag(
     for ax, score in zip(scores, ("rmse", "xc"), strict=True):
         curves(ax, table, "epsilon", "full", score)
         ax.set_xlabel(NOISE_LABEL)
+    plain_log_y(scores[0])
     legend_below(figure, 7)
     return figure, table[table["band"] == "full"]

@@ -6,8 +6,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from turbfilter.plotting.skill import band_curve, log_ticks
-from turbfilter.plotting.style import legend_below, look, panels
+from turbfilter.plotting.skill import log_ticks, plain_log_y, skill_curves
+from turbfilter.plotting.style import legend_below, look, nested, panels
 from turbfilter.studies.navier_stokes import skill
 from turbfilter.studies.navier_stokes.experiments import EPSILON
 from turbfilter.studies.navier_stokes.fits import half_time
@@ -24,11 +24,7 @@ def curves(
     ax: Axes, table: pd.DataFrame, x: str, band: str, score: str, suffix: str = "", **style: object
 ) -> None:
     rows = table[(table["band"] == band) & (table["score"] == score)].sort_values(x, kind="stable")
-    for order, (name, own) in enumerate(rows.groupby("filter", sort=False)):
-        # Curves often coincide, so each has smaller markers than the one beneath it.
-        appearance = look(str(name), marker=True) | {"ms": max(3.5, 10.5 - 3 * order)} | style
-        appearance["label"] = f"{name}{suffix}"
-        band_curve(ax, own.rename(columns={"value": "median"}), x, **appearance)
+    skill_curves(ax, rows.rename(columns={"value": "median"}), x, suffix, **style)
     subscript = SUBSCRIPTS[band]
     ax.set_ylabel(f"RMSE$_{subscript}$ / $\\sqrt{{E}}$" if score == "rmse" else f"XC$_{subscript}$")
 
@@ -59,13 +55,13 @@ def resolution(runs: list[xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
             if band == "full":
                 _full_observation(ax, run.N.values, run.epsilon.values, score)
         resolved = skill.whole(run, "resolved")
-        for name in resolved["filter"].values:
-            column[4].plot(
-                run.N,
-                resolved.sel(filter=name) / resolved.sel(filter="observations"),
-                **look(name, marker=True),
-            )
-        column[0].set(title=_heading(run), yscale="log")
+        relative = resolved / resolved.sel(filter="observations", drop=True)
+        names = relative["filter"].values
+        for place, name in enumerate(names):
+            style = look(name, marker=True) | nested(place, len(names))
+            column[4].plot(run.N, relative.sel(filter=name), **style)
+        column[0].set_title(_heading(run))
+        plain_log_y(column[0])
         column[3].ticklabel_format(axis="y", useOffset=False)
         column[4].set(xlabel="model resolution $N$", ylabel="RMSE$_N$ / the observations'")
     legend_below(figure)
@@ -88,7 +84,8 @@ def training_length(runs: list[xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
             curves(ax, table, "length", band, score)
             ax.ticklabel_format(axis="y", useOffset=False)
         column[0].set_title(_heading(run))
-        column[-1].set(xscale="log", xlabel="training length / mean decorrelation time")
+        log_ticks(column[-1], table["length"].unique().round())
+        column[-1].set(xlabel="training length / mean decorrelation time")
     legend_below(figure)
     table = skill.table(runs)
     return figure, table[table["band"] != "primary"]
@@ -126,7 +123,15 @@ def primary_modes(runs: list[xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
         for ax, score in zip(column, ("rmse", "xc"), strict=True):
             curves(ax, with_it, "epsilon", "primary", score)
             curves(
-                ax, without, "epsilon", "primary", score, ", $N = M$", linestyle="--", mfc="none"
+                ax,
+                without,
+                "epsilon",
+                "primary",
+                score,
+                ", $N = M$",
+                linestyle="--",
+                marker="",
+                linewidth=1,
             )
         column[0].set_title(f"{_heading(run)}\n({READINGS[run.reading]})")
         column[1].set_xlabel(NOISE_LABEL)

@@ -7,9 +7,8 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+import scipy  # Its submodules load on first use, and only Regime II needs these.
 import xarray as xr
-from scipy.ndimage import maximum_filter1d, minimum_filter1d
-from scipy.signal import find_peaks
 
 from turbfilter import DivergenceWarning, Observations, filters, models
 from turbfilter.numerics.arrays import Array
@@ -83,7 +82,7 @@ class Realisation:
         allowed = (time >= TRANSIENT + WINDOW / 2) & (time <= time[-1] - WINDOW / 2)
         first = time[np.where(allowed, size, 0).argmax()]
 
-        peaks, found = find_peaks(size, prominence=0.1, distance=round(3 / SAMPLING))
+        peaks, found = scipy.signal.find_peaks(size, prominence=0.1, distance=round(3 / SAMPLING))
         middles = (peaks[1:] + peaks[:-1]) // 2
         merit = np.minimum(found["prominences"][1:], found["prominences"][:-1])
         merit *= (
@@ -91,8 +90,9 @@ class Realisation:
         )
         second = time[middles[merit.argmax()]]
 
-        unstable = minimum_filter1d(self.truth.gamma.values, width) < 0
-        third = time[np.where(allowed & unstable, maximum_filter1d(size, width), np.inf).argmin()]
+        unstable = scipy.ndimage.minimum_filter1d(self.truth.gamma.values, width) < 0
+        tallest = scipy.ndimage.maximum_filter1d(size, width)
+        third = time[np.where(allowed & unstable, tallest, np.inf).argmin()]
         return [(centre - WINDOW / 2, centre + WINDOW / 2) for centre in (first, second, third)]
 
 

@@ -7,10 +7,9 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
-from turbfilter.plotting.skill import BAND_NOTE, log_ticks, skill_curves, summarise
-from turbfilter.plotting.style import legend_below, look, panels
+from turbfilter.plotting.skill import BAND_NOTE, log_ticks, plain_log_y, skill_curves, summarise
+from turbfilter.plotting.style import legend_below, look, panels, typeset
 from turbfilter.studies.spekf_regimes import labels
 from turbfilter.studies.spekf_regimes.sweeps import CASES
 
@@ -47,7 +46,8 @@ def skill(run: xr.Dataset, figure_number: int) -> tuple[Figure, pd.DataFrame]:
     table, seeds = _numbers(run, layout), run.sizes["seed"]
     rows = list(table.groupby(["variable", *layout.rows], sort=False))
     title = (
-        f"Regime {run.regime}, $\\chi$ = {run.chi:.2g}: {BAND_NOTE} of {seeds} seeds\n"
+        f"Regime {run.regime}, $\\chi$ = {typeset(round(run.chi, 2))}: "
+        f"{BAND_NOTE} of {seeds} seeds\n"
         "A run has diverged if its RMS error in $u$ exceeds $\\sqrt{r^o}$; "
         "$\\uparrow$ marks a median above the frame"
     )
@@ -126,18 +126,8 @@ def _panel(ax: Axes, strip: Axes, cell: pd.DataFrame, x: str, seeds: int) -> Non
             color=style["color"],
             transform=ax.get_xaxis_transform(),
         )
-    ax.set(
-        yscale="log",
-        ylim=(0.93 * min(cell["low"].min(), top / 1.3), top),
-    )
-    low, high = ax.get_ylim()
-    ax.yaxis.set_major_locator(
-        LogLocator(subs=(1, 2, 5) if high > 6 * low else range(1, 10))
-        if high > 2 * low
-        else MaxNLocator(4)
-    )
-    ax.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
-    ax.yaxis.set_minor_formatter(NullFormatter())
+    ax.set_ylim(0.93 * min(cell["low"].min(), top / 1.3), top)
+    plain_log_y(ax)
     if x != "dt":
         log_ticks(ax, spekf[x])
     strip.set(ylim=(-0.12 * seeds, 1.12 * seeds), yticks=(0, seeds))
@@ -147,7 +137,8 @@ def gap(runs: list[xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
     run = xr.concat(runs, "setting")
     title = (
         f"Error against cost, paired by seed with {int(run.particles[-1]):,} particles: "
-        f"{BAND_NOTE} of {run.sizes['seed']} seeds"
+        f"{BAND_NOTE} of {run.sizes['seed']} seeds\n"
+        "Numbers count the particles; the scale is linear within ±1 %"
     )
     figure, axes = panels(title, 2, 2, 6.5, sharex=True)
     table = summarise(100 * (run.rms / run.rms.isel(method=-1, drop=True) - 1))
@@ -158,10 +149,15 @@ def gap(runs: list[xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
             ax.errorbar(
                 own["microseconds"], own["median"], bars, **look(name, marker=True), ms=7, capsize=2
             )
+        for cloud in rows[rows["particles"] > 0].itertuples():
+            place = cloud.microseconds, cloud.median
+            ax.annotate(f"{cloud.particles:,}", place, (4, 5), textcoords="offset points", size=7.5)
         ax.axhspan(-1, 1, color="black", alpha=0.08, lw=0, label="within 1 %")
         ax.set(title=setting, xscale="log")
         ax.set_yscale("symlog", linthresh=1, linscale=0.7)
-        ax.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+        ticks = [tick for tick in (-1, 0, 1, 2, 5, 10, 20) if tick < ax.get_ylim()[1]]
+        ax.set_yticks(ticks, map(typeset, ticks))
+        ax.margins(x=0.1)
     for ax in axes[:, 0]:
         ax.set_ylabel("excess RMS error of $u$ (%)")
     for ax in axes[-1]:

@@ -145,7 +145,7 @@ def _recent_damping(case: Realisation, dt: float) -> Array:
 
 
 def _damping(estimate: xr.Dataset, recent: Array, kept: Array, case: Realisation) -> list[float]:
-    """The bias of γ; its mean at the dominant minima; how often it is super-stable when truly < 0."""
+    """The bias of γ; its mean at the dominant minima; its share of false super-stability."""
     gamma, recent = estimate.variables["gamma"].values[kept], recent[kept]
     if np.isnan(gamma).any():
         return [np.nan] * 3

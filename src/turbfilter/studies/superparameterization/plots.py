@@ -53,13 +53,14 @@ def filter_skill(run: xr.Dataset) -> tuple[Figure, pd.DataFrame]:
         f"$\\Delta t$ = {INTERVAL}, "
         f"$r^o$ = {NOISE_VARIANCE}; {BAND_NOTE} of {run.sizes['seed']} seeds"
     )
-    figure, axes = panels(title, 2, 2, 7, sharex=True, sharey="row")
+    figure, axes = panels(title, 2, 2, 7, sharex=True)
+    axes[0, 1].sharey(axes[0, 0])
     table = summarise(run.to_dataarray("score"))
     for ax, ((score, forced), rows) in zip(
         axes.flat, table.groupby(["score", "forced"], sort=False), strict=True
     ):
         skill_curves(ax, rows, "sparsity")
-        ax.set_yscale("log")
+        ax.set_yscale("log" if score == "rms" or forced == "no" else "linear")
         log_ticks(ax, run.sparsity.values)
         if score == "rms":
             ax.axhline(run.signal_sd, color="black", ls=":", label="the signal's sd")

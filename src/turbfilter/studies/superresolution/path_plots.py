@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -13,13 +12,15 @@ from turbfilter.plotting.style import (
     legend_below,
     look,
     panels,
+    staggered,
 )
 
 
 def _estimates(ax: Axes, run: xr.Dataset, member: int, names: Sequence[str]) -> None:
     ax.plot(run.time, run.truth.isel(member=member).real, **look("truth"), lw=1.6)
-    for width, name in zip(np.linspace(2.2, 0.9, len(names)), names, strict=True):
-        ax.plot(run.time, run.u.sel(filter=name).isel(member=member).real, **look(name), lw=width)
+    for place, name in enumerate(names):
+        estimate = run.u.sel(filter=name).isel(member=member)
+        ax.plot(run.time, estimate.real, **staggered(name, place, len(names)), lw=1)
     ax.set_ylabel(f"Re $u_{{{run.member.values[member]}}}$")
 
 
@@ -60,10 +61,10 @@ def black_swan(run: xr.Dataset) -> Figure:
     _observed(observed, run)
     _estimates(first, run, 0, names)
     second.plot(run.time, abs(run.truth.isel(member=1)), **look("truth"), lw=1.6)
-    for name in names:
-        alias = run.sel(filter=name).isel(member=1)
-        second.plot(run.time, abs(alias.u), **look(name), lw=1)
-        damping.plot(run.time, alias.gamma, **look(name), lw=1)
+    for place, name in enumerate(names):
+        alias, style = run.sel(filter=name).isel(member=1), staggered(name, place, len(names))
+        second.plot(run.time, abs(alias.u), **style, lw=1)
+        damping.plot(run.time, alias.gamma, **style, lw=1)
     damping.axhline(0, color=GREY, lw=0.6)
     second.set_ylabel("$|u_2|$")
     damping.set(ylabel="estimated $\\gamma_2$", xlabel="time $t$")

@@ -1,5 +1,7 @@
 """The figures of the two-layer model."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -7,7 +9,7 @@ from matplotlib.figure import Figure
 
 from turbfilter.plotting.fields import field_map
 from turbfilter.plotting.skill import band_curve, log_ticks
-from turbfilter.plotting.style import LOOKS, OURS, legend_below, look, panels
+from turbfilter.plotting.style import INDIGO, LOOKS, OURS, legend_below, look, nested, panels
 from turbfilter.studies.superresolution.qg_filtering import BASELINE
 from turbfilter.studies.superresolution.qg_scores import (
     BLOCKS,
@@ -34,6 +36,10 @@ def _title(subject: str, run: xr.Dataset) -> str:
     )
 
 
+def _marked(name: str) -> dict[str, Any]:
+    return look(name, marker=True) | nested(1 + (name != "MSM"), 3)
+
+
 def performance(runs: list[xr.Dataset], grid: int) -> tuple[Figure, pd.DataFrame]:
     subject = (
         f"Spectra from the {grid}×{grid} grid, "
@@ -54,7 +60,7 @@ def performance(runs: list[xr.Dataset], grid: int) -> tuple[Figure, pd.DataFrame
                     int(case.factor),
                 )
             for name, (values, factor) in curves.items():
-                ax.plot(values.shell, values, **look(name, marker=True), ms=3)
+                ax.plot(values.shell, values, **_marked(name))
                 rows = {"x": values.shell, "value": values, "low": values, "high": values}
                 tables.append(
                     pd.DataFrame(rows).assign(
@@ -77,11 +83,11 @@ def performance(runs: list[xr.Dataset], grid: int) -> tuple[Figure, pd.DataFrame
             for (size, name), rows in table[table["quantity"] == quantity].groupby(
                 ["grid", "filter"]
             ):
-                style = look(name, marker=True) | {
-                    "linestyle": GRID_LINES[size],
-                    "ms": 7 if name == BASELINE else 4,
-                }
-                band_curve(ax, rows.rename(columns={"value": "median"}), "factor", **style)
+                style = _marked(name) | {"linestyle": GRID_LINES[size]}
+                if name == BASELINE:
+                    ax.axhline(rows["value"].item(), **style | {"marker": ""})
+                else:
+                    band_curve(ax, rows.rename(columns={"value": "median"}), "factor", **style)
             ax.set(xlabel="superresolution factor", ylabel=label)
             log_ticks(ax, [1, 2, 4])
     for size, line in GRID_LINES.items():
@@ -130,7 +136,7 @@ def heat_flux(runs: list[xr.Dataset], name: str) -> tuple[Figure, pd.DataFrame]:
                 FLUXES["flux_of_mean"]: (case.flux_of_mean, {"color": LOOKS[name][0]}),
                 FLUXES["expected_flux"]: (
                     case.expected_flux,
-                    {"color": LOOKS[name][0], "linestyle": (0, (1, 1))},
+                    {"color": INDIGO},
                 ),
             }
             for label, (values, style) in series.items():

@@ -10,6 +10,7 @@ from turbfilter.plotting.style import (
     OURS,
     SERIES,
     legend_below,
+    nested,
     panels,
 )
 from turbfilter.studies.superresolution.skill import TYPICAL_INTERVAL
@@ -53,16 +54,11 @@ def tuning_rules(run: xr.Dataset) -> tuple[Figure, pd.DataFrame]:
     table, top = summarise(run.rms), 1.6
     for ax, (signal, rows) in zip(figure.axes, table.groupby("signal", sort=False), strict=True):
         for place, (rule, own) in enumerate(rows.groupby("rule", sort=False)):
-            style = {
-                "color": SERIES[place],
-                "marker": "osD^"[place],
-                "mfc": "none",
-                "ms": 9 - 1.5 * place,
-            }
+            style = {"color": SERIES[place], "marker": "osD^"[place]} | nested(place, 4)
             band_curve(ax, own.where(own["median"] < 1e3), "scale", label=rule, **style)
-            for mark, words, scales in (
-                ("x", "diverged", own["scale"][own["median"].isna()]),
-                ("$\\uparrow$", "above the frame", own["scale"][own["median"] > top]),
+            for mark, scales in (
+                ("x", own["scale"][own["median"].isna()]),
+                ("$\\uparrow$", own["scale"][own["median"] > top]),
             ):
                 ax.plot(
                     scales,
@@ -72,7 +68,6 @@ def tuning_rules(run: xr.Dataset) -> tuple[Figure, pd.DataFrame]:
                     ms=8,
                     color=SERIES[place],
                 )
-                ax.plot([], [], ls="", marker=mark, ms=8, color="black", label=words)
         ax.axhline(1, color="black", lw=0.6)
         low = min(0.9, 0.95 * rows["low"].min())
         ax.set(
@@ -84,5 +79,7 @@ def tuning_rules(run: xr.Dataset) -> tuple[Figure, pd.DataFrame]:
         ax.margins(x=0.05)
     for ax in axes[:, 0]:
         ax.set_ylabel("RMS error / MSM's")
+    for mark, words in (("x", "diverged"), ("$\\uparrow$", "above the frame")):
+        figure.axes[-1].plot([], [], ls="", marker=mark, ms=8, color="black", label=words)
     legend_below(figure)
     return figure, table

@@ -49,6 +49,7 @@ def mmt_dynamics(run: xr.Dataset) -> Figure:
     title = f"Focusing MMT equation, $\\lambda$ = −1, 8,192 modes ({OURS})"
     figure, ((field, spectrum), (physical, modal)) = panels(title, 2, 2, 6.8)
     _space_time(field, run, "$|u|$", cmap=SEQUENTIAL, vmin=0)
+    field.set_title("a window around the tallest burst")
     spectrum.loglog(run.k, run.spectrum, color="black")
     spectrum.set(xlabel="mode $j$", ylabel="$\\langle|u_j|^2\\rangle$", ylim=(1e-9, None))
     physical.semilogy(run.value, run.density.where(run.density > 0), color="black")

@@ -1,5 +1,7 @@
 """Long runs of TBHi and MMT: one aliasing set at every sample, and statistics of the field."""
 
+from collections import deque
+
 import numpy as np
 import xarray as xr
 from scipy import fft
@@ -7,11 +9,13 @@ from tqdm import tqdm
 
 from turbfilter import models
 from turbfilter.aliasing import SparseGrid
+from turbfilter.numerics.arrays import Array
 from turbfilter.numerics.streams import stream
 
 STUDY = "superresolution"
 TBHI_SAMPLING, MMT_SAMPLING = 0.005, 0.25
-SHOWN = 400  # samples of the field that are kept for the space–time diagram
+SHOWN = 400  # samples of TBHi's field that are kept for the space–time diagram
+BURST_SAMPLES, BURST_POINTS = 160, 256  # the same for MMT, around its tallest burst
 
 
 def tbhi(*, tbhi_duration: float) -> xr.Dataset:
@@ -49,23 +53,28 @@ def mmt(*, mmt_duration: float, mmt_spin_up: float) -> xr.Dataset:
     states = model._evolve(model._noise(stream(STUDY, "mmt")), np.append(0, times))
     next(states)
     edges = np.linspace(-4, 4, 161)
-    field: list[np.ndarray] = []
+    recent: deque[Array] = deque(maxlen=BURST_SAMPLES)
+    burst, tallest = np.zeros((1, 1)), 0.0
     chosen, peaks, spectrum, counts = [], [], 0.0, 0
     for v in tqdm(states, "MMT", len(times), mininterval=30):
         u = fft.ifft(v, norm="forward")
         chosen.append(v[members])
-        peaks.append(np.abs(u).max())
+        recent.append(np.abs(u))
+        peaks.append(recent[-1].max())
         spectrum += np.abs(v) ** 2 / len(times)
         counts += np.histogram(u.real, len(edges) - 1, (edges[0], edges[-1]))[0]
-        if len(field) < SHOWN:
-            field.append(np.abs(u[: model.modes // 16]))
+        if len(recent) == BURST_SAMPLES and (height := peaks[-BURST_SAMPLES // 2]) > tallest:
+            around = (
+                recent[BURST_SAMPLES // 2].argmax() + np.arange(BURST_POINTS) - BURST_POINTS // 2
+            )
+            burst, tallest = np.take(recent, around, axis=1, mode="wrap"), height
     power = np.asarray(spectrum)
     j = np.arange(1, model.modes // 2)
     return xr.Dataset(
         {
             "u_hat": (("sample", "member"), np.array(chosen)),
             "peak": ("sample", peaks),
-            "field": (("shown", "x"), np.array(field)),
+            "field": (("shown", "x"), burst),
             "spectrum": ("k", (power[j] + power[-j]) / 2),
             "density": ("value", counts / np.sum(counts) / np.diff(edges)),
         },
@@ -74,7 +83,7 @@ def mmt(*, mmt_duration: float, mmt_spin_up: float) -> xr.Dataset:
             "title": "MMT",
             "sampling": MMT_SAMPLING,
             "modelled": 4,
-            "length": model.length / 16,  # of the part that is shown
+            "length": model.length * BURST_POINTS / model.modes,  # of the part that is shown
             "rms": np.sqrt(power.sum()),
         },
     )

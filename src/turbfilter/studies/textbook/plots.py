@@ -39,7 +39,8 @@ def properties(run: xr.Dataset, table: pd.DataFrame) -> Figure:
     cells.remove()
     spare.remove()
     text, ax = readable_properties(table).reset_index(), figure.add_subplot(grid[1, :])
-    ax.table(text.to_numpy(), colLabels=text.columns, cellLoc="center", bbox=Bbox.unit())
+    heads = ["$F$", "$\\lambda_1$", "$N^+$", "KS", "$T_{corr}$"]
+    ax.table(text.to_numpy(), colLabels=heads, cellLoc="center", bbox=Bbox.unit())
     ax.set_axis_off()
     ax.set_title("ours ± sd over runs (printed)")
     legend_below(figure)

@@ -3,3 +3,4 @@ rerun-incomplete: true
 keep-going: true
 show-failed-logs: true
 scheduler: greedy
+report-metadata: workflow/report.yaml

@@ -3,6 +3,7 @@
 import os
 import re
 import sys
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -50,7 +51,8 @@ def main(figures: Path, captions: Path) -> None:
         [INTRODUCTION, totals(scorecard)],
     )
     for study, exhibits in index.groupby("study", sort=False):
-        page += [f"## {study}", f"[Settings and departures]({root}/docs/{study}.md)"]
+        source = import_module(f"turbfilter.studies.{study}").__doc__
+        page += [f"## {study}", f"{source} [Settings and departures]({root}/docs/{study}.md)"]
         for exhibit in exhibits.itertuples():
             stem, caption = (
                 f"{study}/{exhibit.id}",

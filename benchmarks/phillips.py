@@ -1,7 +1,7 @@
 """The two-layer model beside pyqg-jax: the cost at 256², and equilibrium statistics at 128².
 
-pyqg-jax removes small scales with an exponential filter and we with a hyperviscosity, so the
-statistics need not agree exactly.
+pyqg-jax removes small scales with a sharp filter. Our hyperviscosity reaches larger ones, so our
+model is also run at the study's 256², where it leaves alone all that pyqg-jax resolves.
 """
 
 from timing import best_times, print_comparison, use_one_core
@@ -77,21 +77,26 @@ def statistics(psi: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def equilibrium() -> None:
-    """Both go on from one spun-up state, and soon part ways."""
-    ours, peer = model_at("high", 42), peer_model(128, "float32", PEER_DT)
-    start = ours.simulate(np.arange(0, 30, SAMPLING / 2)).q.values[-1]
+    """All go on from one spun-up state, and soon part ways."""
+    ours, peer = (
+        [model_at("high", cutoff) for cutoff in (42, 85)],
+        peer_model(128, "float32", PEER_DT),
+    )
+    start = ours[0].simulate(np.arange(0, 30, SAMPLING / 2)).q.values[-1]
     times = np.arange(0, SPIN_UP + DURATION, SAMPLING)
-    own = ours.simulate(np.arange(2 * len(times)) * SAMPLING / 2, initial_q=start).psi.values[::2]
+    halves = np.arange(2 * len(times)) * SAMPLING / 2
+    own = [model.simulate(halves, initial_q=start).psi.values[::2] for model in ours]
     state = peer.create_initial_state(jax.random.key(0))
     state = peer.initialize_stepper_state(state.state.update(q=jax.numpy.asarray(start, "float32")))
     advance, theirs = repeated(peer, round(SAMPLING / PEER_DT)), []
     for _ in times:
         state = advance(state)
         theirs.append(np.asarray(peer.get_full_state(state).p))
-    both = [statistics(np.array(psi)[times >= SPIN_UP]) for psi in (own, theirs)]
-    print("\n| high latitude, mean ± standard error | turbfilter | pyqg-jax |\n|---|---|---|")
-    for name in both[0]:
-        cells = [f"{run[name].mean():.3g} ± {standard_error(run[name]):.1g}" for run in both]
+    runs = [statistics(np.array(psi)[times >= SPIN_UP]) for psi in (*own, theirs)]
+    print("\n| high latitude, mean ± standard error | ours, 128² | ours, 256² | pyqg-jax, 128² |")
+    print("|---|---|---|---|")
+    for name in runs[0]:
+        cells = [f"{run[name].mean():.3g} ± {standard_error(run[name]):.1g}" for run in runs]
         print(f"| {name} | {' | '.join(cells)} |")
 
 

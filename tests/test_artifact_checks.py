@@ -45,6 +45,13 @@ def check(tmp_path, monkeypatch, capsys):
     return run
 
 
+def test_the_committed_figures_have_a_size_budget(check, monkeypatch, capsys):
+    assert check_artifacts.main(["figures"]) == 0
+    monkeypatch.setattr(check_artifacts, "LARGEST_FOLDER", 100)
+    assert check_artifacts.main(["figures"]) == 1
+    assert "figures is larger than" in capsys.readouterr().out
+
+
 @pytest.mark.parametrize(
     ("name", "content", "message"),
     [

@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 import xarray as xr
 
+from turbfilter.numerics.intervals import samples_in
+from turbfilter.numerics.plane import Plane, shell_sums
 from turbfilter.plotting.skill import summarise
 from turbfilter.studies import claims, runs
 from turbfilter.studies.interactive_kf import delta, tracking
@@ -52,3 +54,17 @@ def test_runs_round_trip_and_name_their_command(tmp_path, monkeypatch):
     xr.testing.assert_identical(first, runs.stored(example, "a", size=3))
     with pytest.raises(ValueError, match="no rule has stored"):
         runs.stored(example, "a", size=4)
+
+
+def test_an_interval_must_be_a_whole_number_of_samples():
+    assert samples_in(0.3, 0.1) == 3
+    for interval in (0.25, 0.0):
+        with pytest.raises(ValueError, match=r"not a multiple of 0\.1"):
+            samples_in(interval, 0.1)
+
+
+def test_shell_sums_count_the_whole_plane():
+    plane = Plane(5)
+    ones = plane.multiplicity * np.ones_like(plane.k2)
+    # |k|² = 1, 2 round to the first shell; 4, 5 to the second.
+    np.testing.assert_array_equal(shell_sums(plane.k2, ones, 2), [8, 12])

@@ -33,6 +33,8 @@ def optimal_gap(regime: str, *, seeds: int, duration: float, particles: int) -> 
             record = case.observe(dt, r)
             kept, truth = record.times >= TRANSIENT, case.truth.u.values[case.sampled(dt)]
             for column, method in enumerate(methods):
+                if seed == 0:
+                    method(record)  # Compiling and tabulating are no part of the cost per step.
                 start = time.process_time()
                 estimate = method(record)
                 cost[row, column, seed] = 1e6 * (time.process_time() - start) / len(truth)

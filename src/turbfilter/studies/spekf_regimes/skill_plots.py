@@ -114,7 +114,7 @@ def _panel(ax: Axes, strip: Axes, cell: pd.DataFrame, x: str, seeds: int) -> Non
         ax.plot(perfect[x], perfect["median"], "k--", lw=0.9, label=PERFECT)
     for place, (name, rows) in enumerate(capped.groupby("filter", sort=False)):
         style = look(str(name), marker=True)
-        strip.plot(rows[x], rows["diverged"], **style, ms=3, lw=0.8)
+        strip.plot(rows[x], rows["diverged"], **style, ms=6 - 0.7 * place, mfc="none", lw=0.8)
         above = rows[x][rows["median"] > top]
         height = np.full(len(above), 0.97 - 0.055 * max(0, place - 3))
         ax.plot(
@@ -130,7 +130,7 @@ def _panel(ax: Axes, strip: Axes, cell: pd.DataFrame, x: str, seeds: int) -> Non
     plain_log_y(ax)
     if x != "dt":
         log_ticks(ax, spekf[x])
-    strip.set(ylim=(-0.12 * seeds, 1.12 * seeds), yticks=(0, seeds))
+    strip.set(ylim=(-0.2 * seeds, 1.2 * seeds), yticks=(0, seeds))
 
 
 def gap(runs: list[xr.Dataset]) -> tuple[Figure, pd.DataFrame]:

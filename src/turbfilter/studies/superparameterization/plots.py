@@ -6,7 +6,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from turbfilter.plotting.fields import TURN
-from turbfilter.plotting.skill import BAND_NOTE, log_ticks, skill_curves, summarise
+from turbfilter.plotting.skill import BAND_NOTE, log_ticks, plain_log_y, skill_curves, summarise
 from turbfilter.plotting.style import GREY, SEQUENTIAL, legend_below, look, panels
 from turbfilter.studies.superparameterization.experiments import EDDIES, INTERVAL, NOISE_VARIANCE
 
@@ -69,6 +69,8 @@ def filter_skill(run: xr.Dataset) -> tuple[Figure, pd.DataFrame]:
             )
         else:
             ax.set_xlabel("grid points per observation")
+    for ax in axes[0]:
+        plain_log_y(ax)
     axes[0, 0].set_ylabel("RMS error of $U$")
     axes[1, 0].set_ylabel("the filter's own sd")
     legend_below(figure, 4)

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from turbfilter.plotting.fields import field_map
 from turbfilter.plotting.skill import band_curve, log_ticks
-from turbfilter.plotting.style import INDIGO, LOOKS, OURS, legend_below, look, nested, panels
+from turbfilter.plotting.style import LOOKS, OURS, PURPLE, legend_below, look, nested, panels
 from turbfilter.studies.superresolution.qg_filtering import BASELINE
 from turbfilter.studies.superresolution.qg_scores import (
     BLOCKS,
@@ -136,7 +136,7 @@ def heat_flux(runs: list[xr.Dataset], name: str) -> tuple[Figure, pd.DataFrame]:
                 FLUXES["flux_of_mean"]: (case.flux_of_mean, {"color": LOOKS[name][0]}),
                 FLUXES["expected_flux"]: (
                     case.expected_flux,
-                    {"color": INDIGO},
+                    {"color": PURPLE},
                 ),
             }
             for label, (values, style) in series.items():

@@ -119,6 +119,7 @@ def training_length(runs: list[xr.Dataset]) -> list[Claim]:
             "3DVAR converges faster (excess error at the shortest training)",
             _ratio(shortest, ["3DVAR"], "GCF"),
             1,
+            "In the laminar flow a short training raises its small error by a like factor.",
         ),
         below(
             "But its asymptotic error is larger (RMSE_N)",

@@ -16,13 +16,12 @@ from turbfilter.studies.spekf_regimes.criteria import (
     much_better,
 )
 
-_LATE = "At long Δt the tangent filters fall behind even there."
-
 
 def _mean_recovered(run: xr.Dataset, names: list[str]) -> Claim:
     bias = medians(run, "gamma_bias")[names].to_numpy() / run.gamma_hat
     claim = f"{', '.join(names)} recover the mean of γ within a tenth"
-    return holds(claim, "as stated", f"relative bias {span(bias, 2)}", abs(bias) <= 0.1)
+    cause = "DMF, whose mean lacks the flux E[u′γ′], makes up for it with a lower γ."
+    return holds(claim, "as stated", f"relative bias {span(bias, 2)}", abs(bias) <= 0.1, cause)
 
 
 def _minima_detected(run: xr.Dataset, names: list[str]) -> Claim:
@@ -91,7 +90,8 @@ def _figure_9(run: xr.Dataset) -> list[Claim]:
 
 
 def _figure_10(run: xr.Dataset) -> list[Claim]:
-    return [comparable(medians(run, window=3), SUITE, "in the quiescent interval", _LATE)]
+    cause = "At the longest Δt it is SPEKF that falls behind there."
+    return [comparable(medians(run, window=3), SUITE, "in the quiescent interval", cause)]
 
 
 def _figure_17(run: xr.Dataset) -> list[Claim]:

@@ -198,13 +198,14 @@ def _estimation(run: xr.Dataset, name: str) -> list[Claim]:
 
 def _figure_18(run: xr.Dataset) -> list[Claim]:
     four, claims = [*BEST, "SDMF"], []
+    offset = "The gap closes where σ_γ^M is too large, or d_γ^M or σ_u^M too small."
     for name in ("gamma", "b"):
         t = medians(run, name)
         worst = _sensitivity(t, four).to_numpy()
         claims += [
             comparable(t, four, f"for {name}"),
             much_better(t, "SPEKF", "TEKF", f"for {name}", AFFINE),
-            much_better(t, "SPEKF", PRINTED, f"for {name}"),
+            much_better(t, "SPEKF", PRINTED, f"for {name}", offset),
             holds(
                 f"Their error in {name} is largely insensitive (within 10 %) to wrong parameters",
                 "as stated",

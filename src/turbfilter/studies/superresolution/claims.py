@@ -63,7 +63,7 @@ def against_interval(run: xr.Dataset) -> list[Claim]:
             "GCSSF is superior: it has 1 % less error than m-SPEKF and MC SPEKF",
             gcssf / rms.sel(filter=SPEKFS[:2]).min("filter"),
             0.99,
-            f"The three tie. {GAUSSIAN}",
+            f"It ties with MC SPEKF. {GAUSSIAN}",
         ),
         *(
             below(

@@ -6,7 +6,8 @@ import xarray as xr
 
 from turbfilter.studies.claims import Claim, holds, listed, near, new
 
-TOLERANCE = 0.1  # relative; the book gives neither its run length nor its step
+TOLERANCE = 0.1  # relative
+UNSTATED = "The cause is unknown; the book gives neither its run length nor its step."
 NEUTRAL = "We leave out the flow's neutral exponent; counting it gives one more."
 
 
@@ -17,7 +18,7 @@ def properties(table: pd.DataFrame) -> list[Claim]:
         if row.quantity == "N_plus":
             claims.append(near(name, row.published, row.value, 0.5, NEUTRAL))
         else:
-            claims.append(near(name, row.published, row.value, TOLERANCE * row.published))
+            claims.append(near(name, row.published, row.value, TOLERANCE * row.published, UNSTATED))
     values = table.pivot(index="F", columns="quantity", values="value")
     trend = np.diff(values, axis=0) * np.where(values.columns == "T_corr", -1, 1) > 0
     measured = "; ".join(f"{name} {listed(values[name])}" for name in values)

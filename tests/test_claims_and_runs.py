@@ -1,12 +1,16 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import xarray as xr
 
+from turbfilter import BlowUpError
 from turbfilter.numerics.intervals import samples_in
 from turbfilter.numerics.plane import Plane, shell_sums
 from turbfilter.plotting.skill import summarise
 from turbfilter.studies import claims, runs
 from turbfilter.studies.interactive_kf import delta, tracking
+from turbfilter.studies.navier_stokes import truth
 
 
 def test_verdicts_follow_from_the_numbers():
@@ -68,3 +72,13 @@ def test_shell_sums_count_the_whole_plane():
     ones = plane.multiplicity * np.ones_like(plane.k2)
     # |k|² = 1, 2 round to the first shell; 4, 5 to the second.
     np.testing.assert_array_equal(shell_sums(plane.k2, ones, 2), [8, 12])
+
+
+def test_the_navier_stokes_truth_outlasts_a_gust_that_its_usual_step_cannot():
+    model = truth._truth_model("turbulent", 32)
+    x = 2 * np.pi * np.arange(100) / 100
+    jet = 80 * np.cos(x) + np.random.default_rng(0).normal(size=(100, 100))
+    times = truth.SAMPLING * np.arange(40)
+    assert np.isfinite(model.simulate(times, initial_vorticity=jet).vorticity).all()
+    with pytest.raises(BlowUpError):
+        replace(model, courant=None).simulate(times, initial_vorticity=jet)

@@ -59,10 +59,9 @@ def model_of(
 
 
 def _truth_model(regime: str, cutoff: int) -> models.NavierStokes:
-    """The condensate's speed keeps growing, so its step follows the CFL number."""
-    if regime == "printed":
-        return model_of(regime, cutoff, SAMPLING, COURANT)
-    return model_of(regime, cutoff, min(STEP * 115 / cutoff, SAMPLING / 2))
+    """The step shrinks in a gust, and follows the condensate's speed, which keeps growing."""
+    dt = SAMPLING if regime == "printed" else min(STEP * 115 / cutoff, SAMPLING / 2)
+    return model_of(regime, cutoff, dt, COURANT)
 
 
 def spin_up(

@@ -11,6 +11,7 @@ import yaml
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
+import gallery
 import notebooks
 import settings
 from turbfilter.studies.interactive_kf.delta import agrees
@@ -53,3 +54,19 @@ def test_nine_tenths_of_the_committed_tables_2_to_12_agree_with_the_print():
     cells = pd.concat(pd.read_csv(folder / f"table{table:02}.csv") for table in range(2, 13))
     assert len(cells) == 978
     assert agrees(cells).mean() >= 0.9
+
+
+def test_every_committed_shortfall_has_a_cause():
+    scorecard = pd.read_csv(ROOT / "figures/scorecard.csv", na_filter=False)
+    short = scorecard[scorecard["verdict"].isin(["partly", "not reproduced"])]
+    causes = short["note"].str.replace(r"^(Holds in .*? cases|Tolerance ±\S+)\.", "", regex=True)
+    assert list(short["claim"][causes == ""]) == []
+
+
+def test_the_readme_has_the_scorecards_totals():
+    def rows(text):
+        return re.findall(r"(\w+)\)? *((?:\| *\d+ *){4})\|$", text.replace(" ", ""), re.M)
+
+    totals = rows(gallery.totals(pd.read_csv(ROOT / "figures/scorecard.csv")))
+    assert len(totals) == 7
+    assert rows((ROOT / "README.md").read_text()) == totals

@@ -1,7 +1,7 @@
 """The two-layer model beside pyqg-jax: the cost at 256², and equilibrium statistics at 128².
 
 pyqg-jax removes small scales with a sharp filter. Our hyperviscosity reaches larger ones, so our
-model is also run at the study's 256², where it leaves alone all that pyqg-jax resolves.
+model is also run at the study's 256², where it acts on far smaller ones.
 """
 
 from timing import best_times, print_comparison, use_one_core

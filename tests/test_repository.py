@@ -65,7 +65,7 @@ def test_every_committed_shortfall_has_a_cause():
 
 def test_the_readme_has_the_scorecards_totals():
     def rows(text):
-        return re.findall(r"(\w+)\)? *((?:\| *\d+ *){4})\|$", text.replace(" ", ""), re.M)
+        return re.findall(r"(\w+)\)?((?:\|\d+){4})\|$", text.replace(" ", ""), re.M)
 
     totals = rows(gallery.totals(pd.read_csv(ROOT / "figures/scorecard.csv")))
     assert len(totals) == 7

@@ -5,7 +5,6 @@ By hand they only display. The workflow sets TURBFILTER_EXHIBIT to a folder, and
 
 import io
 import os
-from dataclasses import asdict, fields
 from pathlib import Path
 
 import pandas as pd
@@ -13,7 +12,8 @@ import PIL.Image
 from IPython.display import Image, Markdown, display
 from matplotlib.figure import Figure
 
-from turbfilter.studies.claims import Claim
+from turbfilter.plotting.letters import letter_panels
+from turbfilter.studies.claims import COLUMNS, Claim
 
 LARGE_PICTURE = 10**6  # bytes
 
@@ -22,6 +22,7 @@ def show(
     figure: Figure, numbers: pd.DataFrame | None = None, readable: pd.DataFrame | None = None
 ) -> None:
     """`numbers` are the plotted values, one row per point; `readable` is a table for people."""
+    letter_panels(figure)
     picture = io.BytesIO()
     figure.savefig(picture, format="png", metadata={"Software": None})
     png = _compact(picture.getvalue())
@@ -41,7 +42,7 @@ def show(
 
 
 def report(claims: list[Claim]) -> None:
-    table = pd.DataFrame([asdict(c) for c in claims], columns=[f.name for f in fields(Claim)])
+    table = pd.DataFrame([claim.row() for claim in claims], columns=list(COLUMNS))
     if claims:
         display(Markdown(table.replace(r"\|", r"\\|", regex=True).to_markdown(index=False)))
     _write("claims", table.to_csv(index=False).encode())

@@ -1,0 +1,52 @@
+"""The bootstrap behind every claim's confidence.
+
+`resampled` gives data a `draw` dimension. Draw 0 is the data as they are; each other draw picks the
+seeds, or blocks of time, again with replacement. A criterion that is written in xarray carries the
+dimension along, and so judges all draws at once.
+"""
+
+from typing import Any, TypeVar
+
+import numpy as np
+import xarray as xr
+
+DRAW, DRAWS = "draw", 500
+Data = TypeVar("Data", xr.DataArray, xr.Dataset)
+
+
+def resampled(data: Data, over: str = "seed") -> Data:
+    """The picks depend on the size of `over` alone, so runs that share a truth stay paired."""
+    count = data.sizes[over]
+    picks = np.random.default_rng(count).integers(count, size=(1 + DRAWS, count))
+    picks[0] = np.arange(count)
+    return data.drop_vars(over, errors="ignore").isel({over: xr.Variable((DRAW, over), picks)})
+
+
+def median(score: xr.DataArray) -> xr.DataArray:
+    """Each draw's median over the seeds. A run that overflowed, and scored NaN, ranks as ∞."""
+    return resampled(score.fillna(np.inf)).median("seed", skipna=False)
+
+
+def mean(score: Data, over: str = "seed") -> Data:
+    """Each draw's mean. A NaN is never skipped."""
+    return resampled(score, over).mean(over, skipna=False)
+
+
+def in_blocks(series: Data, count: int) -> Data:
+    """Means over `count` consecutive stretches of `time`, which become the dimension `block`."""
+    parts = np.array_split(np.arange(series.sizes["time"]), min(count, series.sizes["time"]))
+    return xr.concat([series.isel(time=part).mean("time", skipna=False) for part in parts], "block")
+
+
+def observed(values: Any) -> Any:
+    """The values that were measured, without their resamplings."""
+    return values.isel({DRAW: 0}) if DRAW in getattr(values, "dims", ()) else values
+
+
+def by_draw(values: Any) -> np.ndarray:
+    """An array over (draw, case). Values with nothing random in them have a single draw."""
+    if DRAW in getattr(values, "dims", ()):
+        return values.transpose(DRAW, ...).values.reshape(1 + DRAWS, -1)
+    if 1 + DRAWS in np.shape(values):
+        raise ValueError("resampled values must stay a DataArray, or their draws count as cases")
+    return np.reshape(values, (1, -1))

@@ -10,7 +10,9 @@ from PIL import Image
 import check_artifacts
 
 TABLE, NOTEBOOK = "figures/s/t.csv", "notebooks/s/t.ipynb"
-SCORECARD = "study,exhibit,claim,published,measured,verdict,note\n"
+SCORECARD = (
+    "study,exhibit,claim,published,measured,verdict,note,where,weight,confidence,cause,evidence\n"
+)
 
 
 def notebook(outputs, count=1):
@@ -24,7 +26,7 @@ def check(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     files = {
         "figures/exhibits.csv": "study,id,kind,columns\ns,t,table,x y diverged\n",
-        "figures/scorecard.csv": SCORECARD + "s,t,c,1,1,reproduced,\n",
+        "figures/scorecard.csv": SCORECARD + "s,t,c,1,1,partly,,§1,main,0.9,shown,s/t\n",
         TABLE: "x,y,diverged\n1,2.5,0\n2,,3\n",
         "figures/s/t.md": "a table",
         "figures/README.md": "a gallery",
@@ -60,7 +62,23 @@ def test_the_committed_figures_have_a_size_budget(check, monkeypatch, capsys):
         ("figures/s/t.png", Image.new("L", (64, 64), 255), "is blank"),
         ("figures/s/old.png", "junk", "belongs to no exhibit"),
         ("figures/exhibits.csv", "study,id,kind,columns\n", "out of date"),
-        ("figures/scorecard.csv", SCORECARD + "s,t,c,1,1,fine,\n", "unknown verdicts"),
+        ("figures/scorecard.csv", SCORECARD + "s,t,c,1,1,fine,,§1,main,,,\n", "unknown verdicts"),
+        *(
+            (
+                "figures/scorecard.csv",
+                f"{SCORECARD}s,t,c,1,1,{row}\n",
+                f"wrong `{column}` on line 2",
+            )
+            for column, row in [
+                ("where", "reproduced,,,main,,,"),
+                ("weight", "reproduced,,§1,minor,,,"),
+                ("confidence", "reproduced,,§1,main,90,,"),
+                ("cause", "partly,,§1,main,,,"),
+                ("cause", "reproduced,,§1,main,,suspected,"),
+                ("evidence", "partly,,§1,main,,shown,"),
+                ("evidence", "partly,,§1,main,,shown,s/absent"),
+            ]
+        ),
         ("figures/scorecard.csv", SCORECARD, "no claim for s/t"),
         (TABLE, "x,z,diverged\n1,2.5,0\n", "needs rows under"),
         (TABLE, "x,y,diverged\n1,2.5,0\n2,,0\n", "no divergence explains, on line 3"),

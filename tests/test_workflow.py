@@ -22,7 +22,7 @@ def checkout(tmp_path):
     copy = tmp_path / "a checkout"  # with a space
     for name in ("src", "workflow", "notebooks", "profiles"):
         shutil.copytree(ROOT / name, copy / name, ignore=shutil.ignore_patterns("__pycache__"))
-    for name in ("Snakefile", "environment.yml"):
+    for name in ("Snakefile", "environment.yml", "README.md"):
         shutil.copy(ROOT / name, copy)
     return copy
 

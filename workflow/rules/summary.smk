@@ -42,6 +42,7 @@ rule scorecard:
 rule gallery:
     input:
         script="workflow/scripts/gallery.py",
+        readme="README.md",
         exhibits=rules.index.output,
         scorecard=rules.scorecard.output,
     output:
@@ -55,7 +56,7 @@ rule gallery:
         figures=lambda wildcards, output: str(Path(output.page).parent),
         captions=lambda wildcards, output: str(Path(output.captions[0]).parents[1]),
     shell:
-        '"$PYTHON" {input.script:q} {params.figures:q} {params.captions:q} 2>{log:q}'
+        '"$PYTHON" {input.script:q} {params.figures:q} {params.captions:q} {input.readme:q} 2>{log:q}'
 
 
 rule provenance:

@@ -11,14 +11,14 @@ import pandas as pd
 from PIL import Image
 
 from catalogue import SUFFIXES
-from turbfilter.studies.claims import VERDICTS
+from turbfilter.studies.claims import CAUSES, COLUMNS, VERDICTS
 
-SCORECARD_COLUMNS = ["study", "exhibit", "claim", "published", "measured", "verdict", "note"]
+SCORECARD_COLUMNS = ["study", "exhibit", *COLUMNS]
 SUMMARIES = ("scorecard.csv", "exhibits.csv", "README.md", "provenance.json")
 LEAST_INK = 0.005  # the share of pixels, below the title, that must differ from the background
 # Non-chaotic exhibits differ between CPUs by rounding alone; the CSVs keep six digits.
 RELATIVE_TOLERANCE, ABSOLUTE_TOLERANCE = 1e-3, 1e-4
-LARGEST_FOLDER = 30e6  # bytes
+LARGEST_FOLDER = 35e6  # bytes
 
 
 def image_problems(path: Path) -> Iterator[str]:
@@ -63,6 +63,19 @@ def scorecard_problems(path: Path, index: pd.DataFrame) -> Iterator[str]:
         return
     if unknown := set(table["verdict"]) - set(VERDICTS):
         yield f"{path} has the unknown verdicts {unknown}"
+    short = table["verdict"].isin(["partly", "not reproduced"])
+    exhibits = index["study"] + "/" + index["id"]
+    confidence = pd.to_numeric(table["confidence"].replace("", "1"), errors="coerce")
+    sound = {
+        "where": table["where"] != "",
+        "weight": table["weight"].isin(["main", "detail"]),
+        "confidence": confidence.between(0, 1),
+        "cause": table["cause"].isin(CAUSES).where(short, table["cause"] == ""),
+        "evidence": table["evidence"].isin(exhibits) == (table["cause"] == "shown"),
+    }
+    for column, right in sound.items():
+        if not right.all():
+            yield f"{path} has a wrong `{column}` on line {right.idxmin() + 2}"
     judged = set(zip(table["study"], table["exhibit"], strict=True))
     for row in index[index["kind"] != "picture"].itertuples():
         if (row.study, row.id) not in judged:

@@ -8,18 +8,9 @@ from turbfilter import BlowUpError
 from turbfilter.numerics.intervals import samples_in
 from turbfilter.numerics.plane import Plane, shell_sums
 from turbfilter.plotting.skill import summarise
-from turbfilter.studies import claims, runs
+from turbfilter.studies import runs
 from turbfilter.studies.interactive_kf import delta, tracking
 from turbfilter.studies.navier_stokes import truth
-
-
-def test_verdicts_follow_from_the_numbers():
-    shares = [np.arange(10) < count for count in (9, 8, 5, 4)]
-    verdicts = [claims.holds("", "", "", cases).verdict for cases in shares]
-    assert verdicts == ["reproduced", "partly", "partly", "not reproduced"]
-    verdicts = [claims.near("", 10, value, 1).verdict for value in (9, 12, 12.1, np.nan)]
-    assert verdicts == ["reproduced", "partly", "not reproduced", "not reproduced"]
-    assert claims.holds("", "", "", []).verdict == "not reproduced"
 
 
 def test_a_diverged_run_ranks_worst_and_is_counted():

@@ -33,18 +33,42 @@ families = {
     "lorenz_noisy": "Lorenz-63, ψ = 49",
     "lorenz_precise": "Lorenz-63, ψ = 0.01",
 }
+matrices = {family: study.run("delta.delta_matrices", family) for family in families}
+searched = study.run("search.other_noises")
+# What a table's claims read besides its own family.
+further = {
+    1: [searched],
+    2: [searched],
+    3: [searched],
+    5: [matrices["double_well"], searched],
+    6: [matrices["double_well"]],
+    8: [matrices["lorenz_precise"]],
+}
 for position, (family, subject) in enumerate(families.items()):
-    matrices = study.run("delta.delta_matrices", family)
     for table, name in enumerate(["EKF", "IKF3", "IKF2", "IKF1"], start=4 * position + 1):
         study.table(
             f"table{table:02}",
             f"The Δ matrix of the {name} on {subject}: ours, the print and the difference.",
-            columns="mu nu delta delta_sd published",
+            columns="mu nu delta delta_sd published delta_min delta_max",
             notebook="delta_table",
             parameters={"table": table},
-            needs=[matrices],
+            needs=[matrices[family], *further.get(table, [])],
         )
 
+study.curves(
+    "table01_diagnosis",
+    "A diagnosis: Table 1 beside EKFs with other system noises.",
+    columns="step factor mu nu delta delta_sd published percent_agreeing",
+    origin="new",
+    needs=[matrices["double_well"], searched],
+)
+study.curves(
+    "regime_sets",
+    "Lorenz-63: the IKF with each set of equilibria, and with ever more regimes.",
+    columns="filter set regimes median low high diverged",
+    origin="new",
+    needs=[study.run("regime_sets.regime_sets")],
+)
 study.table(
     "appendix_c",
     "The correlation matrix of the nonlinear error.",

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from turbfilter.studies.interactive_kf.published import FAMILIES, printed, tolerance
+from turbfilter.studies.interactive_kf.published import FAMILIES, matches, printed
 from turbfilter.studies.interactive_kf.settings import EKF_READINGS, FILTERS, twin
 
 
@@ -33,15 +33,17 @@ def delta_matrices(
 
 
 def beside_print(matrices: xr.Dataset, table: int, name: str | None = None) -> pd.DataFrame:
-    """One row per cell: mu, nu, delta, delta_sd, published. `name` replaces the table's filter."""
+    """One row per cell: our mean, sd and range, and the print. `name` replaces the filter."""
     cells = printed(table)
     ours = matrices.delta.sel(filter=name or cells["filter"].iloc[0], drop=True)
     summary = xr.Dataset(
         {"delta": ours.mean("seed", skipna=False), "delta_sd": ours.std("seed", ddof=1)}
     )
+    extremes = xr.Dataset({"delta_min": ours.min("seed"), "delta_max": ours.max("seed")})
     published = cells[["mu", "nu", "delta"]].rename(columns={"delta": "published"})
-    return summary.to_dataframe().reset_index().merge(published, validate="one_to_one")
+    rows = summary.to_dataframe().reset_index().merge(published, validate="one_to_one")
+    return rows.merge(extremes.to_dataframe().reset_index(), validate="one_to_one")
 
 
 def agrees(cells: pd.DataFrame) -> pd.Series:
-    return (cells["delta"] - cells["published"]).abs() <= tolerance(cells["published"])
+    return matches(cells["delta"], cells["published"])

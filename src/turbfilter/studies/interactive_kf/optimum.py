@@ -15,21 +15,29 @@ MEMBERS, INFLATION = 40, 1.02  # the Lorenz-96 benchmark's, not tuned here
 def optimal_gap(
     family: str, *, seeds: int, double_well_steps: int, lorenz_steps: int
 ) -> xr.Dataset:
-    """Δ over (filter, mu, seed), with ν = 0: every filter is told the true forcing alone."""
+    """Δ over (filter, mu, seed), with ν = 0: every filter is told the true forcing alone.
+
+    `believed` is the Δ that a Kalman filter's own P predicts.
+    """
     cells = printed(FAMILIES[family])
     system, psi, mus = cells["system"].iloc[0], float(cells["psi"].iloc[0]), cells["mu"].unique()
     scalar = system == "double_well"
     names = [*FILTERS, "textbook EKF"]
     delta = np.empty((len(names) + 1, len(mus), seeds))
+    believed = np.full_like(delta, np.nan)
     for seed in range(seeds):
         for row, mu in enumerate(mus):
             case = twin(system, mu, psi, double_well_steps if scalar else lorenz_steps, seed)
-            estimates = [case.assimilate(name, 0.0).x.values for name in names]
+            results = [case.assimilate(name, 0.0) for name in names]
+            believed[:-1, row, seed] = [100 * np.mean(r.x_sd.values**2) / psi for r in results]
+            estimates = [result.x.values for result in results]
             estimates.append(_bayes(case) if scalar else _ensemble(case, seed))
             delta[:, row, seed] = [case.delta(estimate) for estimate in estimates]
     coordinates = {"filter": [*names, "Bayes optimum" if scalar else "ETKF"], "mu": mus}
     attributes = {"system": case.system.title, "psi": psi}
-    return xr.Dataset({"delta": (("filter", "mu", "seed"), delta)}, coordinates, attributes)
+    dimensions = ("filter", "mu", "seed")
+    variables = {"delta": (dimensions, delta), "believed": (dimensions, believed)}
+    return xr.Dataset(variables, coordinates, attributes)
 
 
 def _bayes(case: Twin) -> np.ndarray:

@@ -1,22 +1,30 @@
 """Figures 1–7: sections of the truth, the assimilations, their weights and sensitivities."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from turbfilter.plotting.letters import UNLETTERED
 from turbfilter.plotting.style import (
     BLUE,
     GREY,
     LOOKS,
     VERMILION,
+    blank,
     legend_below,
     look,
     panels,
     typeset,
 )
+from turbfilter.studies.interactive_kf.evidence import Panel
 from turbfilter.studies.interactive_kf.settings import Twin
 from turbfilter.studies.interactive_kf.tracking import wrong_regime
+
+EVIDENCE_HEIGHT = 2.6  # inches
 
 
 def double_well(case: Twin, start: int, length: int) -> Figure:
@@ -37,9 +45,12 @@ def double_well(case: Twin, start: int, length: int) -> Figure:
     return figure
 
 
-def regime_weights(runs: xr.Dataset, start: int, length: int) -> Figure:
+def regime_weights(
+    runs: xr.Dataset, start: int, length: int, evidence: Sequence[Panel] = ()
+) -> Figure:
     section = _section(runs, start, length).sel(filter="IKF3", skip=0)
-    figure, axes = panels(_title(runs, "Truth and IKF3 regime weights"), 4, 1, 6, sharex=True)
+    title = _title(runs, "Truth and IKF3 regime weights")
+    figure, axes = _above_evidence(title, runs, evidence, (4, 1), 6, sharex=True)
     axes[0, 0].plot(section.step, section.truth, **look("truth"), lw=0.9)
     axes[0, 0].set_ylabel("true $x$")
     for ax, sign, weight in zip(axes[1:, 0], "+-0", section.weight.T, strict=True):
@@ -47,50 +58,89 @@ def regime_weights(runs: xr.Dataset, start: int, length: int) -> Figure:
         ax.plot(section.step, weight, **look("IKF3"), lw=0.9)
         ax.set(ylabel=f"weight $\\beta_{sign}$", ylim=(-0.04, 1.04))
     axes[-1, 0].set_xlabel("time step")
+    if evidence:
+        figure.axes[-1].legend(loc="lower right")
     return figure
 
 
-def assimilations(runs: xr.Dataset, names: list[str], start: int, length: int) -> Figure:
+def assimilations(
+    runs: xr.Dataset, names: list[str], start: int, length: int, evidence: Sequence[Panel] = ()
+) -> Figure:
     """Each filter's x above its sensitivity."""
     section = _section(runs, start, length).sel(skip=0)
     count = len(names)
     title = _title(runs, " and ".join(names))
-    figure, axes = panels(
-        title, 2 * count, 1, 1.3 + 2.9 * count, sharex=True, height_ratios=(2, 1) * count
+    layout = {"sharex": True, "height_ratios": (2, 1.2) * count}
+    figure, axes = _above_evidence(
+        title, runs, evidence, (2 * count, 1), 1.3 + 2.9 * count, **layout
     )
     top = 1.08 * float(section.sensitivity.sel(filter=names).max())
     for name, (path, below) in zip(names, axes.reshape(count, 2), strict=True):
         run = section.sel(filter=name)
         _truth_and_estimate(path, run)
-        path.set_title(f"{name}: $\\Delta$ = {run.delta:.1f} % over {runs.seeds} whole runs")
+        path.set_title(f"{name}: $\\Delta$ = {run.delta.mean():.1f} % over {runs.seeds} whole runs")
         below.plot(run.step, run.sensitivity, **look(name))
+        if not np.allclose(run.own_gain, run.sensitivity):  # They are one thing for a scalar.
+            below.plot(run.step, run.own_gain, color=GREY, lw=0.9, label="$K_{xx}$ alone")
         below.set(ylabel="sensitivity $s_x$", ylim=(0, top))
     axes[-1, 0].set_xlabel("time step")
-    legend_below(figure)
+    legend_below(figure, 7)
     return figure
 
 
 def skipped(
-    runs: xr.Dataset, names: list[str], start: int, length: int, sensitivity: bool
+    runs: xr.Dataset,
+    names: list[str],
+    start: int,
+    length: int,
+    chosen: str,
+    evidence: Sequence[Panel] = (),
 ) -> Figure:
-    """One row per number of skipped observations; per filter a column, and one for sensitivity."""
+    """One row per SKIP and one column per filter; a lone filter has its sensitivity beside it.
+
+    `chosen` states the rule that picked the section.
+    """
     section = _section(runs, start, length)
-    title = _title(runs, f"{' and '.join(names)} with skipped observations")
-    rows, columns = runs.sizes["skip"], len(names) + sensitivity
-    figure, axes = panels(title, rows, columns, 1 + 1.35 * rows, sharex=True, sharey="col")
+    title = _title(runs, f"{' and '.join(names)} with skipped observations") + f"\n{chosen}"
+    alone = len(names) == 1
+    shape = runs.sizes["skip"], len(names) + alone
+    layout = {"sharex": True, "sharey": "col"}
+    figure, axes = _above_evidence(title, runs, evidence, shape, 1.2 + 1.3 * shape[0], **layout)
     for row, skip in zip(axes, runs.skip.values, strict=True):
         for ax, name in zip(row, names, strict=False):
             run = section.sel(filter=name, skip=skip)
             _truth_and_estimate(ax, run)
             ax.set_title(f"{name}, SKIP-{skip}", loc="left")
-        if sensitivity:
-            seen = run.dropna("step", subset=["sensitivity"])
+        if alone:
+            seen = run[["sensitivity"]].dropna("step")
             row[-1].plot(seen.step, seen.sensitivity, **look(name, marker=True), ms=2.5)
             row[-1].set(ylabel="sensitivity $s_x$", ylim=(0, 1))
+            row[-1].set_label(UNLETTERED)
     for ax in axes[-1]:
         ax.set_xlabel("time step")
     legend_below(figure)
     return figure
+
+
+def _above_evidence(
+    title: str,
+    runs: xr.Dataset,
+    evidence: Sequence[Panel],
+    shape: tuple[int, int],
+    height: float,
+    **layout: Any,
+) -> tuple[Figure, Any]:
+    """The axes of the paper's picture, above a row of panels that are drawn from all the runs."""
+    if not evidence:
+        return panels(title, *shape, height, **layout)
+    figure = blank(title, height + EVIDENCE_HEIGHT)
+    grid = figure.add_gridspec(2, 1, height_ratios=(height - 1, EVIDENCE_HEIGHT - 0.6))
+    upper = grid[0].subgridspec(*shape, height_ratios=layout.pop("height_ratios", None))
+    axes = upper.subplots(squeeze=False, **layout)
+    lower = grid[1].subgridspec(1, len(evidence)).subplots(squeeze=False)
+    for ax, draw in zip(lower.flat, evidence, strict=True):
+        draw(ax, runs)
+    return figure, axes
 
 
 def _truth_and_estimate(ax: Axes, run: xr.Dataset) -> None:

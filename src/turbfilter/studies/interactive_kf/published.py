@@ -1,8 +1,11 @@
 """The twelve printed Δ matrices, in percent, as transcribed in published.csv."""
 
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
+import xarray as xr
 
 TABLES = pd.read_csv(Path(__file__).with_suffix(".csv"))
 # The tables come in families of four, one table per filter, that share a system and ψ.
@@ -21,6 +24,14 @@ def family_of(table: int) -> str:
     return list(FAMILIES)[(table - 1) // 4]
 
 
-def tolerance(delta: float | pd.Series) -> float | pd.Series:
+def printed_matrix(table: int) -> xr.DataArray:
+    return printed(table).set_index(["mu", "nu"])["delta"].to_xarray()
+
+
+def tolerance(delta: Any) -> Any:
     """How far from the print a Δ may lie and count as the same: max(2 points, 15 %)."""
-    return (0.15 * delta).clip(lower=2) if isinstance(delta, pd.Series) else max(2, 0.15 * delta)
+    return np.maximum(2, 0.15 * delta)
+
+
+def matches(ours: Any, published: Any) -> Any:
+    return abs(ours - published) <= tolerance(published)

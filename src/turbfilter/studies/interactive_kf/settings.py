@@ -53,34 +53,42 @@ class Twin:
     observations: Observations
 
     def assimilate(self, name: str, nu: float, skip: int = 0) -> xr.Dataset:
-        """Run a filter with Q = μI + νC from the true state, and with the P of a former run."""
-        method = self._filter(name, nu)
-        record = self.observations.skipping(skip) if skip else self.observations
-        head = Observations(record.times[:WARM_UP_STEPS], record.values[:WARM_UP_STEPS], self.psi)
-        former = method.run(head, filters.Prior(self.truth[0], self.psi), covariances=True)
-        return method.run(record, filters.Prior(self.truth[0], former.covariance.values[-1]))
+        """Run one of FILTERS or EKF_READINGS with Q = μI + νC."""
+        if name in EKF_READINGS:
+            return self._run(filters.EKF(self._assumed(nu), **EKF_READINGS[name]), skip)
+        regimes = {
+            "IKF3": self.model.equilibria,
+            "IKF2": self.model.equilibria[:2],
+            "IKF1": self.system.mean_state,
+        }
+        return self.interact(regimes[name], nu, skip)
+
+    def interact(self, regimes: Array, nu: float, skip: int = 0) -> xr.Dataset:
+        """Run an IKF with any regimes, one per row."""
+        return self._run(filters.IKF(self._assumed(nu), regimes, tangent="euler"), skip)
 
     def delta(self, estimate: Array) -> float:
         """Eq. (19) in percent: the analysis error variance over the observation noise variance."""
         return 100 * float(np.mean((estimate - self.truth) ** 2)) / self.psi
 
-    def _filter(self, name: str, nu: float) -> filters.EKF | filters.IKF:
-        system = self.system
-        Q = self.mu * np.eye(self.model.dimension) + nu * system.correlation
-        model = replace(system.model, noise_variance=Q)
-        if name in EKF_READINGS:
-            return filters.EKF(model, **EKF_READINGS[name])
-        regimes = {
-            "IKF3": model.equilibria,
-            "IKF2": model.equilibria[:2],
-            "IKF1": system.mean_state,
-        }
-        return filters.IKF(model, regimes[name], tangent="euler")
+    def _assumed(self, nu: float) -> models.DoubleWell | models.Lorenz63:
+        Q = self.mu * np.eye(self.model.dimension) + nu * self.system.correlation
+        return replace(self.model, noise_variance=Q, noise_before_step=False)
+
+    def _run(self, method: filters.EKF | filters.IKF, skip: int) -> xr.Dataset:
+        """From the true state, and with the P of a former run."""
+        record = self.observations.skipping(skip) if skip else self.observations
+        head = Observations(record.times[:WARM_UP_STEPS], record.values[:WARM_UP_STEPS], self.psi)
+        former = method.run(head, filters.Prior(self.truth[0], self.psi), covariances=True)
+        return method.run(record, filters.Prior(self.truth[0], former.covariance.values[-1]))
 
 
-def twin(system: str, mu: float, psi: float, steps: int, member: int) -> Twin:
-    """A member's standard normal draws are the same for every μ and ψ."""
-    model = replace(SYSTEMS[system].model, noise_variance=mu, noise_before_step=True)
+def twin(
+    system: str, mu: float, psi: float, steps: int, member: int, dt: float | None = None
+) -> Twin:
+    """A member's standard normal draws are the same for every μ and ψ. `dt` replaces the step."""
+    printed = SYSTEMS[system].model
+    model = replace(printed, dt=dt or printed.dt, noise_variance=mu, noise_before_step=True)
     forcing, noise, start = stream(STUDY, system, member).spawn(3)
     # Without its own start, each member of a weakly forced Lorenz run would begin alike.
     state = model.equilibria[0] + 0.3 * np.random.default_rng(start).normal(size=model.dimension)

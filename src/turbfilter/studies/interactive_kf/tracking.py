@@ -9,6 +9,9 @@ from turbfilter.numerics.arrays import Array
 from turbfilter.studies.interactive_kf.settings import Twin, twin
 
 LASTING = 10  # steps that a regime, or a wrong one, must last to count
+SECTION = 600  # steps in a section, the like of what the paper's figures show
+LEVELS = {"low": 0.01, "median": 0.5, "high": 0.99}  # quantiles of a sensitivity
+LORENZ_RUNS = 4  # per seed of the config: they are short, and differ widely
 
 
 def track(
@@ -21,19 +24,23 @@ def track(
     steps: int,
     seeds: int,
     skips: Sequence[int] = (0,),
+    drawn: int = 0,
 ) -> xr.Dataset:
-    """Over (filter, skip): the first seed's paths of x, and statistics averaged over all seeds."""
+    """Over (filter, skip): the paths of the seed that is `drawn`, and statistics of every seed.
+
+    Those over `section` or `switch` pool the sections, or the switches, of all seeds.
+    """
     members = []
     for seed in range(seeds):
         case = twin(system, mu, psi, steps, seed)
         runs = [[_describe(case, name, nu, skip) for skip in skips] for name in names]
-        if seed == 0:
-            paths = _combined([[path for path, _ in row] for row in runs])
+        if seed == drawn:
+            paths = _stacked([[path for path, _ in row] for row in runs])
             paths["truth"] = ("step", case.truth[:, 0])
-        members.append([[statistics for _, statistics in row] for row in runs])
-    for key in members[0][0][0]:
-        values = [[[run[key] for run in row] for row in member] for member in members]
-        paths[key] = (("filter", "skip"), np.mean(values, axis=0))
+        members.append(_stacked([[statistics for _, statistics in row] for row in runs]))
+    for key, first in members[0].data_vars.items():
+        pooled = next((name for name in ("section", "switch") if name in first.dims), "seed")
+        paths[key] = xr.concat([member[key] for member in members], pooled)
     paths = paths.assign_coords(filter=list(names), skip=list(skips), step=np.arange(steps))
     return paths.assign_attrs(system=case.system.title, mu=mu, nu=nu, psi=psi, seeds=seeds)
 
@@ -48,56 +55,109 @@ def wrong_regime(estimate: Array, truth: Array) -> Array:
     return spells(np.sign(estimate) != np.sign(truth))
 
 
-def switch_count(x: Array) -> int:
-    return int(np.count_nonzero(np.diff(x > 0)))
+def switch_delays(estimate: Array, truth: Array) -> tuple[Array, Array]:
+    """The step of each switch into a lasting regime, and how much later the estimate follows.
+
+    A regime that it never enters counts with its whole length. An estimate that was in the new
+    regime already has nothing to follow, and gets NaN: being lost must not count as being prompt.
+    """
+    side, true_side = np.sign(estimate), np.sign(truth)
+    regimes = np.concatenate([spells(truth > 0), spells(truth < 0)])
+    regimes = regimes[regimes[:, 0] >= LASTING // 2]
+    starts, right = regimes[:, 0], side == true_side
+    delays = [np.append(right[start:stop], True).argmax() for start, stop in regimes]
+    before = starts - LASTING // 2
+    to_follow = right[before] & (side[before] != true_side[starts])
+    return starts, np.where(to_follow, delays, np.nan)
 
 
-def switch_rates(mus: Sequence[float], steps: int) -> Array:
-    """Sign changes of the double well per 1,000 steps, at each forcing variance."""
-    paths = [twin("double_well", mu, 1.0, steps, 0).truth[:, 0] for mu in mus]
-    return np.array([1000 * switch_count(path) / steps for path in paths])
-
-
-def first_clean_switch(runs: xr.Dataset, margin: int) -> int:
-    """The first switch from +1 to −1 with `margin` steps in each well and most runs at +1."""
-    truth = runs.truth.values
-    switches = np.intersect1d(spells(truth > 0, margin)[:, 1], spells(truth < 0, margin)[:, 0])
-    if not switches.size:
-        raise ValueError(f"no switch has {margin} steps on either side; raise the steps or μ")
-    ready = (runs.x.isel(step=switches - margin // 2) > 0).sum(["filter", "skip"])
-    return int(switches[ready.values.argmax()])
+def switch_rates(mus: Sequence[float], steps: int, seeds: int) -> xr.DataArray:
+    """Sign changes of the double well per 1,000 steps, over (mu, seed)."""
+    counts = [
+        [_switches(twin("double_well", mu, 1.0, steps, seed).truth[:, 0]).sum() for mu in mus]
+        for seed in range(seeds)
+    ]
+    return xr.DataArray(1000 * np.transpose(counts) / steps, {"mu": list(mus)}, ("mu", "seed"))
 
 
 def _describe(case: Twin, name: str, nu: float, skip: int) -> tuple[dict, dict]:
+    """One run's path and statistics, each as {name: (dimensions, values)}."""
     result = case.assimilate(name, nu, skip)
     x, truth = result.x.values[:, 0], case.truth[:, 0]
-    sensitivity = np.full(len(x), np.nan)
-    sensitivity[:: skip + 1] = result.sensitivity.values[:: skip + 1, 0]
-    right = np.sign(x) == np.sign(truth)
-    regimes = np.concatenate([spells(truth > 0), spells(truth < 0)])
-    # A regime that the filter never enters counts with its whole length.
-    delays = [np.append(right[start:stop], True).argmax() for start, stop in regimes]
-    settled = np.zeros(len(x), dtype=bool)
-    for start, stop in spells(right):
-        settled[start + LASTING // 2 : stop] = True
-    low, middle, high = np.nanquantile(sensitivity, [0.01, 0.5, 0.99])
-    statistics = {
-        "delta": case.delta(result.x.values),
-        "delay": np.mean(delays),
-        "wrong_share": np.diff(wrong_regime(x, truth)).sum() / len(x),
-        "settled_error": np.sqrt(np.mean((x - truth)[settled] ** 2)),
-        "sensitivity_low": low,
-        "sensitivity_median": middle,
-        "sensitivity_high": high,
-        "sensitivity_peak": np.nanmax(sensitivity),
-        "switches": switch_count(truth),
+    observed = np.arange(len(x)) % (skip + 1) == 0
+    gains = {
+        "sensitivity": result.sensitivity.values[:, 0],
+        "own_gain": result.x_sd.values[:, 0] ** 2 / case.psi,  # K_xx, since K = P R⁻¹
     }
-    path: dict[str, tuple] = {"x": ("step", x), "sensitivity": ("step", sensitivity)}
+    path: dict[str, tuple] = {"x": ("step", x)}
+    statistics = _regime_statistics(x, truth) | {"delta": ((), case.delta(result.x.values))}
+    for key, gain in gains.items():
+        path[key] = ("step", np.where(observed, gain, np.nan))
+        statistics[f"{key}_level"] = ("level", np.quantile(gain[observed], list(LEVELS.values())))
+    peaks = _by_section(gains["sensitivity"] * observed).max(axis=1)
+    statistics["section_peak"] = ("section", peaks)
     if name == "IKF3":
         path["weight"] = (("step", "regime"), result.regime_weight.values)
+        statistics |= _weight_statistics(result.regime_weight.values, truth)
     return path, statistics
 
 
-def _combined(paths: list[list[dict]]) -> xr.Dataset:
-    nested = [[xr.Dataset(path) for path in row] for row in paths]
-    return xr.concat([xr.concat(row, "skip") for row in nested], "filter")
+def _regime_statistics(x: Array, truth: Array) -> dict[str, tuple]:
+    wrong = _inside(wrong_regime(x, truth), len(x))
+    right = spells(np.sign(x) == np.sign(truth))
+    settled = _inside(right + np.array([LASTING // 2, 0]), len(x))
+    starts, delays = switch_delays(x, truth)
+    waited, entered = np.zeros((2, len(x)))
+    waited[starts], entered[starts] = np.nan_to_num(delays), np.isfinite(delays)
+    entries = _by_section(entered).sum(axis=1)
+    section_delay = _by_section(waited).sum(axis=1) / np.where(entries, entries, np.nan)
+    return {
+        "delay": ((), waited.sum() / (entered.sum() or np.nan)),
+        "wrong_share": ((), wrong.mean()),
+        "settled_error": ((), np.sqrt(np.mean((x - truth)[settled] ** 2))),
+        "switches": ((), _switches(truth).sum()),
+        "switch_delay": ("switch", delays),
+        "section_delay": ("section", section_delay),
+        "section_wrong_share": ("section", _by_section(wrong).mean(axis=1)),
+        "section_switches": ("section", _by_section(_switches(truth)).sum(axis=1)),
+    }
+
+
+def _weight_statistics(beta: Array, truth: Array) -> dict[str, tuple]:
+    plus, minus, origin = beta.T
+    switching = np.convolve(_switches(truth), np.ones(5), "same") > 0
+    own, other = np.where(truth > 0, (plus, minus), (minus, plus))
+    return {
+        "named_share": ((), np.mean(own > other)),
+        "origin_switching": ((), origin @ switching / max(1, switching.sum())),
+        "origin_otherwise": ((), origin[~switching].mean()),
+        "own_weight_sd": ((), own.std()),
+        "other_weight_sd": ((), other.std()),
+    }
+
+
+def _switches(x: Array) -> Array:
+    return np.diff(x > 0, prepend=x[0] > 0)
+
+
+def _inside(stretches: Array, length: int) -> Array:
+    inside = np.zeros(length, dtype=bool)
+    for start, stop in stretches:
+        inside[start:stop] = True
+    return inside
+
+
+def _by_section(values: Array) -> Array:
+    return values[: len(values) // SECTION * SECTION].reshape(-1, SECTION)
+
+
+def _stacked(runs: list[list[dict]]) -> xr.Dataset:
+    """What only some filters have, such as IKF3's weights, is NaN for the others."""
+    every = {key: value for row in runs for key, value in row[0].items()}
+    variables = {}
+    for key, (dimensions, example) in every.items():
+        missing = (dimensions, np.full(np.shape(example), np.nan))
+        values = [[run.get(key, missing)[1] for run in row] for row in runs]
+        own = (dimensions,) if isinstance(dimensions, str) else dimensions
+        variables[key] = (("filter", "skip", *own), np.array(values))
+    return xr.Dataset(variables, {"level": list(LEVELS)})

@@ -1,0 +1,62 @@
+"""The paper's words as criteria, and the cause that its print is one run or one section."""
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from turbfilter.studies.claims import COMPARABLE, SLACK, Cause, Claim, holds, listed, span
+from turbfilter.studies.interactive_kf.published import tolerance
+from turbfilter.studies.resampling import observed
+
+ABOUT = 0.25  # the relative tolerance of a value that the paper gives as "about"
+FAITHFUL = 0.05  # a filter traces the regimes if it is in the wrong one for less of the time
+PLAUSIBLE = 0.05  # Chance explains a printed example if this share of ours are like it.
+USELESS = 100  # the Δ of the observations themselves
+
+
+def lower(claim: str, better: xr.DataArray, worse: xr.DataArray, by: float = SLACK) -> Claim:
+    """In each case, `worse` exceeds `better` by the factor `by`."""
+    means = (float(observed(values).mean()) for values in (better, worse))
+    measured = "{:.3g} against {:.3g}".format(*means)
+    return holds(claim, "as stated", measured, by * better < worse)
+
+
+def much_lower(claim: str, better: xr.DataArray, worse: xr.DataArray) -> Claim:
+    return lower(claim, better, worse, COMPARABLE)
+
+
+def between(claim: str, values: xr.DataArray, low: float, high: float) -> Claim:
+    """The paper's range of Δ, widened by the tolerance of the tables."""
+    inside = (values >= low - tolerance(low)) & (values <= high + tolerance(high))
+    published = f"{low:g}" if low == high else f"{low:g} to {high:g}"
+    return holds(claim, published, span(values), inside)
+
+
+def in_order(values: xr.DataArray, *names: str) -> xr.DataArray:
+    """Whether the values rise along these filters."""
+    steps = [SLACK * values.sel(filter=a) < values.sel(filter=b) for a, b in pairwise(names)]
+    return xr.concat([step.reset_coords(drop=True) for step in steps], "pair").all("pair")
+
+
+def rising(claim: str, values: xr.DataArray, *names: str) -> Claim:
+    measured = ", ".join(f"{name} {listed(values.sel(filter=name))}" for name in names)
+    return holds(claim, "as stated", measured, in_order(values, *names))
+
+
+def traces(claim: str, wrong_share: xr.DataArray, expected: Any = True) -> Claim:
+    """The regimes are traced where that is `expected`, and lost elsewhere."""
+    measured = f"wrong {listed(100 * wrong_share, 2)} % of the time"
+    return holds(claim, "as stated", measured, (wrong_share < FAITHFUL) == expected)
+
+
+def one_example(kind: str, alike: Any, evidence: str) -> Cause:
+    """The paper describes one `kind` of thing, and `alike` says which of ours look the same.
+
+    Among thousands of examples the range holds nearly anything, so a share is asked for.
+    """
+    ours = f"{np.mean(np.asarray(alike)):.1%} of our {np.size(alike):,}"
+    if np.mean(np.asarray(alike)) >= PLAUSIBLE:
+        return Cause("shown", f"The paper describes one {kind}, and {ours} are like it.", evidence)
+    return Cause("unknown", f"The paper describes one {kind}, but only {ours} are like it.")

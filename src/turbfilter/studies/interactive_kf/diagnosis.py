@@ -1,0 +1,83 @@
+"""What the search for Table 1's EKF found. It explains shortfalls, and changes no verdict."""
+
+from collections.abc import Callable
+
+import pandas as pd
+import xarray as xr
+
+from turbfilter.studies import causes
+from turbfilter.studies.claims import Cause, Claim, diagnosis, listed, new
+from turbfilter.studies.interactive_kf.agreement import cells_agree, share_of_print
+from turbfilter.studies.interactive_kf.published import printed_matrix
+from turbfilter.studies.interactive_kf.settings import EKF_READINGS, SYSTEMS
+from turbfilter.studies.resampling import mean
+
+EXHIBIT = "interactive_kf/table01_diagnosis"
+PRINTED_STEP = SYSTEMS["double_well"].model.dt
+EARLIER = "The grid was suggested by a search of about 5,000 readings, in which several fitted."
+
+
+def readings_tried(searched: xr.Dataset) -> int:
+    """The study's own EKF is both on the grid and among the linearisations."""
+    return searched.sizes["step"] * searched.sizes["factor"] + len(EKF_READINGS) - 1
+
+
+def best(searched: xr.Dataset, step: float) -> xr.DataArray:
+    """Δ for the factor that matches most cells at this step."""
+    delta = searched.delta.sel(step=step)
+    return delta.sel(factor=share_of_print(delta, 1).idxmax("factor"))
+
+
+def label(delta: xr.DataArray) -> str:
+    factor = "" if delta.factor == 1 else f"{delta.factor:g}"
+    noise = f"Q = {factor}μ + ν"
+    if delta.step == PRINTED_STEP:
+        return noise
+    return f"{noise}, step {delta.step:g} and kicks of variance μ·dt"
+
+
+def with_other_noise(criterion: Callable[[xr.DataArray], Claim], searched: xr.Dataset) -> Cause:
+    """Repeat a criterion of the EKF's Δ with nothing changed but its Q."""
+    delta = best(searched, PRINTED_STEP)
+    change = f"Diagnosis: Table 1 seems to be from another run. With the EKF's {label(delta)}"
+    return causes.experiment(change, criterion(mean(delta).reset_coords(drop=True)), EXHIBIT)
+
+
+def as_another_run(searched: xr.Dataset) -> Cause:
+    delta = best(searched, float(searched.step.min()))
+    change = f"Diagnosis: as a run with {label(delta)}, a fit and not the only one"
+    return causes.experiment(change, cells_agree(delta, 1), EXHIBIT)
+
+
+def numbers(searched: xr.Dataset) -> pd.DataFrame:
+    delta = searched.delta
+    columns = {
+        "delta": delta.mean("seed"),
+        "delta_sd": delta.std("seed", ddof=1),
+        "published": printed_matrix(1),
+        "percent_agreeing": share_of_print(delta, 1),
+    }
+    return xr.Dataset(columns).to_dataframe(["step", "factor", "mu", "nu"]).reset_index()
+
+
+def findings(searched: xr.Dataset, matrices: xr.Dataset) -> list[Claim]:
+    claims = []
+    for step in searched.step.values:
+        delta = best(searched, step)
+        matched = f"{share_of_print(delta, 1):.0f} % of the cells"
+        claim = f"Table 1 from an EKF with {label(delta)}"
+        claims.append(diagnosis(claim, matched, readings_tried(searched), EARLIER))
+    ekf, ikf2 = (listed(printed_matrix(table).isel(mu=0, nu=slice(4))) for table in (1, 3))
+    contradiction = new(
+        "The printed Tables 1 and 3 disagree where their filters coincide",
+        f"their first rows begin {ekf} and {ikf2}",
+        "At μ = 0.01 the state rests in a well, where the EKF and IKF2 have the same error model.",
+    )
+    around = {"mu": 0.1, "nu": [0.04, 0.05, 0.06]}
+    ours = matrices.delta.sel(filter="EKF").sel(around).mean("seed")
+    printed = printed_matrix(1).sel(around)
+    crossing = new(
+        "The EKF's Δ agrees in Figure 3a only because our row crosses the printed one there",
+        f"at ν = {listed(ours.nu)}: ours {listed(ours)}; printed {listed(printed)}",
+    )
+    return [*claims, contradiction, crossing]

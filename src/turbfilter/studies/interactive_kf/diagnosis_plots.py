@@ -1,0 +1,84 @@
+"""The pictures of the two searches: for Table 1's EKF, and through other sets of regimes."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from turbfilter.plotting.skill import BAND_NOTE, band_curve, log_ticks, plain_log_y, summarise
+from turbfilter.plotting.style import BLUE, INDIGO, PURPLE, legend_below, look, panels, typeset
+from turbfilter.studies.interactive_kf import diagnosis
+from turbfilter.studies.interactive_kf.agreement import share_of_print
+from turbfilter.studies.interactive_kf.published import printed_matrix
+from turbfilter.studies.interactive_kf.regime_sets import EKFS, MU, NU, PSI
+
+DELTA = "$\\Delta$ (%)"
+
+
+def table_1(searched: xr.Dataset, matrices: xr.Dataset) -> Figure:
+    title = (
+        f"Diagnosis of Table 1: {diagnosis.readings_tried(searched)} readings of the EKF were "
+        f"tried, and none changes a verdict\ndouble well, $\\psi$ = 1, {searched.steps:,} steps; "
+        f"means of {matrices.sizes['seed']} seeds, or of {searched.sizes['seed']} for another $Q$"
+    )
+    figure, ((search, *rows), (curve, *rivals)) = panels(title, 2, 3, 7, 11)
+    ours = matrices.delta.mean("seed")
+    curves = [(ours.sel(filter=name), look(name, marker=True)) for name in ("EKF", "textbook EKF")]
+    for step, colour, marker in zip(searched.step.values, (PURPLE, INDIGO), "DX", strict=True):
+        best, style = diagnosis.best(searched, step), {"color": colour, "marker": marker}
+        curves.append((best.mean("seed"), style | {"label": diagnosis.label(best)}))
+        shares = share_of_print(searched.delta.sel(step=step), 1)
+        search.plot(shares.factor, shares, **style)
+    curves.append((printed_matrix(1), {"color": "black", "marker": ".", "label": "printed"}))
+    log_ticks(search, searched.factor.values)
+    search.set(title="the search, at both steps", xlabel="$a$ in $Q = a\\mu + \\nu$")
+    search.set(ylabel="cells that agree (%)", ylim=(0, 104))
+    for delta, style in curves:
+        for ax, mu in zip(rows, (0.01, 0.1), strict=True):
+            ax.plot(delta.nu, delta.sel(mu=mu), **style)
+            ax.set(title=f"the row $\\mu$ = {mu:g}", xlabel="$\\nu$", ylabel=DELTA)
+        _dots(curve, 10 * delta.mu + delta.nu, delta, style)
+    curve.set(title="the print follows one curve", xlabel="$10\\mu + \\nu$", ylabel=DELTA)
+    for ax in (rows[1], curve):
+        ax.set_yscale("log")
+    for ax, name in zip(rivals, ("IKF3", "IKF2"), strict=True):
+        for delta, style in (curves[0], curves[2]):
+            _dots(ax, ours.sel(filter=name), delta, style)
+        ax.axline((1, 1), (10, 10), color="black", lw=0.7)
+        ax.set(title=f"above the line, {name} wins", xscale="log", yscale="log")
+        ax.set(xlabel=f"{DELTA} of {name}", ylabel=f"{DELTA} of the EKF")
+    legend_below(figure, 5, axes=[rows[0]])
+    return figure
+
+
+def _dots(ax: Axes, x: xr.DataArray, y: xr.DataArray, style: dict) -> None:
+    dots: dict[str, Any] = style | {"linestyle": "", "ms": 2.5}
+    ax.plot(np.ravel(x), np.ravel(y), **dots)
+
+
+def regime_sets(run: xr.Dataset) -> tuple[Figure, pd.DataFrame]:
+    title = (
+        f"The IKF with other regimes: Lorenz-63, $\\mu$ = {typeset(MU)}, $\\nu$ = {typeset(NU)}, "
+        f"$\\psi$ = {PSI:g}; {BAND_NOTE} of {run.sizes['seed']} seeds"
+    )
+    figure, ((sets, counts),) = panels(title, 1, 2, 4, sharey=True)
+    chosen, sampled, ekfs = (summarise(run[name]) for name in ("equilibria", "sampled", "ekf"))
+    errors = abs(chosen[["low", "high"]].to_numpy().T - chosen["median"].to_numpy())
+    sets.errorbar(chosen["set"], chosen["median"], errors, fmt="o", color=BLUE, capsize=3)
+    sets.set(title="sets of equilibria", xlabel="regimes", ylabel=DELTA, yscale="log", xmargin=0.1)
+    band_curve(counts, sampled, "regimes", color=BLUE, marker="o", label="IKF")
+    ends = sampled["regimes"].iloc[[0, -1]].to_numpy()
+    styles = look("EKF"), {"color": INDIGO, "ls": "--", "label": "EKF linearised at the analysis"}
+    for name, style in zip(EKFS, styles, strict=True):
+        level = ekfs[ekfs["filter"] == name]
+        band_curve(counts, pd.concat([level, level]).assign(regimes=ends), "regimes", **style)
+    log_ticks(counts, sampled["regimes"])
+    counts.set_xticklabels(sampled["regimes"])
+    counts.set(title="the equilibria, and states on the attractor", xlabel="number of regimes")
+    plain_log_y(sets)
+    legend_below(figure)
+    table = pd.concat([chosen.assign(filter="IKF"), sampled.assign(filter="IKF"), ekfs])
+    return figure, table[["filter", "set", "regimes", "median", "low", "high", "diverged"]]

@@ -1,0 +1,119 @@
+"""What the paper says around Figures 5–7, of the Lorenz system, and concludes of the EKF."""
+
+import xarray as xr
+
+from turbfilter.studies import causes
+from turbfilter.studies.claims import Claim, all_of, concluded, near, stated
+from turbfilter.studies.interactive_kf import path_claims as shared
+from turbfilter.studies.interactive_kf.criteria import (
+    ABOUT,
+    FAITHFUL,
+    in_order,
+    lower,
+    much_lower,
+    one_example,
+    rising,
+    traces,
+)
+from turbfilter.studies.interactive_kf.tracking import SECTION
+from turbfilter.studies.resampling import mean
+
+CHANGES, RECORD = 100, 20_000  # the paper's estimate of the regime changes in so many steps
+LAST_FAITHFUL = {"EKF": 1, "IKF3": 2}  # SKIP, by Figure 7's caption
+DELAY_ORDER = ("IKF3", "IKF2", "EKF")
+
+
+def weights(runs: xr.Dataset) -> list[Claim]:
+    run = runs.sel(filter="IKF3", skip=0)
+    count = mean(run.switches) * RECORD / runs.sizes["step"]
+    as_few = run.section_switches * RECORD / SECTION <= (1 + ABOUT) * CHANGES
+    changes = near(f"Regime changes in {RECORD:,} steps", CHANGES, count, ABOUT * CHANGES)
+    cause = one_example("section", as_few, shared.exhibit("5"))
+    return stated("Figure 5", *shared.weights(runs), changes.because(cause))
+
+
+def assimilations(runs: xr.Dataset, figure: str) -> list[Claim]:
+    runs = runs.sel(skip=0)
+    name = {"6a": "EKF", "6b": "IKF3", "6c": "IKF2", "6d": "IKF1"}[figure]
+    as_own_gain = causes.experiment(
+        "Diagnosis, the second of two readings: taken as K_xx in place of eq. (8)",
+        shared.sensitivity(runs, name, "own_gain"),
+        shared.exhibit(figure),
+    )
+    return stated(
+        f"Figure {figure}",
+        shared.delta(runs, name, figure),
+        shared.sensitivity(runs, name).because(as_own_gain),
+        *_behaviour(runs, name, figure),
+    )
+
+
+def _behaviour(runs: xr.Dataset, name: str, figure: str) -> list[Claim]:
+    wrong = mean(runs.wrong_share)
+    if name == "EKF":
+        claim = f"The EKF loses regimes (wrong over {FAITHFUL:.0%} of the time)"
+        lost = traces(claim, wrong.sel(filter=name), expected=False)
+        return [lost, shared.lower_floor(runs, "EKF", "IKF3")]
+    if name == "IKF2":
+        claim = "IKF2's delay lies between IKF3's and the EKF's (steps)"
+        alike = in_order(runs.section_delay, *DELAY_ORDER)
+        cause = one_example("section", alike, shared.exhibit(figure))
+        between = rising(claim, mean(runs.delay), *DELAY_ORDER).because(cause)
+        return [between, shared.steadier(runs, "IKF2", "EKF")]
+    claim = f"The {name} traces the regimes (wrong under {FAITHFUL:.0%} of the time)"
+    flawless = runs.section_wrong_share.sel(filter=name) == 0
+    cause = one_example("section without a wrong regime", flawless, shared.exhibit(figure))
+    faithful = traces(claim, wrong.sel(filter=name)).because(cause)
+    if name == "IKF3":
+        return [faithful, rising("IKF3 is less often in the wrong regime", wrong, "IKF3", "EKF")]
+    noise = mean(runs.settled_error)
+    return [faithful, rising("Inside a regime IKF1 is the noisier (RMS)", noise, "IKF3", "IKF1")]
+
+
+def markov_variant(runs: xr.Dataset, fitted: xr.DataArray) -> list[Claim]:
+    linearised = runs.sensitivity_level.sel(filter="IKF1", skip=0, level="median")
+    claim = "A least-squares error model has practically no sensitivity (under a tenth of IKF1's)"
+    return stated("§6, after Table 8", lower(claim, mean(fitted), mean(linearised), by=10))
+
+
+def ekf_conclusions(lorenz: xr.Dataset, forced: xr.Dataset, well: xr.Dataset) -> list[Claim]:
+    """Runs at Figure 6's setting, at the same with strong forcing, and at Figure 3's."""
+    systems = {"Lorenz": lorenz.sel(skip=0), "double well": well.sel(skip=0)}
+    slower, lost = [], []
+    for system, runs in systems.items():
+        slower.append(rising(f"{system}, delay in steps", mean(runs.delay), "IKF3", "EKF"))
+        lost.append(traces(system, mean(runs.wrong_share.sel(filter="EKF")), expected=False))
+    weak, strong = (mean(runs.wrong_share.sel(filter="EKF", skip=0)) for runs in (lorenz, forced))
+    noise = much_lower(f"% wrong at μ = {forced.mu:g} and {lorenz.mu:g}", 100 * strong, 100 * weak)
+    inert = all_of("The EKF is too inert to follow regime switches quickly", slower)
+    fails = all_of("The EKF fails to trace switches, especially at low noise", [*lost, noise])
+    return [*concluded("abstract", inert), *concluded("§7", fails)]
+
+
+def like_figure_7(wrong_share: xr.DataArray) -> xr.DataArray:
+    """Whether each filter, at each SKIP, does what the caption says."""
+    return (wrong_share < FAITHFUL) == _faithful_in_print(wrong_share)
+
+
+def _faithful_in_print(runs: xr.DataArray) -> xr.DataArray:
+    last = xr.DataArray(list(LAST_FAITHFUL.values()), {"filter": list(LAST_FAITHFUL)}, "filter")
+    return runs["skip"] <= last
+
+
+def skipped(runs: xr.Dataset, less_noise: xr.Dataset) -> list[Claim]:
+    """`less_noise` repeats the EKF's runs with a smaller ν."""
+    wrong, claims = mean(runs.wrong_share), []
+    alike = like_figure_7(runs.section_wrong_share).all("skip")
+    for name, last in LAST_FAITHFUL.items():
+        claim = f"The {name} traces the regimes (wrong under {FAITHFUL:.0%}) up to SKIP-{last} only"
+        judged = traces(claim, wrong.sel(filter=name), _faithful_in_print(wrong).sel(filter=name))
+        cause = one_example("section", alike.sel(filter=name), shared.exhibit("7"))
+        claims.append(judged.because(cause))
+    ekf, ikf3 = (100 * wrong.sel(filter=name).drop_sel(skip=0) for name in LAST_FAITHFUL)
+    reduced = 100 * mean(less_noise.wrong_share.sel(filter="EKF").drop_sel(skip=0))
+    return stated(
+        "Figure 7",
+        *claims,
+        lower("With skipping, IKF3 is wrong less than the EKF (% of the time)", ikf3, ekf),
+        lower(f"The EKF is worse with ν reduced to {less_noise.nu:g} (% wrong)", ekf, reduced),
+    )

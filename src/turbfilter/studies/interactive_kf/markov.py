@@ -1,0 +1,21 @@
+"""The variant of IKF1 whose error model is fitted by least squares (§6, after Table 8)."""
+
+import numpy as np
+import xarray as xr
+from scipy.linalg import solve_discrete_are
+
+from turbfilter.studies.interactive_kf.settings import twin
+
+
+def markov_sensitivity(*, mu: float, nu: float, psi: float, steps: int, seeds: int) -> xr.DataArray:
+    """Per seed, s_x of the steady gain. A constant error model needs no run of the filter."""
+    sensitivities = []
+    for seed in range(seeds):
+        case = twin("lorenz63", mu, psi, steps, seed)
+        anomalies = case.truth - case.system.mean_state
+        transposed = np.linalg.lstsq(anomalies[:-1], anomalies[1:])[0]  # Lᵀ
+        Q, R = mu * np.eye(3) + nu * case.system.correlation, psi * np.eye(3)
+        forecast = solve_discrete_are(transposed, np.eye(3), Q, R)
+        gain = forecast @ np.linalg.inv(forecast + R)
+        sensitivities.append(np.linalg.norm(gain[0]))
+    return xr.DataArray(sensitivities, dims="seed")

@@ -1,0 +1,40 @@
+"""The stored runs behind the twelve tables, each fetched only when a claim reads it."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import xarray as xr
+
+from turbfilter.studies.interactive_kf.delta import delta_matrices
+from turbfilter.studies.interactive_kf.published import family_of
+from turbfilter.studies.interactive_kf.search import other_noises
+from turbfilter.studies.interactive_kf.settings import FILTERS
+from turbfilter.studies.resampling import mean
+from turbfilter.studies.runs import stored
+
+# The corners of the Lorenz tables that the text calls "small system noise".
+WEAK, SMALL, TINY = ({"mu": slice(top), "nu": slice(top)} for top in (1e-2, 1e-4, 1e-5))
+
+
+@dataclass
+class Tables:
+    seeds: int
+    double_well_steps: int
+    lorenz_steps: int
+    families: dict[str, xr.Dataset] = field(default_factory=dict)
+
+    def holding(self, table: int) -> xr.Dataset:
+        """The `delta_matrices` of the table's family."""
+        family = family_of(table)
+        if family not in self.families:
+            steps = {"double_well_steps": self.double_well_steps, "lorenz_steps": self.lorenz_steps}
+            self.families[family] = stored(delta_matrices, family, seeds=self.seeds, **steps)
+        return self.families[family]
+
+    def means(self, table: int) -> xr.Dataset:
+        """Each filter's mean Δ over (draw, mu, nu), in the table's family."""
+        return mean(self.holding(table).delta.sel(filter=list(FILTERS))).to_dataset("filter")
+
+    @cached_property
+    def searched(self) -> xr.Dataset:
+        return stored(other_noises, double_well_steps=self.double_well_steps)

@@ -2,11 +2,19 @@
 
 study = catalogue.study("textbook")
 
+spectra = [study.run("lorenz96.dynamical_properties"), study.run("tangents.other_spectra")]
 study.table(
     "table1_1",
     "Lorenz-96: Lyapunov exponent, unstable dimension, KS entropy and correlation time.",
     columns="F quantity value value_sd published",
-    needs=[study.run("lorenz96.dynamical_properties")],
+    needs=spectra,
+)
+study.table(
+    "table1_1_diagnosis",
+    "A diagnosis: Table 1.1 with the zero exponent counted, an Euler tangent, or rescaled time.",
+    columns="reading F quantity value value_sd published",
+    origin="new",
+    needs=spectra,
 )
 study.picture("fig1_1", "Space-time diagrams of Lorenz-96 at F = 6, 8 and 16.")
 study.picture("fig1_2", "The predictor-corrector cycle, drawn from a real filter step.")

@@ -22,6 +22,7 @@ PRINTED = pd.DataFrame(
 )
 DT = 0.02  # The benchmark's 0.05 is too long for F = 16.
 SPIN_UP = 50.0
+ALIGNMENT = 10.0  # the time that the Lyapunov frame gets to align
 WINDOW, LONGEST_WINDOW = 5.0, 20.0  # over which |c(τ)| is integrated, in the time of eq. (1.1)
 BENCHMARK_INFLATION = {"ETKF": 1.02, "EKF": 10 ** (0.05 / 2)}  # EKF: variance ×10 per unit time
 BENCHMARK_BURN_IN = 0.1
@@ -46,7 +47,7 @@ def dynamical_properties(*, seeds: int, duration: float) -> xr.Dataset:
         model = models.Lorenz96(forcing=F, dt=DT)
         for seed in range(seeds):
             u = path(model, duration, "properties", seed).values
-            exponents.append(lyapunov_spectrum(model, u, discard=round(10 / DT)))
+            exponents.append(lyapunov_spectrum(model, u, discard=round(ALIGNMENT / DT)))
             covariance = autocovariance(u, lags).mean(axis=1)
             energy = model.sites * covariance[0] / 2  # E_p, which rescales time in eq. (1.2)
             c = np.abs(covariance) / covariance[0]
@@ -60,24 +61,6 @@ def dynamical_properties(*, seeds: int, duration: float) -> xr.Dataset:
         {"F": list(PRINTED.index), "window": DT * np.arange(lags)},
         {"duration": duration},
     )
-
-
-def properties_table(run: xr.Dataset) -> pd.DataFrame:
-    """One row per forcing and quantity, beside the print."""
-    # A flow has one exponent that is exactly zero; the sign of its estimate is noise.
-    neutral = abs(run.exponent) == abs(run.exponent).min("index")
-    growing = (run.exponent > 0) & ~neutral
-    quantities = xr.Dataset(
-        {
-            "lambda_1": run.exponent.max("index"),
-            "N_plus": growing.sum("index"),
-            "KS": run.exponent.where(growing).sum("index"),
-            "T_corr": run.T_corr.sel(window=WINDOW, method="nearest", drop=True),
-        }
-    ).to_dataarray("quantity")
-    summary = {"value": quantities.mean("seed"), "value_sd": quantities.std("seed", ddof=1)}
-    table = xr.Dataset(summary).to_dataframe(["F", "quantity"]).reset_index()
-    return table.assign(published=PRINTED.to_numpy().ravel())
 
 
 def benchmark(*, seeds: int, cycles: int) -> xr.Dataset:

@@ -50,7 +50,38 @@ def properties(run: xr.Dataset, table: pd.DataFrame) -> Figure:
 def readable_properties(table: pd.DataFrame) -> pd.DataFrame:
     text = [f"{r.value:.2f} ± {r.value_sd:.2f} ({r.published:g})" for r in table.itertuples()]
     grid = table.assign(text=text).pivot(index="F", columns="quantity", values="text")
-    return grid[list(SYMBOLS)].rename(columns=SYMBOLS, index=str)
+    return grid[table["quantity"].unique()].rename(columns=SYMBOLS, index=str)
+
+
+def other_readings(readings: xr.DataArray) -> Figure:
+    title = (
+        f"Diagnosis of Table 1.1: {readings.sizes['reading']} readings were tried, "
+        f"and none changes a verdict\nLorenz-96; each mark is one of {readings.sizes['seed']} runs"
+    )
+    figure, (axes,) = panels(title, 1, 3, 3.9)
+    places = np.arange(readings.sizes["F"])[:, None]
+    runs = np.linspace(-0.06, 0.06, readings.sizes["seed"])
+    for ax, quantity in zip(axes, readings.quantity.values, strict=True):
+        values, printed = readings.sel(quantity=quantity), PRINTED[quantity].to_numpy()[:, None]
+        counted = quantity == "N_plus"
+        for row, (reading, marker) in enumerate(zip(values, "os^v", strict=True)):
+            x = places + 0.2 * (row - 1.5) + runs
+            y = reading.values - printed if counted else reading.values / printed
+            style = {"color": SERIES[row], "label": reading.reading.item(), "ms": 3.5}
+            ax.plot(x.ravel(), y.ravel(), marker, **style)
+        ax.axhline(0 if counted else 1, color="black", lw=0.7)
+        ax.set_xticks(places.ravel(), readings.F.values)
+        ax.set(title=SYMBOLS[quantity], xlabel="$F$")
+        ax.set_ylabel("value − printed" if counted else "value / printed")
+        ax.locator_params("y", integer=counted)
+    legend_below(figure)
+    return figure
+
+
+def readable_readings(table: pd.DataFrame) -> pd.DataFrame:
+    each = {name: readable_properties(rows) for name, rows in table.groupby("reading", sort=False)}
+    grid = pd.concat(each)
+    return grid.set_axis([f"{reading}; F = {F}" for reading, F in grid.index])
 
 
 def space_time(solutions: dict[float, xr.DataArray]) -> Figure:
@@ -85,7 +116,7 @@ def predictor_corrector(cycle: xr.Dataset) -> Figure:
     left.errorbar(0, first.x, first.x_sd, fmt="o", color=BLUE, capsize=3)
     left.annotate("$p_{m,+}$", (0, first.x + first.x_sd), (3, 5), textcoords="offset points")
     left.set_xticks([0, float(last.time)], ["$m\\Delta t$", "$(m+1)\\Delta t$"])
-    left.set(title="1. Forecast (prediction): mean ± sd", xlabel="time", ylabel="$u$")
+    left.set(title="Forecast (prediction): mean ± sd", xlabel="time", ylabel="$u$")
     densities = {
         "prior $p_{m+1,-}$": (last.x_forecast, last.forecast_sd, ORANGE),
         "likelihood of $v_{m+1}$": (cycle.observation, np.sqrt(cycle.noise_variance), GREEN),
@@ -97,7 +128,7 @@ def predictor_corrector(cycle: xr.Dataset) -> Figure:
         right.plot(density, u, color=colour, label=label)
         right.fill_betweenx(u, density, color=colour, alpha=0.15, lw=0)
     right.axhline(last.truth, color="black", lw=0.8)
-    right.set(title="2. Analysis (correction) at $(m+1)\\Delta t$", xlabel="probability density")
+    right.set(title="Analysis (correction) at $(m+1)\\Delta t$", xlabel="probability density")
     legend_below(figure)
     return figure
 

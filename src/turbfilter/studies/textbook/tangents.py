@@ -1,0 +1,58 @@
+"""Further Lyapunov spectra: of Lorenz-96 with an Euler tangent, and of Lorenz-63."""
+
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from turbfilter import models
+from turbfilter.diagnostics import lyapunov_spectrum
+from turbfilter.models.state_space import Tangent
+from turbfilter.numerics.arrays import Array
+from turbfilter.numerics.streams import stream
+from turbfilter.studies.textbook.lorenz96 import ALIGNMENT, PRINTED, SPIN_UP, STUDY, path
+
+EULER_STEP = 0.0025
+SUBSTEPS = 16  # multiplied together at once, which saves most of the QR factorisations
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class EulerTangent(models.Lorenz96):
+    """A step's derivative is the product of I + hJ over the states of its substeps."""
+
+    def step_derivative(self, states: ArrayLike, tangent: Tangent = "euler") -> Array:
+        """`states` are over (step, substep, site)."""
+        fine = models.Lorenz96(forcing=self.forcing, dt=self.dt / np.shape(states)[1])
+        factors = fine.step_derivative(states, tangent).swapaxes(0, 1)
+        return reduce(lambda product, factor: factor @ product, factors)
+
+
+def euler_spectrum(model: models.Lorenz96, u: Array) -> Array:
+    """Along a path `u` of the model's steps h. The tangent I + hJ errs in proportion to h."""
+    grouped = u[: len(u) // SUBSTEPS * SUBSTEPS].reshape(-1, SUBSTEPS, model.sites)
+    coarse = EulerTangent(forcing=model.forcing, dt=SUBSTEPS * model.dt)
+    return lyapunov_spectrum(coarse, grouped, discard=round(ALIGNMENT / coarse.dt))
+
+
+def other_spectra(*, seeds: int, duration: float) -> xr.Dataset:
+    """Each run lasts half the `duration`, since the Euler step is short."""
+    euler = np.empty((len(PRINTED), seeds, 40))
+    for row, seed in np.ndindex(len(PRINTED), seeds):
+        model = models.Lorenz96(forcing=PRINTED.index[row], dt=EULER_STEP)
+        euler[row, seed] = euler_spectrum(model, path(model, duration / 2, "euler", seed).values)
+    three = [_lorenz63(duration / 2, seed) for seed in range(seeds)]
+    return xr.Dataset(
+        {"euler": (("F", "seed", "index"), euler), "lorenz63": (("seed", "direction"), three)},
+        {"F": list(PRINTED.index)},
+        {"duration": duration / 2},
+    )
+
+
+def _lorenz63(duration: float, member: int) -> Array:
+    model = models.Lorenz63()
+    start = np.random.default_rng(stream(STUDY, "lorenz63", member)).normal(size=3)
+    times = model.dt * np.arange(round(duration / model.dt))
+    x = model.simulate(times, initial_state=start, spin_up=SPIN_UP).x.values
+    return lyapunov_spectrum(model, x, discard=round(ALIGNMENT / model.dt))

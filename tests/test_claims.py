@@ -119,3 +119,8 @@ def test_panels_are_lettered_in_reading_order_and_only_once():
     letter_panels(figure)
     titles = [ax.get_title() + ax.get_title("left") for ax in figure.axes]
     assert titles == ["(a)", "(b) right", "", "(c)", "", ""]
+
+
+def test_a_data_array_without_draws_is_a_plain_set_of_cases():
+    assert claims.holds("", "", "", xr.DataArray(True)).verdict == "reproduced"
+    assert claims.holds("", "", "", xr.DataArray(np.eye(2))).basis == "Holds in 2 of 4 cases."

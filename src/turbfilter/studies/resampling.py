@@ -49,4 +49,4 @@ def by_draw(values: Any) -> np.ndarray:
         return values.transpose(DRAW, ...).values.reshape(1 + DRAWS, -1)
     if 1 + DRAWS in np.shape(values):
         raise ValueError("resampled values must stay a DataArray, or their draws count as cases")
-    return np.reshape(values, (1, -1))
+    return np.asarray(values).reshape(1, -1)

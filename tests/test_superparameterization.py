@@ -50,5 +50,5 @@ def test_the_large_scale_step_solves_its_equation():
 
 
 def test_the_forcing_has_the_stated_spectrum():
-    spectrum = np.fft.fft(forcing_covariance(8, np.array([3.0, 1.0]))[0]) / 8
-    np.testing.assert_allclose(spectrum, [0, 3, 1, 0, 0, 0, 1, 3], atol=1e-12)
+    spectrum = np.fft.fft(forcing_covariance(8, np.array([5.0, 3.0, 1.0]))[0]) / 8
+    np.testing.assert_allclose(spectrum, [5, 3, 1, 0, 0, 0, 1, 3], atol=1e-12)

@@ -7,7 +7,7 @@ study.picture(
 )
 study.curves(
     "closures",
-    "The eddy covariance: exact, superparameterized, at equilibrium and left out.",
+    "The eddy covariance: exact, superparameterized, constant, at equilibrium and left out.",
     columns="quantity closure x value",
     origin="reconstructed",
 )

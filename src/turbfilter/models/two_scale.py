@@ -71,8 +71,11 @@ class TwoScale(StateSpaceModel):
 
 
 def forcing_covariance(points: int, variances: Array) -> Array:
-    """The covariance on the grid of a field whose modes ±1, ±2, … have these variances."""
-    return circulant(np.fft.irfft(np.append(0, variances), points, norm="forward"))
+    """The covariance on the grid of a field whose modes 0, ±1, ±2, … have these variances.
+
+    A filter cannot correct a mode that gets no noise, and a closure's bias lies in the mode 0.
+    """
+    return circulant(np.fft.irfft(variances, points, norm="forward"))
 
 
 @inlined

@@ -8,9 +8,20 @@ from matplotlib.figure import Figure
 from turbfilter.plotting.fields import TURN
 from turbfilter.plotting.skill import BAND_NOTE, log_ticks, plain_log_y, skill_curves, summarise
 from turbfilter.plotting.style import GREY, SEQUENTIAL, legend_below, look, panels
-from turbfilter.studies.superparameterization.experiments import EDDIES, INTERVAL, NOISE_VARIANCE
+from turbfilter.studies.superparameterization.experiments import (
+    BASELINE,
+    EDDIES,
+    INTERVAL,
+    NOISE_VARIANCE,
+    usual_values,
+)
 
 OURS = "a reconstruction with our own settings"
+SCORES = {
+    "rms": "RMS error of $U$",
+    "spread": "the filter's own sd",
+    "gain": "RMS error / optimal interpolation's",
+}
 
 
 def intermittency(run: xr.Dataset) -> Figure:
@@ -19,13 +30,15 @@ def intermittency(run: xr.Dataset) -> Figure:
     )
     extent = (0, float(run.time[-1]), 0, 2 * np.pi)
     labels = {"U": "large scales $U$", "cov": "eddy covariance cov($U$)"}
+    point = int(run["cov"].max("time").argmax("component"))  # through the strongest burst
+    x = 2 * np.pi * point / run.sizes["component"]
     for (above, below), (name, label) in zip(axes.T, labels.items(), strict=True):
         image = above.imshow(run[name].T, SEQUENTIAL, origin="lower", aspect="auto", extent=extent)
         figure.colorbar(image, ax=above, location="top", label=label)
         above.set_yticks(*TURN)
         above.set_ylabel("$x$")
-        below.plot(run.time, run[name][:, 0], color="black", lw=0.8)
-        below.set(xlabel="time $t$", ylabel=f"{label.split()[-1]} at $x$ = 0")
+        below.plot(run.time, run[name][:, point], color="black", lw=0.8)
+        below.set(xlabel="time $t$", ylabel=f"{label.split()[-1]} at $x$ = {x:.2f}")
     axes[1, 0].axhline(
         np.sqrt(EDDIES.alpha), color=GREY, ls="--", label="$U^2 = \\alpha$: eddies grow below this"
     )
@@ -34,16 +47,24 @@ def intermittency(run: xr.Dataset) -> Figure:
 
 
 def closures(table: pd.DataFrame) -> Figure:
-    figure, ((values, errors),) = panels(f"Closures for the eddy covariance ({OURS})", 1, 2, 4.2)
+    figure, (axes,) = panels(f"Closures for the eddy covariance ({OURS})", 1, 3, 4.2, 12)
+    values, even, usual = axes
+    places = {"cov": values, "error": even, "error on the truth": usual}
     for (quantity, name), rows in table.groupby(["quantity", "closure"], sort=False):
-        ax = values if quantity == "cov" else errors
-        ax.plot(rows["x"], rows["value"], **look(name, marker=name == "superparameterization"))
+        style = look(name, marker=name == "superparameterization")
+        places[quantity].plot(rows["x"], rows["value"], **style)
+    low, high = usual_values()[[0, -1]]
+    values.axvspan(low, high, color=GREY, alpha=0.15, lw=0, label="99.5 % of the true $U$")
     values.set(xlabel="large-scale value $U$", ylabel="cov($U$)")
-    errors.set(
-        xlabel="lattice spacing $\\Delta$", ylabel="relative RMS error of cov($U$)", yscale="log"
-    )
-    log_ticks(errors, table["x"][table["quantity"] == "error"].unique())
-    legend_below(figure, 4)
+    even.set_title("evenly over the range of (a)")
+    usual.set_title("on the values that the truth takes")
+    usual.sharey(even)
+    for ax in (even, usual):
+        ax.set(xlabel="lattice spacing $\\Delta$", ylabel="relative RMS error of cov($U$)")
+        log_ticks(ax, table["x"][table["quantity"] == "error"].unique())
+        ax.set_yscale("log")
+        plain_log_y(ax)
+    legend_below(figure, 5)
     return figure
 
 
@@ -53,25 +74,21 @@ def filter_skill(run: xr.Dataset) -> tuple[Figure, pd.DataFrame]:
         f"$\\Delta t$ = {INTERVAL}, "
         f"$r^o$ = {NOISE_VARIANCE}; {BAND_NOTE} of {run.sizes['seed']} seeds"
     )
-    figure, axes = panels(title, 2, 2, 7, sharex=True)
-    axes[0, 1].sharey(axes[0, 0])
-    table = summarise(run.to_dataarray("score"))
+    figure, axes = panels(title, 3, 2, 9.5, 9.5, sharex=True)
+    gain = run.rms / run.rms.sel(filter=BASELINE, drop=True)
+    table = summarise(run[["rms", "spread"]].assign(gain=gain).to_dataarray("score"))
     for ax, ((score, forced), rows) in zip(
         axes.flat, table.groupby(["score", "forced"], sort=False), strict=True
     ):
         skill_curves(ax, rows, "sparsity")
-        ax.set_yscale("log" if score == "rms" or forced == "no" else "linear")
         log_ticks(ax, run.sparsity.values)
+        ax.set(yscale="log", ylabel=SCORES[score])
+        ax.set_title(f"prior model {'with' if forced == 'yes' else 'without'} stochastic forcing")
         if score == "rms":
             ax.axhline(run.signal_sd, color="black", ls=":", label="the signal's sd")
-            ax.set_title(
-                f"prior model {'with' if forced == 'yes' else 'without'} stochastic forcing"
-            )
-        else:
-            ax.set_xlabel("grid points per observation")
-    for ax in axes[0]:
-        plain_log_y(ax)
-    axes[0, 0].set_ylabel("RMS error of $U$")
-    axes[1, 0].set_ylabel("the filter's own sd")
-    legend_below(figure, 4)
+        if (score, forced) != ("spread", "no"):
+            plain_log_y(ax)
+    for ax in axes[-1]:
+        ax.set_xlabel("grid points per observation")
+    legend_below(figure, 5)
     return figure, table

@@ -6,6 +6,8 @@ by_interval = {
     "tbhi": study.run("skill.against_interval", "tbhi", needs=[tbhi]),
     "mmt": study.run("skill.against_interval", "mmt", needs=[mmt]),
 }
+slowed = study.run("skill.with_slow_aliases", needs=[tbhi])
+by_damping = study.run("skill.against_damping", needs=[tbhi])
 summary = "median low high diverged"
 
 study.picture("aliasing_sets", "A 20×20 mesh, 5×5 observations and one aliasing set.")
@@ -13,7 +15,7 @@ study.curves(
     "aliasing_gain",
     "The gain from estimating the aliases, against their share of the energy.",
     columns=f"share filter {summary} score",
-    needs=[study.run("skill.against_alias_share")],
+    needs=[study.run("skill.against_alias_share"), by_interval["tbhi"], slowed],
 )
 study.picture(
     "black_swan", "An extreme event in an unresolved mode, recovered from the aliased signal."
@@ -25,13 +27,13 @@ study.curves(
     "tbhi_damping",
     "TBHi: skill against the mean damping in the forecast model.",
     columns=f"factor filter {summary} score",
-    needs=[study.run("skill.against_damping", needs=[tbhi])],
+    needs=[by_damping],
 )
 study.curves(
     "tbhi_one_mode",
     "TBHi: superresolution against one-mode filtering of u₁.",
     columns=f"interval filter {summary} score",
-    needs=[by_interval["tbhi"]],
+    needs=[by_interval["tbhi"], slowed],
 )
 study.picture("mmt_dynamics", "MMT: solitonic bursts, spectrum and distributions.", needs=[mmt])
 for system, (name, truth, interval) in {
@@ -58,7 +60,14 @@ study.curves(
     "The two published tuning rules beside a unit-free rule and a likelihood fit.",
     columns=f"signal scale rule {summary}",
     origin="new",
-    needs=[study.run("skill.tuning_rules", needs=[tbhi, mmt])],
+    needs=[study.run("skill.tuning_rules", needs=[tbhi, mmt]), by_damping],
+)
+study.curves(
+    "robustness",
+    "m-SPEKF, MC SPEKF and GCSSF under the slides' printed tuning.",
+    columns=f"signal interval filter {summary} score",
+    origin="new",
+    needs=[study.run("skill.under_slides_rule", needs=[tbhi, mmt])],
 )
 
 estimates = []

@@ -1,191 +1,186 @@
-"""The slides' statements on the one-dimensional and synthetic examples.
-
-They give no numbers. "Significant skill" is read as a tenth less error than the raw observation,
-"no gain" as less than 5 %, and "nearly optimal" as within 10 % of the best.
-"""
+"""The slides' statements on aliasing, and on the skill of superresolving one set."""
 
 import numpy as np
 import xarray as xr
 
-from turbfilter import scores
 from turbfilter.aliasing import SparseGrid
-from turbfilter.studies.claims import Claim, below, holds, listed, new, span
-from turbfilter.studies.superresolution.signals import BASELINES, FILTERS, FITTED
+from turbfilter.studies import causes
+from turbfilter.studies.claims import (
+    Claim,
+    all_of,
+    concluded,
+    holds,
+    listed,
+    new,
+    span,
+    stated,
+    within,
+)
+from turbfilter.studies.resampling import median
+from turbfilter.studies.superresolution.criteria import (
+    BETTER,
+    SIGNIFICANT,
+    gains,
+    gains_nothing,
+    over_best,
+    skill_ratio,
+)
+from turbfilter.studies.superresolution.signals import FAIR, NAIVE, SPEKFS
 
-SPEKFS = ["m-SPEKF", "MC SPEKF", "GCSSF"]
-GAUSSIAN = "These modes are nearly Gaussian, so stochastic parameters have little to add."
-FAIR = "GCSSF's error over that of one mode with the aliases as noise"
-ALLOWANCE = "Most of the gain over one-mode filtering comes from merely allowing for the aliases."
-
-
-def _median(run: xr.Dataset) -> xr.DataArray:
-    return run.rms.fillna(np.inf).median("seed")
+SPARSE = "slide “FDKF with regularly spaced sparse observations”"
+CONSEQUENCES = "slide “Consequences of assimilating sparse observations”"
+ALGORITHMS = "slide “Dynamic Stochastic Superresolution (DSS)”"
+OUTLINE = "outline of the part on DSS"
+WEAK_SHARE = 0.01  # of the energy: the aliases are negligible
+DETECTED = 0.25  # the error at a peak, over its height
 
 
 def aliasing_sets(fine: int, coarse: int) -> list[Claim]:
     grid = SparseGrid((fine, fine), (coarse, coarse), real=False)
     count, reach = len(grid.sets), int(abs(grid.primary).max())
-    measured = f"{count} sets, |ℓ| ≤ {reach}"
-    return [
-        holds(
-            "5×5 nodes give 25 sets, with |ℓ| ≤ 2",
-            "25 sets, |ℓ| ≤ 2",
-            measured,
-            (count, reach) == (25, 2),
-        )
-    ]
+    counted = holds(
+        "5×5 nodes give 25 sets, with |ℓ| ≤ 2",
+        "25 sets, |ℓ| ≤ 2",
+        f"{count} sets, |ℓ| ≤ {reach}",
+        (count, reach) == (25, 2),
+    )
+    return [*stated("Figure 1", counted), *stated(SPARSE, _uncoupled(fine, coarse))]
 
 
-def aliasing_gain(run: xr.Dataset) -> list[Claim]:
-    rms = _median(run)
-    ratio, fair = (rms.sel(filter="GCSSF") / rms.sel(filter=name) for name in BASELINES[:2])
-    weak = ratio.sel(share=slice(None, 0.011))
-    return [
-        below("Estimating the aliases gains when all three hold equal energy", ratio[-1], 0.95),
-        holds(
-            "It gains nothing when they hold 1 % or less",
-            "as stated",
-            f"error ratio {span(weak)}",
-            weak >= 0.95,
+def _uncoupled(fine: int, coarse: int) -> Claim:
+    """Over the advective terms u_l u_m with l + m = k, leaving out the set of k = 0."""
+    modes = SparseGrid((fine, fine), (coarse, coarse), real=False).wavenumbers
+    k, first = modes[(modes % coarse).any(axis=1)][:, None], modes[None]
+    second = k - first
+    on_mesh = ((-(fine // 2) <= second) & (second < fine - fine // 2)).all(axis=-1)
+    parallel = first[..., 0] * second[..., 1] == first[..., 1] * second[..., 0]
+    terms = on_mesh & ~parallel
+    in_set = [((k - factor) % coarse == 0).all(axis=-1) for factor in (first, second)]
+    inside = np.sum(in_set, axis=0)[terms]
+    share = np.mean(inside > 0)
+    argument = (
+        "Two members of a set differ by a multiple of M, which is itself a mode of the mesh and "
+        "completes a triad with them. What holds is that no term has both factors in the set."
+    )
+    return holds(
+        "No quadratic term in a mode's equation holds another mode of its aliasing set",
+        "l, m ∉ A",
+        f"{share:.1%} of the terms do",
+        share == 0,
+    ).because(causes.proof(argument, "superresolution/aliasing_sets", applies=inside.max() == 1))
+
+
+def aliasing_gain(run: xr.Dataset, tbhi: xr.Dataset, slowed: xr.Dataset) -> list[Claim]:
+    """`run` is over the aliases' share of the energy; the other two are as for `one_mode`."""
+    equal, weak = run.isel(share=-1), run.sel(share=slice(None, WEAK_SHARE))
+    unresolved = all_of(
+        "Aliased observations can be used to estimate the unresolved modes",
+        (
+            within(name, median(each.alias_rms.sel(filter="GCSSF")), high=SIGNIFICANT)
+            for name, each in {"Gaussian modes": equal, "TBHi": tbhi}.items()
         ),
-        new(FAIR, listed(fair), ALLOWANCE),
+        f"an error under {SIGNIFICANT} of the climatology's",
+    )
+    gain = all_of(
+        "Estimating the aliases helps the primary mode if they are as energetic, and not if weak",
+        [
+            gains("equal Gaussian modes", equal.rms),
+            _gains_on_tbhi("TBHi's equal modes", tbhi, slowed),
+            gains_nothing("weak aliases", weak.rms),
+        ],
+        "less error than one-mode filtering; the same error",
+    )
+    rivals = {"with the aliases as noise": FAIR, "that ignores the aliases": NAIVE}
+    return [
+        *concluded(CONSEQUENCES, unresolved, gain),
+        *(
+            new(
+                f"GCSSF's error over that of one mode {words}",
+                listed(median(over_best(run.rms, "GCSSF", [name]))),
+                f"At shares {listed(run.share, 2)}.",
+            )
+            for words, name in rivals.items()
+        ),
     ]
+
+
+def one_mode(run: xr.Dataset, slowed: xr.Dataset) -> list[Claim]:
+    """TBHi against the interval, as it is and with its aliases `slowed`."""
+    naive = median(over_best(run.rms, "GCSSF", [NAIVE]))
+    beats = all_of(
+        "Superresolution beats one-mode filtering of u₁",
+        [
+            within("one that ignores the aliases", naive, high=BETTER),
+            _gains_on_tbhi("one that counts them as noise", run, slowed),
+        ],
+        "implied",
+    )
+    return stated("slide “Comparison of the DSS results and one-mode filtering”", beats)
+
+
+def _gains_on_tbhi(claim: str, run: xr.Dataset, slowed: xr.Dataset) -> Claim:
+    memory = span(slowed.memory.sel(aliases="slowed"), 2)
+    change = (
+        "Aliases that forget themselves between observations are just noise. "
+        f"With them slowed to a correlation of {memory}"
+    )
+    repeated = gains(claim, slowed.rms)
+    return gains(claim, run.rms).because(
+        causes.experiment(change, repeated, "superresolution/tbhi_one_mode")
+    )
 
 
 def against_interval(run: xr.Dataset) -> list[Claim]:
-    rms = _median(run)
-    gcssf = rms.sel(filter="GCSSF", drop=True)
-    cause = (
-        "At long intervals a mode that holds most of the set's energy is best read off directly."
+    skilful = (
+        within(f"{name} has significant skill", skill_ratio(run.rms, name), high=SIGNIFICANT)
+        for name in SPEKFS
     )
+    note = f"With the unit-free rule, at intervals {listed(run.interval)}."
+    rivals = {
+        "the lesser of m-SPEKF's and MC SPEKF's": SPEKFS[:2],
+        "MSM's": ["MSM"],
+        "that of one mode with the aliases as noise": [FAIR],
+    }
     return [
-        below(
-            "GCSSF is superior: it has 1 % less error than m-SPEKF and MC SPEKF",
-            gcssf / rms.sel(filter=SPEKFS[:2]).min("filter"),
-            0.99,
-            f"It ties with MC SPEKF. {GAUSSIAN}",
-        ),
-        *(
-            below(
-                f"{name} has significant skill",
-                rms.sel(filter=name) / rms.sel(filter="observations"),
-                0.9,
-                cause,
-            )
-            for name in SPEKFS
-        ),
-        new(
-            "GCSSF's error over MSM's, by interval", listed(gcssf / rms.sel(filter="MSM")), GAUSSIAN
-        ),
-    ]
-
-
-def one_mode(run: xr.Dataset) -> list[Claim]:
-    rms = _median(run)
-    gcssf = rms.sel(filter="GCSSF", drop=True)
-    fair = gcssf / rms.sel(filter="one mode, aliases as noise")
-    return [
-        below(
-            "Superresolution beats one-mode filtering of u₁",
-            gcssf / rms.sel(filter="one mode"),
-            0.95,
-        ),
-        new(FAIR, listed(fair), ALLOWANCE),
-    ]
-
-
-def against_damping(run: xr.Dataset) -> list[Claim]:
-    rms = _median(run).sel(filter=SPEKFS)
-    cause = "The filters' memory is then too short or too long."
-    rough = (rms / rms.min("factor")).sel(factor=slice(0.5, 2))
-    return [
-        below("A mean damping within a factor of 2 gives nearly optimal skill", rough, 1.1, cause)
-    ]
-
-
-def tuning_rules(run: xr.Dataset) -> list[Claim]:
-    rms = _median(run)
-    published = rms.sel(rule=["slides' rule", "paper's rule"], scale=1)
-    best = np.minimum(rms.sel(scale=1).min("rule"), 1)
-    by_signal = "By signal: " + ", ".join(run.signal.values) + "."
-    spread = (rms.max("scale") / rms.min("scale")).max("signal")
-    return [
-        below(
-            "The slides' rule gives nearly optimal skill",
-            published.sel(rule="slides' rule") / best,
-            1.1,
-            "It mixes the units of u with those of a rate, and its bias noises are too large here.",
-        ),
+        *stated(ALGORITHMS, *skilful),
         *(
             new(
-                f"GCSSF's error over MSM's with the {rule}",
-                listed(rms.sel(rule=rule, scale=1), 4),
-                by_signal,
+                f"GCSSF's error over {words}, by interval",
+                listed(median(over_best(run.rms, "GCSSF", names))),
+                note,
             )
-            for rule in ("paper's rule", "unit-free rule", FITTED)
-        ),
-        new(
-            "Largest ratio of the errors at any two scales of the field",
-            "; ".join(f"{row.rule.item()}: {row.item():.4g}" for row in spread),
-            "inf means that the filter diverged.",
+            for words, names in rivals.items()
         ),
     ]
 
 
 def black_swan(run: xr.Dataset) -> list[Claim]:
-    alias = run.isel(member=1)
-    peak = alias.sel(time=abs(alias.truth).idxmax())
-    miss = {name: float(abs(peak.u.sel(filter=name) / peak.truth - 1)) for name in FILTERS}
-    errors = {name: scores.rmse(run.u.sel(filter=name)[:, 0], run.truth[:, 0]) for name in FILTERS}
+    """MSM sees much of a burst too, so detecting one means following it more closely than MSM."""
+    misses = median(run.peak_error.sel(filter=SPEKFS)).max("filter")
+    detected = all_of(
+        "Superresolution detects a black swan, an extreme event in an unresolved mode",
+        [
+            within("error at the peak, over its height", misses, high=DETECTED),
+            *(_follows_bursts(run, name) for name in SPEKFS),
+        ],
+        "detected",
+    )
+    by_peak = over_best(run.burst_error, "GCSSF", ["MSM"]).sortby(run.peak)
+    primary = run.primary_error.median("seed")
     return [
-        holds(
-            "At an unresolved mode's extreme peak, the SPEKFs' error is under a quarter of it",
-            "detected",
-            "; ".join(f"{name} {value:.0%}" for name, value in miss.items()),
-            [miss[name] <= 0.25 for name in SPEKFS],
+        *concluded(OUTLINE, detected),
+        new(
+            "GCSSF's error over MSM's during the mildest and the highest burst",
+            listed(by_peak[[0, -1]], 2),
+            f"Their peaks are {span(run.peak, 2)} standard deviations.",
         ),
         new(
-            "RMS error of the primary mode around the event",
-            "; ".join(f"{n} {e:.2f}" for n, e in errors.items()),
+            "RMS error of the primary mode during the bursts",
+            "; ".join(f"{row['filter'].item()} {row.item():.2f}" for row in primary),
         ),
     ]
 
 
-def tbhi_dynamics(run: xr.Dataset) -> list[Claim]:
-    drift = float(abs(run.energy / run.energy[0] - 1).max())
-    shares = run.spectrum / run.spectrum.mean()
-    return [
-        holds(
-            "TBHi conserves energy, to 10⁻³ over the run",
-            "as stated",
-            f"{drift:.1e}",
-            drift <= 1e-3,
-        ),
-        holds(
-            "Its modes share the energy equally, to 10 %",
-            "near-equipartition",
-            span(shares),
-            abs(shares - 1) <= 0.1,
-        ),
-    ]
-
-
-def mmt_dynamics(run: xr.Dataset) -> list[Claim]:
-    inertial = run.spectrum.sel(k=slice(20, 1000))
-    slope = np.polyfit(np.log(inertial.k), np.log(inertial), 1)[0]
-    peak = float(run.peak.max()) / run.rms
-    return [
-        holds(
-            "MMT's spectrum decays (slope over j = 20 to 1,000)",
-            "decaying",
-            f"{slope:.2f}",
-            slope < 0,
-        ),
-        # A Gaussian field of this size stays below 4.5 times its rms.
-        holds(
-            "It has solitonic bursts, above 6 times the rms",
-            "as stated",
-            f"{peak:.1f} × rms",
-            peak > 6,
-        ),
-    ]
+def _follows_bursts(run: xr.Dataset, name: str) -> Claim:
+    ratio = median(over_best(run.burst_error, name, ["MSM"]))
+    return within(f"{name}'s error over MSM's", ratio, high=BETTER)

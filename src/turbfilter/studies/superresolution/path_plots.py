@@ -2,18 +2,22 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from turbfilter.plotting.skill import log_ticks
 from turbfilter.plotting.style import (
     GREY,
     OURS,
     legend_below,
     look,
+    nested,
     panels,
     staggered,
 )
+from turbfilter.studies.superresolution.signals import SPEKFS
 
 
 def _estimates(ax: Axes, run: xr.Dataset, member: int, names: Sequence[str]) -> None:
@@ -50,13 +54,17 @@ def pathwise(run: xr.Dataset) -> Figure:
 
 def black_swan(run: xr.Dataset) -> Figure:
     title = (
-        f"A burst of {run.peak_in_sd:.0f} standard deviations in the unresolved $u_2$, "
+        f"A burst of {run.peak.max():.0f} standard deviations in the unresolved $u_2$, "
         f"seen only in $u_1 + u_2 + u_3$\n"
         f"Synthetic modes, $\\Delta t$ = {run.interval:g}, "
         f"bias noises fitted by likelihood ({OURS})"
     )
-    figure, axes = panels(title, 4, 1, 8, sharex=True)
-    observed, first, second, damping = axes[:, 0]
+    figure, axes = panels(title, 5, 1, 10.5)
+    observed, first, second, damping, records = axes[:, 0]
+    for ax in (observed, first, second):
+        ax.sharex(damping)
+        ax.tick_params(labelbottom=False)
+    damping.plot(run.time, run.true_gamma.isel(member=1), **look("truth"), lw=1.6)
     names = run["filter"].values.tolist()
     _observed(observed, run)
     _estimates(first, run, 0, names)
@@ -67,6 +75,19 @@ def black_swan(run: xr.Dataset) -> Figure:
         damping.plot(run.time, alias.gamma, **style, lw=1)
     damping.axhline(0, color=GREY, lw=0.6)
     second.set_ylabel("$|u_2|$")
-    damping.set(ylabel="estimated $\\gamma_2$", xlabel="time $t$")
+    damping.set(ylabel="$\\gamma_2$", xlabel="time $t$")
+    _bursts(records, run)
     legend_below(figure)
     return figure
+
+
+def _bursts(ax: Axes, run: xr.Dataset) -> None:
+    ratio = run.burst_error / run.burst_error.sel(filter="MSM", drop=True)
+    for place, name in enumerate(SPEKFS):
+        style = look(name, marker=True) | nested(place, 4)
+        style["linestyle"] = ""
+        ax.plot(run.peak, ratio.sel(filter=name), **style)
+    ax.axhline(1, color=GREY, lw=0.6)
+    ax.set_title(f"each of {run.sizes['seed']} records, while $|u_2|$ is above half its peak")
+    ax.set(xlabel="the record's peak, in standard deviations", ylabel="error of $u_2$ / MSM's")
+    log_ticks(ax, np.unique(np.geomspace(run.peak.min().item(), run.peak.max().item(), 6).round()))

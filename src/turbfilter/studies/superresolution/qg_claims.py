@@ -4,51 +4,112 @@ import numpy as np
 import xarray as xr
 
 from turbfilter.diagnostics import standard_error
-from turbfilter.studies.claims import Claim, holds, listed, new, span
-from turbfilter.studies.superresolution.qg_filtering import BASELINE
-from turbfilter.studies.superresolution.qg_scores import FLUXES, case_of, scores_of
+from turbfilter.studies import causes
+from turbfilter.studies.claims import Claim, all_of, concluded, holds, listed, new, stated, within
+from turbfilter.studies.superresolution.claims import OUTLINE
+from turbfilter.studies.superresolution.criteria import BETTER
+from turbfilter.studies.superresolution.qg_filtering import BASELINE, COARSE
+from turbfilter.studies.superresolution.qg_scores import (
+    FLUXES,
+    case_of,
+    resampled_scores,
+    scores_of,
+)
+
+NAMES = ("MSM", "GCSSF")
+PERFORMANCE, EVIDENCE = "slide “Performance of DSS”", "superresolution/qg_performance"
+ORDER = "Cases: high latitude at 8² and 16², then low."
+
+
+def more_flux(claim: str, share: xr.DataArray, plain: xr.DataArray) -> Claim:
+    """A `share` of the true mean flux is nearer to 1 than the `plain` one."""
+    measured = f"{listed(share, 2)} against {listed(plain, 2)}"
+    return holds(claim, "implied", measured, abs(share - 1) < BETTER * abs(plain - 1))
+
+
+def less_error(claim: str, ours: xr.Dataset, plain: xr.Dataset) -> Claim:
+    """In the lower layer. Guessing zero, whose error is 1, must be beaten too."""
+    return within(claim, ours.lower_error / plain.lower_error.clip(max=1), high=BETTER)
+
+
+def _coarse(
+    runs: list[xr.Dataset], name: str, factor: int | None = None, shuffled: bool = False
+) -> xr.Dataset:
+    """A filter's scores over `setting`, in ORDER."""
+    cases = (case_of(run, grid, name, factor, shuffled) for run in runs for grid in COARSE)
+    return xr.concat([resampled_scores(case).reset_coords(drop=True) for case in cases], "setting")
+
+
+def _over_itself(name: str, ours: xr.Dataset, plain: xr.Dataset, shuffled: xr.Dataset) -> Claim:
+    claim = (
+        f"{name} with superresolution recovers more of the mean heat flux "
+        "than the same filter without it"
+    )
+    unshuffled = more_flux(claim, ours.flux_of_mean_share, plain.flux_of_mean_share)
+    return unshuffled.because(
+        causes.experiment(
+            "Without superresolution the filter credits the slow aliases to the primary modes, "
+            "which adds a false flux. Counting only the flux that is gone from the error",
+            more_flux(claim, ours.removed_flux_share, plain.removed_flux_share),
+            EVIDENCE,
+        ),
+        causes.experiment(
+            "With that filter's aliases shuffled in time",
+            more_flux(claim, ours.flux_of_mean_share, shuffled.flux_of_mean_share),
+            EVIDENCE,
+        ),
+    )
+
+
+def _filter_claims(runs: list[xr.Dataset], name: str, interpolated: xr.Dataset) -> list[Claim]:
+    ours, plain = _coarse(runs, name), _coarse(runs, name, 1)
+    shuffled = _coarse(runs, name, 1, shuffled=True)
+    claim = f"{name} with superresolution estimates the lower layer better than interpolation"
+    lower = less_error(claim, ours, interpolated)
+    if name != "MSM":
+        repeated = less_error(claim, _coarse(runs, "MSM"), interpolated)
+        change = "The gain is slight. With the bias noises switched off, which gives MSM"
+        lower = lower.because(causes.experiment(change, repeated, EVIDENCE))
+    return [
+        *stated(PERFORMANCE, _over_itself(name, ours, plain, shuffled)),
+        *stated("slide “Upper- and lower-layer streamfunctions”", lower),
+        new(
+            f"{name}: the error of ψ₁ with superresolution, over that without",
+            listed(ours.upper_error / plain.upper_error),
+            ORDER,
+        ),
+        new(
+            f"{name} without superresolution: the error of ψ₂ over that of guessing zero",
+            listed(plain.lower_error),
+            f"It takes slow aliases for white noise. With them shuffled in time, so that they are: "
+            f"{listed(shuffled.lower_error)}. {ORDER}",
+        ),
+    ]
 
 
 def performance_claims(runs: list[xr.Dataset]) -> list[Claim]:
-    def pairs(score: str, name: str, other: str = BASELINE) -> np.ndarray:
-        """(largest factor, `other` at factor 1) over latitudes and the grids that miss k_D."""
-        cases = [
-            [case_of(run, grid, name), case_of(run, grid, other, 1)]
-            for run in runs
-            for grid in (8, 16)
-        ]
-        return np.array([[float(scores_of(case)[score]) for case in pair] for pair in cases]).T
-
-    claims = []
-    order = "Cases: high latitude at 8² and 16², then low."
-    for name in ("MSM", "GCSSF"):
-        for other, words, cause in (
-            (BASELINE, "interpolation", ""),
-            (
-                name,
-                "the same filter without it",
-                f"It helps only where the grid misses the flux. {order}",
-            ),
-        ):
-            ours, plain = pairs("flux_of_mean_share", name, other)
-            claim = f"{name} with superresolution recovers more of the mean heat flux than {words}"
-            measured = f"{listed(ours, 2)} against {listed(plain, 2)}"
-            claims.append(holds(claim, "implied", measured, abs(ours - 1) < abs(plain - 1), cause))
-        ours, plain = pairs("lower_error", name)
-        claim = f"{name} with superresolution estimates the lower layer better than interpolation"
-        claims.append(holds(claim, "implied", f"error ratio {span(ours / plain, 2)}", ours < plain))
+    interpolated = _coarse(runs, BASELINE)
+    flux = all_of(
+        "From sparse surface observations, superresolution recovers more of the eddy heat flux "
+        "than interpolation",
+        (
+            more_flux(name, _coarse(runs, name).flux_of_mean_share, interpolated.flux_of_mean_share)
+            for name in NAMES
+        ),
+        "implied",
+    )
     errors = [
         standard_error(run[key].values) / abs(run[key].values.mean())
         for run in runs
         for key in ("training_flux", "true_flux")
     ]
-    note = "Training and scoring records at high latitude, then low."
     return [
-        *claims,
+        *concluded(OUTLINE, flux),
+        *(claim for name in NAMES for claim in _filter_claims(runs, name, interpolated)),
         new(
             "Relative standard error of the true mean flux, in %",
             listed(100 * np.array(errors), 2),
-            note,
+            "Training and scoring records at high latitude, then low.",
         ),
     ]
 

@@ -4,14 +4,15 @@ Each wavenumber's (ψ₁, ψ₂) is written in its two vertical EOFs χ±, which
 orthonormal in energy. Each EOF is a mode of the set, weighted by its part in ψ₁.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
 
 from turbfilter import models
 from turbfilter.aliasing import Sets, SparseGrid
-from turbfilter.filters.sets.base import SetObservations
+from turbfilter.filters.sets.base import SetFilter, SetObservations
 from turbfilter.filters.sets.gcssf import GCSSF
 from turbfilter.filters.sets.msm import MSM
 from turbfilter.fitting.bias_noise import unit_free
@@ -26,19 +27,21 @@ FACTORS = {8: (1, 2, 4), 16: (1, 2, 4), 32: (1, 2)}  # the filter's cutoff over 
 BASELINE = "optimal interpolation"
 NOISE_SHARE = 0.05  # the observation noise variance over that of ψ₁
 SHELLS = 40  # in the spectra
+COARSE = (8, 16)  # the grids that miss the deformation wavenumber
 
 
 @dataclass(frozen=True)
 class Basis:
-    """The EOFs of a grid's modes: ψ = `vectors` χ, over (wavenumber, layer, EOF)."""
+    """The EOFs of the `aliased` wavenumbers: ψ = `vectors` χ, over (wavenumber, layer, EOF)."""
 
     model: models.Phillips
-    grid: SparseGrid
+    wavenumbers: Array
+    aliased: Sets
     vectors: Array
 
     @property
     def sets(self) -> Sets:
-        sets = self.grid.sets
+        sets = self.aliased
         return Sets(
             2 * sets.offsets, (sets.weights[:, None] * self.vectors[:, 0]).ravel(), sets.real
         )
@@ -52,26 +55,41 @@ class Basis:
 
     def flux(self, product: Array) -> Array:
         """Each wavenumber's heat flux, its conjugate's included, from ψ₁ψ₂*."""
-        return 2 * self.model._heat_flux(self.grid.wavenumbers[:, 1], product)
+        return 2 * self.model._heat_flux(self.wavenumbers[:, 1], product)
 
     def covariance_product(self, index: int, covariance: Array) -> Array:
         """E[ψ₁′ψ₂′*] over (time, the set's wavenumbers), from the set's real covariance."""
-        vectors = self.vectors[self.grid.sets.modes_of(index)]
+        vectors = self.vectors[self.aliased.modes_of(index)]
         count = len(vectors)
         blocks = np.einsum("tkakb->tkab", covariance.reshape(-1, count, 4, count, 4))
         rows = np.stack([vectors, 1j * vectors], axis=-1).reshape(count, 2, 4)
         return np.einsum("ka,tkab,kb->tk", rows[:, 0], blocks, rows[:, 1].conj(), optimize=True)
 
 
-def vertical_eofs(model: models.Phillips, grid: SparseGrid, psi: Array) -> Basis:
-    root = np.linalg.cholesky(model._energy_matrix((grid.wavenumbers**2).sum(axis=1).astype(float)))
+def kept_modes(side: int, size: int, factor: int) -> tuple[Array, Sets]:
+    """The wavenumbers up to `factor` times the Nyquist of a `size`² grid, and their sets.
+
+    Factor 1 has one wavenumber per set. Telling the two Nyquist modes apart would superresolve.
+    """
+    grid = SparseGrid((side, side), (size, size), cutoff=factor * size // 2, mean=False)
+    sets = grid.sets
+    if factor > 1:
+        return grid.wavenumbers, sets
+    occupied = np.diff(sets.offsets) > 0
+    first = sets.offsets[:-1][occupied]
+    offsets = np.append(0, np.cumsum(occupied))
+    return grid.wavenumbers[first], Sets(offsets, sets.weights[first], sets.real)
+
+
+def vertical_eofs(model: models.Phillips, wavenumbers: Array, psi: Array) -> Array:
+    root = np.linalg.cholesky(model._energy_matrix((wavenumbers**2).sum(axis=1).astype(float)))
     scaled = np.einsum("kij,tik->tkj", root, psi)  # the energy is |scaled|²
     _, directions = np.linalg.eigh(np.einsum("tki,tkj->kij", scaled, scaled.conj()))
-    return Basis(model, grid, np.linalg.solve(root.transpose(0, 2, 1), directions))
+    return np.linalg.solve(root.transpose(0, 2, 1), directions)
 
 
 def qg_estimates(latitude: str) -> xr.Dataset:
-    """Per case (grid, factor, filter): the flux and ψ's error over time, spectra and a snapshot."""
+    """Per case (grid, factor, filter, shuffled): flux and errors over time, spectra, a snapshot."""
     training, scoring = (
         load(f"{STUDY}/qg_record-{latitude}-{part}") for part in ("training", "scoring")
     )
@@ -79,44 +97,21 @@ def qg_estimates(latitude: str) -> xr.Dataset:
     plane, side = model._plane, 2 * model.cutoff + 1
     truth = scoring.psi.values
     variance = float(KEPT.total(abs(training.psi.values[:, 0]) ** 2).mean())
-    cases, observed = [], {}
+    cases: list[xr.Dataset] = []
+    observed = {}
     for size in GRIDS:
+        grid = SparseGrid((side, side), (size, size), mean=False)
+        noise, seen = NOISE_SHARE * variance / grid.points, scoring[f"seen_{size}"].values
+        draws = stream(STUDY, f"QG {latitude} noise", size)
+        values = seen + grid.sets.noise(len(seen), noise, draws)
+        observed[f"observed_{size}"] = ((f"y_{size}", f"x_{size}"), grid.samples(values[-1:])[0])
+        record = SetObservations(scoring.time.values, values, noise, grid.sets)
         for factor in FACTORS[size]:
-            grid = SparseGrid(
-                (side, side), (size, size), cutoff=min(factor * size // 2, model.cutoff), mean=False
-            )
-            known = KEPT.pick(training.psi.values, grid.wavenumbers).astype(complex)
-            basis = vertical_eofs(model, grid, known)
-            modes = fit_modes(basis.amplitudes(known), INTERVAL)
-            noise = NOISE_SHARE * variance / grid.points
-            values = scoring[f"seen_{size}"].values
-            values = values + grid.sets.noise(
-                len(values), noise, stream(STUDY, f"QG {latitude} noise", size)
-            )
-            left_out = np.mean(
-                abs(training[f"seen_{size}"].values - grid.sets.observe(known[:, 0])) ** 2, axis=0
-            )
-            methods = {"MSM": (MSM(modes), 1.0), "GCSSF": (GCSSF(unit_free(modes)), 1.0)}
-            if factor == 1:
-                # With times far apart, the Kalman filter falls back on the climatology.
-                methods = {BASELINE: (MSM(modes), 1e6), **methods}
-                observed[f"observed_{size}"] = (
-                    (f"y_{size}", f"x_{size}"),
-                    grid.samples(values[-1:])[0],
-                )
-            for name, (method, stretch) in methods.items():
-                record = SetObservations(
-                    stretch * scoring.time.values, values, noise + left_out, basis.sets
-                )
-                estimate = method.run(record, basis.covariance_product)
-                case = _diagnose(basis, basis.layers(estimate.u), estimate.summaries, truth)
-                cases.append(case.assign_coords(grid=size, factor=factor, filter=name))
+            cases += _cases(model, training, truth, record, size, factor)
+    densities = {name: scoring[f"{name}_density"].values for name in ("energy", "flux")}
     spectra = {
-        f"true_{name}_spectrum": (
-            "shell",
-            shell_sums(plane.k2, plane.multiplicity * scoring[f"{name}_density"].values, SHELLS),
-        )
-        for name in ("energy", "flux")
+        f"true_{name}_spectrum": ("shell", shell_sums(plane.k2, plane.multiplicity * each, SHELLS))
+        for name, each in densities.items()
     }
     return (
         xr.concat(cases, "case", coords="different", compat="equals")
@@ -132,19 +127,61 @@ def qg_estimates(latitude: str) -> xr.Dataset:
     )
 
 
+def _cases(
+    model: models.Phillips,
+    training: xr.Dataset,
+    truth: Array,
+    record: SetObservations,
+    size: int,
+    factor: int,
+) -> Iterator[xr.Dataset]:
+    """Every method on one grid and with one factor."""
+    wavenumbers, aliased = kept_modes(2 * model.cutoff + 1, size, factor)
+    known = KEPT.pick(training.psi.values, wavenumbers).astype(complex)
+    basis = Basis(model, wavenumbers, aliased, vertical_eofs(model, wavenumbers, known))
+    modes = fit_modes(basis.amplitudes(known), INTERVAL)
+    left_out = training[f"seen_{size}"].values - aliased.observe(known[:, 0])
+    noise = record.noise_variance + np.mean(abs(left_out) ** 2, axis=0)
+    record = replace(record, noise_variance=noise, sets=basis.sets)
+
+    def case(name: str, method: SetFilter, seen: SetObservations, shuffled: bool) -> xr.Dataset:
+        estimate = method.run(seen, basis.covariance_product)
+        result = _diagnose(basis, basis.layers(estimate.u), estimate.summaries, truth)
+        return result.assign_coords(grid=size, factor=factor, filter=name, shuffled=shuffled)
+
+    if factor == 1:
+        # With times far apart, the Kalman filter falls back on the climatology.
+        yield case(BASELINE, MSM(modes), replace(record, times=1e6 * record.times), False)
+    for name, method in {"MSM": MSM(modes), "GCSSF": GCSSF(unit_free(modes))}.items():
+        yield case(name, method, record, False)
+        if factor == 1 and size in COARSE:
+            resolved = aliased.observe(KEPT.pick(truth, wavenumbers)[:, 0])
+            yield case(name, method, with_shuffled_aliases(record, resolved), True)
+
+
+def with_shuffled_aliases(record: SetObservations, resolved: Array) -> SetObservations:
+    """All but the `resolved` part in a random order of times: the white noise that it counts as."""
+    rng = np.random.default_rng(stream(STUDY, "QG shuffle"))
+    return replace(record, values=resolved + rng.permutation(record.values - resolved))
+
+
 def _diagnose(basis: Basis, psi: Array, summaries: list[Array | None], truth: Array) -> xr.Dataset:
-    k = basis.grid.wavenumbers
+    """`removed_flux` is the truth's flux less the error's: an optimal filter's `flux_of_mean`."""
+    k = basis.wavenumbers
     k2 = (k**2).sum(axis=1)
-    flux = basis.flux(psi[:, 0] * psi[:, 1].conj())
-    expected = flux + basis.flux(np.hstack([part for part in summaries if part is not None]))
-    energy = 2 * np.mean(abs(basis.amplitudes(psi).reshape(len(psi), -1, 2)) ** 2, axis=0).sum(
-        axis=1
+    exact = KEPT.pick(truth, k)
+    flux, of_truth, of_error = (
+        basis.flux(field[:, 0] * field[:, 1].conj()) for field in (psi, exact, psi - exact)
     )
+    expected = flux + basis.flux(np.hstack([part for part in summaries if part is not None]))
+    chi = basis.amplitudes(psi).reshape(len(psi), -1, 2)
+    energy = 2 * np.mean(abs(chi) ** 2, axis=0).sum(axis=1)
     spectrum = KEPT.place(psi.astype(np.complex64), k)
     return xr.Dataset(
         {
             "flux_of_mean": ("time", flux.sum(axis=1)),
             "expected_flux": ("time", expected.sum(axis=1)),
+            "removed_flux": ("time", (of_truth - of_error).sum(axis=1)),
             "squared_error": (("time", "layer"), KEPT.total(abs(spectrum - truth) ** 2)),
             "energy_spectrum": ("shell", shell_sums(k2, energy, SHELLS)),
             "flux_spectrum": ("shell", shell_sums(k2, flux.mean(axis=0), SHELLS)),

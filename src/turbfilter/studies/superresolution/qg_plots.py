@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from turbfilter.plotting.fields import field_map
 from turbfilter.plotting.skill import band_curve, log_ticks
-from turbfilter.plotting.style import LOOKS, OURS, PURPLE, legend_below, look, nested, panels
+from turbfilter.plotting.style import GREY, LOOKS, OURS, PURPLE, legend_below, look, nested, panels
 from turbfilter.studies.superresolution.qg_filtering import BASELINE
 from turbfilter.studies.superresolution.qg_scores import (
     BLOCKS,
@@ -21,9 +22,10 @@ from turbfilter.studies.superresolution.qg_scores import (
 from turbfilter.studies.superresolution.qg_truth import GRIDS, INTERVAL
 
 METHODS = (BASELINE, "MSM", "GCSSF")
-GRID_LINES = {8: ":", 16: "--", 32: "-"}
+SPECTRA = {"energy": "energy per shell", "flux": "heat flux per shell"}
 SKILL = {
     "flux_of_mean_share": "share of the mean flux",
+    "removed_flux_share": "share gone from the error",
     "upper_error": "relative RMS error of $\\psi_1$",
     "lower_error": "relative RMS error of $\\psi_2$",
 }
@@ -40,59 +42,62 @@ def _marked(name: str) -> dict[str, Any]:
     return look(name, marker=True) | nested(1 + (name != "MSM"), 3)
 
 
+def _spectra(ax: Axes, run: xr.Dataset, key: str, grid: int) -> pd.DataFrame:
+    curves = {"truth": (run[f"true_{key}_spectrum"], 0)}
+    for name in METHODS:
+        case = case_of(run, grid, name)
+        factor = int(case.factor)
+        curves[name] = (case[f"{key}_spectrum"].sel(shell=slice(grid * factor // 2)), factor)
+    tables = []
+    for name, (values, factor) in curves.items():
+        ax.plot(values.shell, values, **_marked(name))
+        rows = {"x": values.shell, "value": values, "low": values, "high": values}
+        tables.append(pd.DataFrame(rows).assign(filter=name, factor=factor))
+    ax.axvline(grid / 2, color=GREY, ls=":", lw=1, label="the grid's Nyquist wavenumber")
+    ax.set(xlabel="$|k|$", ylabel=SPECTRA[key], yscale="log" if key == "energy" else "linear")
+    log_ticks(ax, [1, 2, 4, 8, 16, 32])
+    return pd.concat(tables).assign(latitude=run.latitude, quantity=f"{key}_spectrum", grid=grid)
+
+
+def _skill(ax: Axes, rows: pd.DataFrame) -> None:
+    """The grids side by side, each against the factor."""
+    columns = ["grid", "factor", "shuffled"]
+    order = rows[columns].drop_duplicates().sort_values(columns, ascending=[True, True, False])
+    order["place"] = np.arange(len(order)) + 0.7 * pd.factorize(order["grid"])[0]
+    rows = rows.merge(order).sort_values("place").rename(columns={"value": "median"})
+    for (_, shuffled, name), own in rows.groupby(["grid", "shuffled", "filter"]):
+        if name == BASELINE:
+            places = order["place"][order["grid"] == own["grid"].item()]
+            ax.plot(places, np.full(len(places), own["median"].item()), **look(BASELINE))
+        elif shuffled:
+            ax.plot(own["place"], own["median"], **_marked(str(name)))
+        else:
+            band_curve(ax, own, "place", **_marked(str(name)))
+    ax.set_xticks(order["place"], order["factor"].astype(str).mask(order["shuffled"], "1*"))
+    middles = order.groupby("grid")["place"].mean()
+    ax.set_xticks(middles + 0.01, [f"\n{size}×{size}" for size in middles.index], minor=True)
+    ax.tick_params("x", which="minor", length=0, pad=8)
+
+
 def performance(runs: list[xr.Dataset], grid: int) -> tuple[Figure, pd.DataFrame]:
     subject = (
         f"Spectra from the {grid}×{grid} grid, "
         f"and skill with 10–90 % bands over {BLOCKS} blocks of time"
     )
-    figure, axes = panels(_title(subject, runs[0]), 5, 2, 13, 10)
+    figure, axes = panels(_title(subject, runs[0]), len(SPECTRA) + len(SKILL), 2, 14.5, 10.5)
     tables = []
     for column, run in zip(axes.T, runs, strict=True):
         column[0].set_title(f"{run.latitude} latitude")
-        for ax, key, label in zip(
-            column, ("energy", "flux"), ("energy per shell", "heat flux per shell"), strict=False
-        ):
-            curves = {"truth": (run[f"true_{key}_spectrum"], 0)}
-            for name in METHODS:
-                case = case_of(run, grid, name)
-                curves[name] = (
-                    case[f"{key}_spectrum"].sel(shell=slice(grid * int(case.factor) // 2)),
-                    int(case.factor),
-                )
-            for name, (values, factor) in curves.items():
-                ax.plot(values.shell, values, **_marked(name))
-                rows = {"x": values.shell, "value": values, "low": values, "high": values}
-                tables.append(
-                    pd.DataFrame(rows).assign(
-                        latitude=run.latitude,
-                        quantity=f"{key}_spectrum",
-                        grid=grid,
-                        filter=name,
-                        factor=factor,
-                    )
-                )
-            ax.axvline(
-                grid / 2, color="black", ls="-.", lw=0.6, label="the grid's Nyquist wavenumber"
-            )
-            ax.set(xlabel="$|k|$", ylabel=label, yscale="log" if key == "energy" else "linear")
-            log_ticks(ax, [1, 2, 4, 8, 16, 32])
+        tables += [_spectra(ax, run, key, grid) for ax, key in zip(column, SPECTRA, strict=False)]
         table = skill_table(run)
-        table = table[table["quantity"].isin(SKILL)].assign(x=table["factor"])
-        tables.append(table)
-        for ax, (quantity, label) in zip(column[2:], SKILL.items(), strict=True):
-            for (size, name), rows in table[table["quantity"] == quantity].groupby(
-                ["grid", "filter"]
-            ):
-                style = _marked(name) | {"linestyle": GRID_LINES[size]}
-                if name == BASELINE:
-                    ax.axhline(rows["value"].item(), **style | {"marker": ""})
-                else:
-                    band_curve(ax, rows.rename(columns={"value": "median"}), "factor", **style)
-            ax.set(xlabel="superresolution factor", ylabel=label)
-            log_ticks(ax, [1, 2, 4])
-    for size, line in GRID_LINES.items():
-        axes[-1, -1].plot([], [], line, color="black", label=f"skill on the {size}×{size} grid")
-    legend_below(figure, 4)
+        for ax, (quantity, label) in zip(column[len(SPECTRA) :], SKILL.items(), strict=True):
+            rows = table[table["quantity"] == quantity]
+            _skill(ax, rows)
+            ax.set_ylabel(label)
+            names = rows["quantity"].mask(rows["shuffled"], f"{quantity}, aliases shuffled")
+            tables.append(rows.assign(quantity=names, x=rows["factor"]))
+        column[-1].set_xlabel("superresolution factor (*: aliases shuffled in time), by grid")
+    legend_below(figure, 5)
     columns = ["latitude", "quantity", "grid", "filter", "factor", "x", "value", "low", "high"]
     return figure, pd.concat(tables)[columns]
 

@@ -32,7 +32,10 @@ FILTERS: dict[str, Callable[[Modes], SetFilter]] = {
     "MC SPEKF": partial(MonteCarloSPEKF, seed=stream(STUDY, "Monte Carlo")),
     "GCSSF": GCSSF,
 }
-BASELINES = ("one mode", "one mode, aliases as noise", "observations")
+SPEKFS = ["m-SPEKF", "MC SPEKF", "GCSSF"]
+NAIVE, FAIR = ONE_MODE = ("one mode", "one mode, aliases as noise")
+UNFILTERED = ("observations", "climatology")
+BASELINES = (*ONE_MODE, *UNFILTERED)
 RULES: dict[str, Callable[[Modes], Modes]] = {
     "slides' rule": slides_rule,
     "paper's rule": paper_rule,
@@ -46,7 +49,10 @@ DAMPING, MEAN_STAY, BURST_NOISE = (2.0, -0.08), (10.0, 5.0), 0.1
 
 @dataclass(frozen=True)
 class Signal:
-    """`training` and each of `tests` are over (sample, member). The primary mode comes first."""
+    """`training` and each of `tests` are over (sample, member). The primary mode comes first.
+
+    `damping` is the true γ of each test, where the signal has one.
+    """
 
     title: str
     members: list[int]
@@ -54,6 +60,7 @@ class Signal:
     sampling: float
     training: Array
     tests: list[Array]
+    damping: Sequence[Array] = ()
 
     @cached_property
     def fit(self) -> Modes:
@@ -63,6 +70,16 @@ class Signal:
         return replace(
             self, training=factor * self.training, tests=[factor * t for t in self.tests]
         )
+
+    def with_slow_aliases(self, interval: float) -> Self:
+        """Sampled every `interval`, in which the aliases move on by only one of their samples."""
+
+        def slowed(samples: Array) -> Array:
+            primary = samples[:: samples_in(interval, self.sampling), 0]
+            return np.column_stack([primary, samples[: len(primary), 1:]])
+
+        tests = [slowed(test) for test in self.tests]
+        return replace(self, sampling=interval, training=slowed(self.training), tests=tests)
 
     def record(
         self, seed: int | None, interval: float, cycles: int
@@ -92,16 +109,20 @@ def assimilate(name: str, modes: Modes, record: SetObservations) -> SetEstimate:
     with warnings.catch_warnings(action="ignore", category=DivergenceWarning):
         if name in FILTERS:
             return FILTERS[name](modes).run(record)
-        allowance = modes.variance[1:].sum() if name == "one mode, aliases as noise" else 0.0
+        allowance = modes.variance[1:].sum() if name == FAIR else 0.0
         alone = replace(
             record, noise_variance=record.noise_variance + allowance, sets=Sets.single(1)
         )
         return MSM(modes[:1]).run(alone)
 
 
-def primary(name: str, modes: Modes, record: SetObservations) -> Array:
-    """A filter's or a baseline's estimate of the primary mode."""
-    return (record.values if name == "observations" else assimilate(name, modes, record).u)[:, 0]
+def estimated(name: str, modes: Modes, record: SetObservations) -> Array:
+    """A filter's or a baseline's u over (time, mode). What it leaves out keeps its mean."""
+    u = np.tile(modes.mean, (len(record.times), 1))
+    if name != "climatology":
+        own = record.values if name == "observations" else assimilate(name, modes, record).u
+        u[:, : own.shape[1]] = own
+    return u
 
 
 def simulated(name: str, seeds: int) -> Signal:
@@ -115,22 +136,23 @@ def simulated(name: str, seeds: int) -> Signal:
 def gaussian(alias_share: float, seeds: int, cycles: int) -> Signal:
     """Three Ornstein–Uhlenbeck modes of total variance 1; the two aliases hold `alias_share`."""
     modes = _three_modes([1 - alias_share, alias_share / 2, alias_share / 2])
-    return _synthetic("Gaussian", lambda times, rng: modes.simulate(times, rng)[0], seeds, cycles)
+    return _synthetic("Gaussian", modes.simulate, seeds, cycles)
 
 
 def intermittent(seeds: int, cycles: int, bursting: Sequence[int] = (0, 1, 2)) -> Signal:
     """Three modes, of which those `bursting` switch at random between damping and growth."""
     modes = _three_modes([0.5, 0.05, 0.05])
 
-    def path(times: Array, rng: np.random.Generator) -> Array:
-        u = modes.simulate(times, rng)[0]
+    def path(times: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+        u, gamma = modes.simulate(times, rng)
         for j in bursting:
             unstable, kicks = False, Sets.single(1).noise(len(times), BURST_NOISE * SAMPLING, rng)
             for k in range(1, len(times)):
                 unstable ^= rng.random() < SAMPLING / MEAN_STAY[unstable]
-                rate = complex(-DAMPING[unstable], modes.parameters.omega_hat[j])
+                gamma[k, j] = DAMPING[unstable]
+                rate = complex(-gamma[k, j], modes.parameters.omega_hat[j])
                 u[k, j] = np.exp(rate * SAMPLING) * u[k - 1, j] + kicks[k, 0]
-        return u
+        return u, gamma
 
     return _synthetic("intermittent", path, seeds, cycles)
 
@@ -139,12 +161,15 @@ def _three_modes(variances: list[float]) -> Modes:
     return Modes.ornstein_uhlenbeck([0.5, 1, 1], [1, -4, 6], variances)
 
 
-def _synthetic(title: str, path: Callable[..., Array], seeds: int, cycles: int) -> Signal:
+def _synthetic(
+    title: str, path: Callable[..., tuple[Array, Array]], seeds: int, cycles: int
+) -> Signal:
     """Independent records of `cycles` times 0.2, and a training record twice as long."""
 
-    def record(member: int, samples: int) -> Array:
+    def record(member: int, samples: int) -> tuple[Array, Array]:
         rng = np.random.default_rng(stream(STUDY, title, member))
-        return path(SAMPLING * np.arange(-200, samples), rng)[200:]
+        u, gamma = path(SAMPLING * np.arange(-200, samples), rng)
+        return u[200:], gamma[200:]
 
-    tests = [record(seed + 1, 2 * cycles) for seed in range(seeds)]
-    return Signal(title, [1, 2, 3], 3, SAMPLING, record(0, 4 * cycles), tests)
+    tests, damping = zip(*(record(seed + 1, 2 * cycles) for seed in range(seeds)), strict=True)
+    return Signal(title, [1, 2, 3], 3, SAMPLING, record(0, 4 * cycles)[0], list(tests), damping)

@@ -7,12 +7,26 @@ import numpy as np
 import xarray as xr
 
 from turbfilter import scores
+from turbfilter.diagnostics import autocovariance
 from turbfilter.fitting.bias_noise import unit_free
 from turbfilter.models.modes import Modes
+from turbfilter.numerics.intervals import samples_in
 from turbfilter.studies.superresolution import signals
-from turbfilter.studies.superresolution.signals import BASELINES, FILTERS, FITTED, RULES, Signal
+from turbfilter.studies.superresolution.signals import (
+    BASELINES,
+    FILTERS,
+    FITTED,
+    ONE_MODE,
+    RULES,
+    UNFILTERED,
+    Signal,
+)
 
-INTERVALS = {"tbhi": (0.01, 0.02, 0.05, 0.1, 0.2, 0.5), "mmt": (0.25, 0.5, 1, 2, 4)}
+INTERVALS = {
+    "tbhi": (0.01, 0.02, 0.05, 0.1, 0.2, 0.5),
+    "mmt": (0.25, 0.5, 1, 2, 4),
+    "intermittent": (0.1, 0.2, 0.5, 1, 2),
+}
 TYPICAL_INTERVAL = {
     "TBHi": 0.02,
     "MMT": 0.5,
@@ -33,18 +47,27 @@ def compare(
     cycles: int,
     names: Sequence[str] = (*FILTERS, *BASELINES),
 ) -> xr.Dataset:
-    """`rms` over the primary mode's sd, and `xc`, the pattern correlation, by (filter, seed)."""
-    values = np.empty((2, len(names), len(signal.tests)))
+    """Scores by (filter, seed).
+
+    The primary mode has `rms`, over its sd, and `xc`, the pattern correlation. `alias_rms` is the
+    aliases' error over that of their climatological mean.
+    """
+    values = np.empty((3, len(names), len(signal.tests)))
     for seed in range(len(signal.tests)):
         truth, record = signal.record(seed, interval, cycles)
         kept = slice(min(SETTLING, len(truth) // 2), None)
+        exact = truth[kept, : signal.modelled]
+        guessed = signals.estimated("climatology", modes, record)[kept]
         for row, name in enumerate(names):
-            estimate, exact = signals.primary(name, modes, record)[kept], truth[kept, 0]
-            rms = scores.rmse(estimate, exact) / np.sqrt(signal.fit.variance[0])
-            values[:, row, seed] = rms, scores.pattern_correlation(estimate, exact)
+            u = signals.estimated(name, modes, record)[kept]
+            values[:, row, seed] = (
+                scores.rmse(u[:, 0], exact[:, 0]) / np.sqrt(signal.fit.variance[0]),
+                scores.pattern_correlation(u[:, 0], exact[:, 0]),
+                scores.rmse(u[:, 1:], exact[:, 1:]) / scores.rmse(guessed[:, 1:], exact[:, 1:]),
+            )
     values[~np.isfinite(values)] = np.nan
-    each = ("filter", "seed")
-    return xr.Dataset({"rms": (each, values[0]), "xc": (each, values[1])}, {"filter": list(names)})
+    labels = {"score": ["rms", "xc", "alias_rms"], "filter": list(names)}
+    return xr.DataArray(values, labels, ("score", "filter", "seed")).to_dataset("score")
 
 
 def _along(name: str, values: Iterable[Any], result: Callable[[Any], xr.Dataset]) -> xr.Dataset:
@@ -58,6 +81,50 @@ def against_interval(system: str, *, seeds: int, cycles: int) -> xr.Dataset:
         "interval", map(float, INTERVALS[system]), lambda dt: compare(signal, modes, dt, cycles)
     )
     return result.assign_attrs(title=f"{signal.title}, $u_{{{signal.members[0]}}}$")
+
+
+def with_slow_aliases(*, seeds: int, cycles: int) -> xr.Dataset:
+    """TBHi's u₁ at each interval, beside aliases that keep their memory from one time to the next.
+
+    `memory` is the aliases' largest |autocorrelation| over an interval, as they are and slowed.
+    """
+    signal = signals.simulated("tbhi", seeds)
+
+    def memory(of: Signal, interval: float) -> float:
+        covariance = autocovariance(of.training[:, 1:], samples_in(interval, of.sampling) + 1)
+        return float(abs(covariance[-1] / covariance[0]).max())
+
+    def result(interval: float) -> xr.Dataset:
+        slow = signal.with_slow_aliases(interval)
+        modes = slow.tuned("unit-free rule", interval)
+        scored = compare(slow, modes, interval, cycles, ["MSM", "GCSSF", *ONE_MODE])
+        return scored.assign(memory=("aliases", [memory(s, interval) for s in (signal, slow)]))
+
+    run = _along("interval", map(float, INTERVALS["tbhi"]), result)
+    return run.assign_coords(aliases=["as they are", "slowed"])
+
+
+def under_slides_rule(*, seeds: int, cycles: int) -> xr.Dataset:
+    """Each `case` is a signal and an interval.
+
+    `growth` is the modes' largest σ_γ² / (d_γ² γ̂). Above 1, u has an infinite variance.
+    """
+    cases = {
+        "tbhi": signals.simulated("tbhi", seeds),
+        "mmt": signals.simulated("mmt", seeds),
+        "intermittent": signals.intermittent(seeds, cycles),
+    }
+    results = []
+    for system, signal in cases.items():
+        modes = signal.tuned("slides' rule", 0)
+        p = modes.parameters
+        growth = np.max(p.sigma_gamma**2 / (p.d_gamma**2 * p.gamma_hat))
+        for interval in map(float, INTERVALS[system]):
+            scored = compare(signal, modes, interval, cycles, [*FILTERS, *UNFILTERED])
+            results.append(
+                scored.assign(growth=growth).assign_coords(signal=signal.title, interval=interval)
+            )
+    return xr.concat(results, "case", coords=["signal", "interval"])
 
 
 def against_damping(*, seeds: int, cycles: int, interval: float = 0.05) -> xr.Dataset:

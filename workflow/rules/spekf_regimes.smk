@@ -35,8 +35,8 @@ sweeps = {
     },
     "III_parameters": {18: "Regime III: RMS errors of γ and b against wrong parameters."},
 }
+swept = {name: study.run("sweeps.sweep", name) for name in [*sweeps, "III_time"]}
 for name, figures in sweeps.items():
-    swept = study.run("sweeps.sweep", name)
     for figure, caption in figures.items():
         study.curves(
             f"fig{figure:02}",
@@ -44,9 +44,31 @@ for name, figures in sweeps.items():
             columns="variable window case value dt r filter median low high diverged",
             notebook="skill",
             parameters={"figure": figure, "sweep": name},
-            needs=[swept],
+            needs=[swept[name]],
         )
-
+sums = [study.run("sweeps.gaussian_sum", regime) for regime in ("I", "II")]
+by_time = [swept[f"{regime}_time"] for regime in ("I", "II", "III")]
+study.curves(
+    "tekf_readings",
+    "The readings of TEKF side by side, in the three regimes.",
+    columns="regime quantity dt r filter median low high diverged",
+    origin="new",
+    needs=[*by_time, swept["I_parameters"], swept["II_intervals"], swept["III_parameters"]],
+)
+study.curves(
+    "closure_errors",
+    "What each moment closure costs, and GCF's forecast variance over SPEKF's.",
+    columns="regime quantity dt r median low high diverged",
+    origin="new",
+    needs=[*by_time, swept["I_parameters"]],
+)
+study.curves(
+    "hidden_parameters",
+    "What the filters learn of γ and b: wrong means, dominant minima and false stability.",
+    columns="regime quantity r x filter median low high diverged",
+    origin="new",
+    needs=[*by_time, swept["II_intervals"], study.run("wrong_means.recovery"), *sums],
+)
 study.curves(
     "optimal_gap",
     "SPEKF, GCF and the Gaussian-sum SPEKF beside the particle filter: error against cost.",

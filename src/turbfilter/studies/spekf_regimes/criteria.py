@@ -1,64 +1,150 @@
 """The paper's words for skill, as tests on medians over seeds.
 
-"At least as good" allows 2 %, "comparable" 10 %, and "much better" needs a tenth less error.
+"At least as good" allows 2 % and "better" needs as much. "Comparable" allows 10 %, and "much
+better" needs as much. Scores are DataArrays over (draw, point, filter).
 """
 
+from collections.abc import Sequence
+
 import numpy as np
-import pandas as pd
 import xarray as xr
 
-from turbfilter.plotting.skill import summarise
-from turbfilter.studies.claims import Claim, holds, span
+from turbfilter.studies.claims import COMPARABLE, SLACK, Claim, all_of, holds, span, within
+from turbfilter.studies.resampling import median
 
-SLACK, COMPARABLE = 1.02, 1.1
 BEST = ["SPEKF", "GCF", "DMF"]
 TANGENT = ["SDMF", "TEKF"]
 SUITE = BEST + TANGENT
-PRINTED = "TEKF, printed"
+TEKFS = ["TEKF", "TEKF, printed", "TEKF, relaxing"]
+# The paper's ranges, as conditions for `where`. `lag` is Δt over the decorrelation time 1/γ̂.
+CORRECT = "case == 'correct'"
+LONG = {"I": "dt >= 0.8", "II": "dt >= 1"}  # "Δt ∼ 1/γ̂"
+DISTINCT = "lag > 0.25 and r < 1"  # §7.2 excepts short intervals, and signals dominated by noise
+CAUTIOUS = "(case == 'd_gamma' and factor >= 1) or (case != 'd_gamma' and factor <= 1)"
+OFTEN = 0.05  # a share of the unstable intervals
+READINGS = "spekf_regimes/tekf_readings"
 
 
-def medians(run: xr.Dataset, name: str = "u", window: int = 0) -> pd.DataFrame:
-    """A row per point, with its settings and a column per filter; ∞ where most runs overflowed.
-
-    `name` is a variable, for its RMS error, or one of the statistics of the γ estimate.
-    """
-    score = run[name] if name in run.data_vars else run.rms.sel(variable=name).isel(window=window)
-    table = summarise(score).pivot(index="point", columns="filter", values="median").fillna(np.inf)
-    settings = {key: run[key].values for key in ("dt", "r", "case")}
-    factor = run.value / run.true_value.where(run.true_value > 0)
-    return table.assign(**settings, factor=factor.fillna(1).values)
+def errors(run: xr.Dataset, variable: str = "u", window: int = 0) -> xr.DataArray:
+    return _medians(run, run.rms.sel(variable=variable, drop=True), window)
 
 
-def ratio(
-    claim: str, top: pd.Series, bottom: pd.Series, low: float, high: float, cause: str = ""
-) -> Claim:
-    values = (top / bottom).to_numpy()
-    inside = (values >= low) & (values <= high)
-    return holds(claim, "as stated", f"ratio {span(values)}", inside, cause)
+def statistic(run: xr.Dataset, name: str, window: int = 0) -> xr.DataArray:
+    """One of `measures.STATISTICS`."""
+    return _medians(run, run[name], window)
 
 
-def no_worse(t: pd.DataFrame, first: str, second: str, where: str, cause: str = "") -> Claim:
-    return ratio(f"{first} ≳ {second}, {where}", t[first], t[second], 0, SLACK, cause)
+def over_trivial(run: xr.Dataset, variable: str = "u", window: int = 0) -> xr.DataArray:
+    """The error over that of the climatology or, for u, of the observations if they are better."""
+    own = run.sel(variable=variable, drop=True)
+    trivial = np.minimum(own.climatology, np.sqrt(run.r)) if variable == "u" else own.climatology
+    return _medians(run, own.rms / trivial, window)
 
 
-def better(t: pd.DataFrame, first: str, second: str, where: str, cause: str = "") -> Claim:
-    return ratio(f"{first} > {second}, {where}", t[first], t[second], 0, 1, cause)
+def over_chance(run: xr.Dataset, window: int = 0) -> xr.DataArray:
+    """The error of u over the most that the observations' own would be."""
+    return _medians(run, run.rms.sel(variable="u", drop=True) / run.chance_limit, window)
 
 
-def much_better(t: pd.DataFrame, first: str, second: str, where: str, cause: str = "") -> Claim:
-    return ratio(f"{first} ≫ {second}, {where}", t[first], t[second], 0, 1 / COMPARABLE, cause)
+def _medians(run: xr.Dataset, score: xr.DataArray, window: int) -> xr.DataArray:
+    factor = (run.value / run.true_value.where(run.true_value > 0)).fillna(1).round(6)
+    scores = median(score.isel(window=window, drop=True)).rename("score")
+    return scores.assign_coords(factor=factor, lag=run.dt * run.gamma_hat)
 
 
-def comparable(t: pd.DataFrame, names: list[str], where: str, cause: str = "") -> Claim:
-    claim = f"{' ~ '.join(names)}, {where}"
-    return ratio(claim, t[names].max(axis=1), t[names].min(axis=1), 1, COMPARABLE, cause)
+def where(scores: xr.DataArray, *conditions: str) -> xr.DataArray:
+    return scores.query(point=" and ".join(f"({condition})" for condition in conditions))
 
 
-def diverges(t: pd.DataFrame, name: str, where: str, cause: str = "") -> Claim:
-    """The paper's definition: the RMS error exceeds the observation error."""
-    return ratio(f"{name} diverges, {where}", t[name], np.sqrt(t["r"]), 1, np.inf, cause)
+def pooled(scores: Sequence[xr.DataArray]) -> xr.DataArray:
+    return xr.concat(scores, "point", join="exact")
 
 
-def has_skill(t: pd.DataFrame, names: list[str], where: str, cause: str = "") -> Claim:
-    claim = f"{', '.join(names)} beat the observations, {where}"
-    return ratio(claim, t[names].max(axis=1), np.sqrt(t["r"]), 0, 1, cause)
+def ratio(scores: xr.DataArray, first: str | list[str], second: str) -> xr.DataArray:
+    return scores.sel(filter=first, drop=True) / scores.sel(filter=second, drop=True)
+
+
+def spread(scores: xr.DataArray, names: list[str]) -> xr.DataArray:
+    """The worst filter's error over the best one's."""
+    return scores.sel(filter=names).max("filter") / scores.sel(filter=names).min("filter")
+
+
+def no_worse(scores: xr.DataArray, first: str, second: str, suffix: str = "") -> Claim:
+    return within(f"{first} ≳ {second}{suffix}", ratio(scores, first, second), high=SLACK)
+
+
+def better(scores: xr.DataArray, first: str, second: str, suffix: str = "") -> Claim:
+    return within(f"{first} > {second}{suffix}", ratio(scores, first, second), high=1 / SLACK)
+
+
+def much_better(scores: xr.DataArray, first: str, second: str, suffix: str = "") -> Claim:
+    return within(f"{first} ≫ {second}{suffix}", ratio(scores, first, second), high=1 / COMPARABLE)
+
+
+def comparable(scores: xr.DataArray, names: list[str], suffix: str = "") -> Claim:
+    return within(f"{' ~ '.join(names)}{suffix}", spread(scores, names), high=COMPARABLE)
+
+
+def best(scores: xr.DataArray, claim: str, name: str, rivals: list[str]) -> Claim:
+    lead = scores.sel(filter=name, drop=True) / scores.sel(filter=rivals).min("filter")
+    return within(claim, lead, high=SLACK)
+
+
+def each(claim: str, ratios: xr.DataArray, names: list[str], **limits: float) -> Claim:
+    """`within` for every one of the filters, so that the others' cases cannot outvote one."""
+    parts = [within(name, ratios.sel(filter=name), **limits) for name in names]
+    return all_of(claim, parts, parts[0].published)
+
+
+def diverge(excess: xr.DataArray, names: list[str], suffix: str = "") -> Claim:
+    """`excess` is from `over_chance`."""
+    verb = "diverge" if len(names) > 1 else "diverges"
+    return each(f"{' and '.join(names)} {verb}{suffix}", excess, names, low=1)
+
+
+def skilful(claim: str, relative: xr.DataArray, names: list[str]) -> Claim:
+    """`relative` is from `over_trivial`."""
+    return each(claim, relative, names, high=1)
+
+
+def minima_detected(estimates: xr.DataArray, names: list[str], suffix: str = "") -> Claim:
+    """`estimates` are of γ at its dominant minima. A filter that keeps γ̂ stays positive."""
+    values = estimates.sel(filter=names)
+    claim = f"The γ of {', '.join(names)} turns negative at the dominant minima{suffix}"
+    return holds(claim, "detected", f"mean estimate {span(values, 2)}", values < 0)
+
+
+def false_stability(shares: xr.DataArray, claim: str) -> Claim:
+    """`shares` are of the unstable intervals in which a filter's γ is far above zero."""
+    tangent = shares.sel(filter=TANGENT)
+    often = tangent > np.maximum(OFTEN, shares.sel(filter="SPEKF", drop=True))
+    measured = f"in shares of {span(tangent, 2)}; SPEKF {span(shares.sel(filter='SPEKF'), 2)}"
+    return holds(claim, f"in over {OFTEN:.0%}, and more than SPEKF", measured, often)
+
+
+def least_sensitive(losses: xr.DataArray, name: str, claim: str) -> Claim:
+    """`losses` are from `sensitivity` or `worst_case`."""
+    return best(losses, claim, name, [other for other in SUITE if other != name])
+
+
+def grows(claim: str, gap: xr.DataArray, along: str, fixed: str) -> Claim:
+    """`gap` rises at every step of the setting `along`, for each value of the setting `fixed`."""
+    table = gap.reset_coords(drop=True).assign_coords({along: gap[along], fixed: gap[fixed]})
+    steps = table.set_index(point=[fixed, along]).unstack("point").diff(along)
+    return holds(claim, "monotonically", f"steps of {span(steps, 2)}", steps > 0)
+
+
+def by_factor(scores: xr.DataArray) -> xr.DataArray:
+    """A parameter sweep over (draw, filter, case, dt, r, factor)."""
+    table = scores.set_index(point=["case", "dt", "r", "factor"]).reset_coords(drop=True)
+    return table.unstack("point")
+
+
+def worst_case(scores: xr.DataArray) -> xr.DataArray:
+    """Per panel of a parameter sweep, the largest error."""
+    return by_factor(scores).max("factor")
+
+
+def sensitivity(scores: xr.DataArray) -> xr.DataArray:
+    """The `worst_case` over the error at the true parameter."""
+    return worst_case(scores) / by_factor(scores).sel(factor=1, drop=True)

@@ -1,110 +1,102 @@
-"""What the paper says of its path-wise figures, judged on whole runs."""
+"""What the paper says of its path-wise figures, judged on all seeds."""
 
-import numpy as np
 import xarray as xr
 
-from turbfilter.studies.claims import Claim, holds, listed, span
-from turbfilter.studies.spekf_regimes.criteria import (
-    BEST,
-    PRINTED,
-    SUITE,
-    TANGENT,
-    better,
-    comparable,
-    has_skill,
-    medians,
-    much_better,
-)
+from turbfilter.studies import causes
+from turbfilter.studies.claims import SLACK, Claim, all_of, stated, within
+from turbfilter.studies.spekf_regimes import criteria as c
+from turbfilter.studies.spekf_regimes.criteria import BEST, LONG, SUITE, TANGENT, errors, where
 
 
-def _mean_recovered(run: xr.Dataset, names: list[str]) -> Claim:
-    bias = medians(run, "gamma_bias")[names].to_numpy() / run.gamma_hat
-    claim = f"{', '.join(names)} recover the mean of γ within a tenth"
-    cause = "DMF, whose mean lacks the flux E[u′γ′], makes up for it with a lower γ."
-    return holds(claim, "as stated", f"relative bias {span(bias, 2)}", abs(bias) <= 0.1, cause)
+def _perfect_filter_has_skill(run: xr.Dataset) -> Claim:
+    claim = "The perfect filter beats the observations and the climatology"
+    return within(claim, c.over_trivial(run).sel(filter="SPEKF"), high=1 / SLACK)
 
 
-def _minima_detected(run: xr.Dataset, names: list[str]) -> Claim:
-    values = medians(run, "gamma_at_minima")[names].to_numpy()
-    claim = f"The γ of {', '.join(names)} is negative in the 2 % most unstable intervals"
-    cause = "The estimate is pulled towards γ̂: at long Δt it dips, but only to about zero."
-    return holds(claim, "as stated", f"mean {span(values, 2)}", values < 0, cause)
-
-
-def _perfect(run: xr.Dataset) -> list[Claim]:
-    skill = has_skill(medians(run), ["SPEKF"], "with correct parameters")
-    return [skill, _mean_recovered(run, ["SPEKF"]), _minima_detected(run, ["SPEKF"])]
+def _figure_1(run: xr.Dataset) -> list[Claim]:
+    minima = c.minima_detected(c.statistic(run, "gamma_at_minima"), ["SPEKF"])
+    return stated("§5.2", _perfect_filter_has_skill(run), minima)
 
 
 def _figure_2(run: xr.Dataset) -> list[Claim]:
-    return _perfect(run)[:2]
+    return stated("§5.2", _perfect_filter_has_skill(run))
+
+
+def _similarly_well(run: xr.Dataset, variable: str, names: list[str], claim: str) -> Claim:
+    """Filters that all ignored the data would be similar too."""
+    skill = c.skilful("skill", c.over_trivial(run, variable), names)
+    return all_of(claim, [c.comparable(errors(run, variable), names), skill])
 
 
 def _figure_3(run: xr.Dataset) -> list[Claim]:
-    minima = medians(run, "gamma_at_minima")
-    lowest = minima["SPEKF"] <= minima[BEST].min(axis=1)
-    return [
-        _mean_recovered(run, BEST),
-        comparable(medians(run, "gamma"), BEST, "for γ"),
-        comparable(medians(run, "b"), SUITE, "for b", "TEKF and SDMF spoil b at long times."),
-        holds(
-            "SPEKF's γ is the lowest of the three at the dominant minima",
-            "as stated",
-            "; ".join(f"{name} {listed(minima[name], 2)}" for name in BEST),
-            lowest,
-            "The closures move γ further on a burst, which does not lower their error in γ.",
-        ),
-    ]
+    minima = c.statistic(run, "gamma_at_minima")
+    similar = [c.comparable(errors(run, "gamma"), BEST), c.minima_detected(minima, BEST)]
+
+    def of_b(own: xr.Dataset) -> Claim:
+        return _similarly_well(own, "b", SUITE, "All filters estimate b similarly well")
+
+    shorter = of_b(run.isel(point=run.dt.values < run.dt.values.max()))
+    return stated(
+        "§7.2",
+        all_of("SPEKF, GCF and DMF estimate γ alike, and detect its dominant minima", similar),
+        of_b(run).because(causes.experiment("At the shorter Δt", shorter, "spekf_regimes/fig03")),
+    )
+
+
+def _ahead_of_the_tangent_filters(scores: xr.DataArray, suffix: str) -> Claim:
+    worst = scores.sel(filter=BEST).max("filter")
+    claim = f"SPEKF, GCF and DMF outperform SDMF and TEKF{suffix}"
+    return c.each(claim, worst / scores, TANGENT, high=1 / SLACK)
 
 
 def _figure_4(run: xr.Dataset) -> list[Claim]:
-    u, gamma = medians(run), medians(run, "gamma")
-    cause = "γ is unobservable at this Δt, so every filter's error is near its climatological sd."
-    return [
-        *(better(u, "DMF", name, "with a wrong σ_u") for name in TANGENT),
-        *(much_better(gamma, "SPEKF", name, "for γ", cause) for name in (*TANGENT, PRINTED)),
-    ]
+    u = errors(run)
+    low_noise = _ahead_of_the_tangent_filters(where(u, "factor < 1"), "")
+    cause = causes.experiment("For σ_u^M < σ_u", low_noise, "spekf_regimes/fig04")
+    return stated("§7.2.1", _ahead_of_the_tangent_filters(u, ", with a wrong σ_u").because(cause))
 
 
 def _figure_8(run: xr.Dataset) -> list[Claim]:
-    errors = [medians(run, "gamma", window)["SPEKF"].item() for window in (1, 2, 3)]
-    claim = "γ is estimated better in intervals 1 and 2 than in the quiescent one"
-    return [
-        *_perfect(run),
-        holds(claim, "as stated", listed(errors), np.less(errors[:2], errors[2])),
-    ]
+    skill = c.pooled([c.over_trivial(run, window=window) for window in (1, 2, 3)])
+    first, second, quiet = (errors(run, "gamma", w).sel(filter="SPEKF") for w in (1, 2, 3))
+    return stated(
+        "§8.2.1",
+        within("The perfect filter has skill in each interval", skill.sel(filter="SPEKF"), high=1),
+        c.minima_detected(c.statistic(run, "gamma_at_minima", 1), ["SPEKF"], " of interval 1"),
+        within(
+            "γ is estimated better in intervals 1 and 2 than in the quiescent one",
+            c.pooled([first / quiet, second / quiet]),
+            high=1 / SLACK,
+        ),
+    )
 
 
 def _figure_9(run: xr.Dataset) -> list[Claim]:
-    false = medians(run, "false_stability").iloc[-1]
-    return [
-        _minima_detected(run, BEST),
-        *(better(medians(run, window=1), "DMF", name, "in interval 1") for name in TANGENT),
-        holds(
-            "At the longest Δt, SDMF and TEKF take instability for γ > 2 more often than SPEKF",
-            "as stated",
-            "; ".join(f"{name} {false[name]:.1%}" for name in ("SPEKF", *TANGENT)),
-            false[TANGENT] > false["SPEKF"],
+    u = errors(run, window=1)
+    late = _ahead_of_the_tangent_filters(where(u, LONG["II"]), "")
+    cause = causes.experiment("At Δt ≥ 1", late, "spekf_regimes/fig12")
+    return stated(
+        "§8.2.1",
+        c.minima_detected(c.statistic(run, "gamma_at_minima", 1), BEST, " of interval 1"),
+        _ahead_of_the_tangent_filters(u, " in interval 1").because(cause),
+        c.false_stability(
+            where(c.statistic(run, "false_stability", 1), LONG["II"]),
+            "At Δt ≥ 1, SDMF and TEKF take instability for strong stability",
         ),
-    ]
+    )
 
 
 def _figure_10(run: xr.Dataset) -> list[Claim]:
-    cause = "At the longest Δt it is SPEKF that falls behind there."
-    return [comparable(medians(run, window=3), SUITE, "in the quiescent interval", cause)]
+    return stated("§8.2", c.comparable(errors(run, window=3), SUITE, ", in the quiescent interval"))
 
 
 def _figure_17(run: xr.Dataset) -> list[Claim]:
-    u = medians(run)
-    return [
-        comparable(u, SUITE, "for u"),
-        has_skill(u, SUITE, "in Regime III"),
-        _mean_recovered(run, [*BEST, "SDMF"]),
-    ]
+    claim = "All filters have a good and comparable skill"
+    return stated("§9.2", _similarly_well(run, "u", SUITE, claim))
 
 
 BY_FIGURE = {
-    1: _perfect,
+    1: _figure_1,
     2: _figure_2,
     3: _figure_3,
     4: _figure_4,

@@ -3,60 +3,49 @@
 from collections.abc import Sequence
 
 import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from turbfilter import Observations
 from turbfilter.plotting.style import GREY, legend_below, look, panels, staggered, typeset
 from turbfilter.studies.spekf_regimes import labels
 from turbfilter.studies.spekf_regimes.settings import Realisation
 from turbfilter.studies.spekf_regimes.sweeps import Point
 
 ROWS = {"u": "Re $u$", "gamma": "$\\gamma$", "b": "Re $b$"}
+Span = tuple[float, float]
 
 
 def paths(
     regime: str,
     case: Realisation,
     names: Sequence[str],
-    columns: Sequence[tuple[Point, tuple[float, float]]],
+    columns: Sequence[tuple[Point, Span]],
     overview: bool = False,
     interval: int | None = None,
 ) -> Figure:
-    """One column per setting and time span. `overview` adds |u| over the whole run on top."""
+    """One column per setting and time span. `overview` adds |u| over the whole run on top.
+
+    Several filters also get a row of their errors in u, which a burst's scale would hide.
+    """
+    suite, wide = len(names) > 1, len(columns) > 1
     title = f"Regime {regime}, $\\chi$ = {typeset(round(case.model.chi, 2))}: "
-    title += "the filter suite" if len(names) > 1 else "the perfect filter"
+    title += "the filter suite" if suite else "the perfect filter"
     title += f" in interval {interval}" if interval else ""
-    wide = len(columns) > 1
-    figure, axes = panels(title, 3 + overview, len(columns), 7 + 1.5 * overview, 13 if wide else 9)
-    for index, (column, (point, span)) in enumerate(zip(axes[-3:].T, columns, strict=True)):
-        record, truth = case.observe(point.dt, point.r), case.truth.sel(time=slice(*span))
+    rows = len(ROWS) + suite + overview
+    figure, axes = panels(title, rows, len(columns), 1 + 2 * rows, 13 if wide else 9)
+    for index, (column, (point, span)) in enumerate(zip(axes[overview:].T, columns, strict=True)):
+        record = case.observe(point.dt, point.r)
         estimates = {name: case.assimilate(name, record, point.wrong) for name in names}
-        for ax, (variable, label) in zip(column, ROWS.items(), strict=True):
-            ax.plot(truth.time, truth[variable].real, **look("truth"), lw=0.6, alpha=0.6)
-            if variable == "u":
-                seen = (record.times >= span[0]) & (record.times <= span[1])
-                ax.plot(
-                    record.times[seen],
-                    record.values[seen].real,
-                    "o",
-                    color=GREY,
-                    mfc="none",
-                    ms=3.5,
-                    mew=0.6,
-                    label="observations",
-                )
-            low, high = ax.get_ylim()
-            for order, (name, estimate) in enumerate(estimates.items()):
-                shown = estimate[variable].sel(time=slice(*span))
-                ax.plot(
-                    shown.time,
-                    shown.real,
-                    **staggered(name, order, len(names)),
-                    lw=1,
-                    zorder=10 - order,
-                )
-            # A wild estimate leaves the frame, and does not flatten the rest.
-            margin = (0.5 if wide else 2.0) * (high - low)
-            ax.set_ylim(np.clip(ax.get_ylim(), low - margin, high + margin))
+        sections = {name: estimate.sel(time=slice(*span)) for name, estimate in estimates.items()}
+        truth = case.truth.sel(time=slice(*span))
+        _observations(column[0], record, span)
+        for ax, variable in zip(column, ROWS, strict=False):
+            _estimates(ax, truth, sections, variable, margin=0.5 if wide else 2.0)
+        if suite:
+            _errors(column[-1], truth, sections, point.r)
+        for ax, label in zip(column, [*ROWS.values(), "$|$error of $u|$"], strict=False):
             ax.set(xlim=span, ylabel=label if index == 0 else "")
             ax.locator_params(axis="x", nbins=6, integer=True, steps=[1, 2, 5, 10])
         heading = labels.settings({"dt": point.dt, "r": point.r} | point.wrong)
@@ -66,16 +55,47 @@ def paths(
         column[0].set_title(f"interval {index + 1}: {heading}" if overview else heading)
         column[-1].set_xlabel("time $t$")
     if overview:
-        grid = axes[0, 0].get_gridspec()
-        for ax in axes[0]:
-            ax.remove()
-        top = figure.add_subplot(grid[0, :])
-        top.plot(case.truth.time, abs(case.truth.u), color="black", lw=0.6)
-        top.set(ylabel="true $|u|$", xlabel="time $t$")
-        for number, (_, span) in enumerate(columns, start=1):
-            top.axvspan(*span, color=GREY, alpha=0.25, lw=0)
-            top.text(
-                sum(span) / 2, 1.02, str(number), ha="center", transform=top.get_xaxis_transform()
-            )
-    legend_below(figure, 8)
+        _overview(figure, axes[0], case, [span for _, span in columns])
+    legend_below(figure, 9)
     return figure
+
+
+def _observations(ax: Axes, record: Observations, span: Span) -> None:
+    seen = (record.times >= span[0]) & (record.times <= span[1])
+    times, values = record.times[seen], record.values[seen].real
+    ax.plot(times, values, "o", color=GREY, mfc="none", ms=3.5, mew=0.6, label="observations")
+
+
+def _curves(ax: Axes, series: dict[str, xr.DataArray]) -> None:
+    for order, (name, values) in enumerate(series.items()):
+        ax.plot(values.time, values, **staggered(name, order, len(series)), lw=1, zorder=10 - order)
+
+
+def _estimates(
+    ax: Axes, truth: xr.Dataset, sections: dict[str, xr.Dataset], variable: str, margin: float
+) -> None:
+    """A wild estimate leaves the frame, at `margin` times the truth's range."""
+    ax.plot(truth.time, truth[variable].real, **look("truth"), lw=0.6, alpha=0.6)
+    low, high = ax.get_ylim()
+    _curves(ax, {name: section[variable].real for name, section in sections.items()})
+    room = margin * (high - low)
+    ax.set_ylim(*np.clip(ax.get_ylim(), low - room, high + room))
+
+
+def _errors(ax: Axes, truth: xr.Dataset, sections: dict[str, xr.Dataset], r: float) -> None:
+    _curves(ax, {name: abs(section.u - truth.u) for name, section in sections.items()})
+    ax.axhline(np.sqrt(r), color="black", ls=":", label="observation error $\\sqrt{r^o}$")
+    ax.set_ylim(0, min(ax.get_ylim()[1], float(abs(truth.u).max())))
+
+
+def _overview(figure: Figure, row: np.ndarray, case: Realisation, spans: list[Span]) -> None:
+    """It takes the place of the `row` of axes."""
+    grid = row[0].get_gridspec()
+    for ax in row:
+        ax.remove()
+    top = figure.add_subplot(grid[0, :])
+    top.plot(case.truth.time, abs(case.truth.u), color="black", lw=0.6)
+    top.set(ylabel="true $|u|$", xlabel="time $t$")
+    for number, span in enumerate(spans, start=1):
+        top.axvspan(*span, color=GREY, alpha=0.25, lw=0)
+        top.text(sum(span) / 2, 1.02, str(number), ha="center", transform=top.get_xaxis_transform())

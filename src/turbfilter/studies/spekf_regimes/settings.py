@@ -14,6 +14,7 @@ from turbfilter import DivergenceWarning, Observations, filters, models
 from turbfilter.numerics.arrays import Array
 from turbfilter.numerics.intervals import samples_in
 from turbfilter.numerics.streams import stream
+from turbfilter.studies.spekf_regimes.relaxing_tekf import RelaxingTEKF
 
 STUDY = "spekf_regimes"
 _COMMON: dict[str, Any] = {
@@ -39,10 +40,15 @@ FILTERS: dict[str, Callable[[models.SpekfMode], Any]] = {
     "SDMF": filters.SDMF,
     "TEKF": filters.TEKF,
     "TEKF, printed": partial(filters.TEKF, form="printed"),
+    "TEKF, relaxing": RelaxingTEKF,
+    "Gaussian-sum SPEKF": filters.GaussianSumSPEKF,
 }
+SHOWN = tuple(FILTERS)[:6]  # in the paper's figures
+SWEPT = (*SHOWN, "TEKF, relaxing")
 SAMPLING = 0.02  # of the truth; every observation time is a multiple
 TRANSIENT = 20.0  # left out of every score
 WINDOW = 20.0  # the length of Regime II's intervals
+EPISODE = 1.0  # an unstable episode has a negative mean γ over this long
 
 
 @dataclass(frozen=True)
@@ -66,34 +72,46 @@ class Realisation:
         with warnings.catch_warnings(action="ignore", category=DivergenceWarning):
             return FILTERS[name](replace(self.model, **wrong)).run(record)
 
+    def around_largest_burst(self, length: float) -> tuple[float, float]:
+        size = np.where(self._can_centre(length), abs(self.truth.u.values), 0)
+        return self._span(size.argmax(), length)
+
     @cached_property
     def intervals(self) -> list[tuple[float, float]]:
-        """The start and end of three windows, found on the truth alone.
+        """The start and end of Figure 8's three windows, found on the truth alone.
 
         1. Around the largest |u|.
         2. Elsewhere, the successive peaks of |u|, 3 to 12 apart, whose lesser is most prominent.
-        3. Of the windows in which γ turns negative, that with the smallest peak of |u|.
+        3. Of the windows centred on their deepest unstable episode, that with the lowest peak |u|.
         """
-        time, size, width = (
-            self.truth.time.values,
-            abs(self.truth.u.values),
-            round(WINDOW / SAMPLING),
-        )
-        allowed = (time >= TRANSIENT + WINDOW / 2) & (time <= time[-1] - WINDOW / 2)
-        first = time[np.where(allowed, size, 0).argmax()]
+        first = self.around_largest_burst(WINDOW)
+        return [first, self._twin_bursts(sum(first) / 2), self._quiet_episode()]
 
+    def _twin_bursts(self, away_from: float) -> tuple[float, float]:
+        time, size = self.truth.time.values, abs(self.truth.u.values)
         peaks, found = scipy.signal.find_peaks(size, prominence=0.1, distance=round(3 / SAMPLING))
         middles = (peaks[1:] + peaks[:-1]) // 2
         merit = np.minimum(found["prominences"][1:], found["prominences"][:-1])
-        merit *= (
-            allowed[middles] & (np.diff(time[peaks]) <= 12) & (abs(time[middles] - first) > WINDOW)
-        )
-        second = time[middles[merit.argmax()]]
+        merit *= self._can_centre(WINDOW)[middles] & (np.diff(time[peaks]) <= 12)
+        merit *= abs(time[middles] - away_from) > WINDOW
+        return self._span(middles[merit.argmax()], WINDOW)
 
-        unstable = scipy.ndimage.minimum_filter1d(self.truth.gamma.values, width) < 0
-        tallest = scipy.ndimage.maximum_filter1d(size, width)
-        third = time[np.where(allowed & unstable, tallest, np.inf).argmin()]
-        return [(centre - WINDOW / 2, centre + WINDOW / 2) for centre in (first, second, third)]
+    def _quiet_episode(self) -> tuple[float, float]:
+        width = round(WINDOW / SAMPLING)
+        gamma = scipy.ndimage.uniform_filter1d(self.truth.gamma.values, round(EPISODE / SAMPLING))
+        deepest = gamma == scipy.ndimage.minimum_filter1d(gamma, width)
+        tallest = scipy.ndimage.maximum_filter1d(abs(self.truth.u.values), width)
+        # A short record may hold no such window, and then gives the nearest thing.
+        order = np.lexsort((tallest, gamma >= 0, ~deepest, ~self._can_centre(WINDOW)))
+        return self._span(order[0], WINDOW)
+
+    def _can_centre(self, length: float) -> Array:
+        time = self.truth.time.values
+        return (time >= TRANSIENT + length / 2) & (time <= time[-1] - length / 2)
+
+    def _span(self, sample: int | np.integer, length: float) -> tuple[float, float]:
+        centre = float(self.truth.time[sample])
+        return centre - length / 2, centre + length / 2
 
 
 def realisation(regime: str, duration: float, member: int, **changes: float) -> Realisation:

@@ -3,218 +3,221 @@
 from collections.abc import Callable
 from functools import partial
 
-import numpy as np
-import pandas as pd
 import xarray as xr
 
-from turbfilter.studies.claims import Claim, holds, span
+from turbfilter.studies.causes import experiment
+from turbfilter.studies.claims import COMPARABLE, SLACK, Claim, all_of, stated, within
+from turbfilter.studies.spekf_regimes import criteria as c
 from turbfilter.studies.spekf_regimes.criteria import (
     BEST,
-    COMPARABLE,
-    PRINTED,
-    SLACK,
+    CAUTIOUS,
+    CORRECT,
+    DISTINCT,
+    LONG,
+    READINGS,
     SUITE,
     TANGENT,
-    better,
-    comparable,
-    diverges,
-    has_skill,
-    medians,
-    much_better,
-    no_worse,
-    ratio,
+    errors,
+    where,
 )
+from turbfilter.studies.spekf_regimes.sweeps import DROWNING
 
-AFFINE = "The consistent TEKF keeps the affine terms that eq. (B.1) drops; see the printed form."
-SHORT = "At short observation times the filters differ too little."
-NOT_OPTIMAL = (
-    "Exact moments do not make a linear analysis optimal, so a closure can come out ahead."
-)
-OFF_SCALE = "SDMF and TEKF fail by amounts that vary over orders of magnitude."
+FOUR = [*BEST, "SDMF"]
+AS_PRINTED = "With TEKF as eq. (B.1) prints it"
+RELAXING = "With the relaxing TEKF, a diagnosis"
 
 
-def _hierarchy_I(t: pd.DataFrame, where: str) -> list[Claim]:
-    close = "At short Δt or large noise the two differ by 3 % at most, in either direction."
+def _figure(number: int) -> str:
+    return f"spekf_regimes/fig{number:02}"
+
+
+def _hierarchy_I(u: xr.DataArray, suffix: str, figure: int) -> list[Claim]:
+    distinct, precise = where(u, DISTINCT), where(u, DISTINCT, "r == r.min()")
+
+    def ahead(first: str, second: str) -> Claim:
+        repeated = c.better(precise, first, second)
+        cause = experiment("At the smallest noise", repeated, _figure(figure))
+        return c.better(distinct, first, second, suffix).because(cause)
+
+    relaxing = experiment(RELAXING, c.better(distinct, "SDMF", "TEKF, relaxing"), READINGS)
     return [
-        no_worse(t, "SPEKF", "GCF", where, NOT_OPTIMAL),
-        no_worse(t, "GCF", "DMF", where, NOT_OPTIMAL),
-        better(t, "DMF", "SDMF", where, close),
-        better(t, "SDMF", "TEKF", where, close),
-        better(t, "SDMF", PRINTED, where, "With the affine terms dropped, TEKF damps its errors."),
+        c.no_worse(u, "SPEKF", "GCF", suffix),
+        c.no_worse(u, "GCF", "DMF", suffix),
+        ahead("DMF", "SDMF"),
+        ahead("SDMF", "TEKF").because(relaxing),
     ]
 
 
-def _gap_grows(t: pd.DataFrame, along: str, within: str) -> Claim:
-    gaps = (t[SUITE].max(axis=1) - t[SUITE].min(axis=1)).groupby(t[within])
-    grows = np.concatenate([gap.to_numpy()[1:] >= gap.to_numpy()[:-1] for _, gap in gaps])
-    claim = f"The difference between the best and the worst filter grows with {along}"
-    cause = "Once SDMF and TEKF have diverged, the gap levels off or shrinks."
-    return holds(claim, "monotonically", f"in {grows.mean():.0%} of the steps", grows, cause)
+def _gap_grows(u: xr.DataArray, along: str, names: list[str] = SUITE) -> Claim:
+    """As a ratio, since an absolute gap grows with the errors themselves."""
+    symbol, fixed = {"dt": ("Δt", "r"), "r": ("r°", "dt")}[along]
+    claim = f"The ratio of the worst filter's error to the best one's grows with {symbol}"
+    return c.grows(claim, c.spread(u, names), along, fixed)
+
+
+def _gap_grows_with_noise(u: xr.DataArray, figure: int) -> Claim:
+    change = "Without SDMF and TEKF, which fail worst at small noise"
+    cause = experiment(change, _gap_grows(u, "r", BEST), _figure(figure))
+    return _gap_grows(u, "r").because(cause)
 
 
 def _figure_5(run: xr.Dataset) -> list[Claim]:
-    t = medians(run).query("case == 'correct'")
-    late, where = t.query("dt >= 0.8 and r <= 0.05"), "at Δt ≥ 0.8 and small noise"
-    return [
-        *_hierarchy_I(t, "with correct parameters"),
-        comparable(t.query("dt <= 0.1"), SUITE, "at Δt ≤ 0.1"),
-        _gap_grows(t, "Δt", "r"),
-        *(
-            diverges(late, name, where, "Its median stays just below the observation error.")
-            for name in (*TANGENT, PRINTED)
-        ),
-    ]
+    u = where(errors(run), CORRECT)
+    late = where(c.over_chance(run), CORRECT, LONG["I"], "r == r.min()")
+    return stated(
+        "§7.2",
+        *_hierarchy_I(u, ", with correct parameters", 5),
+        c.comparable(where(u, "dt <= 0.1"), SUITE, ", at Δt ≤ 0.1"),
+        _gap_grows(u, "dt"),
+        c.diverge(late, TANGENT, " at Δt ≥ 0.8 and small noise"),
+    )
 
 
 def _figure_6(run: xr.Dataset) -> list[Claim]:
-    t = medians(run)
-    correct = t.query("case == 'correct'")
-    cause = "At Δt ≥ 0.4 SPEKF keeps its lead, or with too small a d_γ^M falls well behind."
-    return [
-        comparable(t.query("r >= 1"), SUITE, "when noise dominates (r° ≥ 1)", cause),
-        _gap_grows(correct, "r°", "dt"),
-        has_skill(correct, BEST, "with correct parameters"),
-    ]
-
-
-def _sensitivity(t: pd.DataFrame, names: list[str]) -> pd.DataFrame:
-    """Per panel, the largest error over the error at the true parameter."""
-    panel = ["case", "dt", "r"]
-    return t.groupby(panel)[names].max() / t.query("factor == 1").set_index(panel)[names]
-
-
-def _least_sensitive(t: pd.DataFrame, name: str, others: list[str], what: str) -> Claim:
-    worst = _sensitivity(t, others)
-    return holds(
-        f"{name} is the least sensitive to wrong parameters, for {what}",
-        "as stated",
-        "; ".join(f"{other} up to ×{worst[other].max():.3g}" for other in others),
-        worst[name] <= SLACK * worst.min(axis=1),
-        "Which filter suffers most depends on the parameter.",
+    u = errors(run)
+    noisy, drowned = where(u, f"1 <= r < {DROWNING}"), where(u, f"r == {DROWNING}")
+    return stated(
+        "§7.2",
+        c.comparable(noisy, SUITE, ", when noise dominates (r° = 1, 2)").because(
+            experiment(f"At r° = {DROWNING}", c.comparable(drowned, SUITE), _figure(6)),
+            experiment("At Δt = 0.1", c.comparable(where(noisy, "dt == 0.1"), SUITE), _figure(6)),
+        ),
+        _gap_grows_with_noise(where(u, CORRECT, "r < 1"), 6),
     )
 
 
 def _figure_7(run: xr.Dataset) -> list[Claim]:
-    t = medians(run)
-    cautious = t[np.where(t["case"] == "d_gamma", t["factor"] >= 1, t["factor"] <= 1)]
-    fast, slow = (t.query(f"case == 'd_gamma' and {f}") for f in ("factor >= 2", "factor <= 0.5"))
+    u = errors(run)
+    suffix = ", for d_γ^M ≥ d_γ, σ_γ^M ≤ σ_γ or σ_u^M ≤ σ_u"
+    slow = where(u, DISTINCT, "case == 'd_gamma' and factor == 0.25")
+    return stated(
+        "§7.2",
+        *_hierarchy_I(where(u, CAUTIOUS), suffix, 7),
+        c.better(slow, "GCF", "SPEKF", ", for d_γ^M ≪ d_γ"),
+    )
+
+
+def _hierarchy_II(u: xr.DataArray, figure: int) -> list[Claim]:
+    late, early = where(u, LONG["II"]), where(u, "dt < 0.5")
     return [
-        *_hierarchy_I(cautious, "for d_γ^M ≥ d_γ, σ_γ^M ≤ σ_γ or σ_u^M ≤ σ_u"),
-        _least_sensitive(t, "GCF", SUITE, "u"),
-        ratio(
-            "SPEKF is the best for d_γ^M ≫ d_γ",
-            fast["SPEKF"],
-            fast[SUITE].min(axis=1),
-            0,
-            SLACK,
-            NOT_OPTIMAL,
+        c.comparable(u, BEST),
+        c.much_better(u, "DMF", "SDMF").because(
+            experiment("At Δt ≥ 1", c.much_better(late, "DMF", "SDMF"), _figure(figure))
         ),
-        better(slow, "GCF", "SPEKF", "for d_γ^M ≪ d_γ"),
-    ]
-
-
-def _hierarchy_II(t: pd.DataFrame, where: str) -> list[Claim]:
-    return [
-        comparable(t, BEST, where),
-        much_better(t, "DMF", "SDMF", where, SHORT),
-        comparable(t, TANGENT, where, OFF_SCALE),
+        c.comparable(u, TANGENT).because(
+            experiment(
+                "At Δt < 0.5, before they fail", c.comparable(early, TANGENT), _figure(figure)
+            )
+        ),
     ]
 
 
 def _figure_11(run: xr.Dataset) -> list[Claim]:
-    t = medians(run)
-    correct = t.query("case == 'correct'")
-    late, where = correct.query("dt >= 1"), "with correct parameters at Δt ≥ 1"
-    return [
-        *_hierarchy_II(t, "over all panels"),
-        _gap_grows(correct, "Δt", "r"),
-        *(
-            diverges(late, name, where, "Large noise raises the bar.")
-            for name in (*TANGENT, PRINTED)
-        ),
-    ]
+    u = errors(run)
+    correct = where(u, CORRECT)
+    sooner = _gap_grows(where(correct, "dt <= 1.4"), "dt")
+    cause = experiment("While u turns by less than π between observations", sooner, _figure(11))
+    return stated("§8.2", *_hierarchy_II(u, 11), _gap_grows(correct, "dt").because(cause))
 
 
 def _figure_12(run: xr.Dataset) -> list[Claim]:
-    burst, quiet = (medians(run, window=w).query("dt >= 1") for w in (1, 3))
-    spreads = [t[SUITE].max(axis=1) / t[SUITE].min(axis=1) for t in (burst, quiet)]
-    return [
-        ratio(
-            "At Δt ≥ 1 the filters differ more in the burst than in quiet",
-            spreads[0],
-            spreads[1],
-            1,
-            np.inf,
+    burst, quiet = (where(errors(run, window=window), LONG["II"]) for window in (1, 3))
+    return stated(
+        "§8.2",
+        within(
+            "At Δt ≥ 1 the filters differ more in the burst than in the quiescent interval",
+            c.spread(burst, SUITE) / c.spread(quiet, SUITE),
+            low=COMPARABLE,
         ),
-        *(diverges(burst, name, "in interval 1 at Δt ≥ 1") for name in TANGENT),
-    ]
+        c.diverge(where(c.over_chance(run, 1), LONG["II"]), TANGENT, " in interval 1 at Δt ≥ 1"),
+    )
 
 
 def _figure_13(run: xr.Dataset) -> list[Claim]:
-    t = medians(run)
-    return [
-        *_hierarchy_II(t, "over all panels"),
-        _gap_grows(t.query("case == 'correct'"), "r°", "dt"),
-    ]
+    u = errors(run)
+    return stated("§8.2", *_hierarchy_II(u, 13), _gap_grows_with_noise(where(u, CORRECT), 13))
 
 
 def _figure_14(run: xr.Dataset) -> list[Claim]:
-    t = medians(run)
+    u = errors(run)
+    table = c.by_factor(u)
+    loss = table / table.sel(factor=1, drop=True)
 
-    def worsens(condition: str, words: str) -> Claim:
-        wrong = t.query(condition)
-        right = t[(t["case"] == wrong["case"].iloc[0]) & (t["factor"] == 1)]
-        top, bottom = (pd.Series(rows[SUITE].to_numpy().ravel()) for rows in (wrong, right))
-        cause = "SDMF and TEKF, which diverge with the true parameters, can gain from wrong ones."
-        return ratio(f"All filters lose skill for {words}", top, bottom, 1, np.inf, cause)
+    def worsens(parameter: str, factor: float, words: str) -> Claim:
+        own, claim = loss.sel(case=parameter, factor=factor), f"All filters lose skill for {words}"
+        stable = c.each("", own.sel(dt=0.1), SUITE, low=SLACK)
+        cause = experiment("At Δt = 0.1, where none has diverged before", stable, _figure(14))
+        return c.each(claim, own, SUITE, low=SLACK).because(cause)
 
-    return [
-        has_skill(t.query("case == 'd_gamma' and factor <= 1"), BEST, "for d_γ^M ≤ d_γ"),
-        ratio(
-            "SPEKF, GCF and DMF are never behind SDMF and TEKF",
-            t[BEST].max(axis=1),
-            t[TANGENT].min(axis=1),
-            0,
-            SLACK,
+    gamma = errors(run, "gamma")
+    steadiest = "SPEKF's estimate of γ is the least sensitive to wrong parameters"
+    worst = c.least_sensitive(c.worst_case(gamma), "SPEKF", "")
+    slow = where(c.over_trivial(run), "case == 'd_gamma' and factor <= 1")
+    return stated(
+        "§8.2",
+        c.skilful("SPEKF, GCF and DMF keep their skill for d_γ^M ≤ d_γ", slow, BEST),
+        within(
+            "They are never behind SDMF and TEKF",
+            u.sel(filter=BEST).max("filter") / u.sel(filter=TANGENT).min("filter"),
+            high=SLACK,
         ),
-        worsens("case == 'sigma_gamma' and factor == 0.25", "an underestimated σ_γ"),
-        worsens("case == 'd_gamma' and factor == 3", "d_γ^M ≫ d_γ"),
-        _least_sensitive(medians(run, "gamma"), "SPEKF", SUITE, "γ"),
-    ]
+        worsens("sigma_gamma", 0.25, "an underestimated σ_γ"),
+        worsens("d_gamma", 3, "d_γ^M ≫ d_γ"),
+        c.least_sensitive(c.sensitivity(gamma), "SPEKF", steadiest).because(
+            experiment("By the largest error, and not its rise", worst, _figure(14))
+        ),
+    )
 
 
 def _estimation(run: xr.Dataset, name: str) -> list[Claim]:
-    windows = [medians(run, name, window) for window in (1, 2, 3)]
-    late, where = windows[0].query("dt >= 1"), f"for {name} in interval 1 at Δt ≥ 1"
+    windows = [errors(run, name, window) for window in (1, 2, 3)]
+    late, symbol = where(windows[0], LONG["II"]), name.replace("gamma", "γ")
+    unreliable = f"SDMF and TEKF are unreliable for {symbol} in interval 1 at Δt ≥ 1"
     claims = [
-        comparable(pd.concat(windows), BEST, f"for {name} in all intervals", NOT_OPTIMAL),
-        *(much_better(late, "SPEKF", other, where) for other in TANGENT),
+        c.comparable(c.pooled(windows), BEST, f", for {symbol} in all intervals"),
+        c.each(unreliable, late / late.sel(filter="SPEKF", drop=True), TANGENT, low=COMPARABLE),
     ]
     if name == "gamma":
-        claim = "SPEKF estimates γ better in the burst than in the quiescent interval"
-        claims.append(ratio(claim, windows[0]["SPEKF"], windows[2]["SPEKF"], 0, 1))
-    return claims
+        claim = "SPEKF, GCF and DMF estimate γ better in the burst than in the quiescent interval"
+        relative = windows[0] / windows[2]
+        resolved = c.each("", where(relative, "dt < 1"), BEST, high=1 / SLACK)
+        cause = experiment("At Δt < 1, which resolves the burst", resolved, _figure(15))
+        claims.append(c.each(claim, relative, BEST, high=1 / SLACK).because(cause))
+    return stated("§8.2", *claims)
+
+
+def _laminar(run: xr.Dataset, name: str) -> list[Claim]:
+    scores, symbol = errors(run, name), name.replace("gamma", "γ")
+    at_truth = "case == 'd_gamma' and factor == 1"
+    skill = c.skilful("skill", where(c.over_trivial(run, name), at_truth), FOUR)
+
+    def unreliable(reading: str) -> Claim:
+        excess = c.ratio(where(scores, at_truth), reading, "SPEKF")
+        return within(f"TEKF is completely unreliable for {symbol}", excess, low=COMPARABLE)
+
+    def insensitive(factors: str) -> Claim:
+        rise = c.sensitivity(where(scores, factors)).sel(filter=FOUR)
+        claim = f"Their error in {symbol} is largely insensitive to wrong parameters"
+        return within(claim, rise, high=COMPARABLE)
+
+    narrower = {
+        "Within a factor of 2": "0.5 <= factor <= 2",
+        "Within ±50 %": "0.5 <= factor <= 1.5",
+    }
+    return [
+        all_of(
+            f"SPEKF, GCF, DMF and SDMF estimate {symbol} similarly well",
+            [c.comparable(scores, FOUR), skill],
+        ),
+        insensitive("factor > 0").because(
+            *(experiment(words, insensitive(some), _figure(18)) for words, some in narrower.items())
+        ),
+        unreliable("TEKF").because(experiment(AS_PRINTED, unreliable("TEKF, printed"), READINGS)),
+    ]
 
 
 def _figure_18(run: xr.Dataset) -> list[Claim]:
-    four, claims = [*BEST, "SDMF"], []
-    offset = "The gap closes where σ_γ^M is too large, or d_γ^M or σ_u^M too small."
-    for name in ("gamma", "b"):
-        t = medians(run, name)
-        worst = _sensitivity(t, four).to_numpy()
-        claims += [
-            comparable(t, four, f"for {name}"),
-            much_better(t, "SPEKF", "TEKF", f"for {name}", AFFINE),
-            much_better(t, "SPEKF", PRINTED, f"for {name}", offset),
-            holds(
-                f"Their error in {name} is largely insensitive (within 10 %) to wrong parameters",
-                "as stated",
-                f"up to ×{span(worst)}",
-                worst <= COMPARABLE,
-                "Our sweep reaches factors of 3 and 4; the paper's range is not in its text.",
-            ),
-        ]
-    return claims
+    return stated("§9.2", *_laminar(run, "gamma"), *_laminar(run, "b"))
 
 
 BY_FIGURE: dict[int, Callable[[xr.Dataset], list[Claim]]] = {

@@ -8,9 +8,11 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from turbfilter.plotting.letters import UNLETTERED
 from turbfilter.plotting.skill import BAND_NOTE, log_ticks, plain_log_y, skill_curves, summarise
 from turbfilter.plotting.style import legend_below, look, panels, typeset
 from turbfilter.studies.spekf_regimes import labels
+from turbfilter.studies.spekf_regimes.settings import SHOWN
 from turbfilter.studies.spekf_regimes.sweeps import CASES
 
 HEADROOM = 4.0  # Medians beyond this multiple of the reference are drawn as arrows on the frame.
@@ -48,7 +50,7 @@ def skill(run: xr.Dataset, figure_number: int) -> tuple[Figure, pd.DataFrame]:
     title = (
         f"Regime {run.regime}, $\\chi$ = {typeset(round(run.chi, 2))}: "
         f"{BAND_NOTE} of {seeds} seeds\n"
-        "A run has diverged if its RMS error in $u$ exceeds $\\sqrt{r^o}$; "
+        "A run has diverged if its RMS error in $u$ exceeds $\\sqrt{r^o}$ by more than chance; "
         "$\\uparrow$ marks a median above the frame"
     )
     ratios = (3.6, 1) * len(rows)
@@ -79,17 +81,19 @@ def skill(run: xr.Dataset, figure_number: int) -> tuple[Figure, pd.DataFrame]:
                 f"${labels.SYMBOLS[name if layout.x == 'value' else layout.x]}$"
             )
         main[0].set_ylabel(f"RMS error of ${labels.SYMBOLS[variable]}$")
+        for below in strip:
+            below.set_label(UNLETTERED)
         strip[0].set_ylabel("diverged")
     legend_below(figure, 9)
     return figure, table
 
 
 def _numbers(run: xr.Dataset, layout: Layout) -> pd.DataFrame:
-    rms = run.rms
+    rms = run.rms.sel(filter=list(SHOWN))
     if layout.column == "case":
         rms = xr.concat([rms, run.perfect.expand_dims(filter=[PERFECT])], "filter")
     rms = rms.isel(window=slice(1, None) if layout.column == "window" else [0])
-    beyond = rms.sel(variable="u", drop=True) > np.sqrt(run.r)
+    beyond = rms.sel(variable="u", drop=True) > run.chance_limit
     table = summarise(rms.sel(variable=list(layout.variables)), beyond)
     keys = ["variable", "window", "case", "value", "dt", "r", "filter"]
     return table[[*keys, "median", "low", "high", "diverged"]]

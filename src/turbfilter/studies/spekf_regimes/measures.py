@@ -1,0 +1,91 @@
+"""What is measured of one filter's estimates, in each window of time."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+from scipy import special
+
+from turbfilter import scores
+from turbfilter.numerics.arrays import Array
+from turbfilter.studies.spekf_regimes.settings import Realisation
+
+VARIABLES = ("u", "b", "gamma")
+UNSTABLE_SHARE = 0.02  # the "dominant minima" are this share of the intervals with the lowest ∫γ
+SUPER_STABLE = 2.0  # the paper's γ ≫ 1; in Regime II, three sd above γ̂
+FALSE_ALARMS = 0.01  # how often the observations themselves would count as diverged
+STATISTICS = {
+    "gamma_at_minima": "the mean estimate of γ at the dominant minima",
+    "error_at_minima": "its RMS error there",
+    "false_stability": "the share of the unstable intervals with an estimate above SUPER_STABLE",
+    "forecast_variance": "the median variance of the forecast of u",
+}
+
+
+@dataclass(frozen=True)
+class Scorer:
+    """Scores estimates of `case` at the interval `dt`, within each of the `spans` of time."""
+
+    case: Realisation
+    dt: float
+    spans: list[tuple[float, float]]
+
+    @cached_property
+    def truth(self) -> dict[str, Array]:
+        at = self.case.sampled(self.dt)
+        return {name: self.case.truth[name].values[at] for name in ("time", *VARIABLES)}
+
+    @cached_property
+    def windows(self) -> list[slice]:
+        time = self.truth["time"]
+        return [slice(time.searchsorted(a), time.searchsorted(b, "right")) for a, b in self.spans]
+
+    @cached_property
+    def recent_gamma(self) -> Array:
+        """The true γ averaged over the interval before each observation: what data can reveal."""
+        at = self.case.sampled(self.dt)
+        return np.diff(np.cumsum(self.case.truth.gamma.values)[at], prepend=0) / at.step
+
+    def errors(self, estimates: dict[str, Array]) -> Array:
+        """RMS errors over (variable, window), NaN after an overflow."""
+        rms = np.array(
+            [
+                [scores.rmse(estimates[name][w], self.truth[name][w]) for w in self.windows]
+                for name in VARIABLES
+            ]
+        )
+        return np.where(np.isfinite(rms), rms, np.nan)
+
+    def climatology(self) -> Array:
+        """The `errors` of ignoring the data: γ̂, b̂, and the response to the forcing."""
+        model, time = self.case.model, self.truth["time"]
+        response = complex(*model.climatology(0.0)[0][:2])
+        u = response * np.exp(1j * model.forcing_frequency * time)
+        return self.errors({"u": u, "b": model.b_hat + 0 * u, "gamma": model.gamma_hat + 0 * time})
+
+    def chance_limit(self, noise_variance: float) -> Array:
+        """Per window, the RMS error that the observations exceed with probability FALSE_ALARMS."""
+        counts = np.array([w.stop - w.start for w in self.windows])
+        return np.sqrt(noise_variance * special.gammainccinv(counts, FALSE_ALARMS) / counts)
+
+    def statistics(self, estimates: dict[str, Array], noise_variance: float) -> Array:
+        """STATISTICS over (statistic, window)."""
+        return np.transpose([self._statistics(estimates, noise_variance, w) for w in self.windows])
+
+    def _statistics(self, estimates: dict[str, Array], r: float, window: slice) -> list[float]:
+        gamma, recent = estimates["gamma"][window], self.recent_gamma[window]
+        if np.isnan(gamma).any():
+            return [np.nan] * len(STATISTICS)
+        minima = recent <= np.quantile(recent, UNSTABLE_SHARE)
+        misread = gamma[recent < 0] > SUPER_STABLE
+        return [
+            gamma[minima].mean(),
+            scores.rmse(gamma[minima], self.truth["gamma"][window][minima]),
+            misread.sum() / max(1, len(misread)),
+            np.median(estimates["innovation_sd"][window]) ** 2 - r,
+        ]
+
+
+def arrays_of(result: xr.Dataset) -> dict[str, Array]:
+    return {name: result.variables[name].values for name in (*VARIABLES, "innovation_sd")}

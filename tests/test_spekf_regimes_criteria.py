@@ -1,0 +1,135 @@
+"""The SPEKF study: its measures and illustrations, and criteria that a null filter must fail."""
+
+import numpy as np
+import pytest
+import xarray as xr
+from scipy.integrate import solve_ivp
+
+from turbfilter import Observations, filters
+from turbfilter.studies.spekf_regimes import (
+    conclusions,
+    measures,
+    path_claims,
+    settings,
+    skill_claims,
+    sweeps,
+    wrong_means,
+)
+from turbfilter.studies.spekf_regimes import criteria as c
+from turbfilter.studies.spekf_regimes.relaxing_tekf import RelaxingTEKF
+
+
+def scores(**by_filter):
+    return xr.DataArray(list(by_filter.values()), {"filter": list(by_filter)}, ("filter", "point"))
+
+
+class IgnoresTheData:
+    def __init__(self, model):
+        self.model = model
+
+    def run(self, record):
+        hidden = Observations(record.times, record.values * np.nan, record.noise_variance)
+        return filters.DMF(self.model).run(hidden)
+
+
+def figure(number, regime, point, monkeypatch, null):
+    if null:
+        for name in settings.SHOWN:
+            monkeypatch.setitem(settings.FILTERS, name, IgnoresTheData)
+    run = sweeps.evaluate(regime, [point], 3, 300, c.SUITE)
+    return [claim.falls_short for claim in path_claims.BY_FIGURE[number](run)]
+
+
+@pytest.mark.parametrize("null", [False, True])
+@pytest.mark.parametrize(
+    ("number", "regime", "dt", "r"),
+    [(1, "I", 0.2, 0.1), (2, "I", 0.2, 2), (3, "I", 0.2, 0.1), (17, "III", 0.08, 0.0008)],
+)
+def test_filters_that_ignore_the_data_fail(monkeypatch, number, regime, dt, r, null):
+    """At Figure 2's noise they beat the observations, and in Figures 3 and 17 they are alike."""
+    assert set(figure(number, regime, sweeps.Point(dt, r), monkeypatch, null)) == {null}
+
+
+def test_a_filter_that_keeps_its_assumed_mean_does_not_recover_it(monkeypatch):
+    for name in wrong_means.NAMES:
+        monkeypatch.setitem(settings.FILTERS, name, IgnoresTheData)
+    monkeypatch.setattr(wrong_means, "REGIMES", {"II": settings.REGIMES["II"]})
+    recovery = wrong_means.recovery(seeds=3, duration=400)
+    assert float(recovery.left.mean()) == pytest.approx(1, abs=0.2)
+    claim = conclusions._means(recovery)
+    assert (claim.verdict, claim.cause.status) == ("not reproduced", "unknown")
+
+
+@pytest.mark.parametrize(
+    ("criterion", "passing", "failing"),
+    [(c.no_worse, 1.0, 1.05), (c.better, 0.95, 0.9994), (c.much_better, 0.85, 0.95)],
+)
+def test_orderings_fail_for_a_tie_or_a_swap(criterion, passing, failing):
+    assert not criterion(scores(A=[passing], B=[1]), "A", "B").falls_short
+    assert criterion(scores(A=[failing], B=[1]), "A", "B").falls_short
+    assert criterion(scores(A=[1], B=[0.8]), "A", "B").falls_short
+
+
+def test_one_filter_that_improves_is_not_outvoted():
+    losses = scores(**dict.fromkeys(c.SUITE, (1.2,) * 4) | {"SDMF": (1.2, 1.2, 1.2, 0.43)})
+    assert c.each("", losses, c.SUITE, low=1).verdict == "partly"
+
+
+def test_a_gap_that_only_grows_with_the_errors_does_not_count():
+    def verdict(worst):
+        table = scores(**dict.fromkeys(c.SUITE, (1, 2, 4)) | {"TEKF": worst})
+        settings_ = {"r": ("point", [0.1, 0.3, 1]), "dt": ("point", [0.1] * 3)}
+        return skill_claims._gap_grows(table.assign_coords(settings_), "r").verdict
+
+    assert verdict((1.5, 2.8, 5)) == "not reproduced"
+    assert verdict((1.5, 3.2, 7)) == "reproduced"
+
+
+def test_false_stability_must_be_frequent_and_not_spekfs_too():
+    def holds(tangent, spekf):
+        shares = scores(SDMF=[tangent], TEKF=[tangent], SPEKF=[spekf])
+        return not c.false_stability(shares, "").falls_short
+
+    assert [holds(0.2, 0), holds(0.001, 0), holds(0.2, 0.3)] == [True, False, False]
+
+
+def test_the_observations_rarely_count_as_diverged():
+    case = settings.realisation("II", 100, 0)
+    scorer = measures.Scorer(case, 1.8, [(40, 60)])
+    (window,) = scorer.windows
+    assert window.stop - window.start == 11
+    noise = np.random.default_rng(0).normal(size=(50_000, 11, 2)) * np.sqrt(0.3 / 2)
+    rms = np.sqrt((noise**2).sum(axis=2).mean(axis=1))
+    assert np.mean(rms > scorer.chance_limit(0.3)) == pytest.approx(measures.FALSE_ALARMS, rel=0.15)
+
+
+def test_the_climatology_is_what_a_filter_without_data_gives():
+    case = settings.realisation("I", 100, 0)
+    scorer = measures.Scorer(case, 0.2, [(20, 100)])
+    free = IgnoresTheData(case.model).run(case.observe(0.2, 1))
+    np.testing.assert_allclose(scorer.climatology(), scorer.errors(measures.arrays_of(free)), 1e-4)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_quiescent_interval_is_centred_on_an_unstable_episode(seed):
+    case = settings.realisation("II", 840, seed)
+    burst, _, quiet = (case.truth.sel(time=slice(*span)) for span in case.intervals)
+    centre, half = quiet.sizes["time"] // 2, round(settings.EPISODE / settings.SAMPLING / 2)
+    assert quiet.gamma[centre - half : centre + half].mean() < 0
+    assert abs(quiet.u).max() < abs(burst.u).max() / 3
+    assert abs(burst.u).max() == abs(case.truth.u.sel(time=slice(30, 830))).max()
+
+
+def test_the_relaxing_tekf_solves_its_equation():
+    m, (u0, b0, gamma0), T = settings.REGIMES["II"], (1 - 2j, 0.3 + 0.1j, -0.4), 0.7
+
+    def tendency(t, u):
+        b = b0 * np.exp(complex(-m.gamma_b, m.omega_b) * t)
+        gamma = m.gamma_hat + (gamma0 - m.gamma_hat) * np.exp(-m.d_gamma * t)
+        forcing = np.exp(1j * m.forcing_frequency * t)
+        return complex(-gamma0, m.omega) * u + b + forcing - u0 * gamma
+
+    prior = filters.Prior([u0.real, u0.imag, b0.real, b0.imag, gamma0], np.eye(5))
+    result = RelaxingTEKF(m).run(Observations([0, T], np.full(2, np.nan, complex), 1.0), prior)
+    expected = solve_ivp(tendency, (0, T), [u0], rtol=1e-10, atol=1e-12).y[0, -1]
+    assert result.u.values[-1] == pytest.approx(expected, rel=1e-7)

@@ -27,6 +27,7 @@ navier_stokes:
   training_steps: 12000
   scoring_time: 16
   cycles: 250
+  long_cycles: 3200
 superparameterization:
   seeds: 4
   cycles: 60

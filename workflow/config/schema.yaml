@@ -34,7 +34,7 @@ properties:
     additionalProperties: false
     properties:
       seeds: { $ref: "#/$defs/seeds" }
-      cycles: { type: integer, minimum: 40, description: at most, in each held-out record }
+      cycles: { type: integer, minimum: 40, description: "at most, in each held-out record" }
       tbhi_duration: { type: number, minimum: 20 }
       mmt_spin_up: { type: number, minimum: 1 }
       mmt_duration: { type: number, minimum: 100 }
@@ -50,7 +50,8 @@ properties:
       condensation_time: { type: number, minimum: 1, description: coarse spin-up with the printed drag }
       training_steps: { type: integer, minimum: 1000, description: of length 0.001 }
       scoring_time: { type: number, minimum: 8 }
-      cycles: { type: integer, minimum: 20, description: at most, in each filter run }
+      cycles: { type: integer, minimum: 20, description: "at most, in each filter run" }
+      long_cycles: { type: integer, minimum: 20, description: the same behind the main claims }
   superparameterization:
     type: object
     additionalProperties: false

@@ -27,6 +27,7 @@ navier_stokes:
   training_steps: 4000
   scoring_time: 8
   cycles: 40
+  long_cycles: 24
 superparameterization:
   seeds: 2
   cycles: 4

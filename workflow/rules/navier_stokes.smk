@@ -12,6 +12,9 @@ for regime in [*regimes, "printed"]:
     training = study.run("truth.training", regime, needs=[spun_up])
     fits[regime] = study.run("fits.fit", regime, needs=[training])
     inputs[regime] = [fits[regime], study.run("truth.scoring", regime, needs=[training])]
+# A second, independent turbulent truth, filtered with the first one's fit.
+replica = study.run("truth.scoring", "replica", needs=[study.run("truth.spin_up", "replica")])
+inputs["replica"] = [fits["turbulent"], replica]
 
 sweeps = {
     name: {
@@ -23,6 +26,13 @@ noise = {
     (regime, reading): study.run("experiments.noise", regime, reading, needs=inputs[regime])
     for reading in ("plain", "weighted")
     for regime in regimes
+}
+records = {
+    kind: [
+        study.run(f"experiments.{kind}_record", regime, needs=inputs[regime])
+        for regime in [*regimes, "replica"]
+    ]
+    for kind in ("plain", "aliased")
 }
 
 study.picture("fig01", "A sparse grid and an aliasing set.")
@@ -42,19 +52,19 @@ for figure, regime in enumerate(regimes, start=5):
         f"Non-aliased observations: vorticity and residuals in the {regime} regime.",
         notebook="plain_snapshots",
         parameters={"regime": regime},
-        needs=[sweeps["resolution"][regime]],
+        needs=[sweeps["resolution"][regime], fits["turbulent"]],
     )
 study.curves(
     "fig08",
     "Non-aliased observations: skill against the length of the training record.",
     columns=columns,
-    needs=list(sweeps["training_length"].values()),
+    needs=[*sweeps["training_length"].values(), *sweeps["resolution"].values()],
 )
 study.curves(
     "fig09",
     "Aliased observations: RMSE and pattern correlation against the noise, at two intervals.",
     columns=columns,
-    needs=list(noise.values()),
+    needs=[*noise.values(), *records["aliased"]],
 )
 for figure, regime in {10: "laminar", 11: "turbulent"}.items():
     study.picture(
@@ -62,13 +72,13 @@ for figure, regime in {10: "laminar", 11: "turbulent"}.items():
         f"Aliased observations: vorticity and residuals in the {regime} regime.",
         notebook="aliased_snapshots",
         parameters={"regime": regime},
-        needs=[noise[regime, "plain"]],
+        needs=[noise[regime, "plain"], records["aliased"][regimes.index(regime)]],
     )
 study.curves(
     "fig12",
     "The primary modes with and without superresolution.",
     columns=columns,
-    needs=[noise["turbulent", "plain"], noise["turbulent", "weighted"]],
+    needs=[noise["turbulent", "plain"], noise["turbulent", "weighted"], records["aliased"][2]],
 )
 study.curves(
     "interval_crossover",
@@ -76,6 +86,13 @@ study.curves(
     columns=columns,
     origin="new",
     needs=list(sweeps["interval"].values()),
+)
+study.curves(
+    "model_error",
+    "3DVAR against the SPEKFs as the energy beyond N grows, in velocity and in vorticity.",
+    columns="regime aliased M N norm share filter band value low high diverged beta",
+    origin="new",
+    needs=[*records["plain"], *records["aliased"], *sweeps["resolution"].values()],
 )
 study.curves(
     "printed_drag",

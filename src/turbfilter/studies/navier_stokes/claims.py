@@ -1,237 +1,220 @@
-"""The summaries of §5.1, §5.2 and §6. "Comparable" allows 10 %, and "similar" the same."""
+"""What §5.1 and §5.2 say of Figures 4–12."""
 
 import numpy as np
 import xarray as xr
 
-from turbfilter.numerics.plane import Plane
-from turbfilter.studies.claims import Claim, below, holds, listed, near, new, span
-from turbfilter.studies.navier_stokes.skill import full_observation, whole
+from turbfilter.studies import causes
+from turbfilter.studies.claims import (
+    COMPARABLE,
+    SLACK,
+    Claim,
+    all_of,
+    holds,
+    listed,
+    new,
+    span,
+    stated,
+    within,
+)
+from turbfilter.studies.navier_stokes.criteria import (
+    FILTERS,
+    MODEL_ERROR,
+    ON_SPARSER_GRID,
+    PREMISE,
+    SPARSER,
+    SPEKFS,
+    SUPERRESOLVING,
+    WITH_PREMISE,
+    alike,
+    compete,
+    outperform,
+    pooled,
+    ratio,
+)
+from turbfilter.studies.navier_stokes.experiments import EPSILON, SPARSEST
+from turbfilter.studies.navier_stokes.skill import errors, full_observation
 from turbfilter.studies.navier_stokes.truth import REGIMES, SAMPLING, M
+from turbfilter.studies.resampling import observed
 
-SPEKFS = ["cSPEKF", "GCF"]
-FILTERS = [*SPEKFS, "3DVAR"]
-COMPARABLE = 1.1
-SHORT = "At short intervals the truncated dynamics forecast well; see interval_crossover."
-DYNAMICS = "3DVAR forecasts with the true equations, and its β is tuned on the scored record."
-LAMINAR = "The laminar flow stays predictable, so there 3DVAR wins even at this interval."
-
-
-def _errors(runs: list[xr.Dataset], band: str = "full") -> xr.DataArray:
-    return xr.concat([whole(run, band) for run in runs], "case").fillna(np.inf)
-
-
-def _ratio(errors: xr.DataArray, names: list[str], other: str) -> xr.DataArray:
-    return errors.sel(filter=names) / errors.sel(filter=other, drop=True)
-
-
-def _share_beyond(fit: xr.Dataset, cutoff: int) -> float:
-    inner, spectrum = Plane(cutoff), fit.spectrum.values
-    return float(
-        1 - inner.total(inner.resized(spectrum)) / Plane(spectrum.shape[1] - 1).total(spectrum)
-    )
-
-
-def _energy_to_alias(fit: xr.Dataset, where: str, cause: str = "") -> Claim:
-    share = _share_beyond(fit, M)
-    claim = f"The energy beyond the observed modes is not negligible (over 5 %), {where}"
-    return holds(claim, "non-negligible", f"{share:.1%}", share > 0.05, cause)
-
-
-def spectra(fits: dict[str, xr.Dataset]) -> list[Claim]:
-    claims = []
-    for (regime, fit), printed in zip(fits.items(), (220, 560, 750), strict=True):
-        title, count = REGIMES[regime].title, float(fit.samples[-1]) * SAMPLING / fit.plain_time
-        cause = "The paper gives neither its time step nor how it averages decorrelation times."
-        claims += [
-            _energy_to_alias(fit, f"{title}, drag 0.3"),
-            near(
-                f"Mean decorrelation times in the training record, {title}",
-                printed,
-                count,
-                0.25 * printed,
-                cause,
-            ),
-        ]
-    return claims
+SNAPSHOTS = {"laminar": (5, 10), "moderate": (6, 9), "turbulent": (7, 11)}  # plain, aliased
+BY_CUTOFF = "navier_stokes/fig04"
 
 
 def resolution(runs: list[xr.Dataset]) -> list[Claim]:
-    full, resolved = _errors(runs), _errors(runs, "resolved")
-    fine = full.sel(filter=FILTERS).isel(case=full.N.values >= min(20, full.N.values.max()))
-    coarse = full.isel(case=full.N.values == full.N.values.min())
-    falling = [whole(run).sel(filter=FILTERS).sortby("N").diff("case") < 0 for run in runs]
-    tiny = "The noise per mode is so small that every filter nearly copies the observations."
-    return [
-        below(
-            "cSPEKF and GCF are comparable to tuned 3DVAR or better (RMSE_Λ)",
-            _ratio(full, SPEKFS, "3DVAR"),
-            COMPARABLE,
-            DYNAMICS,
-        ),
-        below(
-            "They are slightly better than 3DVAR (RMSE_N)",
-            _ratio(resolved, SPEKFS, "3DVAR"),
-            1,
-            DYNAMICS,
-        ),
-        below(
-            "All filters beat the observations y^N", _ratio(full, FILTERS, "observations"), 1, tiny
-        ),
-        below(
-            "With N ≥ 20 they beat the observations y^Λ",
-            fine / full_observation(fine.epsilon.values[:, None])["rmse"],
-            1,
-        ),
-        below(
-            "At the lowest N they are comparably poor",
-            coarse.sel(filter=FILTERS).max("filter") / coarse.sel(filter=FILTERS).min("filter"),
-            COMPARABLE,
-        ),
+    def over_noise(scores: xr.DataArray) -> xr.DataArray:
+        return scores.sel(filter=FILTERS) / full_observation(scores.epsilon)["rmse"]
+
+    full = pooled(runs)
+    fine = pooled(runs, f"N >= {min(20, int(full.N.max()))}")
+    coarse = pooled(runs, f"N == {int(full.N.min())}")
+    steps = xr.concat([errors(run).sortby("N").diff("case") for run in runs], "case")
+    falls = steps.sel(filter=FILTERS)
+    premise = causes.experiment(WITH_PREMISE, compete(pooled(runs, PREMISE)), BY_CUTOFF)
+    poor = within("worse than y^Λ", over_noise(coarse), low=1)
+    return stated(
+        "§5.1",
+        compete(full, "cSPEKF and GCF are comparable to tuned 3DVAR, or better").because(premise),
+        within("All beat the observations y^N", ratio(full, FILTERS, "observations"), high=1),
+        within("With N ≥ 20 they beat the observations y^Λ", over_noise(fine), high=1),
+        all_of("At the lowest N they are comparably poor", [alike(coarse, "comparable"), poor]),
         holds(
-            "Their accuracy improves with N",
-            "as stated",
-            f"RMSE_Λ/√E {span(full.sel(filter=FILTERS), 2)}",
-            np.concatenate(falling),
+            "Their accuracy improves with N", "as stated", f"steps of {span(falls, 2)}", falls < 0
         ),
-    ]
+    )
 
 
-def training_length(runs: list[xr.Dataset]) -> list[Claim]:
-    """The first case has the longest training."""
-    excess = [
-        whole(run, "resolved") / whole(run, "resolved").isel(case=0, drop=True) for run in runs
-    ]
-    enough = [
-        e.isel(case=[abs(run.training_samples.values * SAMPLING / run.plain_time - 20).argmin()])
-        for e, run in zip(excess, runs, strict=True)
-    ]
-    shortest = xr.concat([e.isel(case=[-1]) for e in excess], "case")
-    longest = _errors([run.isel(case=[0]) for run in runs], "resolved")
-    converged = xr.concat(enough, "case").sel(filter=SPEKFS)
+def plain_snapshots(run: xr.Dataset, shown: list[int]) -> list[Claim]:
+    """The captions refer to Figure 4, so its finding is judged on what they show."""
+    claim = "In vorticity too, cSPEKF and GCF are comparable to tuned 3DVAR, or better"
+    judged = compete(pooled([run], f"N in {shown}", norm="vorticity"), claim)
+    premise = compete(pooled([run], PREMISE, norm="vorticity"))
+    cause = causes.experiment(WITH_PREMISE, premise, MODEL_ERROR)
+    return stated(f"§5.1; Figure {SNAPSHOTS[run.regime][0]}", judged.because(cause))
+
+
+def training_length(runs: list[xr.Dataset], by_cutoff: list[xr.Dataset]) -> list[Claim]:
+    def cases(length: float) -> xr.DataArray:
+        """Each run's case with the training nearest to this many decorrelation times."""
+        lengths = [run.training_samples.values * SAMPLING / run.plain_time for run in runs]
+        nearest = [[abs(own - length).argmin()] for own in lengths]
+        return pooled([run.isel(case=at) for run, at in zip(runs, nearest, strict=True)])
+
+    def faster(excess: xr.DataArray) -> Claim:
+        threedvar, spekf = excess.sel(filter="3DVAR"), excess.sel(filter="GCF")
+        measured = f"excess errors {listed(threedvar, 2)} against GCF's {listed(spekf, 2)}"
+        return holds("3DVAR converges faster", "as stated", measured, threedvar < spekf)
+
+    shortest, twenty, longest = cases(0), cases(20), cases(1e9)
+    converged = "The SPEKFs converge within roughly 20 mean decorrelation times"
+    absolute = "In units of √E, and not of each filter's own limit"
+    premise = outperform(pooled(by_cutoff, PREMISE))
+    lengths = [run.training_samples.min() * SAMPLING / run.weighted_time for run in runs]
+    stinted = new(
+        "GCF's error over the observations' after the shortest training, by regime",
+        listed(ratio(shortest, ["GCF"], "observations")),
+        f"That training is {listed(lengths, 2)} energy-weighted decorrelation times long, too "
+        "short to see the strong modes' variance.",
+    )
+    judged = stated(
+        "§5.1; Figure 8",
+        within(converged, (twenty / longest).sel(filter=SPEKFS), high=COMPARABLE),
+        faster(shortest / longest - 1).because(
+            causes.experiment(absolute, faster(shortest - longest), "navier_stokes/fig08")
+        ),
+        outperform(longest, "3DVAR's asymptotic error is larger").because(
+            causes.experiment(WITH_PREMISE, premise, BY_CUTOFF)
+        ),
+    )
+    return [*judged, stinted]
+
+
+def noise(runs: list[xr.Dataset], records: list[xr.Dataset]) -> list[Claim]:
+    by_reading = {
+        reading: [run for run in runs if run.reading == reading]
+        for reading in ("plain", "weighted")
+    }
+    plain, weighted = (pooled(own, SUPERRESOLVING) for own in by_reading.values())
+    longer, evidence = "At half the energy-weighted decorrelation time", "navier_stokes/fig09"
     return [
-        below(
-            "After 20 decorrelation times of training the SPEKFs are within 2 % of their limit",
-            converged,
-            1.02,
-            "Most of the fall is over by then, but a few percent remain.",
+        *stated(
+            "§5.2",
+            outperform(plain, "cSPEKF and GCF outperform tuned 3DVAR, at all noises").because(
+                causes.experiment(longer, outperform(weighted), evidence),
+                causes.experiment(
+                    f"{ON_SPARSER_GRID}, at ε = {EPSILON} E",
+                    outperform(pooled(records, SPARSER)),
+                    MODEL_ERROR,
+                ),
+            ),
+            _lead(plain).because(causes.experiment(longer, _lead(weighted), evidence)),
+            within(
+                "All beat the aliased observations", ratio(plain, FILTERS, "observations"), high=1
+            ),
         ),
-        below(
-            "3DVAR converges faster (excess error at the shortest training)",
-            _ratio(shortest, ["3DVAR"], "GCF"),
-            1,
-            "In the laminar flow a short training raises its small error by a like factor.",
+        new(
+            "GCF's error over that of MSM, which has no stochastic parameters",
+            span(ratio(xr.concat([plain, weighted], "case"), ["GCF"], "MSM"), 4),
+            "Figure 3 has the modes' kurtosis.",
         ),
-        below(
-            "But its asymptotic error is larger (RMSE_N)",
-            _ratio(longest, SPEKFS, "3DVAR"),
-            1,
-            DYNAMICS,
-        ),
+        _threedvar_at_long_intervals(by_reading["weighted"]),
     ]
 
 
-def noise(runs: list[xr.Dataset]) -> list[Claim]:
-    runs = [run.isel(case=run.N.values > M) for run in runs]
-    claims = []
-    for reading in ("plain", "weighted"):
-        chosen = [run for run in runs if run.reading == reading]
-        where = f"at half the {reading} mean decorrelation time"
-        cause = SHORT if reading == "plain" else LAMINAR
-        gains = [float(_ratio(whole(run), SPEKFS, "3DVAR").mean()) for run in chosen]
-        claims += [
-            below(
-                f"cSPEKF and GCF outperform tuned 3DVAR, {where}",
-                _ratio(_errors(chosen), SPEKFS, "3DVAR"),
-                1,
-                cause,
-            ),
-            holds(
-                f"Their lead is largest in the turbulent regime, {where}",
-                "as stated",
-                f"error ratio by regime {listed(gains)}",
-                gains[-1] == min(gains) and gains[-1] < 1,
-                cause,
-            ),
-        ]
-    errors = _errors(runs)
-    return [
-        *claims,
-        below(
-            "All filters beat the aliased observations", _ratio(errors, FILTERS, "observations"), 1
-        ),
-        below(
-            "The stochastic parameters help: GCF beats MSM by 1 %",
-            _ratio(errors, ["GCF"], "MSM"),
-            0.99,
-            "The modes are nearly Gaussian.",
-        ),
+def _lead(scores: xr.DataArray) -> Claim:
+    lead = ratio(scores, SPEKFS, "3DVAR").mean("filter").groupby("regime").mean("case")
+    largest = lead.sel(regime="turbulent") < np.minimum(lead.drop_sel(regime="turbulent"), 1)
+    claim = "Their lead is largest in the turbulent regime"
+    measured = f"ratios {listed(lead)}, from the laminar regime on"
+    return holds(claim, "as stated", measured, largest.all("regime"))
+
+
+def _threedvar_at_long_intervals(runs: list[xr.Dataset]) -> Claim:
+    """Where 3DVAR is worse than its observations, the loss should be in the aliases."""
+    full, resolved, primary = (
+        observed(pooled(runs, SUPERRESOLVING, band=band))
+        for band in ("full", "resolved", "primary")
+    )
+    worst = {"case": ratio(full, ["3DVAR"], "observations").values.argmax()}
+    aliases = np.sqrt(resolved**2 - primary**2)
+    whole, observed_modes, others = (
+        listed(ratio(part[worst], ["3DVAR"], "observations")) for part in (full, primary, aliases)
+    )
+    return new(
+        "3DVAR's error over the observations' at its worst, at the energy-weighted interval",
+        f"{whole}: {observed_modes} in the primary modes, and {others} in the aliases",
+        "Its forecast of the aliases keeps their full amplitude after it has lost their phase.",
+    )
+
+
+def aliased_snapshots(run: xr.Dataset, record: xr.Dataset) -> list[Claim]:
+    claim = "In vorticity, cSPEKF and GCF outperform tuned 3DVAR"
+    judged = outperform(pooled([run], f"N > M and epsilon == {EPSILON}", norm="vorticity"), claim)
+    sparser = outperform(pooled([record], SPARSER, norm="vorticity"))
+    cause = causes.experiment(ON_SPARSER_GRID, sparser, MODEL_ERROR)
+    return stated(f"§5.2; Figure {SNAPSHOTS[run.regime][1]}", judged.because(cause))
+
+
+def primary_modes(run: xr.Dataset, record: xr.Dataset) -> list[Claim]:
+    def gain(own: xr.Dataset, m: int) -> xr.DataArray:
+        """The primary modes' error with superresolution over that without."""
+        with_it = pooled([own], f"M == {m} and N > M", band="primary")
+        return with_it / pooled([own], f"M == {m} and N == M", band="primary")
+
+    def improves(gains: xr.DataArray) -> Claim:
+        claim = "Superresolution improves the SPEKFs' primary modes"
+        return within(claim, gains.sel(filter=SPEKFS), high=1 / SLACK)
+
+    def harms(gains: xr.DataArray) -> Claim:
+        return within("It is detrimental for 3DVAR", gains.sel(filter="3DVAR"), low=SLACK)
+
+    printed, sparser = gain(run, M), gain(record, SPARSEST)
+    change = f"{ON_SPARSER_GRID}, at ε = {EPSILON} E"
+    claims = [
+        criterion(printed).because(causes.experiment(change, criterion(sparser), MODEL_ERROR))
+        for criterion in (improves, harms)
     ]
-
-
-def primary_modes(runs: list[xr.Dataset]) -> list[Claim]:
-    claims = []
-    for run in runs:
-        errors, where = whole(run, "primary"), f"at half the {run.reading} mean decorrelation time"
-        ratio = errors[run.N.values > M].drop_vars("N") / errors[run.N.values == M].drop_vars("N")
-        threedvar = ratio.sel(filter="3DVAR")
-        claims += [
-            below(
-                f"Superresolution improves the SPEKFs' primary modes, {where}",
-                ratio.sel(filter=SPEKFS),
-                1,
-                "At large noise it makes no difference.",
-            ),
-            holds(
-                f"It is detrimental for 3DVAR, {where}",
-                "as stated",
-                f"error ratio {span(threedvar)}",
-                threedvar > 1,
-                "With its own best β, 3DVAR gains from a finer "
-                "model and from sharing out the aliases.",
-            ),
-        ]
-    return claims
+    return stated("§5.2; Figure 12", *claims)
 
 
 def crossover(runs: list[xr.Dataset]) -> list[Claim]:
-    claims = []
-    for run in runs:
-        ratio, title = _ratio(whole(run), ["GCF"], "3DVAR").values[:, 0], REGIMES[run.regime].title
-        ahead, behind = run.interval.values[ratio < 1], run.interval.values[ratio >= 1]
-        measured = (
-            f"3DVAR wins at Δt = {listed(behind) or 'none'}; GCF at {listed(ahead) or 'none'}"
-        )
-        claims.append(
-            new(f"The paper's headline depends on the observation interval, {title}", measured)
-        )
-    spread = xr.concat([whole(run).max("case") / whole(run).min("case") for run in runs], "regime")
-    spekfs = _errors(runs).sel(filter=SPEKFS)
-    cause = "Longer intervals lose the memory that tells the aliases apart."
+    def similar(norm: str) -> Claim:
+        each = [errors(run, norm=norm).sel(filter=SPEKFS) for run in runs]
+        ranges = xr.concat([own.max("case") / own.min("case") for own in each], "run")
+        claim = "The SPEKFs give similar results over a wide range of intervals"
+        return within(claim, ranges, high=COMPARABLE)
+
+    change = "In vorticity, where small scales dominate the error as §5.2 supposes"
+    cause = causes.experiment(change, similar("vorticity"), "navier_stokes/interval_crossover")
+    between = span(ratio(pooled(runs), ["cSPEKF"], "GCF"))
     return [
-        *claims,
-        below(
-            "The SPEKFs' errors are similar over the whole range of intervals",
-            spread.sel(filter=SPEKFS),
-            COMPARABLE,
-            cause,
-        ),
-        below(
-            "On the other reading of that sentence, they are similar to each other",
-            spekfs.max("filter") / spekfs.min("filter"),
-            COMPARABLE,
-        ),
+        *stated("§5.2", similar("velocity").because(cause)),
+        new("cSPEKF's error over GCF's, should that sentence compare the two", between),
+        *map(_winners, runs),
     ]
 
 
-def printed_drag(fit: xr.Dataset, run: xr.Dataset) -> list[Claim]:
-    errors = _errors([run.isel(case=run.N.values > M)])
-    cause = f"The flow condenses: {1 - _share_beyond(fit, 1):.0%} of its energy has |k₁|, |k₂| ≤ 1."
-    return [
-        _energy_to_alias(fit, "with the printed drag", cause),
-        below(
-            "cSPEKF and GCF outperform tuned 3DVAR, with the printed drag",
-            _ratio(errors, SPEKFS, "3DVAR"),
-            1,
-            DYNAMICS,
-        ),
-    ]
+def _winners(run: xr.Dataset) -> Claim:
+    lead = observed(ratio(errors(run), ["GCF"], "3DVAR")).values.ravel()
+    ahead, behind = run.interval.values[lead < 1], run.interval.values[lead >= 1]
+    measured = f"3DVAR wins at Δt = {listed(behind) or 'none'}; GCF at {listed(ahead) or 'none'}"
+    return new(f"The winner by observation interval, {REGIMES[run.regime].title}", measured)

@@ -1,4 +1,4 @@
-"""The sweeps behind Figures 4–12 and the two new exhibits."""
+"""The sweeps behind Figures 4–12 and the new exhibits."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -17,22 +17,29 @@ CUTOFFS = (6, 10, 15, 20, 30, 40, 50)
 EPSILONS = (0.05, 0.15, 0.5, 1.0)
 SUPERRESOLVED = 3 * M + 1  # nine modes in every set
 INTERVALS = SAMPLING * np.array([1, 2, 4, 8, 12, 20, 32])
+PLAIN_CUTOFFS = (30, 20, 10)  # of the non-aliased runs on whole records
+SPARSEST = 5  # below M = 8 the forced modes are aliases
+BETWEEN = ((M, 20), (M, 14), (7, 22))  # (M, N), which only fill in the curves
+GRIDS = ((M, SUPERRESOLVED), *BETWEEN, (M, M), (SPARSEST, 3 * SPARSEST + 1), (SPARSEST, SPARSEST))
+CASE = ["N", "M", "aliased", "interval", "epsilon", "training_samples"]
 
 
 def _base(regime: str, cycles: int, aliased: bool) -> Twin:
-    record, fits = load(f"{STUDY}/scoring-{regime}"), load(f"{STUDY}/fit-{regime}")
+    record = load(f"{STUDY}/scoring-{regime}")
+    fits = load(f"{STUDY}/fit-{'turbulent' if regime == 'replica' else regime}")
     largest = record.sizes["kept_kx"] - 1
     N = min(SUPERRESOLVED, largest) if aliased else largest
-    return Twin(regime, record, fits, N, aliased, half_time(fits, "plain"), EPSILON, cycles)
+    interval = half_time(fits, "plain")
+    return Twin(regime, record, fits, N, M if aliased else None, interval, EPSILON, cycles)
 
 
 def _sweep(base: Twin, changes: Iterable[dict]) -> xr.Dataset:
     """Each search for β starts from the last one's optimum."""
-    cases, beta = [], 1.0
+    cases, beta = [], 0.1
     for change in tqdm(list(changes), f"{base.regime} filters", mininterval=30):
         cases.append(replace(base, **change).compare(beta))
-        beta = float(cases[-1].beta)
-    result = xr.concat(cases, "case", coords=["N", "interval", "epsilon", "training_samples"])
+        beta = float(cases[-1].beta.sel(norm="velocity"))
+    result = xr.concat(cases, "case", coords=CASE)
     truth = (("all_ky", "all_kx"), base.record.omega.values)
     return result.assign(omega=truth).assign_attrs(base.fits.attrs, regime=base.regime)
 
@@ -43,7 +50,8 @@ def resolution(regime: str, *, cycles: int) -> xr.Dataset:
 
 
 def training_length(regime: str, *, cycles: int) -> xr.Dataset:
-    base = _base(regime, cycles, aliased=False)
+    """Half the cycles serve, since all cases share their observations of some 5,000 modes."""
+    base = _base(regime, cycles // 2, aliased=False)
     return _sweep(base, ({"training_samples": int(n)} for n in base.fits.samples[::-1]))
 
 
@@ -59,3 +67,22 @@ def interval(regime: str, *, cycles: int) -> xr.Dataset:
     base = _base(regime, cycles, aliased=True)
     longest = float(base.record.time[-1]) / 8
     return _sweep(base, ({"interval": float(dt)} for dt in INTERVALS if dt <= longest))
+
+
+def plain_record(regime: str, *, long_cycles: int) -> xr.Dataset:
+    """Non-aliased observations of the whole scoring record."""
+    base = _base(regime, long_cycles, aliased=False)
+    cutoffs = dict.fromkeys(min(N, base.N) for N in PLAIN_CUTOFFS)
+    return _sweep(base, ({"N": N} for N in cutoffs))
+
+
+def aliased_record(regime: str, *, long_cycles: int) -> xr.Dataset:
+    """Aliased observations of the whole scoring record, as N falls, and then M.
+
+    The second truth repeats only the cases that claims are judged on.
+    """
+    base = _base(regime, long_cycles, aliased=True)
+    base = replace(base, retuned=True, with_damped=regime == "turbulent")
+    grids = [grid for grid in GRIDS if regime != "replica" or grid not in BETWEEN]
+    stored_grids = dict.fromkeys((m, min(N, base.N)) for m, N in grids)
+    return _sweep(base, ({"M": m, "N": N} for m, N in stored_grids))

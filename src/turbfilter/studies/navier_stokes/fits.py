@@ -9,13 +9,19 @@ from turbfilter.models.modes import Modes
 from turbfilter.numerics.arrays import Array
 from turbfilter.numerics.plane import Plane
 from turbfilter.studies.navier_stokes.truth import SAMPLING, STUDY
+from turbfilter.studies.resampling import in_blocks
 from turbfilter.studies.runs import load
 
 LENGTHS = (5, 10, 20, 50)  # of the shortened training records, in mean decorrelation times
+BLOCKS = 8  # of time, in every record
+NORMS = {"velocity": "energy", "vorticity": "enstrophy"}  # and a record's name for its square
 
 
 def fit(regime: str) -> xr.Dataset:
-    """The `rate` −γ̂ + iω̂, `variance` and `mean` over (samples, ky, kx), and the climate."""
+    """The `rate` −γ̂ + iω̂, `variance` and `mean` over (samples, ky, kx), and the climate.
+
+    Per `block` of time, there are the mean decorrelation `times` and the share `beyond` each N.
+    """
     record = load(f"{STUDY}/training-{regime}")
     plane = Plane(record.sizes["kept_kx"] - 1)
     side = (2 * plane.cutoff + 1,) * 2
@@ -38,15 +44,36 @@ def fit(regime: str) -> xr.Dataset:
         },
         {"samples": [*shorter, len(z)]},
         {
-            "energy": float(record.energy.mean()),
+            **{total: float(record[total].mean()) for total in NORMS.values()},
             "plain_time": times.mean(),
             "weighted_time": np.average(times, weights=whole.variance),
+            "kurtosis": _kurtosis(z - whole.mean, whole.variance),
         },
     )
+    in_parts = [fit_modes(part, SAMPLING) for part in np.array_split(z, BLOCKS)]
     return result.assign(
+        times=("block", [np.mean(1 / part.parameters.gamma_hat) for part in in_parts]),
+        beyond=_share_beyond(record, plane),
         spectrum=(("all_ky", "all_kx"), record.spectrum.values),
         omega=(("all_ky", "all_kx"), record.omega.values),
     )
+
+
+def _kurtosis(fluctuations: Array, variance: Array) -> float:
+    """⟨|z′|⁴⟩ / ⟨|z′|²⟩², averaged over the modes by their energy. It is 2 for a Gaussian."""
+    each = np.mean((np.abs(fluctuations) ** 2 / variance) ** 2, axis=0)
+    return float(np.average(each, weights=variance))
+
+
+def _share_beyond(record: xr.Dataset, plane: Plane) -> xr.DataArray:
+    """Over (block, norm, N): the share in the modes with |k₁| or |k₂| above N."""
+    power = in_blocks(abs(record.z).astype(float) ** 2, BLOCKS).values
+    totals = in_blocks(record[list(NORMS.values())], BLOCKS).to_dataarray().values.T
+    cutoffs = np.arange(1, plane.cutoff + 1)
+    inside = np.maximum(abs(plane.ky), plane.kx) <= cutoffs[:, None, None]
+    densities = np.stack([power, plane.k2 * power], axis=1)
+    shares = 1 - plane.total(densities[:, :, None] * inside) / totals[..., None]
+    return xr.DataArray(shares, {"norm": list(NORMS), "N": cutoffs}, ("block", "norm", "N"))
 
 
 def modes_at(fits: xr.Dataset, wavenumbers: Array, samples: int | None = None) -> Modes:

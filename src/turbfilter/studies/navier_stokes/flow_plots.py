@@ -58,6 +58,8 @@ def spectra(fits: dict[str, xr.Dataset]) -> Figure:
         half = fit.spectrum.values
         section.loglog(np.arange(1, cutoff + 1), half[cutoff, 1:], color="black")
         section.axvline(M, color=BLUE, ls="--", lw=0.8, label=f"$M$ = {M}, the last primary mode")
+        beyond = f"$N$ = {SUPERRESOLVED}, the filters' cutoff"
+        section.axvline(SUPERRESOLVED, color=VERMILION, ls=":", lw=1, label=beyond)
         section.set(
             title=REGIMES[regime].label,
             xlabel="$k_1$",
@@ -89,21 +91,30 @@ def _comparison(rows: Array, run: xr.Dataset, N: int, band: int | None, limit: f
         estimate = _field(np.sqrt(Plane(z.shape[-1] - 1).k2) * z, cutoff)
         field_map(above, estimate, limit, f"{name} diverged" if np.isnan(z).any() else name)
         field_map(below, truth - estimate, limit, f"residual, rms {np.std(truth - estimate):.3g}")
-    note = f"$N$ = {N}\n3DVAR: $\\beta$ = {float(case.beta):.2g}\n\nresidual =\ntruth − estimate"
+    note = f"$N$ = {N}\n3DVAR: $\\beta$ = {case.beta.values[0]:.2g}\n\nresidual =\ntruth − estimate"
     rows[1, 0].text(0.5, 0.5, note, ha="center", va="center", fontsize=10.5)
     rows[1, 0].set_axis_off()
     return image
 
 
-def snapshots(run: xr.Dataset, cases: list[tuple[int, int | None]], subject: str) -> Figure:
-    """A pair of rows for each (N, band). All maps share one colour scale."""
+def _colour_limit(run: xr.Dataset) -> float:
+    return float(np.quantile(np.abs(_field(run.omega.values, run.sizes["all_kx"] - 1)), 0.995))
+
+
+def snapshots(
+    run: xr.Dataset,
+    cases: list[tuple[int, int | None]],
+    subject: str,
+    scale_of: xr.Dataset | None = None,
+) -> Figure:
+    """A pair of rows for each (N, band), on the colour scale of this flow or of another."""
     regime = REGIMES[run.regime]
     title = (
         f"Vorticity from {subject}: {regime.label}, "
         f"$\\Delta t$ = {run.interval[0]:g}, $\\varepsilon$ = {EPSILON}$E$"
     )
     figure, axes = panels(title, 2 * len(cases), 5, 0.7 + 4.5 * len(cases), 12)
-    limit = float(np.quantile(np.abs(_field(run.omega.values, run.sizes["all_kx"] - 1)), 0.995))
+    limit = _colour_limit(run if scale_of is None else scale_of)
     for rows, (N, band) in zip(axes.reshape(-1, 2, 5), cases, strict=True):
         image = _comparison(rows, run, N, band, limit)
     figure.colorbar(
@@ -129,7 +140,7 @@ def printed_drag(
     )
     figure, ((flow, spectrum), scores) = panels(title, 2, 2, 8.3)
     omega = _field(fit.omega.values, fit.sizes["all_kx"] - 1)
-    image = field_map(flow, omega, float(np.quantile(np.abs(omega), 0.995)), "vorticity")
+    image = field_map(flow, omega, _colour_limit(fit), "vorticity")
     flow.set(xlabel="$x$")
     flow.tick_params(bottom=True, labelbottom=True)
     figure.colorbar(image, ax=flow, label="$\\omega$", extend="both")

@@ -1,40 +1,58 @@
 """RMSE and pattern correlation (eqs. 51–54) from a sweep's sums."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from turbfilter.plotting.skill import with_block_band
+from turbfilter.studies import resampling
+from turbfilter.studies.navier_stokes.fits import NORMS
 
 KEYS = ["regime", "N", "interval", "epsilon", "training_samples", "filter", "band", "score"]
 COLUMNS = [*KEYS, "value", "low", "high", "diverged", "beta"]
 
 
-def measures(sums: xr.DataArray, energy: float) -> xr.DataArray:
-    """The RMSE in units of √E, and XC."""
+def measures(sums: xr.DataArray, unit: float) -> xr.DataArray:
+    """The RMSE in units of √`unit`, and XC."""
     terms = sums.to_dataset("term")
-    rmse = np.sqrt(terms["error"] / terms["count"] / energy)
+    rmse = np.sqrt(terms["error"] / terms["count"] / unit)
     xc = terms["product"] / np.sqrt(terms["estimate"] * terms["truth"])
     return xr.Dataset({"rmse": rmse, "xc": xc}).to_dataarray("score")
 
 
-def whole(run: xr.Dataset, band: str = "full", score: str = "rmse") -> xr.DataArray:
-    """One score of the whole record, over (case, filter)."""
-    values = measures(run.sums.sum("block", skipna=False), run.energy)
-    return values.sel(band=band, score=score, drop=True)
+def errors(run: xr.Dataset, band: str = "full", norm: str = "velocity") -> xr.DataArray:
+    """The RMSE over (draw, case, filter), ∞ for a diverged filter, with each case's `share`."""
+    sums = resampling.mean(run.sums.sel(band=band, norm=norm, drop=True), "block")
+    rmse = measures(sums, run.attrs[NORMS[norm]]).sel(score="rmse", drop=True).fillna(np.inf)
+    labels = {"share": share_beyond(run, norm), "regime": xr.full_like(run.N, run.regime, object)}
+    return rmse.rename("rmse").assign_coords(labels)
+
+
+def share_beyond(run: xr.Dataset, norm: str) -> xr.DataArray:
+    """Per case, the share of the truth's energy, or enstrophy, that lies beyond N."""
+    truth = run.sums.sel(norm=norm, term="truth", filter="climatology", drop=True).sum("block")
+    return 1 - truth.sel(band="resolved", drop=True) / truth.sel(band="full", drop=True)
 
 
 def table(runs: list[xr.Dataset]) -> pd.DataFrame:
+    """The paper's scores, of the velocity, for the filters and the observations."""
+    rows = pd.concat([scores_of(run, "velocity") for run in runs], ignore_index=True)
+    return rows.loc[rows["filter"] != "climatology", COLUMNS]
+
+
+def scores_of(run: xr.Dataset, norm: str) -> pd.DataFrame:
     """Scores of the whole record, with their range over blocks of time and 3DVAR's best β."""
-    parts = []
-    for run in runs:
-        value = measures(run.sums.sum("block", skipna=False), run.energy)
-        columns = with_block_band(value, measures(run.sums, run.energy))
-        columns = columns.assign(diverged=value.isnull() * 1, beta=run.beta)
-        parts.append(columns.to_dataframe().reset_index().assign(regime=run.regime))
-    return pd.concat(parts, ignore_index=True)[COLUMNS]
+    own, unit = run.sel(norm=norm, drop=True), run.attrs[NORMS[norm]]
+    value = measures(own.sums.sum("block", skipna=False), unit)
+    columns = with_block_band(value, measures(own.sums, unit))
+    columns = columns.assign(
+        diverged=value.isnull() * 1, beta=own.beta, share=share_beyond(run, norm)
+    )
+    return columns.to_dataframe().reset_index().assign(regime=run.regime, norm=norm)
 
 
-def full_observation(epsilon: float | np.ndarray) -> dict[str, np.ndarray]:
+def full_observation(epsilon: Any) -> dict[str, Any]:
     """The scores of y^Λ, noisy observations of every mode, whose error is the noise itself."""
-    return {"rmse": np.sqrt(epsilon), "xc": 1 / np.sqrt(1 + np.asarray(epsilon))}
+    return {"rmse": np.sqrt(epsilon), "xc": 1 / np.sqrt(1 + epsilon)}

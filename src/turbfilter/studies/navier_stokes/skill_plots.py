@@ -10,14 +10,15 @@ from turbfilter.plotting.skill import log_ticks, plain_log_y, skill_curves
 from turbfilter.plotting.style import legend_below, look, nested, panels
 from turbfilter.studies.navier_stokes import skill
 from turbfilter.studies.navier_stokes.experiments import EPSILON
-from turbfilter.studies.navier_stokes.fits import half_time
+from turbfilter.studies.navier_stokes.fits import BLOCKS, half_time
 from turbfilter.studies.navier_stokes.truth import REGIMES, SAMPLING, M
-from turbfilter.studies.navier_stokes.twin import BLOCKS
+from turbfilter.studies.resampling import observed
 
 BANDS = f"10–90 % bands over {BLOCKS} blocks of time; 3DVAR at its best $\\beta$"
 SUBSCRIPTS = {"full": "\\Lambda", "resolved": "N", "primary": "M"}
 READINGS = {"plain": "half the plain mean time", "weighted": "half the energy-weighted time"}
 NOISE_LABEL = "observation noise $\\varepsilon / E$"
+UNITS = {"velocity": "$\\sqrt{E}$", "vorticity": "its rms"}
 
 
 def curves(
@@ -54,7 +55,7 @@ def resolution(runs: list[xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
             curves(ax, table, "N", band, score)
             if band == "full":
                 _full_observation(ax, run.N.values, run.epsilon.values, score)
-        resolved = skill.whole(run, "resolved")
+        resolved = observed(skill.errors(run, "resolved")).drop_sel(filter="climatology")
         relative = resolved / resolved.sel(filter="observations", drop=True)
         names = relative["filter"].values
         for place, name in enumerate(names):
@@ -98,11 +99,14 @@ def noise(runs: list[xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
     figure, axes = panels(title, 4, 3, 11.5, 12, sharex=True)
     for index, run in enumerate(runs):
         pair = axes[2 * (index // 3) : 2 * (index // 3) + 2, index % 3]
+        table = skill.table([run]).eval("noise = sqrt(epsilon)")
         for ax, score in zip(pair, ("rmse", "xc"), strict=True):
-            curves(ax, skill.table([run]), "epsilon", "full", score)
-            _full_observation(ax, run.epsilon.values, run.epsilon.values, score)
+            curves(ax, table, "noise", "full", score)
+            _full_observation(ax, np.sqrt(run.epsilon.values), run.epsilon.values, score)
         pair[0].set_title(f"{_heading(run)}\n({READINGS[run.reading]})")
-        axes[-1, index % 3].set_xlabel(NOISE_LABEL)
+        axes[-1, index % 3].set_xlabel(
+            "observation error RMSE$_\\Lambda(u, y^\\Lambda)$ / $\\sqrt{E}$"
+        )
     legend_below(figure)
     table = skill.table(runs)
     return figure, table[table["band"] != "primary"]
@@ -145,15 +149,18 @@ def crossover(runs: list[xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
         f"Aliased observations, $M$ = {M}, $N$ = {int(runs[0].N[0])}, "
         f"$\\varepsilon$ = {EPSILON}$E$\n{BANDS}"
     )
-    figure, axes = panels(title, 2, len(runs), 6.8, 12, sharex=True)
+    figure, axes = panels(title, 3, len(runs), 9.5, 12, sharex=True)
     for column, run in zip(axes.T, runs, strict=True):
-        for ax, score in zip(column, ("rmse", "xc"), strict=True):
-            curves(ax, skill.table([run]), "interval", "full", score)
+        velocity, vorticity = skill.table([run]), skill.scores_of(run, "vorticity")
+        shown = ((velocity, "rmse"), (velocity, "xc"), (vorticity, "rmse"))
+        for ax, (table, score) in zip(column, shown, strict=True):
+            curves(ax, table, "interval", "full", score)
             for line, (reading, words) in zip(("-.", "--"), READINGS.items(), strict=True):
                 ax.axvline(half_time(run, reading), color="black", ls=line, lw=0.6, label=words)
-        log_ticks(column[1], [0.005, 0.01, 0.02, 0.04, 0.08, 0.16])
+        column[2].set_ylabel(f"RMSE$_\\Lambda$ of the vorticity / {UNITS['vorticity']}")
+        log_ticks(column[2], [0.005, 0.01, 0.02, 0.04, 0.08, 0.16])
         column[0].set_title(REGIMES[run.regime].label)
-        column[1].set_xlabel("observation interval $\\Delta t$")
-    legend_below(figure, 7)
+        column[2].set_xlabel("observation interval $\\Delta t$")
+    legend_below(figure, 4)
     table = skill.table(runs)
     return figure, table[table["band"] == "full"]

@@ -19,9 +19,11 @@ from turbfilter.studies.runs import load
 STUDY = "navier_stokes"
 SAMPLING = 0.005  # every observation interval is a multiple
 STEP = 1e-3  # at Λ = 115; "training steps" count in this unit
-M = 10  # the sparse grid has 2M + 1 points a side
+M = 10  # the paper's sparse grid has 2M + 1 points a side
+SPARSE = {M: "aliased", 7: "aliased_7", 5: "aliased_5"}  # the grids whose sums are stored
 LARGEST_MODEL = 50  # the modes up to this are stored at every sample
 COURANT = 2.4
+FORCED = 8  # N_f
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,7 @@ REGIMES = {
     "laminar": Regime("laminar", 0.03),
     "moderate": Regime("moderately turbulent", 0.003),
     "turbulent": Regime("turbulent", 0.001),
+    "replica": Regime("turbulent, second truth", 0.001),
     "printed": Regime("printed drag", 0.001, 0.001),
 }
 
@@ -50,7 +53,8 @@ def model_of(
     return models.NavierStokes(
         viscosity=REGIMES[regime].viscosity,
         drag=REGIMES[regime].drag,
-        forcing=8.0 if cutoff >= 8 else 0.0,
+        forcing=8.0 if cutoff >= FORCED else 0.0,
+        forcing_wavenumber=FORCED,
         cutoff=cutoff,
         dt=dt,
         courant=courant,
@@ -67,14 +71,14 @@ def _truth_model(regime: str, cutoff: int) -> models.NavierStokes:
 def spin_up(
     regime: str, *, cutoff: int, spin_up_time: float, condensation_time: float
 ) -> xr.Dataset:
-    """With the printed drag the flow first condenses, slowly, so that part runs at Λ = 42."""
+    """With the printed drag the flow first condenses, slowly, so that part runs at Λ = 42.
+
+    So does the start of the second turbulent truth, which has no training record to settle in.
+    """
     model = _truth_model(regime, cutoff)
     stages = [(model, spin_up_time)]
-    if regime == "printed":
-        stages = [
-            (_truth_model(regime, min(cutoff, 42)), condensation_time),
-            (model, spin_up_time / 5),
-        ]
+    if coarse_time := {"printed": condensation_time, "replica": 2 * spin_up_time}.get(regime):
+        stages = [(_truth_model(regime, min(cutoff, 42)), coarse_time), (model, spin_up_time / 5)]
     omega = model._initial("vorticity", None, stream(STUDY, regime))[0] * 10
     for stage, duration in stages:
         times = np.linspace(0, duration, round(duration / 0.05) + 1)
@@ -90,33 +94,39 @@ def training(regime: str, *, training_steps: int) -> xr.Dataset:
 
 
 def scoring(regime: str, *, scoring_time: float) -> xr.Dataset:
-    return _record(regime, "training", scoring_time / (4 if regime == "printed" else 1))
+    after = "spin_up" if regime == "replica" else "training"
+    return _record(regime, after, scoring_time / (4 if regime == "printed" else 1))
 
 
 def _record(regime: str, after: str, duration: float) -> xr.Dataset:
-    """Per sample: `z` up to LARGEST_MODEL, the `aliased` sums and the `energy`. Also the mean
-    `spectrum` of |z|², and the last vorticity `omega`."""
+    """Per sample: `z` up to LARGEST_MODEL, the sums that each SPARSE grid sees, the `energy` Σ|z|²
+    and the `enstrophy` Σ|ω|². Also the mean `spectrum` of |z|², and the last vorticity `omega`."""
     start = load(f"{STUDY}/{after}-{regime}").omega.values
     model = _truth_model(regime, start.shape[-1] - 1)
     plane, kept = model._plane, Plane(min(LARGEST_MODEL, model.cutoff))
-    grid = SparseGrid((2 * model.cutoff + 1,) * 2, (2 * M + 1,) * 2, mean=False)
+    fine = (2 * model.cutoff + 1,) * 2
+    grids = {name: SparseGrid(fine, (2 * m + 1,) * 2, mean=False) for m, name in SPARSE.items()}
     times = SAMPLING * np.arange(round(duration / SAMPLING) + 1)
     boxes = np.empty((len(times), *kept.k2.shape), np.complex64)
-    aliased, energy = np.empty((len(times), len(grid.sets)), complex), np.empty(len(times))
+    sums = {name: np.empty((len(times), len(grid.sets)), complex) for name, grid in grids.items()}
+    energy, enstrophy = np.empty((2, len(times)))
     spectrum, to_z = np.zeros(plane.k2.shape), np.sqrt(plane.inverse_k2)
     for k, omega in enumerate(
         tqdm(model._evolve(start, times), f"{regime} record", len(times), mininterval=30)
     ):
         z = to_z * omega
         power = z.real**2 + z.imag**2
-        boxes[k], energy[k] = kept.resized(z), plane.total(power)
-        aliased[k] = grid.sets.observe(plane.pick(z, grid.wavenumbers))
+        boxes[k] = kept.resized(z)
+        energy[k], enstrophy[k] = plane.total(power), plane.total(plane.k2 * power)
+        for name, grid in grids.items():
+            sums[name][k] = grid.sets.observe(plane.pick(z, grid.wavenumbers))
         spectrum += power / len(times)
     return xr.Dataset(
         {
             "z": (("time", "kept_ky", "kept_kx"), boxes),
-            "aliased": (("time", "set"), aliased),
+            **{name: (("time", name.replace("aliased", "set")), v) for name, v in sums.items()},
             "energy": ("time", energy),
+            "enstrophy": ("time", enstrophy),
             "spectrum": (("ky", "kx"), spectrum),
             "omega": (("ky", "kx"), omega),
         },

@@ -1,4 +1,4 @@
-"""One filtering experiment on the scoring record: all filters, and their errors at each time."""
+"""One filtering experiment on a scoring record: all filters, and their errors per block of time."""
 
 import warnings
 from dataclasses import dataclass
@@ -7,13 +7,12 @@ from functools import cache, cached_property, partial
 import numpy as np
 import xarray as xr
 
-from turbfilter import BlowUpError, DivergenceWarning
+from turbfilter import DivergenceWarning, models
 from turbfilter.aliasing import SparseGrid
 from turbfilter.filters.sets.base import SetObservations
 from turbfilter.filters.sets.gcssf import GCSSF
 from turbfilter.filters.sets.msm import MSM
 from turbfilter.filters.sets.multi_spekf import MultiSPEKF
-from turbfilter.filters.sets.threedvar import ThreeDVar, background_variance
 from turbfilter.fitting.bias_noise import paper_rule
 from turbfilter.fitting.inflation import best_inflation
 from turbfilter.models.modes import Modes
@@ -21,13 +20,14 @@ from turbfilter.numerics.arrays import Array
 from turbfilter.numerics.intervals import samples_in
 from turbfilter.numerics.plane import Plane
 from turbfilter.numerics.streams import stream
-from turbfilter.studies.navier_stokes.fits import modes_at
-from turbfilter.studies.navier_stokes.truth import COURANT, SAMPLING, STUDY, M, model_of
+from turbfilter.studies.navier_stokes.fits import BLOCKS, NORMS, modes_at
+from turbfilter.studies.navier_stokes.threedvar import FlowThreeDVar, damped
+from turbfilter.studies.navier_stokes.truth import COURANT, SAMPLING, SPARSE, STUDY, model_of
 
 FILTERS = {"MSM": MSM, "cSPEKF": MultiSPEKF, "GCF": GCSSF}
-NAMES = (*FILTERS, "3DVAR", "observations")
+BANDS = ("full", "resolved", "primary")
+TERMS = ("error", "product", "estimate", "truth", "count")
 SETTLING = 0.1  # the share of the cycles that is left out of the scores
-BLOCKS = 5
 LONGEST_STEP = 0.01  # of 3DVAR's model
 
 
@@ -35,23 +35,25 @@ LONGEST_STEP = 0.01  # of 3DVAR's model
 class Twin:
     """Filters with cutoff N, on the last `cycles` observations of the scoring `record`.
 
-    The noise has variance ε E at each point of the sparse grid if `aliased`, else of the full grid.
+    The observations are aliased, on a grid of 2M + 1 points a side; or, with no M, of every mode
+    up to N. The noise has variance ε E at each point of that grid, or else of the full one.
     """
 
     regime: str
     record: xr.Dataset
     fits: xr.Dataset
     N: int
-    aliased: bool
+    M: int | None
     interval: float
     epsilon: float
     cycles: int
     training_samples: int | None = None
+    retuned: bool = False  # whether 3DVAR's vorticity is scored with a β of its own
+    with_damped: bool = False  # whether a 3DVAR with small-scale damping runs too
 
     @cached_property
     def grid(self) -> SparseGrid:
-        fine = (self.record.sizes["ky"],) * 2
-        coarse = (2 * (M if self.aliased else self.N) + 1,) * 2
+        fine, coarse = (self.record.sizes["ky"],) * 2, (2 * (self.M or self.N) + 1,) * 2
         return SparseGrid(fine, coarse, cutoff=self.N, mean=False)
 
     @cached_property
@@ -62,11 +64,7 @@ class Twin:
 
     @cached_property
     def truth(self) -> Array:
-        return (
-            Plane(self.record.sizes["kept_kx"] - 1)
-            .pick(self.window.z.values, self.grid.wavenumbers)
-            .astype(complex)
-        )
+        return self._kept.pick(self.window.z.values, self.grid.wavenumbers).astype(complex)
 
     @cached_property
     def modes(self) -> Modes:
@@ -75,104 +73,101 @@ class Twin:
     @cached_property
     def observations(self) -> SetObservations:
         sets = self.grid.sets
-        points = self.grid.points if self.aliased else self.record.sizes["ky"] ** 2
+        points = self.grid.points if self.M else self.record.sizes["ky"] ** 2
         variance = self.epsilon * self.fits.energy / points
-        values = self.window.aliased.values if self.aliased else sets.observe(self.truth)
+        values = self.window[SPARSE[self.M]].values if self.M else sets.observe(self.truth)
         values = values + sets.noise(len(values), variance, stream(STUDY, f"{self.regime} noise"))
         values[:, 0] = np.nan  # Eq. (35) has no ℓ = 0.
         return SetObservations(self.window.time.values, values, variance, sets)
 
     def compare(self, beta: float = 1.0) -> xr.Dataset:
-        """The sums behind eqs. (51)–(54) per block of time, and the last estimates.
+        """The `sums` behind eqs. (51)–(54) per block of time, and the `last` estimates.
 
         3DVAR's β minimises its error on this very record, as in the paper; the search starts at
         `beta`.
         """
         with warnings.catch_warnings(action="ignore", category=DivergenceWarning):
-            estimates = [
-                method(paper_rule(self.modes)).run(self.observations).u
-                for method in FILTERS.values()
-            ]
-        background = background_variance(self.modes, self.observations)
-        threedvar = cache(partial(self._threedvar, background))
-        beta = best_inflation(lambda trial: self._error(threedvar(trial)), beta)
-        raw = np.where(
-            self._primary, np.nan_to_num(self.observations.values)[:, self.grid.sets.set_of_mode], 0
+            scored = {
+                name: self.score(method(paper_rule(self.modes)).run(self.observations).u)
+                for name, method in FILTERS.items()
+            }
+        scored["3DVAR"] = self._best_threedvar(self._model, beta)
+        betas = scored["3DVAR"].beta
+        if self.with_damped:
+            scored["3DVAR, damped"] = self._best_threedvar(damped(self._model), float(betas[0]))
+        scored["observations"] = self.score(self._raw_observations)
+        scored["climatology"] = self.score(np.broadcast_to(self.modes.mean, self.truth.shape))
+        result = xr.concat([each[["sums", "last"]] for each in scored.values()], "filter")
+        return result.assign(beta=betas).assign_coords(
+            filter=list(scored),
+            N=self.N,
+            M=self.M or self.N,
+            aliased=int(self.M is not None),
+            interval=self.interval,
+            epsilon=self.epsilon,
+            training_samples=self.training_samples or int(self.fits.samples[-1]),
         )
-        estimates += [threedvar(beta), raw]
-        sums = np.array(
-            [[self._sums(u, band) for band in ("full", "resolved", "primary")] for u in estimates]
+
+    def score(self, estimate: Array) -> xr.Dataset:
+        """`sums` over (norm, band, term, block), and the `last` estimate as a spectrum."""
+        kept = slice(int(SETTLING * len(self.truth)), None)
+        ours, true = estimate[kept], self.truth[kept]
+        pairs = ((ours - true,) * 2, (ours, true), (ours, ours), (true, true))
+        error, product, own, power = (
+            np.tensordot(a.real * b.real + a.imag * b.imag, self._weights, 1) for a, b in pairs
         )
-        kept = Plane(self.record.sizes["kept_kx"] - 1)
+        totals = np.stack([self.window[total].values[kept] for total in NORMS.values()], axis=1)
+        beyond_N = (totals[..., None] - power) * (np.array(BANDS) == "full")
+        series = np.stack([error + beyond_N, product, own, power + beyond_N, 1 + 0 * power], -1)
+        sums = np.stack([part.sum(axis=0) for part in np.array_split(series, BLOCKS)], axis=-1)
+        last = self._kept.place(estimate[-1].astype(np.complex64), self.grid.wavenumbers)
         return xr.Dataset(
-            {
-                "sums": (("filter", "band", "term", "block"), sums),
-                "last": (
-                    ("filter", "ky", "kx"),
-                    kept.place(
-                        np.array([u[-1] for u in estimates], np.complex64), self.grid.wavenumbers
-                    ),
-                ),
-                "beta": beta,
-            },
-            {
-                "filter": list(NAMES),
-                "band": ["full", "resolved", "primary"],
-                "term": ["error", "product", "estimate", "truth", "count"],
-                **{name: getattr(self, name) for name in ("N", "interval", "epsilon")},
-                "training_samples": self.training_samples or int(self.fits.samples[-1]),
-            },
+            {"sums": (("norm", "band", "term", "block"), sums), "last": (("ky", "kx"), last)},
+            {"norm": list(NORMS), "band": list(BANDS), "term": list(TERMS)},
         )
-
-    @property
-    def _primary(self) -> Array:
-        return np.abs(self.grid.wavenumbers).max(axis=1) <= (M if self.aliased else self.N)
-
-    @property
-    def _scored(self) -> slice:
-        return slice(int(SETTLING * len(self.truth)), None)
-
-    def _error(self, estimate: Array) -> float:
-        error = float(np.mean(np.abs(estimate - self.truth)[self._scored] ** 2))
-        return error if np.isfinite(error) else np.inf
-
-    def _threedvar(self, background: Array, beta: float) -> Array:
-        # Its own stability limit, for the truth's speed, sets the step.
-        model = model_of(self.regime, self.N, self._step)
-        k, plane = self.grid.wavenumbers, model._plane
-        size = np.hypot(*k.T)
-
-        def forecast(z: Array, interval: float) -> Array:
-            *_, omega = model._evolve(
-                plane.place((size * z).astype(np.complex64), k), [0, interval]
-            )
-            return plane.pick(omega, k) / size
-
-        try:
-            return ThreeDVar(forecast, beta * background).run(self.observations, self.modes.mean)
-        except BlowUpError:
-            return np.full_like(self.truth, np.nan)
 
     @cached_property
-    def _step(self) -> float:
-        plane = Plane(self.N)
-        states = plane.resized(self.window.z.values[:: len(self.truth) // 8 + 1])
-        return min(LONGEST_STEP, COURANT / self.N / plane.speed(np.sqrt(plane.inverse_k2) * states))
+    def _kept(self) -> Plane:
+        return Plane(self.record.sizes["kept_kx"] - 1)
 
-    def _sums(self, estimate: Array, band: str) -> Array:
-        chosen = self._primary if band == "primary" else slice(None)
-        ours, true = estimate[self._scored, chosen], self.truth[self._scored, chosen]
-        error, product, own, power = (
-            2 * values.real.sum(axis=1)
-            for values in (
-                abs(ours - true) ** 2,
-                ours * true.conj(),
-                abs(ours) ** 2,
-                abs(true) ** 2,
-            )
-        )
-        missed = self.window.energy.values[self._scored] - power if band == "full" else 0.0
-        series = np.array([error + missed, product, own, power + missed, np.ones(len(power))])
-        return np.stack(
-            [part.sum(axis=1) for part in np.array_split(series, BLOCKS, axis=1)], axis=1
+    @cached_property
+    def _primary(self) -> Array:
+        return np.abs(self.grid.wavenumbers).max(axis=1) <= (self.M or self.N)
+
+    @cached_property
+    def _weights(self) -> Array:
+        """Over (mode, norm, band). Each mode stands for its conjugate too."""
+        k2 = (self.grid.wavenumbers**2).sum(axis=1)
+        every = np.ones(len(k2))
+        norms, bands = np.c_[every, k2], np.c_[every, every, self._primary]
+        return 2 * norms[:, :, None] * bands[:, None, :]
+
+    @property
+    def _raw_observations(self) -> Array:
+        """Each observation, taken for its primary mode."""
+        values = np.nan_to_num(self.observations.values)[:, self.grid.sets.set_of_mode]
+        return np.where(self._primary, values, 0)
+
+    @cached_property
+    def _model(self) -> models.NavierStokes:
+        """Its own stability limit, for the truth's speed, sets the step."""
+        plane = Plane(self.N)
+        states = plane.resized(self.window.z.values[:: min(32, len(self.truth) // 8 + 1)])
+        speed = plane.speed(np.sqrt(plane.inverse_k2) * states)
+        return model_of(self.regime, self.N, min(LONGEST_STEP, COURANT / self.N / speed))
+
+    def _best_threedvar(self, model: models.NavierStokes, start: float) -> xr.Dataset:
+        method = FlowThreeDVar(model, self.grid.wavenumbers, self.modes, self.observations)
+        scored = cache(lambda beta: self.score(method.run(beta)))
+
+        def error(norm: str, beta: float) -> float:
+            squares = scored(beta).sums.sel(norm=norm, band="resolved", term="error").values.sum()
+            return float(squares) if np.isfinite(squares) else np.inf
+
+        velocity = best_inflation(partial(error, "velocity"), start)
+        # From the same start, the second search meets many of the first one's trials.
+        vorticity = best_inflation(partial(error, "vorticity"), start) if self.retuned else velocity
+        sums = [scored(velocity).sums.isel(norm=[0]), scored(vorticity).sums.isel(norm=[1])]
+        return scored(velocity).assign(
+            sums=xr.concat(sums, "norm"), beta=("norm", [velocity, vorticity])
         )

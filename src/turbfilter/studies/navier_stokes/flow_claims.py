@@ -1,0 +1,108 @@
+"""What the paper says of its flows."""
+
+import numpy as np
+import xarray as xr
+
+from turbfilter.studies import causes, resampling
+from turbfilter.studies.claims import Claim, diagnosis, holds, listed, near, new, stated
+from turbfilter.studies.navier_stokes.criteria import NON_NEGLIGIBLE, as_printed, outperform
+from turbfilter.studies.navier_stokes.experiments import SUPERRESOLVED
+from turbfilter.studies.navier_stokes.truth import FORCED, REGIMES, SAMPLING, STEP, M, Regime
+
+DECORRELATION_TIMES = {"laminar": 220, "moderate": 560, "turbulent": 750}  # Figure 8's caption
+SPECTRA = "navier_stokes/fig03"
+
+
+def largest_share_beyond(regime: Regime, N: int) -> float:
+    """A bound on the long-run share of the energy beyond N, for a force of any size.
+
+    The force supplies enstrophy and energy in the ratio k_f², so the dissipation d_k of the modes'
+    energies e_k obeys Σ d_k (|k|² − k_f²) e_k = 0. Figure 3's notebook has the rest.
+    """
+    forced, first_beyond = 2 * FORCED**2, (N + 1) ** 2
+    if first_beyond <= forced:
+        return 1.0
+
+    def imbalance(k2: np.ndarray | int) -> np.ndarray:
+        return np.asarray((regime.viscosity * k2 + regime.drag) * (k2 - forced))
+
+    return min(1.0, float(-imbalance(np.arange(1, forced)).min() / imbalance(first_beyond)))
+
+
+def _shares(fits: dict[str, xr.Dataset], N: int, norm: str = "velocity") -> xr.DataArray:
+    shares = [fit.beyond.sel(norm=norm).sel(N=N, method="nearest") for fit in fits.values()]
+    return resampling.mean(xr.concat(shares, "regime"), "block")
+
+
+def _percent(shares: xr.DataArray | list[float]) -> str:
+    return f"{listed(100 * np.asarray(resampling.observed(shares)), 2)} %"
+
+
+def _premise(fits: dict[str, xr.Dataset], drag: str) -> Claim:
+    shares = _shares(fits, SUPERRESOLVED)
+    bounds = [largest_share_beyond(REGIMES[regime], SUPERRESOLVED) for regime in fits]
+    argument = (
+        "The balance of energy and enstrophy allows any flow with these parameters at most "
+        f"{_percent(bounds)}, whatever the size of the force."
+    )
+    claim = f"The energy between N = {SUPERRESOLVED} and Λ is not negligible, with {drag}"
+    judged = holds(claim, f"over {NON_NEGLIGIBLE:.0%}", _percent(shares), shares > NON_NEGLIGIBLE)
+    return judged.because(causes.proof(argument, SPECTRA, max(bounds) < NON_NEGLIGIBLE))
+
+
+def _decorrelation_times(fit: xr.Dataset) -> xr.DataArray:
+    """How many the training record spans. The blocks' shorter fits give only the scatter."""
+    scatter = resampling.mean(fit.times, "block") / fit.times.mean()
+    return float(fit.samples[-1]) * SAMPLING / (fit.plain_time * scatter)
+
+
+def _training_lengths(fits: dict[str, xr.Dataset]) -> list[Claim]:
+    counts = {regime: _decorrelation_times(fit) for regime, fit in fits.items()}
+    misses = [DECORRELATION_TIMES[r] / float(resampling.observed(counts[r])) for r in counts]
+    stretch = float(np.exp(np.mean(np.log(misses))))
+    change = f"The paper gives no time step. With {stretch * STEP:.2g}, a diagnosis"
+
+    def judged(regime: str, factor: float) -> Claim:
+        claim = f"Mean decorrelation times in the training record, {REGIMES[regime].title}"
+        printed = DECORRELATION_TIMES[regime]
+        return near(claim, printed, factor * counts[regime], 0.25 * printed)
+
+    claims = [
+        judged(regime, 1).because(causes.experiment(change, judged(regime, stretch), SPECTRA))
+        for regime in counts
+    ]
+    step = diagnosis(
+        "the time step that fits the printed counts",
+        f"{stretch * STEP:.2g}, where we take {STEP:g}",
+        tried=1,
+        note=f"It is one number, fitted to the ratios {listed(misses)}.",
+    )
+    return [*stated("Figure 8", *claims), step]
+
+
+def spectra(fits: dict[str, xr.Dataset]) -> list[Claim]:
+    order = f"By regime: {', '.join(fits)}."
+    enstrophy = _shares(fits, SUPERRESOLVED, "vorticity")
+    kurtosis = listed([fit.kurtosis for fit in fits.values()])
+    return [
+        *stated("§5", _premise(fits, "our drag")),
+        *_training_lengths(fits),
+        new(f"The share of the enstrophy beyond N = {SUPERRESOLVED}", _percent(enstrophy), order),
+        new(f"The share of the energy beyond M = {M}", _percent(_shares(fits, M)), order),
+        new("The modes' kurtosis, weighted by energy; a Gaussian has 2", kurtosis, order),
+    ]
+
+
+def printed_drag(fit: xr.Dataset, run: xr.Dataset) -> list[Claim]:
+    fits = {"printed": fit}
+    condensate = (
+        f"{_percent(1 - _shares(fits, 1))} of the energy has |k₁|, |k₂| ≤ 1, "
+        f"and {_percent(_shares(fits, M))} lies beyond M"
+    )
+    claim = "cSPEKF and GCF outperform tuned 3DVAR, with the printed drag"
+    cause = causes.suspected("The grid sees almost all of this flow, as `model_error` suggests.")
+    return [
+        *stated("§5", _premise(fits, "the printed drag")),
+        *stated("§5.2", outperform(as_printed([run]), claim).because(cause)),
+        new("With the printed drag the flow condenses", condensate),
+    ]

@@ -24,7 +24,8 @@ def test_verdicts_follow_from_the_numbers():
     assert verdicts == ["reproduced", "partly", "partly", "not reproduced"]
     verdicts = [claims.near("", 10, value, 1).verdict for value in (9, 12, 12.1, np.nan)]
     assert verdicts == ["reproduced", "partly", "not reproduced", "not reproduced"]
-    assert claims.holds("", "", "", []).verdict == "not reproduced"
+    with pytest.raises(ValueError, match="no cases"):
+        claims.holds("", "", "", [])
 
 
 def test_a_ratio_of_two_diverged_runs_supports_nothing():

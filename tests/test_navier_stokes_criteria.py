@@ -18,14 +18,14 @@ from turbfilter.studies.navier_stokes import (
     skill,
     truth,
 )
-from turbfilter.studies.navier_stokes.threedvar import damped
-from turbfilter.studies.navier_stokes.twin import BANDS, TERMS
+from turbfilter.studies.navier_stokes.threedvar import FlowThreeDVar, damped
+from turbfilter.studies.navier_stokes.twin import BANDS, COARSE, DAMPED, TERMS
 from turbfilter.studies.resampling import observed
 
 GOOD = {"MSM": 0.3, "cSPEKF": 0.3, "GCF": 0.3, "3DVAR": 0.4, "observations": 0.6, "climatology": 1}
 
 
-def made_up(grids, errors=GOOD, regime="turbulent", share=0.001):
+def made_up(grids, errors=GOOD):
     """A run over the (M, N) of `grids`; each filter's RMSE is a number, or one per case."""
     names = {
         "norm": list(fits.NORMS),
@@ -38,17 +38,23 @@ def made_up(grids, errors=GOOD, regime="turbulent", share=0.001):
     for name, rmse in errors.items():
         squares = xr.DataArray(np.broadcast_to(rmse, len(grids)) ** 2, dims="case")
         sums.loc[{"term": "error", "filter": name}] = squares
-    sums.loc[{"term": "truth", "band": "resolved"}] = 1 - share
+    sums.loc[{"term": "truth", "band": "resolved"}] = np.where(
+        np.array(grids)[:, 1, None, None, None] > 14, 0.999, 0.9
+    )
     M, N = np.transpose(grids)
     cases = {"M": ("case", M), "N": ("case", N), "epsilon": ("case", np.full(len(N), 0.15))}
-    attributes = {"regime": regime, "energy": 1.0, "enstrophy": 1.0}
+    attributes = {"regime": "turbulent", "energy": 1.0, "enstrophy": 1.0}
     return xr.Dataset({"sums": sums}, cases, attributes)
 
 
-def main_verdicts(errors):
-    aliased = made_up(experiments.GRIDS, errors | {"3DVAR, damped": 0.2})
-    judged = conclusions.of_records([made_up([(30, 30), (10, 10)], errors)], [aliased], [])
-    return [claim.verdict == "reproduced" for claim in judged if claim.weight == "main"]
+def judge(errors, by_cutoff=GOOD, sparse=None):
+    """The main claims, of runs in which the filters have these errors."""
+    variants = {COARSE: errors["3DVAR"], DAMPED: 0.2}
+    plain = made_up([(30, 30), (10, 10)], variants | errors)
+    finer = made_up([(50, 50), (30, 30)], variants | by_cutoff)
+    aliased = made_up(experiments.GRIDS, variants | (sparse or errors))
+    judged = conclusions.of_records([plain], [aliased], [finer], [aliased])
+    return [claim for claim in judged if claim.weight == "main"]
 
 
 @pytest.mark.parametrize(
@@ -64,24 +70,24 @@ def main_verdicts(errors):
     ],
 )
 def test_the_conclusions_can_fail(changes, expected):
-    assert main_verdicts(GOOD | changes) == expected
+    errors = GOOD | changes
+    assert [not claim.falls_short for claim in judge(errors, errors)] == expected
 
 
-def test_the_non_aliased_conclusion_covers_the_papers_largest_N():
+@pytest.mark.parametrize(("coarse", "cause"), [(0.31, "shown"), (0.1, "unknown")])
+def test_the_non_aliased_conclusion_covers_the_papers_largest_N(coarse, cause):
     tie = GOOD | {"3DVAR": 0.3}
-    aliased = made_up(experiments.GRIDS, tie | {"3DVAR, damped": 0.2})
-    by_cutoff = made_up([(50, 50), (30, 30)], tie | {"3DVAR": [0.1, 0.3]})
-    first, *_ = conclusions.of_records([made_up([(30, 30)], tie)], [aliased], [by_cutoff])
-    assert (first.verdict, first.basis) == ("partly", "Holds in 1 of 2 cases.")
+    first, *_ = judge(tie, by_cutoff=tie | {"3DVAR": 0.1, COARSE: coarse})
+    assert (first.verdict, first.basis) == ("partly", "Holds in 2 of 3 cases.")
+    assert first.cause.status == cause
 
 
 def test_the_sparser_grid_is_the_cause_only_if_the_headline_holds_there():
     def headline(threedvar):
-        run = made_up(experiments.GRIDS, GOOD | {"3DVAR": threedvar})
-        return conclusions._headline([run]).cause.status
+        return judge(GOOD, sparse=GOOD | {"3DVAR": threedvar})[1].cause.status
 
-    sparse = np.array([M == experiments.SPARSEST for M, _ in experiments.GRIDS])
-    assert headline(np.where(sparse, 0.5, 0.2)) == "shown"
+    sparsest = np.array([M == experiments.SPARSEST for M, _ in experiments.GRIDS])
+    assert headline(np.where(sparsest, 0.5, 0.2)) == "shown"
     assert headline(0.2) == "unknown"
 
 
@@ -97,7 +103,10 @@ def test_superresolution_must_change_the_primary_modes_noticeably(gcf, threedvar
 
 def test_filters_that_ignore_non_aliased_data_fail_figure_4():
     grids, falling = [(N, N) for N in (30, 20, 6)], np.array([0.1, 0.2, 0.8])
-    sound = dict.fromkeys(GOOD, falling) | {"observations": 1.1 * falling, "climatology": 1}
+    sound = dict.fromkeys([*GOOD, COARSE], falling) | {
+        "observations": 1.1 * falling,
+        "climatology": 1,
+    }
     null = sound | {"cSPEKF": 1, "GCF": 1}
     assert not any(claim.falls_short for claim in claims.resolution([made_up(grids, sound)]))
     assert all(claim.falls_short for claim in claims.resolution([made_up(grids, null)]))
@@ -164,6 +173,17 @@ def test_a_beta_of_its_own_never_harms_3dvars_vorticity(small_flow):
     (velocity, shared), (same_velocity, own) = threedvar(False), threedvar(True)
     assert same_velocity == velocity
     assert own < shared
+
+
+def test_the_coarse_model_forecasts_finer_modes_by_their_means(small_flow):
+    twin = replace(small_flow, N=14, M=None)
+    k = twin.grid.wavenumbers
+    coarse = FlowThreeDVar(twin._model(10), k, twin.modes, twin.observations)
+    inside, z = abs(k).max(axis=1) <= 10, twin.truth[0]
+    alone = FlowThreeDVar(twin._model(10), k[inside], twin.modes[inside], twin.observations)
+    forecast = coarse._forecast(z, 0.02)
+    np.testing.assert_array_equal(forecast[~inside], twin.modes.mean[~inside])
+    np.testing.assert_array_equal(forecast[inside], alone._forecast(z[inside], 0.02))
 
 
 def test_the_damping_is_30_at_the_cutoff_and_nothing_at_large_scales():

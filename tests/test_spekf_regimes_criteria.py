@@ -6,8 +6,9 @@ import xarray as xr
 from scipy.integrate import solve_ivp
 
 from turbfilter import Observations, filters
+from turbfilter.studies.spekf_regimes import criteria as c
 from turbfilter.studies.spekf_regimes import (
-    conclusions,
+    estimation_claims,
     measures,
     path_claims,
     settings,
@@ -15,7 +16,6 @@ from turbfilter.studies.spekf_regimes import (
     sweeps,
     wrong_means,
 )
-from turbfilter.studies.spekf_regimes import criteria as c
 from turbfilter.studies.spekf_regimes.relaxing_tekf import RelaxingTEKF
 
 
@@ -56,7 +56,9 @@ def test_a_filter_that_keeps_its_assumed_mean_does_not_recover_it(monkeypatch):
     monkeypatch.setattr(wrong_means, "REGIMES", {"II": settings.REGIMES["II"]})
     recovery = wrong_means.recovery(seeds=3, duration=400)
     assert float(recovery.left.mean()) == pytest.approx(1, abs=0.2)
-    claim = conclusions._means(recovery)
+    left = estimation_claims.share_left(recovery)
+    assert estimation_claims.skilful_at_means(left).falls_short
+    claim = estimation_claims.means_recovered(left)
     assert (claim.verdict, claim.cause.status) == ("not reproduced", "unknown")
 
 
@@ -68,6 +70,13 @@ def test_orderings_fail_for_a_tie_or_a_swap(criterion, passing, failing):
     assert not criterion(scores(A=[passing], B=[1]), "A", "B").falls_short
     assert criterion(scores(A=[failing], B=[1]), "A", "B").falls_short
     assert criterion(scores(A=[1], B=[0.8]), "A", "B").falls_short
+
+
+def test_a_superlative_must_lead():
+    table = scores(A=[1.0], B=[1.01], C=[1.0])
+    assert not c.best(table, "", "A", ["B"]).falls_short
+    assert c.best(table, "", "B", ["A"]).falls_short
+    assert c.best(table, "", "A", ["C"]).falls_short
 
 
 def test_one_filter_that_improves_is_not_outvoted():

@@ -58,7 +58,7 @@ study.curves(
     "fig08",
     "Non-aliased observations: skill against the length of the training record.",
     columns=columns,
-    needs=[*sweeps["training_length"].values(), *sweeps["resolution"].values()],
+    needs=list(sweeps["training_length"].values()),
 )
 study.curves(
     "fig09",
@@ -92,7 +92,7 @@ study.curves(
     "3DVAR against the SPEKFs as the energy beyond N grows, in velocity and in vorticity.",
     columns="regime aliased M N norm share filter band value low high diverged beta",
     origin="new",
-    needs=[*records["plain"], *records["aliased"], *sweeps["resolution"].values()],
+    needs=[*records["plain"], *records["aliased"], *sweeps["resolution"].values(), *noise.values()],
 )
 study.curves(
     "printed_drag",

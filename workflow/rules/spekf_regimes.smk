@@ -53,7 +53,7 @@ study.curves(
     "The readings of TEKF side by side, in the three regimes.",
     columns="regime quantity dt r filter median low high diverged",
     origin="new",
-    needs=[*by_time, swept["I_parameters"], swept["II_intervals"], swept["III_parameters"]],
+    needs=[run for name, run in swept.items() if not name.endswith("noise")],
 )
 study.curves(
     "closure_errors",
@@ -67,7 +67,7 @@ study.curves(
     "What the filters learn of γ and b: wrong means, dominant minima and false stability.",
     columns="regime quantity r x filter median low high diverged",
     origin="new",
-    needs=[*by_time, swept["II_intervals"], study.run("wrong_means.recovery"), *sums],
+    needs=[*by_time, swept["I_parameters"], study.run("wrong_means.recovery"), *sums],
 )
 study.curves(
     "optimal_gap",

@@ -39,6 +39,7 @@ LOOKS: dict[str, tuple[str, str, str]] = {
     "MC SPEKF": (PURPLE, "d", "-"),
     "3DVAR": (VERMILION, "p", "-"),
     "3DVAR, damped": (PURPLE, "P", "--"),
+    "3DVAR, coarse model": (INDIGO, "x", ":"),
     "one mode": (VERMILION, "<", "--"),
     "one mode, aliases as noise": (SKY, ">", "--"),
     "exact": ("black", "o", "-"),

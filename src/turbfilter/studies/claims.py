@@ -97,7 +97,9 @@ def holds(claim: str, published: str, measured: str, cases: Any) -> Claim:
     """A statement about one or many cases: reproduced if 90 % agree, partly if half do."""
     agree = by_draw(cases).astype(bool)
     count = agree.shape[1]
-    share = agree.sum(axis=1) / max(1, count)
+    if count == 0:
+        raise ValueError(f"there are no cases to judge: {claim}")
+    share = agree.mean(axis=1)
     ranks = _ranks(share >= REPRODUCED_SHARE, share >= PARTLY_SHARE)
     basis = f"Holds in {agree[0].sum()} of {count} cases." if count > 1 else ""
     return Claim(claim, published, measured, ranks, basis)

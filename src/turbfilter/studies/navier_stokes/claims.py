@@ -1,5 +1,8 @@
 """What §5.1 and §5.2 say of Figures 4–12."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 import xarray as xr
 
@@ -17,27 +20,26 @@ from turbfilter.studies.claims import (
     within,
 )
 from turbfilter.studies.navier_stokes.criteria import (
+    BY_CUTOFF,
+    COARSE_MODEL,
     FILTERS,
     MODEL_ERROR,
     ON_SPARSER_GRID,
-    PREMISE,
     SPARSER,
     SPEKFS,
     SUPERRESOLVING,
-    WITH_PREMISE,
     alike,
     compete,
     outperform,
     pooled,
     ratio,
+    skilful,
+    with_coarse_model,
 )
 from turbfilter.studies.navier_stokes.experiments import EPSILON, SPARSEST
 from turbfilter.studies.navier_stokes.skill import errors, full_observation
 from turbfilter.studies.navier_stokes.truth import REGIMES, SAMPLING, M
 from turbfilter.studies.resampling import observed
-
-SNAPSHOTS = {"laminar": (5, 10), "moderate": (6, 9), "turbulent": (7, 11)}  # plain, aliased
-BY_CUTOFF = "navier_stokes/fig04"
 
 
 def resolution(runs: list[xr.Dataset]) -> list[Claim]:
@@ -46,33 +48,39 @@ def resolution(runs: list[xr.Dataset]) -> list[Claim]:
 
     full = pooled(runs)
     fine = pooled(runs, f"N >= {min(20, int(full.N.max()))}")
-    coarse = pooled(runs, f"N == {int(full.N.min())}")
+    lowest = pooled(runs, f"N == {int(full.N.min())}")
     steps = xr.concat([errors(run).sortby("N").diff("case") for run in runs], "case")
     falls = steps.sel(filter=FILTERS)
-    premise = causes.experiment(WITH_PREMISE, compete(pooled(runs, PREMISE)), BY_CUTOFF)
-    poor = within("worse than y^Λ", over_noise(coarse), low=1)
+    # The paper writes these as inequalities, and draws insets to make them visible.
+    beaten = [
+        within("y^N", ratio(full, FILTERS, "observations"), high=1),
+        within("y^Λ, with N ≥ 20", over_noise(fine), high=1),
+    ]
+    poor = [alike(lowest, "comparable"), within("worse than y^Λ", over_noise(lowest), low=1)]
     return stated(
         "§5.1",
-        compete(full, "cSPEKF and GCF are comparable to tuned 3DVAR, or better").because(premise),
-        within("All beat the observations y^N", ratio(full, FILTERS, "observations"), high=1),
-        within("With N ≥ 20 they beat the observations y^Λ", over_noise(fine), high=1),
-        all_of("At the lowest N they are comparably poor", [alike(coarse, "comparable"), poor]),
+        _comparable_or_better(full, "cSPEKF and GCF are comparable to tuned 3DVAR, or better"),
+        all_of("All filters beat the observations", beaten),
+        all_of("At the lowest N they are comparably poor", poor),
         holds(
             "Their accuracy improves with N", "as stated", f"steps of {span(falls, 2)}", falls < 0
         ),
     )
 
 
+def _comparable_or_better(scores: xr.DataArray, claim: str) -> Claim:
+    cause = causes.experiment(COARSE_MODEL, compete(with_coarse_model(scores)), BY_CUTOFF)
+    return compete(scores, claim).because(cause)
+
+
 def plain_snapshots(run: xr.Dataset, shown: list[int]) -> list[Claim]:
     """The captions refer to Figure 4, so its finding is judged on what they show."""
     claim = "In vorticity too, cSPEKF and GCF are comparable to tuned 3DVAR, or better"
-    judged = compete(pooled([run], f"N in {shown}", norm="vorticity"), claim)
-    premise = compete(pooled([run], PREMISE, norm="vorticity"))
-    cause = causes.experiment(WITH_PREMISE, premise, MODEL_ERROR)
-    return stated(f"§5.1; Figure {SNAPSHOTS[run.regime][0]}", judged.because(cause))
+    judged = _comparable_or_better(pooled([run], f"N in {shown}", norm="vorticity"), claim)
+    return stated("§5.1; Figures 5–7", judged)
 
 
-def training_length(runs: list[xr.Dataset], by_cutoff: list[xr.Dataset]) -> list[Claim]:
+def training_length(runs: list[xr.Dataset]) -> list[Claim]:
     def cases(length: float) -> xr.DataArray:
         """Each run's case with the training nearest to this many decorrelation times."""
         lengths = [run.training_samples.values * SAMPLING / run.plain_time for run in runs]
@@ -84,26 +92,25 @@ def training_length(runs: list[xr.Dataset], by_cutoff: list[xr.Dataset]) -> list
         measured = f"excess errors {listed(threedvar, 2)} against GCF's {listed(spekf, 2)}"
         return holds("3DVAR converges faster", "as stated", measured, threedvar < spekf)
 
+    def with_cause(criterion: Callable[[xr.DataArray], Claim], scores: xr.DataArray) -> Claim:
+        repeated = criterion(with_coarse_model(scores))
+        cause = causes.experiment(COARSE_MODEL, repeated, "navier_stokes/fig08")
+        return criterion(scores).because(cause)
+
     shortest, twenty, longest = cases(0), cases(20), cases(1e9)
     converged = "The SPEKFs converge within roughly 20 mean decorrelation times"
-    absolute = "In units of √E, and not of each filter's own limit"
-    premise = outperform(pooled(by_cutoff, PREMISE))
+    judged = stated(
+        "§5.1; Figure 8",
+        within(converged, (twenty / longest).sel(filter=SPEKFS), high=COMPARABLE),
+        with_cause(faster, shortest / longest - 1),
+        with_cause(partial(outperform, claim="3DVAR's asymptotic error is larger"), longest),
+    )
     lengths = [run.training_samples.min() * SAMPLING / run.weighted_time for run in runs]
     stinted = new(
         "GCF's error over the observations' after the shortest training, by regime",
         listed(ratio(shortest, ["GCF"], "observations")),
         f"That training is {listed(lengths, 2)} energy-weighted decorrelation times long, too "
         "short to see the strong modes' variance.",
-    )
-    judged = stated(
-        "§5.1; Figure 8",
-        within(converged, (twenty / longest).sel(filter=SPEKFS), high=COMPARABLE),
-        faster(shortest / longest - 1).because(
-            causes.experiment(absolute, faster(shortest - longest), "navier_stokes/fig08")
-        ),
-        outperform(longest, "3DVAR's asymptotic error is larger").because(
-            causes.experiment(WITH_PREMISE, premise, BY_CUTOFF)
-        ),
     )
     return [*judged, stinted]
 
@@ -171,7 +178,7 @@ def aliased_snapshots(run: xr.Dataset, record: xr.Dataset) -> list[Claim]:
     judged = outperform(pooled([run], f"N > M and epsilon == {EPSILON}", norm="vorticity"), claim)
     sparser = outperform(pooled([record], SPARSER, norm="vorticity"))
     cause = causes.experiment(ON_SPARSER_GRID, sparser, MODEL_ERROR)
-    return stated(f"§5.2; Figure {SNAPSHOTS[run.regime][1]}", judged.because(cause))
+    return stated("§5.2; Figures 10 and 11", judged.because(cause))
 
 
 def primary_modes(run: xr.Dataset, record: xr.Dataset) -> list[Claim]:
@@ -200,14 +207,16 @@ def crossover(runs: list[xr.Dataset]) -> list[Claim]:
     def similar(norm: str) -> Claim:
         each = [errors(run, norm=norm).sel(filter=SPEKFS) for run in runs]
         ranges = xr.concat([own.max("case") / own.min("case") for own in each], "run")
-        claim = "The SPEKFs give similar results over a wide range of intervals"
-        return within(claim, ranges, high=COMPARABLE)
+        return within("largest error over smallest", ranges, high=COMPARABLE)
 
     change = "In vorticity, where small scales dominate the error as §5.2 supposes"
     cause = causes.experiment(change, similar("vorticity"), "navier_stokes/interval_crossover")
+    parts = [similar("velocity").because(cause), skilful(pooled(runs), SPEKFS, "skill")]
     between = span(ratio(pooled(runs), ["cSPEKF"], "GCF"))
     return [
-        *stated("§5.2", similar("velocity").because(cause)),
+        *stated(
+            "§5.2", all_of("The SPEKFs do similarly well over a wide range of intervals", parts)
+        ),
         new("cSPEKF's error over GCF's, should that sentence compare the two", between),
         *map(_winners, runs),
     ]

@@ -1,16 +1,19 @@
 """The abstract and §6, judged on whole records."""
 
+import numpy as np
 import xarray as xr
 
 from turbfilter.studies import causes
-from turbfilter.studies.claims import Claim, concluded, listed, new, span
+from turbfilter.studies.claims import Claim, all_of, concluded, listed, new, span
 from turbfilter.studies.navier_stokes.criteria import (
+    BY_CUTOFF,
+    COARSE_MODEL,
     MODEL_ERROR,
+    NON_NEGLIGIBLE,
     ON_SPARSER_GRID,
     PREMISE,
     SPARSER,
     SPEKFS,
-    WITH_PREMISE,
     alike,
     as_printed,
     compete,
@@ -18,40 +21,47 @@ from turbfilter.studies.navier_stokes.criteria import (
     pooled,
     ratio,
     skilful,
+    with_coarse_model,
 )
-from turbfilter.studies.navier_stokes.experiments import SPARSEST
+from turbfilter.studies.navier_stokes.experiments import EPSILON, SPARSEST
 from turbfilter.studies.navier_stokes.truth import M
+from turbfilter.studies.navier_stokes.twin import DAMPED
 from turbfilter.studies.resampling import observed
+
+WITH_PREMISE = (
+    f"With N so low that over {NON_NEGLIGIBLE:.0%} of the energy lies beyond it, as §5 asks"
+)
 
 
 def of_records(
-    plain: list[xr.Dataset], aliased: list[xr.Dataset], by_cutoff: list[xr.Dataset]
+    plain: list[xr.Dataset],
+    aliased: list[xr.Dataset],
+    by_cutoff: list[xr.Dataset],
+    seldom: list[xr.Dataset],
 ) -> list[Claim]:
-    """Figure 4's shorter runs, `by_cutoff`, carry the `plain` ones on to the paper's largest N."""
-    finer = [run.isel(case=run.N.values > int(plain[0].N.max())) for run in by_cutoff]
-    plain = [*plain, *(run for run in finer if run.sizes["case"])]
-    sparse = as_printed(aliased)
+    """Figure 4's shorter runs, `by_cutoff`, supply the other N beside the `plain` ones. `seldom`
+    are Figure 9's at the energy-weighted interval."""
+    others = [run.isel(case=~np.isin(run.N, plain[0].N)) for run in by_cutoff]
+    direct, sparse = pooled([*plain, *others]), as_printed(aliased)
     accurate = "Without inflation, cSPEKF and GCF overcome model error and sparse observations"
+    comparably = "On non-aliased observations the SPEKFs and tuned 3DVAR perform comparably"
+    coarse = causes.experiment(COARSE_MODEL, alike(with_coarse_model(direct)), BY_CUTOFF)
     return [
-        *concluded("§6 (i)", _non_aliased(plain)),
-        *concluded("§6 (ii)", _headline(aliased)),
-        *concluded("abstract; §6 (iii)", _competing(plain, aliased)),
+        *concluded("§6 (i)", alike(direct, comparably).because(coarse)),
+        *concluded("§6 (ii)", _headline(aliased, seldom)),
+        *concluded("abstract; §6 (iii)", _competing(direct, aliased)),
         *concluded("abstract; §6", skilful(sparse, SPEKFS, accurate)),
         *concluded("abstract", skilful(sparse, ["3DVAR"], "Suitably inflated, 3DVAR is accurate")),
         *_dependence(aliased),
     ]
 
 
-def _non_aliased(plain: list[xr.Dataset]) -> Claim:
-    claim = "On non-aliased observations the SPEKFs and tuned 3DVAR perform comparably"
-    premise = causes.experiment(WITH_PREMISE, alike(pooled(plain, PREMISE)), MODEL_ERROR)
-    return alike(pooled(plain), claim).because(premise)
-
-
-def _headline(aliased: list[xr.Dataset]) -> Claim:
+def _headline(aliased: list[xr.Dataset], seldom: list[xr.Dataset]) -> Claim:
     changes = {
         WITH_PREMISE: pooled(aliased, f"M == {M} and {PREMISE}"),
         "In vorticity": as_printed(aliased, norm="vorticity"),
+        "At half the energy-weighted time": pooled(seldom, f"N > M and epsilon == {EPSILON}"),
+        "With M = 7": pooled(aliased, "M == 7"),
         ON_SPARSER_GRID: pooled(aliased, SPARSER),
     }
     tried = [causes.experiment(text, outperform(e), MODEL_ERROR) for text, e in changes.items()]
@@ -59,12 +69,19 @@ def _headline(aliased: list[xr.Dataset]) -> Claim:
     return outperform(as_printed(aliased), claim).because(*tried)
 
 
-def _competing(plain: list[xr.Dataset], aliased: list[xr.Dataset]) -> Claim:
-    printed = xr.concat([pooled(plain), as_printed(aliased)], "case", join="inner")
-    premise = pooled([*plain, *aliased], f"M >= {M} and {PREMISE}")
-    claim = "The SPEKFs compete with tuned 3DVAR, though they do not know the dynamics"
-    cause = causes.experiment(WITH_PREMISE, compete(premise), MODEL_ERROR)
-    return compete(printed, claim).because(cause)
+def _competing(direct: xr.DataArray, aliased: list[xr.Dataset]) -> Claim:
+    premise = pooled(aliased, f"M == {M} and {PREMISE}")
+    parts = [
+        compete(direct, "non-aliased").because(
+            causes.experiment(COARSE_MODEL, compete(with_coarse_model(direct)), BY_CUTOFF)
+        ),
+        compete(as_printed(aliased), "sparse").because(
+            causes.experiment(WITH_PREMISE, compete(premise), MODEL_ERROR)
+        ),
+    ]
+    return all_of(
+        "The SPEKFs compete with tuned 3DVAR, though they do not know the dynamics", parts
+    )
 
 
 def _dependence(aliased: list[xr.Dataset]) -> list[Claim]:
@@ -83,11 +100,11 @@ def _dependence(aliased: list[xr.Dataset]) -> list[Claim]:
     claims.append(
         new("The same in vorticity, at each N > M that meets the premise there", measured)
     )
-    with_damping = [run for run in aliased if "3DVAR, damped" in run["filter"]]
+    with_damping = [run for run in aliased if DAMPED in run["filter"]]
     for norm in ("velocity", "vorticity"):
         errors = pooled(with_damping, "N > M", norm=norm)
         measured = "; ".join(
-            f"{name} {span(ratio(errors, [name], '3DVAR, damped'))}" for name in ("3DVAR", "GCF")
+            f"{name} {span(ratio(errors, [name], DAMPED))}" for name in ("3DVAR", "GCF")
         )
         claims.append(new(f"Errors over the damped 3DVAR's, turbulent, N > M, in {norm}", measured))
     return [*claims, *_worse_than_climatology(aliased)]
@@ -99,7 +116,7 @@ def _worse_than_climatology(aliased: list[xr.Dataset]) -> list[Claim]:
         observed(ratio(pooled(aliased, condition), ["GCF", "3DVAR"], "climatology"))
         for condition in (f"M == {SPARSEST} and N == M", SPARSER)
     )
-    order = f"By truth: {', '.join(run.regime for run in aliased)}."
+    order = f"By truth: {', '.join(flat.regime.values)}."
     return [
         new(
             f"GCF's error over the climatology's at M = {SPARSEST}, with N = M and with N > M",

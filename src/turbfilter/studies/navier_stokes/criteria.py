@@ -9,6 +9,7 @@ from turbfilter.studies.claims import COMPARABLE, SLACK, Claim, within
 from turbfilter.studies.navier_stokes import skill
 from turbfilter.studies.navier_stokes.experiments import SPARSEST
 from turbfilter.studies.navier_stokes.truth import M
+from turbfilter.studies.navier_stokes.twin import COARSE, COARSE_CUTOFF
 
 SPEKFS = ["cSPEKF", "GCF"]
 FILTERS = [*SPEKFS, "3DVAR"]
@@ -17,15 +18,21 @@ NON_NEGLIGIBLE = 0.05  # §5's share beyond N
 PREMISE = f"share > {NON_NEGLIGIBLE}"
 SUPERRESOLVING = "N > M"
 SPARSER = f"M == {SPARSEST} and N > M"
-WITH_PREMISE = f"Where over {NON_NEGLIGIBLE:.0%} lies beyond N, as §5 asks"
-ON_SPARSER_GRID = f"With M = {SPARSEST} in place of {M}, so that the forced modes are aliases"
-MODEL_ERROR = "navier_stokes/model_error"
+ON_SPARSER_GRID = f"With M = {SPARSEST} in place of {M}, where 3DVAR loses the flow"
+COARSE_MODEL = f"With 3DVAR's model cut off at {COARSE_CUTOFF}, so that §5's premise holds"
+MODEL_ERROR, BY_CUTOFF = "navier_stokes/model_error", "navier_stokes/fig04"
 
 
 def pooled(runs: list[xr.Dataset], condition: str = "N > 0", **score: str) -> xr.DataArray:
     """The `skill.errors` of the cases that meet `condition`."""
     errors = [skill.errors(run, **score).query(case=condition) for run in runs]
-    return xr.concat(errors, "case", join="inner")
+    return xr.concat([own for own in errors if own.size], "case", join="inner")
+
+
+def with_coarse_model(errors: xr.DataArray) -> xr.DataArray:
+    """The same non-aliased `errors`, with the coarse-model 3DVAR in the usual one's place."""
+    others = errors.drop_sel(filter="3DVAR")
+    return others.assign_coords(filter=others["filter"].where(others["filter"] != COARSE, "3DVAR"))
 
 
 def as_printed(runs: list[xr.Dataset], **score: str) -> xr.DataArray:

@@ -9,7 +9,7 @@ from tqdm import tqdm
 
 from turbfilter.studies.navier_stokes.fits import half_time
 from turbfilter.studies.navier_stokes.truth import SAMPLING, STUDY, M
-from turbfilter.studies.navier_stokes.twin import Twin
+from turbfilter.studies.navier_stokes.twin import COARSE, DAMPED, Twin
 from turbfilter.studies.runs import load
 
 EPSILON = 0.15
@@ -17,10 +17,12 @@ CUTOFFS = (6, 10, 15, 20, 30, 40, 50)
 EPSILONS = (0.05, 0.15, 0.5, 1.0)
 SUPERRESOLVED = 3 * M + 1  # nine modes in every set
 INTERVALS = SAMPLING * np.array([1, 2, 4, 8, 12, 20, 32])
-PLAIN_CUTOFFS = (30, 20, 10)  # of the non-aliased runs on whole records
-SPARSEST = 5  # below M = 8 the forced modes are aliases
-BETWEEN = ((M, 20), (M, 14), (7, 22))  # (M, N), which only fill in the curves
-GRIDS = ((M, SUPERRESOLVED), *BETWEEN, (M, M), (SPARSEST, 3 * SPARSEST + 1), (SPARSEST, SPARSEST))
+PLAIN_CUTOFFS = (30, 10)  # of the non-aliased runs on whole records
+SPARSEST = 5
+GRIDS = (  # (M, N)
+    *((M, N) for N in (SUPERRESOLVED, 20, 14, M)),
+    *((7, SUPERRESOLVED), (SPARSEST, SUPERRESOLVED), (SPARSEST, SPARSEST)),
+)
 CASE = ["N", "M", "aliased", "interval", "epsilon", "training_samples"]
 
 
@@ -30,7 +32,8 @@ def _base(regime: str, cycles: int, aliased: bool) -> Twin:
     largest = record.sizes["kept_kx"] - 1
     N = min(SUPERRESOLVED, largest) if aliased else largest
     interval = half_time(fits, "plain")
-    return Twin(regime, record, fits, N, M if aliased else None, interval, EPSILON, cycles)
+    twin = Twin(regime, record, fits, N, M if aliased else None, interval, EPSILON, cycles)
+    return twin if aliased else replace(twin, variants=(COARSE,))
 
 
 def _sweep(base: Twin, changes: Iterable[dict]) -> xr.Dataset:
@@ -79,10 +82,10 @@ def plain_record(regime: str, *, long_cycles: int) -> xr.Dataset:
 def aliased_record(regime: str, *, long_cycles: int) -> xr.Dataset:
     """Aliased observations of the whole scoring record, as N falls, and then M.
 
-    The second truth repeats only the cases that claims are judged on.
+    The second truth repeats only the paper's two cases.
     """
     base = _base(regime, long_cycles, aliased=True)
-    base = replace(base, retuned=True, with_damped=regime == "turbulent")
-    grids = [grid for grid in GRIDS if regime != "replica" or grid not in BETWEEN]
+    base = replace(base, retuned=True, variants=(DAMPED,) * (regime == "turbulent"))
+    grids = [(M, SUPERRESOLVED), (M, M)] if regime == "replica" else GRIDS
     stored_grids = dict.fromkeys((m, min(N, base.N)) for m, N in grids)
     return _sweep(base, ({"M": m, "N": N} for m, N in stored_grids))

@@ -3,10 +3,13 @@
 import numpy as np
 import xarray as xr
 
+from turbfilter.aliasing import SparseGrid
+from turbfilter.fitting.bias_noise import paper_rule
 from turbfilter.studies import causes, resampling
-from turbfilter.studies.claims import Claim, diagnosis, holds, listed, near, new, stated
+from turbfilter.studies.claims import Claim, holds, listed, near, new, stated
 from turbfilter.studies.navier_stokes.criteria import NON_NEGLIGIBLE, as_printed, outperform
 from turbfilter.studies.navier_stokes.experiments import SUPERRESOLVED
+from turbfilter.studies.navier_stokes.fits import modes_at
 from turbfilter.studies.navier_stokes.truth import FORCED, REGIMES, SAMPLING, STEP, M, Regime
 
 DECORRELATION_TIMES = {"laminar": 220, "moderate": 560, "turbulent": 750}  # Figure 8's caption
@@ -42,7 +45,7 @@ def _premise(fits: dict[str, xr.Dataset], drag: str) -> Claim:
     shares = _shares(fits, SUPERRESOLVED)
     bounds = [largest_share_beyond(REGIMES[regime], SUPERRESOLVED) for regime in fits]
     argument = (
-        "The balance of energy and enstrophy allows any flow with these parameters at most "
+        f"The balance of energy and enstrophy allows a flow forced at N_f = {FORCED} at most "
         f"{_percent(bounds)}, whatever the size of the force."
     )
     claim = f"The energy between N = {SUPERRESOLVED} and Λ is not negligible, with {drag}"
@@ -58,26 +61,34 @@ def _decorrelation_times(fit: xr.Dataset) -> xr.DataArray:
 
 def _training_lengths(fits: dict[str, xr.Dataset]) -> list[Claim]:
     counts = {regime: _decorrelation_times(fit) for regime, fit in fits.items()}
-    misses = [DECORRELATION_TIMES[r] / float(resampling.observed(counts[r])) for r in counts]
-    stretch = float(np.exp(np.mean(np.log(misses))))
-    change = f"The paper gives no time step. With {stretch * STEP:.2g}, a diagnosis"
+    misses = {r: DECORRELATION_TIMES[r] / float(resampling.observed(counts[r])) for r in counts}
 
     def judged(regime: str, factor: float) -> Claim:
         claim = f"Mean decorrelation times in the training record, {REGIMES[regime].title}"
         printed = DECORRELATION_TIMES[regime]
         return near(claim, printed, factor * counts[regime], 0.25 * printed)
 
-    claims = [
-        judged(regime, 1).because(causes.experiment(change, judged(regime, stretch), SPECTRA))
-        for regime in counts
-    ]
-    step = diagnosis(
-        "the time step that fits the printed counts",
-        f"{stretch * STEP:.2g}, where we take {STEP:g}",
-        tried=1,
-        note=f"It is one number, fitted to the ratios {listed(misses)}.",
-    )
-    return [*stated("Figure 8", *claims), step]
+    def with_cause(regime: str) -> Claim:
+        others = [miss for name, miss in misses.items() if name != regime]
+        stretch = float(np.exp(np.mean(np.log(others))))
+        change = (
+            f"The paper gives no time step. With {stretch * STEP:.2g} for our {STEP:g}, a "
+            "diagnosis fitted to the other regimes' counts"
+        )
+        return judged(regime, 1).because(
+            causes.experiment(change, judged(regime, stretch), SPECTRA)
+        )
+
+    return stated("Figure 8", *map(with_cause, counts))
+
+
+def _damping_noise(fit: xr.Dataset) -> str:
+    """sd(γ)/γ̂ under appendix A's rule: the median mode's, and the mean by energy."""
+    side = (2 * min(SUPERRESOLVED, fit.sizes["kx"] - 1) + 1,) * 2
+    modes = modes_at(fit, SparseGrid(side, side, mean=False).wavenumbers)
+    p = paper_rule(modes).parameters
+    relative = p.sigma_gamma / np.sqrt(2 * p.d_gamma) / p.gamma_hat
+    return f"{np.median(relative):.1g} and {np.average(relative, weights=modes.variance):.2g}"
 
 
 def spectra(fits: dict[str, xr.Dataset]) -> list[Claim]:
@@ -90,6 +101,11 @@ def spectra(fits: dict[str, xr.Dataset]) -> list[Claim]:
         new(f"The share of the enstrophy beyond N = {SUPERRESOLVED}", _percent(enstrophy), order),
         new(f"The share of the energy beyond M = {M}", _percent(_shares(fits, M)), order),
         new("The modes' kurtosis, weighted by energy; a Gaussian has 2", kurtosis, order),
+        new(
+            "sd(γ)/γ̂ under appendix A's rule, for the median mode and weighted by energy",
+            "; ".join(map(_damping_noise, fits.values())),
+            order,
+        ),
     ]
 
 

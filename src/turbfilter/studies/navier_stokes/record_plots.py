@@ -8,44 +8,60 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from turbfilter.plotting.skill import plain_log_y, skill_curves
-from turbfilter.plotting.style import GREY, legend_below, look, panels
+from turbfilter.plotting.style import GREY, legend_below, look, nested, panels
 from turbfilter.studies.navier_stokes import skill
-from turbfilter.studies.navier_stokes.criteria import NON_NEGLIGIBLE
+from turbfilter.studies.navier_stokes.criteria import FILTERS, NON_NEGLIGIBLE
 from turbfilter.studies.navier_stokes.experiments import EPSILON
 from turbfilter.studies.navier_stokes.fits import NORMS
-from turbfilter.studies.navier_stokes.skill_plots import BANDS, UNITS
+from turbfilter.studies.navier_stokes.skill_plots import BANDS, ERRORS
 from turbfilter.studies.navier_stokes.truth import REGIMES, M
 
 COLUMNS = "regime aliased M N norm share filter band value low high diverged beta".split()  # noqa: SIM905
+SUPERRESOLVING = "N == N.max()"
 ROWS = (  # the heading, the cases, the norm and the abscissa
-    (f"aliased, $M$ = {M}", f"aliased == 1 and M == {M}", "velocity", "share"),
-    (f"aliased, $M$ = {M}", f"aliased == 1 and M == {M}", "vorticity", "share"),
-    ("aliased, $N = 3M + 1$", f"aliased == 1 and (N == N.max() or {M} > M < N)", "velocity", "M"),
-    ("non-aliased", "aliased == 0 and filter != 'climatology'", "velocity", "share"),
+    (f"$M$ = {M}", f"M == {M}", "velocity", "share"),
+    (f"$M$ = {M}", f"M == {M}", "vorticity", "share"),
+    ("$N$ = {N}", SUPERRESOLVING, "velocity", "M"),
+    ("$N$ = {N}", SUPERRESOLVING, "vorticity", "M"),
 )
 
 
 def model_error(plain: list[xr.Dataset], aliased: list[xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
+    """Figure 4 draws the non-aliased case, so the `plain` runs are only tabulated."""
     scores = [skill.scores_of(run, norm) for run in [*plain, *aliased] for norm in NORMS]
     table = pd.concat(scores).query("score == 'rmse' and band != 'resolved'")[COLUMNS]
-    title = f"Skill on whole records, $\\varepsilon$ = {EPSILON}$E$\n{BANDS} for each norm"
-    figure, axes = panels(title, len(ROWS), 3, 13, 12)
-    drawn = table.query("band == 'full' and filter != 'MSM'").rename(columns={"value": "median"})
-    for row, (heading, cases, norm, x) in zip(axes, ROWS, strict=True):
-        chosen = drawn[drawn["norm"] == norm].query(cases).sort_values(x, kind="stable")
-        for ax, run in zip(row, aliased, strict=False):
-            own = chosen[chosen["regime"] == run.regime]
+    title = f"Whole records, aliased, $\\varepsilon$ = {EPSILON}$E$\n{BANDS} for each norm"
+    figure, axes = panels(title, len(ROWS) + 1, 3, 15, 12)
+    drawn = table.query("aliased == 1 and filter != 'MSM'").rename(columns={"value": "median"})
+    for column, run in zip(axes.T, aliased, strict=False):
+        flow = f"{REGIMES[run.regime].title}, $\\Delta t$ = {run.interval[0]:g}"
+        for ax, (heading, cases, norm, x) in zip(column, ROWS, strict=False):
+            chosen = drawn.query(f"band == 'full' and norm == '{norm}'").query(cases)
+            own = chosen[chosen["regime"] == run.regime].sort_values(x, kind="stable")
             skill_curves(ax, own, x)
             if run.regime == "turbulent":
                 _second_truth(ax, chosen[chosen["regime"] == "replica"], x)
             _abscissa(ax, own.drop_duplicates(["M", "N"]), x, NORMS[norm])
             plain_log_y(ax)
-            ax.set_title(
-                f"{REGIMES[run.regime].title}, $\\Delta t$ = {run.interval[0]:g}; {heading}"
-            )
-        row[0].set_ylabel(f"RMSE$_\\Lambda$ of the {norm} / {UNITS[norm]}")
+            ax.set(title=f"{flow}, {heading.format(N=int(run.N.max()))}", ylabel=ERRORS[norm])
+        _primary_modes(column[-1], drawn[drawn["regime"] == run.regime])
+        column[-1].set_title(f"{flow}, primary modes")
     legend_below(figure, 5)
     return figure, table
+
+
+def _primary_modes(ax: Axes, rows: pd.DataFrame) -> None:
+    primary = rows.query("band == 'primary' and norm == 'velocity'")
+    with_it, without = (
+        primary.query(cases).set_index(["filter", "M"])["median"]
+        for cases in (SUPERRESOLVING, "N == M")
+    )
+    gain = (with_it / without).dropna()
+    for place, name in enumerate(FILTERS):
+        ax.plot(gain.loc[name], **look(name, marker=True) | nested(place, len(FILTERS)))
+    ax.axhline(1, color="black", lw=0.6)
+    _abscissa(ax, primary.query("N == M").drop_duplicates("M"), "M", "")
+    ax.set_ylabel("RMSE$_M$ with superresolution / without")
 
 
 def _second_truth(ax: Axes, rows: pd.DataFrame, x: str) -> None:

@@ -18,7 +18,10 @@ BANDS = f"10–90 % bands over {BLOCKS} blocks of time; 3DVAR at its best $\\bet
 SUBSCRIPTS = {"full": "\\Lambda", "resolved": "N", "primary": "M"}
 READINGS = {"plain": "half the plain mean time", "weighted": "half the energy-weighted time"}
 NOISE_LABEL = "observation noise $\\varepsilon / E$"
-UNITS = {"velocity": "$\\sqrt{E}$", "vorticity": "its rms"}
+ERRORS = {
+    "velocity": "RMSE$_\\Lambda$ of the velocity / $\\sqrt{E}$",
+    "vorticity": "RMSE$_\\Lambda$ of the vorticity / its rms",
+}
 
 
 def curves(
@@ -46,7 +49,7 @@ def _full_observation(ax: Axes, x: np.ndarray, epsilon: np.ndarray, score: str) 
 
 def resolution(runs: list[xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
     title = f"Non-aliased observations, $M = N$, $\\varepsilon$ = {EPSILON}$E$\n{BANDS}"
-    figure, axes = panels(title, 5, len(runs), 13, 12, sharex=True)
+    figure, axes = panels(title, 6, len(runs), 15, 12, sharex=True)
     for column, run in zip(axes.T, runs, strict=True):
         table = skill.table([run])
         for ax, (band, score) in zip(
@@ -64,7 +67,11 @@ def resolution(runs: list[xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
         column[0].set_title(_heading(run))
         plain_log_y(column[0])
         column[3].ticklabel_format(axis="y", useOffset=False)
-        column[4].set(xlabel="model resolution $N$", ylabel="RMSE$_N$ / the observations'")
+        column[4].set(ylabel="RMSE$_N$ / the observations'")
+        vorticity = skill.scores_of(run, "vorticity").query("filter != 'climatology'")
+        curves(column[5], vorticity, "N", "full", "rmse")
+        plain_log_y(column[5])
+        column[5].set(xlabel="model resolution $N$", ylabel=ERRORS["vorticity"])
     legend_below(figure)
     table = skill.table(runs)
     return figure, table[table["band"] != "primary"]
@@ -157,7 +164,7 @@ def crossover(runs: list[xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
             curves(ax, table, "interval", "full", score)
             for line, (reading, words) in zip(("-.", "--"), READINGS.items(), strict=True):
                 ax.axvline(half_time(run, reading), color="black", ls=line, lw=0.6, label=words)
-        column[2].set_ylabel(f"RMSE$_\\Lambda$ of the vorticity / {UNITS['vorticity']}")
+        column[2].set_ylabel(ERRORS["vorticity"])
         log_ticks(column[2], [0.005, 0.01, 0.02, 0.04, 0.08, 0.16])
         column[0].set_title(REGIMES[run.regime].label)
         column[2].set_xlabel("observation interval $\\Delta t$")

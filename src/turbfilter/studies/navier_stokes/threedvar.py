@@ -30,7 +30,10 @@ def damped(model: models.NavierStokes) -> DampedNavierStokes:
 
 @dataclass(frozen=True)
 class FlowThreeDVar:
-    """`modes` are the fit at the `wavenumbers`; they give C₀ and the first guess."""
+    """`modes` are the fit at the `wavenumbers`; they give C₀ and the first guess.
+
+    Any mode beyond the `model`'s cutoff is forecast by its mean.
+    """
 
     model: models.NavierStokes
     wavenumbers: Array
@@ -50,11 +53,15 @@ class FlowThreeDVar:
         return background_variance(self.modes, self.observations)
 
     @cached_property
-    def _size(self) -> Array:
-        return np.hypot(*self.wavenumbers.T)
+    def _modelled(self) -> tuple[Array, Array, Array]:
+        """Which modes the model has; their wavenumbers; and the |k| that turns z into ω."""
+        inside = np.abs(self.wavenumbers).max(axis=1) <= self.model.cutoff
+        return inside, self.wavenumbers[inside], np.hypot(*self.wavenumbers[inside].T)
 
     def _forecast(self, z: Array, interval: float) -> Array:
-        plane = self.model._plane
-        start = plane.place((self._size * z).astype(np.complex64), self.wavenumbers)
+        plane, (inside, k, size) = self.model._plane, self._modelled
+        start = plane.place((size * z[inside]).astype(np.complex64), k)
         *_, omega = self.model._evolve(start, [0, interval])
-        return plane.pick(omega, self.wavenumbers) / self._size
+        forecast = self.modes.mean.copy()
+        forecast[inside] = plane.pick(omega, k) / size
+        return forecast

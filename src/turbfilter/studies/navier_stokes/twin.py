@@ -29,6 +29,8 @@ BANDS = ("full", "resolved", "primary")
 TERMS = ("error", "product", "estimate", "truth", "count")
 SETTLING = 0.1  # the share of the cycles that is left out of the scores
 LONGEST_STEP = 0.01  # of 3DVAR's model
+DAMPED, COARSE = "3DVAR, damped", "3DVAR, coarse model"
+COARSE_CUTOFF = 10  # the largest that leaves over 5 % of the energy out in every regime
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,7 @@ class Twin:
     cycles: int
     training_samples: int | None = None
     retuned: bool = False  # whether 3DVAR's vorticity is scored with a β of its own
-    with_damped: bool = False  # whether a 3DVAR with small-scale damping runs too
+    variants: tuple[str, ...] = ()  # of 3DVAR, which run too: DAMPED or COARSE
 
     @cached_property
     def grid(self) -> SparseGrid:
@@ -91,10 +93,12 @@ class Twin:
                 name: self.score(method(paper_rule(self.modes)).run(self.observations).u)
                 for name, method in FILTERS.items()
             }
-        scored["3DVAR"] = self._best_threedvar(self._model, beta)
+        scored["3DVAR"] = self._best_threedvar(self._model(self.N), beta)
         betas = scored["3DVAR"].beta
-        if self.with_damped:
-            scored["3DVAR, damped"] = self._best_threedvar(damped(self._model), float(betas[0]))
+        if DAMPED in self.variants:
+            scored[DAMPED] = self._best_threedvar(damped(self._model(self.N)), float(betas[0]))
+        if COARSE in self.variants:
+            scored[COARSE] = self._best_threedvar(self._model(min(self.N, COARSE_CUTOFF)), 1.0)
         scored["observations"] = self.score(self._raw_observations)
         scored["climatology"] = self.score(np.broadcast_to(self.modes.mean, self.truth.shape))
         result = xr.concat([each[["sums", "last"]] for each in scored.values()], "filter")
@@ -148,13 +152,12 @@ class Twin:
         values = np.nan_to_num(self.observations.values)[:, self.grid.sets.set_of_mode]
         return np.where(self._primary, values, 0)
 
-    @cached_property
-    def _model(self) -> models.NavierStokes:
+    def _model(self, cutoff: int) -> models.NavierStokes:
         """Its own stability limit, for the truth's speed, sets the step."""
-        plane = Plane(self.N)
+        plane = Plane(cutoff)
         states = plane.resized(self.window.z.values[:: min(32, len(self.truth) // 8 + 1)])
         speed = plane.speed(np.sqrt(plane.inverse_k2) * states)
-        return model_of(self.regime, self.N, min(LONGEST_STEP, COURANT / self.N / speed))
+        return model_of(self.regime, cutoff, min(LONGEST_STEP, COURANT / cutoff / speed))
 
     def _best_threedvar(self, model: models.NavierStokes, start: float) -> xr.Dataset:
         method = FlowThreeDVar(model, self.grid.wavenumbers, self.modes, self.observations)

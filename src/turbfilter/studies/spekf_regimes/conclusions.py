@@ -1,4 +1,4 @@
-"""The abstract and §10. `runs` are the sweeps by name."""
+"""The abstract and §10, on filtering skill."""
 
 import xarray as xr
 
@@ -12,10 +12,9 @@ from turbfilter.studies.claims import (
     diagnosis,
     listed,
     new,
-    stated,
     within,
 )
-from turbfilter.studies.resampling import median, observed
+from turbfilter.studies.resampling import observed
 from turbfilter.studies.spekf_regimes import criteria as c
 from turbfilter.studies.spekf_regimes.criteria import (
     BEST,
@@ -27,14 +26,14 @@ from turbfilter.studies.spekf_regimes.criteria import (
     SUITE,
     TANGENT,
     TEKFS,
+    Runs,
     errors,
     where,
 )
 
-Runs = dict[str, xr.Dataset]
-CLOSURES, HIDDEN = "spekf_regimes/closure_errors", "spekf_regimes/hidden_parameters"
+CLOSURES = "spekf_regimes/closure_errors"
+BY_TIME = {"I": "spekf_regimes/fig05", "II": "spekf_regimes/fig11"}
 SAME_SIZE = 3.0  # two effects are "comparable" within this factor, and one "dominates" beyond it
-RECOVERED = 0.5  # at most this share of an error in the assumed mean may remain
 
 
 def _correct(runs: Runs) -> dict[str, xr.DataArray]:
@@ -73,14 +72,17 @@ def _hierarchy(runs: Runs) -> Claim:
 
 
 def _divergence(runs: Runs) -> Claim:
-    """With the printed right and wrong parameters, where §7.2 and §8.2 place it."""
-    first = where(c.over_chance(runs["I_time"]), LONG["I"], "r == r.min()")
-    second = where(c.over_chance(runs["II_time"], window=1), LONG["II"])
-    parts = [
-        within("Regime I, small noise", first.sel(filter=TANGENT), low=1),
-        within("Regime II, in the burst", second.sel(filter=TANGENT), low=1),
-    ]
-    return all_of("TEKF and SDMF diverge in Regimes I and II, at Δt near 1/γ̂", parts)
+    """The least that "a wide range" can mean: all but short intervals, at the smallest noise."""
+
+    def in_regime(name: str) -> Claim:
+        sweeps = (c.over_chance(runs[f"{name}_{along}"]) for along in ("time", "parameters"))
+        excess = c.pooled([where(own, "lag > 0.25", "r == r.min()") for own in sweeps])
+        late = within("", where(excess, LONG[name]).sel(filter=TANGENT), low=1)
+        cause = experiment(f"In Regime {name} at Δt near 1/γ̂", late, BY_TIME[name])
+        return within(f"Regime {name}", excess.sel(filter=TANGENT), low=1).because(cause)
+
+    claim = "TEKF and SDMF diverge in Regimes I and II, over a wide range of parameters and Δt"
+    return all_of(claim, map(in_regime, LONG))
 
 
 def _bursts_are_the_reason(run: xr.Dataset) -> Claim:
@@ -168,26 +170,23 @@ def _which_moments(u: dict[str, xr.DataArray]) -> Claim:
 
 
 def _spekf_is_best(u: dict[str, xr.DataArray], parameters: xr.DataArray) -> Claim:
-    fast = where(parameters, "case == 'd_gamma' and factor >= 2")
+    """It can only lead where the paper finds the filters distinct, and must not trail elsewhere."""
+    every = c.pooled(list(u.values()))
+    fast = where(parameters, DISTINCT, "case == 'd_gamma' and factor >= 2")
     parts = [
-        c.best(c.pooled(list(u.values())), "correct", "SPEKF", SUITE[1:]),
-        c.best(fast, "d_γ^M ≫ d_γ", "SPEKF", SUITE[1:]),
+        within("never behind", c.ratio(every, SUITE[1:], "SPEKF"), low=1 / SLACK),
+        c.best(where(u["I"], DISTINCT), "ahead in Regime I", "SPEKF", SUITE[1:]),
+        c.best(fast, "and for d_γ^M ≫ d_γ", "SPEKF", SUITE[1:]),
     ]
     return all_of("SPEKF is the best filter with correct parameters, and for d_γ^M ≫ d_γ", parts)
 
 
 def _spekf_weakness(parameters: xr.DataArray) -> Claim:
-    """It loses more than GCF and DMF do, and more than by d_γ^M ≫ d_γ, as §7.2 explains."""
+    """It loses more than GCF and DMF do, as §7.2 and conclusion (5) explain."""
     table = c.by_factor(where(parameters, DISTINCT)).sel(case="d_gamma")
-    slow, fast = (
-        table.sel(factor=f, drop=True) / table.sel(factor=1, drop=True) for f in (0.25, 3)
-    )
-    own = slow.sel(filter="SPEKF", drop=True)
-    parts = [
-        within("its loss over GCF's and DMF's", own / slow.sel(filter=["GCF", "DMF"]), low=SLACK),
-        within("over its own at d_γ^M ≫ d_γ", own / fast.sel(filter="SPEKF"), low=SLACK),
-    ]
-    return all_of("In Regime I, SPEKF is most sensitive to d_γ^M ≪ d_γ", parts)
+    loss = table.sel(factor=0.25, drop=True) / table.sel(factor=1, drop=True)
+    claim = "In Regime I, SPEKF is the most sensitive to d_γ^M ≪ d_γ"
+    return within(claim, 1 / c.ratio(loss, ["GCF", "DMF"], "SPEKF"), low=SLACK)
 
 
 def _gcf_between(u: dict[str, xr.DataArray]) -> Claim:
@@ -199,85 +198,10 @@ def _gcf_between(u: dict[str, xr.DataArray]) -> Claim:
 
 
 def _gcf_is_robust(parameters: xr.DataArray) -> Claim:
-    rises = c.sensitivity(parameters)
-    overall = c.least_sensitive(c.worst_case(parameters).max("case"), "GCF", "")
-    change = "By the largest error under any of the wrong parameters"
-    judged = c.least_sensitive(rises, "GCF", "GCF is the most robust filter in Regime I")
-    return judged.because(experiment(change, overall, "spekf_regimes/fig07"))
-
-
-def hidden_parameters(runs: Runs, recovery: xr.Dataset, sums: Runs) -> list[Claim]:
-    return [
-        *concluded("§10, estimation (1)", _means(recovery)),
-        *concluded("§10, estimation (2)", _minima(runs, sums)),
-        *concluded("abstract; §10, estimation (3)", _tangent_estimates(runs)),
-        *stated("Figure 18", *_laminar_settings(runs["III_time"])),
-    ]
-
-
-def _means(recovery: xr.Dataset) -> Claim:
-    late = recovery.left.isel(time=slice(recovery.sizes["time"] // 2, None))
-    left = abs(median(late.mean("time", skipna=False))).sel(filter=["SPEKF", "GCF", "SDMF"])
-
-    def judged(assumed: str) -> Claim:
-        own = left.sel(assumed=assumed)
-        parts = [
-            within(
-                f"the share left of an error in {symbol}", own.sel(variable=name), high=RECOVERED
-            )
-            for name, symbol in (("gamma", "γ̂"), ("b", "b̂"))
-        ]
-        return all_of("SPEKF, GCF and SDMF estimate the means of γ and b", parts)
-
-    change = "The model pulls each estimate back to the assumed mean. With that mean updated"
-    return judged("fixed").because(experiment(change, judged("updated"), HIDDEN))
-
-
-def _minima(runs: Runs, sums: Runs) -> Claim:
-    """`sums` are the runs of the Gaussian-sum SPEKF, by regime."""
-    suite = c.pooled(
-        [where(c.statistic(runs[f"{n}_time"], "error_at_minima"), CORRECT) for n in sums]
+    """Each filter's largest loss, over all the wrong parameters."""
+    losses = c.sensitivity(parameters).max("case")
+    change = "The other closures underestimate the variances too. Against SPEKF alone"
+    cause = experiment(change, c.best(losses, "", "GCF", ["SPEKF"]), "spekf_regimes/fig07")
+    return c.least_sensitive(losses, "GCF", "GCF is the most robust filter in Regime I").because(
+        cause
     )
-    gaussian_sum = c.pooled([c.statistic(run, "error_at_minima") for run in sums.values()])
-    misses = xr.concat([suite, gaussian_sum], "filter")
-    claim = "SPEKF is generally the best at recovering the dominant minima of γ"
-    change = "With the Gaussian sum's nonlinear analysis in place of SPEKF's linear one"
-    cause = experiment(change, c.best(misses, claim, "Gaussian-sum SPEKF", SUITE[1:]), HIDDEN)
-    return c.best(misses, claim, "SPEKF", SUITE[1:]).because(cause)
-
-
-def _tangent_estimates(runs: Runs) -> Claim:
-    def unreliable(scores: xr.DataArray, name: str) -> Claim:
-        return within(name, c.ratio(scores, TANGENT, "SPEKF"), low=COMPARABLE)
-
-    def in_regime_I(scores: xr.DataArray) -> xr.DataArray:
-        return where(scores, f"not {CORRECT}", LONG["I"], "r == r.min()")
-
-    first, second = runs["I_time"], runs["II_intervals"]
-    at_minima = unreliable(in_regime_I(c.statistic(first, "error_at_minima")), "")
-    change = "At the dominant minima, since elsewhere no filter can follow Regime I's γ"
-    stability = [
-        in_regime_I(c.statistic(first, "false_stability")),
-        where(c.statistic(second, "false_stability", 1), LONG["II"]),
-    ]
-    longest = c.pooled([where(shares, "dt == dt.max()") for shares in stability])
-    parts = [
-        unreliable(in_regime_I(errors(first, "gamma")), "γ over SPEKF's in Regime I").because(
-            experiment(change, at_minima, HIDDEN)
-        ),
-        unreliable(where(errors(second, "gamma", 1), LONG["II"]), "in Regime II's burst"),
-        c.false_stability(c.pooled(stability), "false stability").because(
-            experiment("At the longest Δt", c.false_stability(longest, ""), HIDDEN)
-        ),
-    ]
-    claim = "TEKF and SDMF are unreliable for γ amid bursts, and take instability for stability"
-    return all_of(claim, parts)
-
-
-def _laminar_settings(run: xr.Dataset) -> list[Claim]:
-    claims = []
-    for name, symbol in (("gamma", "γ"), ("b", "b")):
-        own = where(errors(run, name), "dt <= 0.1").sel(filter=[*BEST, "SDMF"])
-        claim = f"In Regime III the error of {symbol} hardly depends on Δt ≤ 0.1 and r° ≤ 0.001"
-        claims.append(within(claim, own.max("point") / own.min("point"), high=COMPARABLE))
-    return claims

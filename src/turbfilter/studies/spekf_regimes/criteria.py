@@ -12,6 +12,7 @@ import xarray as xr
 from turbfilter.studies.claims import COMPARABLE, SLACK, Claim, all_of, holds, span, within
 from turbfilter.studies.resampling import median
 
+Runs = dict[str, xr.Dataset]  # the sweeps, by name
 BEST = ["SPEKF", "GCF", "DMF"]
 TANGENT = ["SDMF", "TEKF"]
 SUITE = BEST + TANGENT
@@ -86,8 +87,17 @@ def comparable(scores: xr.DataArray, names: list[str], suffix: str = "") -> Clai
 
 
 def best(scores: xr.DataArray, claim: str, name: str, rivals: list[str]) -> Claim:
+    """A superlative must lead, by however little."""
     lead = scores.sel(filter=name, drop=True) / scores.sel(filter=rivals).min("filter")
-    return within(claim, lead, high=SLACK)
+    return within(claim, lead, high=1)
+
+
+def similarly_well(
+    claim: str, scores: xr.DataArray, relative: xr.DataArray, names: list[str]
+) -> Claim:
+    """Filters that ignored the data would be similar too, so `relative` must show skill."""
+    skill = within("error over the trivial one", relative.sel(filter=names), high=1)
+    return all_of(claim, [comparable(scores, names), skill])
 
 
 def each(claim: str, ratios: xr.DataArray, names: list[str], **limits: float) -> Claim:

@@ -1,4 +1,4 @@
-"""The new figures on which the paper's conclusions are judged. `runs` are the sweeps by name."""
+"""The new figures on which the paper's conclusions are judged."""
 
 import numpy as np
 import pandas as pd
@@ -9,13 +9,18 @@ from matplotlib.figure import Figure
 from turbfilter.plotting.skill import BAND_NOTE, band_curve, plain_log_y, skill_curves, summarise
 from turbfilter.plotting.style import SERIES, legend_below, look, panels
 from turbfilter.studies.spekf_regimes import labels
-from turbfilter.studies.spekf_regimes.criteria import CORRECT, SUITE, TEKFS
+from turbfilter.studies.spekf_regimes.criteria import CORRECT, SUITE, TEKFS, Runs
+from turbfilter.studies.spekf_regimes.estimation_claims import WRONG_NOISE
 from turbfilter.studies.spekf_regimes.settings import REGIMES
 from turbfilter.studies.spekf_regimes.wrong_means import SETTINGS
 
-Runs = dict[str, xr.Dataset]
 SUMMARY = ["median", "low", "high", "diverged"]
 TIME_LABEL = f"${labels.SYMBOLS['dt']}$"
+GAMMA_LABELS = {
+    "gamma": "RMS error of $\\gamma$ over SPEKF's",
+    "at minima": "the same at the dominant minima",
+    "false stability": "share of unstable intervals with $\\gamma$ > 2",
+}
 COSTS = {  # the simpler filter, and the fuller one
     "third moments: GCF over SPEKF": ("GCF", "SPEKF"),
     "the mean's flux: DMF over GCF": ("DMF", "GCF"),
@@ -33,14 +38,17 @@ def _rows(scores: dict[str, xr.DataArray], regime: str) -> pd.DataFrame:
     )
 
 
-def _against_time(ax: Axes, rows: pd.DataFrame, reference: float | None = 1) -> None:
+def _smallest_noise(
+    ax: Axes, rows: pd.DataFrame, x: str = "dt", reference: float | None = 1
+) -> None:
     """One curve per filter, at the smallest noise among the rows."""
-    r = rows["r"].min()
-    skill_curves(ax, rows[rows["r"] == r], "dt")
+    fixed = {"r": rows["r"].min()} | ({} if x == "dt" else {"dt": rows["dt"].iloc[0]})
+    skill_curves(ax, rows[rows["r"] == fixed["r"]], x)
     if reference is not None:
         ax.axhline(reference, color="black", lw=0.6)
         plain_log_y(ax)
-    ax.set(title=f"Regime {rows['regime'].iloc[0]}, {labels.settings({'r': r})}", xlabel=TIME_LABEL)
+    ax.set_title(f"Regime {rows['regime'].iloc[0]}, {labels.settings(fixed)}")
+    ax.set_xlabel(TIME_LABEL if x == "dt" else f"${labels.SYMBOLS['sigma_u']}$")
 
 
 def tekf_readings(runs: Runs) -> tuple[Figure, pd.DataFrame]:
@@ -55,7 +63,7 @@ def tekf_readings(runs: Runs) -> tuple[Figure, pd.DataFrame]:
         relative = rms.sel(filter=["DMF", "SDMF", *TEKFS]) / rms.sel(filter="SPEKF", drop=True)
         tables.append(_rows({q: relative.sel(variable=q, drop=True) for q in quantities}, regime))
         for ax, (_, rows) in zip(column, tables[-1].groupby("quantity", sort=False), strict=True):
-            _against_time(ax, rows)
+            _smallest_noise(ax, rows)
     for ax, label in zip(axes[:, 0], quantities.values(), strict=True):
         ax.set_ylabel(label)
     legend_below(figure)
@@ -94,26 +102,29 @@ def closure_errors(runs: Runs) -> tuple[Figure, pd.DataFrame]:
 def hidden_parameters(runs: Runs, recovery: xr.Dataset, sums: Runs) -> tuple[Figure, pd.DataFrame]:
     seeds = recovery.sizes["seed"]
     title = f"What the filters learn of $\\gamma$ and $b$: {BAND_NOTE} of {seeds} seeds"
-    figure, axes = panels(title, 4, 3, 12, 12)
+    figure, axes = panels(title, 5, 3, 14.5, 12)
     tables = [_wrong_means(axes[:2], recovery)]
-    quantities = {
-        "gamma": "RMS error of $\\gamma$ over SPEKF's",
-        "error_at_minima": "the same at the dominant minima",
-        "false_stability": "share of unstable intervals with $\\gamma$ > 2",
-    }
-    for row, regime in zip(axes[2:], sums, strict=True):
+    for row, regime in zip(axes[2:4], sums, strict=True):
         both = [_correct(runs, regime).sel(filter=SUITE), sums[regime].isel(window=0, drop=True)]
-        run = xr.concat(both, "filter", data_vars="minimal")
-        errors = {"gamma": run.rms.sel(variable="gamma", drop=True)}
-        errors["error_at_minima"] = run.error_at_minima
-        scores = {name: e / e.sel(filter="SPEKF", drop=True) for name, e in errors.items()}
-        table = _rows(scores | {"false_stability": run.false_stability}, regime)
-        for ax, (name, label) in zip(row, quantities.items(), strict=True):
-            _against_time(ax, table[table["quantity"] == name], 1 if name in errors else None)
-            ax.set_ylabel(label)
-        tables.append(table.assign(x=table["dt"]))
-    legend_below(figure, 7)
+        tables.append(_gamma(row, xr.concat(both, "filter", data_vars="minimal"), regime, "dt"))
+    wrong = (
+        runs["I_parameters"].query(point=WRONG_NOISE).sel(filter=SUITE).isel(window=0, drop=True)
+    )
+    tables.append(_gamma(axes[4], wrong, "I", "value"))
+    legend_below(figure, 8)
     return figure, pd.concat(tables)[["regime", "quantity", "r", "x", "filter", *SUMMARY]]
+
+
+def _gamma(row: np.ndarray, run: xr.Dataset, regime: str, x: str) -> pd.DataFrame:
+    """Three scores of γ against the time `dt`, or against the `value` of a wrong σ_u."""
+    errors = {"gamma": run.rms.sel(variable="gamma", drop=True), "at minima": run.error_at_minima}
+    scores = {name: error / error.sel(filter="SPEKF", drop=True) for name, error in errors.items()}
+    table = _rows(scores | {"false stability": run.false_stability}, regime)
+    for ax, (name, rows) in zip(row, table.groupby("quantity", sort=False), strict=True):
+        _smallest_noise(ax, rows, x, 1 if name in errors else None)
+        ax.set_ylabel(GAMMA_LABELS[str(name)])
+    suffix = " by dt" if x == "dt" else " by sigma_u"
+    return table.assign(x=table[x], quantity=table["quantity"] + suffix)
 
 
 def _wrong_means(axes: np.ndarray, recovery: xr.Dataset) -> pd.DataFrame:

@@ -17,7 +17,7 @@ SUPER_STABLE = 2.0  # the paper's γ ≫ 1; in Regime II, three sd above γ̂
 FALSE_ALARMS = 0.01  # how often the observations themselves would count as diverged
 STATISTICS = {
     "gamma_at_minima": "the mean estimate of γ at the dominant minima",
-    "error_at_minima": "its RMS error there",
+    "error_at_minima": "its RMS error there, against the interval's mean",
     "false_stability": "the share of the unstable intervals with an estimate above SUPER_STABLE",
     "forecast_variance": "the median variance of the forecast of u",
 }
@@ -81,7 +81,7 @@ class Scorer:
         misread = gamma[recent < 0] > SUPER_STABLE
         return [
             gamma[minima].mean(),
-            scores.rmse(gamma[minima], self.truth["gamma"][window][minima]),
+            scores.rmse(gamma[minima], recent[minima]),
             misread.sum() / max(1, len(misread)),
             np.median(estimates["innovation_sd"][window]) ** 2 - r,
         ]

@@ -3,7 +3,7 @@
 import xarray as xr
 
 from turbfilter.studies import causes
-from turbfilter.studies.claims import SLACK, Claim, all_of, stated, within
+from turbfilter.studies.claims import COMPARABLE, SLACK, Claim, all_of, stated, within
 from turbfilter.studies.spekf_regimes import criteria as c
 from turbfilter.studies.spekf_regimes.criteria import BEST, LONG, SUITE, TANGENT, errors, where
 
@@ -22,24 +22,18 @@ def _figure_2(run: xr.Dataset) -> list[Claim]:
     return stated("§5.2", _perfect_filter_has_skill(run))
 
 
-def _similarly_well(run: xr.Dataset, variable: str, names: list[str], claim: str) -> Claim:
-    """Filters that all ignored the data would be similar too."""
-    skill = c.skilful("skill", c.over_trivial(run, variable), names)
-    return all_of(claim, [c.comparable(errors(run, variable), names), skill])
+def _similarly_well(run: xr.Dataset, variable: str, claim: str, window: int = 0) -> Claim:
+    relative = c.over_trivial(run, variable, window)
+    return c.similarly_well(claim, errors(run, variable, window), relative, SUITE)
 
 
 def _figure_3(run: xr.Dataset) -> list[Claim]:
     minima = c.statistic(run, "gamma_at_minima")
     similar = [c.comparable(errors(run, "gamma"), BEST), c.minima_detected(minima, BEST)]
-
-    def of_b(own: xr.Dataset) -> Claim:
-        return _similarly_well(own, "b", SUITE, "All filters estimate b similarly well")
-
-    shorter = of_b(run.isel(point=run.dt.values < run.dt.values.max()))
     return stated(
         "§7.2",
         all_of("SPEKF, GCF and DMF estimate γ alike, and detect its dominant minima", similar),
-        of_b(run).because(causes.experiment("At the shorter Δt", shorter, "spekf_regimes/fig03")),
+        _similarly_well(run, "b", "All filters estimate b similarly well"),
     )
 
 
@@ -64,10 +58,10 @@ def _figure_8(run: xr.Dataset) -> list[Claim]:
         within("The perfect filter has skill in each interval", skill.sel(filter="SPEKF"), high=1),
         c.minima_detected(c.statistic(run, "gamma_at_minima", 1), ["SPEKF"], " of interval 1"),
         within(
-            "γ is estimated better in intervals 1 and 2 than in the quiescent one",
+            "γ is estimated much better in intervals 1 and 2 than in the quiescent one",
             c.pooled([first / quiet, second / quiet]),
-            high=1 / SLACK,
-        ),
+            high=1 / COMPARABLE,
+        ).because(causes.suspected("The bursts that our rule finds for interval 2 are mild.")),
     )
 
 
@@ -87,12 +81,12 @@ def _figure_9(run: xr.Dataset) -> list[Claim]:
 
 
 def _figure_10(run: xr.Dataset) -> list[Claim]:
-    return stated("§8.2", c.comparable(errors(run, window=3), SUITE, ", in the quiescent interval"))
+    claim = "In the quiescent interval all filters have a good and comparable skill"
+    return stated("§8.2", _similarly_well(run, "u", claim, window=3))
 
 
 def _figure_17(run: xr.Dataset) -> list[Claim]:
-    claim = "All filters have a good and comparable skill"
-    return stated("§9.2", _similarly_well(run, "u", SUITE, claim))
+    return stated("§9.2", _similarly_well(run, "u", "All filters have a good and comparable skill"))
 
 
 BY_FIGURE = {

@@ -6,7 +6,7 @@ from functools import partial
 import xarray as xr
 
 from turbfilter.studies.causes import experiment
-from turbfilter.studies.claims import COMPARABLE, SLACK, Claim, all_of, stated, within
+from turbfilter.studies.claims import COMPARABLE, SLACK, Claim, stated, within
 from turbfilter.studies.spekf_regimes import criteria as c
 from turbfilter.studies.spekf_regimes.criteria import (
     BEST,
@@ -67,7 +67,12 @@ def _figure_5(run: xr.Dataset) -> list[Claim]:
     return stated(
         "§7.2",
         *_hierarchy_I(u, ", with correct parameters", 5),
-        c.comparable(where(u, "dt <= 0.1"), SUITE, ", at Δt ≤ 0.1"),
+        c.similarly_well(
+            "At Δt ≤ 0.1 all filters have a good and comparable skill",
+            where(u, "dt <= 0.1"),
+            where(c.over_trivial(run), CORRECT, "dt <= 0.1"),
+            SUITE,
+        ),
         _gap_grows(u, "dt"),
         c.diverge(late, TANGENT, " at Δt ≥ 0.8 and small noise"),
     )
@@ -80,7 +85,6 @@ def _figure_6(run: xr.Dataset) -> list[Claim]:
         "§7.2",
         c.comparable(noisy, SUITE, ", when noise dominates (r° = 1, 2)").because(
             experiment(f"At r° = {DROWNING}", c.comparable(drowned, SUITE), _figure(6)),
-            experiment("At Δt = 0.1", c.comparable(where(noisy, "dt == 0.1"), SUITE), _figure(6)),
         ),
         _gap_grows_with_noise(where(u, CORRECT, "r < 1"), 6),
     )
@@ -173,8 +177,11 @@ def _estimation(run: xr.Dataset, name: str) -> list[Claim]:
     windows = [errors(run, name, window) for window in (1, 2, 3)]
     late, symbol = where(windows[0], LONG["II"]), name.replace("gamma", "γ")
     unreliable = f"SDMF and TEKF are unreliable for {symbol} in interval 1 at Δt ≥ 1"
+    skill = c.over_trivial(run, name)  # on whole runs, since a quiet window has little to find
     claims = [
-        c.comparable(c.pooled(windows), BEST, f", for {symbol} in all intervals"),
+        c.similarly_well(
+            f"SPEKF, GCF and DMF estimate {symbol} similarly well", c.pooled(windows), skill, BEST
+        ),
         c.each(unreliable, late / late.sel(filter="SPEKF", drop=True), TANGENT, low=COMPARABLE),
     ]
     if name == "gamma":
@@ -189,7 +196,7 @@ def _estimation(run: xr.Dataset, name: str) -> list[Claim]:
 def _laminar(run: xr.Dataset, name: str) -> list[Claim]:
     scores, symbol = errors(run, name), name.replace("gamma", "γ")
     at_truth = "case == 'd_gamma' and factor == 1"
-    skill = c.skilful("skill", where(c.over_trivial(run, name), at_truth), FOUR)
+    skill = where(c.over_trivial(run, name), at_truth)
 
     def unreliable(reading: str) -> Claim:
         excess = c.ratio(where(scores, at_truth), reading, "SPEKF")
@@ -202,12 +209,11 @@ def _laminar(run: xr.Dataset, name: str) -> list[Claim]:
 
     narrower = {
         "Within a factor of 2": "0.5 <= factor <= 2",
-        "Within ±50 %": "0.5 <= factor <= 1.5",
+        "Within ±50 %, as the captions' wrong d_γ and σ_γ are": "0.5 <= factor <= 1.5",
     }
     return [
-        all_of(
-            f"SPEKF, GCF, DMF and SDMF estimate {symbol} similarly well",
-            [c.comparable(scores, FOUR), skill],
+        c.similarly_well(
+            f"SPEKF, GCF, DMF and SDMF estimate {symbol} similarly well", scores, skill, FOUR
         ),
         insensitive("factor > 0").because(
             *(experiment(words, insensitive(some), _figure(18)) for words, some in narrower.items())

@@ -86,10 +86,10 @@ def test_the_print_is_one_more_seed_only_if_seeds_differ_as_much():
     assert agreement.one_more_seed(narrow, 7).status == "unknown"
 
 
-def test_a_search_that_fits_nothing_shows_no_cause():
-    searched = printed_tables().searched
-    assert diagnosis.as_another_run(searched).status == "shown"
-    assert diagnosis.as_another_run(3 * searched).status == "unknown"
+def test_a_reading_that_was_picked_for_its_fit_is_only_suspected():
+    cause = diagnosis.as_another_run(printed_tables().searched)
+    assert cause.status == "suspected"
+    assert "100 % of the cells" in cause.text
 
 
 def test_a_rare_example_shows_no_cause():
@@ -161,10 +161,22 @@ def test_figure_7_shows_the_section_that_follows_its_caption():
     assert sections.captioned_section(runs) == tracking.SECTION
 
 
+def test_more_equilibria_must_help_whichever_they_are_and_on_both_systems():
+    def verdict(origin_alone, ikf2):
+        deltas = [50, origin_alone, 30, 11, 8]
+        lorenz = xr.DataArray(deltas, {"set": list(conclusions.EQUILIBRIA)}, "set")
+        return conclusions.more_equilibria(lorenz, xr.Dataset({"IKF3": 10, "IKF2": ikf2})).verdict
+
+    assert [verdict(40, 15), verdict(17, 15), verdict(40, 5)] == ["reproduced", "partly", "partly"]
+
+
 def test_more_regimes_must_reach_the_ekfs_error():
     ekf = xr.DataArray([36, 13], {"filter": list(conclusions.EKFS)}, "filter")
     high, low = (mean(delta * SEEDS).assign_coords(regimes=1000) for delta in (35, 7))
-    verdicts = [conclusions.more_regimes(delta, ekf).verdict for delta in (high, low)]
+    spread, gathered = xr.DataArray([9.0, 1.0]), xr.DataArray([1.5, 1.0])
+    statuses = [conclusions.more_regimes(low, ekf, d).cause.status for d in (spread, gathered)]
+    assert statuses == ["shown", "unknown"]
+    verdicts = [conclusions.more_regimes(delta, ekf, spread).verdict for delta in (high, low)]
     assert verdicts == ["reproduced", "not reproduced"]
     assert conclusions.locality(low, ekf).verdict == "partly"
     assert conclusions.locality(low, ekf.copy(data=[36, 33])).verdict == "reproduced"

@@ -67,7 +67,7 @@ study.curves(
     "Lorenz-63: the IKF with each set of equilibria, and with ever more regimes.",
     columns="filter set regimes median low high diverged",
     origin="new",
-    needs=[study.run("regime_sets.regime_sets")],
+    needs=[study.run("regime_sets.regime_sets"), matrices["double_well"]],
 )
 study.table(
     "appendix_c",

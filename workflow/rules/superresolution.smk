@@ -7,6 +7,7 @@ by_interval = {
     "mmt": study.run("skill.against_interval", "mmt", needs=[mmt]),
 }
 slowed = study.run("skill.with_slow_aliases", needs=[tbhi])
+faint = study.run("skill.with_faint_aliases", needs=[mmt])
 by_damping = study.run("skill.against_damping", needs=[tbhi])
 summary = "median low high diverged"
 
@@ -15,7 +16,7 @@ study.curves(
     "aliasing_gain",
     "The gain from estimating the aliases, against their share of the energy.",
     columns=f"share filter {summary} score",
-    needs=[study.run("skill.against_alias_share"), by_interval["tbhi"], slowed],
+    needs=[study.run("skill.against_alias_share"), *by_interval.values(), slowed, faint],
 )
 study.picture(
     "black_swan", "An extreme event in an unresolved mode, recovered from the aliased signal."

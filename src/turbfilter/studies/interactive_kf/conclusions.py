@@ -1,9 +1,10 @@
 """The statements of the abstract and of §7 that the tables and `regime_sets` test.
 
-`lorenz_claims` has the two that need paths.
+`lorenz_claims` has those that need paths.
 """
 
 from dataclasses import replace
+from itertools import permutations
 
 import numpy as np
 import xarray as xr
@@ -28,6 +29,7 @@ from turbfilter.studies.interactive_kf.tables import SMALL, TINY, WEAK, Tables
 from turbfilter.studies.resampling import mean, observed
 
 REGIME_SETS = "interactive_kf/regime_sets"
+FAR = 3  # times the distance of the nearest regime
 
 
 def drawn_from(tables: Tables, table: int) -> list[Claim]:
@@ -124,22 +126,41 @@ def can_be_fatal(precise: xr.Dataset) -> Claim:
     )
 
 
-def of_regime_sets(run: xr.Dataset) -> list[Claim]:
+def of_regime_sets(run: xr.Dataset, tables: Tables) -> list[Claim]:
     d = mean(run)
     few, many = (d.sampled.isel(regimes=end) for end in (0, -1))
-    claims = more_equilibria(d.equilibria), locality(few, d.ekf), more_regimes(many, d.ekf)
-    return concluded("§7", *claims)
+    return concluded(
+        "§7",
+        more_equilibria(d.equilibria, tables.means(2)),
+        locality(few, d.ekf),
+        more_regimes(many, d.ekf, d.distance.isel(regimes=-1)),
+    )
 
 
-def more_equilibria(delta: xr.DataArray) -> Claim:
-    """Every way to add one equilibrium to a set."""
-    parts = [
-        lower(f"Δ of {larger} and of {smaller}", delta.sel(set=larger), delta.sel(set=smaller))
-        for smaller, rows in EQUILIBRIA.items()
-        for larger, more in EQUILIBRIA.items()
-        if len(more) == len(rows) + 1 and np.isin(rows, more).all()
+def more_equilibria(lorenz: xr.DataArray, well: xr.Dataset) -> Claim:
+    """Every larger set against every smaller one."""
+    pairs = [
+        (a, b) for a, b in permutations(EQUILIBRIA, 2) if len(EQUILIBRIA[a]) > len(EQUILIBRIA[b])
     ]
-    return all_of("On Lorenz, each further equilibrium improves the IKF", parts)
+    nested = [(a, b) for a, b in pairs if np.isin(EQUILIBRIA[b], EQUILIBRIA[a]).all()]
+
+    def on_lorenz(chosen: list[tuple[str, str]]) -> Claim:
+        more, fewer = (lorenz.sel(set=names).drop_vars("set") for names in np.transpose(chosen))
+        return lower("Lorenz, mean Δ with more and with fewer", more, fewer)
+
+    def on_well(three: xr.DataArray, two: xr.DataArray) -> Claim:
+        return lower("double well, Δ with three and with two", three, two)
+
+    change = "Which equilibria matters more than how many. Where the larger set holds the smaller"
+    in_print = on_well(printed_matrix(2), printed_matrix(3))
+    argument = f"On the double well it fails in the paper's own Tables 2 and 3. {in_print.basis}"
+    parts = [
+        on_lorenz(pairs).because(causes.experiment(change, on_lorenz(nested), REGIME_SETS)),
+        on_well(well.IKF3, well.IKF2).because(
+            causes.proof(argument, "interactive_kf/table03", applies=in_print.falls_short)
+        ),
+    ]
+    return all_of("The IKF improves with the number of equilibria", parts)
 
 
 def locality(few: xr.DataArray, ekf: xr.DataArray) -> Claim:
@@ -158,19 +179,19 @@ def locality(few: xr.DataArray, ekf: xr.DataArray) -> Claim:
     return all_of("It is the EKF's local error model that makes it fail", parts)
 
 
-def more_regimes(many: xr.DataArray, ekf: xr.DataArray) -> Claim:
-    late, local = (ekf.sel(filter=name) for name in EKFS)
-    claim = "With ever more regimes the IKF becomes as unstable as the EKF"
+def more_regimes(many: xr.DataArray, ekf: xr.DataArray, distance: xr.DataArray) -> Claim:
+    """Against the more stable of the two EKFs, which a wholly local IKF would equal."""
+    local = ekf.sel(filter=EKFS[1])
     as_unstable = holds(
-        claim,
+        "With ever more regimes the IKF becomes as unstable as the EKF",
         "finally equivalent",
-        f"Δ {span(many)} with {many.regimes.item():,} regimes; the EKF's {span(late)}",
-        many > late / COMPARABLE,
+        f"Δ {span(many)} with {many.regimes.item():,} regimes; the EKFs' {span(ekf)}",
+        many > local / COMPARABLE,
     )
+    weighted, nearest = observed(distance).values
     argument = (
-        "Eq. (17) weighs the regimes at the analysis, so a wholly local IKF is the EKF linearised "
-        f"there, whose Δ is only {span(local)}. "
-        "The EKF that fits the tables linearises at the forecast."
+        "The two are equivalent only once the weights gather on the regime at the state. Those of "
+        f"eq. (18) do so very slowly: here the nearest regime is {nearest:.2g} away, but they "
+        f"still reach {weighted:.2g} on average."
     )
-    limit_is_stable = bool(observed(COMPARABLE * local < late))
-    return as_unstable.because(causes.proof(argument, REGIME_SETS, applies=limit_is_stable))
+    return as_unstable.because(causes.proof(argument, REGIME_SETS, weighted > FAR * nearest))

@@ -7,7 +7,7 @@ import xarray as xr
 
 from turbfilter.studies import causes
 from turbfilter.studies.claims import Cause, Claim, diagnosis, listed, new
-from turbfilter.studies.interactive_kf.agreement import cells_agree, share_of_print
+from turbfilter.studies.interactive_kf.agreement import share_of_print
 from turbfilter.studies.interactive_kf.published import printed_matrix
 from turbfilter.studies.interactive_kf.settings import EKF_READINGS, SYSTEMS
 from turbfilter.studies.resampling import mean
@@ -44,9 +44,12 @@ def with_other_noise(criterion: Callable[[xr.DataArray], Claim], searched: xr.Da
 
 
 def as_another_run(searched: xr.Dataset) -> Cause:
+    """The reading changes three things, and was picked for this very agreement."""
     delta = best(searched, float(searched.step.min()))
-    change = f"Diagnosis: as a run with {label(delta)}, a fit and not the only one"
-    return causes.experiment(change, cells_agree(delta, 1), EXHIBIT)
+    return causes.suspected(
+        f"Diagnosis: Table 1 seems to be from another run. With {label(delta)}, a fit and not the "
+        f"only one, {share_of_print(delta, 1):.0f} % of the cells agree; see table01_diagnosis."
+    )
 
 
 def numbers(searched: xr.Dataset) -> pd.DataFrame:

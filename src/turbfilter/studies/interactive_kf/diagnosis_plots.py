@@ -9,7 +9,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from turbfilter.plotting.skill import BAND_NOTE, band_curve, log_ticks, plain_log_y, summarise
-from turbfilter.plotting.style import BLUE, INDIGO, PURPLE, legend_below, look, panels, typeset
+from turbfilter.plotting.style import (
+    BLUE,
+    GREEN,
+    GREY,
+    INDIGO,
+    PURPLE,
+    legend_below,
+    look,
+    panels,
+    typeset,
+)
 from turbfilter.studies.interactive_kf import diagnosis
 from turbfilter.studies.interactive_kf.agreement import share_of_print
 from turbfilter.studies.interactive_kf.published import printed_matrix
@@ -64,7 +74,8 @@ def regime_sets(run: xr.Dataset) -> tuple[Figure, pd.DataFrame]:
         f"The IKF with other regimes: Lorenz-63, $\\mu$ = {typeset(MU)}, $\\nu$ = {typeset(NU)}, "
         f"$\\psi$ = {PSI:g}; {BAND_NOTE} of {run.sizes['seed']} seeds"
     )
-    figure, ((sets, counts),) = panels(title, 1, 2, 4, sharey=True)
+    figure, ((sets, counts, reach),) = panels(title, 1, 3, 4.2, 12)
+    counts.sharey(sets)
     chosen, sampled, ekfs = (summarise(run[name]) for name in ("equilibria", "sampled", "ekf"))
     errors = abs(chosen[["low", "high"]].to_numpy().T - chosen["median"].to_numpy())
     sets.errorbar(chosen["set"], chosen["median"], errors, fmt="o", color=BLUE, capsize=3)
@@ -75,8 +86,14 @@ def regime_sets(run: xr.Dataset) -> tuple[Figure, pd.DataFrame]:
     for name, style in zip(EKFS, styles, strict=True):
         level = ekfs[ekfs["filter"] == name]
         band_curve(counts, pd.concat([level, level]).assign(regimes=ends), "regimes", **style)
-    log_ticks(counts, sampled["regimes"])
-    counts.set_xticklabels(sampled["regimes"])
+    distances = summarise(run.distance).groupby("to", sort=False)
+    for colour, (name, rows) in zip((GREEN, GREY), distances, strict=True):
+        band_curve(reach, rows, "regimes", color=colour, marker="s", label=name)
+    reach.set(title="how local the IKF is", xlabel="number of regimes", ylim=(0, None))
+    reach.set_ylabel("mean distance from the analysis")
+    for ax in (counts, reach):
+        log_ticks(ax, sampled["regimes"])
+        ax.set_xticklabels(sampled["regimes"])
     counts.set(title="the equilibria, and states on the attractor", xlabel="number of regimes")
     plain_log_y(sets)
     legend_below(figure)

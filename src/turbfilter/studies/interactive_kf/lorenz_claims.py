@@ -72,8 +72,8 @@ def _behaviour(runs: xr.Dataset, name: str, figure: str) -> list[Claim]:
 
 def markov_variant(runs: xr.Dataset, fitted: xr.DataArray) -> list[Claim]:
     linearised = runs.sensitivity_level.sel(filter="IKF1", skip=0, level="median")
-    claim = "A least-squares error model has practically no sensitivity (under a tenth of IKF1's)"
-    return stated("§6, after Table 8", lower(claim, mean(fitted), mean(linearised), by=10))
+    claim = "An error model needs error growth: a least-squares one is ten times less sensitive"
+    return concluded("§6; §7", lower(claim, mean(fitted), mean(linearised), by=10))
 
 
 def ekf_conclusions(lorenz: xr.Dataset, forced: xr.Dataset, well: xr.Dataset) -> list[Claim]:
@@ -87,7 +87,9 @@ def ekf_conclusions(lorenz: xr.Dataset, forced: xr.Dataset, well: xr.Dataset) ->
     noise = much_lower(f"% wrong at μ = {forced.mu:g} and {lorenz.mu:g}", 100 * strong, 100 * weak)
     inert = all_of("The EKF is too inert to follow regime switches quickly", slower)
     fails = all_of("The EKF fails to trace switches, especially at low noise", [*lost, noise])
-    return [*concluded("abstract", inert), *concluded("§7", fails)]
+    varies = shared.steadier(systems["Lorenz"], "IKF3", "EKF")
+    reacts = all_of("On Lorenz, the EKF's error model reacts too strongly to the state", [varies])
+    return [*concluded("abstract", inert), *concluded("§7", fails, reacts)]
 
 
 def like_figure_7(wrong_share: xr.DataArray) -> xr.DataArray:

@@ -3,14 +3,16 @@
 import numpy as np
 import xarray as xr
 
+from turbfilter.numerics.arrays import Array
 from turbfilter.numerics.streams import stream
 from turbfilter.studies.interactive_kf.settings import STUDY, twin
 
 MU, NU, PSI = 1e-5, 1e-5, 49.0
 # Rows of `model.equilibria`. The sets with ω₋ in place of ω₊ are mirror images.
 EQUILIBRIA = {"ω₊": [0], "ω₀": [2], "ω₊ ω₋": [0, 1], "ω₊ ω₀": [0, 2], "ω₊ ω₋ ω₀": [0, 1, 2]}
+DISTANCES = ("the regimes, by their weights", "the nearest regime")
 COUNTS = (3, 10, 30, 100, 300, 1000)
-# The IKF weighs its regimes at the analysis, so the second is its limit.
+# The IKF weighs its regimes at the analysis, so a wholly local one would be the second.
 EKFS = ("EKF", "Euler at the analysis")
 
 
@@ -18,6 +20,7 @@ def regime_sets(*, seeds: int, lorenz_steps: int) -> xr.Dataset:
     """Δ with sets of `equilibria`, with `sampled` sets of regimes, and of the `ekf`.
 
     A sampled set is the three equilibria, filled up to its count with states of another run.
+    `distance` says how far its regimes are from the analysis.
     """
     members = []
     for seed in range(seeds):
@@ -25,15 +28,24 @@ def regime_sets(*, seeds: int, lorenz_steps: int) -> xr.Dataset:
         other = twin("lorenz63", MU, PSI, lorenz_steps, seeds + seed).truth
         shuffled = np.random.default_rng(stream(STUDY, "regimes", seed)).permutation(other)
         states = np.concatenate([case.model.equilibria, shuffled])
+        sampled = [case.interact(states[:count], NU) for count in COUNTS]
         results = {
             ("equilibria", "set"): (case.interact(states[r], NU) for r in EQUILIBRIA.values()),
-            ("sampled", "regimes"): (case.interact(states[:count], NU) for count in COUNTS),
+            ("sampled", "regimes"): sampled,
             ("ekf", "filter"): (case.assimilate(name, NU) for name in EKFS),
         }
         deltas = {
             name: (dimension, [case.delta(run.x.values) for run in runs])
             for (name, dimension), runs in results.items()
         }
-        members.append(xr.Dataset(deltas))
+        distance = (("regimes", "to"), [_distances(run, states) for run in sampled])
+        members.append(xr.Dataset(deltas | {"distance": distance}))
     coordinates = {"set": list(EQUILIBRIA), "regimes": list(COUNTS), "filter": list(EKFS)}
-    return xr.concat(members, "seed").assign_coords(coordinates)
+    return xr.concat(members, "seed").assign_coords(coordinates | {"to": list(DISTANCES)})
+
+
+def _distances(run: xr.Dataset, states: Array) -> list[float]:
+    """The DISTANCES, on average over a sample of the steps. A step's weights are for its start."""
+    starts, weights = run.x.values[:-1:50], run.regime_weight.values[1::50]
+    apart = np.linalg.norm(starts[:, None] - states[: weights.shape[1]], axis=-1)
+    return [(weights * apart).sum(axis=1).mean(), apart.min(axis=1).mean()]

@@ -19,7 +19,7 @@ TIME_LABEL = f"${labels.SYMBOLS['dt']}$"
 GAMMA_LABELS = {
     "gamma": "RMS error of $\\gamma$ over SPEKF's",
     "at minima": "the same at the dominant minima",
-    "false stability": "share of unstable intervals with $\\gamma$ > 2",
+    "false stability": "unstable intervals read as $\\gamma$ > 2",
 }
 COSTS = {  # the simpler filter, and the fuller one
     "third moments: GCF over SPEKF": ("GCF", "SPEKF"),

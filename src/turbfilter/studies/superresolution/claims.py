@@ -70,8 +70,18 @@ def _uncoupled(fine: int, coarse: int) -> Claim:
     ).because(causes.proof(argument, "superresolution/aliasing_sets", applies=inside.max() == 1))
 
 
-def aliasing_gain(run: xr.Dataset, tbhi: xr.Dataset, slowed: xr.Dataset) -> list[Claim]:
-    """`run` is over the aliases' share of the energy; the other two are as for `one_mode`."""
+def aliasing_gain(
+    run: xr.Dataset, tbhi: xr.Dataset, slowed: xr.Dataset, mmt: xr.Dataset, faint: xr.Dataset
+) -> list[Claim]:
+    """`run` is over the aliases' share of the energy, and the others over the interval."""
+    fainter = (
+        causes.experiment(
+            f"With MMT's aliases at {amplitude:g} of their amplitude, and so under the noise",
+            gains_nothing("", faint.rms.sel(amplitude=amplitude)),
+            "superresolution/aliasing_gain",
+        )
+        for amplitude in faint.amplitude.values
+    )
     equal, weak = run.isel(share=-1), run.sel(share=slice(None, WEAK_SHARE))
     unresolved = all_of(
         "Aliased observations can be used to estimate the unresolved modes",
@@ -86,7 +96,8 @@ def aliasing_gain(run: xr.Dataset, tbhi: xr.Dataset, slowed: xr.Dataset) -> list
         [
             gains("equal Gaussian modes", equal.rms),
             _gains_on_tbhi("TBHi's equal modes", tbhi, slowed),
-            gains_nothing("weak aliases", weak.rms),
+            gains_nothing("weak Gaussian aliases", weak.rms),
+            gains_nothing("MMT's weak aliases", mmt.rms).because(*fainter),
         ],
         "less error than one-mode filtering; the same error",
     )
@@ -158,7 +169,7 @@ def black_swan(run: xr.Dataset) -> list[Claim]:
     """MSM sees much of a burst too, so detecting one means following it more closely than MSM."""
     misses = median(run.peak_error.sel(filter=SPEKFS)).max("filter")
     detected = all_of(
-        "Superresolution detects a black swan, an extreme event in an unresolved mode",
+        "With fitted bias noises, superresolution detects a black swan in an unresolved mode",
         [
             within("error at the peak, over its height", misses, high=DETECTED),
             *(_follows_bursts(run, name) for name in SPEKFS),

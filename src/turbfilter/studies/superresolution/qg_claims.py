@@ -17,7 +17,7 @@ from turbfilter.studies.superresolution.qg_scores import (
 )
 
 NAMES = ("MSM", "GCSSF")
-PERFORMANCE, EVIDENCE = "slide “Performance of DSS”", "superresolution/qg_performance"
+EVIDENCE = "superresolution/qg_performance"
 ORDER = "Cases: high latitude at 8² and 16², then low."
 
 
@@ -40,16 +40,15 @@ def _coarse(
     return xr.concat([resampled_scores(case).reset_coords(drop=True) for case in cases], "setting")
 
 
-def _over_itself(name: str, ours: xr.Dataset, plain: xr.Dataset, shuffled: xr.Dataset) -> Claim:
-    claim = (
-        f"{name} with superresolution recovers more of the mean heat flux "
-        "than the same filter without it"
-    )
+def _over_itself(runs: list[xr.Dataset], name: str) -> Claim:
+    ours, plain = _coarse(runs, name), _coarse(runs, name, 1)
+    shuffled = _coarse(runs, name, 1, shuffled=True)
+    claim = f"{name} against itself without superresolution"
     unshuffled = more_flux(claim, ours.flux_of_mean_share, plain.flux_of_mean_share)
     return unshuffled.because(
         causes.experiment(
             "Without superresolution the filter credits the slow aliases to the primary modes, "
-            "which adds a false flux. Counting only the flux that is gone from the error",
+            "which adds a false flux. Scoring only the flux that is gone from the error",
             more_flux(claim, ours.removed_flux_share, plain.removed_flux_share),
             EVIDENCE,
         ),
@@ -66,12 +65,8 @@ def _filter_claims(runs: list[xr.Dataset], name: str, interpolated: xr.Dataset) 
     shuffled = _coarse(runs, name, 1, shuffled=True)
     claim = f"{name} with superresolution estimates the lower layer better than interpolation"
     lower = less_error(claim, ours, interpolated)
-    if name != "MSM":
-        repeated = less_error(claim, _coarse(runs, "MSM"), interpolated)
-        change = "The gain is slight. With the bias noises switched off, which gives MSM"
-        lower = lower.because(causes.experiment(change, repeated, EVIDENCE))
+    lower = lower.because(causes.suspected("The gain is so slight that it lies at our 2 % limit."))
     return [
-        *stated(PERFORMANCE, _over_itself(name, ours, plain, shuffled)),
         *stated("slide “Upper- and lower-layer streamfunctions”", lower),
         new(
             f"{name}: the error of ψ₁ with superresolution, over that without",
@@ -89,13 +84,17 @@ def _filter_claims(runs: list[xr.Dataset], name: str, interpolated: xr.Dataset) 
 
 def performance_claims(runs: list[xr.Dataset]) -> list[Claim]:
     interpolated = _coarse(runs, BASELINE)
+    over_interpolation = (
+        more_flux(
+            f"{name} against interpolation",
+            _coarse(runs, name).flux_of_mean_share,
+            interpolated.flux_of_mean_share,
+        )
+        for name in NAMES
+    )
     flux = all_of(
-        "From sparse surface observations, superresolution recovers more of the eddy heat flux "
-        "than interpolation",
-        (
-            more_flux(name, _coarse(runs, name).flux_of_mean_share, interpolated.flux_of_mean_share)
-            for name in NAMES
-        ),
+        "From sparse surface observations, superresolution recovers more of the eddy heat flux",
+        [*over_interpolation, *(_over_itself(runs, name) for name in NAMES)],
         "implied",
     )
     errors = [
@@ -104,7 +103,7 @@ def performance_claims(runs: list[xr.Dataset]) -> list[Claim]:
         for key in ("training_flux", "true_flux")
     ]
     return [
-        *concluded(OUTLINE, flux),
+        *concluded(f"{OUTLINE}; slide “Performance of DSS”", flux),
         *(claim for name in NAMES for claim in _filter_claims(runs, name, interpolated)),
         new(
             "Relative standard error of the true mean flux, in %",

@@ -66,7 +66,7 @@ class Signal:
     def fit(self) -> Modes:
         return fit_modes(self.training, self.sampling)
 
-    def scaled(self, factor: float) -> Self:
+    def scaled(self, factor: float | Array) -> Self:
         return replace(
             self, training=factor * self.training, tests=[factor * t for t in self.tests]
         )

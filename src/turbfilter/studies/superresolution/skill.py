@@ -37,6 +37,7 @@ TYPICAL_INTERVAL = {
 DAMPING_FACTORS = (0.1, 0.25, 0.5, 1, 2, 4, 10)
 ALIAS_SHARES = (0.003, 0.01, 0.03, 0.1, 0.3, 2 / 3)
 SCALES = (1e-6, 1e-3, 1, 1e3, 1e6)
+FAINTER = (0.25, 0.1)  # factors on the amplitude of MMT's aliases
 SETTLING = 20  # cycles left out of the scores
 
 
@@ -102,6 +103,19 @@ def with_slow_aliases(*, seeds: int, cycles: int) -> xr.Dataset:
 
     run = _along("interval", map(float, INTERVALS["tbhi"]), result)
     return run.assign_coords(aliases=["as they are", "slowed"])
+
+
+def with_faint_aliases(*, seeds: int, cycles: int) -> xr.Dataset:
+    """MMT at each interval, with its aliases scaled down until they are fainter than the noise."""
+    signal = signals.simulated("mmt", seeds)
+
+    def result(amplitude: float) -> xr.Dataset:
+        faint = signal.scaled(np.where(np.arange(len(signal.members)), amplitude, 1))
+        modes, names = faint.tuned("unit-free rule", 0), ["GCSSF", *ONE_MODE]
+        intervals = map(float, INTERVALS["mmt"])
+        return _along("interval", intervals, lambda dt: compare(faint, modes, dt, cycles, names))
+
+    return _along("amplitude", FAINTER, result)
 
 
 def under_slides_rule(*, seeds: int, cycles: int) -> xr.Dataset:

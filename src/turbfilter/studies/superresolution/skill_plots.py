@@ -58,13 +58,24 @@ def skill(run: xr.Dataset) -> tuple[Figure, pd.DataFrame]:
     return figure, table
 
 
-def aliasing_gain(run: xr.Dataset) -> tuple[Figure, pd.DataFrame]:
+def aliasing_gain(
+    run: xr.Dataset, mmt: xr.Dataset, faint: xr.Dataset
+) -> tuple[Figure, pd.DataFrame]:
     values = _scores(run) | {
         "alias rms": run.alias_rms.sel(filter=[*FILTERS, "climatology"]),
         "gain": _over(run, NAIVE, [*FILTERS, NAIVE, FAIR, "observations"]),
         "fair gain": _over(run, FAIR, [*FILTERS, FAIR]),
     }
     figure, _, table = _curves(run, values, rows=2)
+    last = figure.add_subplot(2, 3, 6)
+    by_amplitude = {1.0: mmt} | {a: faint.sel(amplitude=a) for a in faint.amplitude.values}
+    for line, (amplitude, own) in zip(("-", "--", ":"), by_amplitude.items(), strict=True):
+        gain, suffix = summarise(_over(own, FAIR, ["GCSSF"])), f" on MMT, aliases × {amplitude:g}"
+        skill_curves(last, gain, "interval", suffix, linestyle=line, marker="s")
+    last.set(title="MMT", xlabel=X_LABELS["interval"], ylabel=SCORES["fair gain"])
+    log_ticks(last, mmt.interval.values)
+    figure.legends.clear()
+    legend_below(figure, 5)
     return figure, table
 
 

@@ -55,7 +55,7 @@ def tuning_rules(run: xr.Dataset, by_damping: xr.Dataset) -> list[Claim]:
     part, evidence = "the slides' σ_γ = σ_b = 4σ on TBHi and MMT", "superresolution/tuning_rules"
     printed = nearly_optimal(part, run.rms, "slides' rule").because(
         causes.experiment(
-            "These bias noises are too large. With the unit-free rule's σ_γ and σ_b",
+            "With the unit-free rule, whose bias noises are slight, in its place",
             nearly_optimal(part, run.rms, "unit-free rule"),
             evidence,
         ),

@@ -53,8 +53,10 @@ def properties(run: xr.Dataset, other: xr.Dataset) -> list[Claim]:
         _in_time_of(readings, name) for name in (table.RESCALED, table.OURS)
     )
     units = causes.experiment("In the unscaled time of eq. (1.1)", unscaled, EVIDENCE)
+    # The book states the trends in its rescaled time, in which T_corr already is.
+    rescaled = readings.sel(reading=table.RESCALED, drop=True).combine_first(ours)
     return [
-        *concluded("§1.1", turbulent(run, other.lorenz63), trends(ours), twelve),
+        *concluded("§1.1", turbulent(run, other.lorenz63), trends(rescaled), twelve),
         *stated("Table 1.1", *cells.values(), in_rescaled_time.because(units)),
     ]
 

@@ -11,7 +11,6 @@ import yaml
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
-import gallery
 import notebooks
 import settings
 from turbfilter.studies.interactive_kf.delta import agrees
@@ -21,6 +20,7 @@ PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 EXTRAS = PROJECT["optional-dependencies"]
 REQUIRED = PROJECT["dependencies"] + EXTRAS["workflow"] + EXTRAS["dev"]
 NOTEBOOKS = sorted(ROOT.glob("notebooks/*/*.ipynb"))
+SCORECARD = pd.read_csv(ROOT / "figures/scorecard.csv", na_filter=False)
 
 
 def test_the_conda_environment_lists_the_projects_requirements():
@@ -56,17 +56,16 @@ def test_nine_tenths_of_the_committed_tables_2_to_12_agree_with_the_print():
     assert agrees(cells).mean() >= 0.9
 
 
-def test_every_committed_shortfall_has_a_cause():
-    scorecard = pd.read_csv(ROOT / "figures/scorecard.csv", na_filter=False)
-    short = scorecard[scorecard["verdict"].isin(["partly", "not reproduced"])]
-    causes = short["note"].str.replace(r"^(Holds in .*? cases|Tolerance ±\S+)\.", "", regex=True)
-    assert list(short["claim"][causes == ""]) == []
+def test_most_committed_shortfalls_have_a_shown_cause_and_it_is_in_an_exhibit():
+    short = SCORECARD[SCORECARD["verdict"].isin(["partly", "not reproduced"])]
+    shown = short[short["cause"] == "shown"]
+    assert len(shown) >= 0.7 * len(short)
+    assert all((ROOT / f"figures/{exhibit}.png").exists() for exhibit in shown["evidence"])
 
 
-def test_the_readme_has_the_scorecards_totals():
-    def rows(text):
-        return re.findall(r"(\w+)\)?((?:\|\d+){4})\|$", text.replace(" ", ""), re.M)
-
-    totals = rows(gallery.totals(pd.read_csv(ROOT / "figures/scorecard.csv")))
-    assert len(totals) == 7
-    assert rows((ROOT / "README.md").read_text()) == totals
+def test_the_readme_counts_the_scorecards_conclusions():
+    text = " ".join((ROOT / "README.md").read_text().split())
+    stated = re.findall(r"\(docs/(\w+)\.md\)\*\* .*?(\d+) of their (\d+) conclusions", text)
+    verdicts = SCORECARD[SCORECARD["weight"] == "main"].groupby("study", sort=False)["verdict"]
+    assert stated == [(s, str((v == "reproduced").sum()), str(len(v))) for s, v in verdicts]
+    assert f"all {len(pd.read_csv(ROOT / 'figures/exhibits.csv'))} exhibits" in text

@@ -87,7 +87,12 @@ def ekf_conclusions(lorenz: xr.Dataset, forced: xr.Dataset, well: xr.Dataset) ->
     noise = much_lower(f"% wrong at μ = {forced.mu:g} and {lorenz.mu:g}", 100 * strong, 100 * weak)
     inert = all_of("The EKF is too inert to follow regime switches quickly", slower)
     fails = all_of("The EKF fails to trace switches, especially at low noise", [*lost, noise])
-    varies = shared.steadier(systems["Lorenz"], "IKF3", "EKF")
+    levels = mean(systems["Lorenz"].sensitivity_level)
+    swing = levels.sel(level="high") / levels.sel(level="low")
+    as_a_factor = much_lower("", swing.sel(filter="IKF3"), swing.sel(filter="EKF"))
+    change = "IKF3's is higher throughout. With the range as a factor, and not a difference"
+    cause = causes.experiment(change, as_a_factor, "interactive_kf/fig06b")
+    varies = shared.steadier(systems["Lorenz"], "IKF3", "EKF").because(cause)
     reacts = all_of("On Lorenz, the EKF's error model reacts too strongly to the state", [varies])
     return [*concluded("abstract", inert), *concluded("§7", fails, reacts)]
 

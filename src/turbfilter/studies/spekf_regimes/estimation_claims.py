@@ -45,10 +45,15 @@ def share_left(recovery: xr.Dataset) -> xr.DataArray:
 
 
 def skilful_at_means(left: xr.DataArray) -> Claim:
+    def alike(*names: str) -> Claim:
+        own = left.sel(assumed="fixed", filter=list(names))
+        return within("its range over the filters", own.max("filter") - own.min("filter"), high=0.1)
+
     own = left.sel(assumed="fixed", filter=["SPEKF", "GCF", "SDMF"])
+    change = "SDMF's mean lacks the flux E[u′γ′]. Against DMF, which lacks it too"
     parts = [
         within("share left of a wrong mean", own, high=1 / COMPARABLE),
-        within("its range over the filters", own.max("filter") - own.min("filter"), high=0.1),
+        alike("SPEKF", "GCF", "SDMF").because(experiment(change, alike("DMF", "SDMF"), HIDDEN)),
     ]
     return all_of("SPEKF, GCF and SDMF are comparable and skilful at the means of γ and b", parts)
 
@@ -104,15 +109,20 @@ def _with_minima(claim: str, run: xr.Dataset, *conditions: str) -> Claim:
 def _tangent_estimates(runs: Runs) -> Claim:
     """Where §7.2 and §8.2 place it: at long intervals, and with the smallest noise."""
     hardest = {name: (CORRECT, LONG[name], "r == r.min()") for name in LONG}
-    shares = [
-        where(c.statistic(runs[f"{name}_time"], "false_stability"), *cases)
-        for name, cases in hardest.items()
-    ]
+
+    def mistaken(*conditions: str) -> Claim:
+        shares = [
+            where(c.statistic(runs[f"{name}_time"], "false_stability"), *cases, *conditions)
+            for name, cases in hardest.items()
+        ]
+        return c.false_stability(c.pooled(shares), "false stability")
+
+    longest = experiment("At the longest Δt alone", mistaken("dt == dt.max()"), HIDDEN)
     second = [where(errors(runs["II_time"], name), *hardest["II"]) for name in SYMBOLS]
     parts = [
         _with_minima("γ over SPEKF's in Regime I", runs["I_time"], *hardest["I"]),
         _unreliable(c.pooled(second), "γ and b in Regime II"),
-        c.false_stability(c.pooled(shares), "false stability"),
+        mistaken().because(longest),
     ]
     claim = "TEKF and SDMF estimate γ and b unreliably amid bursts, and mistake them for stability"
     return all_of(claim, parts)

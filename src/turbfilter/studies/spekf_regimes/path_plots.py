@@ -56,7 +56,7 @@ def paths(
         column[-1].set_xlabel("time $t$")
     if overview:
         _overview(figure, axes[0], case, [span for _, span in columns])
-    legend_below(figure, 9)
+    legend_below(figure, min(9, int(figure.get_figwidth() * 0.8)))
     return figure
 
 

@@ -10,69 +10,89 @@ default-resources:
 set-resources:
   run_interactive_kf_delta_matrices_double_well: { mem_mb: 1900, runtime: 10 }
   run_interactive_kf_delta_matrices_lorenz_noisy: { mem_mb: 1700, runtime: 7 }
-  run_interactive_kf_delta_matrices_lorenz_precise: { mem_mb: 1700, runtime: 6 }
-  run_interactive_kf_optimal_gap_double_well: { mem_mb: 2100, runtime: 7 }
+  run_interactive_kf_delta_matrices_lorenz_precise: { mem_mb: 1700, runtime: 7 }
+  run_interactive_kf_other_noises: { mem_mb: 1800, runtime: 7 }
+  run_interactive_kf_regime_sets: { mem_mb: 3300, runtime: 6 }
+  run_interactive_kf_optimal_gap_double_well: { mem_mb: 2200, runtime: 7 }
   run_interactive_kf_optimal_gap_lorenz_noisy: { mem_mb: 2100, runtime: 8 }
-  run_textbook_dynamical_properties: { mem_mb: 2100, runtime: 9 }
-  run_textbook_benchmark: { mem_mb: 2400, runtime: 8 }
-  run_spekf_regimes_sweep_I_time: { mem_mb: 2300, runtime: 14 }
-  run_spekf_regimes_sweep_I_noise: { mem_mb: 1900, runtime: 10 }
-  run_spekf_regimes_sweep_I_parameters: { mem_mb: 2100, runtime: 16 }
-  run_spekf_regimes_sweep_II_time: { mem_mb: 1900, runtime: 9 }
-  run_spekf_regimes_sweep_II_noise: { mem_mb: 1900, runtime: 9 }
-  run_spekf_regimes_sweep_II_parameters: { mem_mb: 1900, runtime: 12 }
-  run_spekf_regimes_sweep_II_intervals: { mem_mb: 1900, runtime: 7 }
-  run_spekf_regimes_sweep_III_parameters: { mem_mb: 1800, runtime: 9 }
-  run_spekf_regimes_optimal_gap_I: { mem_mb: 2500, runtime: 13 }
+  run_textbook_dynamical_properties: { mem_mb: 2000, runtime: 8 }
+  run_textbook_other_spectra: { mem_mb: 2000, runtime: 8 }
+  run_textbook_benchmark: { mem_mb: 2100, runtime: 7 }
+  run_spekf_regimes_sweep_I_time: { mem_mb: 2600, runtime: 15 }
+  run_spekf_regimes_sweep_I_noise: { mem_mb: 1900, runtime: 12 }
+  run_spekf_regimes_sweep_I_parameters: { mem_mb: 2100, runtime: 18 }
+  run_spekf_regimes_sweep_II_time: { mem_mb: 1900, runtime: 11 }
+  run_spekf_regimes_sweep_II_noise: { mem_mb: 1900, runtime: 10 }
+  run_spekf_regimes_sweep_II_parameters: { mem_mb: 1900, runtime: 13 }
+  run_spekf_regimes_sweep_II_intervals: { mem_mb: 1900, runtime: 8 }
+  run_spekf_regimes_sweep_III_parameters: { mem_mb: 1800, runtime: 10 }
+  run_spekf_regimes_sweep_III_time: { mem_mb: 1800, runtime: 7 }
+  run_spekf_regimes_gaussian_sum_I: { mem_mb: 2300, runtime: 8 }
+  run_spekf_regimes_gaussian_sum_II: { mem_mb: 1900, runtime: 6 }
+  run_spekf_regimes_recovery: { mem_mb: 1800, runtime: 8 }
+  run_spekf_regimes_optimal_gap_I: { mem_mb: 2000, runtime: 10 }
   run_spekf_regimes_optimal_gap_II: { mem_mb: 1800, runtime: 7 }
-  run_superresolution_tbhi: { mem_mb: 3800, runtime: 8 }
-  run_superresolution_mmt: { mem_mb: 1900, runtime: 9 }
+  run_superresolution_tbhi: { mem_mb: 4200, runtime: 8 }
+  run_superresolution_mmt: { mem_mb: 1900, runtime: 11 }
   run_superresolution_against_interval_tbhi: { mem_mb: 1800, runtime: 7 }
-  run_superresolution_against_interval_mmt: { mem_mb: 1700, runtime: 6 }
+  run_superresolution_against_interval_mmt: { mem_mb: 1700, runtime: 7 }
+  run_superresolution_with_slow_aliases: { mem_mb: 1800, runtime: 6 }
+  run_superresolution_with_faint_aliases: { mem_mb: 1700, runtime: 6 }
+  run_superresolution_against_damping: { mem_mb: 1800, runtime: 9 }
   run_superresolution_against_alias_share: { mem_mb: 2500, runtime: 10 }
-  run_superresolution_against_damping: { mem_mb: 1800, runtime: 7 }
-  run_superresolution_tuning_rules: { mem_mb: 1900, runtime: 8 }
+  run_superresolution_tuning_rules: { mem_mb: 1900, runtime: 11 }
+  run_superresolution_under_slides_rule: { mem_mb: 1800, runtime: 8 }
   run_superresolution_qg_spin_up_high: { mem_mb: 2200, runtime: 8 }
-  run_superresolution_qg_record_high_training: { mem_mb: 1800, runtime: 15 }
-  run_superresolution_qg_record_high_scoring: { mem_mb: 1900, runtime: 14 }
-  run_superresolution_qg_estimates_high: { mem_mb: 2400, runtime: 8 }
+  run_superresolution_qg_record_high_training: { mem_mb: 1800, runtime: 16 }
+  run_superresolution_qg_record_high_scoring: { mem_mb: 1900, runtime: 17 }
+  run_superresolution_qg_estimates_high: { mem_mb: 2500, runtime: 8 }
   run_superresolution_qg_spin_up_low: { mem_mb: 2000, runtime: 7 }
-  run_superresolution_qg_record_low_training: { mem_mb: 1800, runtime: 11 }
-  run_superresolution_qg_record_low_scoring: { mem_mb: 1800, runtime: 11 }
-  run_superresolution_qg_estimates_low: { mem_mb: 2400, runtime: 8 }
+  run_superresolution_qg_record_low_training: { mem_mb: 1800, runtime: 12 }
+  run_superresolution_qg_record_low_scoring: { mem_mb: 1800, runtime: 12 }
+  run_superresolution_qg_estimates_low: { mem_mb: 2500, runtime: 9 }
   run_navier_stokes_spin_up_laminar: { mem_mb: 1900, runtime: 10 }
   run_navier_stokes_training_laminar: { mem_mb: 2000, runtime: 11 }
-  run_navier_stokes_fit_laminar: { mem_mb: 2200, runtime: 6 }
-  run_navier_stokes_scoring_laminar: { mem_mb: 2100, runtime: 10 }
-  run_navier_stokes_spin_up_moderate: { mem_mb: 1800, runtime: 8 }
+  run_navier_stokes_fit_laminar: { mem_mb: 2500, runtime: 6 }
+  run_navier_stokes_scoring_laminar: { mem_mb: 2100, runtime: 12 }
+  run_navier_stokes_spin_up_moderate: { mem_mb: 1800, runtime: 9 }
   run_navier_stokes_training_moderate: { mem_mb: 2000, runtime: 11 }
-  run_navier_stokes_fit_moderate: { mem_mb: 2200, runtime: 6 }
-  run_navier_stokes_scoring_moderate: { mem_mb: 2100, runtime: 10 }
-  run_navier_stokes_spin_up_turbulent: { mem_mb: 1800, runtime: 9 }
-  run_navier_stokes_training_turbulent: { mem_mb: 2000, runtime: 9 }
-  run_navier_stokes_fit_turbulent: { mem_mb: 2200, runtime: 6 }
-  run_navier_stokes_scoring_turbulent: { mem_mb: 2100, runtime: 12 }
-  run_navier_stokes_spin_up_printed: { mem_mb: 1800, runtime: 17 }
+  run_navier_stokes_fit_moderate: { mem_mb: 2500, runtime: 6 }
+  run_navier_stokes_scoring_moderate: { mem_mb: 2100, runtime: 16 }
+  run_navier_stokes_spin_up_turbulent: { mem_mb: 1800, runtime: 11 }
+  run_navier_stokes_training_turbulent: { mem_mb: 2000, runtime: 13 }
+  run_navier_stokes_fit_turbulent: { mem_mb: 2500, runtime: 6 }
+  run_navier_stokes_scoring_turbulent: { mem_mb: 2100, runtime: 11 }
+  run_navier_stokes_spin_up_printed: { mem_mb: 1800, runtime: 16 }
   run_navier_stokes_training_printed: { mem_mb: 1800, runtime: 10 }
-  run_navier_stokes_fit_printed: { mem_mb: 1900, runtime: 6 }
+  run_navier_stokes_fit_printed: { mem_mb: 2100, runtime: 6 }
   run_navier_stokes_scoring_printed: { mem_mb: 1800, runtime: 9 }
-  run_navier_stokes_resolution_laminar: { mem_mb: 2600, runtime: 8 }
-  run_navier_stokes_resolution_moderate: { mem_mb: 2600, runtime: 8 }
-  run_navier_stokes_resolution_turbulent: { mem_mb: 2500, runtime: 8 }
-  run_navier_stokes_training_length_laminar: { mem_mb: 2600, runtime: 11 }
-  run_navier_stokes_training_length_moderate: { mem_mb: 2600, runtime: 13 }
-  run_navier_stokes_training_length_turbulent: { mem_mb: 2500, runtime: 12 }
-  run_navier_stokes_interval_laminar: { mem_mb: 2100, runtime: 7 }
-  run_navier_stokes_interval_moderate: { mem_mb: 2100, runtime: 9 }
-  run_navier_stokes_interval_turbulent: { mem_mb: 2100, runtime: 11 }
-  run_navier_stokes_noise_laminar_plain: { mem_mb: 2100, runtime: 7 }
-  run_navier_stokes_noise_moderate_plain: { mem_mb: 2100, runtime: 8 }
-  run_navier_stokes_noise_turbulent_plain: { mem_mb: 2100, runtime: 7 }
-  run_navier_stokes_noise_laminar_weighted: { mem_mb: 2000, runtime: 7 }
-  run_navier_stokes_noise_moderate_weighted: { mem_mb: 2000, runtime: 8 }
-  run_navier_stokes_noise_turbulent_weighted: { mem_mb: 2000, runtime: 11 }
-  run_navier_stokes_noise_printed_plain: { mem_mb: 2000, runtime: 9 }
-  run_superparameterization_filter_skill: { mem_mb: 2000, runtime: 11 }
+  run_navier_stokes_spin_up_replica: { mem_mb: 1800, runtime: 7 }
+  run_navier_stokes_scoring_replica: { mem_mb: 2100, runtime: 12 }
+  run_navier_stokes_resolution_laminar: { mem_mb: 2200, runtime: 9 }
+  run_navier_stokes_resolution_moderate: { mem_mb: 2200, runtime: 9 }
+  run_navier_stokes_resolution_turbulent: { mem_mb: 2200, runtime: 8 }
+  run_navier_stokes_training_length_laminar: { mem_mb: 2200, runtime: 10 }
+  run_navier_stokes_training_length_moderate: { mem_mb: 2200, runtime: 9 }
+  run_navier_stokes_training_length_turbulent: { mem_mb: 2200, runtime: 9 }
+  run_navier_stokes_interval_laminar: { mem_mb: 2000, runtime: 8 }
+  run_navier_stokes_interval_moderate: { mem_mb: 2000, runtime: 11 }
+  run_navier_stokes_interval_turbulent: { mem_mb: 2000, runtime: 10 }
+  run_navier_stokes_noise_laminar_plain: { mem_mb: 2000, runtime: 8 }
+  run_navier_stokes_noise_moderate_plain: { mem_mb: 2000, runtime: 7 }
+  run_navier_stokes_noise_turbulent_plain: { mem_mb: 2000, runtime: 7 }
+  run_navier_stokes_noise_laminar_weighted: { mem_mb: 2000, runtime: 8 }
+  run_navier_stokes_noise_moderate_weighted: { mem_mb: 2000, runtime: 11 }
+  run_navier_stokes_noise_turbulent_weighted: { mem_mb: 2000, runtime: 10 }
+  run_navier_stokes_plain_record_laminar: { mem_mb: 2100, runtime: 7 }
+  run_navier_stokes_plain_record_moderate: { mem_mb: 2300, runtime: 8 }
+  run_navier_stokes_plain_record_turbulent: { mem_mb: 2500, runtime: 9 }
+  run_navier_stokes_plain_record_replica: { mem_mb: 2500, runtime: 8 }
+  run_navier_stokes_aliased_record_laminar: { mem_mb: 2100, runtime: 9 }
+  run_navier_stokes_aliased_record_moderate: { mem_mb: 2300, runtime: 15 }
+  run_navier_stokes_aliased_record_turbulent: { mem_mb: 2500, runtime: 20 }
+  run_navier_stokes_aliased_record_replica: { mem_mb: 2400, runtime: 8 }
+  run_navier_stokes_noise_printed_plain: { mem_mb: 1900, runtime: 9 }
+  run_superparameterization_filter_skill: { mem_mb: 2300, runtime: 10 }
   interactive_kf_fig01: { mem_mb: 1700, runtime: 6 }
   interactive_kf_fig02: { mem_mb: 1700, runtime: 6 }
   interactive_kf_fig03a: { mem_mb: 1800, runtime: 6 }
@@ -80,28 +100,31 @@ set-resources:
   interactive_kf_fig04a: { mem_mb: 2000, runtime: 6 }
   interactive_kf_fig04b: { mem_mb: 2000, runtime: 6 }
   interactive_kf_fig05: { mem_mb: 1700, runtime: 6 }
-  interactive_kf_fig06a: { mem_mb: 1700, runtime: 6 }
+  interactive_kf_fig06a: { mem_mb: 1800, runtime: 6 }
   interactive_kf_fig06b: { mem_mb: 1700, runtime: 6 }
   interactive_kf_fig06c: { mem_mb: 1700, runtime: 6 }
   interactive_kf_fig06d: { mem_mb: 1700, runtime: 6 }
   interactive_kf_fig07: { mem_mb: 1800, runtime: 6 }
   interactive_kf_table01: { mem_mb: 1700, runtime: 6 }
-  interactive_kf_table02: { mem_mb: 1600, runtime: 6 }
-  interactive_kf_table03: { mem_mb: 1600, runtime: 6 }
-  interactive_kf_table04: { mem_mb: 1600, runtime: 6 }
-  interactive_kf_table05: { mem_mb: 1600, runtime: 6 }
-  interactive_kf_table06: { mem_mb: 1600, runtime: 6 }
+  interactive_kf_table02: { mem_mb: 1700, runtime: 6 }
+  interactive_kf_table03: { mem_mb: 1700, runtime: 6 }
+  interactive_kf_table04: { mem_mb: 1700, runtime: 6 }
+  interactive_kf_table05: { mem_mb: 1700, runtime: 6 }
+  interactive_kf_table06: { mem_mb: 1700, runtime: 6 }
   interactive_kf_table07: { mem_mb: 1600, runtime: 6 }
-  interactive_kf_table08: { mem_mb: 1600, runtime: 6 }
-  interactive_kf_table09: { mem_mb: 1600, runtime: 6 }
-  interactive_kf_table10: { mem_mb: 1600, runtime: 6 }
-  interactive_kf_table11: { mem_mb: 1600, runtime: 6 }
-  interactive_kf_table12: { mem_mb: 1600, runtime: 6 }
+  interactive_kf_table08: { mem_mb: 1700, runtime: 6 }
+  interactive_kf_table09: { mem_mb: 1700, runtime: 6 }
+  interactive_kf_table10: { mem_mb: 1700, runtime: 6 }
+  interactive_kf_table11: { mem_mb: 1700, runtime: 6 }
+  interactive_kf_table12: { mem_mb: 1700, runtime: 6 }
+  interactive_kf_table01_diagnosis: { mem_mb: 1600, runtime: 6 }
+  interactive_kf_regime_sets: { mem_mb: 1600, runtime: 6 }
   interactive_kf_appendix_c: { mem_mb: 1700, runtime: 6 }
   interactive_kf_optimal_gap: { mem_mb: 1600, runtime: 6 }
   textbook_table1_1: { mem_mb: 1700, runtime: 6 }
+  textbook_table1_1_diagnosis: { mem_mb: 1700, runtime: 6 }
   textbook_fig1_1: { mem_mb: 1800, runtime: 6 }
-  textbook_fig1_2: { mem_mb: 1800, runtime: 6 }
+  textbook_fig1_2: { mem_mb: 1800, runtime: 7 }
   textbook_fig1_3: { mem_mb: 1700, runtime: 6 }
   textbook_ensemble_benchmark: { mem_mb: 1700, runtime: 6 }
   spekf_regimes_fig01: { mem_mb: 1700, runtime: 6 }
@@ -112,29 +135,33 @@ set-resources:
   spekf_regimes_fig09: { mem_mb: 1800, runtime: 6 }
   spekf_regimes_fig10: { mem_mb: 1800, runtime: 6 }
   spekf_regimes_fig17: { mem_mb: 1700, runtime: 6 }
-  spekf_regimes_fig05: { mem_mb: 1600, runtime: 6 }
-  spekf_regimes_fig06: { mem_mb: 1600, runtime: 6 }
-  spekf_regimes_fig07: { mem_mb: 1700, runtime: 6 }
-  spekf_regimes_fig11: { mem_mb: 1600, runtime: 6 }
-  spekf_regimes_fig13: { mem_mb: 1600, runtime: 6 }
-  spekf_regimes_fig14: { mem_mb: 1700, runtime: 6 }
-  spekf_regimes_fig12: { mem_mb: 1600, runtime: 6 }
-  spekf_regimes_fig15: { mem_mb: 1600, runtime: 6 }
-  spekf_regimes_fig16: { mem_mb: 1600, runtime: 6 }
-  spekf_regimes_fig18: { mem_mb: 1600, runtime: 6 }
+  spekf_regimes_fig05: { mem_mb: 1800, runtime: 6 }
+  spekf_regimes_fig06: { mem_mb: 1800, runtime: 6 }
+  spekf_regimes_fig07: { mem_mb: 1800, runtime: 6 }
+  spekf_regimes_fig11: { mem_mb: 1800, runtime: 6 }
+  spekf_regimes_fig13: { mem_mb: 1800, runtime: 6 }
+  spekf_regimes_fig14: { mem_mb: 1800, runtime: 6 }
+  spekf_regimes_fig12: { mem_mb: 1700, runtime: 6 }
+  spekf_regimes_fig15: { mem_mb: 1700, runtime: 6 }
+  spekf_regimes_fig16: { mem_mb: 1700, runtime: 6 }
+  spekf_regimes_fig18: { mem_mb: 1700, runtime: 6 }
+  spekf_regimes_tekf_readings: { mem_mb: 1800, runtime: 6 }
+  spekf_regimes_closure_errors: { mem_mb: 1800, runtime: 6 }
+  spekf_regimes_hidden_parameters: { mem_mb: 1800, runtime: 6 }
   spekf_regimes_optimal_gap: { mem_mb: 1600, runtime: 6 }
-  superresolution_aliasing_sets: { mem_mb: 1600, runtime: 6 }
+  superresolution_aliasing_sets: { mem_mb: 1700, runtime: 6 }
   superresolution_aliasing_gain: { mem_mb: 1700, runtime: 6 }
-  superresolution_black_swan: { mem_mb: 1800, runtime: 6 }
-  superresolution_tbhi_dynamics: { mem_mb: 1800, runtime: 6 }
+  superresolution_black_swan: { mem_mb: 1800, runtime: 7 }
+  superresolution_tbhi_dynamics: { mem_mb: 1900, runtime: 6 }
   superresolution_tbhi_damping: { mem_mb: 1700, runtime: 6 }
   superresolution_tbhi_one_mode: { mem_mb: 1700, runtime: 6 }
-  superresolution_mmt_dynamics: { mem_mb: 1700, runtime: 6 }
+  superresolution_mmt_dynamics: { mem_mb: 1800, runtime: 6 }
   superresolution_tbhi_obs_time: { mem_mb: 1700, runtime: 6 }
   superresolution_tbhi_pathwise: { mem_mb: 1800, runtime: 6 }
   superresolution_mmt_obs_time: { mem_mb: 1700, runtime: 6 }
   superresolution_mmt_pathwise: { mem_mb: 1800, runtime: 6 }
   superresolution_tuning_rules: { mem_mb: 1700, runtime: 6 }
+  superresolution_robustness: { mem_mb: 1700, runtime: 6 }
   superresolution_qg_performance: { mem_mb: 1700, runtime: 6 }
   superresolution_qg_streamfunctions: { mem_mb: 1700, runtime: 6 }
   superresolution_qg_heat_flux_msm: { mem_mb: 1700, runtime: 6 }
@@ -152,7 +179,8 @@ set-resources:
   navier_stokes_fig11: { mem_mb: 1800, runtime: 6 }
   navier_stokes_fig12: { mem_mb: 1700, runtime: 6 }
   navier_stokes_interval_crossover: { mem_mb: 1700, runtime: 6 }
+  navier_stokes_model_error: { mem_mb: 1800, runtime: 6 }
   navier_stokes_printed_drag: { mem_mb: 1700, runtime: 6 }
   superparameterization_intermittency: { mem_mb: 1800, runtime: 6 }
-  superparameterization_closures: { mem_mb: 1700, runtime: 6 }
+  superparameterization_closures: { mem_mb: 1800, runtime: 6 }
   superparameterization_filter_skill: { mem_mb: 1700, runtime: 6 }

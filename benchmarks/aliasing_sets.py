@@ -10,10 +10,10 @@ import numpy as np
 
 from timing import best_times, print_comparison
 from turbfilter.aliasing import Sets
-from turbfilter.filters.sets.base import SetObservations
-from turbfilter.filters.sets.gcssf import GCSSF
-from turbfilter.fitting.bias_noise import unit_free
-from turbfilter.models.modes import Modes
+from turbfilter.filters.fields.gcssf import GCSSF
+from turbfilter.filters.fields.sets import SetObservations
+from turbfilter.filters.fields.tuning import unit_free
+from turbfilter.models.fields.modes import Modes
 
 CYCLES, MEMBERS = 200, 9
 

@@ -4,7 +4,7 @@ import xarray as xr
 
 from turbfilter import Observations, models
 from turbfilter.aliasing import SparseGrid
-from turbfilter.models.modes import Modes
+from turbfilter.models.fields.modes import Modes
 
 MODE = models.SpekfMode(
     omega=1.78,

@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 from scipy.linalg import block_diag
 
 from turbfilter.aliasing import SparseGrid
-from turbfilter.filters.sets.base import SetObservations
-from turbfilter.filters.sets.msm import MSM
-from turbfilter.models.modes import Modes
+from turbfilter.filters.fields.msm import MSM
+from turbfilter.filters.fields.sets import SetObservations
+from turbfilter.models.fields.modes import Modes
 
 AXES = st.lists(st.tuples(st.integers(1, 6), st.integers(1, 4)), min_size=1, max_size=2)
 

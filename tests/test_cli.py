@@ -10,7 +10,7 @@ import xarray as xr
 from own_data_helpers import field, series
 from turbfilter import SeriesModel, scores
 from turbfilter.cli import build_parser, main
-from turbfilter.fitting.series_filter import METHODS
+from turbfilter.own_data.series.filtering import METHODS
 
 NAME = r"=cmd($\oops$)"  # neither a formula nor mathematics
 

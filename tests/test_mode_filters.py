@@ -17,7 +17,7 @@ from spekf_helpers import (
     linear_forecast,
 )
 from turbfilter import DivergenceWarning, Observations, filters, scores
-from turbfilter.filters.particle import posterior_mean
+from turbfilter.filters.mode.particle import posterior_mean
 from turbfilter.studies.spekf_regimes.settings import realisation
 
 SUITE = [

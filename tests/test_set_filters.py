@@ -8,19 +8,19 @@ from scipy.integrate import solve_ivp
 from spekf_helpers import MODEL, assert_moments_close
 from turbfilter import DivergenceWarning, Observations, filters, scores
 from turbfilter.aliasing import Sets
-from turbfilter.filters.sets import gcssf, monte_carlo
-from turbfilter.filters.sets.base import SetObservations
-from turbfilter.filters.sets.gcssf import GCSSF
-from turbfilter.filters.sets.monte_carlo import MonteCarloSPEKF
-from turbfilter.filters.sets.msm import MSM
-from turbfilter.filters.sets.multi_spekf import MultiSPEKF
-from turbfilter.filters.sets.threedvar import ThreeDVar, background_variance
-from turbfilter.fitting.bias_noise import OFF, paper_rule, slides_rule, unit_free
-from turbfilter.fitting.inflation import best_inflation
-from turbfilter.fitting.mean_model import fit_modes
-from turbfilter.models.modes import Modes
-from turbfilter.models.spekf.exact import PRECISE, QUICK, exact_forecast
-from turbfilter.models.spekf.state import moments_of, store_moments
+from turbfilter.filters.fields import gcssf, monte_carlo
+from turbfilter.filters.fields.gcssf import GCSSF
+from turbfilter.filters.fields.monte_carlo import MonteCarloSPEKF
+from turbfilter.filters.fields.msm import MSM
+from turbfilter.filters.fields.multi_spekf import MultiSPEKF
+from turbfilter.filters.fields.sets import SetObservations
+from turbfilter.filters.fields.threedvar import ThreeDVar, background_variance
+from turbfilter.filters.fields.tuning import OFF, paper_rule, slides_rule, unit_free
+from turbfilter.models.fields.mean_model import fit_modes
+from turbfilter.models.fields.modes import Modes
+from turbfilter.models.mode.exact import PRECISE, QUICK, exact_forecast
+from turbfilter.models.mode.state import moments_of, store_moments
+from turbfilter.studies.navier_stokes.inflation import best_inflation
 from turbfilter.studies.superresolution import signals, skill
 
 MODES = Modes.ornstein_uhlenbeck(

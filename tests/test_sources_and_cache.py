@@ -20,7 +20,7 @@ def test_using_one_filter_depends_on_no_other():
 def test_every_spelling_of_an_import_is_followed():
     for code in (
         "import turbfilter\nturbfilter.filters.ETKF",
-        "import turbfilter.filters.etkf as m\nm.ETKF",
+        "import turbfilter.filters.state_space.etkf as m\nm.ETKF",
         "from turbfilter.filters import ETKF as E\nE",
         "from turbfilter import filters\ngetattr(filters, name)",
     ):
@@ -30,7 +30,7 @@ def test_every_spelling_of_an_import_is_followed():
 
 PROBE = """
 from turbfilter import models
-from turbfilter.models.state_space import _linearisation
+from turbfilter.models.state_space.base import _linearisation
 model = models.DoubleWell()
 print(model.step([0.5])[0], len(_linearisation(model._stepper.tangent).stats.cache_hits))
 """

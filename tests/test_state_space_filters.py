@@ -7,7 +7,7 @@ from scipy.stats import multivariate_normal
 
 from test_models import differences, lorenz63
 from turbfilter import DivergenceWarning, Observations, filters, models, scores
-from turbfilter.filters.grid import posterior_mean
+from turbfilter.filters.state_space.grid import posterior_mean
 from turbfilter.studies.textbook import lorenz96
 
 F = np.array([[0.9, 0.2, 0.0], [-0.3, 0.8, 0.1], [0.0, 0.1, 0.7]])

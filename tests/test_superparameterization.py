@@ -3,8 +3,8 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from test_models import differences
-from turbfilter.models.eddy_closures import Eddies
-from turbfilter.models.two_scale import TwoScale, forcing_covariance
+from turbfilter.models.state_space.eddy_closures import Eddies
+from turbfilter.models.state_space.two_scale import TwoScale, forcing_covariance
 
 EDDIES = Eddies(gamma=0.7, alpha=1.3, averaging_time=1.5)
 

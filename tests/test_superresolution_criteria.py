@@ -6,7 +6,7 @@ import xarray as xr
 from scipy.linalg import block_diag, expm
 
 from turbfilter.aliasing import Sets
-from turbfilter.filters.sets.base import SetObservations
+from turbfilter.filters.fields.sets import SetObservations
 from turbfilter.studies.resampling import observed
 from turbfilter.studies.superresolution import (
     claims,

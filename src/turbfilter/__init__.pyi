@@ -1,8 +1,8 @@
 from . import filters, models, scores
 from .errors import BlowUpError, DivergenceWarning
 from .observations import Observations
-from .own_data.field import FieldModel, superresolve
-from .own_data.series import SeriesModel
+from .own_data.field.model import FieldModel, superresolve
+from .own_data.series.model import SeriesModel
 
 __all__ = [
     "BlowUpError",

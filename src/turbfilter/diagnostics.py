@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from turbfilter.models.state_space import StateSpaceModel
+from turbfilter.models.state_space.base import StateSpaceModel
 from turbfilter.numerics.arrays import Array
 
 

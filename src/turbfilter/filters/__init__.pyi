@@ -1,13 +1,13 @@
-from .closures import DMF, GCF
-from .ekf import EKF
-from .etkf import ETKF
-from .gaussian_sum import GaussianSumSPEKF
-from .ikf import IKF
-from .kalman import KalmanFilter
+from .mode.closures import DMF, GCF
+from .mode.gaussian_sum import GaussianSumSPEKF
+from .mode.sdmf import SDMF
+from .mode.spekf import SPEKF
+from .mode.tekf import TEKF
 from .prior import Prior
-from .sdmf import SDMF
-from .spekf import SPEKF
-from .tekf import TEKF
+from .state_space.ekf import EKF
+from .state_space.etkf import ETKF
+from .state_space.ikf import IKF
+from .state_space.kalman import KalmanFilter
 
 __all__ = [
     "DMF",

@@ -1,13 +1,13 @@
-from .double_well import DoubleWell
-from .linear import Linear
-from .lorenz63 import Lorenz63
-from .lorenz96 import Lorenz96
-from .mmt import MMT
-from .navier_stokes import NavierStokes
-from .ode import ODE
-from .phillips import Phillips
-from .spekf_mode import SpekfMode
-from .tbhi import TBHi
+from .fields.mmt import MMT
+from .fields.navier_stokes import NavierStokes
+from .fields.phillips import Phillips
+from .fields.tbhi import TBHi
+from .mode.spekf_mode import SpekfMode
+from .state_space.double_well import DoubleWell
+from .state_space.linear import Linear
+from .state_space.lorenz63 import Lorenz63
+from .state_space.lorenz96 import Lorenz96
+from .state_space.ode import ODE
 
 __all__ = [
     "MMT",

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from turbfilter.models.state_space import Tangent
+from turbfilter.models.state_space.base import Tangent
 from turbfilter.numerics.streams import stream
 from turbfilter.studies.interactive_kf.settings import STUDY, SYSTEMS, twin
 

@@ -4,8 +4,8 @@ import numpy as np
 import xarray as xr
 
 from turbfilter.aliasing import SparseGrid
-from turbfilter.fitting.mean_model import SHORTEST_RECORD, fit_modes
-from turbfilter.models.modes import Modes
+from turbfilter.models.fields.mean_model import SHORTEST_RECORD, fit_modes
+from turbfilter.models.fields.modes import Modes
 from turbfilter.numerics.arrays import Array
 from turbfilter.numerics.plane import Plane
 from turbfilter.studies.navier_stokes.truth import SAMPLING, STUDY

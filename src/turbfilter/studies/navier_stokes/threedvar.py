@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from turbfilter import BlowUpError, models
-from turbfilter.filters.sets.base import SetObservations
-from turbfilter.filters.sets.threedvar import ThreeDVar, background_variance
-from turbfilter.models.modes import Modes
+from turbfilter.filters.fields.sets import SetObservations
+from turbfilter.filters.fields.threedvar import ThreeDVar, background_variance
+from turbfilter.models.fields.modes import Modes
 from turbfilter.numerics.arrays import Array
 
 CUTOFF_DAMPING, DAMPING_ORDER = 30.0, 8

@@ -9,18 +9,18 @@ import xarray as xr
 
 from turbfilter import DivergenceWarning, models
 from turbfilter.aliasing import SparseGrid
-from turbfilter.filters.sets.base import SetObservations
-from turbfilter.filters.sets.gcssf import GCSSF
-from turbfilter.filters.sets.msm import MSM
-from turbfilter.filters.sets.multi_spekf import MultiSPEKF
-from turbfilter.fitting.bias_noise import paper_rule
-from turbfilter.fitting.inflation import best_inflation
-from turbfilter.models.modes import Modes
+from turbfilter.filters.fields.gcssf import GCSSF
+from turbfilter.filters.fields.msm import MSM
+from turbfilter.filters.fields.multi_spekf import MultiSPEKF
+from turbfilter.filters.fields.sets import SetObservations
+from turbfilter.filters.fields.tuning import paper_rule
+from turbfilter.models.fields.modes import Modes
 from turbfilter.numerics.arrays import Array
 from turbfilter.numerics.intervals import samples_in
 from turbfilter.numerics.plane import Plane
 from turbfilter.numerics.streams import stream
 from turbfilter.studies.navier_stokes.fits import BLOCKS, NORMS, modes_at
+from turbfilter.studies.navier_stokes.inflation import best_inflation
 from turbfilter.studies.navier_stokes.threedvar import FlowThreeDVar, damped
 from turbfilter.studies.navier_stokes.truth import COURANT, SAMPLING, SPARSE, STUDY, model_of
 

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from turbfilter import Observations, filters, scores
-from turbfilter.filters.particle import posterior_mean
+from turbfilter.filters.mode.particle import posterior_mean
 from turbfilter.numerics.streams import stream
 from turbfilter.studies.spekf_regimes.settings import STUDY, TRANSIENT, realisation
 

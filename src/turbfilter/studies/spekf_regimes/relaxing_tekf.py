@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 
 from turbfilter.filters.history import History
-from turbfilter.filters.mode import ModeFilter
-from turbfilter.filters.moment_recursion import run_moments
+from turbfilter.filters.mode.base import ModeFilter
+from turbfilter.filters.mode.moment_recursion import run_moments
 from turbfilter.filters.recursion import Problem
-from turbfilter.models.spekf.state import Moments, Parameters
-from turbfilter.models.spekf.tangent import frozen_forecast, tangent_mean
+from turbfilter.models.mode.state import Moments, Parameters
+from turbfilter.models.mode.tangent import frozen_forecast, tangent_mean
 from turbfilter.numerics.exponentials import response
 from turbfilter.numerics.jit import inlined
 

@@ -12,11 +12,11 @@ import xarray as xr
 
 from turbfilter import models
 from turbfilter.aliasing import Sets, SparseGrid
-from turbfilter.filters.sets.base import SetFilter, SetObservations
-from turbfilter.filters.sets.gcssf import GCSSF
-from turbfilter.filters.sets.msm import MSM
-from turbfilter.fitting.bias_noise import unit_free
-from turbfilter.fitting.mean_model import fit_modes
+from turbfilter.filters.fields.gcssf import GCSSF
+from turbfilter.filters.fields.msm import MSM
+from turbfilter.filters.fields.sets import SetFilter, SetObservations
+from turbfilter.filters.fields.tuning import unit_free
+from turbfilter.models.fields.mean_model import fit_modes
 from turbfilter.numerics.arrays import Array
 from turbfilter.numerics.plane import shell_sums
 from turbfilter.numerics.streams import stream

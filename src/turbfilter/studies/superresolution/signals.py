@@ -10,14 +10,14 @@ import numpy as np
 
 from turbfilter import DivergenceWarning
 from turbfilter.aliasing import Sets
-from turbfilter.filters.sets.base import SetEstimate, SetFilter, SetObservations
-from turbfilter.filters.sets.gcssf import GCSSF
-from turbfilter.filters.sets.monte_carlo import MonteCarloSPEKF
-from turbfilter.filters.sets.msm import MSM
-from turbfilter.filters.sets.multi_spekf import MultiSPEKF
-from turbfilter.fitting.bias_noise import fit_levels, paper_rule, slides_rule, unit_free
-from turbfilter.fitting.mean_model import fit_modes
-from turbfilter.models.modes import Modes
+from turbfilter.filters.fields.gcssf import GCSSF
+from turbfilter.filters.fields.monte_carlo import MonteCarloSPEKF
+from turbfilter.filters.fields.msm import MSM
+from turbfilter.filters.fields.multi_spekf import MultiSPEKF
+from turbfilter.filters.fields.sets import SetEstimate, SetFilter, SetObservations
+from turbfilter.filters.fields.tuning import fit_levels, paper_rule, slides_rule, unit_free
+from turbfilter.models.fields.mean_model import fit_modes
+from turbfilter.models.fields.modes import Modes
 from turbfilter.numerics.arrays import Array
 from turbfilter.numerics.intervals import samples_in
 from turbfilter.numerics.streams import stream

@@ -8,8 +8,8 @@ import xarray as xr
 
 from turbfilter import scores
 from turbfilter.diagnostics import autocovariance
-from turbfilter.fitting.bias_noise import unit_free
-from turbfilter.models.modes import Modes
+from turbfilter.filters.fields.tuning import unit_free
+from turbfilter.models.fields.modes import Modes
 from turbfilter.numerics.intervals import samples_in
 from turbfilter.studies.superresolution import signals
 from turbfilter.studies.superresolution.signals import (

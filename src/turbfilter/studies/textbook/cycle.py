@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from turbfilter import Observations, filters, models
-from turbfilter.filters.grid import posterior_mean
+from turbfilter.filters.state_space.grid import posterior_mean
 from turbfilter.numerics.streams import stream
 from turbfilter.studies.resampling import in_blocks
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from turbfilter import models
 from turbfilter.diagnostics import lyapunov_spectrum
-from turbfilter.models.state_space import Tangent
+from turbfilter.models.state_space.base import Tangent
 from turbfilter.numerics.arrays import Array
 from turbfilter.numerics.streams import stream
 from turbfilter.studies.textbook.lorenz96 import ALIGNMENT, PRINTED, SPIN_UP, STUDY, path

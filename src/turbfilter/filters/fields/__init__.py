@@ -1,0 +1,1 @@
+"""Filters of periodic fields that are observed on a sparse grid."""

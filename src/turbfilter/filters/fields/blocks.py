@@ -1,0 +1,72 @@
+"""A set's covariance, block by block."""
+
+import numpy as np
+
+from turbfilter.filters.fields.sets import FULL
+from turbfilter.models.mode.state import Moments, moments_of, store_moments
+from turbfilter.numerics.arrays import Array
+from turbfilter.numerics.jit import inlined, kernel
+
+
+@kernel
+def read_mode(x: Array, P: Array, j: int) -> Moments:
+    own = slice(FULL * j, FULL * (j + 1))
+    return moments_of(x[own], P[own, own])
+
+
+@kernel
+def write_mode(m: Moments, x: Array, P: Array, j: int) -> None:
+    own = slice(FULL * j, FULL * (j + 1))
+    store_moments(m, x[own], P[own, own])
+
+
+@kernel
+def drop_cross_covariances(P: Array, stride: int) -> None:
+    for i in range(len(P)):
+        start = i - i % stride
+        P[i, :start] = 0.0
+        P[i, start + stride :] = 0.0
+
+
+@kernel(fastmath={"contract"})
+def transform(maps: Array, P: Array) -> None:
+    """P ← Φ P Φᵀ for a block-diagonal Φ, at a cost of n² and not n³.
+
+    A mode's row of `maps` holds the derivatives of the new u by the old u, b, g and w, then the
+    factors on b, g and w. A state of u alone uses only the first.
+    """
+    _left_multiply(maps, P)
+    for i in range(len(P)):
+        for j in range(i):
+            P[i, j], P[j, i] = P[j, i], P[i, j]
+    _left_multiply(maps, P)
+
+
+@inlined
+def _left_multiply(maps: Array, P: Array) -> None:
+    stride = len(P) // len(maps)
+    for mode in range(len(maps)):
+        i = stride * mode
+        _rotate(maps[mode, 0], P[i], P[i + 1])
+        if stride == FULL:
+            _, by_b, by_g, by_w, keeps_b, keeps_g, keeps_w = maps[mode]
+            b_re, b_im, g, w = P[i + 2], P[i + 3], P[i + 4], P[i + 5]
+            for row, turn in ((P[i], 1 + 0j), (P[i + 1], -1j)):
+                B, C, D = turn * by_b, (turn * by_g).real, (turn * by_w).real
+                for c in range(len(row)):
+                    row[c] += B.real * b_re[c] - B.imag * b_im[c] + C * g[c] + D * w[c]
+            _rotate(keeps_b, b_re, b_im)
+            for c in range(len(g)):
+                g[c] *= keeps_g.real
+                w[c] *= keeps_w.real
+
+
+@inlined
+def _rotate(z: complex, re: Array, im: Array) -> None:
+    for c in range(len(re)):
+        re[c], im[c] = z.real * re[c] - z.imag * im[c], z.imag * re[c] + z.real * im[c]
+
+
+@inlined
+def empty_maps(modes: int) -> Array:
+    return np.zeros((modes, 7), np.complex128)

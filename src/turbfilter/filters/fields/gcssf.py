@@ -1,0 +1,38 @@
+"""The Gaussian closure over a set: GCSSF in the slides, and GCF in Branicki, Majda & Law."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from turbfilter.filters.fields.blocks import empty_maps, read_mode, transform, write_mode
+from turbfilter.filters.fields.sets import SetFilter
+from turbfilter.models.mode.closure import closed_forecast
+from turbfilter.numerics.arrays import Array, Kernel
+from turbfilter.numerics.jit import kernel
+
+RESOLUTION = 0.5  # rate × step, good to about 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class GCSSF(SetFilter):
+    """Each mode's moments under the closure; its linearisation carries the cross-covariances."""
+
+    def _forecast(self, index: int) -> tuple[Kernel, float]:
+        return _forecast, RESOLUTION
+
+
+@kernel(fastmath={"contract"})
+def _forecast(
+    parameters: Array, t0: float, T: float, x: Array, P: Array, resolution: float
+) -> None:
+    maps, forecasts = empty_maps(len(parameters)), []
+    for j, p in enumerate(parameters):
+        moments, by = closed_forecast(p, read_mode(x, P, j), t0, T, 1.0, resolution)
+        forecasts.append(moments)
+        maps[j, 0], maps[j, 1], maps[j, 2], maps[j, 3] = by
+        maps[j, 4], maps[j, 5] = np.exp(p.lambda_b * T), np.exp(-p.d_gamma * T)
+        maps[j, 6] = np.exp(-p.d_omega * T)
+    if len(parameters) > 1:
+        transform(maps, P)
+    for j, moments in enumerate(forecasts):
+        write_mode(moments, x, P, j)

@@ -1,0 +1,1 @@
+"""Filters of one `SpekfMode`."""

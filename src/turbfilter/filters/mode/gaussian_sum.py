@@ -1,0 +1,137 @@
+"""A SPEKF whose analysis knows that u is log-normal in the damping.
+
+Let x be the deviation of ∫γ over the interval from its mean. Given x, the state is nearly Gaussian,
+with moments that `tilted_covariance` gives. The filter finds the mode of x's posterior, updates
+three Gaussians at Gauss–Hermite nodes around it, and merges them into one.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from turbfilter.filters.analysis import kalman_analysis
+from turbfilter.filters.history import History
+from turbfilter.filters.mode.base import ModeFilter
+from turbfilter.filters.mode.spekf import exact_step, tabulate
+from turbfilter.filters.recursion import Problem, run_recursion
+from turbfilter.models.mode.conditional import (
+    Plan,
+    Terms,
+    conditioner,
+    empty_plan,
+    total_variance,
+    update_plan,
+    variation_rate,
+)
+from turbfilter.models.mode.integrals import gauss_rule
+from turbfilter.models.mode.state import moments_of, store_moments
+from turbfilter.numerics.arrays import Array, Kernel
+from turbfilter.numerics.jit import inlined
+from turbfilter.numerics.linalg import copy_matrix, copy_vector, fill
+from turbfilter.numerics.scratch import complex_vector, matrix, vector
+
+HERMITE_NODES = (0.0, -np.sqrt(3.0), np.sqrt(3.0))
+LOG_HERMITE_WEIGHTS = tuple(np.log([2 / 3, 1 / 6, 1 / 6]))
+MOST_ITERATIONS = 20
+CLOSE_ENOUGH = 0.09  # a Gauss–Newton step's square, in posterior variances
+LEAST_VARIANCE = 1e-6  # of x; below it u is as good as Gaussian
+SPANS = {4: 6.5, 12: 28.0}  # the rate × interval that so many Gauss nodes integrate to 1e-3
+
+
+@dataclass(frozen=True)
+class GaussianSumSPEKF(ModeFilter):
+    """Nearly the Bayes filter, at a few times SPEKF's cost.
+
+    Forecasts and innovations are SPEKF's. So is the analysis after an interval of more than about
+    ten of u's time scales.
+    """
+
+    def _assimilate(self, problem: Problem, history: History) -> int:
+        p, edges = self.model._record, np.append(problem.start, problem.times)
+        order = 4 if variation_rate(p) * np.diff(edges).max() <= SPANS[4] else 12
+        rule = gauss_rule(order, SPANS[order]), SPANS[order] / variation_rate(p)
+        plan = empty_plan(order + 1)
+        arguments = p, edges, tabulate(p, problem), rule, plan, np.empty(5), np.empty((5, 5))
+        mixture = _mixture(order + 1, len(problem.G))
+        return run_recursion(_forecast, arguments, problem, history, mixture)
+
+
+@inlined
+def _forecast(arguments: tuple, k: int, x: Array, P: Array) -> None:
+    p, edges, tables, _, _, last_x, last_P = arguments
+    copy_vector(x, last_x)
+    copy_matrix(P, last_P)
+    if edges[k + 1] > edges[k]:
+        T = edges[k + 1] - edges[k]
+        store_moments(exact_step(p, moments_of(x, P), edges[k], T, k, tables), x, P)
+
+
+@cache
+def _mixture(count: int, m: int) -> Kernel:
+    pairs = count * count
+    prepare, mean_given, moments_given = conditioner(count)
+
+    @inlined
+    def posterior_mode(plan: Plan, U: float, terms: Terms, v: Array, r: float) -> tuple:
+        """The mode of x and its precision there, by Gauss–Newton steps of at most 1."""
+        x, precision = 0.0, 1 / U
+        for _ in range(MOST_ITERATIONS):
+            mean, slope, variance = mean_given(plan, U, terms, x)
+            spread = variance / 2 + r  # of each real part
+            pull, curvature = slope.real * (v[0] - mean.real), slope.real**2
+            if m == 2:
+                pull += slope.imag * (v[m - 1] - mean.imag)
+                curvature += slope.imag**2
+            precision = 1 / U + curvature / spread
+            step = min(1.0, max(-1.0, (pull / spread - x / U) / precision))
+            x += step
+            if step * step * precision < CLOSE_ENOUGH:
+                break
+        return x, precision
+
+    @inlined
+    def mixture(
+        arguments: tuple, k: int, x: Array, P: Array, G: Array, R: Array, v: Array, plain: float
+    ) -> float:
+        p, edges, _, (rule, longest), plan, last_x, last_P = arguments
+        T = edges[k + 1] - edges[k]
+        if np.isnan(v[0]) or not 0 < T <= longest:
+            return plain
+        update_plan(p, rule, T, plan)
+        last = moments_of(last_x, last_P)
+        U = total_variance(last, plan)
+        if U < LEAST_VARIANCE:
+            return plain
+        terms = Terms(
+            vector(count), vector(count),
+            complex_vector(count), complex_vector(count), complex_vector(count),
+            matrix(count, count), complex_vector(pairs), complex_vector(pairs),
+        )  # fmt: skip
+        prepare(p, last, edges[k], plan, U, terms)
+        mode, precision = posterior_mode(plan, U, terms, v, R[0, 0])
+
+        part, part_P = vector(5), matrix(5, 5)
+        total = -np.inf  # the log of the weights so far; the mixture is merged as it grows
+        fill(0.0, P)
+        for j in range(3):
+            node = mode + HERMITE_NODES[j] / np.sqrt(precision)
+            store_moments(moments_given(last, plan, U, terms, node), part, part_P)
+            weight = kalman_analysis(part, part_P, G, R, v, vector(m), vector(m), matrix(m, 5))
+            weight += LOG_HERMITE_WEIGHTS[j] + (HERMITE_NODES[j] ** 2 - node**2 / U) / 2
+            total = np.logaddexp(total, weight) if j else weight
+            _merge(np.exp(weight - total) if j else 1.0, part, part_P, x, P)
+        return total - np.log(U * precision) / 2
+
+    return mixture
+
+
+@inlined
+def _merge(share: float, part: Array, part_P: Array, x: Array, P: Array) -> None:
+    """Replace (x, P) by the moments of its mixture with a `share` of the other Gaussian."""
+    for i in range(len(x)):
+        for j in range(len(x)):
+            between = (part[i] - x[i]) * (part[j] - x[j])
+            P[i, j] = (1 - share) * (P[i, j] + share * between) + share * part_P[i, j]
+    for i in range(len(x)):
+        x[i] = (1 - share) * x[i] + share * part[i]

@@ -1,0 +1,80 @@
+"""A Rao-Blackwellised particle filter for one `SpekfMode`: the reference for the Bayes optimum.
+
+Given a path of γ the model is linear and Gaussian. So particles carry γ alone, each with its own
+Kalman filter for (u, b), which is circular and needs only E[x′y′*]. Steps are those of `paths`.
+"""
+
+import numpy as np
+
+from turbfilter.models.mode.paths import (
+    conditional_step,
+    draw_step,
+    half_step_factor,
+    step_count,
+    step_of,
+)
+from turbfilter.models.mode.spekf_mode import SpekfMode
+from turbfilter.models.mode.state import Parameters, climatology, forcing_at, squared
+from turbfilter.numerics import checks
+from turbfilter.numerics.arrays import Array, Seed
+from turbfilter.numerics.jit import kernel
+from turbfilter.observations import Observations
+
+RESOLUTION = 0.4  # rate × step
+
+
+def posterior_mean(
+    model: SpekfMode, observations: Observations, particles: int, seed: Seed = 0
+) -> Array:
+    """E[u | observations so far], from the model's climatology."""
+    checks.count(1, particles=particles)
+    if observations.values.ndim != 1 or not np.iscomplexobj(observations.values):
+        raise ValueError("the particle filter needs one complex observation of u per time")
+    record = observations.times, observations.values, observations.noise_covariance[0, 0]
+    return _recursion(model._record, *record, particles, np.random.default_rng(seed))
+
+
+@kernel(fastmath={"contract"})
+def _recursion(
+    p: Parameters, times: Array, values: Array, r: float, count: int, rng: np.random.Generator
+) -> Array:
+    m = climatology(p, times[0])
+    cloud = np.empty((count, 6), np.complex128)  # u, b, H_uu, H_ub, H_bb, g
+    for row in cloud:
+        row[0], row[1], row[2], row[3], row[4] = m.u, m.b, m.H_uu, m.H_ub, m.H_bb
+        row[5] = np.sqrt(m.gg) * rng.standard_normal()
+    log_weights, means = np.zeros(count), np.empty(len(times), np.complex128)
+    for k in range(len(times)):
+        if k:
+            _forecast(p, times[k - 1], times[k] - times[k - 1], rng, cloud)
+        if not np.isnan(values[k]):
+            for i in range(count):
+                u, b, H_uu, H_ub, H_bb, _ = cloud[i]
+                S, innovation = H_uu.real + r, values[k] - u
+                log_weights[i] -= squared(innovation) / S + np.log(S)
+                cloud[i, 0] = u + H_uu.real / S * innovation
+                cloud[i, 1] = b + H_ub.conjugate() * (innovation * (1 / S))
+                cloud[i, 2], cloud[i, 3] = H_uu * (r / S), H_ub * (r / S)
+                cloud[i, 4] = H_bb - squared(H_ub) / S
+        log_weights -= log_weights.max()
+        weights = np.exp(log_weights)
+        weights /= weights.sum()
+        means[k] = (weights * cloud[:, 0]).sum()
+        if 1 / (weights * weights).sum() < count / 2:  # systematic resampling
+            marks = (np.arange(count) + rng.random()) / count
+            cloud = cloud[np.minimum(np.searchsorted(np.cumsum(weights), marks), count - 1)]
+            log_weights[:] = 0.0
+    return means
+
+
+@kernel(fastmath={"contract"})
+def _forecast(p: Parameters, t0: float, T: float, rng: np.random.Generator, cloud: Array) -> None:
+    steps = step_count(p, T, RESOLUTION)
+    step = step_of(p, T / steps)
+    for k in range(steps):
+        force = p.b_hat + forcing_at(p, t0 + (k + 0.5) * step.h)
+        for i in range(len(cloud)):
+            cloud[i, 5], damped = draw_step(step.damping, cloud[i, 5].real, rng)
+            before = cloud[i, 0], cloud[i, 1], cloud[i, 2].real, cloud[i, 3], cloud[i, 4].real
+            after = conditional_step(step, half_step_factor(step, damped, 0.0), force, before)
+            cloud[i, 0], cloud[i, 1], cloud[i, 2], cloud[i, 3], cloud[i, 4] = after

@@ -1,1 +1,0 @@
-"""Internal: filters over aliasing sets, for dynamic stochastic superresolution."""

@@ -1,0 +1,1 @@
+"""Filters of state-space models."""

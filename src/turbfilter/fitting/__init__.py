@@ -1,1 +1,0 @@
-"""Internal: estimating the parameters of forecast models from data."""

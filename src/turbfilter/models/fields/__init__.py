@@ -1,0 +1,1 @@
+"""Periodic fields: their equations, and stochastic models of their Fourier modes."""

@@ -1,0 +1,1 @@
+"""One mode with a stochastic damping and bias, and its moments."""

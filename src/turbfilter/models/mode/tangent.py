@@ -1,0 +1,91 @@
+"""Forecasts with the Jacobian frozen at the last analysis (Branicki et al. 2012, appendix B).
+
+They are in closed form, or found by doubling a short interval, because these filters reach damping
+estimates so large that no time stepper could follow. ω is fixed.
+"""
+
+import numpy as np
+
+from turbfilter.models.mode.integrals import gauss_rule
+from turbfilter.models.mode.state import (
+    Decay,
+    Moments,
+    Parameters,
+    advanced,
+    decay_over,
+    forcing_at,
+    lost,
+    squared,
+)
+from turbfilter.numerics.exponentials import response
+from turbfilter.numerics.jit import inlined
+
+NODES, WEIGHTS = (tuple(values) for values in gauss_rule(3, 1.0)[:2])
+SHORT = 0.25  # rate × interval up to which three nodes integrate the noise to 1e-8
+
+
+@inlined
+def _transition(p: Parameters, m: Moments, t: float) -> tuple[complex, complex, complex]:
+    """The derivatives of u(t) by the initial u, b and g (eq. B.3, with d + λ for its d − λ)."""
+    mu = complex(-p.gamma_hat - m.g, p.omega_hat)
+    return np.exp(mu * t), response(mu, p.lambda_b, t), -m.u * response(mu, complex(-p.d_gamma), t)
+
+
+@inlined
+def _carried(m: Moments, row: tuple, e: Decay, noise: tuple) -> tuple:
+    """u's seven moments after u′ ← row · (u′, b′, g′) and the decay e, plus those of `noise`."""
+    A, B, C = row
+    H_u = A * m.H_uu + B * m.H_ub.conjugate() + C * m.ug.conjugate()  # with the old u, b and g
+    H_b = A * m.H_ub + B * m.H_bb + C * m.bg.conjugate()
+    Q_u = A * m.Q_uu + B * m.Q_ub + C * m.ug
+    Q_b = A * m.Q_ub + B * m.Q_bb + C * m.bg
+    g = A * m.ug + B * m.bg + C * m.gg
+    return (
+        noise[0],
+        noise[1] + (H_u * A.conjugate() + H_b * B.conjugate() + g * C.conjugate()).real,
+        noise[2] + Q_u * A + Q_b * B + g * C,
+        noise[3] + H_b * e.b.conjugate(),
+        noise[4] + Q_b * e.b,
+        noise[5] + g * e.g,
+        0j,
+    )
+
+
+@inlined
+def frozen_forecast(p: Parameters, m: Moments, T: float, mean: complex) -> Moments:
+    """The covariance of eq. (B.9), with `mean` as the new mean of u."""
+    rate = abs(p.gamma_hat + m.g) + abs(p.omega_hat) + abs(p.lambda_b) + p.d_gamma
+    if not rate * T < 1e30:
+        return lost(m)
+    doublings = max(0, int(np.ceil(np.log2(rate * T / SHORT))))
+    h = T / 2.0**doublings
+    H_uu, Q_uu, H_ub, ug = 0.0, 0j, 0j, 0j
+    for k in range(3):
+        s, weight = h * NODES[k], h * WEIGHTS[k]
+        A, B, C = _transition(p, m, s)
+        H_uu += weight * (
+            squared(p.sigma_u * A) + squared(p.sigma_b * B) + squared(p.sigma_gamma * C)
+        )
+        Q_uu += weight * (p.sigma_gamma * C) ** 2
+        H_ub += weight * p.sigma_b**2 * B * np.exp(p.lambda_b.conjugate() * s)
+        ug += weight * p.sigma_gamma**2 * C * np.exp(-p.d_gamma * s)
+    noise = (mean, H_uu, Q_uu, H_ub, 0j, ug, 0j)
+    row, e = _transition(p, m, h), decay_over(p, h)
+    still = Moments(0j, 0j, 0.0, 0.0, 0.0, 0j, 0j, 0j, 0j, 0j, 0.0, 0j, 0j, 0j, 0.0, 0.0, 0.0)
+    for _ in range(doublings):
+        noise = _carried(advanced(still, e, noise), row, e, noise)
+        row = (row[0] * row[0], row[1] * (row[0] + e.b), row[2] * (row[0] + e.g))
+        noise_b, noise_g = e.noise_b * (1 + squared(e.b)), e.noise_g * (1 + e.g * e.g)
+        e = Decay(e.b * e.b, e.g * e.g, 1.0, noise_b, noise_g, 0.0)
+    return advanced(m, e, _carried(m, row, e, noise))
+
+
+@inlined
+def tangent_mean(p: Parameters, m: Moments, t0: float, T: float, affine: bool) -> complex:
+    """The mean of du/dt = μu + b + f − u₀(γ − γ₀); without `affine`, that of eq. (B.1)."""
+    mu = complex(-p.gamma_hat - m.g, p.omega_hat)
+    A, B, C = _transition(p, m, T)
+    free = A * m.u + forcing_at(p, t0) * response(mu, 1j * p.forcing_frequency, T)
+    if affine:
+        return free + B * m.b + C * m.g + (p.b_hat + m.u * m.g) * response(mu, 0j, T)
+    return free + B * (m.b + p.b_hat) + C * (m.g + p.gamma_hat)

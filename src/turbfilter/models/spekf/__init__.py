@@ -1,1 +1,0 @@
-"""Internal: forecasts and paths of a mode whose damping, frequency and bias are stochastic."""

@@ -1,0 +1,1 @@
+"""Models of the form x ← f(x) + noise."""

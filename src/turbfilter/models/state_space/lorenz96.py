@@ -1,0 +1,60 @@
+"""Lorenz's ring of sites (Majda & Harlim 2012, eq. 1.1).
+
+du_j/dt = (u_{j+1} − u_{j−2}) u_{j−1} − u_j + F
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from turbfilter.models.state_space.base import StateSpaceModel
+from turbfilter.numerics import checks
+from turbfilter.numerics.arrays import Array
+from turbfilter.numerics.jit import inlined
+from turbfilter.numerics.linalg import fill
+from turbfilter.numerics.rk4 import Stepper, rk4
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Lorenz96(StateSpaceModel):
+    """The Lorenz (1996) system with forcing F, stepped by RK4."""
+
+    forcing: float = 8.0
+    sites: int = 40
+    dt: float = 0.05
+
+    def __post_init__(self) -> None:
+        checks.finite(forcing=self.forcing)
+        checks.count(4, sites=self.sites)
+        super().__post_init__()
+
+    @property
+    def _stepper(self) -> Stepper:
+        return rk4(_tendency, _jacobian, int(self.sites))
+
+    @property
+    def _start(self) -> Array:
+        """The steady state u = F, disturbed at one site."""
+        return self.forcing + 0.01 * np.eye(1, self.sites)[0]
+
+    @property
+    def _parameters(self) -> Array:
+        return np.array([self.forcing], dtype=float)
+
+
+@inlined
+def _tendency(p: Array, u: Array, out: Array) -> None:
+    n = len(u)
+    for j in range(n):  # Negative indices wrap around the ring.
+        out[j] = (u[j + 1 - n] - u[j - 2]) * u[j - 1] - u[j] + p[0]
+
+
+@inlined
+def _jacobian(p: Array, u: Array, J: Array) -> None:
+    n = len(u)
+    fill(0.0, J)
+    for j in range(n):
+        J[j, j + 1 - n] = u[j - 1]
+        J[j, j - 2] = -u[j - 1]
+        J[j, j - 1] = u[j + 1 - n] - u[j - 2]
+        J[j, j] = -1.0

@@ -11,7 +11,7 @@ dependencies:
       - filelock>=3.12
       - filterpy>=1.4.5
       - h5netcdf>=1.3
-      - h5py>=3.10
+      - h5py>=3.11
       - hypothesis>=6.100
       - import-linter>=2.1
       - ipykernel>=6.29
@@ -34,7 +34,7 @@ dependencies:
       - scipy>=1.13
       - snakefmt>=0.11
       - snakemake-executor-plugin-slurm>=2
-      - snakemake>=9
+      - snakemake>=9.11
       - tabulate>=0.9
       - tqdm>=4.66
       - xarray>=2025.1

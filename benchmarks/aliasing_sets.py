@@ -9,22 +9,20 @@ from functools import partial
 import numpy as np
 
 from timing import best_times, print_comparison
-from turbfilter.aliasing import Sets
-from turbfilter.filters.fields.gcssf import GCSSF
-from turbfilter.filters.fields.sets import SetObservations
-from turbfilter.filters.fields.tuning import unit_free
-from turbfilter.models.fields.modes import Modes
+from turbfilter import SpectralObservations, filters, models
 
 CYCLES, MEMBERS = 200, 9
 
 
 def job(count: int, threads: int) -> tuple[partial, int]:
-    sets = Sets(
-        MEMBERS * np.arange(count + 1), np.ones(MEMBERS * count, complex), np.zeros(count, bool)
-    )
+    seen, points = 1 + np.arange(count), 2 * count + 1
+    wavenumbers = (seen[:, None] + points * np.arange(MEMBERS)).ravel()
     rates = np.tile(np.arange(1.0, MEMBERS + 1), count)
-    method = GCSSF(unit_free(Modes.ornstein_uhlenbeck(rates, rates / 2, 1 / rates)))
-    record = SetObservations(0.05 * np.arange(CYCLES), sets.noise(CYCLES, 3.0, 0), 0.1, sets)
+    modes = models.Modes.ornstein_uhlenbeck(rates, rates / 2, 1 / rates, wavenumbers=wavenumbers)
+    method = filters.GCSSF(modes.with_bias_noise())
+    values = np.random.default_rng(0).normal(0, 1.5**0.5, (CYCLES, count, 2)) @ [1, 1j]
+    times = 0.05 * np.arange(CYCLES)
+    record = SpectralObservations(times, values, 0.1, wavenumbers=seen, points=(points,))
     return partial(method.run, record, threads=threads), CYCLES * count
 
 

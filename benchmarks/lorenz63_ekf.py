@@ -1,4 +1,4 @@
-"""One EKF step on Lorenz-63, beside dynamax and filterpy.
+"""One step of the EKF on Lorenz-63 beside dynamax and filterpy, and of its smoother beside dynamax.
 
 All three take an RK4 step, its exact derivative and three observations, in float64, and keep the
 means and covariances. Their means are compared before anything is timed.
@@ -14,7 +14,11 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from dynamax.nonlinear_gaussian_ssm import ParamsNLGSSM, extended_kalman_filter
+from dynamax.nonlinear_gaussian_ssm import (
+    ParamsNLGSSM,
+    extended_kalman_filter,
+    extended_kalman_smoother,
+)
 from filterpy.kalman import ExtendedKalmanFilter
 
 from turbfilter import Observations, filters, models
@@ -89,6 +93,14 @@ def main() -> None:
     for job, steps in jobs.values():
         np.testing.assert_allclose(job(), ours[:steps], atol=1e-5)
     print_comparison("Lorenz-63 EKF", best_times(jobs), {"dynamax": "≥ 20", "filterpy": "≥ 300"})
+
+    smoother = jax.jit(lambda v: extended_kalman_smoother(parameters, v))
+    jobs = {
+        "turbfilter": (lambda: ekf.smooth(observations, prior, covariances=True).x.values, STEPS),
+        "dynamax": (lambda: jax.block_until_ready(smoother(values)).smoothed_means, STEPS),
+    }
+    np.testing.assert_allclose(jobs["dynamax"][0](), jobs["turbfilter"][0](), atol=1e-4)
+    print_comparison("Its smoother", best_times(jobs), {"dynamax": "≥ 10"})
 
 
 if __name__ == "__main__":

@@ -33,7 +33,7 @@ def field(shape, factor):
     modes = Modes.ornstein_uhlenbeck(
         0.15, k @ [1, 0.4][: len(shape)], 0.3 / (1 + (k**2).sum(axis=1)) ** 0.5, 0.3
     )
-    values = grid.fields(modes.simulate(0.25 * np.arange(1600), 0)[0])[100:]
+    values = grid.fields(modes.simulate(0.25 * np.arange(1600), 0).u.values)[100:]
     names = ("y", "x")[-len(shape) :]
     axes = {
         name: (name, 0.5 * np.arange(size), {"units": "km"})

@@ -7,7 +7,7 @@ from scipy.linalg import block_diag
 
 from turbfilter.aliasing import SparseGrid
 from turbfilter.filters.fields.msm import MSM
-from turbfilter.filters.fields.sets import SetObservations
+from turbfilter.filters.fields.sets import SetObservations, filter_sets
 from turbfilter.models.fields.modes import Modes
 
 AXES = st.lists(st.tuples(st.integers(1, 6), st.integers(1, 4)), min_size=1, max_size=2)
@@ -77,8 +77,8 @@ def test_the_fourier_domain_filter_is_the_dense_physical_one(fine, coarse):
     record = SetObservations(
         dt * np.arange(6), grid.observations(samples), noise / grid.points, grid.sets
     )
-    ours = MSM(Modes.ornstein_uhlenbeck(-rate.real, rate.imag, variance)).run(
-        record, grid.cell_variance
+    ours = filter_sets(
+        MSM(Modes.ornstein_uhlenbeck(-rate.real, rate.imag, variance)), record, grid.cell_variance
     )
     fields, variances = grid.fields(ours.u), np.tile(sum(ours.summaries), (1, *coarse))
     x, P = np.zeros(size), climate

@@ -3,7 +3,8 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from turbfilter import BlowUpError, models
-from turbfilter.diagnostics import autocovariance, lyapunov_spectrum
+from turbfilter.diagnostics import lyapunov_spectrum
+from turbfilter.numerics.correlation import autocovariance
 
 
 def lorenz63(s):

@@ -18,7 +18,6 @@ from turbfilter.studies.navier_stokes import (
     skill,
     truth,
 )
-from turbfilter.studies.navier_stokes.threedvar import FlowThreeDVar, damped
 from turbfilter.studies.navier_stokes.twin import BANDS, COARSE, DAMPED, TERMS
 from turbfilter.studies.resampling import observed
 
@@ -175,18 +174,7 @@ def test_a_beta_of_its_own_never_harms_3dvars_vorticity(small_flow):
     assert own < shared
 
 
-def test_the_coarse_model_forecasts_finer_modes_by_their_means(small_flow):
-    twin = replace(small_flow, N=14, M=None)
-    k = twin.grid.wavenumbers
-    coarse = FlowThreeDVar(twin._model(10), k, twin.modes, twin.observations)
-    inside, z = abs(k).max(axis=1) <= 10, twin.truth[0]
-    alone = FlowThreeDVar(twin._model(10), k[inside], twin.modes[inside], twin.observations)
-    forecast = coarse._forecast(z, 0.02)
-    np.testing.assert_array_equal(forecast[~inside], twin.modes.mean[~inside])
-    np.testing.assert_array_equal(forecast[inside], alone._forecast(z[inside], 0.02))
-
-
 def test_the_damping_is_30_at_the_cutoff_and_nothing_at_large_scales():
     model = models.NavierStokes(viscosity=0.001, cutoff=20)
-    extra = (model._linear - damped(model)._linear)[20]
+    extra = (model._linear - replace(model, cutoff_damping=30)._linear)[20]
     np.testing.assert_allclose(extra[[2, 10, 20]], [3e-7, 30 / 256, 30], rtol=1e-6)

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 from turbfilter import Observations, scores
@@ -41,3 +42,37 @@ def test_scores():
     assert np.isnan(scores.rmse([1, np.nan], [1, 1]))
     with pytest.raises(ValueError, match="shape"):
         scores.rmse(np.zeros((3, 1)), np.zeros(3))
+
+
+MASKED = np.ma.masked_equal([[1, -9], [3, 4]], -9)
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        list(MASKED),
+        [[1, np.ma.masked], [3, 4]],
+        [[1, None], [3, 4]],
+        pd.DataFrame({"a": [1, 3], "b": [None, 4.0]}).convert_dtypes(),
+    ],
+    ids=["masked rows", "masked entry", "None", "nullable"],
+)
+def test_every_way_to_mark_a_gap_is_one(values):
+    np.testing.assert_array_equal(Observations([0, 1], values, 1).values, [[1, np.nan], [3, 4]])
+    seen = Observations.of([0, 1], values, 1e-20, seed=0, operator=[[1, 0], [1, 1]])
+    np.testing.assert_allclose(seen.values, [[1, np.nan], [3, 7]])
+
+
+def test_scores_leave_out_what_is_masked():
+    assert scores.rmse([[1, 2], [3, 7]], MASKED) == pytest.approx(3**0.5)
+    assert scores.pattern_correlation(list(MASKED), [[2, 0], [6, 8]]) == pytest.approx(1)
+
+
+def test_a_noise_that_varies_is_drawn_so_and_may_be_missing_with_its_value():
+    variance = np.tile([1.0, 9.0], 20_000)
+    noise = Observations.of(range(40_000), np.zeros((40_000, 2)), variance, seed=0).values
+    np.testing.assert_allclose(noise.reshape(-1, 4).var(axis=0), [1, 1, 9, 9], rtol=0.05)
+    record = Observations(range(3), [[1, 2], [np.nan, 3], [4, 5]], [[1, 2], [np.nan, 3], [4, 5]])
+    np.testing.assert_array_equal(record[1:].noise_covariance[1], np.diag([4, 5]))
+    with pytest.raises(ValueError, match="noise_variance must be finite"):
+        Observations(range(3), [1, 2, 3], [1, np.nan, 1])

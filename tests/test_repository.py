@@ -2,6 +2,9 @@
 
 import json
 import re
+import shutil
+import subprocess
+import sys
 import tomllib
 from pathlib import Path
 
@@ -69,3 +72,26 @@ def test_the_readme_counts_the_scorecards_conclusions():
     verdicts = SCORECARD[SCORECARD["weight"] == "main"].groupby("study", sort=False)["verdict"]
     assert stated == [(s, str((v == "reproduced").sum()), str(len(v))) for s, v in verdicts]
     assert f"all {len(pd.read_csv(ROOT / 'figures/exhibits.csv'))} exhibits" in text
+
+
+@pytest.mark.parametrize(
+    ("offered", "chosen"),
+    [({"python3": 14, "python3.12": 12}, "python3.12"), ({"python3": 10, "python": 14}, None)],
+)
+def test_run_picks_a_python_that_the_lock_serves(tmp_path, offered, chosen):
+    """Each stand-in answers the version check as its minor version would, and names itself."""
+    (tools := tmp_path / "tools").mkdir()
+    for name in ("bash", "cat", "cksum", "dirname"):
+        (tools / name).symlink_to(shutil.which(name))
+    for name, minor in offered.items():
+        pretend = f"import sys; sys.version_info = (3, {minor}); exec(sys.argv[1])"
+        answer = f'[ "$1" = -c ] && exec "{sys.executable}" -c "{pretend}" "$2"'
+        (tools / name).write_text(f"#!/bin/sh\n{answer}\necho chose {name}; exit 1\n")
+        (tools / name).chmod(0o755)
+    for name in ("run", "requirements.lock"):
+        shutil.copy(ROOT / name, tmp_path)
+    done = subprocess.run(
+        [tmp_path / "run", "true"], env={"PATH": tools}, capture_output=True, text=True
+    )
+    assert done.stdout == (f"chose {chosen}\n" if chosen else "")
+    assert chosen or "3.11, 3.12 or 3.13 is needed" in done.stderr

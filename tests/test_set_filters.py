@@ -1,4 +1,3 @@
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -6,20 +5,16 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from spekf_helpers import MODEL, assert_moments_close
-from turbfilter import DivergenceWarning, Observations, filters, scores
+from turbfilter import Observations, filters
 from turbfilter.aliasing import Sets
+from turbfilter.filters import GCSSF, MSM, MonteCarloSPEKF, MultiSPEKF
 from turbfilter.filters.fields import gcssf, monte_carlo
-from turbfilter.filters.fields.gcssf import GCSSF
-from turbfilter.filters.fields.monte_carlo import MonteCarloSPEKF
-from turbfilter.filters.fields.msm import MSM
-from turbfilter.filters.fields.multi_spekf import MultiSPEKF
-from turbfilter.filters.fields.sets import SetObservations
-from turbfilter.filters.fields.threedvar import ThreeDVar, background_variance
-from turbfilter.filters.fields.tuning import OFF, paper_rule, slides_rule, unit_free
-from turbfilter.models.fields.mean_model import fit_modes
-from turbfilter.models.fields.modes import Modes
+from turbfilter.filters.fields.sets import SetObservations, SetState, filter_sets
+from turbfilter.filters.fields.threedvar import constant_gain
+from turbfilter.models.fields.modes import OFF, Modes
 from turbfilter.models.mode.exact import PRECISE, QUICK, exact_forecast
 from turbfilter.models.mode.state import moments_of, store_moments
+from turbfilter.studies.bias_rules import paper_rule, slides_rule
 from turbfilter.studies.navier_stokes.inflation import best_inflation
 from turbfilter.studies.superresolution import signals, skill
 
@@ -33,7 +28,7 @@ NOISY = paper_rule(MODES).changed(d_omega=0.7, sigma_omega=0.6)
 
 def record(steps=40):
     times = np.cumsum(np.random.default_rng(0).uniform(0.05, 0.3, steps))
-    values = SETS.observe(MODES.simulate(times, 0)[0]) + SETS.noise(steps, 0.1, 1)
+    values = SETS.observe(MODES.simulate(times, 0).u.values) + SETS.noise(steps, 0.1, 1)
     values[5, 0] = values[9] = np.nan
     return SetObservations(times, values, 0.1, SETS)
 
@@ -119,11 +114,11 @@ def test_the_blockwise_closure_is_the_dense_one(two_modes):
 @pytest.mark.parametrize("method", [GCSSF, MonteCarloSPEKF, MultiSPEKF])
 def test_without_bias_noise_each_is_msm(method):
     """m-SPEKF drops the covariances between modes, and so is the MSM that does the same."""
-    expected = MSM(MODES, diagonal=method is MultiSPEKF).run(record())
-    ours = method(unit_free(MODES, OFF)).run(record())
+    expected = filter_sets(MSM(MODES, diagonal=method is MultiSPEKF), record())
+    ours = filter_sets(method(MODES.with_bias_noise(*OFF)), record())
     np.testing.assert_allclose(ours.u, expected.u, atol=5e-4)
     np.testing.assert_allclose(ours.variance, expected.variance, rtol=5e-4)
-    assert ours.log_likelihood == pytest.approx(expected.log_likelihood, rel=1e-4)
+    assert ours.log_likelihood.sum() == pytest.approx(expected.log_likelihood.sum(), rel=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -138,7 +133,7 @@ def test_one_mode_is_the_single_mode_filter(method, single, tolerance):
     times = 0.3 * np.arange(60)
     seen = Observations.of(times, MODEL.simulate(times).u, 0.1, seed=1)
     modes = Modes(np.array([MODEL._record]).view(np.recarray), np.zeros(1, complex))
-    ours = method(modes).run(SetObservations(times, seen.rows, 0.1, Sets.single(1)))
+    ours = method(modes).run(seen)
     expected = single(MODEL).run(seen)
     np.testing.assert_allclose(ours.u[:, 0], expected.u, atol=tolerance)
     np.testing.assert_allclose(ours.gamma[:, 0], expected.gamma, atol=3 * tolerance)
@@ -147,22 +142,21 @@ def test_one_mode_is_the_single_mode_filter(method, single, tolerance):
 def test_threads_do_not_change_the_result():
     method = MonteCarloSPEKF(NOISY)
     np.testing.assert_array_equal(
-        method.run(record(), threads=1).u, method.run(record(), threads=2).u
+        filter_sets(method, record(), threads=1).u, filter_sets(method, record(), threads=2).u
     )
 
 
 def test_one_diverging_set_leaves_the_others():
     wild = NOISY.changed(sigma_gamma=[1e9, 1, 1, 1, 1])
-    with pytest.warns(DivergenceWarning, match="GCSSF diverged"):
-        result = GCSSF(wild).run(record())
-    assert result.diverged_at == record().times[1]
+    result = filter_sets(GCSSF(wild), record())
+    assert result.reached == 1
     assert np.isnan(result.u[1:, :3]).all()
     assert np.isfinite(result.u[:, 3:]).all()
 
 
 def test_the_fit_recovers_an_ornstein_uhlenbeck_model():
     true = MODES.changed(forcing=0, b_hat=0)
-    fitted = fit_modes(true.simulate(0.1 * np.arange(60_000), 3)[0], 0.1)
+    fitted = Modes.fit_coefficients(true.simulate(0.1 * np.arange(60_000), 3).u, 0.1)
     np.testing.assert_allclose(fitted.parameters.gamma_hat, true.parameters.gamma_hat, rtol=0.1)
     np.testing.assert_allclose(fitted.parameters.omega_hat, true.parameters.omega_hat, atol=0.1)
     np.testing.assert_allclose(fitted.variance, true.variance, rtol=0.06)
@@ -197,27 +191,10 @@ def test_the_likelihood_fit_against_msm(make, limit):
     assert float((rms**2).mean() / (plain**2).mean()) ** 0.5 < limit
 
 
-def test_3dvar_with_the_linear_model_settles_on_the_kalman_filter():
-    modes, sets = (
-        MODES[[0, 4]].changed(forcing=0),
-        Sets(np.arange(3), np.array([1, 2j]), np.zeros(2, bool)),
-    )
-    times = 0.2 * np.arange(80)
-    seen = SetObservations(
-        times, sets.observe(modes.simulate(times, 0)[0]) + sets.noise(80, 0.5, 1), 0.5, sets
-    )
-    rate = -modes.parameters.gamma_hat + 1j * modes.parameters.omega_hat
-    method = ThreeDVar(lambda u, dt: u * np.exp(rate * dt), background_variance(modes, seen))
-    assert scores.rmse(method.run(seen, np.zeros(2))[40:], MSM(modes).run(seen).u[40:]) < 1e-8
-
-
 def test_3dvars_gain_shares_an_aliased_innovation_by_variance():
-    seen = replace(
-        record(10), values=np.full((10, 1), 6.0), noise_variance=2.0, sets=Sets.single(2)
-    )
-    np.testing.assert_allclose(
-        ThreeDVar(lambda u, dt: u, np.array([3.0, 1.0])).run(seen, np.zeros(2))[0], [3, 1]
-    )
+    seen = SetObservations(np.zeros(1), np.full((1, 1), 6.0), 2.0, Sets.single(2))
+    start = SetState(0.0, [np.zeros(2)], [np.array([1.5, 0.5])], [])
+    np.testing.assert_allclose(constant_gain(None, start, 2.0, seen).u[0], [3, 1])
 
 
 def test_the_search_for_beta():

@@ -1,10 +1,18 @@
+import errno
 import os
 import shutil
 import subprocess
 import sys
+import threading
 from pathlib import Path
+from types import FunctionType
 
-from turbfilter.numerics import sources
+import filelock
+import pytest
+from numba.core.compiler_lock import global_compiler_lock
+
+from turbfilter.numerics import code_cache, jit, sources
+from turbfilter.numerics.exponentials import memory
 
 
 def files(code):
@@ -14,7 +22,7 @@ def files(code):
 def test_using_one_filter_depends_on_no_other():
     found = files("from turbfilter import filters\nfilters.IKF")
     assert {"ikf.py", "analysis.py", "linalg.py"} <= found
-    assert not {"ekf.py", "etkf.py", "lorenz63.py"} & found
+    assert not {"kalman.py", "etkf.py", "lorenz63.py"} & found
 
 
 def test_every_spelling_of_an_import_is_followed():
@@ -30,9 +38,9 @@ def test_every_spelling_of_an_import_is_followed():
 
 PROBE = """
 from turbfilter import models
-from turbfilter.models.state_space.base import _linearisation
+from turbfilter.models.state_space.base import _stepping
 model = models.DoubleWell()
-print(model.step([0.5])[0], len(_linearisation(model._stepper.tangent).stats.cache_hits))
+print(model.step([0.5])[0], len(_stepping(model._stepper.flow).stats.cache_hits))
 """
 
 
@@ -46,6 +54,74 @@ def test_the_cache_is_reused_until_a_callee_in_another_file_changes(tmp_path):
 
     (value, cold_hits), (again, warm_hits) = probe(), probe()
     assert (again, cold_hits, warm_hits) == (value, 0, 1)
-    callee = Path(tmp_path, "turbfilter/models/double_well.py")
+    callee = Path(tmp_path, "turbfilter/models/state_space/double_well.py")
     callee.write_text(callee.read_text().replace("return 1 / np.sqrt", "return 2 / np.sqrt"))
     assert probe() == (2 * value, 0)
+
+
+@pytest.fixture
+def compiled(tmp_path, monkeypatch):
+    """Makes a small kernel as a new process would, with a cache of its own."""
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+
+    def make():
+        code_cache._folder.cache_clear()
+        return jit.kernel(FunctionType(memory.__code__, memory.__globals__))
+
+    yield make
+    code_cache._folder.cache_clear()
+
+
+def hits(kernel):
+    assert kernel(0.0, 2.0) == 2.0
+    return len(kernel.stats.cache_hits)
+
+
+def test_a_new_version_of_a_linked_library_compiles_afresh(compiled, monkeypatch):
+    assert "rocket-fft" in code_cache.LINKED
+    assert [hits(compiled()), hits(compiled())] == [0, 1]
+    monkeypatch.setattr(code_cache, "_versions", lambda: ["another"])
+    assert hits(compiled()) == 0
+
+
+def test_damaged_code_is_replaced(compiled, tmp_path):
+    hits(compiled())
+    (file,) = tmp_path.rglob("*.code")
+    content = bytearray(file.read_bytes())
+    content[len(content) // 3] ^= 1
+    file.write_bytes(content)
+    assert [hits(compiled()), hits(compiled())] == [0, 1]
+
+
+@pytest.mark.parametrize(
+    ("owner", "name", "code"),
+    [
+        (filelock.FileLock, "_acquire", errno.ENOLCK),
+        (Path, "write_bytes", errno.ENOSPC),
+        (Path, "mkdir", errno.EROFS),
+    ],
+)
+def test_a_failing_disk_or_lock_costs_only_time(compiled, monkeypatch, owner, name, code):
+    def fail(*arguments, **options):
+        raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr(owner, name, fail)
+    assert hits(compiled()) == 0
+
+
+def test_a_lock_that_is_never_released_is_given_up(compiled, tmp_path, monkeypatch):
+    monkeypatch.setattr(code_cache, "LONGEST_WAIT", 0.1)
+    hits(compiled())
+    with filelock.FileLock(next(tmp_path.rglob("*.code")).with_suffix("").with_suffix(".lock")):
+        assert hits(compiled()) == 1
+
+
+def test_a_thread_that_waits_for_the_compiler_holds_no_file_lock(compiled, tmp_path):
+    kernel = compiled()
+    waiting = threading.Thread(target=kernel.compile, args=["float64(float64, float64)"])
+    with global_compiler_lock:
+        waiting.start()
+        waiting.join(0.3)
+        assert not list(tmp_path.rglob("*.lock"))
+    waiting.join()
+    assert list(tmp_path.rglob("*.code"))

@@ -16,7 +16,6 @@ from turbfilter.studies.spekf_regimes import (
     sweeps,
     wrong_means,
 )
-from turbfilter.studies.spekf_regimes.relaxing_tekf import RelaxingTEKF
 
 
 def scores(**by_filter):
@@ -139,6 +138,8 @@ def test_the_relaxing_tekf_solves_its_equation():
         return complex(-gamma0, m.omega) * u + b + forcing - u0 * gamma
 
     prior = filters.Prior([u0.real, u0.imag, b0.real, b0.imag, gamma0], np.eye(5))
-    result = RelaxingTEKF(m).run(Observations([0, T], np.full(2, np.nan, complex), 1.0), prior)
+    result = filters.TEKF(m, form="relaxing").run(
+        Observations([0, T], np.full(2, np.nan, complex), 1.0), prior
+    )
     expected = solve_ivp(tendency, (0, T), [u0], rtol=1e-10, atol=1e-12).y[0, -1]
     assert result.u.values[-1] == pytest.approx(expected, rel=1e-7)

@@ -186,7 +186,9 @@ def test_divergence_is_reported_with_its_time(method):
         ),
         (lambda: filters.EKF(LINEAR).run(Observations([0], [1j], 1)), "complex"),
         (
-            lambda: filters.EKF(LINEAR).run(Observations([0], [[1, 2, 3]], 1), filters.Prior(0, 1)),
+            lambda: filters.EKF(LINEAR).run(
+                Observations([0], [[1, 2, 3]], 1), filters.Prior([0, 0], 1)
+            ),
             "the prior's mean must have shape",
         ),
     ],

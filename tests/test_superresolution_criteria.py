@@ -188,12 +188,17 @@ def test_shuffling_keeps_the_aliases_values_and_loses_their_memory():
 
 
 def test_a_false_flux_is_not_gone_from_the_error():
-    wavenumbers, sets = qg_filtering.kept_modes(43, 8, 1)
-    vectors = np.tile(np.eye(2), (len(wavenumbers), 1, 1))
-    basis = qg_filtering.Basis(qg_truth.model_at("high", 21), wavenumbers, sets, vectors)
-    psi = np.random.default_rng(0).standard_normal((3, 2, len(wavenumbers), 2)) @ [1, 1j]
-    truth, certain = qg_filtering.KEPT.place(psi, wavenumbers), [0 * psi[:, 0]]
-    right, doubled = (qg_filtering._diagnose(basis, a * psi, certain, truth) for a in (1, 2))
+    k, _ = qg_filtering.kept_modes(43, 8, 1)
+    psi = np.random.default_rng(0).standard_normal((3, 2, len(k), 2)) @ [1, 1j]
+    model, truth = qg_truth.model_at("high", 21), qg_filtering.KEPT.place(psi, k)
+    certain = xr.DataArray(np.zeros((3, 2, 2, len(k))), dims=("time", "layer", "other", "k"))
+    labelled = xr.Dataset(
+        {"layer_covariance": certain}, {"ky": ("k", k[:, 0]), "kx": ("k", k[:, 1])}
+    )
+    right, doubled = (
+        qg_filtering._diagnose(model, labelled.assign(psi=(("time", "layer", "k"), a * psi)), truth)
+        for a in (1, 2)
+    )
     np.testing.assert_allclose(right.removed_flux, right.flux_of_mean)
     np.testing.assert_allclose(doubled.flux_of_mean, 4 * right.flux_of_mean)
     np.testing.assert_allclose(doubled.removed_flux, 0, atol=1e-12)

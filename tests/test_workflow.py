@@ -22,7 +22,7 @@ def checkout(tmp_path):
     copy = tmp_path / "a checkout"  # with a space
     for name in ("src", "workflow", "notebooks", "profiles"):
         shutil.copytree(ROOT / name, copy / name, ignore=shutil.ignore_patterns("__pycache__"))
-    for name in ("Snakefile", "environment.yml", "README.md"):
+    for name in ("Snakefile", "README.md"):
         shutil.copy(ROOT / name, copy)
     return copy
 
@@ -127,10 +127,12 @@ def test_the_workflows_promises(checkout):
     assert pending(checkout) == set()
     replace_in(checkout / "src/turbfilter/studies/interactive_kf/table_plots.py", "Ours", "Our")
     assert pending(checkout) == {"interactive_kf_table02"}
-    replace_in(checkout / "src/turbfilter/filters/ikf.py", "compromise", "mixture")
+    replace_in(checkout / "src/turbfilter/filters/state_space/ikf.py", "compromise", "mixture")
     assert pending(checkout) == {*TARGETS[:2], "run_interactive_kf_delta_matrices_double_well"}
 
 
-def test_figures_can_be_written_as_pdf(checkout):
+def test_figures_can_be_written_as_pdf_and_tmpdir_may_be_long(checkout, monkeypatch):
+    (long := checkout / ("long" * 25)).mkdir()
+    monkeypatch.setenv("TMPDIR", str(long))
     assert snakemake(checkout, "textbook_fig1_3", config=["pdf=true"])[0] == 0
     assert (checkout / "results/smoke/figures/textbook/fig1_3.pdf").read_bytes().startswith(b"%PDF")

@@ -8,7 +8,7 @@ modes evolve independently splits into one small problem per set.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy import fft, sparse
@@ -72,8 +72,7 @@ class SparseGrid:
 
     A real field keeps one of each conjugate pair of sets. A set that is its own conjugate keeps one
     of each pair of modes, with weight 2, and is observed as a real number. A mode that is its own
-    conjugate has a real coefficient a; it is carried as the complex (1 + i) a / √2 with weight √2,
-    so that one circular model serves all modes.
+    conjugate is `carried`, with weight √2.
 
     `cutoff` keeps only the modes with every |k| ≤ cutoff; `mean=False` leaves out k = 0. Neither
     changes the list of sets. Independent noise of variance r at each coarse point is noise of
@@ -104,20 +103,21 @@ class SparseGrid:
                 f"the grids {self.coarse} and {self.fine} do not nest, so a cutoff is needed"
             )
         primary = _wavenumbers(self.coarse)
-        own, mirror = _flat(k, self.coarse), _flat(-k, self.coarse)
+        own, mirror = flat_index(k, self.coarse), flat_index(-k, self.coarse)
         if real:
             k = k[
-                (own < mirror) | ((own == mirror) & (_flat(k, self.fine) <= _flat(-k, self.fine)))
+                (own < mirror)
+                | ((own == mirror) & (flat_index(k, self.fine) <= flat_index(-k, self.fine)))
             ]
-            primary = primary[_flat(primary, self.coarse) <= _flat(-primary, self.coarse)]
+            primary = primary[flat_index(primary, self.coarse) <= flat_index(-primary, self.coarse)]
         # Within a set the largest scale comes first.
-        self.wavenumbers = k = k[np.lexsort(((k**2).sum(axis=1), _flat(k, self.coarse)))]
+        self.wavenumbers = k = k[np.lexsort(((k**2).sum(axis=1), flat_index(k, self.coarse)))]
         self.primary = primary
-        starts = np.searchsorted(_flat(k, self.coarse), _flat(primary, self.coarse))
-        self._self_conjugate = real & (_flat(k, self.fine) == _flat(-k, self.fine))
-        in_real_set = real & (_flat(k, self.coarse) == _flat(-k, self.coarse))
+        starts = np.searchsorted(flat_index(k, self.coarse), flat_index(primary, self.coarse))
+        self._self_conjugate = real & (flat_index(k, self.fine) == flat_index(-k, self.fine))
+        in_real_set = real & (flat_index(k, self.coarse) == flat_index(-k, self.coarse))
         weights = np.where(self._self_conjugate, np.sqrt(2), np.where(in_real_set, 2, 1))
-        real_sets = real & (_flat(primary, self.coarse) == _flat(-primary, self.coarse))
+        real_sets = real & (flat_index(primary, self.coarse) == flat_index(-primary, self.coarse))
         self.sets = Sets(np.append(starts, len(k)), weights.astype(complex), real_sets)
 
     @property
@@ -126,22 +126,24 @@ class SparseGrid:
 
     def aliases(self, *wavenumber: int) -> Array:
         """The kept wavenumbers that the coarse grid confuses with this one."""
-        same = _flat(self.wavenumbers, self.coarse) == _flat(np.array([wavenumber]), self.coarse)
+        same = flat_index(self.wavenumbers, self.coarse) == flat_index(
+            np.array([wavenumber]), self.coarse
+        )
         return self.wavenumbers[same]
 
     def coefficients(self, fields: Array) -> Array:
         """The modes of fields over (time, *fine)."""
-        modes = _transform(fields)[:, _flat(self.wavenumbers, self.fine)]
-        return np.where(self._self_conjugate, modes.real * (1 + 1j) / np.sqrt(2), modes)
+        modes = transform(fields, len(self.fine))[:, flat_index(self.wavenumbers, self.fine)]
+        return carried(modes, self._self_conjugate)
 
     def observations(self, samples: Array) -> Array:
         """The sets' observations, from samples over (time, *coarse)."""
-        return _transform(samples)[:, _flat(self.primary, self.coarse)]
+        return transform(samples, len(self.coarse))[:, flat_index(self.primary, self.coarse)]
 
     def fields(self, coefficients: Array) -> Array:
         """The inverse of `coefficients`."""
         spectrum = np.zeros((len(coefficients), math.prod(self.fine)), complex)
-        spectrum[:, _flat(self.wavenumbers, self.fine)] = coefficients * self._synthesis
+        spectrum[:, flat_index(self.wavenumbers, self.fine)] = coefficients * self._synthesis
         axes = range(1, len(self.fine) + 1)
         fields = fft.ifftn(spectrum.reshape(-1, *self.fine), axes=axes, norm="forward")
         return fields.real if self.is_real else fields
@@ -177,9 +179,19 @@ def _wavenumbers(shape: tuple[int, ...]) -> Array:
     return (index + half) % shape - half
 
 
-def _flat(wavenumbers: Array, shape: tuple[int, ...]) -> Array:
-    return np.ravel_multi_index(tuple(wavenumbers.T), shape, mode="wrap")
+def flat_index(wavenumbers: Array, shape: Any) -> Array:
+    """Each wavenumber's place in a flattened FFT of this shape."""
+    return np.ravel_multi_index(tuple(wavenumbers.T), tuple(shape), mode="wrap")
 
 
-def _transform(fields: Array) -> Array:
-    return fft.fftn(fields, axes=range(1, fields.ndim), norm="forward").reshape(len(fields), -1)
+def transform(fields: Array, axes: int) -> Array:
+    """The Fourier coefficients over the last `axes`, flattened."""
+    spectra = fft.fftn(fields, axes=range(-axes, 0), norm="forward")
+    return spectra.reshape(*fields.shape[:-axes], -1)
+
+
+def carried(coefficients: Array, self_conjugate: Array) -> Array:
+    """A real coefficient a becomes (1 + i) a / √2, so that one circular model serves all modes."""
+    if not self_conjugate.any():
+        return coefficients
+    return np.where(self_conjugate, coefficients.real * (1 + 1j) / np.sqrt(2), coefficients)

@@ -1,10 +1,10 @@
 """Internal: statistics of a model's dynamics."""
 
 import numpy as np
-from scipy import fft
 
 from turbfilter.models.state_space.base import StateSpaceModel
 from turbfilter.numerics.arrays import Array
+from turbfilter.numerics.correlation import autocovariance
 
 
 def lyapunov_spectrum(model: StateSpaceModel, path: Array, discard: int = 0) -> Array:
@@ -25,15 +25,6 @@ def lyapunov_spectrum(model: StateSpaceModel, path: Array, discard: int = 0) -> 
             stretching += np.log(np.abs(np.diag(triangle)))
             steps += len(derivatives)
     return np.sort(stretching)[::-1] / (steps * model.dt)
-
-
-def autocovariance(series: Array, lags: int) -> Array:
-    """⟨u′(t+τ) u′*(t)⟩ at τ = 0 … lags−1 samples, along the first axis."""
-    size = fft.next_fast_len(len(series) + lags)
-    power = np.abs(fft.fft(series - series.mean(axis=0), size, axis=0)) ** 2
-    sums = fft.ifft(power, axis=0)[:lags]
-    means = (sums.T / (len(series) - np.arange(lags))).T
-    return means if np.iscomplexobj(series) else means.real
 
 
 def standard_error(series: Array) -> float:

@@ -8,4 +8,4 @@ class BlowUpError(ArithmeticError):
 
 
 class DivergenceWarning(RuntimeWarning):
-    """A filter's estimate overflowed. Its result has `diverged_at` set, and is NaN from there."""
+    """A filter overflowed. From `diverged_at` on its result is NaN, and its log-likelihood −∞."""

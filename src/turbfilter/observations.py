@@ -1,55 +1,55 @@
-"""A record of noisy linear observations, v = G x + noise (Majda & Harlim 2012, eq. 1.7)."""
+"""Noisy observations, v = G x + noise (Majda & Harlim 2012, eq. 1.7) or h(x) + noise."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from turbfilter.numerics import checks
+from turbfilter.numerics import checks, timeline
 from turbfilter.numerics.arrays import Array, Seed
-from turbfilter.numerics.linalg import square_root
+from turbfilter.numerics.linalg import factor
+from turbfilter.numerics.user_functions import UserFunction
 
 __all__ = ["Observations"]
+
+Operator = ArrayLike | Callable[..., ArrayLike]
 
 
 @dataclass(frozen=True, eq=False, init=False)
 class Observations:
     """What a filter sees.
 
-    times: strictly increasing, at any spacing.
+    times: numbers or dates, strictly increasing, at any spacing. Dates count in days.
     values: one value or one row per time. NaN, or a masked entry, is a missing observation.
-    noise_variance: one variance, one per column, or a covariance matrix. For complex values it is
-        E|noise|², split equally between the real and the imaginary part.
-    operator: the matrix G, one row per column of `values`. By default the state itself is observed.
+    noise_variance: one variance, one per column, or a covariance matrix; or any of these for each
+        time, along a first axis. With as many times as columns, a shape that could be either is
+        taken as constant. For complex values it is E|noise|², split equally between the two parts.
+    operator: the matrix G, with one row per column of `values`; one such matrix for each time; or a
+        function h(x) or h(t, x). By default the state itself is observed.
     """
 
     times: Array
     values: Array
     noise_variance: Array
-    operator: Array | None
+    operator: Any
 
     def __init__(
         self,
         times: ArrayLike,
         values: ArrayLike,
         noise_variance: ArrayLike,
-        operator: ArrayLike | None = None,
+        operator: Operator | None = None,
     ) -> None:
-        times = checks.increasing_times(times)
-        values = _checked_values(values, len(times))
-        columns = values[0].size
-        checks.covariance("noise_variance", noise_variance, columns, definite=True)
-        if operator is not None:
-            operator = np.atleast_2d(checks.real_array("operator", operator))
-            if operator.ndim != 2 or len(operator) != columns:
-                raise ValueError(
-                    f"operator must have one row for each of the {columns} observed columns, "
-                    f"not shape {operator.shape}"
-                )
-        object.__setattr__(self, "times", times)
-        object.__setattr__(self, "values", values)
-        object.__setattr__(self, "noise_variance", np.array(noise_variance, dtype=float))
+        labels = timeline.labels(times)
+        object.__setattr__(self, "times", labels)
+        object.__setattr__(self, "values", _checked_values(values, len(labels)))
+        variance = checks.with_gaps("noise_variance", noise_variance)
+        object.__setattr__(self, "noise_variance", variance)
+        self._noise()
+        if operator is not None and not callable(operator):
+            operator = _checked_operator(operator, np.isnan(self.rows))
         object.__setattr__(self, "operator", operator)
 
     @classmethod
@@ -60,21 +60,31 @@ class Observations:
         noise_variance: ArrayLike,
         *,
         seed: Seed,
-        operator: ArrayLike | None = None,
+        operator: Operator | None = None,
     ) -> Self:
-        """Observe a known `signal`, one state per time, through `operator` and add the noise."""
-        signal = np.asarray(signal)
+        """Observe a known `signal`, one state per time, through `operator` and add the noise.
+
+        What depends on a missing part of the signal is missing.
+        """
+        labels = timeline.labels(times)
+        signal = _checked_values(signal, len(labels), "signal")
         if operator is not None:
-            signal = signal.reshape(len(signal), -1) @ np.atleast_2d(operator).T
-        exact = cls(times, signal, noise_variance, operator)
+            signal = _seen_through(operator, labels, signal.reshape(len(signal), -1))
+        exact = cls(labels, signal, noise_variance, operator)
         rng = np.random.default_rng(seed)
         shape = exact.rows.shape
         if np.iscomplexobj(signal):
             white = rng.standard_normal((*shape, 2)).view(complex)[..., 0] / np.sqrt(2)
         else:
             white = rng.standard_normal(shape)
-        noise = white @ square_root(exact.noise_covariance)
-        return replace(exact, values=exact.values + noise.reshape(signal.shape))
+        noise = exact._noise()
+        if noise.ndim == 2:
+            errors = white * np.sqrt(noise)
+        elif len(noise) == 1:
+            errors = white @ factor(noise[0])
+        else:
+            errors = (np.linalg.cholesky(noise) @ white[..., None])[..., 0]
+        return replace(exact, values=exact.values + errors.reshape(signal.shape))
 
     def skipping(self, skip: int) -> Self:
         """The record with `skip` observations withheld, as NaN, after each one that is kept."""
@@ -82,6 +92,21 @@ class Observations:
         values = np.full_like(self.values, np.nan)
         values[:: skip + 1] = self.values[:: skip + 1]
         return replace(self, values=values)
+
+    def __getitem__(self, part: slice) -> Self:
+        """The record at a slice of its times."""
+        if not isinstance(part, slice):
+            raise TypeError(f"observations take a slice of times, such as [:10], not [{part!r}]")
+        noise, operator = self._noise(), self.operator
+        if len(noise) > 1:
+            noise = noise[part]
+            ambiguous = noise.ndim == 2 and len(noise) == noise.shape[1]
+            variance = noise[..., None] * np.eye(len(noise)) if ambiguous else noise
+        else:
+            variance = self.noise_variance
+        if np.ndim(operator) == 3:
+            operator = operator[part]
+        return type(self)(self.times[part], self.values[part], variance, operator)
 
     @property
     def rows(self) -> Array:
@@ -91,20 +116,69 @@ class Observations:
 
     @property
     def noise_covariance(self) -> Array:
-        return checks.covariance("noise_variance", self.noise_variance, self.rows.shape[1])
+        """The matrix R; if it varies, one for each time."""
+        noise = self._noise()
+        matrices = noise if noise.ndim == 3 else noise[..., None] * np.eye(noise.shape[1])
+        return matrices[0] if len(matrices) == 1 else matrices
+
+    def _noise(self) -> Array:
+        """R over (time, …), or only its diagonal if that is all. A constant R has one time."""
+        given, length, m = self.noise_variance, len(self.times), self.values[0].size
+        if given.shape in ((), (m,), (m, m)):
+            return checks.compact_covariance("noise_variance", given, m, definite=True)[None]
+        if given.shape not in ((length,), (length, 1), (length, m), (length, m, m)):
+            raise ValueError(
+                f"noise_variance must be a number, {m} variances or a {m}×{m} matrix, or one of "
+                f"these for each of the {length} times, not an array of shape {given.shape}"
+            )
+        # Where there is no observation, any noise will do, even a missing one.
+        unused = np.isnan(self.rows)
+        if given.ndim == 3:
+            stack = np.where(unused[:, :, None] | unused[:, None, :], np.eye(m), given)
+        else:
+            stack = given.reshape(length, -1)
+            stack = np.where(unused & ~(stack > 0), 1.0, stack)
+        stack = checks.real_array("noise_variance", stack)
+        return checks.covariances("noise_variance", stack, definite=True)
 
 
-def _checked_values(values: ArrayLike, length: int) -> Array:
-    array = np.ma.asarray(values) if np.ma.isMaskedArray(values) else np.asarray(values)
-    if array.dtype.kind not in "iufc":
-        raise ValueError(f"values must be numbers, with NaN where missing, not {array.dtype}")
-    array = np.ma.filled(array.astype(complex if array.dtype.kind == "c" else float), np.nan)
+def _checked_values(values: ArrayLike, length: int, name: str = "values") -> Array:
+    array = checks.with_gaps(name, values)
     if array.ndim not in (1, 2) or len(array) != length or array.size == 0:
         raise ValueError(
-            f"values must have one entry or row for each of the {length} times, "
+            f"{name} must have one entry or row for each of the {length} times, "
             f"not shape {array.shape}"
         )
     if np.isinf(array).any():
         row = np.argwhere(np.isinf(array))[0, 0]
-        raise ValueError(f"values[{row}] is infinite; mark a missing observation with NaN")
-    return np.ascontiguousarray(array)
+        raise ValueError(f"{name}[{row}] is infinite; mark a missing observation with NaN")
+    return array
+
+
+def _checked_operator(operator: ArrayLike, missing: Array) -> Array:
+    G, (length, m) = np.atleast_2d(checks.with_gaps("operator", operator)), missing.shape
+    if G.shape[:-1] not in ((m,), (length, m)):
+        raise ValueError(
+            f"operator must have one row for each of the {m} observed columns, and may have a "
+            f"first axis for the {length} times, but has shape {G.shape}"
+        )
+    if G.ndim == 3:
+        G[missing[..., None] & np.isnan(G)] = 0.0
+    return checks.real_array("operator", G)
+
+
+def _seen_through(operator: Operator, labels: Array, states: Array) -> Array:
+    missing, n = np.isnan(states), states.shape[1]
+    if callable(operator):
+        h, times = UserFunction.of("operator", operator, n), timeline.numbers(labels)
+        return np.array([np.ravel(h(x, t, x)) for t, x in zip(times, states, strict=True)])
+    G = np.atleast_2d(checks.with_gaps("operator", operator))
+    if G.shape[-1] != n or G.shape[:-2] not in ((), (len(states),)):
+        raise ValueError(
+            f"an operator of shape {G.shape} cannot observe a signal of {states.shape}"
+        )
+
+    def applied(matrix: Array, x: Array) -> Array:
+        return x @ matrix.T if matrix.ndim == 2 else (matrix @ x[..., None])[..., 0]
+
+    return np.where(applied(G != 0, missing), np.nan, applied(G, np.where(missing, 0, states)))

@@ -1,8 +1,12 @@
-"""How close an estimate is to the truth. A NaN anywhere, as after a divergence, scores NaN."""
+"""How close an estimate is to the truth.
+
+Masked entries are left out. A NaN anywhere else, as after a divergence, scores NaN.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from turbfilter.numerics import checks
 from turbfilter.numerics.arrays import Array
 
 __all__ = ["pattern_correlation", "rmse"]
@@ -22,9 +26,19 @@ def pattern_correlation(estimate: ArrayLike, truth: ArrayLike) -> float:
 
 
 def _paired(estimate: ArrayLike, truth: ArrayLike) -> tuple[Array, Array]:
-    estimate, truth = np.asarray(estimate), np.asarray(truth)
-    if estimate.shape != truth.shape:
-        raise ValueError(f"the estimate has shape {estimate.shape} but the truth {truth.shape}")
-    if truth.size == 0:
-        raise ValueError("there is nothing to score: the arrays are empty")
-    return estimate, truth
+    ours, true = checks.with_gaps("the estimate", estimate), checks.with_gaps("the truth", truth)
+    if ours.shape != true.shape:
+        raise ValueError(f"the estimate has shape {ours.shape} but the truth {true.shape}")
+    if (masked := _mask(estimate) | _mask(truth)).any():
+        ours, true = ours[~masked], true[~masked]
+    if true.size == 0:
+        raise ValueError("there is nothing to score: the arrays are empty, or wholly masked")
+    return ours, true
+
+
+def _mask(value: ArrayLike) -> Array:
+    if isinstance(value, list | tuple):
+        return np.array([_mask(entry) for entry in value], bool)
+    return (
+        np.ma.getmaskarray(value) if np.ma.isMaskedArray(value) else np.zeros(np.shape(value), bool)
+    )

@@ -4,8 +4,6 @@ import json
 import os
 import shlex
 
-ENVIRONMENT = str(ROOT / "environment.yml")
-
 VARIABLES = {
     "PYTHON": sys.executable,
     "PYTHONPATH": ROOT / "src",
@@ -35,8 +33,6 @@ for stored in catalogue.runs:
         log:
             f"{catalogue.work}/logs/{stored.name}.log",
         priority: catalogue.priority_of(stored)
-        conda:
-            ENVIRONMENT
         params:
             call=json.dumps(stored.call),
         shell:
@@ -64,8 +60,6 @@ for exhibit in catalogue.exhibits:
             exhibit.usage,
         log:
             f"{catalogue.work}/logs/{exhibit.study}/{exhibit.id}.log",
-        conda:
-            ENVIRONMENT
         params:
             values=json.dumps(exhibit.parameters),
         shell:

@@ -3,7 +3,7 @@ from pathlib import Path
 
 from snakemake.utils import min_version
 
-min_version("9.0")
+min_version("9.11")
 
 # The checkout's own source is used, whatever else is installed.
 ROOT = Path(workflow.basedir)

@@ -17,8 +17,6 @@ rule index:
         written=touch(f"{catalogue.work}/index.written"),
     log:
         f"{catalogue.work}/logs/index.log",
-    conda:
-        ENVIRONMENT
     params:
         text=catalogue.index(),
     shell:
@@ -33,8 +31,6 @@ rule scorecard:
         f"{catalogue.figures}/scorecard.csv",
     log:
         f"{catalogue.work}/logs/scorecard.log",
-    conda:
-        ENVIRONMENT
     shell:
         '"$PYTHON" {input.script:q} {output:q} {input.claims:q} 2>&1 | tee {log:q}'
 
@@ -50,8 +46,6 @@ rule gallery:
         captions=[catalogue.caption_of(exhibit) for exhibit in catalogue.exhibits],
     log:
         f"{catalogue.work}/logs/gallery.log",
-    conda:
-        ENVIRONMENT
     params:
         figures=lambda wildcards, output: str(Path(output.page).parent),
         captions=lambda wildcards, output: str(Path(output.captions[0]).parents[1]),
@@ -67,8 +61,6 @@ rule provenance:
         f"{catalogue.figures}/provenance.json",
     log:
         f"{catalogue.work}/logs/provenance.log",
-    conda:
-        ENVIRONMENT
     params:
         config=json.dumps(
             {key: value for key, value in catalogue.config.items() if key != "folder"}

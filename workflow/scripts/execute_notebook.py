@@ -23,6 +23,8 @@ from jupyter_client.manager import AsyncKernelManager
 import notebooks
 import usage
 
+LONGEST_SOCKET_FOLDER = 70
+
 
 class LocalKernel(AsyncKernelManager):
     """This interpreter's kernel, over IPC, since parallel kernels race for TCP ports."""
@@ -31,7 +33,10 @@ class LocalKernel(AsyncKernelManager):
         super().__init__(**options)
         self.kernel_spec_manager = KernelSpecManager(kernel_dirs=[])
         self.transport = "ipc"
-        self.ip = str(Path(os.environ["TURBFILTER_EXHIBIT"], "kernel"))
+        # A socket's path has room for about a hundred bytes, which TMPDIR alone may fill.
+        short = len(os.fsencode(tempfile.gettempdir())) < LONGEST_SOCKET_FOLDER
+        self._sockets = tempfile.TemporaryDirectory(dir=None if short else "/tmp")
+        self.ip = str(Path(self._sockets.name, "kernel"))
 
     def format_kernel_cmd(self, extra_arguments: list[str] | None = None) -> list[str]:
         script = Path(__file__).with_name("kernel.py")

@@ -1,3 +1,8 @@
+from .fields.gcssf import GCSSF
+from .fields.monte_carlo import MonteCarloSPEKF
+from .fields.msm import MSM
+from .fields.multi_spekf import MultiSPEKF
+from .fields.threedvar import ThreeDVar
 from .mode.closures import DMF, GCF
 from .mode.gaussian_sum import GaussianSumSPEKF
 from .mode.sdmf import SDMF
@@ -14,11 +19,16 @@ __all__ = [
     "EKF",
     "ETKF",
     "GCF",
+    "GCSSF",
     "IKF",
+    "MSM",
     "SDMF",
     "SPEKF",
     "TEKF",
     "GaussianSumSPEKF",
     "KalmanFilter",
+    "MonteCarloSPEKF",
+    "MultiSPEKF",
     "Prior",
+    "ThreeDVar",
 ]

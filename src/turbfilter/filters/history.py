@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from turbfilter.errors import DivergenceWarning
+from turbfilter.numerics import timeline
 from turbfilter.numerics.arrays import Array
 from turbfilter.numerics.jit import inlined
 from turbfilter.numerics.linalg import store_matrix
@@ -14,7 +15,7 @@ OVERFLOW = 1e150  # A state beyond this cannot be squared.
 
 
 class History(NamedTuple):
-    """Time is the first axis. The two covariances have length zero unless they were asked for."""
+    """Time is the first axis. Covariances that are not wanted have length 0, or 1 for the last."""
 
     forecast: Array
     forecast_covariance: Array
@@ -27,10 +28,11 @@ class History(NamedTuple):
     log_likelihood: Array
 
 
-def empty_history(length: int, n: int, m: int, covariances: bool) -> History:
-    matrices = (length if covariances else 0, n, n)
+def empty_history(length: int, n: int, m: int, forecasts: int, analyses: int) -> History:
+    """With room for so many covariances of the `forecasts` and of the `analyses`."""
+    before, after = (forecasts, n, n), (analyses, n, n)
     state, observed = (length, n), (length, m)
-    shapes = [state, matrices, state, state, matrices, observed, observed, state, (length,)]
+    shapes = [state, before, state, state, after, observed, observed, state, (length,)]
     # One block gets huge pages where separate arrays would not; page faults rival the arithmetic.
     ends = np.cumsum([np.prod(shape) for shape in shapes])
     parts = np.split(np.empty(ends[-1]), ends[:-1])
@@ -83,12 +85,18 @@ def covariance_variables(history: History) -> dict[str, tuple]:
     }
 
 
-def report(name: str, times: Array, reached: int, history: History, advice: str) -> dict[str, Any]:
+def report(name: str, labels: Array, reached: int, history: History, advice: str) -> dict[str, Any]:
     """The result's attributes. If the filter stopped early, warn and blank the rest."""
-    if reached == len(times):
-        return {"filter": name, "diverged": 0}
     for array in history:
         array[reached:] = np.nan
-    time = float(times[reached])
-    warnings.warn(f"{name} diverged at time {time:g}: {advice}", DivergenceWarning, stacklevel=4)
+    history.log_likelihood[reached:] = -np.inf  # Sums skip NaN, which would rank this run first.
+    return attributes(name, labels, reached, advice)
+
+
+def attributes(name: str, labels: Array, reached: int, advice: str) -> dict[str, Any]:
+    if reached == len(labels):
+        return {"filter": name, "diverged": 0}
+    time = timeline.as_attribute(labels[reached])
+    shown = time if isinstance(time, str) else f"{time:.12g}"
+    warnings.warn(f"{name} diverged at time {shown}: {advice}", DivergenceWarning, stacklevel=5)
     return {"filter": name, "diverged": 1, "diverged_at": time}

@@ -1,10 +1,14 @@
 """What a filter believes before the first observation."""
 
 from dataclasses import dataclass
+from typing import Any
 
+import numpy as np
+import xarray as xr
 from numpy.typing import ArrayLike
 
-from turbfilter.numerics import checks
+from turbfilter.filters.state import ATTRIBUTE, FLAT, State, loads
+from turbfilter.numerics import checks, timeline
 from turbfilter.numerics.arrays import Array
 
 
@@ -12,20 +16,75 @@ from turbfilter.numerics.arrays import Array
 class Prior:
     """A Gaussian state at `time`, by default the time of the first observation.
 
-    `covariance` is one variance, one per component, or a matrix.
+    `mean` is one number, or one per component. `covariance` is one variance, one per component, or
+    a matrix. A variance of `np.inf` says that nothing is known about that component.
     """
 
     mean: ArrayLike
     covariance: ArrayLike
-    time: float | None = None
+    time: Any = None
 
-    def _resolved(self, dimension: int, first_time: float) -> tuple[Array, Array, float]:
-        time = first_time if self.time is None else self.time
-        checks.finite(time=time)
-        if time > first_time:
-            raise ValueError(f"the prior's time {time} is after the first observation {first_time}")
-        return (
-            checks.real_array("the prior's mean", self.mean, (dimension,)),
-            checks.covariance("the prior's covariance", self.covariance, dimension),
-            float(time),
+
+Start = Prior | tuple | xr.Dataset | None  # or `(mean, covariance)`, or an earlier result
+
+
+def state_of(prior: Any, n: int, labels: Array) -> State:
+    """The state from which a record with these times starts."""
+    first = float(timeline.numbers(labels[:1])[0])
+    if isinstance(prior, xr.Dataset):
+        state = last_state(prior, State, labels)
+        if len(state.mean) != n:
+            raise ValueError(f"the earlier result has {len(state.mean)} components, not {n}")
+        return state
+    if isinstance(prior, tuple) and len(prior) in (2, 3):
+        prior = Prior(*prior)
+    if not isinstance(prior, Prior):
+        raise ValueError(
+            "the prior must be filters.Prior(mean, covariance), or an earlier result to continue "
+            f"from, not a {type(prior).__name__}"
         )
+    time = first if prior.time is None else timeline.instant("the prior's time", prior.time, labels)
+    if time > first + 2 * timeline.precision(labels) * abs(first):
+        raise ValueError(f"the prior's time is after the first observation, at {labels[0]}")
+    mean = checks.real_array("the prior's mean", prior.mean)
+    mean = checks.real_array("the prior's mean", np.full(n, mean) if not mean.ndim else mean, (n,))
+    return State(min(time, first), mean, _covariance(prior.covariance, n))
+
+
+def last_state(result: xr.Dataset, kind: type, labels: Array) -> Any:
+    """The state in which an earlier result ends, once it is clear that this record follows it."""
+    if result.attrs.get("diverged"):
+        raise ValueError(f"the earlier result diverged, at {result.diverged_at}: start afresh")
+    if ATTRIBUTE not in result.attrs or "time" not in result.coords:
+        raise ValueError(
+            "this Dataset holds no state to continue from: pass a result as the filter returned it "
+            "(of a large field, with resumable=True)"
+        )
+    state, last = loads(result.attrs[ATTRIBUTE], kind), np.ravel(result.time.values)[-1]
+    time = timeline.instant("the earlier result's last time", last, labels)
+    if state.time != time:
+        raise ValueError(
+            "the earlier result has been cut or joined, and no longer holds the state at its last "
+            "time: pass it as the filter returned it"
+        )
+    if time >= timeline.numbers(labels[:1])[0]:
+        raise ValueError(
+            f"the earlier result ends at {last}, so the observations must start later than that, "
+            f"not at {labels[0]}"
+        )
+    return state
+
+
+def _covariance(value: ArrayLike, n: int) -> Array:
+    """An unknown component is independent of the others."""
+    name = "the prior's covariance"
+    array = checks.with_gaps(name, value)
+    if array.shape == (n, n):
+        unknown = (
+            np.diag(array) >= FLAT**0.8
+        )  # It may come from a result, and have shrunk a little.
+        array[unknown] = array[:, unknown] = 0.0
+        array[unknown, unknown] = FLAT
+    else:
+        array = np.where(array >= FLAT**0.8, FLAT, array)
+    return checks.compact_covariance(name, array, n)

@@ -7,12 +7,17 @@ from turbfilter.filters.analysis import kalman_analysis
 from turbfilter.filters.history import History, record_analysis, record_forecast
 from turbfilter.numerics.arrays import Array, Kernel
 from turbfilter.numerics.jit import inlined, kernel
-from turbfilter.numerics.linalg import copy_matrix, copy_vector
+from turbfilter.numerics.linalg import copy_matrix, copy_vector, load_matrix
 from turbfilter.numerics.scratch import matrix, needs_heap, vector
+
+NOT_TAKEN, TAKEN, OVERFLOWED = range(3)  # what `take_over` returns
 
 
 class Problem(NamedTuple):
-    """Real, validated inputs: the prior at time `start`; v = G x + noise of covariance R."""
+    """Real, validated inputs: the prior at time `start`; v = G x + noise of covariance R.
+
+    G and R have a first axis for time, of length 1 if they are constant.
+    """
 
     mean: Array
     covariance: Array
@@ -30,36 +35,66 @@ def _as_it_is(
     return likelihood
 
 
-def run_recursion(
-    forecast: Kernel,
-    arguments: tuple,
-    problem: Problem,
-    history: History,
-    refine: Kernel = _as_it_is,
-) -> int:
-    """Fill `history` and return how many times were reached before any overflow.
+@inlined
+def _already_linear(
+    arguments: tuple, problem: Problem, k: int, x: Array, G: Array, v: Array
+) -> None:
+    pass
 
-    `forecast(arguments, k, x, P)` must carry the mean and covariance up to the k-th time, in place.
-    `refine` may then replace the Kalman analysis and its log-likelihood by better ones.
+
+@inlined
+def _never(
+    arguments: tuple, k: int, x: Array, P: Array, G: Array, R: Array, v: Array, history: History
+) -> int:
+    return NOT_TAKEN
+
+
+class Steps(NamedTuple):
+    """The inlined parts of a cycle. Each is given the filter's own `arguments`, and works in place.
+
+    forecast: carries the mean and covariance up to the k-th time.
+    linearise: replaces G and v by those of a linear problem, about the forecast.
+    take_over: may do and record the whole analysis.
+    refine: may replace the Kalman analysis and its log-likelihood by better ones.
     """
-    m, n = problem.G.shape
-    return _recursion(forecast, refine, n, m)(arguments, problem, history)
+
+    forecast: Kernel
+    linearise: Kernel = _already_linear
+    take_over: Kernel = _never
+    refine: Kernel = _as_it_is
+
+
+def run_recursion(steps: Steps, arguments: tuple, problem: Problem, history: History) -> int:
+    """Fill `history` and return how many times were reached before any overflow."""
+    _, m, n = problem.G.shape
+    return _recursion(*steps, n, m)(arguments, problem, history)
 
 
 @cache
-def _recursion(forecast: Kernel, refine: Kernel, n: int, m: int) -> Kernel:
+def _recursion(
+    forecast: Kernel, linearise: Kernel, take_over: Kernel, refine: Kernel, n: int, m: int
+) -> Kernel:
     @kernel(_nrt=needs_heap(n, m), fastmath={"contract"})
     def recursion(arguments: tuple, problem: Problem, history: History) -> int:
         x, P, G, R = vector(n), matrix(n, n), matrix(m, n), matrix(m, m)
         v, innovation, variance, gain = vector(m), vector(m), vector(m), matrix(m, n)
         copy_vector(problem.mean, x)
         copy_matrix(problem.covariance, P)
-        copy_matrix(problem.G, G)
-        copy_matrix(problem.R, R)
+        load_matrix(problem.G, 0, G)
+        load_matrix(problem.R, 0, R)
         for k in range(len(problem.times)):
             forecast(arguments, k, x, P)
-            record_forecast(history, k, x, P)
+            if len(problem.G) > 1 or len(problem.R) > 1:
+                load_matrix(problem.G, k, G)
+                load_matrix(problem.R, k, R)
             copy_vector(problem.values[k], v)
+            linearise(arguments, problem, k, x, G, v)
+            outcome = take_over(arguments, k, x, P, G, R, v, history)
+            if outcome == OVERFLOWED:
+                return k
+            if outcome == TAKEN:
+                continue
+            record_forecast(history, k, x, P)
             likelihood = kalman_analysis(x, P, G, R, v, innovation, variance, gain)
             likelihood = refine(arguments, k, x, P, G, R, v, likelihood)
             if not record_analysis(history, k, x, P, innovation, variance, gain, likelihood):

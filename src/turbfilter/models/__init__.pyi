@@ -1,4 +1,5 @@
 from .fields.mmt import MMT
+from .fields.modes import Modes
 from .fields.navier_stokes import NavierStokes
 from .fields.phillips import Phillips
 from .fields.tbhi import TBHi
@@ -16,6 +17,7 @@ __all__ = [
     "Linear",
     "Lorenz63",
     "Lorenz96",
+    "Modes",
     "NavierStokes",
     "Phillips",
     "SpekfMode",

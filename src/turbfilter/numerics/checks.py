@@ -1,10 +1,11 @@
 """Validation of what users pass in. Each error names the argument."""
 
 from collections.abc import Collection
-from numbers import Integral, Real
+from numbers import Integral, Number, Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from turbfilter.numerics.arrays import Array
@@ -43,49 +44,88 @@ def one_of(choices: Collection[Any], **values: Any) -> None:
             raise ValueError(f"{name} must be one of {list(choices)}, not {value!r}")
 
 
+def with_gaps(name: str, value: Any) -> Array:
+    """A float or complex copy of `value`, with NaN for what is masked, None or pandas' NA."""
+    try:
+        array = np.asarray(_unmasked(value))
+    except ValueError:
+        raise ValueError(f"{name} must have rows of equal length") from None
+    if array.dtype == object:
+        array = np.where(pd.isna(array), np.nan, array)
+        if all(isinstance(entry, Number) for entry in array.flat):
+            array = np.array(array.tolist())
+    if array.dtype.kind not in "iufc":
+        raise ValueError(f"{name} must be numbers, not {array.dtype} values")
+    return np.array(array, complex if array.dtype.kind == "c" else float, order="C")
+
+
+def _unmasked(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        return [_unmasked(entry) for entry in value]
+    if np.ma.is_masked(value) and value.dtype.kind in "iufcO":
+        return np.where(value.mask, np.nan, value.data)
+    return value
+
+
 def real_array(name: str, value: ArrayLike, shape: tuple[int, ...] | None = None) -> Array:
     """A finite, contiguous float copy of `value`."""
-    array = np.asarray(value)
-    if array.dtype.kind not in "iuf":
+    array = with_gaps(name, value)
+    if array.dtype != float:
         raise ValueError(f"{name} must hold real numbers, not {array.dtype} values")
     if shape is not None:
         if array.shape != shape and not array.size == np.prod(shape) == 1:
             raise ValueError(f"{name} must have shape {shape}, not {array.shape}")
         array = array.reshape(shape)
     if not np.isfinite(array).all():
-        raise ValueError(f"{name} must be finite, but holds NaN or infinity")
-    return np.array(array, dtype=float, order="C")
+        raise ValueError(f"{name} must be finite, but holds NaN, infinity or a masked entry")
+    return array
 
 
 def covariance(name: str, value: ArrayLike, size: int, *, definite: bool = False) -> Array:
     """A covariance matrix from one variance, a variance per component, or the matrix itself."""
+    return as_matrix(compact_covariance(name, value, size, definite=definite))
+
+
+def compact_covariance(name: str, value: ArrayLike, size: int, *, definite: bool = False) -> Array:
+    """Like `covariance`, but only the variances if nothing is correlated."""
     array = real_array(name, value)
     if array.shape not in ((), (size,), (size, size)):
         raise ValueError(
             f"{name} must be a number, {size} variances or a {size}×{size} matrix, "
             f"not an array of shape {array.shape}"
         )
-    if array.ndim < 2:
-        array = np.diag(np.broadcast_to(array, size))
-    # Judge the correlations, so that components in very different units are treated alike.
-    scale = np.sqrt(np.abs(np.diag(array)))
-    scale[scale == 0] = 1.0
-    correlation = array / np.outer(scale, scale)
-    if np.abs(correlation - correlation.T).max() > 1e-8:
-        raise ValueError(f"{name} must be symmetric")
-    smallest = np.linalg.eigvalsh(correlation)[0]
-    if smallest <= (1e-14 if definite else -1e-8):
+    stack = array[None] if array.ndim == 2 else np.full((1, size), array)
+    return covariances(name, stack, definite=definite)[0]
+
+
+def covariances(name: str, stack: Array, *, definite: bool = False) -> Array:
+    """A stack of covariance matrices, or of their variances; the latter wherever that serves."""
+    variances = stack if stack.ndim == 2 else np.diagonal(stack, axis1=1, axis2=2).copy()
+    valid = (variances > 0 if definite else variances >= 0).all()
+    if stack.ndim == 2 or np.count_nonzero(stack) == np.count_nonzero(variances):
+        stack = variances
+    else:
+        # Judge the correlations, so that components in very different units are treated alike.
+        scale = np.sqrt(np.abs(variances)) + (variances == 0)
+        correlations = stack / scale[:, :, None] / scale[:, None, :]
+        if np.abs(correlations - correlations.mT).max() > 1e-8:
+            raise ValueError(f"{name} must be symmetric")
+        valid &= np.linalg.eigvalsh(correlations).min() > (1e-14 if definite else -1e-8)
+        stack = (stack + stack.mT) / 2
+    if not valid:
         kind = "positive (definite)" if definite else "non-negative (positive semi-definite)"
         raise ValueError(f"{name} must be {kind}")
-    return (array + array.T) / 2
+    return stack
 
 
-def increasing_times(times: ArrayLike) -> Array:
-    array = real_array("times", times)
-    if array.ndim != 1 or array.size == 0:
-        raise ValueError(f"times must be a non-empty 1-D sequence, not of shape {array.shape}")
-    stalls = np.flatnonzero(array[1:] <= array[:-1])
-    if stalls.size:
-        k = stalls[0] + 1
-        raise ValueError(f"times must increase, but times[{k}]={array[k]} follows {array[k - 1]}")
-    return array
+def as_matrix(compact: Array) -> Array:
+    return np.diag(compact) if compact.ndim == 1 else compact
+
+
+def wavenumbers(value: ArrayLike) -> Array:
+    """Whole numbers, with one row per wavenumber and one column per axis."""
+    array = real_array("wavenumbers", value)
+    array = array[:, None] if array.ndim == 1 else array
+    if array.ndim != 2 or array.shape[1] > 2 or array.size == 0 or (array % 1).any():
+        raise ValueError("wavenumbers must be whole numbers, in rows ([k_y,] k_x)")
+    return array.astype(int)

@@ -7,6 +7,9 @@ import numpy as np
 
 from turbfilter.numerics.arrays import Array
 from turbfilter.numerics.jit import inlined
+from turbfilter.numerics.scratch import like
+
+CANCELLED = 1e-9  # It exceeds the error of a derivative that is found by differences.
 
 
 @inlined
@@ -24,10 +27,20 @@ def copy_matrix(a: Array, out: Array) -> None:
 
 @inlined
 def store_matrix(a: Array, k: int, out: Array) -> None:
-    """out[k] = a"""
+    """out[k] = a, where a stack of one matrix keeps only the latest."""
+    k = min(k, len(out) - 1)
     for i in range(a.shape[0]):
         for j in range(a.shape[1]):
             out[k, i, j] = a[i, j]
+
+
+@inlined
+def load_matrix(stack: Array, k: int, out: Array) -> None:
+    """out = stack[k], where a stack of one matrix holds for every k."""
+    k = min(k, len(stack) - 1)
+    for i in range(out.shape[0]):
+        for j in range(out.shape[1]):
+            out[i, j] = stack[k, i, j]
 
 
 @inlined
@@ -82,7 +95,62 @@ def sandwich(a: Array, symmetric: Array, work: Array, out: Array) -> None:
             out[i, j] = out[j, i] = row_dot(work, i, a, j)
 
 
+@inlined
+def significant(total: float, size: float) -> float:
+    """A sum, or 0 if its terms, whose magnitudes add up to `size`, have all but cancelled."""
+    return 0.0 if abs(total) < CANCELLED * size else total
+
+
+@inlined
+def rotate(a: float, b: float, rows: Array, i: int, j: int, first: int, tidy: int) -> float:
+    """Turn rows i and j, from the `first` column on, as (a, b) turns into (r, 0). Returns r.
+
+    Where row j cancels, in the columns before `tidy`, it becomes exactly 0.
+    """
+    r = np.sqrt(a * a + b * b)
+    if not r > 0:
+        return a
+    cosine, sine = a / r, b / r
+    for c in range(first, rows.shape[1]):
+        kept, lost = cosine * rows[j, c], sine * rows[i, c]
+        rows[i, c] = cosine * rows[i, c] + sine * rows[j, c]
+        rows[j, c] = significant(kept - lost, abs(kept) + abs(lost) if c < tidy else 0.0)
+    return r
+
+
+@inlined
+def whiten(R: Array, v: Array, rows: Array) -> float:
+    """rows ← C⁻¹ rows, where R = C Cᵀ; returns log det C. A row whose v is NaN becomes zero."""
+    C, log_determinant = like(R), 0.0
+    for i in range(R.shape[0]):
+        missing, pivot = np.isnan(v[i]), R[i, i]
+        for j in range(i):
+            entry = R[i, j]
+            for k in range(j):
+                entry -= C[i, k] * C[j, k]
+            C[i, j] = entry = entry * C[j, j]
+            pivot -= entry * entry
+            for c in range(rows.shape[1]):
+                rows[i, c] -= entry * rows[j, c]
+        C[i, i] = 0.0 if missing else 1 / np.sqrt(pivot)  # The diagonal holds the inverses.
+        log_determinant += 0.0 if missing else np.log(pivot) / 2
+        for c in range(rows.shape[1]):
+            rows[i, c] = 0.0 if missing else rows[i, c] * C[i, i]
+    return log_determinant
+
+
 def square_root(covariance: Array) -> Array:
     """The symmetric square root, which unlike Cholesky's exists for a singular covariance too."""
     values, vectors = np.linalg.eigh(covariance)
     return np.ascontiguousarray((vectors * np.sqrt(values.clip(min=0))) @ vectors.T)
+
+
+def factor(covariance: Array) -> Array:
+    """F with FᵀF = the covariance, in any units. For variances alone, F's diagonal as one row."""
+    if covariance.ndim == 1:
+        return np.sqrt(covariance)[None]
+    sd = np.sqrt(np.diag(covariance).clip(min=0))
+    if sd.max() < 1e4 * sd.min():
+        return square_root(covariance)
+    scale = np.where(sd > 0, sd, 1)
+    return square_root(covariance / np.outer(scale, scale)) * sd

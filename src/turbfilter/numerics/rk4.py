@@ -1,4 +1,4 @@
-"""The classical Runge–Kutta step of dx/dt = g(x), and the exact derivative of that step."""
+"""The classical Runge–Kutta step of dx/dt = g(t, x), and the exact derivative of that step."""
 
 from functools import cache
 from typing import NamedTuple
@@ -8,40 +8,40 @@ from turbfilter.numerics.jit import inlined
 from turbfilter.numerics.linalg import add_scaled, copy_matrix, copy_vector, fill, multiply
 from turbfilter.numerics.scratch import matrix, vector
 
-NODES = (0.5, 0.5, 1.0, 0.0)  # where the next stage is evaluated, in steps
+NODES = (0.0, 0.5, 0.5, 1.0, 0.0)  # where each stage is evaluated, in steps; the last is unused
 WEIGHTS = (1 / 6, 1 / 3, 1 / 3, 1 / 6)
 
 
 class Stepper(NamedTuple):
     """A model's inlined functions. They work in place; `p` is its vector of parameters."""
 
-    flow: Kernel  # flow(p, x, h): x ← f(x), one step of length h
-    tangent: Kernel  # tangent(p, x, h, L): L ← ∂f/∂x at x, then x ← f(x)
-    jacobian: Kernel | None  # jacobian(p, x, J): J ← ∂g/∂x; None for a map without an ODE
+    flow: Kernel  # flow(p, t, x, h): x ← f(x), one step of length h from time t
+    tangent: Kernel  # tangent(p, t, x, h, L): L ← ∂f/∂x at x, then x ← f(x)
+    jacobian: Kernel | None  # jacobian(p, t, x, J): J ← ∂g/∂x; None for a map without an ODE
 
 
 @cache
 def rk4(tendency: Kernel, jacobian: Kernel, n: int) -> Stepper:
-    """The stepper of an n-dimensional ODE whose `tendency(p, x, out)` sets out ← g(x)."""
+    """The stepper of an n-dimensional ODE whose `tendency(p, t, x, out)` sets out ← g(t, x)."""
 
     @inlined
-    def stage(p: Array, start: Array, h: float, s: int, point: Array, x: Array) -> None:
+    def stage(p: Array, t: float, start: Array, h: float, s: int, point: Array, x: Array) -> None:
         slope = vector(n)
-        tendency(p, point, slope)
+        tendency(p, t + h * NODES[s], point, slope)
         for i in range(n):
             x[i] += h * WEIGHTS[s] * slope[i]
-            point[i] = start[i] + h * NODES[s] * slope[i]
+            point[i] = start[i] + h * NODES[s + 1] * slope[i]
 
     @inlined
-    def flow(p: Array, x: Array, h: float) -> None:
+    def flow(p: Array, t: float, x: Array, h: float) -> None:
         start, point = vector(n), vector(n)
         copy_vector(x, start)
         copy_vector(x, point)
         for s in range(4):
-            stage(p, start, h, s, point, x)
+            stage(p, t, start, h, s, point, x)
 
     @inlined
-    def tangent(p: Array, x: Array, h: float, L: Array) -> None:
+    def tangent(p: Array, t: float, x: Array, h: float, L: Array) -> None:
         start, point = vector(n), vector(n)
         J, d_point, d_slope = matrix(n, n), matrix(n, n), matrix(n, n)
         copy_vector(x, start)
@@ -50,7 +50,7 @@ def rk4(tendency: Kernel, jacobian: Kernel, n: int) -> Stepper:
         for i in range(n):
             L[i, i] = 1.0
         for s in range(4):
-            jacobian(p, point, J)
+            jacobian(p, t + h * NODES[s], point, J)
             if s == 0:
                 copy_matrix(J, d_slope)
             else:
@@ -58,8 +58,8 @@ def rk4(tendency: Kernel, jacobian: Kernel, n: int) -> Stepper:
             add_scaled(h * WEIGHTS[s], d_slope, L)
             for i in range(n):
                 for j in range(n):
-                    d_point[i, j] = h * NODES[s] * d_slope[i, j]
+                    d_point[i, j] = h * NODES[s + 1] * d_slope[i, j]
                 d_point[i, i] += 1.0
-            stage(p, start, h, s, point, x)
+            stage(p, t, start, h, s, point, x)
 
     return Stepper(flow, tangent, jacobian)

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from turbfilter.filters.fields.sets import FULL
 from turbfilter.models.mode.state import Moments, moments_of, store_moments
 from turbfilter.numerics.arrays import Array
 from turbfilter.numerics.jit import inlined, kernel
+
+FULL = 6  # the stride of (u, b, γ, ω)
 
 
 @kernel
@@ -35,15 +36,16 @@ def transform(maps: Array, P: Array) -> None:
     A mode's row of `maps` holds the derivatives of the new u by the old u, b, g and w, then the
     factors on b, g and w. A state of u alone uses only the first.
     """
-    _left_multiply(maps, P)
+    left_multiply(maps, P)
     for i in range(len(P)):
         for j in range(i):
             P[i, j], P[j, i] = P[j, i], P[i, j]
-    _left_multiply(maps, P)
+    left_multiply(maps, P)
 
 
 @inlined
-def _left_multiply(maps: Array, P: Array) -> None:
+def left_multiply(maps: Array, P: Array) -> None:
+    """P ← Φ P"""
     stride = len(P) // len(maps)
     for mode in range(len(maps)):
         i = stride * mode

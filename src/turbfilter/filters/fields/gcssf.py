@@ -1,11 +1,14 @@
 """The Gaussian closure over a set: GCSSF in the slides, and GCF in Branicki, Majda & Law."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
+from turbfilter.filters.fields.arrangement import FieldObservations, arrange
+from turbfilter.filters.fields.base import FieldFilter
 from turbfilter.filters.fields.blocks import empty_maps, read_mode, transform, write_mode
-from turbfilter.filters.fields.sets import SetFilter
+from turbfilter.filters.fields.tuning import fit_levels
 from turbfilter.models.mode.closure import closed_forecast
 from turbfilter.numerics.arrays import Array, Kernel
 from turbfilter.numerics.jit import kernel
@@ -14,17 +17,30 @@ RESOLUTION = 0.5  # rate × step, good to about 1e-4
 
 
 @dataclass(frozen=True, eq=False)
-class GCSSF(SetFilter):
+class GCSSF(FieldFilter):
     """Each mode's moments under the closure; its linearisation carries the cross-covariances."""
 
-    def _forecast(self, index: int) -> tuple[Kernel, float]:
+    def tuned(self, observations: FieldObservations) -> Self:
+        """With the bias noises that make these observations most likely; none if they add nothing.
+
+        The search takes a few seconds, since it uses only the strongest sets and the first times.
+        """
+        plan = arrange(self.model, observations)
+        levels = fit_levels(replace(self, model=plan.modes), plan.record, len(plan.labels))
+        return replace(self, model=self.model.with_bias_noise(*levels))
+
+    @property
+    def _has_smoother(self) -> bool:
+        return True
+
+    def _forecast(self, rng: np.random.Generator | None) -> tuple[Kernel, float]:
         return _forecast, RESOLUTION
 
 
 @kernel(fastmath={"contract"})
 def _forecast(
     parameters: Array, t0: float, T: float, x: Array, P: Array, resolution: float
-) -> None:
+) -> Array:
     maps, forecasts = empty_maps(len(parameters)), []
     for j, p in enumerate(parameters):
         moments, by = closed_forecast(p, read_mode(x, P, j), t0, T, 1.0, resolution)
@@ -36,3 +52,4 @@ def _forecast(
         transform(maps, P)
     for j, moments in enumerate(forecasts):
         write_mode(moments, x, P, j)
+    return maps

@@ -5,12 +5,12 @@ the members' conditional means plus the mean of their conditional covariances. W
 nothing is left to chance.
 """
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from turbfilter.filters.fields.blocks import empty_maps, read_mode, transform
-from turbfilter.filters.fields.sets import FULL, SetFilter
+from turbfilter.filters.fields.base import FieldFilter
+from turbfilter.filters.fields.blocks import FULL, empty_maps, read_mode, transform
 from turbfilter.models.mode.exact import QUICK, exact_forecast
 from turbfilter.models.mode.paths import (
     conditional_step,
@@ -30,27 +30,32 @@ MOST_STEPS = 10_000
 
 
 @dataclass(frozen=True, eq=False)
-class MonteCarloSPEKF(SetFilter):
+class MonteCarloSPEKF(FieldFilter):
     """Each set draws from its own child of `seed`. Large sets get more than `members` paths."""
 
+    _: KW_ONLY
     members: int = 64
     seed: int | np.random.SeedSequence = 0
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         checks.count(2, members=self.members)
+        if not isinstance(self.seed, np.random.SeedSequence):
+            checks.count(0, seed=self.seed)
 
-    def _forecast(self, index: int) -> tuple[Kernel, tuple]:
-        seed = (
-            self.seed
-            if isinstance(self.seed, np.random.SeedSequence)
-            else np.random.SeedSequence(self.seed)
-        )
+    def _stream(self, index: int) -> np.random.Generator:
+        seed = self.seed
+        if not isinstance(seed, np.random.SeedSequence):
+            seed = np.random.SeedSequence(seed)
         child = np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, index))
-        return _forecast, (np.random.default_rng(child), self.members, QUICK)
+        return np.random.default_rng(child)
+
+    def _forecast(self, rng: np.random.Generator | None) -> tuple[Kernel, tuple]:
+        return _forecast, (rng, self.members, QUICK)
 
 
 @kernel
-def _forecast(parameters: Array, t0: float, T: float, x: Array, P: Array, options: tuple) -> None:
+def _forecast(parameters: Array, t0: float, T: float, x: Array, P: Array, options: tuple) -> Array:
     rng, members, rule = options
     count, n = len(parameters), len(x)
     exact = [exact_forecast(parameters[j], read_mode(x, P, j), t0, T, rule) for j in range(count)]
@@ -59,7 +64,7 @@ def _forecast(parameters: Array, t0: float, T: float, x: Array, P: Array, option
         or max([step_count(p, T, RESOLUTION) for p in parameters]) > MOST_STEPS
     ):
         x[:] = np.nan
-        return
+        return empty_maps(0)
     directions = _condition_on_rates(P)
     states = _matched_normals(rng, max(members, 4 * count), len(directions)) @ directions + x
     total, maps = np.zeros((n, n)), empty_maps(count)
@@ -83,6 +88,7 @@ def _forecast(parameters: Array, t0: float, T: float, x: Array, P: Array, option
     for j, m in enumerate(exact):
         for a, value in enumerate((m.u.real, m.u.imag, m.b.real, m.b.imag, m.g, m.w)):
             x[FULL * j + a] = value
+    return empty_maps(0)
 
 
 @kernel

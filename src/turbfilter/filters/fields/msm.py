@@ -1,12 +1,12 @@
 """The Fourier-domain Kalman filter with the mean stochastic model."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import ClassVar
 
 import numpy as np
 
+from turbfilter.filters.fields.base import FieldFilter
 from turbfilter.filters.fields.blocks import drop_cross_covariances, empty_maps, transform
-from turbfilter.filters.fields.sets import SetFilter
 from turbfilter.models.mode.state import forcing_at
 from turbfilter.numerics.arrays import Array, Kernel
 from turbfilter.numerics.exponentials import memory, response
@@ -14,25 +14,31 @@ from turbfilter.numerics.jit import inlined
 
 
 @dataclass(frozen=True, eq=False)
-class MSM(SetFilter):
+class MSM(FieldFilter):
     """Each mode is an Ornstein–Uhlenbeck process; its stochastic parameters are ignored.
 
     `diagonal` drops the covariances between modes at each forecast, as m-SPEKF does.
     """
 
+    _: KW_ONLY
     diagonal: bool = False
 
-    stride: ClassVar[int] = 2
+    _stride: ClassVar[int] = 2
 
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "modes", self.modes.changed(sigma_b=0))
+    @property
+    def _parameters(self) -> Array:
+        return self.model.changed(sigma_b=0).parameters.view(np.ndarray)
 
-    def _forecast(self, index: int) -> tuple[Kernel, bool]:
+    @property
+    def _has_smoother(self) -> bool:
+        return not self.diagonal
+
+    def _forecast(self, rng: np.random.Generator | None) -> tuple[Kernel, bool]:
         return _forecast, self.diagonal
 
 
 @inlined
-def _forecast(parameters: Array, t0: float, T: float, x: Array, P: Array, diagonal: bool) -> None:
+def _forecast(parameters: Array, t0: float, T: float, x: Array, P: Array, diagonal: bool) -> Array:
     maps = empty_maps(len(parameters))
     for j, p in enumerate(parameters):
         rate = complex(-p.gamma_hat, p.omega_hat)
@@ -48,3 +54,4 @@ def _forecast(parameters: Array, t0: float, T: float, x: Array, P: Array, diagon
         P[i, i] += p.sigma_u**2 / 2 * memory(2 * p.gamma_hat, T)
     if diagonal:
         drop_cross_covariances(P, 2)
+    return maps

@@ -2,8 +2,16 @@
 
 from dataclasses import dataclass
 
-from turbfilter.filters.fields.blocks import drop_cross_covariances, read_mode, write_mode
-from turbfilter.filters.fields.sets import FULL, SetFilter
+import numpy as np
+
+from turbfilter.filters.fields.base import FieldFilter
+from turbfilter.filters.fields.blocks import (
+    FULL,
+    drop_cross_covariances,
+    empty_maps,
+    read_mode,
+    write_mode,
+)
 from turbfilter.models.mode.exact import QUICK, exact_forecast
 from turbfilter.models.mode.integrals import Rule
 from turbfilter.numerics.arrays import Array, Kernel
@@ -11,15 +19,16 @@ from turbfilter.numerics.jit import inlined
 
 
 @dataclass(frozen=True, eq=False)
-class MultiSPEKF(SetFilter):
+class MultiSPEKF(FieldFilter):
     """Exact moments for each mode; the covariances between modes are dropped at each forecast."""
 
-    def _forecast(self, index: int) -> tuple[Kernel, Rule]:
+    def _forecast(self, rng: np.random.Generator | None) -> tuple[Kernel, Rule]:
         return _forecast, QUICK
 
 
 @inlined
-def _forecast(parameters: Array, t0: float, T: float, x: Array, P: Array, rule: Rule) -> None:
+def _forecast(parameters: Array, t0: float, T: float, x: Array, P: Array, rule: Rule) -> Array:
     for j in range(len(parameters)):
         write_mode(exact_forecast(parameters[j], read_mode(x, P, j), t0, T, rule), x, P, j)
     drop_cross_covariances(P, FULL)
+    return empty_maps(0)

@@ -1,45 +1,194 @@
 """3DVAR: a nonlinear forecast, and a constant gain (Branicki, Majda & Law, §4.1 and appendix A)."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
+import xarray as xr
 
+from turbfilter.errors import BlowUpError
+from turbfilter.filters.fields import results
+from turbfilter.filters.fields.arrangement import (
+    Arrangement,
+    FieldObservations,
+    arrange,
+    log_density,
+)
+from turbfilter.filters.fields.base import kept, start_of
 from turbfilter.filters.fields.msm import MSM
-from turbfilter.filters.fields.sets import SetObservations
+from turbfilter.filters.fields.sets import (
+    SetEstimate,
+    SetObservations,
+    SetState,
+    Summarise,
+    filter_sets,
+    observation_rows,
+)
+from turbfilter.filters.history import attributes
 from turbfilter.models.fields.modes import Modes
+from turbfilter.models.fields.planar import PlanarModel
+from turbfilter.numerics import checks
 from turbfilter.numerics.arrays import Array
 
 SETTLING_CYCLES = 200
-
-
-def background_variance(modes: Modes, observations: SetObservations) -> Array:
-    """The diagonal of the MSM filter's limiting forecast covariance (eqs. 63–66)."""
-    interval = observations.times[1] - observations.times[0]
-    values = np.tile(0 * observations.values[-1], (SETTLING_CYCLES + 1, 1))
-    values[-1] = np.nan  # so that the last variance is a forecast's
-    record = replace(observations, times=interval * np.arange(len(values)), values=values)
-    return MSM(modes).run(record).variance[-1]
+Forecast = Callable[[Array, float], Array]
 
 
 @dataclass(frozen=True, eq=False)
 class ThreeDVar:
-    """`forecast(u, interval)` advances the modes; `background` is their assumed error variance."""
+    """Forecast with the flow's own equation, and correct that with a gain that never changes.
 
-    forecast: Callable[[Array, float], Array]
-    background: Array
+    background: the `Modes` fitted to a training field, whose name must be one of the flow's
+        variables. The assumed forecast error of each is what the MSM filter settles on, and their
+        mean is the first guess. A mode that the flow lacks is forecast by its mean, and one that
+        the background lacks starts each forecast from zero.
+    inflation: β, which multiplies those error variances. It has to be tuned.
 
-    def run(self, observations: SetObservations, first_guess: Array) -> Array:
-        """The analyses over (time, mode), by eqs. (39) and (40)."""
-        sets, times = observations.sets, observations.times
-        owner = sets.set_of_mode
-        # The real part of a circular error has half its variance.
-        background = self.background * np.where(sets.real[owner], 0.5, 1.0)
-        total = np.bincount(owner, background * abs(sets.weights) ** 2, len(sets))
-        gain = background * sets.weights.conj() / (total + observations.noise_variance)[owner]
-        analyses, u = np.empty((len(times), len(owner)), complex), first_guess
-        for k, values in enumerate(observations.values):
-            if k:
-                u = self.forecast(u, times[k] - times[k - 1])
-            analyses[k] = u = u + gain * np.nan_to_num(values - sets.observe(u))[owner]
-        return analyses
+    The sd and the likelihood are those that the background assumes, not the actual ones.
+    """
+
+    model: PlanarModel
+    _: KW_ONLY
+    background: Modes
+    inflation: float = 1.0
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.model, PlanarModel):
+            raise ValueError(
+                f"ThreeDVar needs NavierStokes or Phillips, not a {type(self.model).__name__}"
+            )
+        checks.positive(inflation=self.inflation)
+        _flow_forecast(self.model, self.background)
+
+    def run(self, observations: FieldObservations, prior: xr.Dataset | None = None) -> xr.Dataset:
+        """As `GCSSF.run`."""
+        return self._estimate(observations, prior)
+
+    def _estimate(self, observations: Any, prior: Any) -> xr.Dataset:
+        plan = arrange(self.background, observations)
+        advance, start = (
+            _flow_forecast(self.model, self.background),
+            start_of(prior, "ThreeDVar", plan),
+        )
+        if start is None:
+            times = plan.record.times
+            variance = _settled_variance(_Climate.of(plan))
+            start = SetState(times[0], [plan.modes.mean], [variance], [])
+
+        def forecast(u: Array, interval: float) -> Array:
+            return plan.arranged(advance(plan.restored(u), interval))
+
+        estimate = constant_gain(
+            forecast, start, self.inflation, plan.record, results.summariser(plan)
+        )
+        advice = "shorten the model's dt, or raise the inflation"
+        described = attributes("ThreeDVar", plan.labels, estimate.reached, advice)
+        return results.dataset(plan, estimate, described | kept(estimate.last, plan, described))
+
+
+def constant_gain(
+    forecast: Forecast,
+    start: SetState,
+    inflation: float,
+    record: SetObservations,
+    summarise: Summarise | None = None,
+) -> SetEstimate:
+    """Eqs. (39) and (40). `start` holds all the modes at once, and their background variances."""
+    sets, times, owner = record.sets, record.times, record.sets.set_of_mode
+    u, variance = start.means[0], inflation * start.covariances[0]
+    # The real part of a circular error has half its variance.
+    seen_variance = variance * np.where(sets.real[owner], 0.5, 1.0)
+    total = np.bincount(owner, seen_variance * abs(sets.weights) ** 2, len(sets))
+    spread = np.atleast_2d(total + record.noise_variance)
+    gains = seen_variance * sets.weights.conj() / spread[:, owner]
+
+    analyses = np.full((len(times), len(owner)), np.nan, complex)
+    innovations, reached = np.full(record.values.shape, np.nan, complex), 0
+    for k, interval in enumerate(np.diff(times, prepend=start.time)):
+        try:
+            u = forecast(u, interval) if interval else u
+        except BlowUpError:
+            break
+        innovations[k] = record.values[k] - sets.observe(u)
+        analyses[k] = u = u + gains[min(k, len(gains) - 1)] * np.nan_to_num(innovations[k])[owner]
+        reached += 1
+
+    parts = 2 - sets.real
+    precision = np.where(np.isnan(record.values), 0, 1 / spread)
+    precision[reached:] = np.nan
+    likelihood = log_density(innovations, spread, parts)
+    likelihood[reached:] = -np.inf
+
+    def covariance(index: int) -> Array:
+        own = sets.modes_of(index)
+        B = np.diag(np.repeat(variance[own] / 2, 2))
+        GB = observation_rows(sets.weights[own], bool(sets.real[index]), 2) @ B
+        return B - np.multiply.outer(parts[index] * precision[:, index], GB.T @ GB)
+
+    summaries = [summarise and summarise(index, covariance(index)) for index in range(len(sets))]
+    left = variance - abs(seen_variance * sets.weights) ** 2 * precision[:, owner]
+    last = replace(start, time=float(times[-1]), means=[u])
+    return SetEstimate(analyses, left, None, likelihood, summaries, reached, last)
+
+
+@dataclass(frozen=True)
+class _Climate:
+    """A typical cycle, which is equal to another if its bytes are."""
+
+    content: bytes
+    modes: Modes = field(compare=False)
+    record: SetObservations = field(compare=False)
+
+    @classmethod
+    def of(cls, plan: Arrangement) -> "_Climate":
+        record, modes, intervals = plan.record, plan.modes, np.diff(plan.record.times)
+        usual = np.median(intervals) if len(intervals) else 1e3 / modes.parameters.gamma_hat.min()
+        interval = (
+            intervals[0] if len(intervals) and np.isclose(intervals[0], usual, atol=0) else usual
+        )
+        ever = np.where(np.isnan(record.values).all(axis=0), np.nan, 0j)
+        noise = np.median(np.atleast_2d(record.noise_variance), axis=0)
+        cycle = SetObservations(np.array([0, interval]), ever[None], noise, record.sets)
+        arrays = modes.parameters, cycle.times, ever, noise, *vars(record.sets).values()
+        return cls(b"".join(array.tobytes() for array in arrays), modes, cycle)
+
+
+@lru_cache(maxsize=1)  # A search for β asks again and again.
+def _settled_variance(climate: _Climate) -> Array:
+    """The diagonal of the MSM filter's limiting forecast covariance (eqs. 63–66)."""
+    cycle = climate.record
+    values = np.tile(cycle.values, (SETTLING_CYCLES + 1, 1))
+    values[-1] = np.nan  # so that the last variance is a forecast's
+    record = replace(cycle, times=cycle.times[1] * np.arange(len(values)), values=values)
+    return filter_sets(MSM(climate.modes), record).variance[-1].copy()
+
+
+def _flow_forecast(model: PlanarModel, background: Any) -> Forecast:
+    """The forecast of the background's amplitudes, in their own order."""
+    basis = background.basis if isinstance(background, Modes) else None
+    if basis is None or basis.wavenumbers.shape[1] != 2 or not basis.real:
+        raise ValueError("background must be models.Modes, fitted to a real field over (y, x)")
+    if basis.layers != (layers := model.layers):
+        raise ValueError(f"the background has {basis.layers} layers, but the flow {layers}")
+    size = abs(basis.wavenumbers)
+    inside = size.any(axis=1) & (size.max(axis=1) <= model.cutoff)
+    if grid := basis.grid:
+        inside &= (2 * size < grid.shape).all(axis=1)
+        if grid.axes == ("x", "y"):
+            raise ValueError("the background's field must be over (y, x), in that order")
+    k, plane = basis.wavenumbers[inside], model.plane
+    part, modelled = basis.subset(inside), np.repeat(inside, layers)
+    model.to_state(basis.name, part.coefficients(background.mean[None, modelled]), k)
+
+    def forecast(u: Array, interval: float) -> Array:
+        state = model.to_state(basis.name, part.coefficients(u[None, modelled])[0], k)
+        *_, end = model.evolve(plane.place(state, k), [0, interval])
+        ahead = background.mean.copy()
+        ahead[modelled] = part.amplitudes(
+            model.from_state(basis.name, plane.pick(end, k), k)[None]
+        )[0]
+        return ahead
+
+    return forecast

@@ -1,85 +1,38 @@
-"""Choosing the stochastic parameters that turn a mean stochastic model into a SPEKF's."""
+"""The bias noises that make the observations most likely."""
 
-import warnings
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import minimize
 
-from turbfilter.errors import DivergenceWarning
-from turbfilter.filters.fields.gcssf import GCSSF
-from turbfilter.filters.fields.sets import SetObservations
-from turbfilter.models.fields.modes import Modes
+from turbfilter.filters.fields.sets import SetFilter, SetObservations, filter_sets
+from turbfilter.models.fields.modes import DEFAULT, OFF, Levels, Modes
 from turbfilter.numerics.arrays import Array
 
-
-class Levels(NamedTuple):
-    """Bias noises as pure numbers, so that they mean the same in any units of u and of time."""
-
-    damping: float = 0.2  # sd(γ) / γ̂; u has a finite variance while 2 damping² < rate
-    bias: float = 0.25  # sd(b) / (γ̂ sd(u))
-    rate: float = 0.1  # d_γ / γ̂, and the same for b
-    white: float = 1.0  # σ_u over the mean stochastic model's
-
-
-DEFAULT, OFF = Levels(), Levels(damping=0.0, bias=0.0)
 BOUNDS = ((0.01, 6.0), (0.01, 3.0), (0.03, 10.0), (0.05, 2.0))
 EVALUATIONS = 120
-
-
-def unit_free(modes: Modes, levels: Levels = DEFAULT) -> Modes:
-    p = modes.parameters
-    d = levels.rate * p.gamma_hat
-    return modes.changed(
-        d_gamma=d,
-        lambda_b=-d + 1j * p.omega_hat,
-        sigma_gamma=levels.damping * p.gamma_hat * np.sqrt(2 * d),
-        sigma_b=levels.bias * p.gamma_hat * np.sqrt(2 * d * modes.variance),
-        sigma_u=levels.white * p.sigma_u,
-    )
-
-
-def slides_rule(modes: Modes) -> Modes:
-    """Chen, Branicki & Wu (2012). σ_γ = 4σ_u mixes units, so the result depends on those of u."""
-    p = modes.parameters
-    d, sigma = 0.1 * p.gamma_hat, 4 * p.sigma_u
-    return modes.changed(
-        d_gamma=d, lambda_b=-d + 1j * p.omega_hat, sigma_gamma=sigma, sigma_b=sigma
-    )
-
-
-def paper_rule(modes: Modes) -> Modes:
-    """Branicki, Majda & Law, appendix A; it depends on the units of u too.
-
-    Their d_ω = 0.1ω needs |ω|, and a floor without which a mode that does not oscillate has no
-    stationary ω.
-    """
-    p = modes.parameters
-    d, sigma = 0.1 * p.gamma_hat, 0.6 * p.sigma_u
-    return modes.changed(
-        d_gamma=d,
-        d_omega=np.maximum(0.1 * abs(p.omega_hat), 0.1 * d),
-        lambda_b=-d + 0.1j * p.omega_hat,
-        sigma_gamma=sigma,
-        sigma_omega=sigma,
-        sigma_b=sigma,
-    )
+BUDGET = 60_000  # per trial; a set of J modes costs J + J²/10 per cycle
 
 
 def fit_levels(
-    modes: Modes, training: SetObservations, progress: Callable[[], object] = lambda: None
+    method: SetFilter,
+    training: SetObservations,
+    most_cycles: int,
+    progress: Callable[[], object] = lambda: None,
 ) -> Levels:
-    """The levels, common to all modes, that maximise GCSSF's innovation likelihood on `training`.
+    """The levels, common to all modes, that maximise the likelihood on the strongest sets.
 
     They are switched off unless they beat the mean stochastic model by the Bayesian information
     criterion.
     """
+    strongest = by_energy(method.model, training)
+    modes, training = affordable(method.model, training, strongest, BUDGET, most_cycles)
 
     def cost(levels: Levels) -> float:
         progress()
-        with warnings.catch_warnings(action="ignore", category=DivergenceWarning):
-            return -GCSSF(unit_free(modes, levels)).run(training).log_likelihood
+        trial = replace(method, model=modes.with_bias_noise(*levels))
+        return -filter_sets(trial, training).log_likelihood.sum()
 
     def gain_lost(logs: Array) -> float:
         return min(cost(Levels(*np.exp(logs))) - plain, 1e100)
@@ -88,5 +41,23 @@ def fit_levels(
     simplex = start + np.vstack([np.zeros(4), np.diag([1.5, 0.7, 2.0, -0.7])])
     options = {"initial_simplex": simplex, "maxfev": EVALUATIONS, "xatol": 0.05, "fatol": 0.2}
     best = minimize(gain_lost, start, method="Nelder-Mead", bounds=np.log(BOUNDS), options=options)
-    price = len(start) / 2 * np.log(np.isfinite(training.values).sum())
+    price = len(start) / 2 * np.log(max(np.isfinite(training.values).sum(), 1))
     return Levels(*np.exp(best.x).tolist()) if -best.fun > price else OFF
+
+
+def by_energy(modes: Modes, record: SetObservations) -> Array:
+    return np.argsort(-np.bincount(record.sets.set_of_mode, modes.variance), kind="stable")
+
+
+def affordable(
+    modes: Modes, record: SetObservations, order: Array, budget: float, most_cycles: int
+) -> tuple[Modes, SetObservations]:
+    """The first sets of `order` and the first times, as far as the budget goes."""
+    size = np.diff(record.sets.offsets).max()
+    steps = int(budget / (size + size**2 / 10))
+    cycles = min(len(record.times), most_cycles, max(steps, 30))
+    chosen = np.sort(order[: max(1, steps // cycles)])
+    sets, members = record.sets.subset(chosen)
+    noise = np.broadcast_to(record.noise_variance, record.values.shape)
+    values, noise = (each[:cycles, chosen] for each in (record.values, noise))
+    return modes[members], SetObservations(record.times[:cycles], values, noise, sets)

@@ -7,10 +7,15 @@ import numpy as np
 import xarray as xr
 
 from turbfilter.filters.history import History, covariance_variables, empty_history, report
-from turbfilter.filters.prior import Prior
+from turbfilter.filters.mode.transitions import links_of
+from turbfilter.filters.prior import Prior, Start, state_of
+from turbfilter.filters.record import check_kind
 from turbfilter.filters.recursion import Problem
+from turbfilter.filters.smoother import smooth
+from turbfilter.filters.state import ATTRIBUTE, State, dumps
 from turbfilter.models.mode.spekf_mode import SpekfMode
-from turbfilter.numerics.arrays import Array
+from turbfilter.numerics import checks, timeline
+from turbfilter.numerics.arrays import Array, Kernel
 from turbfilter.observations import Observations
 
 ADVICE = "observe more often, check the model's parameters, or use SPEKF or GCF"
@@ -28,20 +33,44 @@ class ModeFilter(ABC):
     def _assimilate(self, problem: Problem, history: History) -> int:
         """Fill the history, and return the number of times reached."""
 
+    @abstractmethod
+    def _transition(self, problem: Problem) -> tuple[Kernel, object]:
+        """The forecast's `transition`, as in `transitions.links_of`, and its options."""
+
     def run(
-        self, observations: Observations, prior: Prior | None = None, *, covariances: bool = False
+        self, observations: Observations, prior: Start = None, *, covariances: bool = False
     ) -> xr.Dataset:
         """Filter observations of u if they are complex, or of Re u if they are real.
 
-        The prior is over (Re u, Im u, Re b, Im b, γ), and defaults to the model's climatology.
+        `prior` is a `Prior` over (Re u, Im u, Re b, Im b, γ), or an earlier result to continue
+        from. It defaults to the model's climatology.
+
         The result holds, over time: `u`, `b`, `gamma` and their `_sd`, `u_forecast`, `innovation`,
         `innovation_sd` and `log_likelihood`. The sd of a complex z is √E|z′|², and `_real_sd` is
         that of Re z. `covariances` adds the real 5×5 `covariance` and `forecast_covariance`.
         """
-        problem = mode_problem(self.model, observations, prior)
-        history = empty_history(len(problem.times), 5, len(problem.G), covariances)
+        return self._estimate(observations, prior, covariances, smoothing=False)
+
+    def smooth(
+        self, observations: Observations, prior: Start = None, *, covariances: bool = False
+    ) -> xr.Dataset:
+        """Like `run`, but `u`, `b`, `gamma`, their sds and `covariance` use later values too."""
+        return self._estimate(observations, prior, covariances, smoothing=True)
+
+    def _estimate(
+        self, observations: Observations, prior: Start, covariances: bool, smoothing: bool
+    ) -> xr.Dataset:
+        problem, labels = mode_problem(self.model, observations, prior), observations.times
+        kept = len(labels) * (covariances or smoothing)
+        history = empty_history(len(labels), 5, problem.values.shape[1], kept, max(kept, 1))
         reached = self._assimilate(problem, history)
-        attributes = report(type(self).__name__, problem.times, reached, history, ADVICE)
+        if smoothing:
+            links = links_of(*self._transition(problem), self.model, problem, history, reached)
+            smooth(problem, history, reached, links)
+        attributes = report(type(self).__name__, labels, reached, history, ADVICE)
+        if not attributes["diverged"]:
+            time, mean = float(problem.times[-1]), history.mean[-1] + self.model._centre
+            attributes[ATTRIBUTE] = dumps(State(time, mean, history.covariance[-1]))
         mean, sd = history.mean, history.sd
         mean[:, 2:] += self.model._centre[2:]
         variables = {
@@ -60,21 +89,27 @@ class ModeFilter(ABC):
         }
         series = {name: ("time", values) for name, values in variables.items()}
         matrices = covariance_variables(history) if covariances else {}
-        return xr.Dataset(series | matrices, {"time": problem.times}, attributes)
+        return xr.Dataset(series | matrices, {"time": labels}, attributes)
 
 
-def mode_problem(model: SpekfMode, observations: Observations, prior: Prior | None) -> Problem:
+def mode_problem(model: SpekfMode, observations: Observations, prior: Start) -> Problem:
     """The real form of the problem, in deviations from b̂ and γ̂."""
+    check_kind(observations)
     if observations.rows.shape[1] != 1 or observations.operator is not None:
         raise ValueError(
             "a mode is observed through one value per time and no operator: "
             "complex for u, or real for Re u"
         )
-    times, values = observations.times, observations.rows.view(float)
+    times, values = timeline.numbers(observations.times), observations.rows.view(float)
+    if prior is None:
+        prior = Prior(*model.climatology(times[0]))
+    start = state_of(prior, 5, observations.times)
+    if start.is_wide:
+        raise ValueError("a mode's forecast needs a finite prior; by default it is the climatology")
+    mean, P = start.mean - model._centre, checks.as_matrix(start.total_covariance)
     parts = values.shape[1]
-    mean, covariance, start = (prior or Prior(*model.climatology(times[0])))._resolved(5, times[0])
-    R = np.eye(parts) * observations.noise_covariance / parts
-    return Problem(mean - model._centre, covariance, start, times, values, np.eye(parts, 5), R)
+    R = np.eye(parts) * observations._noise()[..., None] / parts
+    return Problem(mean, P, start.time, times, values, np.eye(parts, 5)[None], R)
 
 
 def _joined(parts: Array) -> Array:

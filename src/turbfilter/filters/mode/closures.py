@@ -8,6 +8,7 @@ from turbfilter.filters.mode.moment_recursion import run_moments
 from turbfilter.filters.recursion import Problem
 from turbfilter.models.mode.closure import FINE, closed_forecast
 from turbfilter.models.mode.state import Moments, Parameters
+from turbfilter.numerics.arrays import Kernel
 from turbfilter.numerics.jit import inlined
 
 
@@ -18,6 +19,9 @@ class GCF(ModeFilter):
     def _assimilate(self, problem: Problem, history: History) -> int:
         return run_moments(_step, self.model, 1.0, problem, history)
 
+    def _transition(self, problem: Problem) -> tuple[Kernel, object]:
+        return _transition, 1.0
+
 
 @dataclass(frozen=True)
 class DMF(ModeFilter):
@@ -26,7 +30,15 @@ class DMF(ModeFilter):
     def _assimilate(self, problem: Problem, history: History) -> int:
         return run_moments(_step, self.model, 0.0, problem, history)
 
+    def _transition(self, problem: Problem) -> tuple[Kernel, object]:
+        return _transition, 0.0
+
 
 @inlined
 def _step(p: Parameters, m: Moments, t0: float, T: float, k: int, flux: float) -> Moments:
     return closed_forecast(p, m, t0, T, flux, FINE)[0]
+
+
+@inlined
+def _transition(p: Parameters, m: Moments, t0: float, T: float, k: int, flux: float) -> tuple:
+    return closed_forecast(p, m, t0, T, flux, FINE)[1][:3]

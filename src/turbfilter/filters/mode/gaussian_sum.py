@@ -13,8 +13,8 @@ import numpy as np
 from turbfilter.filters.analysis import kalman_analysis
 from turbfilter.filters.history import History
 from turbfilter.filters.mode.base import ModeFilter
-from turbfilter.filters.mode.spekf import exact_step, tabulate
-from turbfilter.filters.recursion import Problem, run_recursion
+from turbfilter.filters.mode.spekf import exact_step, exact_transition, tabulate
+from turbfilter.filters.recursion import Problem, Steps, run_recursion
 from turbfilter.models.mode.conditional import (
     Plan,
     Terms,
@@ -53,8 +53,11 @@ class GaussianSumSPEKF(ModeFilter):
         rule = gauss_rule(order, SPANS[order]), SPANS[order] / variation_rate(p)
         plan = empty_plan(order + 1)
         arguments = p, edges, tabulate(p, problem), rule, plan, np.empty(5), np.empty((5, 5))
-        mixture = _mixture(order + 1, len(problem.G))
-        return run_recursion(_forecast, arguments, problem, history, mixture)
+        mixture = _mixture(order + 1, problem.values.shape[1])
+        return run_recursion(Steps(_forecast, refine=mixture), arguments, problem, history)
+
+    def _transition(self, problem: Problem) -> tuple[Kernel, object]:
+        return exact_transition, tabulate(self.model._record, problem)
 
 
 @inlined

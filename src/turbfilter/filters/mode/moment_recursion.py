@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from turbfilter.filters.history import History
-from turbfilter.filters.recursion import Problem, run_recursion
+from turbfilter.filters.recursion import Problem, Steps, run_recursion
 from turbfilter.models.mode.spekf_mode import SpekfMode
 from turbfilter.models.mode.state import moments_of, store_moments
 from turbfilter.numerics.arrays import Array, Kernel
@@ -17,7 +17,7 @@ def run_moments(
 ) -> int:
     """`step(p, moments, t0, T, k, options)` returns the moments at the k-th time, t0 + T."""
     edges = np.append(problem.start, problem.times)
-    return run_recursion(_forecast(step), (model._record, edges, options), problem, history)
+    return run_recursion(Steps(_forecast(step)), (model._record, edges, options), problem, history)
 
 
 @cache

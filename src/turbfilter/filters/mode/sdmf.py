@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from turbfilter.filters.history import History
 from turbfilter.filters.mode.base import ModeFilter
 from turbfilter.filters.mode.moment_recursion import run_moments
+from turbfilter.filters.mode.transitions import frozen
 from turbfilter.filters.recursion import Problem
 from turbfilter.models.mode.closure import FINE, closed_forecast
 from turbfilter.models.mode.state import Moments, Parameters
 from turbfilter.models.mode.tangent import frozen_forecast
+from turbfilter.numerics.arrays import Kernel
 from turbfilter.numerics.jit import inlined
 
 
@@ -18,6 +20,9 @@ class SDMF(ModeFilter):
 
     def _assimilate(self, problem: Problem, history: History) -> int:
         return run_moments(_step, self.model, FINE, problem, history)
+
+    def _transition(self, problem: Problem) -> tuple[Kernel, object]:
+        return frozen, None
 
 
 @inlined

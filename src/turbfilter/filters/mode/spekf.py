@@ -11,11 +11,14 @@ from turbfilter.filters.recursion import Problem
 from turbfilter.models.mode import collapsed
 from turbfilter.models.mode.exact import PRECISE, exact_forecast
 from turbfilter.models.mode.state import Decay, Moments, Parameters, decay_over
+from turbfilter.numerics.arrays import Kernel
 from turbfilter.numerics.exponentials import memory
 from turbfilter.numerics.intervals import recurring
 from turbfilter.numerics.jit import inlined
+from turbfilter.numerics.scratch import complex_vector
 
 WORTH_A_TABLE, MOST_TABLES = 50, 32
+NUDGE = 1e-3  # of ∫γ, for a central difference
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,9 @@ class SPEKF(ModeFilter):
     def _assimilate(self, problem: Problem, history: History) -> int:
         tables = tabulate(self.model._record, problem)
         return run_moments(exact_step, self.model, tables, problem, history)
+
+    def _transition(self, problem: Problem) -> tuple[Kernel, object]:
+        return exact_transition, tabulate(self.model._record, problem)
 
 
 def tabulate(p: Parameters, problem: Problem) -> tuple:
@@ -57,3 +63,22 @@ def exact_step(p: Parameters, m: Moments, t0: float, T: float, k: int, options: 
         if trusted:
             return forecast
     return exact_forecast(p, m, t0, T, rule)
+
+
+@inlined
+def exact_transition(
+    p: Parameters, m: Moments, t0: float, T: float, k: int, options: tuple
+) -> tuple:
+    """The derivatives of the forecast's mean by the starting mean, at a fixed covariance.
+
+    By Stein's lemma, they give the exact covariance between the two times. The mean is linear in u
+    and b, so only the difference in γ needs a small step.
+    """
+    du = abs(m.u) + np.sqrt(abs(m.H_uu)) + p.sigma_u * np.sqrt(T) + 1e-100
+    db, dg = du / T, NUDGE / memory(p.d_gamma, T)
+    moves = (0.0, 0.0, 0.0), (du, 0.0, 0.0), (0.0, db, 0.0), (0.0, 0.0, dg), (0.0, 0.0, -dg)
+    u = complex_vector(5)
+    for i in range(5):
+        moved = Moments(m.u + moves[i][0], m.b + moves[i][1], m.g + moves[i][2], *m[3:])
+        u[i] = exact_step(p, moved, t0, T, k, options).u
+    return (u[1] - u[0]) / du, (u[2] - u[0]) / db, (u[3] - u[4]) / (2 * dg)

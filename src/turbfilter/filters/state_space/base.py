@@ -2,18 +2,34 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from turbfilter.filters.history import History, covariance_variables, empty_history, report
-from turbfilter.filters.prior import Prior
-from turbfilter.filters.recursion import Problem
+from turbfilter.filters.history import History, covariance_variables, report
+from turbfilter.filters.prior import Start, state_of
+from turbfilter.filters.record import Record, check_kind
+from turbfilter.filters.state import ATTRIBUTE, State, dumps
+from turbfilter.filters.state_space.default_prior import run_from_default
 from turbfilter.models.state_space.base import StateSpaceModel
-from turbfilter.numerics.arrays import Array
+from turbfilter.numerics.user_functions import UserFunction
 from turbfilter.observations import Observations
 
-DIFFUSE = 1e6  # A prior variance this many times the data's mean square says nothing.
+
+class Wanted(NamedTuple):
+    covariances: bool = False
+    smoothing: bool = False
+
+
+class Outcome(NamedTuple):
+    """`reached` counts the times before any overflow; `extras` are further variables."""
+
+    history: History
+    reached: int
+    last: State
+    extras: dict[str, tuple]
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,26 +44,44 @@ class StateSpaceFilter(ABC):
             )
 
     @abstractmethod
-    def _assimilate(self, problem: Problem, history: History) -> tuple[int, dict[str, tuple]]:
-        """Fill the history; return the number of times reached and any further variables."""
+    def _assimilate(self, record: Record, start: State, wanted: Wanted) -> Outcome: ...
 
     def run(
-        self, observations: Observations, prior: Prior | None = None, *, covariances: bool = False
+        self, observations: Observations, prior: Start = None, *, covariances: bool = False
     ) -> xr.Dataset:
-        """Filter the record. The prior defaults to the model's climatology, or else a diffuse one.
+        """Filter the record: each estimate uses the observations up to its own time.
+
+        `prior` is a `Prior`, or an earlier result to continue from. By default it is the model's
+        climatology, or where there is none, no knowledge at all: an sd near 1e50 means "unknown".
 
         The result holds, over time: the analysis `x` and `x_sd`, `x_forecast`, `innovation` and
         `innovation_sd`, each observation's `log_likelihood`, and the `sensitivity` of each
         component to the observations. `covariances` adds `covariance` and `forecast_covariance`.
         """
-        problem = self._problem(observations, prior)
-        m, n = problem.G.shape
-        history = empty_history(len(problem.times), n, m, covariances)
-        reached, extras = self._assimilate(problem, history)
+        return self._estimate(observations, prior, Wanted(covariances))
+
+    def smooth(
+        self, observations: Observations, prior: Start = None, *, covariances: bool = False
+    ) -> xr.Dataset:
+        """Like `run`, but `x`, `x_sd` and `covariance` use the later observations too."""
+        return self._estimate(observations, prior, Wanted(covariances, smoothing=True))
+
+    def _estimate(self, observations: Observations, prior: Start, wanted: Wanted) -> xr.Dataset:
+        record, name = self._record(observations), type(self).__name__
+        assimilate = partial(self._assimilate, wanted=wanted)
+        if prior is None:
+            outcome = run_from_default(assimilate, self.model, record)
+        else:
+            start = state_of(prior, self.model.dimension, record.labels)
+            is_continued = isinstance(prior, xr.Dataset)
+            outcome = assimilate(record, start if is_continued else self._begun(start, record))
+        history = outcome.history
         advice = (
             f"shorten dt in {type(self.model).__name__}, observe more often or narrow the prior"
         )
-        attributes = report(type(self).__name__, problem.times, reached, history, advice)
+        attributes = report(name, record.labels, outcome.reached, history, advice)
+        if not attributes["diverged"]:
+            attributes[ATTRIBUTE] = dumps(outcome.last)
         state, observed = ("time", "component"), ("time", "observed")
         variables = {
             "x": (state, history.mean),
@@ -57,36 +91,34 @@ class StateSpaceFilter(ABC):
             "innovation_sd": (observed, history.innovation_sd),
             "log_likelihood": ("time", history.log_likelihood),
             "sensitivity": (state, history.sensitivity),
-            **extras,
+            **outcome.extras,
         }
-        if covariances:
+        if wanted.covariances:
             variables |= covariance_variables(history)
-        return xr.Dataset(variables, {"time": problem.times}, attributes)
+        return xr.Dataset(variables, {"time": record.labels}, attributes)
 
-    def _problem(self, observations: Observations, prior: Prior | None) -> Problem:
+    def _begun(self, start: State, record: Record) -> State:
+        """A user's prior, with whatever else this filter needs to start from it."""
+        return start
+
+    def _record(self, observations: Observations) -> Record:
+        check_kind(observations)
         n, model = self.model.dimension, type(self.model).__name__
-        values, R = observations.rows, observations.noise_covariance
+        values, operator = observations.rows, observations.operator
+        fields = observations.times, values, observations._noise()
         if np.iscomplexobj(values):
             raise ValueError(f"{model} has a real state, but the observations are complex")
-        G = np.eye(n) if observations.operator is None else observations.operator
-        if G.shape[1] != n:
-            raise ValueError(f"the operator has {G.shape[1]} columns but {model} {n} components")
-        if len(G) != values.shape[1]:
+        if callable(operator):
+            return Record(*fields, h=UserFunction.of("the operator", operator, n))
+        if operator is None and values.shape[1] != n:
             raise ValueError(
                 f"{values.shape[1]} columns are observed but {model} has {n} components: "
                 "give Observations an operator that says which"
             )
-        if prior is None:
-            usual = self.model.climatology()
-            spread = DIFFUSE * (np.mean(np.nan_to_num(values) ** 2) + R.max())
-            prior = Prior(*usual) if usual else Prior(self.model._start, spread)
-        times = observations.times
-        return Problem(*prior._resolved(n, times[0]), times, values, G, R)
-
-
-def spread_factors(inflation: float, problem: Problem) -> Array:
-    """What multiplies the spread before each forecast: `inflation` after an analysis, else 1."""
-    factors = np.ones(len(problem.times))
-    if inflation != 1:
-        factors[1:][~np.isnan(problem.values[:-1]).all(axis=1)] = inflation
-    return factors
+        if operator is None:
+            return Record(*fields)
+        if operator.shape[-1] != n:
+            raise ValueError(
+                f"the operator has {operator.shape[-1]} columns but {model} {n} components"
+            )
+        return Record(*fields, G=operator.reshape(-1, *operator.shape[-2:]))

@@ -4,20 +4,22 @@ from dataclasses import KW_ONLY, dataclass
 from functools import cache
 from typing import Literal
 
-from turbfilter.filters.history import History
-from turbfilter.filters.recursion import Problem, run_recursion
-from turbfilter.filters.state_space.base import StateSpaceFilter, spread_factors
-from turbfilter.filters.state_space.error_model import covariance_step
+import numpy as np
+
+from turbfilter.filters.record import Record
+from turbfilter.filters.state import State
+from turbfilter.filters.state_space.error_model import chain, covariance_step
+from turbfilter.filters.state_space.gaussian import GaussianFilter
 from turbfilter.models.state_space.base import Tangent
 from turbfilter.numerics import checks
 from turbfilter.numerics.arrays import Array, Kernel
 from turbfilter.numerics.jit import inlined
-from turbfilter.numerics.linalg import copy_vector
+from turbfilter.numerics.linalg import copy_vector, store_matrix
 from turbfilter.numerics.scratch import matrix, vector
 
 
 @dataclass(frozen=True, eq=False)
-class EKF(StateSpaceFilter):
+class EKF(GaussianFilter):
     """Forecast the mean with the model and the covariance with its linearisation.
 
     tangent: "exact" is the derivative of the model's step, "euler" is I + dt ∂g/∂x.
@@ -36,45 +38,60 @@ class EKF(StateSpaceFilter):
         checks.one_of(("analysis", "forecast"), linearise_at=self.linearise_at)
         checks.at_least(1, inflation=self.inflation)
 
-    def _assimilate(self, problem: Problem, history: History) -> tuple[int, dict[str, tuple]]:
+    @property
+    def _needs_whole_covariance(self) -> bool:
+        return self.inflation != 1
+
+    def _forecast(
+        self, record: Record, start: State, linked: bool
+    ) -> tuple[Kernel, tuple, dict[str, tuple]]:
         model, n = self.model, self.model.dimension
         tangent = model._tangent(self.tangent)
         if self.linearise_at == "forecast":
             tangent = _at_forecast(model._stepper.flow, tangent, n)
-        forecast = _forecast(tangent, covariance_step(n, bool(model.noise_before_step)), n)
-        arguments = (
-            model._parameters,
-            *model._schedule(problem.times, problem.start),
-            model.noise_covariance / model.dt,
-            spread_factors(self.inflation, problem),
-        )
-        return run_recursion(forecast, arguments, problem, history), {}
+        spread = np.ones(len(record))
+        if self.inflation != 1:
+            spread[np.append(start.analysed, record.observed[:-1])] = self.inflation
+        schedule = model._schedule(record.labels, start.time)
+        arguments = model._parameters, schedule, model.noise_covariance / model.dt, spread
+        advance_covariance = covariance_step(n, bool(model.noise_before_step))
+        return _forecast(tangent, advance_covariance, n, linked), arguments, {}
 
 
 @cache
 def _at_forecast(flow: Kernel, tangent: Kernel, n: int) -> Kernel:
     @inlined
-    def late_tangent(p: Array, x: Array, h: float, L: Array) -> None:
+    def late_tangent(p: Array, t: float, x: Array, h: float, L: Array) -> None:
         ahead = vector(n)
-        flow(p, x, h)
+        flow(p, t, x, h)
         copy_vector(x, ahead)
-        tangent(p, ahead, h, L)
+        tangent(p, t + h, ahead, h, L)
 
     return late_tangent
 
 
 @cache
-def _forecast(tangent: Kernel, advance_covariance: Kernel, n: int) -> Kernel:
+def _forecast(tangent: Kernel, advance_covariance: Kernel, n: int, linked: bool) -> Kernel:
     @inlined
     def forecast(arguments: tuple, k: int, x: Array, P: Array) -> None:
-        p, steps, lengths, noise_rate, spread = arguments
+        (p, (starts, steps, lengths), noise_rate, spread), links = arguments[0], arguments[1]
+        L, whole_L, whole_Q = matrix(n, n), matrix(n, n), matrix(n, n)
+        if linked:
+            for i in range(n):
+                for j in range(n):  # To a smoother, inflation is model noise.
+                    whole_L[i, j], whole_Q[i, j] = i == j, (spread[k] ** 2 - 1) * P[i, j]
         if spread[k] != 1:
             for i in range(n):
                 for j in range(n):
                     P[i, j] *= spread[k] ** 2
-        L = matrix(n, n)
-        for _ in range(steps[k]):
-            tangent(p, x, lengths[k], L)
+        for s in range(steps[k]):
+            tangent(p, starts[k] + s * lengths[k], x, lengths[k], L)
             advance_covariance(L, noise_rate, lengths[k], P)
+            if linked:
+                chain(L, whole_L)
+                advance_covariance(L, noise_rate, lengths[k], whole_Q)
+        if linked:
+            store_matrix(whole_L, k, links.L)
+            store_matrix(whole_Q, k, links.Q)
 
     return forecast

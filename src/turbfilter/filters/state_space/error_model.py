@@ -4,8 +4,8 @@ from functools import cache
 
 from turbfilter.numerics.arrays import Array, Kernel
 from turbfilter.numerics.jit import inlined
-from turbfilter.numerics.linalg import add_scaled, sandwich
-from turbfilter.numerics.scratch import matrix
+from turbfilter.numerics.linalg import add_scaled, copy_matrix, multiply, sandwich
+from turbfilter.numerics.scratch import like, matrix
 
 
 @cache
@@ -21,3 +21,11 @@ def covariance_step(n: int, noise_before_step: bool) -> Kernel:
             add_scaled(h, noise_rate, P)
 
     return advance
+
+
+@inlined
+def chain(L: Array, whole: Array) -> None:
+    """whole ← L · whole: the derivative of an interval, one step further."""
+    before = like(whole)
+    copy_matrix(whole, before)
+    multiply(L, before, whole)

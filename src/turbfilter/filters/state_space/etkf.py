@@ -1,25 +1,25 @@
-"""The ensemble transform Kalman filter, with the symmetric square root.
+"""The ensemble transform Kalman filter, with the symmetric square root, and its smoother."""
 
-Let the rows of A be the members' deviations from their mean over √(N−1), so that P = AᵀA, and let
-A Gᵀ R^(−1/2) = U diag(s) Vᵀ. The Kalman analysis of that P is then
-
-    K = Aᵀ U diag(s / (1 + s²)) Vᵀ R^(−1/2),   A ← A + U diag(1/√(1 + s²) − 1) Uᵀ A.
-"""
-
-from dataclasses import KW_ONLY, dataclass
+import warnings
+from bisect import bisect_left
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cache
 
 import numpy as np
 
-from turbfilter.filters.analysis import LOG_TWO_PI
-from turbfilter.filters.history import OVERFLOW, History, record_analysis, record_forecast
-from turbfilter.filters.recursion import Problem
-from turbfilter.filters.state_space.base import StateSpaceFilter, spread_factors
+from turbfilter.filters.history import History, empty_history
+from turbfilter.filters.record import Record
+from turbfilter.filters.state import State, resumed
+from turbfilter.filters.state_space.base import Outcome, StateSpaceFilter, Wanted
+from turbfilter.filters.state_space.ekf import EKF
+from turbfilter.filters.state_space.ensemble_analysis import Seen, analyse
+from turbfilter.filters.state_space.operators import operator_kernel
 from turbfilter.models.state_space.base import noisy_advance
 from turbfilter.numerics import checks
 from turbfilter.numerics.arrays import Array, Kernel, Seed
-from turbfilter.numerics.jit import kernel
-from turbfilter.numerics.linalg import copy_matrix, square_root
+from turbfilter.numerics.detached import Detached, call
+from turbfilter.numerics.jit import inlined, kernel
+from turbfilter.numerics.linalg import factor
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,87 +28,133 @@ class ETKF(StateSpaceFilter):
 
     inflation: multiplies the deviations from the mean after each analysis.
     seed: draws the first ensemble from the prior, and the model noise.
+    lag: how many later times `smooth` takes into each estimate.
+
+    No ensemble can be drawn from a prior that knows nothing. Then the EKF takes the first
+    observations, until they have determined the state.
     """
 
     _: KW_ONLY
     members: int = 40
     inflation: float = 1.0
     seed: Seed = 0
+    lag: int = 10
 
     def __post_init__(self) -> None:
         super().__post_init__()
         checks.count(2, members=self.members)
+        checks.count(0, lag=self.lag)
         checks.at_least(1, inflation=self.inflation)
 
-    def _assimilate(self, problem: Problem, history: History) -> tuple[int, dict[str, tuple]]:
-        model, n = self.model, self.model.dimension
-        rng = np.random.default_rng(self.seed)
-        white = rng.standard_normal((self.members, n))
-        ensemble = problem.mean + white @ square_root(problem.covariance)
-        reached = _recursion(model._stepper.flow, n)(
-            model._noisy_arguments(problem.times, problem.start),
-            rng,
-            spread_factors(self.inflation, problem),
-            ensemble,
-            problem,
-            history,
+    def _begun(self, start: State, record: Record) -> State:
+        """A run that may be one link in a chain draws from a stream of its own starting time."""
+        is_link = len(record) == 1 or start.time < record.times[0] or not record[:1].observed[0]
+        if not is_link or not start.time or start.is_wide:
+            return start
+        if isinstance(self.seed, np.random.Generator):
+            return start
+        key = [np.random.default_rng(self.seed).integers(2**63), np.float64(start.time).view("u8")]
+        stream = np.random.default_rng([int(part) for part in key])
+        return replace(start, generator=dict(stream.bit_generator.state))
+
+    def _assimilate(self, record: Record, start: State, wanted: Wanted) -> Outcome:
+        if not start.is_wide:
+            return self._cycle(record, start, wanted)
+        opener = EKF(self.model)
+        count = _until_determined(opener, record, start)
+        opening = opener._assimilate(record[:count], start, wanted)
+        if count == len(record) or opening.reached < count:
+            if opening.last.is_wide and record.observed.sum() > 4 * self.model.dimension + 8:
+                warnings.warn(
+                    "the observations never determine the whole state, so no ensemble could be "
+                    "drawn and this is the EKF's result: give filters.Prior(mean, covariance)",
+                    RuntimeWarning,
+                    stacklevel=5,
+                )
+            return opening if count == len(record) else opener._assimilate(record, start, wanted)
+        rest = self._cycle(record[count:], opening.last, wanted)
+        if wanted.smoothing:
+            opening = opener._assimilate(record[: count + self.lag], start, wanted)
+        pairs = zip(opening.history, rest.history, strict=True)
+        history = History(*(np.concatenate([a[: count * bool(len(b))], b]) for a, b in pairs))
+        return Outcome(history, count + rest.reached, rest.last, {})
+
+    def _cycle(self, record: Record, start: State, wanted: Wanted) -> Outcome:
+        model, (length, m), n = self.model, record.values.shape, self.model.dimension
+        rng = resumed(start.generator) if start.generator else np.random.default_rng(self.seed)
+        ensemble = start.ensemble.copy()
+        if len(ensemble) != self.members:
+            white, root = rng.standard_normal((self.members, n)), factor(start.total_covariance)
+            ensemble = start.mean + (white * root if len(root) == 1 else white @ root)
+        no_matrices = np.zeros((0, 0, 0))
+        seen = Seen(
+            record.times,
+            record.values,
+            no_matrices if record.G is None else record.G,
+            record.variances,
+            record.noise if record.noise.ndim == 3 else no_matrices,
+            np.empty((self.members if record.h else 0, m)),
         )
-        return reached, {}
+        h = operator_kernel(record, start) if record.h else _no_function
+        history = empty_history(length, n, m, *[length * wanted.covariances] * 2)
+        past = np.empty((min(self.lag, length) * wanted.smoothing, self.members, n))
+        arguments = model._noisy_arguments(model._schedule(record.labels, start.time))
+        analysis = Detached(analyse, ensemble, 1.0, 0, seen, past, history)
+        reached = _recursion(model._stepper.flow, h, n)(
+            arguments, rng, analysis, float(self.inflation), ensemble, seen, past, history
+        )
+        last = State(
+            float(record.times[-1]),
+            history.mean[-1].copy(),
+            np.zeros(0),
+            ensemble=ensemble,
+            generator=dict(rng.bit_generator.state),
+        )
+        return Outcome(history, reached, last, {})
+
+
+def _until_determined(opener: EKF, record: Record, start: State) -> int:
+    """How many times pass before one covariance matrix can hold the state; all, if they must."""
+
+    def is_determined(count: int) -> bool:
+        outcome = opener._assimilate(record[:count], start, Wanted())
+        return outcome.reached < count or not outcome.last.is_wide
+
+    few, enough = 0, 1
+    while not is_determined(enough):
+        if enough == len(record):
+            return enough
+        few, enough = enough, min(2 * enough, len(record))
+    return few + 1 + bisect_left(range(few + 1, enough), True, key=is_determined)
+
+
+@inlined
+def _no_function(p: Array, t: float, x: Array, out: Array) -> None:
+    pass
 
 
 @cache
-def _recursion(flow: Kernel, n: int) -> Kernel:
+def _recursion(flow: Kernel, h: Kernel, n: int) -> Kernel:
     advance = noisy_advance(flow, n)
 
     @kernel
     def recursion(
         arguments: tuple,
         rng: np.random.Generator,
-        spread: Array,
+        analysis: Detached,
+        inflation: float,
         ensemble: Array,
-        problem: Problem,
+        seen: Seen,
+        past: Array,
         history: History,
     ) -> int:
-        for k in range(len(problem.times)):
+        for k in range(len(seen.times)):
             for member in range(len(ensemble)):
                 advance(arguments, k, rng, ensemble[member])
-            if not _analyse(ensemble, spread[min(k + 1, len(spread) - 1)], k, problem, history):
+            for member in range(len(seen.predicted)):
+                h(arguments[0], seen.times[k], ensemble[member], seen.predicted[member])
+            if not call(analysis, (ensemble, inflation, k, seen, past, history)):
                 return k
-        return len(problem.times)
+        return len(seen.times)
 
     return recursion
-
-
-@kernel
-def _analyse(ensemble: Array, inflation: float, k: int, problem: Problem, history: History) -> bool:
-    """Update the ensemble in place and record it. False means that it has overflowed."""
-    G, R = problem.G, problem.R
-    root_count = np.sqrt(len(ensemble) - 1)
-    x = ensemble.sum(axis=0) / len(ensemble)
-    A = (ensemble - x) / root_count
-    P = A.T @ A
-    if not np.trace(P) < OVERFLOW:
-        return False
-    record_forecast(history, k, x, P)
-
-    Y = G @ A.T
-    innovation = problem.values[k] - G @ x
-    variance = (Y * Y).sum(axis=1) + np.diag(R)
-    gain, likelihood = np.zeros_like(G), 0.0
-    seen = np.flatnonzero(~np.isnan(problem.values[k]))
-    if len(seen):
-        whitener = np.linalg.inv(np.linalg.cholesky(R[seen][:, seen]))
-        V, s, Ut = np.linalg.svd(whitener @ Y[seen], full_matrices=False)
-        modes = Ut @ A
-        gain = whitener.T @ (V * (s / (1 + s * s))) @ modes
-        x += innovation[seen] @ gain
-        A += (Ut.T * (1 / np.sqrt(1 + s * s) - 1)) @ modes
-        P = A.T @ A
-
-        misfit = whitener @ innovation[seen]
-        along = misfit @ V
-        across = misfit - V @ along
-        cost = across @ across + (along * along / (1 + s * s) + np.log1p(s * s)).sum()
-        likelihood = np.log(np.diag(whitener)).sum() - 0.5 * (cost + len(seen) * LOG_TWO_PI)
-    copy_matrix(x + inflation * root_count * A, ensemble)
-    return record_analysis(history, k, x, P, innovation, variance, gain, likelihood)

@@ -15,7 +15,7 @@ from turbfilter.observations import Observations
 
 def posterior_mean(model: StateSpaceModel, observations: Observations, grid: Array) -> Array:
     """E[x | observations so far], from a flat prior on the grid. There is one row per time."""
-    steps, lengths = model._schedule(observations.times, observations.times[0])
+    _, steps, lengths = model._schedule(observations.times, observations.times[0])
     if model.dimension != 1 or observations.operator is not None or (lengths != model.dt).any():
         raise ValueError("the grid filter needs a scalar state, observed directly at whole steps")
     images = model.step(grid[:, None])[:, 0]

@@ -9,26 +9,29 @@ Each regime is the model linearised at a fixed state ω_i. The forecast covarian
 
 from dataclasses import KW_ONLY, dataclass
 from functools import cache
+from typing import NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from turbfilter.filters.history import History
-from turbfilter.filters.recursion import Problem, run_recursion
-from turbfilter.filters.state_space.base import StateSpaceFilter
-from turbfilter.filters.state_space.error_model import covariance_step
+from turbfilter.filters.prior import Start
+from turbfilter.filters.record import Record
+from turbfilter.filters.state import State
+from turbfilter.filters.state_space.error_model import chain, covariance_step
+from turbfilter.filters.state_space.gaussian import GaussianFilter
 from turbfilter.models.state_space.base import Tangent
 from turbfilter.numerics import checks
 from turbfilter.numerics.arrays import Array, Kernel
 from turbfilter.numerics.jit import inlined
-from turbfilter.numerics.linalg import add_scaled, copy_matrix, copy_vector, dot, fill
+from turbfilter.numerics.linalg import add_scaled, copy_matrix, copy_vector, dot, fill, store_matrix
 from turbfilter.numerics.scratch import matrix, vector
+from turbfilter.observations import Observations
 
 SMALLEST_DISTANCE = 1e-300  # added to δ², so that a state exactly on a regime gives it all weight
 
 
 @dataclass(frozen=True, eq=False)
-class IKF(StateSpaceFilter):
+class IKF(GaussianFilter):
     """regimes: the states ω_i, one per row; they need not be equilibria. tangent: as in `EKF`.
 
     The result also holds `regime_weight`, the β_i of the last step before each time.
@@ -51,47 +54,65 @@ class IKF(StateSpaceFilter):
             )
         object.__setattr__(self, "regimes", regimes)
 
-    def _assimilate(self, problem: Problem, history: History) -> tuple[int, dict[str, tuple]]:
+    def smooth(
+        self, observations: Observations, prior: Start = None, *, covariances: bool = False
+    ) -> NoReturn:
+        raise ValueError(
+            "IKF has no smoother, as its errors do not follow its forecast: use EKF or ETKF"
+        )
+
+    @property
+    def _needs_whole_covariance(self) -> bool:
+        return True
+
+    def _forecast(
+        self, record: Record, start: State, linked: bool
+    ) -> tuple[Kernel, tuple, dict[str, tuple]]:
         model, n, regimes = self.model, self.model.dimension, np.asarray(self.regimes)
-        weights = np.full((len(problem.times), len(regimes)), 1 / len(regimes))
+        weights = np.full((len(record), len(regimes)), 1 / len(regimes))
         forecast = _forecast(
             model._stepper.flow,
             model._tangent(self.tangent),
             covariance_step(n, bool(model.noise_before_step)),
             n,
+            linked,
+            model._takes_time,
         )
         # f(ω_i), L_i and the step length for which they hold; the forecast keeps them up to date.
         linearised = np.empty_like(regimes), np.empty((len(regimes), n, n)), np.zeros(1)
         arguments = (
             model._parameters,
-            *model._schedule(problem.times, problem.start),
+            model._schedule(record.labels, start.time),
             model.noise_covariance / model.dt,
             regimes,
             *linearised,
             weights,
         )
-        reached = run_recursion(forecast, arguments, problem, history)
-        weights[reached:] = np.nan
-        return reached, {"regime_weight": (("time", "regime"), weights)}
+        return forecast, arguments, {"regime_weight": (("time", "regime"), weights)}
 
 
 @cache
-def _forecast(flow: Kernel, tangent: Kernel, advance_covariance: Kernel, n: int) -> Kernel:
+def _forecast(
+    flow: Kernel, tangent: Kernel, advance_covariance: Kernel, n: int, linked: bool, timed: bool
+) -> Kernel:
     @inlined
     def forecast(arguments: tuple, k: int, x: Array, P: Array) -> None:
-        p, steps, lengths, noise_rate, regimes, images, matrices, valid_for, weights = arguments
-        h = lengths[k]
-        if h != valid_for[0]:
-            valid_for[0] = h
-            for r in range(len(regimes)):
-                copy_vector(regimes[r], images[r])
-                tangent(p, images[r], h, matrices[r])
-
+        p, schedule, noise_rate, regimes, images, matrices, valid_for, weights = arguments[0]
+        h, mean_L, whole_L = schedule.lengths[k], matrix(n, n), matrix(n, n)
+        for i in range(n):
+            for j in range(n):
+                whole_L[i, j] = i == j
         start, offset = vector(n), vector(n)
         L, guess, compromise = matrix(n, n), matrix(n, n), matrix(n, n)
-        for _ in range(steps[k]):
+        for s in range(schedule.steps[k]):
+            t = schedule.starts[k] + s * h
+            if timed or h != valid_for[0]:
+                valid_for[0] = h
+                for r in range(len(regimes)):
+                    copy_vector(regimes[r], images[r])
+                    tangent(p, t, images[r], h, matrices[r])
             copy_vector(x, start)
-            flow(p, x, h)
+            flow(p, t, x, h)
             total = 0.0
             for r in range(len(regimes)):
                 for i in range(n):
@@ -109,5 +130,12 @@ def _forecast(flow: Kernel, tangent: Kernel, advance_covariance: Kernel, n: int)
                 advance_covariance(L, noise_rate, h, guess)
                 add_scaled(weights[k, r], guess, compromise)
             copy_matrix(compromise, P)
+            if linked:  # Directions that are still unknown follow the regimes' mean derivative.
+                fill(0.0, mean_L)
+                for r in range(len(regimes)):
+                    add_scaled(weights[k, r], matrices[r], mean_L)
+                chain(mean_L, whole_L)
+        if linked:
+            store_matrix(whole_L, 0, arguments[1].L)
 
     return forecast

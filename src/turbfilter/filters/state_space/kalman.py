@@ -2,16 +2,20 @@
 
 from dataclasses import dataclass
 
-from turbfilter.filters.history import History
-from turbfilter.filters.recursion import Problem
-from turbfilter.filters.state_space.base import StateSpaceFilter
+import numpy as np
+
+from turbfilter.filters.record import Record
+from turbfilter.filters.state import State
+from turbfilter.filters.state_space import operators
 from turbfilter.filters.state_space.ekf import EKF
+from turbfilter.filters.state_space.gaussian import GaussianFilter
 from turbfilter.models.state_space.linear import Linear
+from turbfilter.numerics.arrays import Kernel
 
 
 @dataclass(frozen=True, eq=False)
-class KalmanFilter(StateSpaceFilter):
-    """The exact Bayes filter of a `models.Linear`."""
+class KalmanFilter(GaussianFilter):
+    """The exact Bayes filter, and smoother, of a `models.Linear`."""
 
     def __post_init__(self) -> None:
         if not isinstance(self.model, Linear):
@@ -20,6 +24,12 @@ class KalmanFilter(StateSpaceFilter):
                 "EKF, IKF and ETKF take nonlinear models"
             )
 
-    def _assimilate(self, problem: Problem, history: History) -> tuple[int, dict[str, tuple]]:
+    def _forecast(
+        self, record: Record, start: State, linked: bool
+    ) -> tuple[Kernel, tuple, dict[str, tuple]]:
+        if record.h:
+            operators.operator_kernel(record, start)
+        if not operators.is_linear(record, start.mean, np.ones(len(start.mean), bool)):
+            raise ValueError("KalmanFilter needs a linear operator; EKF and ETKF take any function")
         # A linear model is its own linearisation.
-        return EKF(self.model)._assimilate(problem, history)
+        return EKF(self.model)._forecast(record, start, linked)

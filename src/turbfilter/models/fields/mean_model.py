@@ -1,17 +1,29 @@
 """Fitting the mean stochastic model to a training record."""
 
+from typing import Any
+
 import numpy as np
 
-from turbfilter.diagnostics import autocovariance
-from turbfilter.models.fields.modes import Modes
 from turbfilter.numerics.arrays import Array
+from turbfilter.numerics.correlation import autocovariance
 
 SHORTEST_RECORD = 8
 ELEMENTS_AT_ONCE = 2**21  # bounds the memory of the transforms
 
 
-def fit_modes(coefficients: Array, dt: float) -> Modes:
-    """Match each mode's mean, variance and complex autocorrelation where that falls below 1/e.
+def sampling_interval(times: Array, labels: Any) -> float:
+    if len(labels) < SHORTEST_RECORD:
+        raise ValueError(f"training needs at least {SHORTEST_RECORD} times, not {len(labels)}")
+    steps = np.diff(times)
+    if (uneven := abs(steps / np.median(steps) - 1) > 0.12).any():  # Calendar months pass.
+        raise ValueError(
+            f"the training times must be evenly spaced, but are not after {labels[uneven.argmax()]}"
+        )
+    return float(steps.mean())
+
+
+def fit_rates(coefficients: Array, dt: float) -> Array:
+    """Each mode's damping, frequency and variance, from its autocorrelation where that passes 1/e.
 
     `coefficients` is over (time, mode), sampled every dt. Integrating the autocorrelation over long
     lags instead, as eq. (61) of Branicki, Majda & Law does, gathers noise and can give a negative
@@ -21,9 +33,7 @@ def fit_modes(coefficients: Array, dt: float) -> Modes:
     if length < SHORTEST_RECORD or not np.isfinite(coefficients).all():
         raise ValueError(f"training needs at least {SHORTEST_RECORD} times, all of them finite")
     pieces = np.array_split(coefficients, min(count, coefficients.size // ELEMENTS_AT_ONCE + 1), 1)
-    damping, frequency, variance = np.hstack([_fit(piece.astype(complex), dt) for piece in pieces])
-    mean = coefficients.mean(axis=0, dtype=complex)
-    return Modes.ornstein_uhlenbeck(damping, frequency, variance, mean)
+    return np.hstack([_fit(piece.astype(complex), dt) for piece in pieces])
 
 
 def _fit(coefficients: Array, dt: float) -> Array:

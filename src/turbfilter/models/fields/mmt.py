@@ -46,16 +46,17 @@ class MMT(SpectralModel):
     ) -> xr.Dataset:
         """The complex `u` over (time, x), by default from noise on the longest waves."""
         if initial_state is None:
-            start = self._noise(seed)
+            start = self.random_spectrum(seed)
         else:
             u = np.asarray(initial_state, dtype=complex)
             checks.real_array("initial_state", np.abs(u), (self.modes,))
             start = fft.fft(u, norm="forward")
-        path = fft.ifft(np.array(list(self._evolve(start, times))), norm="forward")
+        path = fft.ifft(np.array(list(self.evolve(start, times))), norm="forward")
         x = self.length * np.arange(self.modes) / self.modes
         return xr.Dataset({"u": (("time", "x"), path)}, {"time": np.asarray(times), "x": x})
 
-    def _noise(self, seed: Seed) -> Array:
+    def random_spectrum(self, seed: Seed) -> Array:
+        """The default start, for `evolve`: the Fourier coefficients in the order of an FFT."""
         noise = np.random.default_rng(seed).standard_normal((self.modes, 2)).view(complex)[:, 0]
         # From much weaker noise the forced wave stays coherent, and no turbulence develops.
         return 0.03 * noise * (self._j <= 30)

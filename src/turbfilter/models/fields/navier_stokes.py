@@ -18,7 +18,11 @@ from turbfilter.numerics.plane import self_advection, velocity
 
 @dataclass(frozen=True, kw_only=True)
 class NavierStokes(PlanarModel):
-    """The force f has Fourier coefficients of size `forcing` at k = (±N_f, ±N_f)."""
+    """The force f has Fourier coefficients of size `forcing` at k = (±N_f, ±N_f).
+
+    `cutoff_damping` times (|k|/Λ)⁸ is a further damping rate. In a coarse forecast model it takes
+    up the cascade that the truncation would reflect.
+    """
 
     viscosity: float
     drag: float = 0.0
@@ -26,9 +30,12 @@ class NavierStokes(PlanarModel):
     forcing_wavenumber: int = 8
     cutoff: int = 115
     dt: float = 1e-3
+    cutoff_damping: float = 0.0
 
     def __post_init__(self) -> None:
-        checks.at_least(0, viscosity=self.viscosity, drag=self.drag)
+        checks.at_least(
+            0, viscosity=self.viscosity, drag=self.drag, cutoff_damping=self.cutoff_damping
+        )
         checks.finite(forcing=self.forcing)
         checks.count(1, forcing_wavenumber=self.forcing_wavenumber)
         super().__post_init__()
@@ -46,18 +53,25 @@ class NavierStokes(PlanarModel):
         cutoff are dropped. The result is on the same grid if that resolves the cutoff.
         """
         start, points = self._initial("initial_vorticity", initial_vorticity, seed)
-        fields = [self._plane.to_grid(v, points) for v in self._evolve(start, times)]
+        fields = [self.plane.to_grid(v, points) for v in self.evolve(start, times)]
         return self._dataset(times, vorticity=np.array(fields))
 
-    def _streamfunction(self, spectrum: Array) -> Array:
-        return -self._plane.inverse_k2.astype(self.precision) * spectrum
+    def streamfunction(self, spectrum: Array) -> Array:
+        return -self.plane.inverse_k2.astype(self.precision) * spectrum
+
+    def to_state(self, variable: str, coefficients: Array, wavenumbers: Array) -> Array:
+        return _to_vorticity(variable, wavenumbers) * coefficients
+
+    def from_state(self, variable: str, coefficients: Array, wavenumbers: Array) -> Array:
+        return coefficients / _to_vorticity(variable, wavenumbers)
 
     @property
     def _linear(self) -> Array:
-        return -self.viscosity * self._plane.k2 - self.drag
+        k2 = self.plane.k2
+        return -self.viscosity * k2 - self.drag - self.cutoff_damping * (k2 / self.cutoff**2) ** 4.0
 
     def _nonlinear(self) -> tuple[Kernel, tuple]:
-        plane, N = self._plane, int(self.forcing_wavenumber) if self.forcing else 0
+        plane, N = self.plane, int(self.forcing_wavenumber) if self.forcing else 0
         return _advection, (
             plane.ky[:, 0].astype(self.precision),
             (-plane.inverse_k2).ravel().astype(self.precision),
@@ -65,6 +79,14 @@ class NavierStokes(PlanarModel):
             N,
             self.forcing * N * np.sqrt(2),
         )
+
+
+def _to_vorticity(variable: str, wavenumbers: Array) -> Array:
+    """The "velocity" is the scalar ω_k / |k|, whose squares add up to the mean square speed."""
+    size = np.hypot(*wavenumbers.T)
+    factors = {"vorticity": np.ones(len(size)), "velocity": size, "psi": -size * size}
+    checks.one_of(factors, **{"the field's name": variable})
+    return factors[variable]
 
 
 @inlined

@@ -53,17 +53,31 @@ class Phillips(PlanarModel):
         `NavierStokes.simulate`.
         """
         start, points = self._initial("initial_q", initial_q, seed)
-        q, plane = np.array(list(self._evolve(start, times))), self._plane
-        psi = self._streamfunction(q)
+        q, plane = np.array(list(self.evolve(start, times))), self.plane
+        psi = self.streamfunction(q)
         result = self._dataset(times, q=plane.to_grid(q, points), psi=plane.to_grid(psi, points))
-        flux = self._heat_flux(plane.kx, psi[:, 0] * psi[:, 1].conj())
+        flux = self.heat_flux(plane.kx, psi[:, 0] * psi[:, 1].conj())
         return result.assign(heat_flux=("time", plane.total(flux)))
 
-    def _heat_flux(self, kx: Array, product: Array) -> Array:
+    def to_state(self, variable: str, coefficients: Array, wavenumbers: Array) -> Array:
+        return np.einsum("kij,...jk->...ik", self._to_q(variable, wavenumbers), coefficients)
+
+    def from_state(self, variable: str, coefficients: Array, wavenumbers: Array) -> Array:
+        inverse = np.linalg.inv(self._to_q(variable, wavenumbers))
+        return np.einsum("kij,...jk->...ik", inverse, coefficients)
+
+    def _to_q(self, variable: str, wavenumbers: Array) -> Array:
+        checks.one_of(("q", "psi"), **{"the field's name": variable})
+        k2 = (wavenumbers**2).sum(axis=1)
+        return (
+            self._vorticity_matrix(k2) if variable == "psi" else np.tile(np.eye(2), (len(k2), 1, 1))
+        )
+
+    def heat_flux(self, kx: Array, product: Array) -> Array:
         """Each wavenumber's part of ⟨v₁τ⟩, from ψ₁ψ₂*."""
         return np.sqrt(self._depths.prod()) * kx * product.imag
 
-    def _energy_matrix(self, k2: Array) -> Array:
+    def energy_matrix(self, k2: Array) -> Array:
         """M over (…, 2, 2), such that a wavenumber holds the energy ψ* M ψ."""
         return -self._depths[:, None] * self._vorticity_matrix(k2) / 2
 
@@ -84,20 +98,20 @@ class Phillips(PlanarModel):
     @cached_property
     def _inversion(self) -> Array:
         """S⁻¹ over (i, j, k_y, k_x), and 0 at k = 0."""
-        k2 = self._plane.k2
+        k2 = self.plane.k2
         inverse = np.linalg.inv(self._vorticity_matrix(np.where(k2 > 0, k2, 1)))
         return np.ascontiguousarray(np.moveaxis(inverse, (2, 3), (0, 1)) * (k2 > 0), self.precision)
 
-    def _streamfunction(self, spectrum: Array) -> Array:
+    def streamfunction(self, spectrum: Array) -> Array:
         return (self._inversion * spectrum[..., None, :, :, :]).sum(axis=-3)
 
     @property
     def _linear(self) -> Array:
         U = np.reshape(self.flow, (2, 1, 1))
-        return -1j * U * self._plane.kx - self.hyperviscosity * self._plane.k2**4
+        return -1j * U * self.plane.kx - self.hyperviscosity * self.plane.k2**4
 
     def _nonlinear(self) -> tuple[Kernel, tuple]:
-        plane, n, real = self._plane, self._plane.points, self.precision
+        plane, n, real = self.plane, self.plane.points, self.precision
         gradient = self.beta + self._coupling * (self.flow[0] - self.flow[1]) * [1, -1]
         on_psi = -1j * gradient[:, None, None] * plane.kx + np.multiply.outer(
             [0, self.drag], plane.k2

@@ -32,28 +32,47 @@ class PlanarModel(SpectralModel):
         super().__post_init__()
 
     @abstractmethod
-    def _streamfunction(self, spectrum: Array) -> Array: ...
+    def streamfunction(self, spectrum: Array) -> Array:
+        """ψ's spectrum, from that of the state."""
+
+    @abstractmethod
+    def to_state(self, variable: str, coefficients: Array, wavenumbers: Array) -> Array:
+        """The state's Fourier coefficients, from a variable's over (…, [layer,] wavenumber ≠ 0)."""
+
+    @abstractmethod
+    def from_state(self, variable: str, coefficients: Array, wavenumbers: Array) -> Array:
+        """The inverse of `to_state`."""
+
+    def random_spectrum(self, seed: Seed) -> Array:
+        """The default start, for `evolve`: weak noise, over ([layer,] k_y + Λ, k_x ≥ 0)."""
+        shape = (*self._linear.shape[:-2], self.plane.points, self.plane.points)
+        return self.plane.from_grid(np.random.default_rng(seed).standard_normal(shape))
+
+    @property
+    def layers(self) -> int:
+        return int(np.prod(self._linear.shape[:-2]))
 
     @cached_property
-    def _plane(self) -> Plane:
+    def plane(self) -> Plane:
+        """The wavenumbers, and the transforms between spectra and grids."""
         return Plane(int(self.cutoff))
 
     def _longest_step(self, spectrum: Array) -> float:
         if self.courant is None:
             return self.dt
-        frequency = self.cutoff * self._plane.speed(self._streamfunction(spectrum))
+        frequency = self.cutoff * self.plane.speed(self.streamfunction(spectrum))
         return self.dt / max(1.0, frequency * self.dt / self.courant)
 
     def _initial(self, name: str, field: ArrayLike | None, seed: Seed) -> tuple[Array, int]:
         """The spectrum of a user's field, or of weak noise; and the size of the output grid."""
-        layers, points = self._linear.shape[:-2], self._plane.points
+        layers, points = self._linear.shape[:-2], self.plane.points
         if field is None:
-            field = np.random.default_rng(seed).standard_normal((*layers, points, points))
+            return self.random_spectrum(seed), points
         grid = checks.real_array(name, field)
         if grid.ndim != len(layers) + 2 or grid.shape != (*layers, *[grid.shape[-1]] * 2):
             raise ValueError(f"{name} must have shape {(*layers, 'n', 'n')}, not {grid.shape}")
         fine_enough = grid.shape[-1] > 2 * self.cutoff
-        return self._plane.from_grid(grid), grid.shape[-1] if fine_enough else points
+        return self.plane.from_grid(grid), grid.shape[-1] if fine_enough else points
 
     @staticmethod
     def _dataset(times: ArrayLike, **fields: Array) -> xr.Dataset:
@@ -61,4 +80,5 @@ class PlanarModel(SpectralModel):
         names = ("time", *["layer"] * (len(shape) - 3), "y", "x")
         x = 2 * np.pi * np.arange(shape[-1]) / shape[-1]
         variables = {name: (names, values) for name, values in fields.items()}
-        return xr.Dataset(variables, {"time": np.asarray(times), "y": x, "x": x})
+        layers = {"layer": np.arange(shape[1])} if len(shape) == 4 else {}
+        return xr.Dataset(variables, {"time": np.asarray(times), **layers, "y": x, "x": x})

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from turbfilter.errors import BlowUpError
-from turbfilter.numerics import checks
+from turbfilter.numerics import checks, timeline
 from turbfilter.numerics.arrays import Array, Kernel
 from turbfilter.numerics.etdrk4 import coefficients, etdrk4
 
@@ -48,9 +48,9 @@ class SpectralModel(ABC):
     def _weights(self) -> dict[float, Array]:
         return {}
 
-    def _evolve(self, spectrum: Array, times: ArrayLike) -> Iterator[Array]:
-        """The spectrum at each time, the first being the given one."""
-        times = checks.increasing_times(times)
+    def evolve(self, spectrum: Array, times: ArrayLike) -> Iterator[Array]:
+        """The spectrum at each time in turn, the first being the given one."""
+        times = timeline.numbers(timeline.labels(times))
         v = np.array(spectrum, self._complex, order="C")
         nonlinear, arguments = self._nonlinear()
         yield v.copy()

@@ -36,7 +36,7 @@ class TBHi(SpectralModel):
         """`u_hat` over (time, k), from random phases with |u_k|² = `mode_energy`."""
         checks.positive(mode_energy=mode_energy)
         phases = np.random.default_rng(seed).uniform(0, 2 * np.pi, self.cutoff)
-        path = np.array(list(self._evolve(np.sqrt(mode_energy) * np.exp(1j * phases), times)))
+        path = np.array(list(self.evolve(np.sqrt(mode_energy) * np.exp(1j * phases), times)))
         coordinates = {"time": np.asarray(times), "k": np.arange(1, self.cutoff + 1)}
         return xr.Dataset({"u_hat": (("time", "k"), path)}, coordinates)
 

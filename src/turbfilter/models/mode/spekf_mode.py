@@ -18,7 +18,7 @@ from turbfilter.models.mode.state import (
     moments_of,
     store_moments,
 )
-from turbfilter.numerics import checks
+from turbfilter.numerics import checks, timeline
 from turbfilter.numerics.arrays import Array, Seed
 from turbfilter.numerics.linalg import square_root
 
@@ -76,7 +76,8 @@ class SpekfMode:
         self, times: ArrayLike, seed: Seed = 0, *, initial_state: ArrayLike | None = None
     ) -> xr.Dataset:
         """One path of `u`, `b` and `gamma`. By default it starts from a draw of the climatology."""
-        times = checks.increasing_times(times)
+        labels = timeline.labels(times)
+        times = timeline.numbers(labels)
         rng = np.random.default_rng(seed)
         if initial_state is None:
             mean, covariance = self.climatology(times[0])
@@ -92,7 +93,7 @@ class SpekfMode:
                 "raise gamma_hat or d_gamma, or lower sigma_gamma"
             )
         variables = {"u": u, "b": b + self.b_hat, "gamma": g.real + self.gamma_hat}
-        return xr.Dataset({name: ("time", v) for name, v in variables.items()}, {"time": times})
+        return xr.Dataset({name: ("time", v) for name, v in variables.items()}, {"time": labels})
 
     def exact_moments(
         self, mean0: ArrayLike, cov0: ArrayLike, t0: float, dt: float

@@ -25,7 +25,7 @@ SHORT = 0.25  # rate × interval up to which three nodes integrate the noise to 
 
 
 @inlined
-def _transition(p: Parameters, m: Moments, t: float) -> tuple[complex, complex, complex]:
+def frozen_transition(p: Parameters, m: Moments, t: float) -> tuple[complex, complex, complex]:
     """The derivatives of u(t) by the initial u, b and g (eq. B.3, with d + λ for its d − λ)."""
     mu = complex(-p.gamma_hat - m.g, p.omega_hat)
     return np.exp(mu * t), response(mu, p.lambda_b, t), -m.u * response(mu, complex(-p.d_gamma), t)
@@ -62,7 +62,7 @@ def frozen_forecast(p: Parameters, m: Moments, T: float, mean: complex) -> Momen
     H_uu, Q_uu, H_ub, ug = 0.0, 0j, 0j, 0j
     for k in range(3):
         s, weight = h * NODES[k], h * WEIGHTS[k]
-        A, B, C = _transition(p, m, s)
+        A, B, C = frozen_transition(p, m, s)
         H_uu += weight * (
             squared(p.sigma_u * A) + squared(p.sigma_b * B) + squared(p.sigma_gamma * C)
         )
@@ -70,7 +70,7 @@ def frozen_forecast(p: Parameters, m: Moments, T: float, mean: complex) -> Momen
         H_ub += weight * p.sigma_b**2 * B * np.exp(p.lambda_b.conjugate() * s)
         ug += weight * p.sigma_gamma**2 * C * np.exp(-p.d_gamma * s)
     noise = (mean, H_uu, Q_uu, H_ub, 0j, ug, 0j)
-    row, e = _transition(p, m, h), decay_over(p, h)
+    row, e = frozen_transition(p, m, h), decay_over(p, h)
     still = Moments(0j, 0j, 0.0, 0.0, 0.0, 0j, 0j, 0j, 0j, 0j, 0.0, 0j, 0j, 0j, 0.0, 0.0, 0.0)
     for _ in range(doublings):
         noise = _carried(advanced(still, e, noise), row, e, noise)
@@ -84,7 +84,7 @@ def frozen_forecast(p: Parameters, m: Moments, T: float, mean: complex) -> Momen
 def tangent_mean(p: Parameters, m: Moments, t0: float, T: float, affine: bool) -> complex:
     """The mean of du/dt = μu + b + f − u₀(γ − γ₀); without `affine`, that of eq. (B.1)."""
     mu = complex(-p.gamma_hat - m.g, p.omega_hat)
-    A, B, C = _transition(p, m, T)
+    A, B, C = frozen_transition(p, m, T)
     free = A * m.u + forcing_at(p, t0) * response(mu, 1j * p.forcing_frequency, T)
     if affine:
         return free + B * m.b + C * m.g + (p.b_hat + m.u * m.g) * response(mu, 0j, T)

@@ -3,29 +3,39 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import ClassVar, Literal, get_args
+from typing import Any, ClassVar, Literal, NamedTuple, get_args
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from turbfilter.errors import BlowUpError
-from turbfilter.numerics import checks
+from turbfilter.numerics import checks, timeline
 from turbfilter.numerics.arrays import Array, Kernel, Seed
 from turbfilter.numerics.jit import inlined, kernel
-from turbfilter.numerics.linalg import square_root
+from turbfilter.numerics.linalg import factor
 from turbfilter.numerics.rk4 import Stepper
 from turbfilter.numerics.scratch import needs_heap
 
 Tangent = Literal["exact", "euler"]
 GRID_TOLERANCE = 1e-5  # an interval this close to a whole number of steps is one, in steps
+SURVEY_STEPS = 2000  # of the simulation that shows a model's usual states
+
+
+class Schedule(NamedTuple):
+    """For each time: when the interval before it starts, its number of steps and their length."""
+
+    starts: Array
+    steps: Array
+    lengths: Array
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class StateSpaceModel(ABC):
     """A deterministic step f with additive Gaussian noise.
 
-    dt: the length of a step. Other intervals are cut into equal steps no longer than this.
+    dt: the length of a step. Other intervals are cut into equal steps no longer than this. With
+        dates as times, it is in days or a timedelta.
     noise_variance: the covariance Q that one step of length dt adds: a number, one variance per
         component, or a matrix. A shorter step adds proportionally less.
     noise_before_step: use x ← f(x + noise) in place of x ← f(x) + noise.
@@ -38,8 +48,9 @@ class StateSpaceModel(ABC):
     _whole_steps_only: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "dt", timeline.duration(self.dt))
         checks.positive(dt=self.dt)
-        checks.covariance("noise_variance", self.noise_variance, self.dimension)
+        checks.compact_covariance("noise_variance", self.noise_variance, self.dimension)
 
     @property
     @abstractmethod
@@ -55,6 +66,10 @@ class StateSpaceModel(ABC):
         return np.zeros(0)
 
     @property
+    def _takes_time(self) -> bool:
+        return False
+
+    @property
     def dimension(self) -> int:
         return len(self._start)
 
@@ -62,13 +77,22 @@ class StateSpaceModel(ABC):
     def noise_covariance(self) -> Array:
         return checks.covariance("noise_variance", self.noise_variance, self.dimension)
 
-    def step(self, states: ArrayLike) -> Array:
+    def step(self, states: ArrayLike, *, time: float = 0.0) -> Array:
         """f(x), without noise, for one state or for states along the last axis."""
-        return self._linearise(states, "exact")[0]
+        x = self._checked(states)
+        each = _stepping(self._stepper.flow)
+        each(self._parameters, float(time), x.reshape(-1, self.dimension), float(self.dt))
+        return x
 
-    def step_derivative(self, states: ArrayLike, tangent: Tangent = "exact") -> Array:
+    def step_derivative(
+        self, states: ArrayLike, tangent: Tangent = "exact", *, time: float = 0.0
+    ) -> Array:
         """The matrix ∂f/∂x at each state; for dx/dt = g(x), "euler" gives I + dt ∂g/∂x."""
-        return self._linearise(states, tangent)[1]
+        x, n = self._checked(states), self.dimension
+        L = np.empty((*x.shape, n))
+        each = _linearisation(self._tangent(tangent))
+        each(self._parameters, float(time), x.reshape(-1, n), float(self.dt), L.reshape(-1, n, n))
+        return L
 
     def simulate(
         self,
@@ -76,51 +100,65 @@ class StateSpaceModel(ABC):
         seed: Seed = 0,
         *,
         initial_state: ArrayLike | None = None,
-        spin_up: float = 0.0,
+        spin_up: Any = 0.0,
     ) -> xr.Dataset:
         """One path `x` over (time, component), begun `spin_up` time units before `times[0]`."""
-        times = checks.increasing_times(times)
+        labels, spin_up = timeline.labels(times), timeline.duration(spin_up)
         checks.at_least(0, spin_up=spin_up)
         start = self._start if initial_state is None else initial_state
         state = checks.real_array("initial_state", start, (self.dimension,))
-        path = np.empty((len(times), self.dimension))
-        reached = _simulation(self._stepper.flow, self.dimension)(
-            self._noisy_arguments(times, times[0] - spin_up),
-            np.random.default_rng(seed),
-            state,
-            path,
-        )
-        if reached < len(times):
+        schedule = self._schedule(labels, timeline.numbers(labels)[0] - spin_up)
+        path = self._path(schedule, state, seed)
+        if len(path) < len(labels):
             raise BlowUpError(
-                f"{type(self).__name__} blew up by time {times[reached]:g}: "
+                f"{type(self).__name__} blew up by time {labels[len(path)]}: "
                 f"shorten dt={self.dt:g}, lower noise_variance or start from another state"
             )
-        return xr.Dataset({"x": (("time", "component"), path)}, {"time": times})
+        return xr.Dataset({"x": (("time", "component"), path)}, {"time": labels})
 
     def climatology(self) -> tuple[Array, Array] | None:
         """A mean and covariance that cover the model's usual states, if it has such a thing."""
-        try:
-            path = self.simulate(self.dt * np.arange(2000)).x.values
-        except BlowUpError:
+        climate = self._climate()
+        return climate and (climate[0], checks.as_matrix(climate[1]))
+
+    def _climate(self) -> tuple[Array, Array] | None:
+        """The same, with variances in place of a diagonal covariance."""
+        path = self._survey()
+        if len(path) < SURVEY_STEPS:
             return None
-        mean, variance = path.mean(axis=0), path.var(axis=0)
-        return (mean, np.diag(variance)) if (variance > 1e-20 * mean**2).all() else None
+        variance = path.var(axis=0)
+        at_rest = path[len(path) // 2 :].var(axis=0) <= 0.01 * variance
+        return None if at_rest.any() else (path.mean(axis=0), variance)
 
-    def _schedule(self, times: Array, start: float) -> tuple[Array, Array]:
-        """How many steps lead up to each time, and how long they are."""
-        steps, lengths = _cut_intervals(times, float(start), float(self.dt))
+    def _survey(self, start: float = 0.0, steps: int = SURVEY_STEPS) -> Array:
+        """A path from the default state, as far as it stays finite."""
+        each = np.sign(np.arange(steps))
+        starts = start + self.dt * (np.arange(steps) - each)
+        return self._path(Schedule(starts, each, np.full(steps, float(self.dt))), self._start, 0)
+
+    def _path(self, schedule: Schedule, state: Array, seed: Seed) -> Array:
+        path = np.empty((len(schedule.steps), self.dimension))
+        simulate = _simulation(self._stepper.flow, self.dimension)
+        rng = np.random.default_rng(seed)
+        return path[: simulate(self._noisy_arguments(schedule), rng, state.copy(), path)]
+
+    def _schedule(self, labels: Array, start: float) -> Schedule:
+        """The steps from `start` through the times with these `timeline.labels`."""
+        edges = np.append(start, timeline.numbers(labels))
+        steps, lengths = _cut_intervals(edges, float(self.dt), timeline.precision(labels))
         if self._whole_steps_only and (lengths != self.dt).any():
+            unit = "" if labels.dtype.kind == "f" else " days (it may be a timedelta)"
             raise ValueError(
-                f"{type(self).__name__} takes whole steps of dt={self.dt:g}, but time "
-                f"{times[lengths != self.dt][0]:g} is not a whole number of them after the last"
+                f"{type(self).__name__} takes whole steps of dt={self.dt:g}{unit}, but time "
+                f"{labels[lengths != self.dt][0]} is not a whole number of them after the last"
             )
-        return steps, lengths
+        return Schedule(edges[:-1], steps, lengths)
 
-    def _noisy_arguments(self, times: Array, start: float) -> tuple:
+    def _noisy_arguments(self, schedule: Schedule) -> tuple:
         """The first argument of `noisy_advance`."""
-        root = square_root(self.noise_covariance / self.dt)
-        schedule = self._schedule(times, start)
-        return self._parameters, *schedule, root, bool(root.any()), bool(self.noise_before_step)
+        noise = checks.compact_covariance("noise_variance", self.noise_variance, self.dimension)
+        root = factor(noise / self.dt)
+        return self._parameters, schedule, root, bool(root.any()), bool(self.noise_before_step)
 
     def _tangent(self, kind: Tangent) -> Kernel:
         """Like `Stepper.tangent`, with the chosen derivative."""
@@ -132,23 +170,20 @@ class StateSpaceModel(ABC):
             raise ValueError(f"tangent='euler' needs an ODE, but {type(self).__name__} is a map")
         return _euler(flow, jacobian)
 
-    def _linearise(self, states: ArrayLike, tangent: Tangent) -> tuple[Array, Array]:
-        n = self.dimension
-        x = np.atleast_1d(checks.real_array("states", states))
+    def _checked(self, states: ArrayLike) -> Array:
+        x, n = np.atleast_1d(checks.real_array("states", states)), self.dimension
         if x.shape[-1] != n:
             raise ValueError(f"states must have {n} components on the last axis, not {x.shape}")
-        L = np.empty((*x.shape, n))
-        each = _linearisation(self._tangent(tangent))
-        each(self._parameters, x.reshape(-1, n), float(self.dt), L.reshape(-1, n, n))
-        return x, L
+        return x
 
 
 @kernel
-def _cut_intervals(times: Array, start: float, dt: float) -> tuple[Array, Array]:
-    steps, lengths = np.empty(len(times), np.int64), np.empty(len(times))
-    for k in range(len(times)):
-        ratio = (times[k] - (times[k - 1] if k else start)) / dt
-        whole = abs(ratio - np.rint(ratio)) <= GRID_TOLERANCE
+def _cut_intervals(edges: Array, dt: float, precision: float) -> tuple[Array, Array]:
+    steps, lengths = np.empty(len(edges) - 1, np.int64), np.empty(len(edges) - 1)
+    for k in range(len(steps)):
+        ratio = (edges[k + 1] - edges[k]) / dt
+        rounding = 2 * precision * max(abs(edges[k]), abs(edges[k + 1])) / dt
+        whole = abs(ratio - np.rint(ratio)) <= min(GRID_TOLERANCE + rounding, 0.25)
         steps[k] = np.rint(ratio) if whole else np.ceil(ratio)
         lengths[k] = dt if whole else dt * ratio / steps[k]
     return steps, lengths
@@ -162,16 +197,19 @@ def noisy_advance(flow: Kernel, n: int) -> Kernel:
     def perturb(root: Array, h: float, rng: np.random.Generator, x: Array) -> None:
         for j in range(n):
             white = np.sqrt(h) * rng.standard_normal()
-            for i in range(n):
-                x[i] += white * root[j, i]
+            if len(root) == 1:
+                x[j] += white * root[0, j]
+            else:
+                for i in range(n):
+                    x[i] += white * root[j, i]
 
     @inlined
     def advance(arguments: tuple, k: int, rng: np.random.Generator, x: Array) -> None:
-        p, steps, lengths, root, noisy, before = arguments
-        for _ in range(steps[k]):
+        p, (starts, steps, lengths), root, noisy, before = arguments
+        for s in range(steps[k]):
             if noisy and before:
                 perturb(root, lengths[k], rng, x)
-            flow(p, x, lengths[k])
+            flow(p, starts[k] + s * lengths[k], x, lengths[k])
             if noisy and not before:
                 perturb(root, lengths[k], rng, x)
 
@@ -198,22 +236,32 @@ def _simulation(flow: Kernel, n: int) -> Kernel:
 @cache
 def _euler(flow: Kernel, jacobian: Kernel) -> Kernel:
     @inlined
-    def tangent(p: Array, x: Array, h: float, L: Array) -> None:
-        jacobian(p, x, L)
+    def tangent(p: Array, t: float, x: Array, h: float, L: Array) -> None:
+        jacobian(p, t, x, L)
         for i in range(len(x)):
             for j in range(len(x)):
                 L[i, j] *= h
             L[i, i] += 1.0
-        flow(p, x, h)
+        flow(p, t, x, h)
 
     return tangent
 
 
 @cache
+def _stepping(flow: Kernel) -> Kernel:
+    @kernel
+    def step(p: Array, t: float, states: Array, h: float) -> None:
+        for k in range(len(states)):
+            flow(p, t, states[k], h)
+
+    return step
+
+
+@cache
 def _linearisation(tangent: Kernel) -> Kernel:
     @kernel
-    def linearise(p: Array, states: Array, h: float, derivatives: Array) -> None:
+    def linearise(p: Array, t: float, states: Array, h: float, derivatives: Array) -> None:
         for k in range(len(states)):
-            tangent(p, states[k], h, derivatives[k])
+            tangent(p, t, states[k], h, derivatives[k])
 
     return linearise

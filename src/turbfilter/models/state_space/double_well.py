@@ -21,7 +21,7 @@ class DoubleWell(StateSpaceModel):
         """The wells +1 and −1, then the unstable origin."""
         return np.array([[1.0], [-1.0], [0.0]])
 
-    def climatology(self) -> tuple[Array, Array]:
+    def _climate(self) -> tuple[Array, Array]:
         # A short run may never leave its well.
         return np.zeros(1), 1 + self.noise_covariance
 
@@ -41,12 +41,12 @@ def _stretch(x: float, decay: float) -> float:
 
 
 @inlined
-def _flow(p: Array, x: Array, h: float) -> None:
+def _flow(p: Array, t: float, x: Array, h: float) -> None:
     x[0] *= _stretch(x[0], np.exp(-2 * h))
 
 
 @inlined
-def _tangent(p: Array, x: Array, h: float, L: Array) -> None:
+def _tangent(p: Array, t: float, x: Array, h: float, L: Array) -> None:
     decay = np.exp(-2 * h)
     stretch = _stretch(x[0], decay)
     L[0, 0] = decay * stretch**3
@@ -54,5 +54,5 @@ def _tangent(p: Array, x: Array, h: float, L: Array) -> None:
 
 
 @inlined
-def _jacobian(p: Array, x: Array, J: Array) -> None:
+def _jacobian(p: Array, t: float, x: Array, J: Array) -> None:
     J[0, 0] = 1 - 3 * x[0] ** 2

@@ -36,13 +36,19 @@ class Linear(StateSpaceModel):
         object.__setattr__(self, "forcing", checks.real_array("forcing", f, (len(F),)))
         super().__post_init__()
 
-    def climatology(self) -> tuple[Array, Array] | None:
-        """The stationary distribution, if the model is stable and noisy."""
+    def _climate(self) -> tuple[Array, Array] | None:
+        """The stationary distribution, if the model is stable and noise reaches every component."""
         F, Q = np.asarray(self.transition), self.noise_covariance
-        if np.abs(np.linalg.eigvals(F)).max() >= 1 - 1e-12 or not Q.any():
+        if np.abs(np.linalg.eigvals(F)).max() >= 1 - 1e-12:
+            return None
+        reached = np.diag(Q) > 0
+        for _ in F:
+            reached |= (F != 0) @ reached
+        if not reached.all():
             return None
         mean = np.linalg.solve(np.eye(len(F)) - F, np.asarray(self.forcing))
-        return mean, solve_discrete_lyapunov(F, F @ Q @ F.T if self.noise_before_step else Q)
+        covariance = solve_discrete_lyapunov(F, F @ Q @ F.T if self.noise_before_step else Q)
+        return mean, (covariance + covariance.T) / 2
 
     @property
     def _stepper(self) -> Stepper:
@@ -60,16 +66,16 @@ class Linear(StateSpaceModel):
 @cache
 def _linear_stepper(n: int) -> Stepper:
     @inlined
-    def flow(p: Array, x: Array, h: float) -> None:
+    def flow(p: Array, t: float, x: Array, h: float) -> None:
         start = vector(n)
         copy_vector(x, start)
         for i in range(n):
             x[i] = p[i] + dot(start, p[n * (i + 1) :])
 
     @inlined
-    def tangent(p: Array, x: Array, h: float, L: Array) -> None:
+    def tangent(p: Array, t: float, x: Array, h: float, L: Array) -> None:
         for i in range(n):
             copy_vector(p[n * (i + 1) :], L[i])
-        flow(p, x, h)
+        flow(p, t, x, h)
 
     return Stepper(flow, tangent, None)

@@ -50,7 +50,7 @@ class Lorenz63(StateSpaceModel):
 
 
 @inlined
-def _tendency(p: Array, state: Array, out: Array) -> None:
+def _tendency(p: Array, t: float, state: Array, out: Array) -> None:
     sigma, rho, beta = p[0], p[1], p[2]
     x, y, z = state[0], state[1], state[2]
     out[0] = sigma * (y - x)
@@ -59,7 +59,7 @@ def _tendency(p: Array, state: Array, out: Array) -> None:
 
 
 @inlined
-def _jacobian(p: Array, state: Array, J: Array) -> None:
+def _jacobian(p: Array, t: float, state: Array, J: Array) -> None:
     sigma, rho, beta = p[0], p[1], p[2]
     x, y, z = state[0], state[1], state[2]
     J[0, 0], J[0, 1], J[0, 2] = -sigma, sigma, 0.0

@@ -3,7 +3,7 @@
 du_j/dt = (u_{j+1} − u_{j−2}) u_{j−1} − u_j + F
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +13,8 @@ from turbfilter.numerics.arrays import Array
 from turbfilter.numerics.jit import inlined
 from turbfilter.numerics.linalg import fill
 from turbfilter.numerics.rk4 import Stepper, rk4
+
+LONGEST_SURVEYED, SMALL_RING = 100, 40  # sites
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -27,6 +29,17 @@ class Lorenz96(StateSpaceModel):
         checks.finite(forcing=self.forcing)
         checks.count(4, sites=self.sites)
         super().__post_init__()
+
+    def _climate(self) -> tuple[Array, Array] | None:
+        """All sites are alike, and a short run on a long ring never stirs most of them."""
+        if self.sites <= LONGEST_SURVEYED:
+            return super()._climate()
+        noise = checks.compact_covariance("noise_variance", self.noise_variance, self.sites)
+        variance = (noise if noise.ndim == 1 else np.diag(noise)).mean()
+        climate = replace(self, sites=SMALL_RING, noise_variance=variance)._climate()
+        if climate is None:
+            return None
+        return np.full(self.sites, climate[0].mean()), np.full(self.sites, climate[1].mean())
 
     @property
     def _stepper(self) -> Stepper:
@@ -43,14 +56,14 @@ class Lorenz96(StateSpaceModel):
 
 
 @inlined
-def _tendency(p: Array, u: Array, out: Array) -> None:
+def _tendency(p: Array, t: float, u: Array, out: Array) -> None:
     n = len(u)
     for j in range(n):  # Negative indices wrap around the ring.
         out[j] = (u[j + 1 - n] - u[j - 2]) * u[j - 1] - u[j] + p[0]
 
 
 @inlined
-def _jacobian(p: Array, u: Array, J: Array) -> None:
+def _jacobian(p: Array, t: float, u: Array, J: Array) -> None:
     n = len(u)
     fill(0.0, J)
     for j in range(n):

@@ -1,48 +1,47 @@
-"""A user's own system, dx/dt = g(x)."""
+"""A user's own system, dx/dt = g(t, x)."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
+from typing import Any
 
-import numba
 import numpy as np
 from numpy.typing import ArrayLike
 
-from turbfilter.models.state_space.base import StateSpaceModel
-from turbfilter.numerics import checks
-from turbfilter.numerics.arrays import Array, Kernel
-from turbfilter.numerics.jit import inlined
-from turbfilter.numerics.linalg import copy_vector
+from turbfilter.models.state_space.base import SURVEY_STEPS, StateSpaceModel
+from turbfilter.numerics import checks, probes
+from turbfilter.numerics.arrays import Array
+from turbfilter.numerics.differences import central_differences
 from turbfilter.numerics.rk4 import Stepper, rk4
-from turbfilter.numerics.scratch import vector
-
-RELATIVE_STEP = 6e-6  # ε^(1/3) balances the rounding and truncation errors of a central difference
+from turbfilter.numerics.user_functions import SIGNATURES, UserFunction, parameter_vector
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ODE(StateSpaceModel):
-    """Any autonomous system, stepped by RK4.
+    """Any system of ordinary differential equations, stepped by RK4.
 
-    tendency: g(x), which takes a 1-D array and returns the rates of change.
+    tendency: g(x), or g(t, x) with the time named `t`. It takes the state as a 1-D array, and
+        returns the rates of change.
     initial_state: a typical state. It fixes the dimension, and simulations start there.
-    jacobian: ∂g/∂x as a matrix. Central differences are used if it is left out.
+    jacobian: ∂g/∂x as a matrix, with the same arguments. It defaults to central differences.
+    parameters: further arguments of both: numbers or arrays, in a dict by name or a tuple in order.
+        `dataclasses.replace(model, parameters=...)` changes them without compiling again.
 
-    Functions that numba can compile run at the speed of the built-in models, with any global
-    variables frozen at first use. Other functions are called through Python, much more slowly.
+    Functions that numba can compile run at the speed of the built-in models, and are compiled again
+    if a global that they read has changed. Others are called through Python, much more slowly.
     """
 
-    tendency: Callable[[Array], ArrayLike] = field(kw_only=False)
+    tendency: Callable[..., ArrayLike] = field(kw_only=False)
     initial_state: ArrayLike
-    jacobian: Callable[[Array], ArrayLike] | None = None
+    jacobian: Callable[..., ArrayLike] | None = None
+    parameters: Any = None
 
     def __post_init__(self) -> None:
         x = self._start
         if x.ndim != 1 or x.size == 0:
             raise ValueError(f"initial_state must be a vector, not of shape {x.shape}")
-        checks.real_array("tendency(initial_state)", self.tendency(x), x.shape)
+        self._try("tendency", (len(x),))
         if self.jacobian is not None:
-            checks.real_array("jacobian(initial_state)", self.jacobian(x), (len(x), len(x)))
+            self._try("jacobian", (len(x), len(x)))
         super().__post_init__()
 
     @property
@@ -51,57 +50,57 @@ class ODE(StateSpaceModel):
 
     @property
     def _parameters(self) -> Array:
-        """Each component's typical size, for the finite differences."""
-        size = np.abs(self._start)
-        return np.where(size > 0, size, size.max() or 1.0)
+        return parameter_vector(probes.sizes_of(self._start), self.parameters)
 
-    @cached_property
+    @property
     def _stepper(self) -> Stepper:
         n = self.dimension
-        tendency = _as_kernel(self.tendency, (n,))
+        tendency = self._function("tendency").kernel((n,))
         if self.jacobian is None:
-            return rk4(tendency, _central_differences(tendency, n), n)
-        return rk4(tendency, _as_kernel(self.jacobian, (n, n)), n)
+            return rk4(tendency, central_differences(tendency, n, n), n)
+        return rk4(tendency, self._function("jacobian").kernel((n, n)), n)
 
+    @property
+    def _takes_time(self) -> bool:
+        return self._function("tendency").takes_time
 
-def _as_kernel(function: Kernel, shape: tuple[int, ...]) -> Kernel:
-    """`kernel(p, x, out)`, which sets out ← function(x); compiled if numba can."""
-    state = numba.float64[::1]
-    signature = numba.void(state, state, numba.types.Array(numba.float64, len(shape), "C"))
-    size = math.prod(shape)
+    def _climate(self) -> tuple[Array, Array] | None:
+        """Only of a nonlinear, autonomous system in which every component keeps coming back."""
+        rates, x = self._rates(0.0), self._start
+        if self._is_timed(0.0) or probes.is_linear(rates, x, np.ones(len(x), bool)):
+            return None
+        path = self._survey()
+        if len(path) < SURVEY_STEPS or not probes.recurrent(path).all():
+            return None
+        return path.mean(axis=0), path.var(axis=0)
 
-    def compiled(p: Array, x: Array, out: Array) -> None:
-        copy_vector(np.asarray(jitted(x.copy())).ravel(), out.reshape(size))
+    def _rates(self, time: float) -> Callable[[Array], Any]:
+        tendency, p = self._function("tendency"), self._parameters
+        return lambda x: tendency(p, time, x)
 
-    def interpreted(p: Array, x: Array, out: Array) -> None:
-        own = x.copy()
-        with numba.objmode(result="float64[::1]"):
-            result = flattened(own)
-        copy_vector(result, out.reshape(size))
+    def _steady_rates(self, time: float) -> Array:
+        """The rate of each component that changes at a fixed one, and NaN for the others."""
+        return probes.steady_rates(
+            self._rates(time), self._rates(time + self.dt), self._start, self.dt
+        )
 
-    def flattened(x: Array) -> Array:
-        return np.array(function(x), dtype=float).ravel()
+    def _is_timed(self, time: float) -> bool:
+        """Whether it knows the time, as an argument or from a component that counts it."""
+        counting = np.nan_to_num(self._steady_rates(time)).any()
+        return self._takes_time or bool(counting)
 
-    try:
-        jitted = numba.njit(getattr(function, "py_func", function), error_model="numpy")
-        return numba.njit(signature)(compiled)
-    except Exception:  # numba refuses unsupported code with errors of many types
-        return numba.njit(signature)(interpreted)
+    def _function(self, name: str) -> UserFunction:
+        return UserFunction.of(name, getattr(self, name), self.dimension, self.parameters)
 
-
-def _central_differences(tendency: Kernel, n: int) -> Kernel:
-    @inlined
-    def jacobian(size: Array, x: Array, J: Array) -> None:
-        point, above, below = vector(n), vector(n), vector(n)
-        copy_vector(x, point)
-        for j in range(n):
-            step = RELATIVE_STEP * max(abs(x[j]), size[j])
-            point[j] = x[j] + step
-            tendency(size, point, above)
-            point[j] = x[j] - step
-            tendency(size, point, below)
-            point[j] = x[j]
-            for i in range(n):
-                J[i, j] = (above[i] - below[i]) / (2 * step)
-
-    return jacobian
+    def _try(self, name: str, shape: tuple[int, ...]) -> None:
+        function, label = self._function(name), f"{name}(initial_state)"
+        try:
+            with np.errstate(all="ignore"):
+                value = checks.with_gaps("it", function(self._parameters, 0.0, self._start))
+        except (TypeError, LookupError, ValueError, ArithmeticError) as error:
+            if function.takes_time and not isinstance(error, TypeError):
+                return  # It may be defined only at the times of the data.
+            raise ValueError(f"{label} failed: {error}. {SIGNATURES}") from error
+        if value.squeeze().shape != np.empty(shape).squeeze().shape:
+            raise ValueError(f"{label} must have shape {shape}, not {value.shape}. {SIGNATURES}")
+        checks.real_array(label, np.nan_to_num(value) if function.takes_time else value)

@@ -99,14 +99,14 @@ def _splitting(n: int) -> Stepper:
                 out[i] += column[i] * value
 
     @inlined
-    def flow(p: Array, x: Array, h: float) -> None:
+    def flow(p: Array, t: float, x: Array, h: float) -> None:
         middle = vector(n)
         to_second_half(p, x, middle)
         for i in range(n):
             x[i] = _pointwise(p, middle[i])[0]
 
     @inlined
-    def tangent(p: Array, x: Array, h: float, L: Array) -> None:
+    def tangent(p: Array, t: float, x: Array, h: float, L: Array) -> None:
         middle = vector(n)
         to_second_half(p, x, middle)
         for i in range(n):
@@ -114,6 +114,6 @@ def _splitting(n: int) -> Stepper:
                 L[i, j] = (
                     _pointwise(p, middle[i])[1] * p[KNOTS + j * n + i] * _pointwise(p, x[j])[1]
                 )
-        flow(p, x, h)
+        flow(p, t, x, h)
 
     return Stepper(flow, tangent, None)

@@ -11,9 +11,7 @@ from tqdm import tqdm
 
 from turbfilter.aliasing import SparseGrid
 from turbfilter.filters.fields.sets import SetObservations
-from turbfilter.filters.fields.tuning import OFF, Levels
-from turbfilter.models.fields.mean_model import fit_modes
-from turbfilter.models.fields.modes import Modes
+from turbfilter.models.fields.modes import OFF, Levels, Modes
 from turbfilter.numerics import checks
 from turbfilter.numerics.arrays import Array
 from turbfilter.own_data import clock, storage
@@ -78,7 +76,7 @@ class FieldModel:
         grid = _grid(axes, coarse.shape[1:], real)
         dt = training_interval(train, fine_times)
         coefficients = grid.coefficients(train.values.astype(float if real else complex))
-        modes = fit_modes(coefficients, dt)
+        modes = Modes.fit_coefficients(coefficients, dt)
         check_memory(modes, fine_times[-1])
         stride = int(
             np.clip(

@@ -1,6 +1,5 @@
 """The checks of a training field, and the trial on its held-out tail."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -8,17 +7,17 @@ import numpy as np
 import xarray as xr
 from scipy.signal import resample
 
-from turbfilter import DivergenceWarning, scores
+from turbfilter import scores
 from turbfilter.aliasing import SparseGrid
 from turbfilter.filters.fields.gcssf import GCSSF
 from turbfilter.filters.fields.msm import MSM
-from turbfilter.filters.fields.sets import SetEstimate, SetObservations
-from turbfilter.filters.fields.tuning import OFF, Levels, unit_free
-from turbfilter.models.fields.mean_model import fit_modes
-from turbfilter.models.fields.modes import Modes
+from turbfilter.filters.fields.sets import SetEstimate, SetObservations, filter_sets
+from turbfilter.filters.fields.tuning import fit_levels
+from turbfilter.models.fields.mean_model import sampling_interval
+from turbfilter.models.fields.modes import OFF, Levels, Modes
 from turbfilter.numerics.arrays import Array
 from turbfilter.own_data.field import grids
-from turbfilter.own_data.field.fit import fit_field_levels
+from turbfilter.own_data.field.fit import MOST_CYCLES
 
 FEWEST_TIMES, FEWEST_MEMORIES = 50, 5  # in the training record; the second in decorrelation times
 HELD_OUT, MOST_HELD_OUT = 0.2, 200
@@ -53,13 +52,7 @@ def training_interval(train: xr.DataArray, times: Array) -> float:
         )
     if (train.values == train.values[0]).all():
         raise ValueError("the training field is constant in time, so there is nothing to fit")
-    steps = np.diff(times)
-    if (uneven := abs(steps / np.median(steps) - 1) > 0.12).any():  # Calendar months pass.
-        raise ValueError(
-            f"the training times must be evenly spaced, "
-            f"but are not after {grids.time_index(train)[uneven.argmax()]}"
-        )
-    return float(steps.mean())
+    return sampling_interval(times, grids.time_index(train))
 
 
 def check_memory(modes: Modes, duration: float) -> None:
@@ -74,12 +67,11 @@ def check_memory(modes: Modes, duration: float) -> None:
 def run_filter(
     modes: Modes, levels: Levels, record: SetObservations, summarise: Callable | None = None
 ) -> SetEstimate:
-    method = MSM(modes) if levels == OFF else GCSSF(unit_free(modes, levels))
-    with warnings.catch_warnings(action="ignore", category=DivergenceWarning):
-        estimate = method.run(record, summarise)
-    if estimate.diverged_at is not None:
+    method = MSM(modes) if levels == OFF else GCSSF(modes.with_bias_noise(*levels))
+    estimate = filter_sets(method, record, summarise)
+    if estimate.reached < len(record.times):
         raise ValueError(
-            f"the filter diverged {estimate.diverged_at:g} after the start; "
+            f"the filter diverged {record.times[estimate.reached]:g} after the start; "
             f"look for outliers, or try method 'msm'"
         )
     return estimate
@@ -96,7 +88,7 @@ def validate(
 ) -> tuple[Levels, FieldComparison]:
     """Observe the training record like the coarse one; fit on its head, and score its tail."""
     split = round((1 - HELD_OUT) * len(coefficients))
-    modes, variance = fit_modes(coefficients[:split], dt), noise_variance / grid.points
+    modes, variance = Modes.fit_coefficients(coefficients[:split], dt), noise_variance / grid.points
 
     def observed(truth: Array) -> SetObservations:
         values = grid.sets.observe(truth) + grid.sets.noise(len(truth), variance, seed=0)
@@ -105,7 +97,7 @@ def validate(
     levels = (
         OFF
         if method == "msm"
-        else fit_field_levels(modes, observed(coefficients[:split:stride]), progress)
+        else fit_levels(GCSSF(modes), observed(coefficients[:split:stride]), MOST_CYCLES, progress)
     )
     tail = coefficients[split::stride][:MOST_HELD_OUT]
     record, truth = observed(tail), grid.fields(tail)

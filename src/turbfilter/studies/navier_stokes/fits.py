@@ -4,8 +4,8 @@ import numpy as np
 import xarray as xr
 
 from turbfilter.aliasing import SparseGrid
-from turbfilter.models.fields.mean_model import SHORTEST_RECORD, fit_modes
-from turbfilter.models.fields.modes import Modes
+from turbfilter.models import Modes
+from turbfilter.models.fields.mean_model import SHORTEST_RECORD
 from turbfilter.numerics.arrays import Array
 from turbfilter.numerics.plane import Plane
 from turbfilter.studies.navier_stokes.truth import SAMPLING, STUDY
@@ -27,11 +27,11 @@ def fit(regime: str) -> xr.Dataset:
     side = (2 * plane.cutoff + 1,) * 2
     k = SparseGrid(side, side, mean=False).wavenumbers
     z = plane.pick(record.z.values, k)
-    whole = fit_modes(z, SAMPLING)
+    whole = Modes.fit_coefficients(z, SAMPLING)
     times = 1 / whole.parameters.gamma_hat
     wanted = {max(SHORTEST_RECORD, round(n * times.mean() / SAMPLING)) for n in LENGTHS}
     shorter = sorted(length for length in wanted if length < len(z))
-    fitted = [*(fit_modes(z[-length:], SAMPLING) for length in shorter), whole]
+    fitted = [*(Modes.fit_coefficients(z[-length:], SAMPLING) for length in shorter), whole]
     values = {
         "rate": [-m.parameters.gamma_hat + 1j * m.parameters.omega_hat for m in fitted],
         "variance": [m.variance for m in fitted],
@@ -50,7 +50,7 @@ def fit(regime: str) -> xr.Dataset:
             "kurtosis": _kurtosis(z - whole.mean, whole.variance),
         },
     )
-    in_parts = [fit_modes(part, SAMPLING) for part in np.array_split(z, BLOCKS)]
+    in_parts = [Modes.fit_coefficients(part, SAMPLING) for part in np.array_split(z, BLOCKS)]
     return result.assign(
         times=("block", [np.mean(1 / part.parameters.gamma_hat) for part in in_parts]),
         beyond=_share_beyond(record, plane),
@@ -82,7 +82,9 @@ def modes_at(fits: xr.Dataset, wavenumbers: Array, samples: int | None = None) -
     rate, variance, mean = (
         plane.pick(chosen[name].values, wavenumbers) for name in ("rate", "variance", "mean")
     )
-    return Modes.ornstein_uhlenbeck(-rate.real, rate.imag, variance, mean)
+    return Modes.ornstein_uhlenbeck(
+        -rate.real, rate.imag, variance, mean, wavenumbers=wavenumbers, name="velocity"
+    )
 
 
 def half_time(fits: xr.Dataset, reading: str) -> float:

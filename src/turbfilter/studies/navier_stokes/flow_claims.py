@@ -4,8 +4,8 @@ import numpy as np
 import xarray as xr
 
 from turbfilter.aliasing import SparseGrid
-from turbfilter.filters.fields.tuning import paper_rule
 from turbfilter.studies import causes, resampling
+from turbfilter.studies.bias_rules import paper_rule
 from turbfilter.studies.claims import Claim, holds, listed, near, new, stated
 from turbfilter.studies.navier_stokes.criteria import NON_NEGLIGIBLE, as_printed, outperform
 from turbfilter.studies.navier_stokes.experiments import SUPERRESOLVED

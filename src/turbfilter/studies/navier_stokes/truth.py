@@ -79,10 +79,10 @@ def spin_up(
     stages = [(model, spin_up_time)]
     if coarse_time := {"printed": condensation_time, "replica": 2 * spin_up_time}.get(regime):
         stages = [(_truth_model(regime, min(cutoff, 42)), coarse_time), (model, spin_up_time / 5)]
-    omega = model._initial("vorticity", None, stream(STUDY, regime))[0] * 10
+    omega = model.random_spectrum(stream(STUDY, regime)) * 10
     for stage, duration in stages:
         times = np.linspace(0, duration, round(duration / 0.05) + 1)
-        states = stage._evolve(stage._plane.resized(omega), times)
+        states = stage.evolve(stage.plane.resized(omega), times)
         for omega in tqdm(states, f"{regime} spin-up", len(times), mininterval=30):  # noqa: B007
             pass
     return xr.Dataset({"omega": (("ky", "kx"), omega)})
@@ -103,7 +103,7 @@ def _record(regime: str, after: str, duration: float) -> xr.Dataset:
     and the `enstrophy` Σ|ω|². Also the mean `spectrum` of |z|², and the last vorticity `omega`."""
     start = load(f"{STUDY}/{after}-{regime}").omega.values
     model = _truth_model(regime, start.shape[-1] - 1)
-    plane, kept = model._plane, Plane(min(LARGEST_MODEL, model.cutoff))
+    plane, kept = model.plane, Plane(min(LARGEST_MODEL, model.cutoff))
     fine = (2 * model.cutoff + 1,) * 2
     grids = {name: SparseGrid(fine, (2 * m + 1,) * 2, mean=False) for m, name in SPARSE.items()}
     times = SAMPLING * np.arange(round(duration / SAMPLING) + 1)
@@ -112,7 +112,7 @@ def _record(regime: str, after: str, duration: float) -> xr.Dataset:
     energy, enstrophy = np.empty((2, len(times)))
     spectrum, to_z = np.zeros(plane.k2.shape), np.sqrt(plane.inverse_k2)
     for k, omega in enumerate(
-        tqdm(model._evolve(start, times), f"{regime} record", len(times), mininterval=30)
+        tqdm(model.evolve(start, times), f"{regime} record", len(times), mininterval=30)
     ):
         z = to_z * omega
         power = z.real**2 + z.imag**2

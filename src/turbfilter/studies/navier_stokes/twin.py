@@ -1,35 +1,31 @@
 """One filtering experiment on a scoring record: all filters, and their errors per block of time."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from turbfilter import DivergenceWarning, models
+from turbfilter import DivergenceWarning, SpectralObservations, filters, models
 from turbfilter.aliasing import SparseGrid
-from turbfilter.filters.fields.gcssf import GCSSF
-from turbfilter.filters.fields.msm import MSM
-from turbfilter.filters.fields.multi_spekf import MultiSPEKF
-from turbfilter.filters.fields.sets import SetObservations
-from turbfilter.filters.fields.tuning import paper_rule
-from turbfilter.models.fields.modes import Modes
 from turbfilter.numerics.arrays import Array
 from turbfilter.numerics.intervals import samples_in
 from turbfilter.numerics.plane import Plane
 from turbfilter.numerics.streams import stream
+from turbfilter.studies.bias_rules import paper_rule
 from turbfilter.studies.navier_stokes.fits import BLOCKS, NORMS, modes_at
 from turbfilter.studies.navier_stokes.inflation import best_inflation
-from turbfilter.studies.navier_stokes.threedvar import FlowThreeDVar, damped
 from turbfilter.studies.navier_stokes.truth import COURANT, SAMPLING, SPARSE, STUDY, model_of
 
-FILTERS = {"MSM": MSM, "cSPEKF": MultiSPEKF, "GCF": GCSSF}
+FILTERS = {"MSM": filters.MSM, "cSPEKF": filters.MultiSPEKF, "GCF": filters.GCSSF}
 BANDS = ("full", "resolved", "primary")
 TERMS = ("error", "product", "estimate", "truth", "count")
 SETTLING = 0.1  # the share of the cycles that is left out of the scores
 LONGEST_STEP = 0.01  # of 3DVAR's model
 DAMPED, COARSE = "3DVAR, damped", "3DVAR, coarse model"
+CUTOFF_DAMPING = 30.0
 COARSE_CUTOFF = 10  # the largest that leaves over 5 % of the energy out in every regime
 
 
@@ -69,18 +65,24 @@ class Twin:
         return self._kept.pick(self.window.z.values, self.grid.wavenumbers).astype(complex)
 
     @cached_property
-    def modes(self) -> Modes:
+    def modes(self) -> models.Modes:
         return modes_at(self.fits, self.grid.wavenumbers, self.training_samples)
 
     @cached_property
-    def observations(self) -> SetObservations:
+    def observations(self) -> SpectralObservations:
         sets = self.grid.sets
         points = self.grid.points if self.M else self.record.sizes["ky"] ** 2
         variance = self.epsilon * self.fits.energy / points
         values = self.window[SPARSE[self.M]].values if self.M else sets.observe(self.truth)
         values = values + sets.noise(len(values), variance, stream(STUDY, f"{self.regime} noise"))
         values[:, 0] = np.nan  # Eq. (35) has no ℓ = 0.
-        return SetObservations(self.window.time.values, values, variance, sets)
+        return SpectralObservations(
+            self.window.time.values,
+            values,
+            variance,
+            wavenumbers=self.grid.primary,
+            points=self.grid.coarse,
+        )
 
     def compare(self, beta: float = 1.0) -> xr.Dataset:
         """The `sums` behind eqs. (51)–(54) per block of time, and the `last` estimates.
@@ -88,15 +90,13 @@ class Twin:
         3DVAR's β minimises its error on this very record, as in the paper; the search starts at
         `beta`.
         """
-        with warnings.catch_warnings(action="ignore", category=DivergenceWarning):
-            scored = {
-                name: self.score(method(paper_rule(self.modes)).run(self.observations).u)
-                for name, method in FILTERS.items()
-            }
+        stochastic = paper_rule(self.modes)
+        scored = {name: self._scored(method(stochastic)) for name, method in FILTERS.items()}
         scored["3DVAR"] = self._best_threedvar(self._model(self.N), beta)
         betas = scored["3DVAR"].beta
         if DAMPED in self.variants:
-            scored[DAMPED] = self._best_threedvar(damped(self._model(self.N)), float(betas[0]))
+            damped = replace(self._model(self.N), cutoff_damping=CUTOFF_DAMPING)
+            scored[DAMPED] = self._best_threedvar(damped, float(betas[0]))
         if COARSE in self.variants:
             scored[COARSE] = self._best_threedvar(self._model(min(self.N, COARSE_CUTOFF)), 1.0)
         scored["observations"] = self.score(self._raw_observations)
@@ -130,6 +130,10 @@ class Twin:
             {"norm": list(NORMS), "band": list(BANDS), "term": list(TERMS)},
         )
 
+    def _scored(self, method: Any) -> xr.Dataset:
+        with warnings.catch_warnings(action="ignore", category=DivergenceWarning):
+            return self.score(method.run(self.observations).velocity.values)
+
     @cached_property
     def _kept(self) -> Plane:
         return Plane(self.record.sizes["kept_kx"] - 1)
@@ -160,8 +164,9 @@ class Twin:
         return model_of(self.regime, cutoff, min(LONGEST_STEP, COURANT / cutoff / speed))
 
     def _best_threedvar(self, model: models.NavierStokes, start: float) -> xr.Dataset:
-        method = FlowThreeDVar(model, self.grid.wavenumbers, self.modes, self.observations)
-        scored = cache(lambda beta: self.score(method.run(beta)))
+        @cache
+        def scored(beta: float) -> xr.Dataset:
+            return self._scored(filters.ThreeDVar(model, background=self.modes, inflation=beta))
 
         def error(norm: str, beta: float) -> float:
             squares = scored(beta).sums.sel(norm=norm, band="resolved", term="error").values.sum()

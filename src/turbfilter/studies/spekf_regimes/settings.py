@@ -14,7 +14,6 @@ from turbfilter import DivergenceWarning, Observations, filters, models
 from turbfilter.numerics.arrays import Array
 from turbfilter.numerics.intervals import samples_in
 from turbfilter.numerics.streams import stream
-from turbfilter.studies.spekf_regimes.relaxing_tekf import RelaxingTEKF
 
 STUDY = "spekf_regimes"
 _COMMON: dict[str, Any] = {
@@ -40,7 +39,7 @@ FILTERS: dict[str, Callable[[models.SpekfMode], Any]] = {
     "SDMF": filters.SDMF,
     "TEKF": filters.TEKF,
     "TEKF, printed": partial(filters.TEKF, form="printed"),
-    "TEKF, relaxing": RelaxingTEKF,
+    "TEKF, relaxing": partial(filters.TEKF, form="relaxing"),
     "Gaussian-sum SPEKF": filters.GaussianSumSPEKF,
 }
 SHOWN = tuple(FILTERS)[:6]  # in the paper's figures

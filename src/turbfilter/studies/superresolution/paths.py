@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from turbfilter.models.fields.modes import Modes
+from turbfilter.models import Modes
 from turbfilter.numerics.intervals import samples_in
 from turbfilter.studies.superresolution import signals
 from turbfilter.studies.superresolution.signals import FILTERS, FITTED, NAIVE, Signal

@@ -5,18 +5,14 @@ orthonormal in energy. Each EOF is a mode of the set, weighted by its part in ψ
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from turbfilter import models
+from turbfilter import SpectralObservations, filters, models
 from turbfilter.aliasing import Sets, SparseGrid
-from turbfilter.filters.fields.gcssf import GCSSF
-from turbfilter.filters.fields.msm import MSM
-from turbfilter.filters.fields.sets import SetFilter, SetObservations
-from turbfilter.filters.fields.tuning import unit_free
-from turbfilter.models.fields.mean_model import fit_modes
 from turbfilter.numerics.arrays import Array
 from turbfilter.numerics.plane import shell_sums
 from turbfilter.numerics.streams import stream
@@ -28,42 +24,6 @@ BASELINE = "optimal interpolation"
 NOISE_SHARE = 0.05  # the observation noise variance over that of ψ₁
 SHELLS = 40  # in the spectra
 COARSE = (8, 16)  # the grids that miss the deformation wavenumber
-
-
-@dataclass(frozen=True)
-class Basis:
-    """The EOFs of the `aliased` wavenumbers: ψ = `vectors` χ, over (wavenumber, layer, EOF)."""
-
-    model: models.Phillips
-    wavenumbers: Array
-    aliased: Sets
-    vectors: Array
-
-    @property
-    def sets(self) -> Sets:
-        sets = self.aliased
-        return Sets(
-            2 * sets.offsets, (sets.weights[:, None] * self.vectors[:, 0]).ravel(), sets.real
-        )
-
-    def amplitudes(self, psi: Array) -> Array:
-        """χ over (time, mode), from ψ over (time, layer, wavenumber)."""
-        return np.einsum("kei,tik->tke", np.linalg.inv(self.vectors), psi).reshape(len(psi), -1)
-
-    def layers(self, chi: Array) -> Array:
-        return np.einsum("kie,tke->tik", self.vectors, chi.reshape(len(chi), -1, 2))
-
-    def flux(self, product: Array) -> Array:
-        """Each wavenumber's heat flux, its conjugate's included, from ψ₁ψ₂*."""
-        return 2 * self.model._heat_flux(self.wavenumbers[:, 1], product)
-
-    def covariance_product(self, index: int, covariance: Array) -> Array:
-        """E[ψ₁′ψ₂′*] over (time, the set's wavenumbers), from the set's real covariance."""
-        vectors = self.vectors[self.aliased.modes_of(index)]
-        count = len(vectors)
-        blocks = np.einsum("tkakb->tkab", covariance.reshape(-1, count, 4, count, 4))
-        rows = np.stack([vectors, 1j * vectors], axis=-1).reshape(count, 2, 4)
-        return np.einsum("ka,tkab,kb->tk", rows[:, 0], blocks, rows[:, 1].conj(), optimize=True)
 
 
 def kept_modes(side: int, size: int, factor: int) -> tuple[Array, Sets]:
@@ -81,20 +41,13 @@ def kept_modes(side: int, size: int, factor: int) -> tuple[Array, Sets]:
     return grid.wavenumbers[first], Sets(offsets, sets.weights[first], sets.real)
 
 
-def vertical_eofs(model: models.Phillips, wavenumbers: Array, psi: Array) -> Array:
-    root = np.linalg.cholesky(model._energy_matrix((wavenumbers**2).sum(axis=1).astype(float)))
-    scaled = np.einsum("kij,tik->tkj", root, psi)  # the energy is |scaled|²
-    _, directions = np.linalg.eigh(np.einsum("tki,tkj->kij", scaled, scaled.conj()))
-    return np.linalg.solve(root.transpose(0, 2, 1), directions)
-
-
 def qg_estimates(latitude: str) -> xr.Dataset:
     """Per case (grid, factor, filter, shuffled): flux and errors over time, spectra, a snapshot."""
     training, scoring = (
         load(f"{STUDY}/qg_record-{latitude}-{part}") for part in ("training", "scoring")
     )
     model = model_at(latitude, scoring.sizes["kx"] - 1)
-    plane, side = model._plane, 2 * model.cutoff + 1
+    plane, side = model.plane, 2 * model.cutoff + 1
     truth = scoring.psi.values
     variance = float(KEPT.total(abs(training.psi.values[:, 0]) ** 2).mean())
     cases: list[xr.Dataset] = []
@@ -105,9 +58,16 @@ def qg_estimates(latitude: str) -> xr.Dataset:
         draws = stream(STUDY, f"QG {latitude} noise", size)
         values = seen + grid.sets.noise(len(seen), noise, draws)
         observed[f"observed_{size}"] = ((f"y_{size}", f"x_{size}"), grid.samples(values[-1:])[0])
-        record = SetObservations(scoring.time.values, values, noise, grid.sets)
+        record = SpectralObservations(
+            scoring.time.values,
+            values,
+            noise,
+            wavenumbers=grid.primary,
+            points=grid.coarse,
+            layer=0,
+        )
         for factor in FACTORS[size]:
-            cases += _cases(model, training, truth, record, size, factor)
+            cases += _cases(model, training, truth, record, factor)
     densities = {name: scoring[f"{name}_density"].values for name in ("energy", "flux")}
     spectra = {
         f"true_{name}_spectrum": ("shell", shell_sums(plane.k2, plane.multiplicity * each, SHELLS))
@@ -131,51 +91,56 @@ def _cases(
     model: models.Phillips,
     training: xr.Dataset,
     truth: Array,
-    record: SetObservations,
-    size: int,
+    record: SpectralObservations,
     factor: int,
 ) -> Iterator[xr.Dataset]:
     """Every method on one grid and with one factor."""
+    size = record.points[0]
     wavenumbers, aliased = kept_modes(2 * model.cutoff + 1, size, factor)
     known = KEPT.pick(training.psi.values, wavenumbers).astype(complex)
-    basis = Basis(model, wavenumbers, aliased, vertical_eofs(model, wavenumbers, known))
-    modes = fit_modes(basis.amplitudes(known), INTERVAL)
+    modes = models.Modes.fit_coefficients(
+        known, INTERVAL, wavenumbers, name="psi", metric=model.energy_matrix
+    )
     left_out = training[f"seen_{size}"].values - aliased.observe(known[:, 0])
     noise = record.noise_variance + np.mean(abs(left_out) ** 2, axis=0)
-    record = replace(record, noise_variance=noise, sets=basis.sets)
+    record = replace(record, noise_variance=noise)
 
-    def case(name: str, method: SetFilter, seen: SetObservations, shuffled: bool) -> xr.Dataset:
-        estimate = method.run(seen, basis.covariance_product)
-        result = _diagnose(basis, basis.layers(estimate.u), estimate.summaries, truth)
+    def case(name: str, method: Any, seen: SpectralObservations, shuffled: bool) -> xr.Dataset:
+        result = _diagnose(model, method.run(seen), truth)
         return result.assign_coords(grid=size, factor=factor, filter=name, shuffled=shuffled)
 
     if factor == 1:
         # With times far apart, the Kalman filter falls back on the climatology.
-        yield case(BASELINE, MSM(modes), replace(record, times=1e6 * record.times), False)
-    for name, method in {"MSM": MSM(modes), "GCSSF": GCSSF(unit_free(modes))}.items():
+        yield case(BASELINE, filters.MSM(modes), replace(record, times=1e6 * record.times), False)
+    for name, method in {"MSM": filters.MSM(modes), "GCSSF": filters.GCSSF(modes)}.items():
         yield case(name, method, record, False)
         if factor == 1 and size in COARSE:
             resolved = aliased.observe(KEPT.pick(truth, wavenumbers)[:, 0])
             yield case(name, method, with_shuffled_aliases(record, resolved), True)
 
 
-def with_shuffled_aliases(record: SetObservations, resolved: Array) -> SetObservations:
+def with_shuffled_aliases(record: SpectralObservations, resolved: Array) -> SpectralObservations:
     """All but the `resolved` part in a random order of times: the white noise that it counts as."""
     rng = np.random.default_rng(stream(STUDY, "QG shuffle"))
     return replace(record, values=resolved + rng.permutation(record.values - resolved))
 
 
-def _diagnose(basis: Basis, psi: Array, summaries: list[Array | None], truth: Array) -> xr.Dataset:
+def _diagnose(model: models.Phillips, estimate: xr.Dataset, truth: Array) -> xr.Dataset:
     """`removed_flux` is the truth's flux less the error's: an optimal filter's `flux_of_mean`."""
-    k = basis.wavenumbers
+    k, psi = np.column_stack([estimate.ky, estimate.kx]), estimate.psi.values
     k2 = (k**2).sum(axis=1)
     exact = KEPT.pick(truth, k)
+
+    def flux_of(product: Array) -> Array:
+        """Each wavenumber's heat flux, its conjugate's included, from ψ₁ψ₂*."""
+        return 2 * model.heat_flux(k[:, 1], product)
+
     flux, of_truth, of_error = (
-        basis.flux(field[:, 0] * field[:, 1].conj()) for field in (psi, exact, psi - exact)
+        flux_of(field[:, 0] * field[:, 1].conj()) for field in (psi, exact, psi - exact)
     )
-    expected = flux + basis.flux(np.hstack([part for part in summaries if part is not None]))
-    chi = basis.amplitudes(psi).reshape(len(psi), -1, 2)
-    energy = 2 * np.mean(abs(chi) ** 2, axis=0).sum(axis=1)
+    expected = flux + flux_of(estimate.layer_covariance.values[:, 0, 1])
+    products = np.einsum("tik,tjk->kij", psi.conj(), psi).real / len(psi)
+    energy = 2 * (model.energy_matrix(k2) * products).sum(axis=(1, 2))
     spectrum = KEPT.place(psi.astype(np.complex64), k)
     return xr.Dataset(
         {

@@ -35,9 +35,9 @@ def qg_spin_up(latitude: str, *, qg_cutoff: int, qg_spin_up: float) -> xr.Datase
     """Most of it at half the resolution, which is eight times cheaper; a tenth at the full one."""
     model = model_at(latitude, qg_cutoff)
     coarse = model_at(latitude, max(qg_cutoff // 2, 21))
-    q = 10 * coarse._initial("q", None, stream(STUDY, f"QG {latitude}"))[0]
+    q = 10 * coarse.random_spectrum(stream(STUDY, f"QG {latitude}"))
     for stage, duration in ((coarse, qg_spin_up), (model, qg_spin_up / 10)):
-        *_, q = stage._evolve(stage._plane.resized(q), np.arange(0, duration, INTERVAL))
+        *_, q = stage.evolve(stage.plane.resized(q), np.arange(0, duration, INTERVAL))
     return xr.Dataset({"q": (("layer", "ky", "kx"), q)})
 
 
@@ -46,27 +46,27 @@ def qg_record(latitude: str, part: str, *, qg_duration: float) -> xr.Dataset:
     before = f"qg_spin_up-{latitude}" if part == "training" else f"qg_record-{latitude}-training"
     q = load(f"{STUDY}/{before}").q.values
     model = model_at(latitude, q.shape[-1] - 1)
-    plane, side = model._plane, 2 * model.cutoff + 1
+    plane, side = model.plane, 2 * model.cutoff + 1
     times = INTERVAL * np.arange(round(qg_duration / INTERVAL))
     grids = {size: SparseGrid((side, side), (size, size), mean=False) for size in GRIDS}
     kept, flux, products = [], [], np.zeros((2, 2, *plane.k2.shape), complex)
     seen: dict[int, list[Array]] = {size: [] for size in GRIDS}
-    for q in tqdm(model._evolve(q, times), f"QG {latitude} {part}", len(times), mininterval=30):  # noqa: B020
-        psi = model._streamfunction(q)
+    for q in tqdm(model.evolve(q, times), f"QG {latitude} {part}", len(times), mininterval=30):  # noqa: B020
+        psi = model.streamfunction(q)
         product = psi[:, None] * psi[None].conj()
         products += product / len(times)
-        flux.append(plane.total(model._heat_flux(plane.kx, product[0, 1])))
+        flux.append(plane.total(model.heat_flux(plane.kx, product[0, 1])))
         kept.append(KEPT.resized(psi))
         for size, grid in grids.items():
             seen[size].append(grid.sets.observe(plane.pick(psi[0], grid.wavenumbers)))
-    energy = np.einsum("yxij,jiyx->yx", model._energy_matrix(plane.k2), products).real
+    energy = np.einsum("yxij,jiyx->yx", model.energy_matrix(plane.k2), products).real
     return xr.Dataset(
         {
             "q": (("layer", "ky", "kx"), q),
             "psi": (("time", "layer", "kept_ky", "kept_kx"), np.array(kept)),
             "flux": ("time", np.array(flux)),
             "energy_density": (("ky", "kx"), energy),
-            "flux_density": (("ky", "kx"), model._heat_flux(plane.kx, products[0, 1])),
+            "flux_density": (("ky", "kx"), model.heat_flux(plane.kx, products[0, 1])),
             **{f"seen_{size}": (("time", f"set_{size}"), np.array(v)) for size, v in seen.items()},
         },
         {"time": times},

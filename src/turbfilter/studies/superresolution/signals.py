@@ -4,33 +4,28 @@ import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
+import xarray as xr
 
-from turbfilter import DivergenceWarning
+from turbfilter import DivergenceWarning, Observations, filters
 from turbfilter.aliasing import Sets
-from turbfilter.filters.fields.gcssf import GCSSF
-from turbfilter.filters.fields.monte_carlo import MonteCarloSPEKF
-from turbfilter.filters.fields.msm import MSM
-from turbfilter.filters.fields.multi_spekf import MultiSPEKF
-from turbfilter.filters.fields.sets import SetEstimate, SetFilter, SetObservations
-from turbfilter.filters.fields.tuning import fit_levels, paper_rule, slides_rule, unit_free
-from turbfilter.models.fields.mean_model import fit_modes
-from turbfilter.models.fields.modes import Modes
+from turbfilter.models import Modes
 from turbfilter.numerics.arrays import Array
 from turbfilter.numerics.intervals import samples_in
 from turbfilter.numerics.streams import stream
+from turbfilter.studies.bias_rules import paper_rule, slides_rule
 from turbfilter.studies.runs import load
 
 STUDY = "superresolution"
 NOISE_SHARE = 0.15  # of the mean variance of the set's modelled modes
 TRAINING_CYCLES = 2000  # at most, for the likelihood
-FILTERS: dict[str, Callable[[Modes], SetFilter]] = {
-    "MSM": MSM,
-    "m-SPEKF": MultiSPEKF,
-    "MC SPEKF": partial(MonteCarloSPEKF, seed=stream(STUDY, "Monte Carlo")),
-    "GCSSF": GCSSF,
+FILTERS: dict[str, Callable[[Modes], Any]] = {
+    "MSM": filters.MSM,
+    "m-SPEKF": filters.MultiSPEKF,
+    "MC SPEKF": partial(filters.MonteCarloSPEKF, seed=stream(STUDY, "Monte Carlo")),
+    "GCSSF": filters.GCSSF,
 }
 SPEKFS = ["m-SPEKF", "MC SPEKF", "GCSSF"]
 NAIVE, FAIR = ONE_MODE = ("one mode", "one mode, aliases as noise")
@@ -39,7 +34,7 @@ BASELINES = (*ONE_MODE, *UNFILTERED)
 RULES: dict[str, Callable[[Modes], Modes]] = {
     "slides' rule": slides_rule,
     "paper's rule": paper_rule,
-    "unit-free rule": unit_free,
+    "unit-free rule": Modes.with_bias_noise,
 }
 FITTED = "likelihood fit"
 # The synthetic signals: their sampling, and an intermittent mode when (damped, unstable).
@@ -64,7 +59,7 @@ class Signal:
 
     @cached_property
     def fit(self) -> Modes:
-        return fit_modes(self.training, self.sampling)
+        return Modes.fit_coefficients(self.training, self.sampling)
 
     def scaled(self, factor: float | Array) -> Self:
         return replace(
@@ -81,9 +76,7 @@ class Signal:
         tests = [slowed(test) for test in self.tests]
         return replace(self, sampling=interval, training=slowed(self.training), tests=tests)
 
-    def record(
-        self, seed: int | None, interval: float, cycles: int
-    ) -> tuple[Array, SetObservations]:
+    def record(self, seed: int | None, interval: float, cycles: int) -> tuple[Array, Observations]:
         """The truth and the observations of a test record, or for None of the training one."""
         samples = self.training if seed is None else self.tests[seed]
         truth = samples[:: samples_in(interval, self.sampling)][:cycles]
@@ -94,33 +87,30 @@ class Signal:
         # Modes that the forecast model leaves out count as noise.
         assumed = noise + variance[self.modelled :].sum()
         times = interval * np.arange(len(truth))
-        return truth, SetObservations(times, values, assumed, Sets.single(self.modelled))
+        return truth, Observations(times, values, assumed)
 
     def tuned(self, rule: str, interval: float) -> Modes:
         modes = self.fit[: self.modelled]
         if rule == FITTED:
-            return unit_free(
-                modes, fit_levels(modes, self.record(None, interval, TRAINING_CYCLES)[1])
-            )
+            _, training = self.record(None, interval, TRAINING_CYCLES)
+            return filters.GCSSF(modes).tuned(training).model
         return RULES[rule](modes)
 
 
-def assimilate(name: str, modes: Modes, record: SetObservations) -> SetEstimate:
+def assimilate(name: str, modes: Modes, record: Observations) -> xr.Dataset:
     with warnings.catch_warnings(action="ignore", category=DivergenceWarning):
         if name in FILTERS:
             return FILTERS[name](modes).run(record)
         allowance = modes.variance[1:].sum() if name == FAIR else 0.0
-        alone = replace(
-            record, noise_variance=record.noise_variance + allowance, sets=Sets.single(1)
-        )
-        return MSM(modes[:1]).run(alone)
+        alone = replace(record, noise_variance=record.noise_variance + allowance)
+        return filters.MSM(modes[:1]).run(alone)
 
 
-def estimated(name: str, modes: Modes, record: SetObservations) -> Array:
+def estimated(name: str, modes: Modes, record: Observations) -> Array:
     """A filter's or a baseline's u over (time, mode). What it leaves out keeps its mean."""
     u = np.tile(modes.mean, (len(record.times), 1))
     if name != "climatology":
-        own = record.values if name == "observations" else assimilate(name, modes, record).u
+        own = record.values if name == "observations" else assimilate(name, modes, record).u.values
         u[:, : own.shape[1]] = own
     return u
 
@@ -136,7 +126,7 @@ def simulated(name: str, seeds: int) -> Signal:
 def gaussian(alias_share: float, seeds: int, cycles: int) -> Signal:
     """Three Ornstein–Uhlenbeck modes of total variance 1; the two aliases hold `alias_share`."""
     modes = _three_modes([1 - alias_share, alias_share / 2, alias_share / 2])
-    return _synthetic("Gaussian", modes.simulate, seeds, cycles)
+    return _synthetic("Gaussian", partial(_path, modes), seeds, cycles)
 
 
 def intermittent(seeds: int, cycles: int, bursting: Sequence[int] = (0, 1, 2)) -> Signal:
@@ -144,7 +134,7 @@ def intermittent(seeds: int, cycles: int, bursting: Sequence[int] = (0, 1, 2)) -
     modes = _three_modes([0.5, 0.05, 0.05])
 
     def path(times: Array, rng: np.random.Generator) -> tuple[Array, Array]:
-        u, gamma = modes.simulate(times, rng)
+        u, gamma = _path(modes, times, rng)
         for j in bursting:
             unstable, kicks = False, Sets.single(1).noise(len(times), BURST_NOISE * SAMPLING, rng)
             for k in range(1, len(times)):
@@ -155,6 +145,11 @@ def intermittent(seeds: int, cycles: int, bursting: Sequence[int] = (0, 1, 2)) -
         return u, gamma
 
     return _synthetic("intermittent", path, seeds, cycles)
+
+
+def _path(modes: Modes, times: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+    path = modes.simulate(times, rng)
+    return path.u.values, path.gamma.values
 
 
 def _three_modes(variances: list[float]) -> Modes:

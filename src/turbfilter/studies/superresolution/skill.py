@@ -7,9 +7,8 @@ import numpy as np
 import xarray as xr
 
 from turbfilter import scores
-from turbfilter.diagnostics import autocovariance
-from turbfilter.filters.fields.tuning import unit_free
-from turbfilter.models.fields.modes import Modes
+from turbfilter.models import Modes
+from turbfilter.numerics.correlation import autocovariance
 from turbfilter.numerics.intervals import samples_in
 from turbfilter.studies.superresolution import signals
 from turbfilter.studies.superresolution.signals import (
@@ -148,7 +147,7 @@ def against_damping(*, seeds: int, cycles: int, interval: float = 0.05) -> xr.Da
 
     def result(factor: float) -> xr.Dataset:
         modes = Modes.ornstein_uhlenbeck(factor * p.gamma_hat, p.omega_hat, fit.variance, fit.mean)
-        return compare(signal, unit_free(modes), interval, cycles)
+        return compare(signal, modes.with_bias_noise(), interval, cycles)
 
     title = f"TBHi, $u_1$, $\\Delta t$ = {interval:g}"
     return _along("factor", map(float, DAMPING_FACTORS), result).assign_attrs(title=title)

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.stats import norm
 
-from turbfilter.diagnostics import autocovariance
+from turbfilter.numerics.correlation import autocovariance
 from turbfilter.plotting.style import (
     DIVERGING,
     GREY,

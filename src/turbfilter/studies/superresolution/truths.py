@@ -50,7 +50,7 @@ def mmt(*, mmt_duration: float, mmt_spin_up: float) -> xr.Dataset:
     model = models.MMT()
     members = SparseGrid((model.modes,), (1000,), real=False).aliases(15)[:, 0]
     times = mmt_spin_up + MMT_SAMPLING * np.arange(round(mmt_duration / MMT_SAMPLING))
-    states = model._evolve(model._noise(stream(STUDY, "mmt")), np.append(0, times))
+    states = model.evolve(model.random_spectrum(stream(STUDY, "mmt")), np.append(0, times))
     next(states)
     edges = np.linspace(-4, 4, 161)
     recent: deque[Array] = deque(maxlen=BURST_SAMPLES)

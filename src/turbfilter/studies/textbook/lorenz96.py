@@ -7,7 +7,8 @@ import pandas as pd
 import xarray as xr
 
 from turbfilter import Observations, filters, models, scores
-from turbfilter.diagnostics import autocovariance, lyapunov_spectrum
+from turbfilter.diagnostics import lyapunov_spectrum
+from turbfilter.numerics.correlation import autocovariance
 from turbfilter.numerics.streams import stream
 
 STUDY = "textbook"

@@ -22,7 +22,9 @@ SUBSTEPS = 16  # multiplied together at once, which saves most of the QR factori
 class EulerTangent(models.Lorenz96):
     """A step's derivative is the product of I + hJ over the states of its substeps."""
 
-    def step_derivative(self, states: ArrayLike, tangent: Tangent = "euler") -> Array:
+    def step_derivative(
+        self, states: ArrayLike, tangent: Tangent = "euler", *, time: float = 0.0
+    ) -> Array:
         """`states` are over (step, substep, site)."""
         fine = models.Lorenz96(forcing=self.forcing, dt=self.dt / np.shape(states)[1])
         factors = fine.step_derivative(states, tangent).swapaxes(0, 1)

@@ -1,0 +1,219 @@
+"""From a model of a field and observations of it, to independent aliasing sets."""
+
+import hashlib
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from turbfilter.aliasing import Sets, flat_index
+from turbfilter.field_observations import GridObservations, SpectralObservations
+from turbfilter.filters.fields.sets import SetObservations
+from turbfilter.grids import LAYER, Grid
+from turbfilter.models.fields.basis import Basis
+from turbfilter.models.fields.modes import Modes
+from turbfilter.numerics import checks, timeline
+from turbfilter.numerics.arrays import Array
+from turbfilter.observations import Observations
+
+FieldObservations = GridObservations | SpectralObservations | Observations
+
+
+@dataclass(frozen=True, eq=False)
+class Arrangement:
+    """The `model`'s modes in the `order` of the sets; a `flipped` one stands in for its conjugate.
+
+    `other_likelihood` is that of the observations which see no mode, and of the change of variables
+    from a grid's values to their coefficients.
+    """
+
+    model: Modes
+    labels: Array
+    record: SetObservations
+    order: Array
+    flipped: Array
+    other_likelihood: Array | float = 0.0
+
+    @property
+    def modes(self) -> Modes:
+        return _arranged(self.model, self.order, self.flipped)
+
+    @property
+    def layout(self) -> str:
+        parts = self.order, self.flipped, self.record.sets.offsets
+        return hashlib.sha256(np.concatenate(parts).astype("<i8").tobytes()).hexdigest()[:16]
+
+    def arranged(self, values: Array) -> Array:
+        """Values over (…, mode), from the model's order to that of the sets."""
+        return _conjugated(values[..., self.order], self.flipped)
+
+    def restored(self, values: Array) -> Array:
+        return _conjugated(values, self.flipped)[..., np.argsort(self.order)]
+
+
+def arrange(model: Modes, observations: FieldObservations) -> Arrangement:
+    if model.basis is None:
+        return _one_set(model, observations)
+    basis = model.basis
+    if not isinstance(observations, GridObservations | SpectralObservations):
+        raise ValueError(
+            "a field's filter takes GridObservations(values, noise_variance), "
+            f"not a {type(observations).__name__}"
+        )
+    origin, jacobian = (
+        np.zeros(basis.wavenumbers.shape[1]),
+        isinstance(observations, GridObservations),
+    )
+    if isinstance(observations, GridObservations):
+        observations, origin = _placed(observations, basis)
+    _check(observations, basis, origin)
+    layer, points = observations.layer or 0, observations.points
+
+    keys, values, noise = _by_key(observations, basis.real)
+    if model.rest and model.rest.basis:
+        _check(observations, model.rest.basis, origin)
+        rest_keys, sets, order, flipped = _group(model.rest.basis, points, origin, layer)
+        rest = _arranged(model.rest, order, flipped)
+        spread = np.bincount(sets.set_of_mode, abs(sets.weights) ** 2 * rest.variance)
+        values = values - _taken(sets.observe(rest.mean), rest_keys, keys, 0)
+        noise = noise + _taken(spread / (1 + sets.real), rest_keys, keys, 0)
+    set_keys, sets, order, flipped = _group(basis, points, origin, layer)
+    record = SetObservations(
+        timeline.numbers(observations.times),
+        _taken(values, keys, set_keys, np.nan),
+        _taken(noise, keys, set_keys, 1),
+        sets,
+    )
+
+    parts = np.where(basis.real & (keys == _mirror(keys, points)), 1, 2)
+    idle = ~np.isin(keys, set_keys)
+    other = log_density(values[:, idle], noise[:, idle], parts[idle])
+    if jacobian:
+        scale = math.prod(points) * (parts if basis.real else 1)
+        other -= ~np.isnan(values) @ (parts * np.log(scale) / 2)
+    return Arrangement(model, observations.times, record, order, flipped, other)
+
+
+def log_density(misfits: Array, variance: Array, parts: Array) -> Array:
+    """Over time, of independent Gaussians of one or two real `parts`, over (time, set)."""
+    squares = np.where(parts == 1, misfits.real, abs(misfits)) ** 2
+    return -np.nansum(
+        parts / 2 * (squares / variance + np.log(2 * np.pi * variance / parts)), axis=1
+    )
+
+
+def _one_set(model: Modes, observations: Any) -> Arrangement:
+    if not isinstance(observations, Observations) or observations.rows.shape[1] != 1:
+        raise ValueError(
+            "modes that are not a field's are seen through their sum: give Observations with one "
+            "value per time, or fit the model to a field with models.Modes.fit"
+        )
+    count, weights = len(model), observations.operator
+    if weights is not None and np.shape(weights) != (1, count):
+        raise ValueError(f"the operator must be one row of {count} weights, one for each mode")
+    weights = np.ones(count) if weights is None else weights[0]
+    real = np.array([not np.iscomplexobj(observations.values)])
+    sets = Sets(np.array([0, count]), weights.astype(complex), real)
+    labels = observations.times
+    record = SetObservations(
+        timeline.numbers(labels), observations.rows, observations._noise(), sets
+    )
+    return Arrangement(model, labels, record, np.arange(count), np.zeros(count, bool))
+
+
+def _placed(observations: GridObservations, basis: Basis) -> tuple[SpectralObservations, Array]:
+    """The transform, and where the observing grid starts as a share of the period."""
+    values, grid, layer = observations.values, basis.grid, observations.layer
+    if np.iscomplexobj(values) == basis.real:
+        raise ValueError(
+            "the observations and the model's field must both be real, or both complex"
+        )
+    if grid and set(values.dims[1:]) == set(grid.axes):
+        values = values.transpose("time", *grid.axes)
+    if layer is None and basis.layers > 1 and LAYER in values.coords:
+        known: Any = grid.coordinates[LAYER].values if grid and LAYER in grid.coordinates else []
+        label, labels = values[LAYER].item(), np.asarray(known).tolist() or range(basis.layers)
+        checks.one_of(labels, layer=label)
+        layer = labels.index(label)
+    origin = grid.origin_of(Grid.of(values)) / grid.shape if grid else np.zeros(values.ndim - 1)
+    return replace(observations, values=values, layer=layer).transformed(), origin
+
+
+def _check(observations: SpectralObservations, basis: Basis, origin: Array) -> None:
+    axes, points = basis.wavenumbers.shape[1], observations.points
+    if len(points) != axes:
+        raise ValueError(f"the observations have {len(points)} space axes, but the model {axes}")
+    if basis.dated is not None and basis.dated != (observations.times.dtype.kind != "f"):
+        raise ValueError("the training field and the observations must both have dates, or neither")
+    if basis.layers > 1:
+        if observations.layer is None:
+            raise ValueError(
+                f"the model has {basis.layers} layers: say which is seen, as in layer=0"
+            )
+        checks.one_of(range(basis.layers), layer=observations.layer)
+    if basis.grid:
+        shape = np.array(basis.grid.shape)
+        nested = (shape % points == 0) & np.isclose(origin * shape, np.rint(origin * shape))
+        if ((2 * abs(basis.wavenumbers) == shape) & ~nested).any():
+            raise ValueError(
+                f"the field's shortest waves are known only on its own grid of {basis.grid.shape} "
+                "points, so the observed points must be among those"
+            )
+
+
+def _group(
+    basis: Basis, points: tuple[int, ...], origin: Array, layer: int
+) -> tuple[Array, Sets, Array, Array]:
+    """Each set's place in the observing grid's FFT; the sets; the modes' order; which are flipped.
+
+    Of two conjugate sets the earlier is kept. Within a set the largest scale comes first.
+    """
+    k, layers = basis.wavenumbers, basis.layers
+    own, mirror = flat_index(k, points), flat_index(-k, points)
+    flipped, real = basis.real & (own > mirror), basis.real & (own == mirror)
+    key = np.where(flipped, mirror, own)
+    order = np.lexsort(((k**2).sum(axis=1), key))
+    keys, starts = np.unique(key[order], return_index=True)
+    weights = np.where(real, basis.synthesis, 1) * np.exp(2j * np.pi * k @ origin)
+    weights = weights[:, None] * basis.layer_parts[:, layer if layers > 1 else 0]
+    weights = _conjugated(weights, flipped[:, None])[order].ravel()
+    sets = Sets(layers * np.append(starts, len(k)), weights, real[order][starts])
+    modes = (layers * order[:, None] + np.arange(layers)).ravel()
+    return keys, sets, modes, np.repeat(flipped[order], layers)
+
+
+def _by_key(observations: SpectralObservations, real: bool) -> tuple[Array, Array, Array]:
+    """The keys of `_group`, and the values and noise variances over (time, key)."""
+    own = flat_index(observations.wavenumbers, observations.points)
+    keys = np.minimum(own, _mirror(own, observations.points)) if real else own
+    if len(np.unique(keys)) < len(keys):
+        raise ValueError("two of the observed wavenumbers are aliases or conjugates of each other")
+    noise = np.atleast_2d(observations.noise_variance)
+    noise = np.broadcast_to(noise, (len(noise), len(keys)))
+    return keys, _conjugated(observations.values, keys != own), noise
+
+
+def _mirror(keys: Array, points: tuple[int, ...]) -> Array:
+    return flat_index(-np.array(np.unravel_index(keys, points)).T, points)
+
+
+def _taken(values: Array, keys: Array, wanted: Array, fill: float) -> Array:
+    """The columns with the `wanted` keys."""
+    order = np.argsort(keys)
+    places = order[np.searchsorted(keys, wanted, sorter=order).clip(max=len(keys) - 1)]
+    return np.where(keys[places] == wanted, values[..., places], fill)
+
+
+def _conjugated(values: Array, flipped: Array) -> Array:
+    return np.where(flipped, values.conj(), values) if flipped.any() else values
+
+
+def _arranged(model: Modes, order: Array, flipped: Array) -> Modes:
+    modes = model[order]
+    p = modes.parameters
+    for name in ("b_hat", "lambda_b", "forcing"):
+        p[name] = _conjugated(p[name], flipped)
+    for name in ("omega_hat", "forcing_frequency"):
+        p[name] = np.where(flipped, -p[name], p[name])
+    return replace(modes, mean=_conjugated(modes.mean, flipped))

@@ -1,0 +1,106 @@
+"""The interface that all filters of a field's stochastic `Modes` have in common."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from turbfilter.filters.fields import results
+from turbfilter.filters.fields.arrangement import Arrangement, FieldObservations, arrange
+from turbfilter.filters.fields.sets import SetFilter, SetState, filter_sets
+from turbfilter.filters.history import attributes
+from turbfilter.filters.prior import last_state
+from turbfilter.filters.state import ATTRIBUTE, dumps
+from turbfilter.models.fields.modes import Modes
+from turbfilter.numerics import checks
+
+SMALL_STATE = 10**6  # numbers, which a result holds unasked
+
+
+@dataclass(frozen=True, eq=False)
+class FieldFilter(SetFilter):
+    def __post_init__(self) -> None:
+        if not isinstance(self.model, Modes):
+            raise ValueError(
+                f"{type(self).__name__} needs stochastic modes, as from "
+                f"models.Modes.fit(training_field), not a {type(self.model).__name__}"
+            )
+
+    def run(
+        self,
+        observations: FieldObservations,
+        prior: xr.Dataset | None = None,
+        *,
+        resumable: bool = False,
+        threads: int | None = None,
+    ) -> xr.Dataset:
+        """Filter the record, from the modes' climatology or from an earlier result as `prior`.
+
+        The result holds the field on the training grid under its own name, its `_sd`, and each
+        time's `log_likelihood`. For modes without a grid it holds their coefficients and each one's
+        `gamma`, and for several layers their `layer_covariance`.
+
+        resumable: keep the last state for continuing, even if it exceeds a million numbers.
+        threads: by default as many as numba's. The result does not depend on them.
+        """
+        return self._estimate(observations, prior, resumable, threads, smoothing=False)
+
+    def smooth(
+        self,
+        observations: FieldObservations,
+        prior: xr.Dataset | None = None,
+        *,
+        resumable: bool = False,
+        threads: int | None = None,
+    ) -> xr.Dataset:
+        """Like `run`, but each estimate uses the later observations too."""
+        if not self._has_smoother:
+            raise ValueError(
+                f"this {type(self).__name__} has no smoother, since its forecast does not follow "
+                "one linearisation of all modes: use GCSSF or the plain MSM"
+            )
+        return self._estimate(observations, prior, resumable, threads, smoothing=True)
+
+    @property
+    def _has_smoother(self) -> bool:
+        return False
+
+    def _estimate(
+        self, observations: Any, prior: Any, resumable: bool, threads: int | None, smoothing: bool
+    ) -> xr.Dataset:
+        if threads is not None:
+            checks.count(1, threads=threads)
+        plan, name = arrange(self.model, observations), type(self).__name__
+        size = ((self._stride * np.diff(plan.record.sets.offsets)) ** 2).sum()
+        estimate = filter_sets(
+            replace(self, model=plan.modes),
+            plan.record,
+            results.summariser(plan),
+            start=start_of(prior, name, plan),
+            smoothing=smoothing,
+            keep_last=resumable or size <= SMALL_STATE,
+            threads=threads,
+        )
+        described = attributes(name, plan.labels, estimate.reached, "lower the bias noises")
+        return results.dataset(plan, estimate, described | kept(estimate.last, plan, described))
+
+
+def start_of(prior: Any, name: str, plan: Arrangement) -> SetState | None:
+    if prior is None:
+        return None
+    if not isinstance(prior, xr.Dataset):
+        raise ValueError(f"{name} starts from its modes' climatology, or from an earlier result")
+    state = last_state(prior, SetState, plan.labels)
+    if state.layout != f"{name} {plan.layout}":
+        raise ValueError(
+            f"the earlier result is not {name}'s, for these modes and this observing grid"
+        )
+    return state
+
+
+def kept(last: SetState | None, plan: Arrangement, described: dict[str, Any]) -> dict[str, str]:
+    """The attribute from which a later run continues."""
+    if last is None or described["diverged"]:
+        return {}
+    return {ATTRIBUTE: dumps(replace(last, layout=f"{described['filter']} {plan.layout}"))}

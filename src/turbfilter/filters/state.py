@@ -1,0 +1,84 @@
+"""All that a filter knows at one time. Every result carries its last one, to be continued from."""
+
+import base64
+import json
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from turbfilter.numerics.arrays import Array
+
+ATTRIBUTE, FORMAT_VERSION = "last_state", 1
+FLAT = 1e100  # the variance of what is not known at all
+
+
+def _none() -> Array:
+    return np.zeros((0, 0))
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """A Gaussian whose covariance is `covariance` + `wide`ᵀ `wide`; or an ensemble.
+
+    covariance: a matrix, or only the variances.
+    wide: directions in which so little is known that they are kept apart: see `filters.wide`.
+    flat: which of those directions no observation has seen yet.
+    analysed: whether an observation has just been used, so that inflation is due.
+    generator: the state of the random stream that drives an ensemble.
+    """
+
+    time: float
+    mean: Array
+    covariance: Array
+    wide: Array = field(default_factory=_none)
+    flat: Array = field(default_factory=lambda: np.zeros(0, bool))
+    analysed: bool = False
+    ensemble: Array = field(default_factory=_none)
+    generator: dict[str, Any] | None = None
+
+    @property
+    def total_covariance(self) -> Array:
+        if len(self.ensemble):
+            return np.atleast_2d(np.cov(self.ensemble.T))
+        if not len(self.wide):
+            return self.covariance
+        return self.covariance + self.wide.T @ self.wide
+
+    @property
+    def is_wide(self) -> bool:
+        return len(self.wide) > 0 or bool((self.covariance >= FLAT).any())
+
+
+def dumps(state: Any) -> str:
+    """A dataclass as text, so that it passes through xarray and NetCDF as an attribute."""
+    header = {"version": FORMAT_VERSION, "kind": type(state).__name__}
+    return json.dumps(header | vars(state), default=_encoded)
+
+
+def loads(text: str, kind: type) -> Any:
+    fields = json.loads(text, object_hook=_decoded)
+    if (version := fields.pop("version")) != FORMAT_VERSION:
+        raise ValueError(f"the result's state has the unknown format {version}: upgrade turbfilter")
+    if fields.pop("kind") != kind.__name__:
+        raise ValueError("the earlier result comes from another kind of filter")
+    return kind(**fields)
+
+
+def resumed(state: dict[str, Any]) -> np.random.Generator:
+    """The random stream whose `bit_generator.state` this is."""
+    bits = getattr(np.random, state["bit_generator"])()
+    bits.state = state
+    return np.random.Generator(bits)
+
+
+def _encoded(array: Array) -> dict[str, Any]:
+    data = base64.b64encode(array.tobytes()).decode()
+    return {"dtype": array.dtype.str, "shape": array.shape, "base64": data}
+
+
+def _decoded(entry: dict[str, Any]) -> Any:
+    if "base64" not in entry:
+        return entry
+    flat = np.frombuffer(base64.b64decode(entry["base64"]), entry["dtype"])
+    return flat.reshape(entry["shape"]).copy()

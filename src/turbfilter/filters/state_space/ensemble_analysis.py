@@ -1,0 +1,183 @@
+"""The Kalman analysis of an ensemble, linear in the state and in independent observations.
+
+Let the rows of A be the members' deviations from their mean over √(N−1), so that P = AᵀA, and let
+A Gᵀ R^(−1/2) = U diag(s) Vᵀ. The Kalman analysis of that P is then
+
+    K = Aᵀ U diag(s / (1 + s²)) Vᵀ R^(−1/2),   A ← A + U diag(1/√(1 + s²) − 1) Uᵀ A.
+
+With an earlier time's A, the same two formulas are the smoother.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from turbfilter.filters.analysis import LOG_TWO_PI
+from turbfilter.filters.history import OVERFLOW, History
+from turbfilter.numerics.arrays import Array
+from turbfilter.numerics.jit import inlined, kernel
+from turbfilter.numerics.linalg import add_scaled, copy_matrix, dot, whiten
+
+SMALL_GAIN = 2**13  # entries, up to which K itself is formed
+
+
+class Seen(NamedTuple):
+    """The observations. G, `variances` and R are over time, or have length 1 if constant.
+
+    G is empty unless the operator is a matrix, and `predicted`, the members' h(x), unless it is a
+    function. R is empty if the noise is independent.
+    """
+
+    times: Array
+    values: Array
+    G: Array
+    variances: Array
+    R: Array
+    predicted: Array
+
+
+@kernel
+def analyse(
+    ensemble: Array, inflation: float, k: int, seen: Seen, past: Array, history: History
+) -> bool:
+    """Update the ensemble and the ring of `past` deviations, and record. False is an overflow."""
+    x, A = _centred(ensemble)
+    if not _squares(A).sum() < OVERFLOW:
+        return False
+    _record(x, A, k, history.forecast, history.sd, history.forecast_covariance)
+
+    expected, Y = _observed(seen, k, x, A)
+    variances, spread = _at(seen.variances, k), _squares(Y.T.copy())
+    for i in range(len(Y)):
+        history.innovation[k, i] = seen.values[k, i] - expected[i]
+        history.innovation_sd[k, i] = np.sqrt(spread[i] + variances[i])
+    history.sensitivity[k], history.log_likelihood[k] = 0.0, 0.0
+    used = np.flatnonzero(~np.isnan(seen.values[k]))
+    if len(used):
+        whitener = _whitener(seen, k, used)
+        whitened = _times(whitener, Y[used])
+        misfit = _times(whitener, history.innovation[k].reshape(-1, 1)[used]).reshape(1, -1)
+        if not _squares(whitened).sum() + _squares(misfit).sum() < OVERFLOW**2:
+            return False
+        V, s, Ut = np.linalg.svd(whitened, full_matrices=False)
+        along = misfit @ V
+        across, cost = misfit - along @ V.T, len(used) * LOG_TWO_PI
+        weights, shrink = np.empty(len(s)), Ut.T.copy()
+        for j in range(len(s)):
+            cost += along[0, j] ** 2 / (1 + s[j] * s[j]) + np.log1p(s[j] * s[j])
+            weights[j] = along[0, j] * (s[j] / (1 + s[j] * s[j]))
+            for member in range(len(A)):
+                shrink[member, j] *= 1 / np.sqrt(1 + s[j] * s[j]) - 1
+            for i in range(len(V)):
+                V[i, j] *= s[j] / (1 + s[j] * s[j])
+        for i in range(len(used)):
+            cost += across[0, i] ** 2 - 2 * np.log(whitener[i, min(i, whitener.shape[1] - 1)])
+        history.log_likelihood[k] = -cost / 2
+
+        to_modes, modes = _times(whitener.T.copy() if len(seen.R) else whitener, V), Ut @ A
+        twice = (to_modes.T.copy() @ to_modes) @ modes  # K Kᵀ = modesᵀ · this
+        for i in range(len(x)):
+            history.sensitivity[k, i] = np.sqrt(abs(dot(twice[:, i], modes[:, i])))
+        if len(used) * len(x) <= SMALL_GAIN:
+            shift = history.innovation[k][used] @ (to_modes @ modes)
+        else:
+            shift = weights @ modes
+        _move(x, shift, A, shrink @ modes)
+        for back in range(1, min(len(past), k) + 1):
+            mean, earlier = history.mean[k - back], past[(k - back) % len(past)]
+            its_modes = Ut @ earlier
+            _move(mean, weights @ its_modes, earlier, shrink @ its_modes)
+            _record(mean, earlier, k - back, history.mean, history.sd, history.covariance)
+
+    _record(x, A, k, history.mean, history.sd, history.covariance)
+    if len(past):
+        copy_matrix(A, past[k % len(past)])
+    scale = (inflation if len(used) else 1.0) * np.sqrt(len(A) - 1)
+    for member in range(len(A)):
+        for i in range(len(x)):
+            ensemble[member, i] = x[i] + scale * A[member, i]
+    return dot(x, x) < OVERFLOW**2
+
+
+@inlined
+def _move(x: Array, shift: Array, A: Array, change: Array) -> None:
+    for i in range(len(x)):
+        x[i] += shift[i]
+    add_scaled(1.0, change, A)
+
+
+@inlined
+def _centred(members: Array) -> tuple[Array, Array]:
+    (count, n), A = members.shape, members.copy()
+    mean = np.zeros(n)
+    for member in range(count):
+        for i in range(n):
+            mean[i] += members[member, i]
+    for i in range(n):
+        mean[i] /= count
+    for member in range(count):
+        for i in range(n):
+            A[member, i] = (members[member, i] - mean[i]) / np.sqrt(count - 1)
+    return mean, A
+
+
+@inlined
+def _squares(rows: Array) -> Array:
+    """The sum of squares of each column."""
+    sums = np.zeros(rows.shape[1])
+    for row in rows:
+        for i in range(len(sums)):
+            sums[i] += row[i] * row[i]
+    return sums
+
+
+@inlined
+def _at(stack: Array, k: int) -> Array:
+    return stack[min(k, len(stack) - 1)]
+
+
+@inlined
+def _observed(seen: Seen, k: int, x: Array, A: Array) -> tuple[Array, Array]:
+    """The expected observations, and G Aᵀ."""
+    if len(seen.G):
+        return _at(seen.G, k) @ x, _at(seen.G, k) @ A.T
+    if len(seen.predicted):
+        x, A = _centred(seen.predicted)
+    return x, A.T.copy()
+
+
+@inlined
+def _whitener(seen: Seen, k: int, used: Array) -> Array:
+    """R^(−1/2) of the observations in use; for independent noise, its diagonal as a column."""
+    whitener = np.zeros((len(used), len(used) if len(seen.R) else 1))
+    if len(seen.R):
+        R, part = _at(seen.R, k), np.empty_like(whitener)
+        for i in range(len(used)):
+            whitener[i, i] = 1.0
+            for j in range(len(used)):
+                part[i, j] = R[used[i], used[j]]
+        whiten(part, np.zeros(len(used)), whitener)
+    else:
+        for i in range(len(used)):
+            whitener[i, 0] = 1 / np.sqrt(_at(seen.variances, k)[used[i]])
+    return whitener
+
+
+@inlined
+def _times(whitener: Array, rows: Array) -> Array:
+    if whitener.shape[1] > 1:
+        return whitener @ rows
+    scaled = np.empty(rows.shape)
+    for i in range(rows.shape[0]):
+        for j in range(rows.shape[1]):
+            scaled[i, j] = whitener[i, 0] * rows[i, j]
+    return scaled
+
+
+@inlined
+def _record(x: Array, A: Array, k: int, means: Array, sds: Array, covariances: Array) -> None:
+    variances = _squares(A)
+    for i in range(len(x)):
+        means[k, i], sds[k, i] = x[i], np.sqrt(variances[i])
+    if len(covariances):
+        copy_matrix(A.T.copy() @ A, covariances[k])

@@ -1,0 +1,110 @@
+"""What the Kalman filter, the EKF and the IKF share: all but the forecast."""
+
+from abc import abstractmethod
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from turbfilter.filters.history import History, empty_history
+from turbfilter.filters.record import Record
+from turbfilter.filters.recursion import (
+    NOT_TAKEN,
+    OVERFLOWED,
+    TAKEN,
+    Problem,
+    Steps,
+    run_recursion,
+)
+from turbfilter.filters.smoother import empty_links, smooth
+from turbfilter.filters.state import State
+from turbfilter.filters.state_space.base import Outcome, StateSpaceFilter, Wanted
+from turbfilter.filters.state_space.operators import linearisation, operator_kernel
+from turbfilter.filters.wide import split, wide_cycle
+from turbfilter.numerics import checks, probes
+from turbfilter.numerics.arrays import Array, Kernel
+from turbfilter.numerics.detached import MATRIX, VECTOR, Detached, call
+from turbfilter.numerics.jit import inlined
+
+LOSSY_RATIO = 1e8  # of an innovation's variance to the noise's, where half the digits are gone
+
+
+@dataclass(frozen=True, eq=False)
+class GaussianFilter(StateSpaceFilter):
+    @abstractmethod
+    def _forecast(
+        self, record: Record, start: State, linked: bool
+    ) -> tuple[Kernel, tuple, dict[str, tuple]]:
+        """The `forecast` of `Steps`, its own arguments, and the further variables that it fills.
+
+        It finds those arguments first in `arguments`, and the `Links` second. If `linked`, it
+        stores L and Q there.
+        """
+
+    @property
+    def _needs_whole_covariance(self) -> bool:
+        """Whether the forecast does more to a covariance than L P Lᵀ + Q."""
+        return False
+
+    def _assimilate(self, record: Record, start: State, wanted: Wanted) -> Outcome:
+        outcome = self._cycle(record, start, wanted, start.is_wide)
+        if not (start.is_wide or start.analysed) and _lost_digits(record, outcome):
+            return self._cycle(record, start, wanted, True)
+        return outcome
+
+    def _cycle(self, record: Record, start: State, wanted: Wanted, is_wide: bool) -> Outcome:
+        (length, m), n, smoothing = record.values.shape, self.model.dimension, wanted.smoothing
+        forecast, own, extras = self._forecast(record, start, is_wide or smoothing)
+        steps, G = Steps(forecast), np.eye(n)[None] if record.G is None else record.G
+        if record.h:
+            steps = steps._replace(linearise=linearisation(operator_kernel(record, start), m, n))
+            G = np.zeros((length if smoothing else 1, m, n))
+        if is_wide:
+            P, wide = split(start, length, smoothing, self._needs_whole_covariance)
+            steps = steps._replace(take_over=_while_wide)
+        else:
+            P, wide = checks.as_matrix(start.total_covariance), None
+
+        links = empty_links(length if smoothing else 1, n)
+        problem = Problem(start.mean, P, start.time, record.times, record.values, G, record.R)
+        history = empty_history(
+            length, n, m, length * wanted.covariances, length if any(wanted) else 1
+        )
+        cycle = wide and Detached(
+            wide_cycle, wide, MATRIX, 0, VECTOR, MATRIX, MATRIX, MATRIX, VECTOR, history
+        )
+        arguments = own, links, wide, cycle, probes.sizes_of(self.model._start)
+        reached = run_recursion(steps, arguments, problem, history)
+        last = State(
+            float(problem.times[-1]),
+            history.mean[-1].copy(),
+            history.covariance[-1].copy(),
+            analysed=bool(record[-1:].observed[0]),
+        )
+        if wide is not None and wide.A.any():
+            last = replace(last, covariance=wide.kept_P[-1], wide=wide.A, flat=wide.flat)
+        if smoothing:
+            smooth(problem, history, reached, links, wide)
+        for _, values in extras.values():
+            values[reached:] = np.nan
+        return Outcome(history, reached, last, extras)
+
+
+def _lost_digits(record: Record, outcome: Outcome) -> bool:
+    """Whether the prior was so much wider than the noise that one matrix could not hold both."""
+    count = min(len(record.head(4 * len(outcome.last.mean) + 8)), outcome.reached + 1)
+    head = record[:count]
+    with np.errstate(all="ignore"):
+        ratios = outcome.history.innovation_sd[:count] ** 2 / head.variances
+    return bool((ratios[~np.isnan(head.values)] > LOSSY_RATIO).any())
+
+
+@inlined
+def _while_wide(
+    arguments: tuple, k: int, x: Array, P: Array, G: Array, R: Array, v: Array, history: History
+) -> int:
+    _, links, wide, cycle, _ = arguments
+    if k > wide.until[0]:
+        return NOT_TAKEN
+    L = links.L[min(k, len(links.L) - 1)]
+    finite = call(cycle, (wide, L, k, x, P, G, R, v, history))
+    return TAKEN if finite else OVERFLOWED

@@ -1,0 +1,82 @@
+"""Periodic fields as labelled arrays, and where one regular grid lies on another."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import xarray as xr
+
+from turbfilter.numerics import checks, timeline
+from turbfilter.numerics.arrays import Array
+
+LAYER = "layer"
+MISPLACED = 0.02  # of a fine cell; coordinates are often rounded
+
+
+def as_field(data: Any, role: str) -> xr.DataArray:
+    """`data` over (time, [layer,] [y,] x), with NaN where masked. An array has unit time steps."""
+    if isinstance(data, xr.Dataset):
+        raise ValueError(f"{role} must be one variable of the Dataset: {list(data.data_vars)}")
+    if not isinstance(data, xr.DataArray):
+        values = checks.with_gaps(role, data)
+        names = {2: ("time", "x"), 3: ("time", "y", "x"), 4: ("time", LAYER, "y", "x")}
+        data = xr.DataArray(values, dims=names.get(values.ndim))
+    if not 1 <= data.ndim - 1 - (LAYER in data.dims) <= 2 or data.size == 0:
+        raise ValueError(
+            f"{role} must be over time, a '{LAYER}' if it has several, and one or two space axes, "
+            f"not {dict(data.sizes)}"
+        )
+    dated = [name for name in data.dims if data[name].dtype.kind in "mM"]
+    axis = "time" if "time" in data.dims else (*dated, *data.dims)[0]
+    data = data.rename({axis: "time"}).transpose("time", *[LAYER] * (LAYER in data.dims), ...)
+    values = checks.with_gaps(role, data.values)
+    if np.isinf(values).any():
+        raise ValueError(f"{role} holds infinite values; mark what is missing with NaN")
+    return data.copy(data=values).assign_coords(time=timeline.labels(data.time.values))
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Evenly spaced points that cover one period on each axis, and the field's own labels."""
+
+    axes: tuple[str, ...]
+    shape: tuple[int, ...]
+    coordinates: dict[str, xr.Variable]
+    attributes: dict[Any, Any]
+
+    @classmethod
+    def of(cls, field: xr.DataArray) -> Self:
+        axes = tuple(str(name) for name in field.dims[1:] if name != LAYER)
+        labelled = [name for name in (LAYER, *axes) if name in field.indexes]
+        coordinates = {name: field[name].variable for name in labelled}
+        grid = cls(axes, field.shape[-len(axes) :], coordinates, dict(field.attrs))
+        for axis, size in zip(axes, grid.shape, strict=True):
+            if axis in coordinates and size > 1:
+                error = abs(grid._positions(axis, field[axis].values) - np.arange(size))
+                if not (error < MISPLACED).all():
+                    raise ValueError(f"the grid is not evenly spaced along {axis!r}")
+        return grid
+
+    def origin_of(self, other: Self) -> Array:
+        """Where the other grid starts, in this one's cells. Without coordinates, at 0."""
+        if len(other.axes) != len(self.axes):
+            raise ValueError(
+                f"the observations are over {other.axes}, but the model over {self.axes}"
+            )
+        origin = np.zeros(len(self.axes))
+        for i, (axis, its_axis) in enumerate(zip(self.axes, other.axes, strict=True)):
+            if axis in self.coordinates and its_axis in other.coordinates and self.shape[i] > 1:
+                positions = self._positions(axis, other.coordinates[its_axis].values)
+                even = positions[0] + np.arange(len(positions)) * self.shape[i] / len(positions)
+                if not (abs(positions - even) < MISPLACED).all():
+                    raise ValueError(
+                        f"along {axis!r} the observed points must be evenly spaced around the "
+                        "whole period of the training field, in the same direction and units"
+                    )
+                nearest = np.rint(positions[0])
+                origin[i] = nearest if abs(positions[0] - nearest) < MISPLACED else positions[0]
+        return origin
+
+    def _positions(self, axis: str, values: Array) -> Array:
+        own = checks.real_array(f"the coordinate {axis!r}", self.coordinates[axis].values)
+        return (values - own[0]) * (len(own) - 1) / (own[-1] - own[0])

@@ -1,0 +1,131 @@
+"""How independent complex amplitudes make up a periodic field of one or more layers."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy import fft
+
+from turbfilter.aliasing import carried, flat_index
+from turbfilter.grids import LAYER, Grid
+from turbfilter.numerics.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """Each wavenumber has one mode per layer. Amplitudes are over (time, wavenumber × mode).
+
+    wavenumbers: rows ([k_y,] k_x); of a `real` field, one of each conjugate pair.
+    vectors: over (wavenumber, layer, mode), each mode's part in each layer; None for one layer.
+    grid: the points on which the field is shown. Without one, it is given by its coefficients.
+    dated: whether time counts in days; None if that is not known.
+    """
+
+    wavenumbers: Array
+    real: bool = True
+    vectors: Array | None = None
+    name: str = "u"
+    grid: Grid | None = None
+    dated: bool | None = None
+
+    def __post_init__(self) -> None:
+        k = self.wavenumbers
+        both = np.vstack([k, -k[k.any(axis=1)]]) if self.real else k
+        if not self.grid and len(np.unique(flat_index(both, 2 * abs(k).max(axis=0) + 1))) < len(
+            both
+        ):
+            raise ValueError(
+                "each wavenumber must come once; for a real field, k or −k but not both"
+            )
+
+    @property
+    def layers(self) -> int:
+        return 1 if self.vectors is None else self.vectors.shape[1]
+
+    @property
+    def self_conjugate(self) -> Array:
+        """The wavenumbers whose coefficient is real; `aliasing.carried` says how they are held."""
+        k = self.wavenumbers
+        to_conjugate = 2 * k % self.grid.shape if self.grid else k
+        return self.real & (abs(to_conjugate).sum(axis=1) == 0)
+
+    @property
+    def synthesis(self) -> Array:
+        """The field is the sum of these times amplitude × exp(ikx); if real, its real part."""
+        return np.where(self.self_conjugate, np.sqrt(2), 2.0 if self.real else 1.0)
+
+    @property
+    def layer_parts(self) -> Array:
+        return np.ones((len(self.wavenumbers), 1, 1)) if self.vectors is None else self.vectors
+
+    def subset(self, chosen: Array) -> Self:
+        vectors = None if self.vectors is None else self.vectors[chosen]
+        return replace(self, wavenumbers=self.wavenumbers[chosen], vectors=vectors)
+
+    def with_layers(self, coefficients: Array, metric: Callable[[Array], Array] | None) -> Self:
+        """With the vertical EOFs of `coefficients` as modes: uncorrelated, and orthonormal.
+
+        By default each layer counts alike, whatever its units.
+        """
+        power = np.mean(abs(coefficients) ** 2, axis=0).sum(axis=1)
+        k2 = (self.wavenumbers**2).sum(axis=1).astype(float)
+        matrices = np.tile(np.diag(1 / np.where(power > 0, power, 1)), (len(k2), 1, 1))
+        if metric:
+            matrices[k2 > 0] = metric(k2[k2 > 0])
+        root = np.linalg.cholesky(matrices)
+        scaled = np.einsum("kij,tik->tkj", root, coefficients)  # The norm is |scaled|².
+        products = np.einsum("tki,tkj->kij", scaled, scaled.conj())
+        directions = np.linalg.eigh(products)[1]
+        directions[self.self_conjugate] = np.linalg.eigh(products[self.self_conjugate].real)[1]
+        return replace(self, vectors=np.linalg.solve(root.mT, directions))
+
+    def amplitudes(self, coefficients: Array) -> Array:
+        """From Fourier coefficients over (time, [layer,] wavenumber)."""
+        if self.vectors is not None:
+            modes = np.einsum("kei,tik->tke", np.linalg.inv(self.vectors), coefficients)
+            coefficients = modes.reshape(len(modes), -1)
+        return carried(coefficients, np.repeat(self.self_conjugate, self.layers))
+
+    def coefficients(self, amplitudes: Array) -> Array:
+        """The inverse of `amplitudes`."""
+        if (real := np.repeat(self.self_conjugate, self.layers)).any():
+            amplitudes = np.where(real, np.sqrt(2) * amplitudes.real, amplitudes)
+        if self.vectors is None:
+            return amplitudes
+        modes = amplitudes.reshape(len(amplitudes), -1, self.layers)
+        return np.einsum("kie,tke->tik", self.vectors, modes)
+
+    def fields(self, amplitudes: Array) -> Array:
+        """Over (time, [layer,] *grid)."""
+        assert self.grid is not None
+        shape, values = self.grid.shape, self.coefficients(amplitudes)
+        spectrum = np.zeros((*values.shape[:-1], math.prod(shape)), complex)
+        pairs = self.real & ~self.self_conjugate
+        spectrum[..., flat_index(self.wavenumbers, shape)] = values * (1 + pairs)
+        fields = on_grid(spectrum, shape)
+        return fields.real.copy() if self.real else fields
+
+    def values(self, amplitudes: Array) -> Array:
+        """The `fields` if there is a grid, and otherwise the `coefficients`."""
+        return self.fields(amplitudes) if self.grid else self.coefficients(amplitudes)
+
+    @property
+    def dimensions(self) -> tuple[str, ...]:
+        """Of the `values`."""
+        space = self.grid.axes if self.grid else ("wavenumber",)
+        return ("time", *[LAYER] * (self.vectors is not None), *space)
+
+    @property
+    def coordinates(self) -> dict:
+        if self.grid:
+            return self.grid.coordinates
+        names = ("ky", "kx")[-self.wavenumbers.shape[1] :]
+        return {name: ("wavenumber", k) for name, k in zip(names, self.wavenumbers.T, strict=True)}
+
+
+def on_grid(spectrum: Array, shape: tuple[int, ...]) -> Array:
+    """The sum of the waves whose coefficients lie flat along the last axis. It uses them up."""
+    spectrum = spectrum.reshape(*spectrum.shape[:-1], *shape)
+    return fft.ifftn(spectrum, axes=range(-len(shape), 0), norm="forward", overwrite_x=True)

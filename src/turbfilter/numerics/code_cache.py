@@ -1,0 +1,113 @@
+"""Machine code on disk. Whatever goes wrong here costs a compilation, and nothing else.
+
+numba's own cache misses edits to callees in other files and new versions of libraries, and raises
+if the disk is full or a file is damaged. This one stands in for it, through numba's internals.
+"""
+
+import hashlib
+import os
+import pickle
+import sys
+import uuid
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import platformdirs
+from filelock import FileLock
+from numba.core import serialize
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
+from numba.core.compiler_lock import global_compiler_lock
+
+from turbfilter.numerics import sources
+
+LINKED = ("numba", "llvmlite", "numpy", "scipy", "rocket-fft")  # what machine code depends on
+LONGEST_WAIT = 40.0  # seconds, for another process that is compiling the same kernel
+CHECKSUM = hashlib.sha256().digest_size
+
+_unlockable: set[Path] = set()  # caches in which a lock has failed, and is not tried again
+
+
+def keep_on_disk(dispatcher: Any, modules: frozenset[str]) -> None:
+    """Store what `dispatcher` compiles, for as long as these modules' source stays the same."""
+    name = dispatcher.py_func.__qualname__.rpartition(".")[2]
+    try:
+        stem = _folder(modules) / name
+    except (OSError, ImportError, KeyError, RuntimeError):  # no source, metadata or home
+        return
+    dispatcher._cache = CodeCache(stem)
+    compile_or_load = dispatcher.compile
+
+    def compile_in_turn(signature: Any) -> Any:
+        # numba's lock comes first, as in a nested compilation. The other order can deadlock.
+        with global_compiler_lock, _turn(stem.with_suffix(".lock")):
+            return compile_or_load(signature)
+
+    dispatcher.compile = compile_in_turn
+
+
+class CodeCache(NullCache):
+    """One file per signature and CPU, written whole, and read only if its checksum holds."""
+
+    def __init__(self, stem: Path) -> None:
+        self.stem = stem
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
+        with suppress(Exception):
+            stored = self._path(signature, context.codegen()).read_bytes()
+            if hashlib.sha256(stored[CHECKSUM:]).digest() == stored[:CHECKSUM]:
+                return CompileResult._rebuild(context, *pickle.loads(stored[CHECKSUM:]))
+        return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        if result.lifted or result.library.has_dynamic_globals:
+            return  # It holds addresses of this process.
+        partial = self.stem.with_suffix(f".{uuid.uuid4().hex}.partial")
+        with suppress(Exception):
+            content = serialize.dumps(result._reduce())
+            partial.write_bytes(hashlib.sha256(content).digest() + content)
+            partial.replace(self._path(signature, result.codegen))
+        with suppress(OSError):
+            partial.unlink()
+
+    def _path(self, signature: Any, codegen: Any) -> Path:
+        return self.stem.with_suffix(f".{_hash(signature, codegen.magic_tuple())}.code")
+
+
+@contextmanager
+def _turn(lock: Path) -> Iterator[None]:
+    """The first of several parallel jobs compiles while the others wait, if locks work here."""
+    root = lock.parents[1]
+    with suppress(OSError):
+        lock.parent.mkdir(parents=True, exist_ok=True)
+    held = ExitStack()
+    if root not in _unlockable:
+        try:
+            held.enter_context(FileLock(lock, timeout=LONGEST_WAIT))
+        except Exception:
+            _unlockable.add(root)
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            held.close()
+
+
+@cache
+def _folder(modules: frozenset[str]) -> Path:
+    root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir(sources.PACKAGE)
+    return Path(root, _hash(sources.digest(modules), _versions()))
+
+
+@cache
+def _versions() -> list[str]:
+    return [sys.version, *map(version, LINKED)]
+
+
+def _hash(*parts: Any) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]

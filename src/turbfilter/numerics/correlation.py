@@ -1,0 +1,15 @@
+"""The autocovariance of a sampled series."""
+
+import numpy as np
+from scipy import fft
+
+from turbfilter.numerics.arrays import Array
+
+
+def autocovariance(series: Array, lags: int) -> Array:
+    """⟨u′(t+τ) u′*(t)⟩ at τ = 0 … lags−1 samples, along the first axis."""
+    size = fft.next_fast_len(len(series) + lags)
+    power = np.abs(fft.fft(series - series.mean(axis=0), size, axis=0)) ** 2
+    sums = fft.ifft(power, axis=0)[:lags]
+    means = (sums.T / (len(series) - np.arange(lags))).T
+    return means if np.iscomplexobj(series) else means.real

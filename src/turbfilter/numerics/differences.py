@@ -1,0 +1,66 @@
+"""Central differences that find their own step, whatever the units and the offset."""
+
+from functools import cache
+
+import numpy as np
+
+from turbfilter.numerics.arrays import Array, Kernel
+from turbfilter.numerics.jit import inlined, kernel
+from turbfilter.numerics.linalg import copy_vector
+from turbfilter.numerics.scratch import vector
+
+FIRST_STEP = 6e-6  # of a component's size: ε^(1/3) balances rounding and truncation
+SHRINK, MOST_STEPS = 16.0, 9  # The last step is then a few roundings of the component.
+ROUNDING = 8 * np.finfo(float).eps
+AGREED, CLOSE, HOPELESS = 1e-6, 1e-2, 0.5  # relative gaps between the slopes of two steps
+
+
+@cache
+def central_differences(function: Kernel, m: int, n: int) -> Kernel:
+    """`jacobian(p, t, x, J)` of `function(p, t, x, out)`; p starts with x's typical sizes.
+
+    A component's size says little about the distance over which the function bends. So the step
+    shrinks until two steps give the same slope. At a jump none do, and the slope is taken as 0.
+    """
+
+    @kernel
+    def jacobian(p: Array, t: float, x: Array, J: Array) -> None:
+        point, centre, above, below = vector(n), vector(m), vector(m), vector(m)
+        last_slope, last_bend, doubt = vector(m), vector(m), vector(m)
+        copy_vector(x, point)
+        function(p, t, point[:], centre[:])
+        for j in range(n):
+            step = FIRST_STEP * max(abs(x[j]), p[j])
+            for attempt in range(MOST_STEPS):
+                point[j] = high = x[j] + step
+                function(p, t, point[:], above[:])
+                point[j] = low = x[j] - step
+                function(p, t, point[:], below[:])
+                settled = attempt > 0
+                for i in range(m):
+                    rise, bend = above[i] - below[i], abs(above[i] + below[i] - 2 * centre[i])
+                    slope, noise = rise / (high - low), ROUNDING * abs(centre[i])
+                    if attempt == 0:
+                        J[i, j], doubt[i] = 0.0, HOPELESS
+                    elif doubt[i] > AGREED:
+                        gap = _relative_gap(slope, last_slope[i], noise / step)
+                        if bend > max(last_bend[i] / 4, noise, 1e-3 * abs(rise)):
+                            gap = 1.0  # Both steps leap over a narrow feature.
+                        if gap < doubt[i]:
+                            J[i, j], doubt[i] = last_slope[i], gap
+                        elif doubt[i] < CLOSE:
+                            doubt[i] = 0.0  # Rounding has taken over.
+                        settled &= doubt[i] <= AGREED
+                    last_slope[i], last_bend[i] = slope, bend
+                if settled:
+                    break
+                step /= SHRINK
+            point[j] = x[j]
+
+    return jacobian
+
+
+@inlined
+def _relative_gap(a: float, b: float, noise: float) -> float:
+    excess = abs(a - b) - noise
+    return 0.0 if excess <= 0 else excess / max(abs(a), abs(b))

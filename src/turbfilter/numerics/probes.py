@@ -1,0 +1,63 @@
+"""What a few trial evaluations, or one path, show about a system that is given as a function."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from turbfilter.numerics.arrays import Array
+
+PASSAGES = 3  # from low values to high ones or back, in each half of a path
+
+
+def sizes_of(x: Array) -> Array:
+    return np.where(x != 0, np.abs(x), 1.0)
+
+
+def is_linear(function: Callable[[Array], Any], x: Array, chosen: Array) -> bool:
+    """Whether moving the `chosen` components has the same effect at x and at another state."""
+    elsewhere, move = _displacements(x)
+    starts = x, x + elsewhere
+    values = [_evaluated(function, at) for start in starts for at in (start, start + move * chosen)]
+    if any(np.isnan(value).any() for value in values):
+        return False
+    a, moved_a, b, moved_b = values
+    return bool((abs((moved_a - a) - (moved_b - b)) <= 1e-12 * np.abs(values).sum(axis=0)).all())
+
+
+def steady_rates(
+    now: Callable[[Array], Any], later: Callable[[Array], Any], x: Array, dt: float
+) -> Array:
+    """Each rate that is the same at other states and a step later, and NaN for the others."""
+    rates = _evaluated(now, x) + np.zeros_like(x)
+    for move in _displacements(x):
+        # What may be a clock is moved by a step only, since it may index a table.
+        there = x + np.where(rates == 1, dt, move)
+        rates = np.where(_evaluated(later, there) == rates, rates, np.nan)
+    return rates
+
+
+def recurrent(path: Array) -> Array:
+    """Which components swing to and fro throughout a path, and do not drift or die away."""
+    deviation = path - path.mean(axis=0)
+    side = np.sign(deviation) * (abs(deviation) > path.std(axis=0) / 4)
+    passages = [
+        [np.count_nonzero(np.diff(column[column != 0])) for column in half.T]
+        for half in np.array_split(side, 2)
+    ]
+    return np.min(passages, axis=0) >= PASSAGES
+
+
+def _displacements(x: Array) -> Array:
+    """Two, in general directions, which keep the signs."""
+    shares = np.random.default_rng(0).uniform(0.1, 0.6, (2, len(x)))
+    return shares * np.where(x != 0, x, 1.0)
+
+
+def _evaluated(function: Callable[[Array], Any], x: Array) -> Array:
+    """NaN outside the function's domain."""
+    try:
+        with np.errstate(all="ignore"):
+            return np.array(function(x.copy()), dtype=float).ravel()
+    except (LookupError, ValueError, ArithmeticError):
+        return np.full(1, np.nan)

@@ -1,0 +1,78 @@
+"""Times, as numbers or as dates. Dates and durations count in days, and dates from 1970 (UTC)."""
+
+import datetime
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from turbfilter.numerics import checks
+from turbfilter.numerics.arrays import Array
+
+DAY = np.timedelta64(1, "D")
+EPOCH = np.datetime64("1970-01-01")
+CALENDAR_KINDS = ("date", "datetime", "datetime64", "period", "timedelta", "timedelta64")
+
+
+def labels(times: Any, name: str = "times") -> Array:
+    """Increasing times as a result shows them: floats in their own precision, or numpy's dates."""
+    array = _converted(name, times)
+    if array.ndim != 1 or array.size == 0:
+        raise ValueError(f"{name} must be a non-empty 1-D sequence, not of shape {array.shape}")
+    stalls = np.flatnonzero(array[1:] <= array[:-1])
+    if stalls.size:
+        k = stalls[0] + 1
+        raise ValueError(f"{name} must increase, but {name}[{k}]={array[k]} follows {array[k - 1]}")
+    return array
+
+
+def numbers(checked: Array) -> Array:
+    """The `labels` as float64."""
+    if checked.dtype.kind == "f":
+        return checked.astype(float, copy=False)
+    return (checked - EPOCH if checked.dtype.kind == "M" else checked) / DAY
+
+
+def precision(checked: Array) -> float:
+    """The relative rounding error of the `numbers`."""
+    return float(np.finfo(checked.dtype if checked.dtype.kind == "f" else float).eps)
+
+
+def instant(name: str, time: Any, among: Array) -> float:
+    """One time as a number. It must be of the same kind as the labels that it is `among`."""
+    if np.size(time) != 1:
+        raise ValueError(f"{name} must be a single time, not {time!r}")
+    array = _converted(name, np.ravel(time))
+    if array.dtype.kind != among.dtype.kind:
+        raise ValueError(f"{name} is {array[0]}, but the other times are like {among[0]}")
+    return float(numbers(array)[0])
+
+
+def duration(length: Any) -> Any:
+    """A length of time in days, if it is given as a duration."""
+    if isinstance(length, datetime.timedelta | np.timedelta64):
+        return pd.Timedelta(length) / pd.Timedelta(DAY)
+    return length
+
+
+def as_attribute(label: Any) -> float | str:
+    """A time in a form that NetCDF can hold."""
+    return float(label) if label.dtype.kind == "f" else str(label)
+
+
+def _converted(name: str, times: Any) -> Array:
+    array = np.asanyarray(times)
+    if array.ndim != 1 or pd.api.types.infer_dtype(array) not in CALENDAR_KINDS:
+        if array.dtype.kind in "US":
+            raise ValueError(f"{name} must be numbers or dates; convert text with pd.to_datetime")
+        return checks.real_array(name, times).astype("f" if array.dtype == "f" else float)
+    if array.dtype == object:
+        if isinstance(array[0], pd.Period):
+            array = pd.PeriodIndex(array).to_timestamp().to_numpy()
+        elif isinstance(array[0], datetime.timedelta):
+            array = pd.to_timedelta(array).to_numpy()
+        else:
+            array = pd.to_datetime(array, utc=True).tz_localize(None).to_numpy()
+    if np.ma.is_masked(array) or np.isnat(array).any():
+        raise ValueError(f"{name} must not be missing")
+    return pd.Index(array).to_numpy(copy=True)

@@ -1,0 +1,192 @@
+"""A user's function of the state, as a kernel: how to call it, and when to compile it again."""
+
+import inspect
+import math
+import zlib
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from dataclasses import dataclass
+from numbers import Number
+from types import CodeType, FunctionType, ModuleType
+from typing import Any, Self
+
+import numba
+import numpy as np
+
+from turbfilter.numerics import checks
+from turbfilter.numerics.arrays import Array, Kernel
+from turbfilter.numerics.linalg import copy_vector
+
+TIME_NAMES = ("t", "time", "_t", "_")
+SIGNATURES = (
+    "It must be like f(x), or f(t, x) with the time named t; an ODE's other arguments go in "
+    "parameters={'name': value}"
+)
+_kernels: dict[Hashable, tuple[Kernel | None, Callable]] = {}  # The function keeps its ids alive.
+
+
+@dataclass(frozen=True)
+class UserFunction:
+    """`arguments` is the source text of a call, in terms of the time t, the state x and p.
+
+    The vector p holds the state's typical sizes, and then the user's parameters, flattened.
+    """
+
+    function: Callable
+    arguments: str
+    takes_time: bool
+
+    @classmethod
+    def of(cls, name: str, function: Any, n: int, parameters: Any = None) -> Self:
+        """Read from its signature whether it is f(x), f(t, x), f(x, t) or f(x₁, x₂, …)."""
+        if not callable(function):
+            raise ValueError(f"{name} must be a function of the state, not {function!r}")
+        needed, optional = _signature(function)
+        places = _places(parameters, n)
+        by_name = isinstance(parameters, Mapping)
+        if by_name and (unknown := set(places) - {*needed, *optional}) and "**" not in optional:
+            raise ValueError(f"{name} has no argument {unknown.pop()!r}, which `parameters` names")
+        free = [key for key in needed if key not in places] or ["x"]
+        clock = next((key for key in free[:2] if key in TIME_NAMES and len(free) > 1), None)
+        others = len(free) - bool(clock)
+
+        if by_name:
+            rest = [f"{key}={place}" for key, place in places.items()]
+        elif parameters is not None and others == 1 + len(places):
+            rest = list(places.values())
+        else:
+            rest = [] if parameters is None else [_place(checks.real_array("", parameters), n)]
+        count = others if by_name else max(others - len(rest), 1)
+        if count not in (1, n):
+            raise ValueError(f"{name} takes the arguments {needed}. {SIGNATURES}")
+        state = ["x"] if count == 1 else [f"x[{i}]" for i in range(n)]
+        if clock:
+            state.insert(free.index(clock), "t")
+        return cls(function, ", ".join(state + rest), bool(clock))
+
+    def __call__(self, p: Array, t: float, x: Array) -> Any:
+        return self._bound(self.function)(p, t, x.copy())
+
+    def kernel(self, shape: tuple[int, ...]) -> Kernel:
+        """`kernel(p, t, x, out)`; compiled if numba can, and again if a global has changed."""
+        plain = getattr(self.function, "py_func", self.function)
+        makers: list[tuple[Callable, Hashable]] = [(self._interpreted, id(plain))]
+        if isinstance(plain, FunctionType):
+            makers.insert(0, (self._compiled, tuple(_frozen_in(plain, set()))))
+        for make, identity in makers:
+            key = identity, self.arguments, shape
+            if key not in _kernels:
+                _kernels[key] = make(plain, shape), plain
+            if found := _kernels[key][0]:
+                break
+        return found  # type: ignore[return-value]
+
+    def _bound(self, function: Callable) -> Callable:
+        return eval(f"lambda p, t, x: f({self.arguments})", {"f": function, "__name__": "user"})
+
+    def _compiled(self, function: Callable, shape: tuple[int, ...]) -> Kernel | None:
+        try:
+            jitted = numba.njit(function, error_model="numpy", boundscheck=True)
+            call = numba.njit(self._bound(jitted))
+            return _filling(numba.njit(lambda p, t, x: np.asarray(call(p, t, x)).ravel()), shape)
+        except Exception:  # numba refuses unsupported code with errors of many types
+            return None
+
+    def _interpreted(self, function: Callable, shape: tuple[int, ...]) -> Kernel:
+        call = self._bound(function)
+
+        def flattened(p: Array, t: float, x: Array) -> Array:
+            return np.array(call(p, t, x), dtype=float).ravel()
+
+        def through_python(p: Array, t: float, x: Array) -> Array:
+            with numba.objmode(result="float64[::1]"):
+                result = flattened(p, t, x)
+            return result
+
+        return _filling(numba.njit(through_python), shape)
+
+
+def parameter_vector(sizes: Array, parameters: Any) -> Array:
+    return np.concatenate([sizes, *(value.ravel() for value in _values(parameters).values())])
+
+
+def _filling(evaluate: Kernel, shape: tuple[int, ...]) -> Kernel:
+    vector, size = numba.float64[::1], math.prod(shape)
+    out_type = numba.types.Array(numba.float64, len(shape), "C")
+
+    @numba.njit(numba.void(vector, numba.float64, vector, out_type))
+    def fill(p: Array, t: float, x: Array, out: Array) -> None:
+        result = evaluate(p, t, x.copy())
+        if result.size != size:
+            raise ValueError("a function of the state must always return as many values")
+        copy_vector(result, out.reshape(size))
+
+    fill.py_func.__module__ = "user"  # so that no kernel which calls it is stored
+    return fill
+
+
+def _signature(function: Callable) -> tuple[list[str], list[str]]:
+    """The names of the arguments that it needs, and of those that it may be given."""
+    try:
+        listed = inspect.signature(function).parameters.values()
+    except ValueError:  # as for some built-in functions
+        return ["x"], []
+    named = [a for a in listed if a.kind not in (a.VAR_POSITIONAL, a.VAR_KEYWORD)]
+    optional = [a.name for a in named if a.default is not a.empty]
+    optional += ["**" for a in listed if a.kind is a.VAR_KEYWORD]
+    return [a.name for a in named if a.default is a.empty], optional
+
+
+def _values(parameters: Any) -> dict[Any, Array]:
+    if not isinstance(parameters, Mapping):
+        listed = [] if parameters is None else parameters
+        many = isinstance(listed, list | tuple) or np.ndim(listed) == 1
+        parameters = dict(enumerate(listed if many else [listed]))
+    elif not all(isinstance(key, str) and key.isidentifier() for key in parameters):
+        raise ValueError(f"the keys of parameters must be argument names, not {list(parameters)}")
+    return {key: checks.real_array(f"parameters[{key!r}]", v) for key, v in parameters.items()}
+
+
+def _places(parameters: Any, start: int) -> dict[Any, str]:
+    places = {}
+    for key, value in _values(parameters).items():
+        places[key] = _place(value, start)
+        start += value.size
+    return places
+
+
+def _place(value: Array, start: int) -> str:
+    if value.ndim == 0:
+        return f"p[{start}]"
+    return f"p[{start}:{start + value.size}].reshape({value.shape})"
+
+
+def _frozen_in(value: Any, seen: set[int], names: tuple[str, ...] = ()) -> Iterator[Hashable]:
+    """Everything that numba would freeze into the code: globals, closed-over values, defaults."""
+    if isinstance(value, Number | str | None):
+        yield repr(value)
+    elif isinstance(value, tuple):
+        for entry in value:
+            yield from _frozen_in(entry, seen, names)
+    elif isinstance(value, np.ndarray) and not value.dtype.hasobject:
+        yield id(value), value.shape, zlib.crc32(value.tobytes())
+    elif isinstance(value, FunctionType) and id(value) not in seen:
+        seen.add(id(value))
+        names = tuple(_names(value.__code__))
+        yield value.__code__
+        closed_over = tuple(cell.cell_contents for cell in value.__closure__ or ())
+        used = tuple(value.__globals__.get(name) for name in names)
+        yield from _frozen_in((closed_over, used, value.__defaults__), seen, names)
+    elif isinstance(value, ModuleType):
+        yield id(value)
+        if id(value) not in seen and value.__name__.partition(".")[0] not in ("numpy", "math"):
+            seen.add(id(value))
+            yield from _frozen_in(tuple(vars(value).get(name) for name in names), seen, names)
+    else:
+        yield id(value)
+
+
+def _names(code: CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _names(constant)

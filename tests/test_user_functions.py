@@ -1,0 +1,163 @@
+"""Functions that users write: tendencies and observation operators."""
+
+import math
+import pickle
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from filterpy import kalman
+from numba.core.event import install_recorder
+from scipy.optimize import minimize_scalar
+
+from test_models import differences, lorenz63
+from test_state_space_filters import LINEAR, PRIOR, G, R, observed
+from turbfilter import DivergenceWarning, Observations, filters, models, scores
+from turbfilter.numerics.differences import central_differences
+from turbfilter.numerics.probes import sizes_of
+from turbfilter.numerics.user_functions import UserFunction, parameter_vector
+
+RATE = 1.0
+X = np.array([2.0, 3.0])
+
+
+@pytest.mark.parametrize(
+    ("function", "parameters", "expected"),
+    [
+        (lambda x: x, None, X),
+        (lambda t, y: t * y, None, 10 * X),
+        (lambda y, time: time * y, None, 10 * X),
+        (lambda a, b: [b, a], None, X[::-1]),
+        (lambda t, a, b: [t * b, a], None, [30, 2]),
+        (lambda x, k=2: k * x, None, 2 * X),
+        (lambda x, k=2, *, c=1: k * x + c, {"c": 5}, 2 * X + 5),
+        (lambda t, x, A: t * A @ x, {"A": [[0, 1], [1, 0]]}, [30, 20]),
+        (lambda t, x, a, b: a * x + b * t, (2, 1), 2 * X + 10),
+        (lambda x, p: p[0] * x + p[1], [2, 1], 2 * X + 1),
+        (lambda x, k: k * x, 4, 4 * X),
+        (np.negative, None, -X),
+    ],
+)
+def test_the_usual_signatures_are_understood(function, parameters, expected):
+    call = UserFunction.of("f", function, 2, parameters)
+    np.testing.assert_array_equal(call(parameter_vector(X, parameters), 10.0, X), expected)
+
+
+@pytest.mark.parametrize(
+    ("function", "parameters", "message"),
+    [
+        (lambda x, rate: -rate * x, None, "parameters"),
+        (lambda s, y: [y[1], y[0]], None, "time named t"),
+        (lambda x: x, {"rate": 1}, "no argument 'rate'"),
+        (lambda x, k: x, {"k": "fast"}, "must be numbers"),
+        ("x", None, "must be a function"),
+    ],
+)
+def test_other_signatures_are_explained(function, parameters, message):
+    for state in ([1.0], [1.0, 2.0]):
+        with pytest.raises(ValueError, match=message):
+            models.ODE(function, initial_state=state, dt=1, parameters=parameters)
+
+
+def test_generated_and_recursive_functions_work():
+    def power(x, n):
+        return 1.0 if n == 0 else x * power(x, n - 1)
+
+    generated = eval("lambda x: [[-x[0] ** 2]]", {})  # Like sympy's lambdify, it has no module.
+    for tendency in (generated, lambda x: -power(x, 2)):
+        path = models.ODE(tendency, initial_state=1, dt=0.01).simulate([0, 1])
+        assert path.x[-1, 0] == pytest.approx(0.5)
+
+
+def forced(t, x, rate):
+    return np.cos(t) - rate * x
+
+
+def test_forcing_and_a_likelihood_fit_need_no_new_compilation():
+    model = models.ODE(forced, initial_state=0, dt=0.05, parameters={"rate": 1}, noise_variance=0)
+    times = 3 + 0.5 * np.arange(200)
+    exact = (np.cos(times) + np.sin(times)) / 2
+    np.testing.assert_allclose(
+        model.simulate(times, initial_state=exact[0]).x[:, 0], exact, atol=1e-7
+    )
+    record = Observations.of(times, exact, 1e-3, seed=0)
+
+    def cost(rate):
+        trial = replace(model, parameters={"rate": rate}, noise_variance=1e-7 * rate)
+        return -float(filters.EKF(trial).run(record).log_likelihood.sum())
+
+    cost(3.0)
+    with install_recorder("numba:compile") as compilations:
+        best = minimize_scalar(cost, bounds=(0.1, 5))
+    assert best.x == pytest.approx(1, abs=0.02)
+    assert not compilations.buffer
+
+
+def test_a_changed_global_is_seen(monkeypatch):
+    model = models.ODE(lambda x: -RATE * x, initial_state=1, dt=0.01)
+    for rate in (1.0, 2.0):
+        monkeypatch.setitem(globals(), "RATE", rate)
+        assert model.step([1.0]) == pytest.approx(np.exp(-0.01 * rate))
+
+
+def test_a_used_model_and_its_filter_can_be_pickled():
+    method = filters.EKF(models.ODE(lorenz63, initial_state=[1, 1, 20], dt=0.025))
+    record = observed(models.Lorenz63(), 5, R, G)[1]
+    expected = method.run(record, PRIOR)
+    assert pickle.loads(pickle.dumps(method)).run(record, PRIOR).identical(expected)
+
+
+def awkward(x):
+    """Of a place in metres far from the origin, a heading, and a tiny concentration."""
+    east, heading, trace = x[0] - 5.4e6, x[1], x[2]
+    bump = math.exp(-((10 * east) ** 2))
+    return np.array([10 * math.sin(heading), math.hypot(east, 0.3), bump, trace / (1e-9 + trace)])
+
+
+@pytest.mark.parametrize("trace", [0.0, 2e-9])
+def test_differences_find_their_step_at_any_offset_and_in_any_units(trace):
+    x, J = np.array([5.4e6 + 0.125, 0.0, trace]), np.empty((4, 3))
+    central_differences(UserFunction.of("f", awkward, 3).kernel((4,)), 4, 3)(sizes_of(x), 0.0, x, J)
+    expected = np.zeros((4, 3))
+    expected[:3, :2] = [[0, 10], [0.125 / math.hypot(0.125, 0.3), 0], [-25 * math.exp(-1.5625), 0]]
+    expected[3, 2] = 1e-9 / (1e-9 + trace) ** 2
+    np.testing.assert_allclose(J, expected, rtol=1e-5)
+
+
+def curved(x):
+    return np.array([np.hypot(x[0], x[2]), np.sqrt(x[1] + 30)])
+
+
+def test_a_nonlinear_operator_matches_filterpy_and_serves_the_ensemble():
+    model = replace(LINEAR, forcing=[0.1, 0, 5])
+    truth, record = observed(model, 40, 0.01 * R, curved)
+    ours = filters.EKF(model).run(record, PRIOR)
+    peer = kalman.ExtendedKalmanFilter(3, 2)
+    peer.x, peer.P, peer.R = np.array(PRIOR.mean), 2 * np.eye(3), 0.01 * R
+    peer.F, peer.Q = model.transition, model.noise_covariance
+    for k, v in enumerate(record.values):
+        peer.update(v, lambda x: differences(curved, x), curved)
+        np.testing.assert_allclose(ours.x[k], peer.x, atol=1e-5)
+        np.testing.assert_allclose(ours.innovation[k], peer.y, atol=1e-5)
+        peer.predict()
+        peer.x += model.forcing
+
+    error = scores.rmse(ours.x[15:], truth[15:])
+    ensemble = filters.ETKF(model, members=100).run(record, PRIOR)
+    assert scores.rmse(ensemble.x[15:], truth[15:]) < 1.2 * error
+    with pytest.raises(ValueError, match="needs a linear operator"):
+        filters.KalmanFilter(model).run(record, PRIOR)
+    with pytest.raises(ValueError, match="give a first guess"):
+        filters.EKF(models.Linear(np.eye(3))).run(record)
+    with pytest.raises(ValueError, match="must return 1 real numbers"):
+        filters.EKF(model).run(Observations([0], [1], 1, curved), PRIOR)
+    with pytest.warns(DivergenceWarning):
+        filters.EKF(model).run(record, ([1, -40, 1], 1))
+
+
+def test_a_function_of_time_is_the_matrix_that_varies():
+    record = observed(LINEAR, 12, R, lambda t, x: np.array([x[0] * np.cos(t), x[1] - x[2]]))[1]
+    matrices = [[[np.cos(t), 0, 0], [0, 1, -1]] for t in record.times]
+    method = filters.KalmanFilter(LINEAR)
+    expected = method.smooth(replace(record, operator=matrices), PRIOR)
+    np.testing.assert_allclose(method.smooth(record, PRIOR).x, expected.x, atol=1e-7)

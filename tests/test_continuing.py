@@ -69,6 +69,15 @@ def test_an_ensemble_that_is_drawn_afresh_at_each_time_does_not_repeat_its_draws
     assert result.x_sd.values[100:].mean() == pytest.approx(best.x_sd.values[-1, 0], rel=0.3)
 
 
+def test_other_chains_of_priors_do_not_repeat_their_draws_either():
+    def first_draws(times, prior):
+        result = filters.ETKF(WALK).run(Observations(times, np.zeros(len(times)), 1), prior)
+        return result.x_forecast.values[0, 0] - prior[0]
+
+    assert abs(first_draws([1], (0.0, 1, 0)) - first_draws([1], (1.0, 1, 0))) > 1e-6
+    assert abs(first_draws([2, 3], (0.0, 1)) - first_draws([4, 5], (0.0, 1))) > 1e-6
+
+
 def test_what_cannot_be_continued_is_named():
     method, record = filters.KalmanFilter(LINEAR), observed(LINEAR, 10, R, G)[1]
     head = method.run(record[:5])
@@ -124,3 +133,5 @@ def test_dates_that_do_not_fit_the_step_say_so():
     record = Observations(pd.date_range("2026", periods=3, freq="h"), [1, 2, 3], 1)
     with pytest.raises(ValueError, match=r"dt=1 days \(it may be a timedelta\)"):
         filters.KalmanFilter(WALK).run(record)
+    with pytest.raises(ValueError, match="dt is a timedelta"):
+        replace(WALK, dt=datetime.timedelta(seconds=1)).simulate([0, 1])

@@ -9,6 +9,7 @@ import pytest
 from oracles import linear_posterior
 from test_models import lorenz63
 from turbfilter import Observations, filters, models, scores
+from turbfilter.numerics import probes
 
 VELOCITY = models.Linear([[1, 1], [0, 1]], noise_variance=[0, 1e-6])
 NOISE = np.random.default_rng(0).normal(size=300)
@@ -44,6 +45,27 @@ def test_a_diffuse_start_is_exact_at_any_offset_and_in_any_units(offset, units, 
     assert_agrees(method.smooth(record, prior), *exact)
     assert_agrees(method.run(record, prior), *exact, rows=slice(-1, None))
     assert method.run(record, prior).x_sd[0, 1] > 1e19
+
+
+@pytest.mark.parametrize("variance", [1e16, [1, 1e40]], ids=str)
+def test_every_filter_keeps_its_digits_under_a_wide_prior(variance):
+    record, prior = Observations(range(4), NOISE[:4], 0.01, [[1, 0]]), (0, variance)
+    expected = linear_posterior(VELOCITY, record, [0, 0], np.eye(2) * variance, exact=True)
+    for method, tolerance in [
+        (filters.KalmanFilter(VELOCITY), 1e-6),
+        (filters.EKF(VELOCITY, inflation=1 + 1e-9), 1e-6),
+        (filters.ETKF(VELOCITY, members=1000), 0.1),
+    ]:
+        assert_agrees(method.run(record, prior), *expected, slice(-1, None), tolerance)
+
+
+def test_a_regression_on_raw_timestamps_finds_its_slope():
+    k = np.arange(300)
+    operator = np.column_stack([np.ones(300), 1.76e9 + 0.01 * k])[:, None]
+    record = Observations(k, 1 + 0.02 * k + 0.01 * NOISE, 1e-4, operator)
+    assert filters.KalmanFilter(models.Linear(np.eye(2))).run(record).x[-1, 1] == pytest.approx(
+        2, abs=0.01
+    )
 
 
 def test_a_slow_cycle_and_a_trend_are_told_apart_from_the_start():
@@ -123,6 +145,25 @@ def test_a_linear_ode_starts_as_the_linear_model_does():
     np.testing.assert_allclose(ensemble.smooth(record).x[:, 1], expected.x[-1, 1], atol=0.3)
 
 
+def test_a_unit_acceleration_is_no_clock_if_the_observations_say_so():
+    def falling(x, g):
+        return np.array([x[1], g])
+
+    model, times = (
+        models.ODE(falling, initial_state=[0, 0], dt=0.1, parameters=1),
+        0.5 * np.arange(21),
+    )
+    record = Observations(times, 20 * times + times**2 / 2 + NOISE[:21], 1, [[1, 0]])
+    assert filters.EKF(model).run(record).x[-1, 1] == pytest.approx(30, abs=0.3)
+
+
+def test_a_random_walk_that_happens_to_swing_is_not_recurrent():
+    swinging = np.sin(np.arange(100.0))[:, None] * [1, 1e-4]
+    np.testing.assert_array_equal(
+        probes.recurrent(swinging, np.add(swinging, [0, 0.3])), [True, False]
+    )
+
+
 def test_a_clock_keeps_time_and_its_table_is_not_overrun():
     def driven(x):
         return np.array([TABLE[int(x[1])] - x[0] ** 3, 1.0])
@@ -147,7 +188,7 @@ def test_a_chaotic_ode_starts_from_its_attractor():
 
 def test_a_model_at_rest_has_no_climatology_and_a_long_ring_has_one():
     assert models.Lorenz63(rho=0.5).climatology() is None
-    assert replace(VELOCITY, transition=np.eye(2) / 2).climatology() is None
+    assert replace(VELOCITY, transition=np.eye(2) / 2).climatology()[1][0, 0] == 0
     with warnings.catch_warnings(action="error"):
         mean, covariance = models.Lorenz96(sites=2000).climatology()
     np.testing.assert_allclose(mean, 2.3, atol=0.2)

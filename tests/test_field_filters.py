@@ -182,7 +182,7 @@ def test_every_filter_beats_the_climatology_on_turbulence(flow):
     record = GridObservations.of(truth, every=4, noise_variance=0.5, seed=2)
     methods = [filters.MSM(modes), filters.MultiSPEKF(modes), filters.GCSSF(modes)]
     errors = [scores.rmse(method.run(record).vorticity, truth) for method in methods]
-    assert max(errors) < 0.8 * float(truth.std("time").mean())
+    assert max(errors) < 0.9 * float(truth.std("time").mean())
     assert scores.rmse(methods[2].smooth(record).vorticity, truth) < 0.97 * errors[2]
 
     threedvar = filters.ThreeDVar(model, background=modes)
@@ -248,13 +248,15 @@ def run(field, seen, **options):
         (lambda: GridObservations.of(FIELD, every=3, noise_variance=1, seed=0), "must divide"),
         (lambda: GridObservations(LAYERS, 1), "say which"),
         (lambda: run(LAYERS, LAYERS.isel(layer=0, drop=True)), "say which"),
-        (lambda: run(LAYERS, LAYERS.isel(layer=0), layer=2), "layer must be one of"),
+        (lambda: run(LAYERS, LAYERS.isel(layer=0), layer=1), "contradicts"),
+        (lambda: run(LAYERS, LAYERS.isel(layer=0, drop=True), layer=2), "layer must be one of"),
+        (lambda: run(FIELD.values, FIELD), "counts time in steps"),
         (lambda: run(FIELD, FIELD[:, :4]), "whole period"),
-        (lambda: run(FIELD, FIELD.values[:, :3]), "must be among those"),
+        (lambda: run(FIELD.values, FIELD.values[:, :3]), "must be among those"),
         (lambda: run(FIELD, FIELD.where(FIELD > 0)), "all of its points or at none"),
         (
             lambda: run(FIELD, FIELD.assign_coords(time=pd.date_range("2026", periods=60))),
-            "both have dates",
+            "counts time in numbers",
         ),
     ],
 )

@@ -1,3 +1,5 @@
+from collections import deque
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -50,7 +52,7 @@ MASKED = np.ma.masked_equal([[1, -9], [3, 4]], -9)
 @pytest.mark.parametrize(
     "values",
     [
-        list(MASKED),
+        deque(MASKED),
         [[1, np.ma.masked], [3, 4]],
         [[1, None], [3, 4]],
         pd.DataFrame({"a": [1, 3], "b": [None, 4.0]}).convert_dtypes(),
@@ -61,6 +63,8 @@ def test_every_way_to_mark_a_gap_is_one(values):
     np.testing.assert_array_equal(Observations([0, 1], values, 1).values, [[1, np.nan], [3, 4]])
     seen = Observations.of([0, 1], values, 1e-20, seed=0, operator=[[1, 0], [1, 1]])
     np.testing.assert_allclose(seen.values, [[1, np.nan], [3, 7]])
+    nullable = pd.array([1, None], "Float64")
+    np.testing.assert_array_equal(Observations([0, 1], nullable, 1).values, [1, np.nan])
 
 
 def test_scores_leave_out_what_is_masked():

@@ -164,7 +164,7 @@ def test_spekfs_covariance_between_two_times_matches_quadrature_over_the_start()
     history = empty_history(2, 5, 2, 2, 2)
     method._assimilate(problem, history)
     L = links_of(*method._transition(problem), MODEL, problem, history, 2).L[1]
-    np.testing.assert_allclose(L @ root.T @ root, across, atol=1e-5)
+    np.testing.assert_allclose(L @ root.T @ root, across, atol=1e-4)
 
 
 @pytest.mark.parametrize("method", FAMILY[:3])

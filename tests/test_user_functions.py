@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from filterpy import kalman
 from numba.core.event import install_recorder
+from scipy.interpolate import interp1d
 from scipy.optimize import minimize_scalar
 
 from test_models import differences, lorenz63
@@ -35,6 +36,7 @@ X = np.array([2.0, 3.0])
         (lambda t, x, a, b: a * x + b * t, (2, 1), 2 * X + 10),
         (lambda x, p: p[0] * x + p[1], [2, 1], 2 * X + 1),
         (lambda x, k: k * x, 4, 4 * X),
+        (lambda x, a=1, b=0: a * x + b, (3, 4), 3 * X + 4),
         (np.negative, None, -X),
     ],
 )
@@ -124,6 +126,20 @@ def test_differences_find_their_step_at_any_offset_and_in_any_units(trace):
     np.testing.assert_allclose(J, expected, rtol=1e-5)
 
 
+def test_differences_see_a_small_component_beside_a_huge_one():
+    model = models.ODE(lambda x: np.array([x[1] - x[0] / 2, 0.0]), initial_state=[1e15, 0], dt=0.1)
+    assert model.step_derivative([1e15, 0], "euler")[0, 1] == pytest.approx(0.1)
+
+
+def test_a_table_that_refuses_to_extrapolate_is_never_asked_to():
+    times = 0.1 * np.arange(14)
+    table = interp1d(times, times)
+    model = models.ODE(lambda t, x: table(t) - table(x), initial_state=0, dt=0.1)
+    result = filters.EKF(model).run(Observations(times, np.full(14, np.nan), 1), (0, 1))
+    np.testing.assert_allclose(result.x[:, 0], times - 1 + np.exp(-times), atol=1e-6)
+    np.testing.assert_allclose(result.x_sd[:, 0], np.exp(-times), rtol=1e-5)
+
+
 def curved(x):
     return np.array([np.hypot(x[0], x[2]), np.sqrt(x[1] + 30)])
 
@@ -148,7 +164,8 @@ def test_a_nonlinear_operator_matches_filterpy_and_serves_the_ensemble():
     with pytest.raises(ValueError, match="needs a linear operator"):
         filters.KalmanFilter(model).run(record, PRIOR)
     with pytest.raises(ValueError, match="give a first guess"):
-        filters.EKF(models.Linear(np.eye(3))).run(record)
+        far = replace(record, operator=lambda x: curved(x + 5.4e6))
+        filters.EKF(models.Linear(np.eye(3))).run(far)
     with pytest.raises(ValueError, match="must return 1 real numbers"):
         filters.EKF(model).run(Observations([0], [1], 1, curved), PRIOR)
     with pytest.warns(DivergenceWarning):

@@ -9,7 +9,7 @@ import xarray as xr
 from turbfilter.numerics import checks, timeline
 from turbfilter.numerics.arrays import Array
 
-LAYER = "layer"
+LAYER, STEPS = "layer", "steps"
 MISPLACED = 0.02  # of a fine cell; coordinates are often rounded
 
 
@@ -32,7 +32,16 @@ def as_field(data: Any, role: str) -> xr.DataArray:
     values = checks.with_gaps(role, data.values)
     if np.isinf(values).any():
         raise ValueError(f"{role} holds infinite values; mark what is missing with NaN")
-    return data.copy(data=values).assign_coords(time=timeline.labels(data.time.values))
+    described = data.time.attrs if "time" in data.coords else {"units": STEPS}
+    time = "time", timeline.labels(data.time.values), described
+    return data.copy(data=values).assign_coords(time=time)
+
+
+def clock_of(field: xr.DataArray) -> str:
+    """What a field from `as_field` counts time in."""
+    if field.time.dtype.kind != "f":
+        return "dates"
+    return STEPS if field.time.attrs.get("units") == STEPS else "numbers"
 
 
 @dataclass(frozen=True, eq=False)

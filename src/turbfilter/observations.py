@@ -93,6 +93,9 @@ class Observations:
         values[:: skip + 1] = self.values[:: skip + 1]
         return replace(self, values=values)
 
+    def __len__(self) -> int:
+        return len(self.times)
+
     def __getitem__(self, part: slice) -> Self:
         """The record at a slice of its times."""
         if not isinstance(part, slice):

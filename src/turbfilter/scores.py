@@ -3,6 +3,8 @@
 Masked entries are left out. A NaN anywhere else, as after a divergence, scores NaN.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -26,7 +28,7 @@ def pattern_correlation(estimate: ArrayLike, truth: ArrayLike) -> float:
 
 
 def _paired(estimate: ArrayLike, truth: ArrayLike) -> tuple[Array, Array]:
-    ours, true = checks.with_gaps("the estimate", estimate), checks.with_gaps("the truth", truth)
+    ours, true = _numbers("the estimate", estimate), _numbers("the truth", truth)
     if ours.shape != true.shape:
         raise ValueError(f"the estimate has shape {ours.shape} but the truth {true.shape}")
     if (masked := _mask(estimate) | _mask(truth)).any():
@@ -36,9 +38,12 @@ def _paired(estimate: ArrayLike, truth: ArrayLike) -> tuple[Array, Array]:
     return ours, true
 
 
+def _numbers(name: str, value: ArrayLike) -> Array:
+    is_plain = type(value) is np.ndarray and value.dtype.kind in "fc"
+    return np.asarray(value) if is_plain else checks.with_gaps(name, value)
+
+
 def _mask(value: ArrayLike) -> Array:
-    if isinstance(value, list | tuple):
+    if isinstance(value, Sequence):
         return np.array([_mask(entry) for entry in value], bool)
-    return (
-        np.ma.getmaskarray(value) if np.ma.isMaskedArray(value) else np.zeros(np.shape(value), bool)
-    )
+    return np.ma.getmaskarray(np.asanyarray(value))

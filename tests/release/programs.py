@@ -39,7 +39,7 @@ MODE = models.SpekfMode(
 
 
 def on_states(method, prior):
-    truth = method.model.simulate(1 + 2 * method.model.dt * np.arange(8), seed=0)
+    truth = method.model.simulate(2 * method.model.dt * np.arange(8), seed=0)
     record = Observations.of(truth.time, truth.x, R, seed=1, operator=G)
     record.values[3] = record.values[5, 0] = np.nan
     return method.run(record, prior, covariances=True)

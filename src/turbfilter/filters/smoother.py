@@ -73,7 +73,9 @@ def _backward(n: int, m: int) -> Kernel:
     height, width = n + m, n + 1
 
     @inlined
-    def take_observation(problem: Problem, history: History, k: int, rows: Array) -> None:
+    def take_observation(
+        problem: Problem, history: History, k: int, rows: Array, tolerance: float
+    ) -> None:
         """From here on, e is the deviation from the forecast."""
         G, R, new = matrix(m, n), matrix(m, m), matrix(m, width)
         load_matrix(problem.G, k, G)
@@ -92,7 +94,7 @@ def _backward(n: int, m: int) -> Kernel:
         for j in range(n):
             for i in range(j + 1, height):
                 if rows[i, j] != 0:
-                    rows[j, j] = rotate(rows[j, j], rows[i, j], rows, j, i, j + 1, n)
+                    rows[j, j] = rotate(rows[j, j], rows[i, j], rows, j, i, j + 1, n, tolerance)
                     rows[i, j] = 0.0
 
     @inlined
@@ -138,7 +140,7 @@ def _backward(n: int, m: int) -> Kernel:
                 call(wide_update, (wide, k, rows, shift, P))
             else:
                 _update(rows, shift, P, matrix(1, n))
-            take_observation(problem, history, k, rows)
+            take_observation(problem, history, k, rows, wide.tolerance)
             for i in range(n):
                 history.mean[k, i] += shift[i]
                 history.sd[k, i] = np.sqrt(max(P[i, i], 0.0))

@@ -23,7 +23,7 @@ class State:
 
     covariance: a matrix, or only the variances.
     wide: directions in which so little is known that they are kept apart: see `filters.wide`.
-    flat: which of those directions no observation has seen yet.
+    status: of each of those directions, one of the three in that module.
     analysed: whether an observation has just been used, so that inflation is due.
     generator: the state of the random stream that drives an ensemble.
     """
@@ -32,7 +32,7 @@ class State:
     mean: Array
     covariance: Array
     wide: Array = field(default_factory=_none)
-    flat: Array = field(default_factory=lambda: np.zeros(0, bool))
+    status: Array = field(default_factory=lambda: np.zeros(0, int))
     analysed: bool = False
     ensemble: Array = field(default_factory=_none)
     generator: dict[str, Any] | None = None

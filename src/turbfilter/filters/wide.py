@@ -11,6 +11,7 @@ No large numbers are subtracted, so this is exact for any β. A *flat* direction
 10¹⁰⁰, which gives the exact diffuse filter of Durbin & Koopman to all digits.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -34,39 +35,49 @@ from turbfilter.numerics.linalg import (
 )
 from turbfilter.numerics.scratch import matrix, vector
 
+SEEN, UNSEEN, UNKNOWN = range(3)  # The last is unseen and flat.
 SAFE_RATIO = 1e6  # of variances, that one covariance matrix holds with ten digits to spare
 
 
 class Wide(NamedTuple):
-    """The rows of A, zero where unused, and which are flat. The filter updates these in place.
+    """The rows of A, zero where unused, and their `status`. The filter updates these in place.
 
     eager: merge a direction into P as soon as it has been seen, for forecasts that need P whole.
+    tolerance: the relative error of L and G. A sum that cancels below it counts as zero.
     until: holds the first time at which no direction is left.
     kept_P, kept_A: the two parts after each analysis until then; of length 1 for only the last.
     """
 
     A: Array
-    flat: Array
+    status: Array
     eager: bool
+    tolerance: float
     until: Array
     kept_P: Array
     kept_A: Array
 
 
-def split(state: State, length: int, keep: bool, eager: bool) -> tuple[Array, Wide]:
-    """P and the wide directions. A state that has none yet is all made of them."""
-    n = len(state.mean)
+def widened(state: State) -> State:
+    """With its whole covariance in wide directions, if it has none yet."""
     if len(state.wide):
-        P, A, flat = state.covariance.copy(), state.wide.copy(), state.flat.copy()
-    else:
-        whole = checks.as_matrix(state.total_covariance)
-        P, A, flat = np.zeros((n, n)), _triangular_root(whole), np.diag(whole) >= FLAT
+        return state
+    whole = checks.as_matrix(state.total_covariance)
+    status = np.where(np.diag(whole) >= FLAT, UNKNOWN, UNSEEN)
+    return replace(state, covariance=0 * whole, wide=_triangular_root(whole), status=status)
+
+
+def split(state: State, length: int, keep: bool, eager: bool, exact: bool) -> tuple[Array, Wide]:
+    """P and the wide directions. Derivatives are either `exact`, or found by differences."""
+    state, n = widened(state), len(state.mean)
     kept = np.zeros((2, length if keep else 1, n, n))  # Pages that stay untouched cost nothing.
-    return P, Wide(A, flat, eager, np.array([length]), *kept)
+    A, status, tolerance = state.wide.copy(), state.status.copy(), 1e-13 if exact else 1e-9
+    return state.covariance, Wide(A, status, eager, tolerance, np.array([length]), *kept)
 
 
 def no_directions(n: int) -> Wide:
-    return Wide(np.zeros((0, n)), np.zeros(0, bool), False, np.array([0]), *np.zeros((2, 0, n, n)))
+    return Wide(
+        np.zeros((0, n)), np.zeros(0, int), False, 0.0, np.array([0]), *np.zeros((2, 0, n, n))
+    )
 
 
 def _triangular_root(covariance: Array) -> Array:
@@ -89,7 +100,7 @@ def wide_cycle(
     whole, moved = matrix(n, n), vector(n)
     for row in A:
         for i in range(n):
-            moved[i] = _seen(L[i], row)
+            moved[i] = _seen(L[i], row, wide.tolerance)
         copy_vector(moved, row)
     _merge_if_safe(wide, P, G, R)
     _add_directions(P, A, whole)
@@ -103,7 +114,7 @@ def wide_cycle(
         rows[i, n + 1 + i] = 1.0
         variance[i] = _quadratic(P, G[i]) + R[i, i]
         for row in A:
-            variance[i] += _seen(G[i], row) ** 2
+            variance[i] += _seen(G[i], row, wide.tolerance) ** 2
     likelihood = -whiten(R, v, rows)
 
     shift, gain, one_gain = np.zeros(n), np.zeros((m, n)), matrix(1, n)
@@ -111,10 +122,19 @@ def wide_cycle(
         if np.isnan(v[i]):
             continue
         misfit = rows[i, n] - dot(shift, rows[i])
-        spread, lead = condition(shift, P, A, rows[i : i + 1, :n].copy(), rows[i, n], one_gain)
+        unknown = _count(wide.status, UNKNOWN)
+        spread = condition(
+            shift,
+            P,
+            A,
+            wide.status,
+            wide.tolerance,
+            rows[i : i + 1, :n].copy(),
+            rows[i, n],
+            one_gain,
+        )
         likelihood -= (LOG_TWO_PI + np.log(spread) + misfit**2 / spread) / 2
-        if lead >= 0 and wide.flat[lead]:
-            wide.flat[lead] = False
+        if _count(wide.status, UNKNOWN) < unknown:
             likelihood += np.log(FLAT) / 2  # the diffuse likelihood, which leaves this term out
         for j in range(m):
             share = rows[i, n + 1 + j] - dot(gain[j], rows[i])
@@ -140,43 +160,72 @@ def wide_update(wide: Wide, k: int, rows: Array, shift: Array, P: Array) -> None
     n, A = len(P), wide.kept_A[k].copy()
     load_matrix(wide.kept_P, k, P)
     for i in range(n):
-        condition(shift, P, A, rows[i : i + 1, :n].copy(), rows[i, n], matrix(1, n))
+        condition(
+            shift,
+            P,
+            A,
+            np.zeros(n, np.int64),
+            wide.tolerance,
+            rows[i : i + 1, :n].copy(),
+            rows[i, n],
+            matrix(1, n),
+        )
     _add_directions(P.copy(), A, P)
 
 
 @kernel(_nrt=True)
-def condition(x: Array, P: Array, A: Array, g: Array, value: float, gain: Array) -> tuple:
-    """The module's formula. Returns the innovation variance, and which row was seen or −1."""
+def condition(
+    x: Array,
+    P: Array,
+    A: Array,
+    status: Array,
+    tolerance: float,
+    g: Array,
+    value: float,
+    gain: Array,
+) -> float:
+    """The module's formula. Returns the innovation variance."""
     betas, lead = vector(len(A)), 0
     for j in range(len(A)):
-        betas[j] = _seen(g[0], A[j])
+        betas[j] = _seen(g[0], A[j], tolerance)
         lead = j if abs(betas[j]) > abs(betas[lead]) else lead
     beta = betas[lead]
     for j in range(len(A)):
         if j != lead and betas[j] != 0:
-            beta = rotate(beta, betas[j], A, lead, j, 0, len(x))
+            beta = rotate(beta, betas[j], A, lead, j, 0, len(x), tolerance)
 
     misfit, s = vector(1), vector(1)
     kalman_analysis(x, P, g, np.ones((1, 1)), np.full(1, value), misfit, s, gain)
     if beta == 0:
-        return s[0], -1
+        return s[0]
+    for j in range(len(A)):
+        if j == lead or (status[j] == UNSEEN and 0 < betas[j] ** 2 < SAFE_RATIO * s[0]):
+            status[j] = SEEN
     spread = s[0] + beta * beta
     for i in range(len(x)):
         r = A[lead, i] - beta * gain[0, i]
         x[i] += r * (beta / spread) * misfit[0]
         gain[0, i] += r * (beta / spread)
         A[lead, i] = r * np.sqrt(s[0] / spread)
-    return spread, lead
+    return spread
 
 
 @inlined
-def _seen(g: Array, direction: Array) -> float:
+def _count(status: Array, which: int) -> int:
+    count = 0
+    for entry in status:
+        count += entry == which
+    return count
+
+
+@inlined
+def _seen(g: Array, direction: Array, tolerance: float) -> float:
     """g · direction, or 0 if that is only the rounding of its terms."""
     total = size = 0.0
     for i in range(len(direction)):
         total += g[i] * direction[i]
         size += abs(g[i] * direction[i])
-    return significant(total, size)
+    return significant(total, tolerance * size)
 
 
 @inlined
@@ -200,7 +249,7 @@ def _add_directions(P: Array, A: Array, out: Array) -> None:
 @inlined
 def _merge(wide: Wide, P: Array) -> None:
     for j in range(len(wide.A)):
-        if not wide.flat[j]:
+        if wide.status[j] == SEEN:
             _add_directions(P, wide.A[j : j + 1], P)
             fill(0.0, wide.A[j : j + 1])
 
@@ -210,7 +259,7 @@ def _merge_if_safe(wide: Wide, P: Array, G: Array, R: Array) -> None:
     """Safe means that neither the sum nor the next analysis would lose what P holds."""
     n, whole = len(P), P.copy()
     for j in range(n):
-        if not wide.flat[j]:
+        if wide.status[j] == SEEN:
             _add_directions(whole, wide.A[j : j + 1], whole)
     for i in range(len(G)):
         if _quadratic(whole, G[i]) > SAFE_RATIO * (_quadratic(P, G[i]) + R[i, i]):

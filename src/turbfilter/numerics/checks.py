@@ -1,6 +1,6 @@
 """Validation of what users pass in. Each error names the argument."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from numbers import Integral, Number, Real
 from typing import Any
 
@@ -60,9 +60,11 @@ def with_gaps(name: str, value: Any) -> Array:
 
 
 def _unmasked(value: Any) -> Any:
-    if isinstance(value, list | tuple):
+    if isinstance(value, Sequence) and not isinstance(value, str | bytes | range):
         return [_unmasked(entry) for entry in value]
-    if np.ma.is_masked(value) and value.dtype.kind in "iufcO":
+    if hasattr(value, "__array__"):
+        value = np.asanyarray(value)  # as from a variable of a NetCDF file
+    if np.ma.isMaskedArray(value) and value.dtype.kind in "iufcO":
         return np.where(value.mask, np.nan, value.data)
     return value
 

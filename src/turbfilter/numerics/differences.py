@@ -11,6 +11,7 @@ from turbfilter.numerics.scratch import vector
 
 FIRST_STEP = 6e-6  # of a component's size: ε^(1/3) balances rounding and truncation
 SHRINK, MOST_STEPS = 16.0, 9  # The last step is then a few roundings of the component.
+FAR_LARGER = 1e3
 ROUNDING = 8 * np.finfo(float).eps
 AGREED, CLOSE, HOPELESS = 1e-6, 1e-2, 0.5  # relative gaps between the slopes of two steps
 
@@ -21,41 +22,70 @@ def central_differences(function: Kernel, m: int, n: int) -> Kernel:
 
     A component's size says little about the distance over which the function bends. So the step
     shrinks until two steps give the same slope. At a jump none do, and the slope is taken as 0.
+    Beside far larger components, what rounding hid is tried again from a step of their size.
     """
+
+    @inlined
+    def column(
+        p: Array, t: float, point: Array, centre: Array, j: int, step: float, out: Array
+    ) -> None:
+        above, below, last_slope, last_bend, doubt = (
+            vector(m),
+            vector(m),
+            vector(m),
+            vector(m),
+            vector(m),
+        )
+        middle = point[j]
+        for attempt in range(MOST_STEPS):
+            point[j] = high = middle + step
+            function(p, t, point[:], above[:])
+            point[j] = low = middle - step
+            function(p, t, point[:], below[:])
+            settled = attempt > 0
+            for i in range(m):
+                up, down = above[i] - centre[i], centre[i] - below[i]
+                # At the edge of the function's domain, one side has to serve.
+                up, down = down if np.isnan(up) else up, up if np.isnan(down) else down
+                slope, bend, noise = (
+                    (up + down) / (high - low),
+                    abs(up - down),
+                    ROUNDING * abs(centre[i]),
+                )
+                if attempt == 0:
+                    out[i], doubt[i] = 0.0, HOPELESS
+                elif doubt[i] > AGREED:
+                    gap = _relative_gap(slope, last_slope[i], noise / step)
+                    if bend > max(last_bend[i] / 4, noise, 1e-3 * abs(up + down)):
+                        gap = 1.0  # Both steps leap over a narrow feature.
+                    if gap < doubt[i]:
+                        out[i], doubt[i] = last_slope[i], gap
+                    elif doubt[i] < CLOSE:
+                        doubt[i] = 0.0  # Rounding has taken over.
+                    settled &= doubt[i] <= AGREED
+                last_slope[i], last_bend[i] = slope, bend
+            if settled:
+                break
+            step /= SHRINK
+        point[j] = middle
 
     @kernel
     def jacobian(p: Array, t: float, x: Array, J: Array) -> None:
-        point, centre, above, below = vector(n), vector(m), vector(m), vector(m)
-        last_slope, last_bend, doubt = vector(m), vector(m), vector(m)
+        point, centre, slopes, largest = vector(n), vector(m), vector(m), 0.0
         copy_vector(x, point)
         function(p, t, point[:], centre[:])
         for j in range(n):
-            step = FIRST_STEP * max(abs(x[j]), p[j])
-            for attempt in range(MOST_STEPS):
-                point[j] = high = x[j] + step
-                function(p, t, point[:], above[:])
-                point[j] = low = x[j] - step
-                function(p, t, point[:], below[:])
-                settled = attempt > 0
+            largest = max(largest, abs(x[j]))
+        for j in range(n):
+            size = max(abs(x[j]), p[j])
+            for again in range(1 + (largest > FAR_LARGER * size)):
+                column(p, t, point, centre, j, FIRST_STEP * (largest if again else size), slopes)
                 for i in range(m):
-                    rise, bend = above[i] - below[i], abs(above[i] + below[i] - 2 * centre[i])
-                    slope, noise = rise / (high - low), ROUNDING * abs(centre[i])
-                    if attempt == 0:
-                        J[i, j], doubt[i] = 0.0, HOPELESS
-                    elif doubt[i] > AGREED:
-                        gap = _relative_gap(slope, last_slope[i], noise / step)
-                        if bend > max(last_bend[i] / 4, noise, 1e-3 * abs(rise)):
-                            gap = 1.0  # Both steps leap over a narrow feature.
-                        if gap < doubt[i]:
-                            J[i, j], doubt[i] = last_slope[i], gap
-                        elif doubt[i] < CLOSE:
-                            doubt[i] = 0.0  # Rounding has taken over.
-                        settled &= doubt[i] <= AGREED
-                    last_slope[i], last_bend[i] = slope, bend
-                if settled:
-                    break
-                step /= SHRINK
-            point[j] = x[j]
+                    hidden = again and AGREED * abs(J[i, j]) * FIRST_STEP * size < ROUNDING * abs(
+                        centre[i]
+                    )
+                    if not again or (hidden and slopes[i] != 0):
+                        J[i, j] = slopes[i]
 
     return jacobian
 

@@ -9,8 +9,6 @@ from turbfilter.numerics.arrays import Array
 from turbfilter.numerics.jit import inlined
 from turbfilter.numerics.scratch import like
 
-CANCELLED = 1e-9  # It exceeds the error of a derivative that is found by differences.
-
 
 @inlined
 def copy_vector(a: Array, out: Array) -> None:
@@ -59,6 +57,14 @@ def add_scaled(factor: float, a: Array, out: Array) -> None:
 
 
 @inlined
+def times(weight: complex, z: complex) -> complex:
+    """numba would make a real weight complex first, and do twice the work."""
+    if isinstance(weight, (np.float32, np.float64)):
+        return complex(weight * z.real, weight * z.imag)
+    return weight * z
+
+
+@inlined
 def dot(a: Array, b: Array) -> float:
     total = a[0] * b[0]
     for i in range(1, len(a)):
@@ -96,16 +102,17 @@ def sandwich(a: Array, symmetric: Array, work: Array, out: Array) -> None:
 
 
 @inlined
-def significant(total: float, size: float) -> float:
-    """A sum, or 0 if its terms, whose magnitudes add up to `size`, have all but cancelled."""
-    return 0.0 if abs(total) < CANCELLED * size else total
+def significant(total: float, rounding: float) -> float:
+    return 0.0 if abs(total) < rounding else total
 
 
 @inlined
-def rotate(a: float, b: float, rows: Array, i: int, j: int, first: int, tidy: int) -> float:
+def rotate(
+    a: float, b: float, rows: Array, i: int, j: int, first: int, tidy: int, tolerance: float
+) -> float:
     """Turn rows i and j, from the `first` column on, as (a, b) turns into (r, 0). Returns r.
 
-    Where row j cancels, in the columns before `tidy`, it becomes exactly 0.
+    Where row j cancels within the `tolerance`, in the columns before `tidy`, it becomes exactly 0.
     """
     r = np.sqrt(a * a + b * b)
     if not r > 0:
@@ -114,7 +121,7 @@ def rotate(a: float, b: float, rows: Array, i: int, j: int, first: int, tidy: in
     for c in range(first, rows.shape[1]):
         kept, lost = cosine * rows[j, c], sine * rows[i, c]
         rows[i, c] = cosine * rows[i, c] + sine * rows[j, c]
-        rows[j, c] = significant(kept - lost, abs(kept) + abs(lost) if c < tidy else 0.0)
+        rows[j, c] = significant(kept - lost, tolerance * (abs(kept) + abs(lost)) * (c < tidy))
     return r
 
 

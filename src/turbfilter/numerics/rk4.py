@@ -8,7 +8,9 @@ from turbfilter.numerics.jit import inlined
 from turbfilter.numerics.linalg import add_scaled, copy_matrix, copy_vector, fill, multiply
 from turbfilter.numerics.scratch import matrix, vector
 
-NODES = (0.0, 0.5, 0.5, 1.0, 0.0)  # where each stage is evaluated, in steps; the last is unused
+NODES = (0.5, 0.5, 1.0, 0.0)  # where the next stage is evaluated, in steps
+# The stages' times lie just inside the step, so that rounding never takes them off a user's table.
+INSIDE = (1e-7, 0.5, 0.5, 1 - 1e-7)
 WEIGHTS = (1 / 6, 1 / 3, 1 / 3, 1 / 6)
 
 
@@ -27,10 +29,10 @@ def rk4(tendency: Kernel, jacobian: Kernel, n: int) -> Stepper:
     @inlined
     def stage(p: Array, t: float, start: Array, h: float, s: int, point: Array, x: Array) -> None:
         slope = vector(n)
-        tendency(p, t + h * NODES[s], point, slope)
+        tendency(p, t + h * INSIDE[s], point, slope)
         for i in range(n):
             x[i] += h * WEIGHTS[s] * slope[i]
-            point[i] = start[i] + h * NODES[s + 1] * slope[i]
+            point[i] = start[i] + h * NODES[s] * slope[i]
 
     @inlined
     def flow(p: Array, t: float, x: Array, h: float) -> None:
@@ -50,7 +52,7 @@ def rk4(tendency: Kernel, jacobian: Kernel, n: int) -> Stepper:
         for i in range(n):
             L[i, i] = 1.0
         for s in range(4):
-            jacobian(p, t + h * NODES[s], point, J)
+            jacobian(p, t + h * INSIDE[s], point, J)
             if s == 0:
                 copy_matrix(J, d_slope)
             else:
@@ -58,7 +60,7 @@ def rk4(tendency: Kernel, jacobian: Kernel, n: int) -> Stepper:
             add_scaled(h * WEIGHTS[s], d_slope, L)
             for i in range(n):
                 for j in range(n):
-                    d_point[i, j] = h * NODES[s + 1] * d_slope[i, j]
+                    d_point[i, j] = h * NODES[s] * d_slope[i, j]
                 d_point[i, i] += 1.0
             stage(p, t, start, h, s, point, x)
 

@@ -14,6 +14,10 @@ EPOCH = np.datetime64("1970-01-01")
 CALENDAR_KINDS = ("date", "datetime", "datetime64", "period", "timedelta", "timedelta64")
 
 
+class Days(float):
+    """A length of time that was given as a duration."""
+
+
 def labels(times: Any, name: str = "times") -> Array:
     """Increasing times as a result shows them: floats in their own precision, or numpy's dates."""
     array = _converted(name, times)
@@ -51,7 +55,7 @@ def instant(name: str, time: Any, among: Array) -> float:
 def duration(length: Any) -> Any:
     """A length of time in days, if it is given as a duration."""
     if isinstance(length, datetime.timedelta | np.timedelta64):
-        return pd.Timedelta(length) / pd.Timedelta(DAY)
+        return Days(pd.Timedelta(length) / pd.Timedelta(DAY))
     return length
 
 

@@ -5,6 +5,7 @@ import math
 import zlib
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from numbers import Number
 from types import CodeType, FunctionType, ModuleType
 from typing import Any, Self
@@ -51,10 +52,12 @@ class UserFunction:
 
         if by_name:
             rest = [f"{key}={place}" for key, place in places.items()]
-        elif parameters is not None and others == 1 + len(places):
+        elif parameters is None:
+            rest = []
+        elif others + len(optional) > 2 or (isinstance(parameters, tuple) and len(places) == 1):
             rest = list(places.values())
-        else:
-            rest = [] if parameters is None else [_place(checks.real_array("", parameters), n)]
+        else:  # One argument takes them all.
+            rest = [_place(checks.real_array("parameters", parameters), n)]
         count = others if by_name else max(others - len(rest), 1)
         if count not in (1, n):
             raise ValueError(f"{name} takes the arguments {needed}. {SIGNATURES}")
@@ -66,10 +69,15 @@ class UserFunction:
     def __call__(self, p: Array, t: float, x: Array) -> Any:
         return self._bound(self.function)(p, t, x.copy())
 
-    def kernel(self, shape: tuple[int, ...]) -> Kernel:
-        """`kernel(p, t, x, out)`; compiled if numba can, and again if a global has changed."""
+    def kernel(self, shape: tuple[int, ...], *, for_probing: bool = False) -> Kernel:
+        """`kernel(p, t, x, out)`; compiled if numba can, and again if a global has changed.
+
+        `for_probing`, a function that Python runs gives NaN where it would refuse its argument.
+        """
         plain = getattr(self.function, "py_func", self.function)
-        makers: list[tuple[Callable, Hashable]] = [(self._interpreted, id(plain))]
+        makers: list[tuple[Callable, Hashable]] = [
+            (partial(self._interpreted, for_probing=for_probing), (id(plain), for_probing))
+        ]
         if isinstance(plain, FunctionType):
             makers.insert(0, (self._compiled, tuple(_frozen_in(plain, set()))))
         for make, identity in makers:
@@ -91,11 +99,16 @@ class UserFunction:
         except Exception:  # numba refuses unsupported code with errors of many types
             return None
 
-    def _interpreted(self, function: Callable, shape: tuple[int, ...]) -> Kernel:
+    def _interpreted(self, function: Callable, shape: tuple[int, ...], for_probing: bool) -> Kernel:
         call = self._bound(function)
 
         def flattened(p: Array, t: float, x: Array) -> Array:
-            return np.array(call(p, t, x), dtype=float).ravel()
+            try:
+                return np.array(call(p, t, x), dtype=float).ravel()
+            except (LookupError, ValueError, ArithmeticError):
+                if for_probing:
+                    return np.full(math.prod(shape), np.nan)
+                raise
 
         def through_python(p: Array, t: float, x: Array) -> Array:
             with numba.objmode(result="float64[::1]"):

@@ -3,6 +3,7 @@
 import hashlib
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from turbfilter.aliasing import Sets, flat_index
 from turbfilter.field_observations import GridObservations, SpectralObservations
 from turbfilter.filters.fields.sets import SetObservations
-from turbfilter.grids import LAYER, Grid
+from turbfilter.grids import LAYER, Grid, clock_of
 from turbfilter.models.fields.basis import Basis
 from turbfilter.models.fields.modes import Modes
 from turbfilter.numerics import checks, timeline
@@ -44,12 +45,16 @@ class Arrangement:
         parts = self.order, self.flipped, self.record.sets.offsets
         return hashlib.sha256(np.concatenate(parts).astype("<i8").tobytes()).hexdigest()[:16]
 
+    @cached_property
+    def _places(self) -> Array:
+        return np.argsort(self.order)
+
     def arranged(self, values: Array) -> Array:
         """Values over (…, mode), from the model's order to that of the sets."""
-        return _conjugated(values[..., self.order], self.flipped)
+        return _conjugated(values.take(self.order, axis=-1), self.flipped)
 
     def restored(self, values: Array) -> Array:
-        return _conjugated(values, self.flipped)[..., np.argsort(self.order)]
+        return _conjugated(values, self.flipped).take(self._places, axis=-1)
 
 
 def arrange(model: Modes, observations: FieldObservations) -> Arrangement:
@@ -131,11 +136,19 @@ def _placed(observations: GridObservations, basis: Basis) -> tuple[SpectralObser
         )
     if grid and set(values.dims[1:]) == set(grid.axes):
         values = values.transpose("time", *grid.axes)
-    if layer is None and basis.layers > 1 and LAYER in values.coords:
+    if basis.clock not in (None, clock_of(values)):
+        raise ValueError(
+            f"the training field counts time in {basis.clock}, but the observations in "
+            f"{clock_of(values)}: give both the same kind of time coordinate"
+        )
+    if basis.layers > 1 and LAYER in values.coords:
         known: Any = grid.coordinates[LAYER].values if grid and LAYER in grid.coordinates else []
         label, labels = values[LAYER].item(), np.asarray(known).tolist() or range(basis.layers)
-        checks.one_of(labels, layer=label)
-        layer = labels.index(label)
+        if layer is None:
+            checks.one_of(labels, layer=label)
+            layer = labels.index(label)
+        elif label in labels and labels.index(label) != layer:
+            raise ValueError(f"layer={layer} contradicts the values' own layer, which is {label!r}")
     origin = grid.origin_of(Grid.of(values)) / grid.shape if grid else np.zeros(values.ndim - 1)
     return replace(observations, values=values, layer=layer).transformed(), origin
 
@@ -144,8 +157,6 @@ def _check(observations: SpectralObservations, basis: Basis, origin: Array) -> N
     axes, points = basis.wavenumbers.shape[1], observations.points
     if len(points) != axes:
         raise ValueError(f"the observations have {len(points)} space axes, but the model {axes}")
-    if basis.dated is not None and basis.dated != (observations.times.dtype.kind != "f"):
-        raise ValueError("the training field and the observations must both have dates, or neither")
     if basis.layers > 1:
         if observations.layer is None:
             raise ValueError(

@@ -40,10 +40,13 @@ def run_from_default(assimilate: Callable, model: StateSpaceModel, record: Recor
         return outcome
     best, score = first, _score(outcome, head, n)
     for start in starts:
-        if (trial := _score(assimilate(head, start), head, n)) > score + DECISIVE:
-            best, score = start, trial
+        trial = assimilate(head, start)
+        if climate and not _is_plausible(trial, head, n):
+            continue  # Then it is the model that the observations refute, and not the start.
+        if (trial_score := _score(trial, head, n)) > score + DECISIVE:
+            best, score = start, trial_score
     outcome = outcome if best is first else assimilate(record, best)
-    if not climate and (best.covariance[best.covariance > 0] < FLAT).any():
+    if not climate and (best.covariance < FLAT).any():
         _warn_if_lost(outcome, head, n)
     return outcome
 
@@ -87,31 +90,37 @@ def _guesses(model: StateSpaceModel, record: Record, time: float) -> Iterator[St
     alone = _observed_alone(record, n)
     clock = (steady == 1) & ~alone
 
-    def start(mean: Array, sd: Array, unknown: Array) -> State:
+    def start(mean: Array, sd: Array, unknown: Array, on_time: Array = clock) -> State:
         variance = np.where(unknown | (sd == 0), FLAT, sd**2)
-        return State(time, np.where(clock, x, mean), np.where(clock, 0.0, variance))
+        return State(time, np.where(clock, x, mean), np.where(on_time, 0.0, variance))
 
     if (linear | clock).all():
         yield start(x, x, every)
+        if clock.any():  # It may be a speed after all, under an acceleration of 1.
+            yield start(x, x, every, ~every)
         return
-    mean, size = _typical(x, model._survey(time, steps), steady == 0)
+    mean, size = _typical(model, time, steps, steady)
     unknown = (linear | alone) & (n <= LARGEST_FLAT)
     for width in WIDTHS:
         yield start(mean, width * size, unknown)
     if n <= LARGEST_FLAT:
         yield start(x, size, every)
         yield start(mean, size, ~every)
+        if clock.any():
+            yield start(mean, size, unknown | clock, ~every)
         yield start(x, np.where(steady == 0, size, size / CLOSE), alone)
 
 
-def _typical(x: Array, path: Array, constant: Array) -> tuple[Array, Array]:
+def _typical(model: StateSpaceModel, time: float, steps: int, steady: Array) -> tuple[Array, Array]:
     """Each component's usual value, and the size of its departures from that."""
+    x, path, constant = model._start, model._survey(time, steps), steady == 0
+    sizes = np.append(abs(path).max(axis=1), np.inf)
+    path = path[
+        : np.argmax(sizes > 1e6 * max(sizes[: min(2, len(path))], default=0))
+    ]  # before a runaway
     if len(path) < 2:
         return x, abs(x)
-    path = path[: np.argmax(np.append(abs(path).max(axis=1), np.inf) > 1e6 * abs(path[:2]).max())]
-    if len(path) < 2:
-        return x, abs(x)
-    swings = probes.recurrent(path) & ~constant
+    swings = model._recurrent(path, time, np.nan_to_num(steady) == 0) & ~constant
     moved = np.where(constant, 0, np.sqrt(np.mean((path - x) ** 2, axis=0)))
     size = np.where(swings, path.std(axis=0), np.maximum(abs(x), moved))
     return np.where(swings, path.mean(axis=0), x), size

@@ -4,6 +4,7 @@ import warnings
 from bisect import bisect_left
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cache
+from hashlib import sha256
 
 import numpy as np
 
@@ -14,12 +15,15 @@ from turbfilter.filters.state_space.base import Outcome, StateSpaceFilter, Wante
 from turbfilter.filters.state_space.ekf import EKF
 from turbfilter.filters.state_space.ensemble_analysis import Seen, analyse
 from turbfilter.filters.state_space.operators import operator_kernel
+from turbfilter.filters.wide import UNKNOWN, widened
 from turbfilter.models.state_space.base import noisy_advance
 from turbfilter.numerics import checks
 from turbfilter.numerics.arrays import Array, Kernel, Seed
 from turbfilter.numerics.detached import Detached, call
 from turbfilter.numerics.jit import inlined, kernel
 from turbfilter.numerics.linalg import factor
+
+WIDEST = 1e20  # a variance over the noise's, beyond which members lose the digits that matter
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,15 +51,17 @@ class ETKF(StateSpaceFilter):
         checks.at_least(1, inflation=self.inflation)
 
     def _begun(self, start: State, record: Record) -> State:
-        """A run that may be one link in a chain draws from a stream of its own starting time."""
-        is_link = len(record) == 1 or start.time < record.times[0] or not record[:1].observed[0]
-        if not is_link or not start.time or start.is_wide:
-            return start
-        if isinstance(self.seed, np.random.Generator):
-            return start
-        key = [np.random.default_rng(self.seed).integers(2**63), np.float64(start.time).view("u8")]
-        stream = np.random.default_rng([int(part) for part in key])
-        return replace(start, generator=dict(stream.bit_generator.state))
+        """A prior may be one link in a chain, whose runs must not all make the same draws."""
+        is_link = start.time or start.time < record.times[0]
+        if is_link and not isinstance(self.seed, np.random.Generator):
+            mark = np.array(start.time or start.mean).tobytes()
+            stream = np.random.default_rng(
+                [np.random.default_rng(self.seed).integers(2**63), *sha256(mark).digest()]
+            )
+            start = replace(start, generator=dict(stream.bit_generator.state))
+        if start.covariance.max() > WIDEST * record.variances.max() and not start.is_wide:
+            return widened(start)
+        return start
 
     def _assimilate(self, record: Record, start: State, wanted: Wanted) -> Outcome:
         if not start.is_wide:
@@ -65,6 +71,8 @@ class ETKF(StateSpaceFilter):
         opening = opener._assimilate(record[:count], start, wanted)
         if count == len(record) or opening.reached < count:
             if opening.last.is_wide and record.observed.sum() > 4 * self.model.dimension + 8:
+                if UNKNOWN not in opening.last.status:
+                    return self._cycle(record, start, wanted)
                 warnings.warn(
                     "the observations never determine the whole state, so no ensemble could be "
                     "drawn and this is the EKF's result: give filters.Prior(mean, covariance)",
@@ -72,7 +80,7 @@ class ETKF(StateSpaceFilter):
                     stacklevel=5,
                 )
             return opening if count == len(record) else opener._assimilate(record, start, wanted)
-        rest = self._cycle(record[count:], opening.last, wanted)
+        rest = self._cycle(record[count:], replace(opening.last, generator=start.generator), wanted)
         if wanted.smoothing:
             opening = opener._assimilate(record[: count + self.lag], start, wanted)
         pairs = zip(opening.history, rest.history, strict=True)

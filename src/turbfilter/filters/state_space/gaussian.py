@@ -20,6 +20,7 @@ from turbfilter.filters.state import State
 from turbfilter.filters.state_space.base import Outcome, StateSpaceFilter, Wanted
 from turbfilter.filters.state_space.operators import linearisation, operator_kernel
 from turbfilter.filters.wide import split, wide_cycle
+from turbfilter.models.state_space.linear import Linear
 from turbfilter.numerics import checks, probes
 from turbfilter.numerics.arrays import Array, Kernel
 from turbfilter.numerics.detached import MATRIX, VECTOR, Detached, call
@@ -59,7 +60,8 @@ class GaussianFilter(StateSpaceFilter):
             steps = steps._replace(linearise=linearisation(operator_kernel(record, start), m, n))
             G = np.zeros((length if smoothing else 1, m, n))
         if is_wide:
-            P, wide = split(start, length, smoothing, self._needs_whole_covariance)
+            exact = isinstance(self.model, Linear) and not record.h
+            P, wide = split(start, length, smoothing, self._needs_whole_covariance, exact)
             steps = steps._replace(take_over=_while_wide)
         else:
             P, wide = checks.as_matrix(start.total_covariance), None
@@ -81,7 +83,7 @@ class GaussianFilter(StateSpaceFilter):
             analysed=bool(record[-1:].observed[0]),
         )
         if wide is not None and wide.A.any():
-            last = replace(last, covariance=wide.kept_P[-1], wide=wide.A, flat=wide.flat)
+            last = replace(last, covariance=wide.kept_P[-1], wide=wide.A, status=wide.status)
         if smoothing:
             smooth(problem, history, reached, links, wide)
         for _, values in extras.values():

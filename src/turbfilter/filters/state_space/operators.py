@@ -14,6 +14,8 @@ from turbfilter.numerics.jit import inlined
 from turbfilter.numerics.linalg import dot, store_matrix
 from turbfilter.numerics.scratch import vector
 
+REACHES = (1, -7, 1e3, -1e6, 1e9)  # The state may lie anywhere.
+
 
 def operator_kernel(record: Record, start: State) -> Kernel:
     """`h(p, t, x, out)`, once a trial at the start has shown that it fits the record."""
@@ -32,14 +34,14 @@ def operator_kernel(record: Record, start: State) -> Kernel:
             f"the operator must return {m} real numbers, one for each observed column, "
             f"not {value.size} of type {value.dtype}"
         )
-    return h.kernel((m,))
+    return h.kernel((m,), for_probing=True)
 
 
 def is_linear(record: Record, x: Array, chosen: Array) -> bool:
     """Whether the observations are linear in the `chosen` components, near the state x."""
     h = record.h
     return h is None or all(
-        probes.is_linear(lambda at, t=t: h(at, t, at), x, chosen)  # type: ignore[misc]
+        probes.is_linear(lambda at, t=t: h(at, t, at), x, chosen, REACHES)  # type: ignore[misc]
         for t in record.times[[0, -1]]
     )
 

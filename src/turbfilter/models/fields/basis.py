@@ -20,7 +20,7 @@ class Basis:
     wavenumbers: rows ([k_y,] k_x); of a `real` field, one of each conjugate pair.
     vectors: over (wavenumber, layer, mode), each mode's part in each layer; None for one layer.
     grid: the points on which the field is shown. Without one, it is given by its coefficients.
-    dated: whether time counts in days; None if that is not known.
+    clock: what time counts in, as `grids.clock_of` names it; None if that is not known.
     """
 
     wavenumbers: Array
@@ -28,7 +28,7 @@ class Basis:
     vectors: Array | None = None
     name: str = "u"
     grid: Grid | None = None
-    dated: bool | None = None
+    clock: str | None = None
 
     def __post_init__(self) -> None:
         k = self.wavenumbers

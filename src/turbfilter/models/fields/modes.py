@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from turbfilter.aliasing import SparseGrid, flat_index, transform
 from turbfilter.errors import BlowUpError
-from turbfilter.grids import LAYER, Grid, as_field
+from turbfilter.grids import LAYER, Grid, as_field, clock_of
 from turbfilter.models.fields.basis import Basis
 from turbfilter.models.fields.mean_model import fit_rates, sampling_interval
 from turbfilter.models.mode.paths import sample_path
@@ -77,7 +77,7 @@ class Modes:
         largest = coefficients.var(axis=0).reshape(-1, len(k)).max(axis=1, keepdims=True)
         present = (power > NEGLIGIBLE * largest).any(axis=0)
         name = str(data.name or "estimate")
-        whole = Basis(k, real, name=name, grid=grid, dated=labels.dtype.kind != "f")
+        whole = Basis(k, real, name=name, grid=grid, clock=clock_of(data))
 
         def part(chosen: Array) -> Any:
             basis, values = whole.subset(chosen), coefficients[..., chosen]
@@ -106,10 +106,12 @@ class Modes:
 
         Filters then return coefficients too. Without `wavenumbers`, the columns are any modes.
         """
-        values, dt = np.asarray(coefficients), timeline.duration(dt)
+        values, dt = coefficients, timeline.duration(dt)
+        if type(values) is not np.ndarray:  # A plain array may be large, and is not copied.
+            values = checks.with_gaps("coefficients", values)
         checks.positive(dt=dt)
-        if np.ma.is_masked(coefficients) or values.ndim not in (2, 2 + (wavenumbers is not None)):
-            raise ValueError("coefficients must be whole, and over (time, [layer,] wavenumber)")
+        if values.ndim not in (2, 2 + (wavenumbers is not None)):
+            raise ValueError("coefficients must be over (time, [layer,] wavenumber)")
         basis = _basis(wavenumbers, values.shape[-1], name)
         if basis and values.ndim == 3:
             basis = basis.with_layers(values, metric)

@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from turbfilter.errors import BlowUpError
-from turbfilter.numerics import checks, timeline
+from turbfilter.numerics import checks, probes, timeline
 from turbfilter.numerics.arrays import Array, Kernel, Seed
 from turbfilter.numerics.jit import inlined, kernel
 from turbfilter.numerics.linalg import factor
@@ -130,11 +130,21 @@ class StateSpaceModel(ABC):
         at_rest = path[len(path) // 2 :].var(axis=0) <= 0.01 * variance
         return None if at_rest.any() else (path.mean(axis=0), variance)
 
-    def _survey(self, start: float = 0.0, steps: int = SURVEY_STEPS) -> Array:
-        """A path from the default state, as far as it stays finite."""
+    def _survey(self, start: float = 0.0, steps: int = SURVEY_STEPS, offset: Any = 0.0) -> Array:
+        """A path from the default state plus an `offset`, as far as it stays finite."""
         each = np.sign(np.arange(steps))
         starts = start + self.dt * (np.arange(steps) - each)
-        return self._path(Schedule(starts, each, np.full(steps, float(self.dt))), self._start, 0)
+        return self._path(
+            Schedule(starts, each, np.full(steps, float(self.dt))), self._start + offset, 0
+        )
+
+    def _recurrent(self, path: Array, start: float, movable: Any = True) -> Array:
+        """Of the components of a `_survey`. Only the `movable` ones may start elsewhere."""
+        try:
+            other = self._survey(start, len(path), probes.displacements(self._start)[0] * movable)
+        except (LookupError, ValueError, ArithmeticError):  # outside a user's function's domain
+            other = path[:0]
+        return probes.recurrent(path, other)
 
     def _path(self, schedule: Schedule, state: Array, seed: Seed) -> Array:
         path = np.empty((len(schedule.steps), self.dimension))
@@ -144,8 +154,10 @@ class StateSpaceModel(ABC):
 
     def _schedule(self, labels: Array, start: float) -> Schedule:
         """The steps from `start` through the times with these `timeline.labels`."""
-        edges = np.append(start, timeline.numbers(labels))
-        steps, lengths = _cut_intervals(edges, float(self.dt), timeline.precision(labels))
+        if isinstance(self.dt, timeline.Days) and labels.dtype.kind == "f":
+            raise ValueError("dt is a timedelta, so the times must be dates or timedeltas too")
+        edges, precision = np.append(start, timeline.numbers(labels)), timeline.precision(labels)
+        steps, lengths = _cut_intervals(edges, float(self.dt), precision, self._whole_steps_only)
         if self._whole_steps_only and (lengths != self.dt).any():
             unit = "" if labels.dtype.kind == "f" else " days (it may be a timedelta)"
             raise ValueError(
@@ -178,12 +190,15 @@ class StateSpaceModel(ABC):
 
 
 @kernel
-def _cut_intervals(edges: Array, dt: float, precision: float) -> tuple[Array, Array]:
+def _cut_intervals(
+    edges: Array, dt: float, precision: float, only_whole: bool
+) -> tuple[Array, Array]:
     steps, lengths = np.empty(len(edges) - 1, np.int64), np.empty(len(edges) - 1)
     for k in range(len(steps)):
         ratio = (edges[k + 1] - edges[k]) / dt
         rounding = 2 * precision * max(abs(edges[k]), abs(edges[k + 1])) / dt
-        whole = abs(ratio - np.rint(ratio)) <= min(GRID_TOLERANCE + rounding, 0.25)
+        excess = abs(ratio - np.rint(ratio))
+        whole = excess <= min(GRID_TOLERANCE + rounding, 0.25 if only_whole else 1e-3)
         steps[k] = np.rint(ratio) if whole else np.ceil(ratio)
         lengths[k] = dt if whole else dt * ratio / steps[k]
     return steps, lengths

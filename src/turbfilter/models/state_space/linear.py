@@ -36,19 +36,21 @@ class Linear(StateSpaceModel):
         object.__setattr__(self, "forcing", checks.real_array("forcing", f, (len(F),)))
         super().__post_init__()
 
-    def _climate(self) -> tuple[Array, Array] | None:
-        """The stationary distribution, if the model is stable and noise reaches every component."""
+    def climatology(self) -> tuple[Array, Array] | None:
+        """The stationary distribution, if the model is stable and noisy."""
         F, Q = np.asarray(self.transition), self.noise_covariance
-        if np.abs(np.linalg.eigvals(F)).max() >= 1 - 1e-12:
-            return None
-        reached = np.diag(Q) > 0
-        for _ in F:
-            reached |= (F != 0) @ reached
-        if not reached.all():
+        if np.abs(np.linalg.eigvals(F)).max() >= 1 - 1e-12 or not Q.any():
             return None
         mean = np.linalg.solve(np.eye(len(F)) - F, np.asarray(self.forcing))
         covariance = solve_discrete_lyapunov(F, F @ Q @ F.T if self.noise_before_step else Q)
         return mean, (covariance + covariance.T) / 2
+
+    def _climate(self) -> tuple[Array, Array] | None:
+        """It would claim to know exactly a component that no noise reaches."""
+        reached = np.diag(self.noise_covariance) > 0
+        for _ in range(self.dimension * (not reached.all())):
+            reached |= (np.asarray(self.transition) != 0) @ reached
+        return self.climatology() if reached.all() else None
 
     @property
     def _stepper(self) -> Stepper:

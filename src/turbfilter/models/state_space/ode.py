@@ -57,20 +57,29 @@ class ODE(StateSpaceModel):
         n = self.dimension
         tendency = self._function("tendency").kernel((n,))
         if self.jacobian is None:
-            return rk4(tendency, central_differences(tendency, n, n), n)
+            probe = self._function("tendency").kernel((n,), for_probing=True)
+            return rk4(tendency, central_differences(probe, n, n), n)
         return rk4(tendency, self._function("jacobian").kernel((n, n)), n)
 
     @property
     def _takes_time(self) -> bool:
         return self._function("tendency").takes_time
 
+    def climatology(self) -> tuple[Array, Array] | None:
+        """Only of an autonomous system in which every component keeps coming back."""
+        climate = self._recurring_states()
+        return climate and (climate[0], np.diag(climate[1]))
+
     def _climate(self) -> tuple[Array, Array] | None:
-        """Only of a nonlinear, autonomous system in which every component keeps coming back."""
-        rates, x = self._rates(0.0), self._start
-        if self._is_timed(0.0) or probes.is_linear(rates, x, np.ones(len(x), bool)):
+        """A linear system needs no simulated one, since a flat start is exact for it."""
+        linear = probes.is_linear(self._rates(0.0), self._start, np.ones(self.dimension, bool))
+        return None if linear else self._recurring_states()
+
+    def _recurring_states(self) -> tuple[Array, Array] | None:
+        if self._takes_time or not np.isnan(self._steady_rates(0.0)).all():
             return None
         path = self._survey()
-        if len(path) < SURVEY_STEPS or not probes.recurrent(path).all():
+        if len(path) < SURVEY_STEPS or not self._recurrent(path, 0.0).all():
             return None
         return path.mean(axis=0), path.var(axis=0)
 

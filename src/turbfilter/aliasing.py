@@ -8,6 +8,7 @@ modes evolve independently splits into one small problem per set.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -44,12 +45,13 @@ class Sets:
 
     def observe(self, coefficients: Array) -> Array:
         """The noise-free observations of coefficients given along the last axis."""
-        matrix = sparse.csr_array(
-            (self.weights, np.arange(len(self.weights)), self.offsets),
-            (len(self), len(self.weights)),
-        )
-        sums = (matrix @ coefficients.T).T
+        sums = (self._matrix @ coefficients.T).T
         return np.where(self.real, sums.real, sums)
+
+    @cached_property
+    def _matrix(self) -> sparse.csr_array:
+        count = len(self.weights)
+        return sparse.csr_array((self.weights, np.arange(count), self.offsets), (len(self), count))
 
     def noise(self, times: int, variance: float | Array, seed: Seed) -> Array:
         """Observation noise with E|noise|² = variance, over (time, set)."""

@@ -6,7 +6,9 @@ import numpy as np
 
 from turbfilter.numerics.arrays import Array, Kernel
 from turbfilter.numerics.jit import kernel
+from turbfilter.numerics.linalg import times
 
+STAGES, LARGEST = 5, 1e15
 CIRCLE = np.exp(2j * np.pi * (np.arange(16) + 0.5) / 16)
 
 
@@ -40,10 +42,13 @@ def coefficients(L: Array, h: float, dtype: np.dtype) -> Array:
 
 @cache
 def etdrk4(nonlinear: Kernel) -> Kernel:
-    """`advance(v, steps, weights, arguments)` for a flat v and `nonlinear(v, out, arguments)`."""
+    """`advance(v, steps, weights, stages, arguments)` returns whether the flat v has stayed bounded.
+
+    It calls `nonlinear(v, out, arguments)`, and `stages` is its work space.
+    """
 
     @kernel(fastmath={"contract"})
-    def advance(v: Array, steps: int, weights: Array, arguments: tuple) -> None:
+    def advance(v: Array, steps: int, weights: Array, stages: Array, arguments: tuple) -> bool:
         whole, half, q, f1, f2, f3 = (
             weights[0],
             weights[1],
@@ -52,25 +57,28 @@ def etdrk4(nonlinear: Kernel) -> Kernel:
             weights[4],
             weights[5],
         )
-        Nv, Na, Nb, a, b = (
-            np.empty_like(v),
-            np.empty_like(v),
-            np.empty_like(v),
-            np.empty_like(v),
-            np.empty_like(v),
-        )
+        Nv, Na, Nb, a, b = stages[0], stages[1], stages[2], stages[3], stages[4]
         for _ in range(steps):
             nonlinear(v, Nv, arguments)
             for i in range(len(v)):
-                a[i] = half[i] * v[i] + q[i] * Nv[i]
+                a[i] = times(half[i], v[i]) + times(q[i], Nv[i])
             nonlinear(a, Na, arguments)
             for i in range(len(v)):
-                b[i] = half[i] * v[i] + q[i] * Na[i]
+                b[i] = times(half[i], v[i]) + times(q[i], Na[i])
             nonlinear(b, Nb, arguments)
             for i in range(len(v)):
-                b[i] = half[i] * a[i] + q[i] * (Nb[i] + Nb[i] - Nv[i])
+                b[i] = times(half[i], a[i]) + times(q[i], Nb[i] + Nb[i] - Nv[i])
             nonlinear(b, a, arguments)
             for i in range(len(v)):
-                v[i] = whole[i] * v[i] + f1[i] * Nv[i] + f2[i] * (Na[i] + Nb[i]) + f3[i] * a[i]
+                v[i] = (
+                    times(whole[i], v[i])
+                    + times(f1[i], Nv[i])
+                    + times(f2[i], Na[i] + Nb[i])
+                    + times(f3[i], a[i])
+                )
+        bounded = True
+        for i in range(len(v)):
+            bounded &= abs(v[i].real) + abs(v[i].imag) < LARGEST
+        return bounded
 
     return advance

@@ -3,10 +3,27 @@
 import numpy as np
 
 from turbfilter.numerics.jit import inlined
+from turbfilter.numerics.linalg import times
+
+SMALL = 0.15  # Below it, the series of `_growth` is exact to rounding, and several times as fast.
+
+
+@inlined
+def _growth(z: complex) -> complex:
+    """(e^z − 1) / z for a small z, real or complex."""
+    z2 = z * z
+    even = 1 + z2 * (1 / 6 + z2 * (1 / 120 + z2 * (1 / 5040 + z2 * (1 / 362880))))
+    odd = 1 / 2 + z2 * (1 / 24 + z2 * (1 / 720 + z2 * (1 / 40320 + z2 * (1 / 3628800))))
+    return even + z * odd
 
 
 @inlined
 def complex_expm1(z: complex) -> complex:
+    size = abs(z.real) + abs(z.imag)
+    if size < 1e-4:
+        return z + times(0.5, z * z) * (1 + times(1 / 3, z) * (1 + times(0.25, z)))
+    if size < SMALL:
+        return z * _growth(z)
     growth = np.expm1(z.real)
     if z.imag == 0:
         return complex(growth, 0.0)
@@ -17,7 +34,7 @@ def complex_expm1(z: complex) -> complex:
 @inlined
 def memory(rate: float, t: float) -> float:
     """∫₀ᵗ e^(−rate·s) ds"""
-    return -np.expm1(-rate * t) / rate if rate != 0 else t
+    return t * _growth(-rate * t) if abs(rate * t) < SMALL else -np.expm1(-rate * t) / rate
 
 
 @inlined
@@ -34,5 +51,17 @@ def squared_memory(rate: float, t: float) -> float:
 def response(a: complex, b: complex, t: float) -> complex:
     """∫₀ᵗ e^(a(t−s)) e^(bs) ds: what the forcing e^(bs) does to a mode of rate a."""
     slow, fast = (a, b) if a.real > b.real else (b, a)
-    gap = (fast - slow) * t
-    return t * np.exp(slow * t) * (complex_expm1(gap) / gap if abs(gap) > 1e-100 else 1.0)
+    gap = times(t, fast - slow)
+    growth = _growth(gap) if abs(gap.real) + abs(gap.imag) < SMALL else complex_expm1(gap) / gap
+    return times(t, np.exp(times(t, slow))) * growth
+
+
+@inlined
+def response_given(kept: complex, a: complex, b: complex, t: float) -> complex:
+    """The same, given `kept` = e^(at). Over a short time it then needs no further exponential."""
+    gap = times(t, b - a)
+    if abs(gap.real) + abs(gap.imag) < 2 * SMALL:
+        half = times(0.5, gap)
+        growth = _growth(half)
+        return times(t, kept) * growth * (1 + times(0.5, half * growth))
+    return response(a, b, t)

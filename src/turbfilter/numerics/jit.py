@@ -41,6 +41,14 @@ def kernel(function: Kernel | None = None, **options: Any) -> Any:
     return compiled
 
 
+def prepared(compiled: Any, *examples: Any) -> Kernel:
+    """A kernel for arguments of just these types, without the slow search among its versions."""
+    kinds = tuple(map(numba.typeof, examples))
+    if kinds not in compiled.overloads:
+        compiled.compile(kinds)
+    return compiled.overloads[kinds].entry_point
+
+
 def _is_ours(value: Any) -> bool:
     return isinstance(value, FunctionType) and str(value.__module__).startswith("turbfilter.")
 

@@ -1,9 +1,8 @@
 """3DVAR: a nonlinear forecast, and a constant gain (Branicki, Majda & Law, §4.1 and appendix A)."""
 
-from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass, field, replace
+from dataclasses import KW_ONLY, astuple, dataclass, field, replace
 from functools import lru_cache
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import xarray as xr
@@ -17,6 +16,7 @@ from turbfilter.filters.fields.arrangement import (
     log_density,
 )
 from turbfilter.filters.fields.base import kept, start_of
+from turbfilter.filters.fields.flow_forecast import Forecast, flow_forecast, state_matrices
 from turbfilter.filters.fields.msm import MSM
 from turbfilter.filters.fields.sets import (
     SetEstimate,
@@ -33,7 +33,6 @@ from turbfilter.numerics import checks
 from turbfilter.numerics.arrays import Array
 
 SETTLING_CYCLES = 200
-Forecast = Callable[[Array, float], Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,16 +59,19 @@ class ThreeDVar:
                 f"ThreeDVar needs NavierStokes or Phillips, not a {type(self.model).__name__}"
             )
         checks.positive(inflation=self.inflation)
-        _flow_forecast(self.model, self.background)
+        state_matrices(self.model, self.background)
 
     def run(self, observations: FieldObservations, prior: xr.Dataset | None = None) -> xr.Dataset:
-        """As `GCSSF.run`."""
+        """As `GCSSF.run`, on one thread. Its result can always be continued."""
         return self._estimate(observations, prior)
+
+    def smooth(self, observations: FieldObservations, prior: xr.Dataset | None = None) -> NoReturn:
+        raise ValueError("ThreeDVar has no smoother, as it forecasts no errors: use GCSSF or MSM")
 
     def _estimate(self, observations: Any, prior: Any) -> xr.Dataset:
         plan = arrange(self.background, observations)
         advance, start = (
-            _flow_forecast(self.model, self.background),
+            flow_forecast(self.model, self.background),
             start_of(prior, "ThreeDVar", plan),
         )
         if start is None:
@@ -104,6 +106,7 @@ def constant_gain(
     spread = np.atleast_2d(total + record.noise_variance)
     gains = seen_variance * sets.weights.conj() / spread[:, owner]
 
+    missing = np.isnan(record.values)
     analyses = np.full((len(times), len(owner)), np.nan, complex)
     innovations, reached = np.full(record.values.shape, np.nan, complex), 0
     for k, interval in enumerate(np.diff(times, prepend=start.time)):
@@ -112,11 +115,12 @@ def constant_gain(
         except BlowUpError:
             break
         innovations[k] = record.values[k] - sets.observe(u)
-        analyses[k] = u = u + gains[min(k, len(gains) - 1)] * np.nan_to_num(innovations[k])[owner]
+        misfit = np.where(missing[k], 0, innovations[k])
+        analyses[k] = u = u + gains[min(k, len(gains) - 1)] * misfit[owner]
         reached += 1
 
     parts = 2 - sets.real
-    precision = np.where(np.isnan(record.values), 0, 1 / spread)
+    precision = np.where(missing, 0, 1 / spread)
     precision[reached:] = np.nan
     likelihood = log_density(innovations, spread, parts)
     likelihood[reached:] = -np.inf
@@ -151,7 +155,7 @@ class _Climate:
         ever = np.where(np.isnan(record.values).all(axis=0), np.nan, 0j)
         noise = np.median(np.atleast_2d(record.noise_variance), axis=0)
         cycle = SetObservations(np.array([0, interval]), ever[None], noise, record.sets)
-        arrays = modes.parameters, cycle.times, ever, noise, *vars(record.sets).values()
+        arrays = modes.parameters, cycle.times, ever, noise, *astuple(record.sets)
         return cls(b"".join(array.tobytes() for array in arrays), modes, cycle)
 
 
@@ -163,32 +167,3 @@ def _settled_variance(climate: _Climate) -> Array:
     values[-1] = np.nan  # so that the last variance is a forecast's
     record = replace(cycle, times=cycle.times[1] * np.arange(len(values)), values=values)
     return filter_sets(MSM(climate.modes), record).variance[-1].copy()
-
-
-def _flow_forecast(model: PlanarModel, background: Any) -> Forecast:
-    """The forecast of the background's amplitudes, in their own order."""
-    basis = background.basis if isinstance(background, Modes) else None
-    if basis is None or basis.wavenumbers.shape[1] != 2 or not basis.real:
-        raise ValueError("background must be models.Modes, fitted to a real field over (y, x)")
-    if basis.layers != (layers := model.layers):
-        raise ValueError(f"the background has {basis.layers} layers, but the flow {layers}")
-    size = abs(basis.wavenumbers)
-    inside = size.any(axis=1) & (size.max(axis=1) <= model.cutoff)
-    if grid := basis.grid:
-        inside &= (2 * size < grid.shape).all(axis=1)
-        if grid.axes == ("x", "y"):
-            raise ValueError("the background's field must be over (y, x), in that order")
-    k, plane = basis.wavenumbers[inside], model.plane
-    part, modelled = basis.subset(inside), np.repeat(inside, layers)
-    model.to_state(basis.name, part.coefficients(background.mean[None, modelled]), k)
-
-    def forecast(u: Array, interval: float) -> Array:
-        state = model.to_state(basis.name, part.coefficients(u[None, modelled])[0], k)
-        *_, end = model.evolve(plane.place(state, k), [0, interval])
-        ahead = background.mean.copy()
-        ahead[modelled] = part.amplitudes(
-            model.from_state(basis.name, plane.pick(end, k), k)[None]
-        )[0]
-        return ahead
-
-    return forecast

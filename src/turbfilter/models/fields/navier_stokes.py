@@ -4,6 +4,7 @@
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import xarray as xr
@@ -11,9 +12,10 @@ from numpy.typing import ArrayLike
 
 from turbfilter.models.fields.planar import PlanarModel
 from turbfilter.numerics import checks
+from turbfilter.numerics.advection.products import jacobians
 from turbfilter.numerics.arrays import Array, Kernel, Seed
 from turbfilter.numerics.jit import inlined
-from turbfilter.numerics.plane import self_advection, velocity
+from turbfilter.numerics.linalg import times
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,13 +59,18 @@ class NavierStokes(PlanarModel):
         return self._dataset(times, vorticity=np.array(fields))
 
     def streamfunction(self, spectrum: Array) -> Array:
-        return -self.plane.inverse_k2.astype(self.precision) * spectrum
+        return self._inversion * spectrum
 
-    def to_state(self, variable: str, coefficients: Array, wavenumbers: Array) -> Array:
-        return _to_vorticity(variable, wavenumbers) * coefficients
+    def state_matrix(self, variable: str, wavenumbers: Array) -> Array:
+        """The "velocity" is the scalar ω_k / |k|, whose squares add up to the mean square speed."""
+        size = np.hypot(*wavenumbers.T)[:, None, None]
+        factors = {"vorticity": np.ones_like(size), "velocity": size, "psi": -size * size}
+        checks.one_of(factors, **{"the field's name": variable})
+        return factors[variable]
 
-    def from_state(self, variable: str, coefficients: Array, wavenumbers: Array) -> Array:
-        return coefficients / _to_vorticity(variable, wavenumbers)
+    @cached_property
+    def _inversion(self) -> Array:
+        return -self.plane.inverse_k2.astype(self.precision)
 
     @property
     def _linear(self) -> Array:
@@ -71,31 +78,18 @@ class NavierStokes(PlanarModel):
         return -self.viscosity * k2 - self.drag - self.cutoff_damping * (k2 / self.cutoff**2) ** 4.0
 
     def _nonlinear(self) -> tuple[Kernel, tuple]:
-        plane, N = self.plane, int(self.forcing_wavenumber) if self.forcing else 0
-        return _advection, (
-            plane.ky[:, 0].astype(self.precision),
-            (-plane.inverse_k2).ravel().astype(self.precision),
-            plane.work_array(self._complex),
-            N,
-            self.forcing * N * np.sqrt(2),
-        )
-
-
-def _to_vorticity(variable: str, wavenumbers: Array) -> Array:
-    """The "velocity" is the scalar ω_k / |k|, whose squares add up to the mean square speed."""
-    size = np.hypot(*wavenumbers.T)
-    factors = {"vorticity": np.ones(len(size)), "velocity": size, "psi": -size * size}
-    checks.one_of(factors, **{"the field's name": variable})
-    return factors[variable]
+        N = int(self.forcing_wavenumber) if self.forcing else 0
+        psi = np.empty((1, *self.plane.k2.shape), self._complex)
+        curl = self.forcing * N * np.sqrt(2)
+        return _tendency, (self._inversion.ravel(), psi, self._advection(), N, curl)
 
 
 @inlined
-def _advection(v: Array, out: Array, arguments: tuple) -> None:
-    k, to_psi, work, N, curl = arguments
+def _tendency(v: Array, out: Array, arguments: tuple) -> None:
+    inversion, psi, advection, N, curl = arguments
+    flat, rate, cutoff = psi.reshape(-1), out.reshape(psi.shape), psi.shape[2] - 1
     for i in range(len(v)):
-        out[i] = complex(to_psi[i] * v[i].real, to_psi[i] * v[i].imag)
-    spectrum, cutoff = out.reshape(len(k), -1), len(k) // 2
-    velocity(spectrum, k, work)
-    self_advection(work, k, spectrum)
-    spectrum[cutoff + N, N] += curl
-    spectrum[cutoff - N, N] += curl
+        flat[i] = times(inversion[i], v[i])
+    jacobians(psi, rate, advection)
+    rate[0, cutoff + N, N] += curl
+    rate[0, cutoff - N, N] += curl

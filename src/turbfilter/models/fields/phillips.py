@@ -16,9 +16,10 @@ from numpy.typing import ArrayLike
 
 from turbfilter.models.fields.planar import PlanarModel
 from turbfilter.numerics import checks
+from turbfilter.numerics.advection.products import jacobians
 from turbfilter.numerics.arrays import Array, Kernel, Seed
 from turbfilter.numerics.jit import inlined
-from turbfilter.numerics.plane import cross_advection, self_advection, velocity
+from turbfilter.numerics.linalg import times
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,14 +60,7 @@ class Phillips(PlanarModel):
         flux = self.heat_flux(plane.kx, psi[:, 0] * psi[:, 1].conj())
         return result.assign(heat_flux=("time", plane.total(flux)))
 
-    def to_state(self, variable: str, coefficients: Array, wavenumbers: Array) -> Array:
-        return np.einsum("kij,...jk->...ik", self._to_q(variable, wavenumbers), coefficients)
-
-    def from_state(self, variable: str, coefficients: Array, wavenumbers: Array) -> Array:
-        inverse = np.linalg.inv(self._to_q(variable, wavenumbers))
-        return np.einsum("kij,...jk->...ik", inverse, coefficients)
-
-    def _to_q(self, variable: str, wavenumbers: Array) -> Array:
+    def state_matrix(self, variable: str, wavenumbers: Array) -> Array:
         checks.one_of(("q", "psi"), **{"the field's name": variable})
         k2 = (wavenumbers**2).sum(axis=1)
         return (
@@ -103,7 +97,10 @@ class Phillips(PlanarModel):
         return np.ascontiguousarray(np.moveaxis(inverse, (2, 3), (0, 1)) * (k2 > 0), self.precision)
 
     def streamfunction(self, spectrum: Array) -> Array:
-        return (self._inversion * spectrum[..., None, :, :, :]).sum(axis=-3)
+        return (
+            self._inversion[:, 0] * spectrum[..., :1, :, :]
+            + self._inversion[:, 1] * spectrum[..., 1:, :, :]
+        )
 
     @property
     def _linear(self) -> Array:
@@ -111,38 +108,38 @@ class Phillips(PlanarModel):
         return -1j * U * self.plane.kx - self.hyperviscosity * self.plane.k2**4
 
     def _nonlinear(self) -> tuple[Kernel, tuple]:
-        plane, n, real = self.plane, self.plane.points, self.precision
+        plane = self.plane
         gradient = self.beta + self._coupling * (self.flow[0] - self.flow[1]) * [1, -1]
         on_psi = -1j * gradient[:, None, None] * plane.kx + np.multiply.outer(
             [0, self.drag], plane.k2
         )
         return _tendency, (
-            plane.ky[:, 0].astype(real),
             self._inversion.reshape(2, 2, -1),
             on_psi.reshape(2, -1).astype(self._complex),
-            (self._coupling * [-1, 1]).astype(real),
-            np.empty((3, plane.k2.size), self._complex),
-            (plane.work_array(self._complex), plane.work_array(self._complex)),
-            np.empty((n, n), real),
-            np.empty((n, n // 2 + 1), self._complex),
+            (self._coupling * [-1, 1]).astype(self.precision),
+            np.empty((2, *plane.k2.shape), self._complex),
+            np.empty((3, *plane.k2.shape), self._complex),
+            self._advection(),
         )
 
 
 @inlined
 def _tendency(v: Array, out: Array, arguments: tuple) -> None:
     """J(ψ_i, q_i) = J(ψ_i, ∇²ψ_i) + F_i J(ψ_i, ψ_j), so two velocities give all products."""
-    k, inversion, on_psi, coupling, spectra, works, real, half = arguments
-    q, rates, side = v.reshape(2, -1), out.reshape(2, -1), len(k)
+    inversion, on_psi, coupling, psi, products, advection = arguments
+    q, rates, flat_psi, flat_products = (
+        v.reshape(2, -1),
+        out.reshape(2, -1),
+        psi.reshape(2, -1),
+        products.reshape(3, -1),
+    )
     for layer in range(2):
-        psi, a, b = spectra[layer], inversion[layer, 0], inversion[layer, 1]
-        for i in range(len(psi)):
-            q1, q2 = q[0, i], q[1, i]
-            psi[i] = complex(a[i] * q1.real + b[i] * q2.real, a[i] * q1.imag + b[i] * q2.imag)
-        velocity(psi.reshape(side, -1), k, works[layer])
-    cross = spectra[2]
-    cross_advection(works[0], works[1], real, half, cross.reshape(side, -1))
+        own, a, b, q1, q2 = flat_psi[layer], inversion[layer, 0], inversion[layer, 1], q[0], q[1]
+        for i in range(len(own)):
+            own[i] = times(a[i], q1[i]) + times(b[i], q2[i])
+    jacobians(psi, products, advection)
     for layer in range(2):
-        rate, psi, factor, F = rates[layer], spectra[layer], on_psi[layer], coupling[layer]
-        self_advection(works[layer], k, rate.reshape(side, -1))
+        rate, own, factor, F = rates[layer], flat_psi[layer], on_psi[layer], coupling[layer]
+        advected, cross = flat_products[layer], flat_products[2]
         for i in range(len(rate)):
-            rate[i] += factor[i] * psi[i] + complex(F * cross[i].real, F * cross[i].imag)
+            rate[i] = advected[i] + factor[i] * own[i] + times(F, cross[i])

@@ -1,6 +1,7 @@
 """What the two-dimensional flows have in common: truncation, and control of the CFL number."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from turbfilter.models.fields.spectral import SpectralModel
 from turbfilter.numerics import checks
+from turbfilter.numerics.advection.products import Advection, advection, top_speed
 from turbfilter.numerics.arrays import Array, Seed
 from turbfilter.numerics.plane import Plane
 
@@ -36,19 +38,15 @@ class PlanarModel(SpectralModel):
         """ψ's spectrum, from that of the state."""
 
     @abstractmethod
-    def to_state(self, variable: str, coefficients: Array, wavenumbers: Array) -> Array:
-        """The state's Fourier coefficients, from a variable's over (…, [layer,] wavenumber ≠ 0)."""
-
-    @abstractmethod
-    def from_state(self, variable: str, coefficients: Array, wavenumbers: Array) -> Array:
-        """The inverse of `to_state`."""
+    def state_matrix(self, variable: str, wavenumbers: Array) -> Array:
+        """Over (wavenumber ≠ 0, layer, layer): the state's coefficients from a variable's."""
 
     def random_spectrum(self, seed: Seed) -> Array:
         """The default start, for `evolve`: weak noise, over ([layer,] k_y + Λ, k_x ≥ 0)."""
         shape = (*self._linear.shape[:-2], self.plane.points, self.plane.points)
         return self.plane.from_grid(np.random.default_rng(seed).standard_normal(shape))
 
-    @property
+    @cached_property
     def layers(self) -> int:
         return int(np.prod(self._linear.shape[:-2]))
 
@@ -57,11 +55,27 @@ class PlanarModel(SpectralModel):
         """The wavenumbers, and the transforms between spectra and grids."""
         return Plane(int(self.cutoff))
 
-    def _longest_step(self, spectrum: Array) -> float:
-        if self.courant is None:
-            return self.dt
-        frequency = self.cutoff * self.plane.speed(self.streamfunction(spectrum))
-        return self.dt / max(1.0, frequency * self.dt / self.courant)
+    def top_speed(self, spectrum: Array) -> float:
+        """The largest |u| + |v| of a state."""
+        return self._speedometer()(spectrum)
+
+    def _speedometer(self) -> Callable[[Array], float]:
+        work, shape = self._advection(), (-1, *self.plane.k2.shape)
+
+        def speed(spectrum: Array) -> float:
+            psi = self.streamfunction(spectrum.astype(self._complex, copy=False))
+            return top_speed(np.ascontiguousarray(psi).reshape(shape), work)
+
+        return speed
+
+    def _step_limit(self) -> Callable[[Array], float]:
+        if (courant := self.courant) is None:
+            return super()._step_limit()
+        speed = self._speedometer()
+        return lambda v: self.dt / max(1.0, self.cutoff * speed(v) * self.dt / courant)
+
+    def _advection(self) -> Advection:
+        return advection(self.plane, self.layers, self._complex)
 
     def _initial(self, name: str, field: ArrayLike | None, seed: Seed) -> tuple[Array, int]:
         """The spectrum of a user's field, or of weak noise; and the size of the output grid."""

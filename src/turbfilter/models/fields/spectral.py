@@ -1,9 +1,11 @@
 """What the pseudo-spectral models have in common: stepping, and the report of a blow-up."""
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
@@ -12,7 +14,8 @@ from numpy.typing import ArrayLike
 from turbfilter.errors import BlowUpError
 from turbfilter.numerics import checks, timeline
 from turbfilter.numerics.arrays import Array, Kernel
-from turbfilter.numerics.etdrk4 import coefficients, etdrk4
+from turbfilter.numerics.etdrk4 import STAGES, coefficients, etdrk4
+from turbfilter.numerics.jit import prepared
 
 CHECK_EVERY = 200  # steps between looks for a blow-up
 
@@ -37,8 +40,9 @@ class SpectralModel(ABC):
     def _nonlinear(self) -> tuple[Kernel, tuple]:
         """`nonlinear(v, out, arguments)` on flat spectra, and fresh arguments with work space."""
 
-    def _longest_step(self, spectrum: Array) -> float:
-        return self.dt
+    def _step_limit(self) -> Callable[[Array], float]:
+        """The longest step that may follow a spectrum."""
+        return lambda spectrum: self.dt
 
     @property
     def _complex(self) -> np.dtype:
@@ -52,20 +56,40 @@ class SpectralModel(ABC):
         """The spectrum at each time in turn, the first being the given one."""
         times = timeline.numbers(timeline.labels(times))
         v = np.array(spectrum, self._complex, order="C")
-        nonlinear, arguments = self._nonlinear()
+        advance = self.stepper()
         yield v.copy()
-        for now, end in zip(times[:-1].tolist(), times[1:].tolist(), strict=True):
+        for now, end in pairwise(times.tolist()):
+            advance(v, now, end)
+            yield v.copy()
+
+    def stepper(self) -> Callable[[Array, float, float], None]:
+        """`advance(spectrum, start, end)`, in place and in the model's precision.
+
+        It keeps its work space between calls, so each thread needs its own.
+        """
+        (nonlinear, arguments), longest_step = self._nonlinear(), self._step_limit()
+        stages = np.empty((STAGES, self._linear.size), self._complex)
+        steps_of = prepared(
+            etdrk4(nonlinear), stages[0], 0, self._weights_of(self.dt), stages, arguments
+        )
+
+        def advance(v: Array, now: float, end: float) -> None:
+            if v.dtype != stages.dtype or v.size != stages.shape[1] or not v.flags.carray:
+                raise ValueError(
+                    f"the spectrum must be contiguous {stages.dtype}, over {self._linear.shape}"
+                )
             while now < end:
-                steps = max(1, int(np.ceil((end - now) / self._longest_step(v) - 1e-6)))
+                steps = max(1, math.ceil((end - now) / longest_step(v) - 1e-6))
                 h, burst = (end - now) / steps, min(steps, CHECK_EVERY)
-                etdrk4(nonlinear)(v.reshape(-1), burst, self._weights_of(h), arguments)
+                finite = steps_of(v.reshape(-1), burst, self._weights_of(h), stages, arguments)
                 now = end if burst == steps else now + burst * h
-                if not np.abs(v).max() < 1e15:
+                if not finite:
                     raise BlowUpError(
                         f"{type(self).__name__} blew up by time {now:g}: "
                         f"the step {h:g} is too long for this flow, so shorten dt"
                     )
-            yield v.copy()
+
+        return advance
 
     def _weights_of(self, h: float) -> Array:
         key = float(f"{h:.10g}")

@@ -9,14 +9,17 @@ from typing import NamedTuple
 import numpy as np
 
 from turbfilter.models.mode.state import (
+    UNCHANGED,
     Moments,
     Parameters,
     advanced,
     decay_over,
     forcing_at,
     lost,
+    squared,
 )
 from turbfilter.numerics.jit import inlined
+from turbfilter.numerics.linalg import times
 
 FINE = 0.15  # the resolution of the single-mode filters, good to about 1e-6
 MOST_STEPS = 100_000  # An estimate that needs more has diverged.
@@ -40,20 +43,20 @@ def _rates(p: Parameters, m: Moments, force: complex, flux: float, start: tuple,
     iu = complex(-u.imag, u.real)
     production = H_ub.real - (u.conjugate() * ug).real + (iu.conjugate() * uw).real
     return (
-        mu * u + m.b + force + flux * (complex(-uw.imag, uw.real) - ug),
+        mu * u + m.b + force + times(flux, complex(-uw.imag, uw.real) - ug),
         complex(2 * (mu.real * H_uu.real + production) + p.sigma_u**2),
-        2 * (mu * Q_uu + Q_ub - u * ug + iu * uw),
+        times(2.0, mu * Q_uu + Q_ub - u * ug + iu * uw),
         (mu + p.lambda_b.conjugate()) * H_ub
         + m.H_bb
         - u * m.bg.conjugate()
         + iu * m.bw.conjugate(),
         (mu + p.lambda_b) * Q_ub + m.Q_bb - u * m.bg + iu * m.bw,
-        (mu - p.d_gamma) * ug + m.bg - u * m.gg + iu * m.gw,
-        (mu - p.d_omega) * uw + m.bw - u * m.gw + iu * m.ww,
+        (mu - p.d_gamma) * ug + m.bg - times(m.gg, u) + times(m.gw, iu),
+        (mu - p.d_omega) * uw + m.bw - times(m.gw, u) + times(m.ww, iu),
         mu * by_u,
         mu * by_b + start[0],
-        mu * by_g - u * start[1],
-        mu * by_w + iu * start[2],
+        mu * by_g - times(start[1], u),
+        mu * by_w + times(start[2], iu),
     )
 
 
@@ -61,9 +64,9 @@ def _rates(p: Parameters, m: Moments, force: complex, flux: float, start: tuple,
 def _plus(y: tuple, h: float, k: tuple) -> tuple:
     """y + h k"""
     return (
-        y[0] + h * k[0], y[1] + h * k[1], y[2] + h * k[2], y[3] + h * k[3],
-        y[4] + h * k[4], y[5] + h * k[5], y[6] + h * k[6], y[7] + h * k[7],
-        y[8] + h * k[8], y[9] + h * k[9], y[10] + h * k[10],
+        y[0] + times(h, k[0]), y[1] + times(h, k[1]), y[2] + times(h, k[2]), y[3] + times(h, k[3]),
+        y[4] + times(h, k[4]), y[5] + times(h, k[5]), y[6] + times(h, k[6]), y[7] + times(h, k[7]),
+        y[8] + times(h, k[8]), y[9] + times(h, k[9]), y[10] + times(h, k[10]),
     )  # fmt: skip
 
 
@@ -72,7 +75,8 @@ def closed_forecast(
     p: Parameters, m: Moments, t0: float, T: float, flux: float, resolution: float
 ) -> tuple[Moments, Transition]:
     """Integrate by RK4, with rate × step ≤ `resolution`. `flux` is 1 for GCF and 0 for DMF."""
-    own = 2 * np.hypot(abs(p.gamma_hat) + abs(m.g), abs(p.omega_hat) + abs(m.w)) + abs(p.lambda_b)
+    own = 2 * np.sqrt((abs(p.gamma_hat) + abs(m.g)) ** 2 + (abs(p.omega_hat) + abs(m.w)) ** 2)
+    own += np.sqrt(squared(p.lambda_b))
     own += abs(p.forcing_frequency) + flux * np.sqrt(abs(m.gg) + abs(m.ww))
     needed = T * max(own, 2 * max(p.d_gamma, p.d_omega) / SLOW_FACTOR) / resolution
     if not needed < MOST_STEPS:
@@ -80,7 +84,7 @@ def closed_forecast(
     steps = int(needed) + 1
     h = T / steps
     half = decay_over(p, h / 2)
-    f, turn = forcing_at(p, t0), np.exp(0.5j * (p.forcing_frequency * h))
+    f, turn = forcing_at(p, t0), np.exp(0.5j * (p.forcing_frequency * h)) if p.forcing != 0 else 0j
     y = (m.u, complex(m.H_uu), m.Q_uu, m.H_ub, m.Q_ub, m.ug, m.uw, 1 + 0j, 0j, 0j, 0j)
     kept = (1 + 0j, 1.0, 1.0)  # what is left of the initial b, g and w
     for _ in range(steps):
@@ -93,4 +97,4 @@ def closed_forecast(
         kept = (kept[0] * half.b, kept[1] * half.g, kept[2] * half.w)
         k4 = _rates(p, m, p.b_hat + f, flux, kept, _plus(y, h, k3))
         y = _plus(_plus(y, h / 6, _plus(k1, 1.0, k4)), h / 3, _plus(k2, 1.0, k3))
-    return advanced(m, decay_over(p, 0.0), y[:7]), Transition(y[7], y[8], y[9], y[10])
+    return advanced(m, UNCHANGED, y[:7]), Transition(y[7], y[8], y[9], y[10])

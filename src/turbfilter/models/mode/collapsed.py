@@ -59,8 +59,9 @@ COLUMNS = 2 * (ALL_NOISE + 1)  # real and imaginary parts
 def weights(parameters: bytes, T: float) -> Array | None:
     """The (POINTS, COLUMNS) table for one record of PARAMETERS; None if T is too long for one."""
     p = np.frombuffer(parameters, PARAMETERS).view(np.recarray).copy()[0]
-    rate = stiffness(p, climatology(p, 0.0), T) + 4 * WIDEST / tail(p.d_gamma, 0.0, 0.0, T).a
-    if rate * T / PRECISE.span > MOST_PANELS:
+    usual = stiffness(p, climatology(p, 0.0), T)
+    rate = usual + 4 * WIDEST / tail(p.d_gamma, 0.0, 0.0, T).a
+    if max(usual, rate / 1.5) * T / PRECISE.span > MOST_PANELS:
         return None
     panels = int(rate * T / PRECISE.span) + 1
     count = panels * len(PRECISE.nodes) + 1
@@ -72,8 +73,9 @@ def weights(parameters: bytes, T: float) -> Array | None:
     phi = carried * np.exp(rates * s) * np.array([s == 0, s > 0, s > 0, s > 0])
 
     i, j, share = _pairs(PRECISE, count)
+    lag = s[j] - s[i]
     later = Tail(*(column[j] for column in tails))
-    share = share * np.exp(tail_covariance(p.d_gamma, s[j] - s[i], tails.head[i], later))
+    share = share * np.exp(tail_covariance(np.exp(-p.d_gamma * lag), tails.head[i], later))
     k, m = np.triu_indices(4)
     first, second = phi[:, i], phi[:, j]
     hermitian = share * (first[k] * second[m].conj() + second[k] * first[m].conj())
@@ -86,8 +88,10 @@ def weights(parameters: bytes, T: float) -> Array | None:
     singles, doubles = np.vstack([phi, phi * tails.with_end]), np.vstack([hermitian, plain])
     A = tails.a[i] + tails.a[j]
     rows = [np.vstack([integrate(singles, tails.a, n), integrate(doubles, A, n)]) for n in range(3)]
-    rows.append(integrate(phi[3] * bias_covariance(p, b_noise, T - s), tails.a))
-    from_b = share * first[3] * second[3].conj() * bias_covariance(p, b_noise[i], s[j] - s[i])
+    rows.append(integrate(phi[3] * bias_covariance(b_noise, np.exp(p.lambda_b * (T - s))), tails.a))
+    from_b = (
+        share * first[3] * second[3].conj() * bias_covariance(b_noise[i], np.exp(p.lambda_b * lag))
+    )
     from_u = p.sigma_u**2 * w * (s > 0) * np.exp(2 * (tails.variance - p.gamma_hat * (T - s)))
     rows.append(integrate(2 * from_b.real, A) + integrate(from_u, 2 * tails.a))
     return np.ascontiguousarray(np.vstack(rows).T).view(float)

@@ -75,15 +75,16 @@ def update_plan(p: Parameters, rule: Rule, T: float, plan: Plan) -> None:
         plan.a[j], plan.with_end[j] = later.a, later.with_end
         plan.carry[j] = weight * np.exp(complex(-p.gamma_hat, p.omega_hat) * (T - r))
         plan.kept[j], plan.turn[j] = np.exp(p.lambda_b * r), np.exp(1j * p.forcing_frequency * r)
-        plan.noise_with_end[j] = bias_covariance(p, bias_variance(p, r), T - r)
+        plan.noise_with_end[j] = bias_covariance(bias_variance(p, r), np.exp(p.lambda_b * (T - r)))
         for i in range(j + 1):
             s = node(rule, 1, T, i)[0]
             head = tail(p.d_gamma, p.sigma_gamma, s, T).head
-            plan.K[i, j] = tail_covariance(p.d_gamma, r - s, head, later)
+            plan.K[i, j] = tail_covariance(np.exp(-p.d_gamma * (r - s)), head, later)
             plan.noise[i, j] = 0
             if i > 0:  # Both branches of the kink, so that the double integral keeps Gauss's order.
-                forward = pair_share(rule, i, j) * bias_covariance(p, bias_variance(p, s), r - s)
-                backward = pair_share(rule, j, i) * bias_covariance(p, bias_variance(p, r), s - r)
+                kept = np.exp(p.lambda_b * (r - s))
+                forward = pair_share(rule, i, j) * bias_covariance(bias_variance(p, s), kept)
+                backward = pair_share(rule, j, i) * bias_covariance(bias_variance(p, r), 1 / kept)
                 plan.noise[i, j] = forward + backward.conjugate()
         if j > 0:
             plan.noise[j, j] += p.sigma_u**2 / weight

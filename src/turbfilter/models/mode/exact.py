@@ -28,10 +28,12 @@ from turbfilter.models.mode.state import (
     decay_over,
     forcing_at,
     lost,
+    squared,
 )
 from turbfilter.numerics.arrays import Array
 from turbfilter.numerics.exponentials import complex_expm1, memory
 from turbfilter.numerics.jit import inlined, kernel
+from turbfilter.numerics.linalg import times
 
 PRECISE = gauss_rule(8, 7.0)  # about 1e-9 of the standard deviations
 QUICK = gauss_rule(4, 4.0)  # about 1e-4
@@ -62,10 +64,10 @@ def _tail_at(tails: Array, i: int) -> Tail:
     return Tail(tails[i, 0], tails[i, 1], tails[i, 2], tails[i, 3], tails[i, 4])
 
 
-@kernel(_nrt=True)
+@kernel(_nrt=True, fastmath={"contract"})
 def quadrature(p: Parameters, m: Moments, t0: float, T: float, rule: Rule, panels: int) -> Moments:
     count = panels * len(rule.nodes) + 1
-    times, b_noise = np.empty((2, count))
+    nodes, b_noise, g_kept, w_kept = np.empty((4, count))
     of_g, of_w = np.empty((2, count, 5))
     # Per node: E[weight · e^(λ(T−s)+Z)], the tilted mean of X, and e^(λ_b s).
     scale, y, kept = np.empty((3, count), np.complex128)
@@ -78,7 +80,8 @@ def quadrature(p: Parameters, m: Moments, t0: float, T: float, rule: Rule, panel
         W = tail(p.d_omega, p.sigma_omega, s, T)
         for k in range(5):
             of_g[i, k], of_w[i, k] = G[k], W[k]
-        times[i], b_noise[i], kept[i] = s, bias_variance(p, s), np.exp(p.lambda_b * s)
+        g_kept[i], w_kept[i] = np.exp(-p.d_gamma * s), np.exp(-p.d_omega * s)
+        nodes[i], b_noise[i], kept[i] = s, bias_variance(p, s), np.exp(p.lambda_b * s)
         if i == 0:
             mean, xg, xw, H_xb, Q_xb = m.u, m.ug, m.uw, m.H_ub, m.Q_ub
         else:
@@ -97,43 +100,56 @@ def quadrature(p: Parameters, m: Moments, t0: float, T: float, rule: Rule, panel
         uw += M * (end.w * (xw + tilted * zw) + 1j * tilted * W.with_end)
         Q_ub += M * end.b * (Q_xb + tilted * (ia * m.bw - a * m.bg))
         with_b0 = H_xb + tilted * (ia * m.bw.conjugate() - a * m.bg.conjugate())
-        H_ub += M * (end.b.conjugate() * with_b0 + bias_covariance(p, b_noise[i], T - s))
+        H_ub += M * (
+            end.b.conjugate() * with_b0 + bias_covariance(b_noise[i], np.exp(p.lambda_b * (T - s)))
+        )
         if i > 0:
             H_uu += p.sigma_u**2 * weight * np.exp(2 * (log_size + a * a * m.gg + G.variance))
 
+    # What is kept over a lag is a ratio of what is kept from the start, unless that underflows.
+    by_ratios = max(p.d_gamma, p.d_omega, -p.lambda_b.real) * T < LARGEST_EXPONENT / 3
     for j in range(count):
         G, W = _tail_at(of_g, j), _tail_at(of_w, j)
         jg, jw = (m.ug, m.uw) if j == 0 else (kept[j] * m.bg, kept[j] * m.bw)
-        H_row = Q_row = 0j
+        jiw, H_row, Q_row = complex(-jw.imag, jw.real), 0j, 0j
         for i in range(partners(rule, j)):
-            a, alpha, lag = of_g[i, 0], of_w[i, 0], times[j] - times[i]
-            both_g = a * G.a * m.gg + tail_covariance(p.d_gamma, lag, of_g[i, 3], G)
-            both_w = alpha * W.a * m.ww
-            if p.sigma_omega > 0:
-                both_w += tail_covariance(p.d_omega, lag, of_w[i, 3], W)
+            if by_ratios:
+                g_lag, w_lag = g_kept[j] / g_kept[i], w_kept[j] / w_kept[i]
+                b_lag = times(1 / squared(kept[i]), kept[j] * kept[i].conjugate())
+            else:
+                lag = nodes[j] - nodes[i]
+                g_lag, w_lag = np.exp(-p.d_gamma * lag), np.exp(-p.d_omega * lag)
+                b_lag = np.exp(p.lambda_b * lag)
+            a, alpha = of_g[i, 0], of_w[i, 0]
+            both_g = a * G.a * m.gg + tail_covariance(g_lag, of_g[i, 3], G)
+            both_w = alpha * W.a * m.ww + tail_covariance(w_lag, of_w[i, 3], W)
             if i > 0:
                 ig, iw = kept[i] * m.bg, kept[i] * m.bw
-                H_xx = kept[i] * kept[j].conjugate() * m.H_bb + bias_covariance(p, b_noise[i], lag)
+                H_xx = times(m.H_bb, kept[i] * kept[j].conjugate())
+                H_xx += bias_covariance(b_noise[i], b_lag)
                 Q_xx = kept[i] * kept[j] * m.Q_bb
             elif j > 0:
                 ig, iw, H_xx, Q_xx = m.ug, m.uw, m.H_ub * kept[j].conjugate(), m.Q_ub * kept[j]
             else:
                 ig, iw, H_xx, Q_xx = m.ug, m.uw, complex(m.H_uu), m.Q_uu
-            share = pair_share(rule, i, j) * scale[i]
+            # Each X's covariance with the other's Z, in its parts from g and from w.
+            i_by_g, i_by_w = times(-G.a, ig), times(W.a, complex(-iw.imag, iw.real))
+            j_by_g, j_by_w = times(-a, jg), times(alpha, jiw)
+            share = times(pair_share(rule, i, j), scale[i])
             H_row += share * tilted_covariance(
                 complex_expm1(complex(both_g + both_w, (a * W.a - alpha * G.a) * m.gw)),
                 y[i],
                 y[j].conjugate(),
-                -G.a * ig - 1j * W.a * iw,
-                -a * jg.conjugate() + 1j * alpha * jw.conjugate(),
+                i_by_g - i_by_w,
+                (j_by_g - j_by_w).conjugate(),
                 H_xx,
             )
             Q_row += share * tilted_covariance(
                 complex_expm1(complex(both_g - both_w, -(a * W.a + alpha * G.a) * m.gw)),
                 y[i],
                 y[j],
-                -G.a * ig + 1j * W.a * iw,
-                -a * jg + 1j * alpha * jw,
+                i_by_g + i_by_w,
+                j_by_g + j_by_w,
                 Q_xx,
             )
         H_uu += 2 * (H_row * scale[j].conjugate()).real

@@ -37,9 +37,9 @@ def tail(d: float, sigma: float, s: float, T: float) -> Tail:
 
 
 @inlined
-def tail_covariance(d: float, lag: float, head: float, later: Tail) -> float:
-    """Cov(N(s), N(s + lag)), from the `head` at s. It is continued smoothly to negative lags."""
-    return later.variance + later.reach * (later.head - np.exp(-d * lag) * head)
+def tail_covariance(kept: float, head: float, later: Tail) -> float:
+    """Cov(N(s), N(s + lag)), from the `head` at s and `kept` = exp(−d lag), for any sign of lag."""
+    return later.variance + later.reach * (later.head - kept * head)
 
 
 @inlined
@@ -49,9 +49,9 @@ def bias_variance(p: Parameters, s: float) -> float:
 
 
 @inlined
-def bias_covariance(p: Parameters, variance: float, lag: float) -> complex:
-    """E[b′(s) b′*(s + lag)] given b₀, from the variance at s; continued like `tail_covariance`."""
-    return variance * np.exp(p.lambda_b.conjugate() * lag)
+def bias_covariance(variance: float, kept: complex) -> complex:
+    """E[b′(s) b′*(s + lag)] given b₀, from the variance at s and `kept` = exp(λ_b lag)."""
+    return variance * kept.conjugate()
 
 
 @inlined
@@ -118,6 +118,5 @@ def pair_share(rule: Rule, i: int, j: int) -> float:
     order = len(rule.nodes)
     if j == 0:
         return 0.5
-    if i == 0 or (i - 1) // order < (j - 1) // order:
-        return 1.0
-    return rule.share[(i - 1) % order, (j - 1) % order]
+    first = (j - 1) // order * order + 1  # of node j's panel
+    return 1.0 if i < first else rule.share[i - first, j - first]

@@ -137,9 +137,10 @@ class SpekfMode:
 
     @property
     def _record(self) -> Parameters:
-        p = np.zeros(1, PARAMETERS).view(np.recarray)[0]
-        for name in set(PARAMETERS.names or ()) & set(vars(self)):
-            p[name] = getattr(self, name)
-        p.omega_hat, p.forcing = self.omega, self.forcing_amplitude
-        p.lambda_b = complex(-self.gamma_b, self.omega_b)
-        return p
+        values = vars(self) | {
+            "omega_hat": self.omega,
+            "forcing": self.forcing_amplitude,
+            "lambda_b": complex(-self.gamma_b, self.omega_b),
+        }
+        row = tuple(values.get(name, 0) for name in PARAMETERS.names or ())
+        return np.array([row], (np.record, PARAMETERS))[0]

@@ -16,6 +16,7 @@ import numpy as np
 from turbfilter.numerics.arrays import Array
 from turbfilter.numerics.exponentials import memory
 from turbfilter.numerics.jit import inlined
+from turbfilter.numerics.linalg import times
 
 _COMPLEX = ("b_hat", "lambda_b", "forcing")
 _REAL = ("gamma_hat", "omega_hat", "sigma_u", "sigma_b", "d_gamma", "sigma_gamma")
@@ -59,6 +60,9 @@ class Decay(NamedTuple):
     noise_w: float
 
 
+UNCHANGED = Decay(1 + 0j, 1.0, 1.0, 0.0, 0.0, 0.0)
+
+
 @inlined
 def decay_over(p: Parameters, t: float) -> Decay:
     return Decay(
@@ -93,8 +97,8 @@ def advanced(m: Moments, e: Decay, of_u: tuple) -> Moments:
         uw,
         squared(e.b) * m.H_bb + e.noise_b,
         e.b * e.b * m.Q_bb,
-        e.b * e.g * m.bg,
-        e.b * e.w * m.bw,
+        times(e.g, e.b) * m.bg,
+        times(e.w, e.b) * m.bw,
         e.g * e.g * m.gg + e.noise_g,
         e.g * e.w * m.gw,
         e.w * e.w * m.ww + e.noise_w,

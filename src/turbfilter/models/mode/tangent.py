@@ -17,8 +17,9 @@ from turbfilter.models.mode.state import (
     lost,
     squared,
 )
-from turbfilter.numerics.exponentials import response
+from turbfilter.numerics.exponentials import response_given
 from turbfilter.numerics.jit import inlined
+from turbfilter.numerics.linalg import times
 
 NODES, WEIGHTS = (tuple(values) for values in gauss_rule(3, 1.0)[:2])
 SHORT = 0.25  # rate × interval up to which three nodes integrate the noise to 1e-8
@@ -28,7 +29,12 @@ SHORT = 0.25  # rate × interval up to which three nodes integrate the noise to 
 def frozen_transition(p: Parameters, m: Moments, t: float) -> tuple[complex, complex, complex]:
     """The derivatives of u(t) by the initial u, b and g (eq. B.3, with d + λ for its d − λ)."""
     mu = complex(-p.gamma_hat - m.g, p.omega_hat)
-    return np.exp(mu * t), response(mu, p.lambda_b, t), -m.u * response(mu, complex(-p.d_gamma), t)
+    kept = np.exp(times(t, mu))
+    by_b, by_g = (
+        response_given(kept, mu, p.lambda_b, t),
+        response_given(kept, mu, complex(-p.d_gamma), t),
+    )
+    return kept, by_b, -m.u * by_g
 
 
 @inlined
@@ -85,7 +91,7 @@ def tangent_mean(p: Parameters, m: Moments, t0: float, T: float, affine: bool) -
     """The mean of du/dt = μu + b + f − u₀(γ − γ₀); without `affine`, that of eq. (B.1)."""
     mu = complex(-p.gamma_hat - m.g, p.omega_hat)
     A, B, C = frozen_transition(p, m, T)
-    free = A * m.u + forcing_at(p, t0) * response(mu, 1j * p.forcing_frequency, T)
+    free = A * m.u + forcing_at(p, t0) * response_given(A, mu, 1j * p.forcing_frequency, T)
     if affine:
-        return free + B * m.b + C * m.g + (p.b_hat + m.u * m.g) * response(mu, 0j, T)
+        return free + B * m.b + C * m.g + (p.b_hat + m.u * m.g) * response_given(A, mu, 0j, T)
     return free + B * (m.b + p.b_hat) + C * (m.g + p.gamma_hat)

@@ -106,6 +106,7 @@ def _record(regime: str, after: str, duration: float) -> xr.Dataset:
     plane, kept = model.plane, Plane(min(LARGEST_MODEL, model.cutoff))
     fine = (2 * model.cutoff + 1,) * 2
     grids = {name: SparseGrid(fine, (2 * m + 1,) * 2, mean=False) for m, name in SPARSE.items()}
+    pickers = {name: plane.picker(grid.wavenumbers) for name, grid in grids.items()}
     times = SAMPLING * np.arange(round(duration / SAMPLING) + 1)
     boxes = np.empty((len(times), *kept.k2.shape), np.complex64)
     sums = {name: np.empty((len(times), len(grid.sets)), complex) for name, grid in grids.items()}
@@ -119,7 +120,7 @@ def _record(regime: str, after: str, duration: float) -> xr.Dataset:
         boxes[k] = kept.resized(z)
         energy[k], enstrophy[k] = plane.total(power), plane.total(plane.k2 * power)
         for name, grid in grids.items():
-            sums[name][k] = grid.sets.observe(plane.pick(z, grid.wavenumbers))
+            sums[name][k] = grid.sets.observe(pickers[name](z))
         spectrum += power / len(times)
     return xr.Dataset(
         {

@@ -158,10 +158,10 @@ class Twin:
 
     def _model(self, cutoff: int) -> models.NavierStokes:
         """Its own stability limit, for the truth's speed, sets the step."""
-        plane = Plane(cutoff)
-        states = plane.resized(self.window.z.values[:: min(32, len(self.truth) // 8 + 1)])
-        speed = plane.speed(np.sqrt(plane.inverse_k2) * states)
-        return model_of(self.regime, cutoff, min(LONGEST_STEP, COURANT / cutoff / speed))
+        model = model_of(self.regime, cutoff, LONGEST_STEP)
+        states = model.plane.resized(self.window.z.values[:: min(32, len(self.truth) // 8 + 1)])
+        speed = max(map(model.top_speed, np.sqrt(model.plane.k2) * states))
+        return replace(model, dt=min(LONGEST_STEP, COURANT / cutoff / speed))
 
     def _best_threedvar(self, model: models.NavierStokes, start: float) -> xr.Dataset:
         @cache

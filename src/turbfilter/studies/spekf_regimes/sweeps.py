@@ -127,9 +127,11 @@ def _scores(
     spans = [(TRANSIENT, float(case.truth.time[-1])), *(case.intervals if by_interval else [])]
     scorers = {dt: Scorer(case, dt, spans) for dt in {point.dt for point in points}}
 
+    observe = cache(case.observe)
+
     @cache  # A sweep meets the true parameters many times.
     def scored(name: str, dt: float, r: float, wrong: frozenset) -> tuple[Array, Array]:
-        estimates = arrays_of(case.assimilate(name, case.observe(dt, r), dict(wrong)))
+        estimates = arrays_of(case.assimilate(name, observe(dt, r), dict(wrong)))
         return scorers[dt].errors(estimates), scorers[dt].statistics(estimates, r)
 
     rms, statistics = [], []

@@ -49,6 +49,7 @@ def qg_record(latitude: str, part: str, *, qg_duration: float) -> xr.Dataset:
     plane, side = model.plane, 2 * model.cutoff + 1
     times = INTERVAL * np.arange(round(qg_duration / INTERVAL))
     grids = {size: SparseGrid((side, side), (size, size), mean=False) for size in GRIDS}
+    pickers = {size: plane.picker(grid.wavenumbers) for size, grid in grids.items()}
     kept, flux, products = [], [], np.zeros((2, 2, *plane.k2.shape), complex)
     seen: dict[int, list[Array]] = {size: [] for size in GRIDS}
     for q in tqdm(model.evolve(q, times), f"QG {latitude} {part}", len(times), mininterval=30):  # noqa: B020
@@ -58,7 +59,7 @@ def qg_record(latitude: str, part: str, *, qg_duration: float) -> xr.Dataset:
         flux.append(plane.total(model.heat_flux(plane.kx, product[0, 1])))
         kept.append(KEPT.resized(psi))
         for size, grid in grids.items():
-            seen[size].append(grid.sets.observe(plane.pick(psi[0], grid.wavenumbers)))
+            seen[size].append(grid.sets.observe(pickers[size](psi[0])))
     energy = np.einsum("yxij,jiyx->yx", model.energy_matrix(plane.k2), products).real
     return xr.Dataset(
         {

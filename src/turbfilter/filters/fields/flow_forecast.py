@@ -1,0 +1,78 @@
+"""Forecasting the amplitudes of a field's `Modes` with a flow's own equation."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from turbfilter.models.fields.modes import Modes
+from turbfilter.models.fields.planar import PlanarModel
+from turbfilter.numerics.arrays import Array
+from turbfilter.numerics.jit import kernel
+
+Forecast = Callable[[Array, float], Array]
+
+
+def state_matrices(model: PlanarModel, background: Any) -> tuple[Array, Array]:
+    """Which wavenumbers the flow has; and for those, its state from the modes' amplitudes."""
+    basis = background.basis if isinstance(background, Modes) else None
+    if basis is None or basis.wavenumbers.shape[1] != 2 or not basis.real:
+        raise ValueError("background must be models.Modes, fitted to a real field over (y, x)")
+    if basis.layers != model.layers:
+        raise ValueError(f"the background has {basis.layers} layers, but the flow {model.layers}")
+    size = abs(basis.wavenumbers)
+    inside = size.any(axis=1) & (size.max(axis=1) <= model.cutoff)
+    if grid := basis.grid:
+        inside &= (2 * size < grid.shape).all(axis=1)
+        if grid.axes == ("x", "y"):
+            raise ValueError("the background's field must be over (y, x), in that order")
+    conversion = model.state_matrix(basis.name, basis.wavenumbers[inside])
+    return np.flatnonzero(inside), (conversion @ basis.layer_parts[inside]).astype(complex)
+
+
+def flow_forecast(model: PlanarModel, background: Modes) -> Forecast:
+    """A mode that the flow lacks keeps its mean; one that `background` lacks starts at 0."""
+    assert background.basis is not None
+    inside, to_state = state_matrices(model, background)
+    k, from_state = background.basis.wavenumbers[inside], np.linalg.inv(to_state)
+    spectrum = np.zeros(
+        (model.layers, *model.plane.k2.shape), np.result_type(model.precision, np.complex64)
+    )
+    advance = model.stepper()
+
+    def forecast(u: Array, interval: float) -> Array:
+        _place(u, inside, k, to_state, spectrum)
+        advance(spectrum, 0.0, float(interval))
+        ahead = background.mean.copy()
+        _pick(spectrum, inside, k, from_state, ahead)
+        return ahead
+
+    return forecast
+
+
+@kernel
+def _place(u: Array, inside: Array, k: Array, matrices: Array, spectrum: Array) -> None:
+    layers, cutoff = len(spectrum), spectrum.shape[2] - 1
+    spectrum[:] = 0
+    for j in range(len(inside)):
+        for layer in range(layers):
+            value = 0j
+            for mode in range(layers):
+                value += matrices[j, layer, mode] * u[layers * inside[j] + mode]
+            if k[j, 1] >= 0:
+                spectrum[layer, cutoff + k[j, 0], k[j, 1]] = value
+            if k[j, 1] <= 0:
+                spectrum[layer, cutoff - k[j, 0], -k[j, 1]] = value.conjugate()
+
+
+@kernel
+def _pick(spectrum: Array, inside: Array, k: Array, matrices: Array, u: Array) -> None:
+    layers, cutoff = len(spectrum), spectrum.shape[2] - 1
+    for j in range(len(inside)):
+        sign = -1 if k[j, 1] < 0 else 1
+        for mode in range(layers):
+            value = 0j
+            for layer in range(layers):
+                z = spectrum[layer, cutoff + sign * k[j, 0], sign * k[j, 1]]
+                value += matrices[j, mode, layer] * complex(z.real, sign * z.imag)
+            u[layers * inside[j] + mode] = value

@@ -1,0 +1,1 @@
+"""The advection terms of planar flows, in vector code. Models need only `products`."""

@@ -1,0 +1,193 @@
+"""Arithmetic on several complex numbers at once, which numba cannot express by itself.
+
+A function marked `@traced` runs once, while a kernel compiles, on stand-ins for its arguments, and
+their operations emit LLVM vector instructions. So its Python loops and recursion cost nothing at
+run time. LLVM splits a vector that is too wide for the CPU, so one code serves all.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from typing import Any
+
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic
+
+VECTOR_BYTES = 64
+INDEX, LANE = ir.IntType(64), ir.IntType(32)
+
+
+def lane_count(itemsize: int) -> int:
+    return VECTOR_BYTES // itemsize
+
+
+@dataclass(frozen=True)
+class Index:
+    """A whole number that is known only at run time."""
+
+    builder: Any
+    value: Any
+
+    def __add__(self, other: "Index | int") -> "Index":
+        return Index(self.builder, self.builder.add(self.value, _raw(other)))
+
+    def __mul__(self, other: "Index | int") -> "Index":
+        return Index(self.builder, self.builder.mul(self.value, _raw(other)))
+
+    def __iter__(self) -> Iterator["Index"]:
+        """Like `range`, but the body is traced once and becomes a loop."""
+        with cgutils.for_range(self.builder, self.value) as loop:
+            yield Index(self.builder, loop.index)
+
+    def when(self, comparison: str, other: int) -> AbstractContextManager:
+        return self.builder.if_then(self.builder.icmp_signed(comparison, self.value, INDEX(other)))
+
+
+@dataclass(frozen=True)
+class Reals:
+    """One real number per lane."""
+
+    builder: Any
+    value: Any
+
+    def __add__(self, other: Any) -> "Reals":
+        return self._with(self.builder.fadd, other)
+
+    def __sub__(self, other: Any) -> "Reals":
+        return self._with(self.builder.fsub, other)
+
+    def __mul__(self, other: Any) -> "Reals":
+        return self._with(self.builder.fmul, other)
+
+    def __neg__(self) -> "Reals":
+        return Reals(self.builder, self.builder.fneg(self.value))
+
+    def maximum(self, other: "Reals") -> "Reals":
+        larger = self.builder.fcmp_ordered(">", self.value, other.value)
+        return Reals(self.builder, self.builder.select(larger, self.value, other.value))
+
+    def shuffled(self, other: "Reals", lanes: list[int]) -> "Reals":
+        """These lanes of the two vectors, put end to end."""
+        mask = ir.VectorType(LANE, len(lanes))(lanes)
+        return Reals(self.builder, self.builder.shuffle_vector(self.value, other.value, mask))
+
+    def _with(self, operation: Callable, other: Any) -> "Reals":
+        kind = self.value.type
+        value = other.value if isinstance(other, Reals) else kind([float(other)] * kind.count)
+        return Reals(self.builder, operation(self.value, value, flags=("contract",)))
+
+
+@dataclass(frozen=True)
+class Lanes:
+    """One complex number per lane, with the real and the imaginary parts apart."""
+
+    real: Reals
+    imag: Reals
+
+    def __add__(self, other: "Lanes") -> "Lanes":
+        return Lanes(self.real + other.real, self.imag + other.imag)
+
+    def __sub__(self, other: "Lanes") -> "Lanes":
+        return Lanes(self.real - other.real, self.imag - other.imag)
+
+    def __mul__(self, other: Any) -> "Lanes":
+        if isinstance(other, Reals | float):
+            return Lanes(self.real * other, self.imag * other)
+        return self * other.real + self.times_i() * other.imag
+
+    def times_i(self) -> "Lanes":
+        return Lanes(-self.imag, self.real)
+
+    def conjugate(self) -> "Lanes":
+        return Lanes(self.real, -self.imag)
+
+
+class Memory:
+    """A contiguous array. Indexing takes it as rows that each hold one `Lanes`."""
+
+    def __init__(self, context: Any, builder: Any, kind: Any, array: Any) -> None:
+        number = getattr(kind.dtype, "underlying_float", kind.dtype)
+        self.builder, self.element = builder, context.get_data_type(number)
+        self.lanes, self.itemsize = lane_count(number.bitwidth // 8), number.bitwidth // 8
+        data = context.make_array(kind)(context, builder, array).data
+        self.start = builder.bitcast(data, self.element.as_pointer())
+
+    def __getitem__(self, row: Index | int) -> Lanes:
+        return Lanes(self.reals(row * 2), self.reals(row * 2 + 1))
+
+    def __setitem__(self, row: Index | int, z: Lanes) -> None:
+        for half, part in enumerate((z.real, z.imag)):
+            self._store((row * 2 + half) * self.lanes, part)
+
+    def reals(self, vector: Index | int) -> Reals:
+        return self._load(vector * self.lanes, self.lanes)
+
+    def zeros(self) -> Reals:
+        return Reals(self.builder, ir.VectorType(self.element, self.lanes)(None))
+
+    def index(self, at: int) -> Index:
+        """One entry of an array of whole numbers."""
+        return Index(self.builder, self.builder.load(self.builder.gep(self.start, [_raw(at)])))
+
+    def everywhere(self, at: Index | int) -> Reals:
+        """One real number, in all lanes."""
+        one = self._load(at, 1)
+        return one.shuffled(one, [0] * self.lanes)
+
+    def gather(self, at: Index | int) -> Lanes:
+        """From consecutive entries of an ordinary complex array."""
+        both = self._load(at * 2, 2 * self.lanes)
+        return Lanes(*(both.shuffled(both, [*range(s, 2 * self.lanes, 2)]) for s in (0, 1)))
+
+    def scatter(self, at: Index | int, z: Lanes) -> None:
+        self._store(at * 2, z.real.shuffled(z.imag, _interleaving(self.lanes)))
+
+    def _load(self, at: Index | int, count: int) -> Reals:
+        pointer = self._pointer(at, ir.VectorType(self.element, count))
+        return Reals(self.builder, self.builder.load(pointer, align=self.itemsize))
+
+    def _store(self, at: Index | int, x: Reals) -> None:
+        self.builder.store(x.value, self._pointer(at, x.value.type), align=self.itemsize)
+
+    def _pointer(self, at: Index | int, kind: Any) -> Any:
+        return self.builder.bitcast(self.builder.gep(self.start, [_raw(at)]), kind.as_pointer())
+
+
+def transposed(rows: list[Lanes]) -> list[Lanes]:
+    """A square tile with rows and lanes exchanged, by as many perfect shuffles as it has bits."""
+    count, order = len(rows), _interleaving(len(rows))
+    halves = order[:count], order[count:]
+    parts = []
+    for x in ([z.real for z in rows], [z.imag for z in rows]):
+        for _ in range(count.bit_length() - 1):
+            x = [x[i].shuffled(x[i + count // 2], h) for i in range(count // 2) for h in halves]
+        parts.append(x)
+    return list(map(Lanes, *parts))
+
+
+def traced(function: Callable[..., None]) -> Any:
+    """Let kernels call it with contiguous arrays, which become `Memory`, and integers."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        def stand_in(kind: Any, value: Any) -> Memory | Index:
+            if isinstance(kind, types.Array):
+                return Memory(context, builder, kind, value)
+            return Index(builder, context.cast(builder, value, kind, types.int64))
+
+        function(*map(stand_in, signature.args[0], cgutils.unpack_tuple(builder, values[0])))
+
+    def typed(typing_context: Any, *kinds: Any) -> Any:
+        if all(getattr(kind, "layout", "C") == "C" for kind in kinds):
+            return types.void(types.StarArgTuple.from_types(kinds)), generate
+        return None
+
+    return intrinsic(typed)
+
+
+def _raw(index: Index | int) -> Any:
+    return index.value if isinstance(index, Index) else INDEX(index)
+
+
+def _interleaving(count: int) -> list[int]:
+    return [lane + count * which for lane in range(count) for which in (0, 1)]

@@ -7,6 +7,7 @@ include: "workflow/rules/navier_stokes.smk"
 include: "workflow/rules/superparameterization.smk"
 include: "workflow/rules/build.smk"
 include: "workflow/rules/summary.smk"
+include: "workflow/rules/progress.smk"
 
 
 report: "workflow/report.rst"

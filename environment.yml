@@ -29,6 +29,7 @@ dependencies:
       - pytest-xdist>=3.6
       - pytest>=8
       - pyyaml>=6
+      - rich>=13.9
       - rocket-fft>=0.3
       - ruff>=0.9
       - scipy>=1.13

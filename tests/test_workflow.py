@@ -85,8 +85,9 @@ def test_a_failed_notebook_leaves_a_traceback_and_no_output(checkout):
     notebook = json.loads(path.read_text())
     notebook["cells"][-1]["source"].append("\n1 / 0")  # after the figure is drawn
     path.write_text(json.dumps(notebook))
-    status, _ = snakemake(checkout, "textbook_fig1_3")
+    status, output = snakemake(checkout, "textbook_fig1_3")
     assert status != 0
+    assert output.count("division by zero\n  Log: results/smoke/logs/textbook/fig1_3.log") == 2
     left = {file.name: file for file in (checkout / "results/smoke").rglob("*") if file.is_file()}
     assert set(left) == {"fig1_3.log", "fig1_3.failed.ipynb"}
     assert "ZeroDivisionError" in left["fig1_3.log"].read_text()
@@ -109,26 +110,32 @@ def test_the_workflows_promises(checkout):
     """One test, since the builds are its cost: cores, a killed build, a second run and edits."""
     status, output = snakemake(checkout, *TARGETS, cores=1, config=["folder=one core"])
     assert status == 0, output
+    assert "Figures: one core/figures/" in output and len(output) < 1500
 
     build = subprocess.Popen(
         command(*TARGETS), cwd=checkout, start_new_session=True, stderr=subprocess.PIPE, text=True
     )
     with build:
-        next(line for line in build.stderr if line.startswith("2 of 5 steps"))
+        next(line for line in build.stderr if line.startswith("[2/7]"))
         time.sleep(1)
         os.killpg(build.pid, signal.SIGKILL)
     assert snakemake(checkout, "--unlock")[0] == 0
-    assert 0 < len(pending(checkout)) < 5
+    assert 0 < len(pending(checkout)) < 7
     status, output = snakemake(checkout, *TARGETS)
     assert status == 0, output
     assert built(checkout) == built(checkout, "one core")
     assert not (checkout / "figures").exists()
 
+    replace_in(checkout / "workflow/scripts/progress/screen.py", "FAILED", "BROKEN")
     assert pending(checkout) == set()
     replace_in(checkout / "src/turbfilter/studies/interactive_kf/table_plots.py", "Ours", "Our")
     assert pending(checkout) == {"interactive_kf_table02"}
     replace_in(checkout / "src/turbfilter/filters/state_space/ikf.py", "compromise", "mixture")
-    assert pending(checkout) == {*TARGETS[:2], "run_interactive_kf_delta_matrices_double_well"}
+    assert pending(checkout) == {
+        *TARGETS[:2],
+        "run_interactive_kf_delta_matrices_double_well",
+        "run_interactive_kf_other_noises",
+    }
 
 
 def test_figures_can_be_written_as_pdf_and_tmpdir_may_be_long(checkout, monkeypatch):

@@ -36,7 +36,7 @@ for stored in catalogue.runs:
         params:
             call=json.dumps(stored.call),
         shell:
-            '"$PYTHON" {input.script:q} {params.call:q} {output:q} 2>&1 | tee {log:q}'
+            '"$PYTHON" {input.script:q} {params.call:q} {output:q} >{log:q} 2>&1'
 
 
 for exhibit in catalogue.exhibits:
@@ -64,6 +64,7 @@ for exhibit in catalogue.exhibits:
             values=json.dumps(exhibit.parameters),
         shell:
             '"$PYTHON" {input.script:q} {input.notebook:q} {params.values:q} {log:q} {output:q}'
+            " >>{log:q} 2>&1"
 
 
 for study in catalogue.studies:

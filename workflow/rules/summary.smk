@@ -32,7 +32,7 @@ rule scorecard:
     log:
         f"{catalogue.work}/logs/scorecard.log",
     shell:
-        '"$PYTHON" {input.script:q} {output:q} {input.claims:q} 2>&1 | tee {log:q}'
+        '"$PYTHON" {input.script:q} {output:q} {input.claims:q} >{log:q} 2>&1'
 
 
 rule gallery:

@@ -82,10 +82,9 @@ def main(notebook: str, parameters: str, log: str, *outputs: str) -> int:
             execute(
                 Path(notebook), json.loads(parameters), Path(log), [Path(o) for o in outputs[:-1]]
             )
-    except Exception as error:
+    except Exception:
         with Path(log).open("a", encoding="utf-8") as messages:
             traceback.print_exc(file=messages)
-        print(f"{notebook} failed: {str(error).strip().splitlines()[-1]}", file=sys.stderr)
         return 1
     return 0
 

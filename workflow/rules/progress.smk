@@ -1,0 +1,3 @@
+import progress
+
+progress.attach(workflow, catalogue)

@@ -42,7 +42,7 @@ def coefficients(L: Array, h: float, dtype: np.dtype) -> Array:
 
 @cache
 def etdrk4(nonlinear: Kernel) -> Kernel:
-    """`advance(v, steps, weights, stages, arguments)` returns whether the flat v has stayed bounded.
+    """`advance(v, steps, weights, stages, arguments)` returns whether the flat v stayed bounded.
 
     It calls `nonlinear(v, out, arguments)`, and `stages` is its work space.
     """

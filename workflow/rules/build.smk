@@ -9,6 +9,8 @@ VARIABLES = {
     "PYTHONPATH": ROOT / "src",
     "TURBFILTER_RUNS": ROOT / catalogue.work / "runs",
     "NUMBA_CACHE_DIR": os.environ.get("NUMBA_CACHE_DIR", ROOT / "results" / "numba"),
+    # Without bytecode, each of the many short jobs would parse the package's source again.
+    "PYTHONDONTWRITEBYTECODE": "",
     # Every job takes one thread. Snakemake tells OpenMP and BLAS so, but not numba.
     "NUMBA_NUM_THREADS": 1,
 }

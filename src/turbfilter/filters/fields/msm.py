@@ -10,7 +10,7 @@ from turbfilter.filters.fields.blocks import drop_cross_covariances, empty_maps,
 from turbfilter.models.mode.state import forcing_at
 from turbfilter.numerics.arrays import Array, Kernel
 from turbfilter.numerics.exponentials import memory, response
-from turbfilter.numerics.jit import inlined
+from turbfilter.numerics.jit import kernel
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,10 +34,10 @@ class MSM(FieldFilter):
         return not self.diagonal
 
     def _forecast(self, rng: np.random.Generator | None) -> tuple[Kernel, bool]:
-        return _forecast, self.diagonal
+        return _forecast, bool(self.diagonal)
 
 
-@inlined
+@kernel
 def _forecast(parameters: Array, t0: float, T: float, x: Array, P: Array, diagonal: bool) -> Array:
     maps = empty_maps(len(parameters))
     for j, p in enumerate(parameters):

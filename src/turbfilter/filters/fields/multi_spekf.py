@@ -15,7 +15,7 @@ from turbfilter.filters.fields.blocks import (
 from turbfilter.models.mode.exact import QUICK, exact_forecast
 from turbfilter.models.mode.integrals import Rule
 from turbfilter.numerics.arrays import Array, Kernel
-from turbfilter.numerics.jit import inlined
+from turbfilter.numerics.jit import kernel
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +26,7 @@ class MultiSPEKF(FieldFilter):
         return _forecast, QUICK
 
 
-@inlined
+@kernel
 def _forecast(parameters: Array, t0: float, T: float, x: Array, P: Array, rule: Rule) -> Array:
     for j in range(len(parameters)):
         write_mode(exact_forecast(parameters[j], read_mode(x, P, j), t0, T, rule), x, P, j)

@@ -7,7 +7,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import cache
 from typing import Any, ClassVar, NamedTuple
 
 import numba
@@ -29,6 +28,7 @@ from turbfilter.filters.state import resumed
 from turbfilter.models.fields.modes import Modes
 from turbfilter.models.mode.state import climatology, store_moments
 from turbfilter.numerics.arrays import Array, Kernel
+from turbfilter.numerics.detached import MATRIX, VECTOR, Detached, call
 from turbfilter.numerics.jit import kernel
 
 Summarise = Callable[[int, Array], Any]
@@ -114,6 +114,8 @@ def filter_sets(
     u = np.full((len(modes), len(times)), np.nan, complex)
     variance, g = np.full((2, *u.shape), np.nan)
     likelihoods = np.zeros((len(sets), len(times)))
+    function, example = method._forecast(method._stream(0))
+    forecast = Detached(function, parameters, 0.0, 0.0, VECTOR, MATRIX, example)
     no_trail = empty_trail(0, 0, stride, 0)
 
     def one_set(index: int) -> tuple[int, Any, tuple]:
@@ -126,14 +128,13 @@ def filter_sets(
             x, P = _climatology(parameters[own], times[0], stride)
         stream = start and start.generators[index]
         rng = resumed(stream) if stream else method._stream(index)
-        forecast, options = method._forecast(rng)
+        options = method._forecast(rng)[1]
         G = observation_rows(sets.weights[own], real, stride)
         covariance = np.full((len(times) if summarise else 0, 2 * count, 2 * count), np.nan)
         outputs = Outputs(u[own], variance[own], g[own], covariance, likelihoods[index])
         trail = empty_trail(len(times), count, stride, len(G)) if smoothing else no_trail
         seen = edges, values[index], noise[index], G
-        recursion = _recursion(forecast, stride)
-        reached = recursion(parameters[own], options, x, P, *seen, outputs, trail)
+        reached = _recursion(forecast, parameters[own], options, x, P, *seen, outputs, trail)
         if smoothing:
             smooth_set(trail, G, reached, outputs)
         last = (x, P, rng and rng.bit_generator.state) if keep_last else ()
@@ -195,45 +196,43 @@ def _analyse(
     return kalman_analysis(x, P, G, R, v, work[1, : len(G)], work[2, : len(G)], gain)
 
 
-@cache
-def _recursion(forecast: Kernel, stride: int) -> Kernel:
-    @kernel
-    def recursion(
-        parameters: Array,
-        options: Any,
-        x: Array,
-        P: Array,
-        edges: Array,
-        values: Array,
-        noise: Array,
-        G: Array,
-        outputs: Outputs,
-        trail: Trail,
-    ) -> int:
-        u, variance, g, covariance, likelihood = outputs
-        R, work, gain = np.zeros((len(G), len(G))), np.empty((3, 2)), np.empty_like(G)
-        for k in range(len(values)):
-            for part in range(len(G)):
-                R[part, part] = noise[min(k, len(noise) - 1)] / len(G)
-            if edges[k + 1] > edges[k]:
-                maps = forecast(parameters, edges[k], edges[k + 1] - edges[k], x, P, options)
-                if len(trail.gain):
-                    keep_forecast(trail, k, maps, P, G, R)
-            likelihood[k] = _analyse(x, P, G, R, values[k], work, gain)
-            size = 0.0
-            for i in range(len(x)):
-                size += abs(x[i]) + abs(P[i, i])
-            if not size < OVERFLOW or np.isnan(likelihood[k]):
-                return k
+@kernel
+def _recursion(
+    forecast: Detached,
+    parameters: Array,
+    options: Any,
+    x: Array,
+    P: Array,
+    edges: Array,
+    values: Array,
+    noise: Array,
+    G: Array,
+    outputs: Outputs,
+    trail: Trail,
+) -> int:
+    u, variance, g, covariance, likelihood = outputs
+    stride = len(x) // len(u)
+    R, work, gain = np.zeros((len(G), len(G))), np.empty((3, 2)), np.empty_like(G)
+    for k in range(len(values)):
+        for part in range(len(G)):
+            R[part, part] = noise[min(k, len(noise) - 1)] / len(G)
+        if edges[k + 1] > edges[k]:
+            maps = call(forecast, (parameters, edges[k], edges[k + 1] - edges[k], x, P, options))
             if len(trail.gain):
-                keep_analysis(trail, k, P, work[1], gain)
-            for j in range(len(u)):
-                i = stride * j
-                u[j, k], variance[j, k] = complex(x[i], x[i + 1]), P[i, i] + P[i + 1, i + 1]
-                g[j, k] = x[i + 4] if stride == FULL else 0.0
-            for a in range(covariance.shape[1] if len(covariance) else 0):
-                for b in range(covariance.shape[1]):
-                    covariance[k, a, b] = P[stride * (a // 2) + a % 2, stride * (b // 2) + b % 2]
-        return len(values)
-
-    return recursion
+                keep_forecast(trail, k, maps, P, G, R)
+        likelihood[k] = _analyse(x, P, G, R, values[k], work, gain)
+        size = 0.0
+        for i in range(len(x)):
+            size += abs(x[i]) + abs(P[i, i])
+        if not size < OVERFLOW or np.isnan(likelihood[k]):
+            return k
+        if len(trail.gain):
+            keep_analysis(trail, k, P, work[1], gain)
+        for j in range(len(u)):
+            i = stride * j
+            u[j, k], variance[j, k] = complex(x[i], x[i + 1]), P[i, i] + P[i + 1, i + 1]
+            g[j, k] = x[i + 4] if stride == FULL else 0.0
+        for a in range(covariance.shape[1] if len(covariance) else 0):
+            for b in range(covariance.shape[1]):
+                covariance[k, a, b] = P[stride * (a // 2) + a % 2, stride * (b // 2) + b % 2]
+    return len(values)

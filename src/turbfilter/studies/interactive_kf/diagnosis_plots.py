@@ -86,7 +86,8 @@ def regime_sets(run: xr.Dataset) -> tuple[Figure, pd.DataFrame]:
     for name, style in zip(EKFS, styles, strict=True):
         level = ekfs[ekfs["filter"] == name]
         band_curve(counts, pd.concat([level, level]).assign(regimes=ends), "regimes", **style)
-    distances = summarise(run.distance).groupby("to", sort=False)
+    reaches = summarise(run.distance)
+    distances = reaches.groupby("to", sort=False)
     for colour, (name, rows) in zip((GREEN, GREY), distances, strict=True):
         band_curve(reach, rows, "regimes", color=colour, marker="s", label=name)
     reach.set(title="how local the IKF is", xlabel="number of regimes", ylim=(0, None))
@@ -97,5 +98,11 @@ def regime_sets(run: xr.Dataset) -> tuple[Figure, pd.DataFrame]:
     counts.set(title="the equilibria, and states on the attractor", xlabel="number of regimes")
     plain_log_y(sets)
     legend_below(figure)
-    table = pd.concat([chosen.assign(filter="IKF"), sampled.assign(filter="IKF"), ekfs])
-    return figure, table[["filter", "set", "regimes", "median", "low", "high", "diverged"]]
+    parts = [
+        chosen.assign(filter="IKF", regimes=chosen["set"], quantity="Δ"),
+        sampled.assign(filter="IKF", quantity="Δ"),
+        ekfs.assign(regimes="none", quantity="Δ"),
+        reaches.assign(filter="IKF", quantity="distance to " + reaches["to"]),
+    ]
+    columns = ["filter", "regimes", "quantity", "median", "low", "high", "diverged"]
+    return figure, pd.concat(parts)[columns]

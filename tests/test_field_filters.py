@@ -161,6 +161,17 @@ def test_gcssfs_smoother_of_one_mode_is_gcfs():
         np.testing.assert_allclose(ours[name], expected[name], atol=2e-3)
 
 
+def test_smoothing_aliased_modes_lowers_the_error_and_knows_it():
+    modes = models.Modes.ornstein_uhlenbeck([0.5, 1, 1], [1, -4, 6], [1, 0.5, 0.5])
+    modes = modes.with_bias_noise(damping=0.5, rate=1)
+    truth = modes.simulate(0.1 * np.arange(6000)).u
+    record = Observations.of(truth.time, truth.sum("mode"), 0.1, seed=1)
+    forward, smoothed = filters.GCSSF(modes).run(record), filters.GCSSF(modes).smooth(record)
+    error = scores.rmse(smoothed.u, truth)
+    assert error < 0.95 * scores.rmse(forward.u, truth)
+    assert float((smoothed.u_sd**2).mean()) ** 0.5 == pytest.approx(error, rel=0.1)
+
+
 @pytest.fixture(scope="module")
 def flow():
     model = models.NavierStokes(
@@ -183,7 +194,6 @@ def test_every_filter_beats_the_climatology_on_turbulence(flow):
     methods = [filters.MSM(modes), filters.MultiSPEKF(modes), filters.GCSSF(modes)]
     errors = [scores.rmse(method.run(record).vorticity, truth) for method in methods]
     assert max(errors) < 0.9 * float(truth.std("time").mean())
-    assert scores.rmse(methods[2].smooth(record).vorticity, truth) < 0.97 * errors[2]
 
     threedvar = filters.ThreeDVar(model, background=modes)
     whole = threedvar.run(record)

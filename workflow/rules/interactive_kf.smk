@@ -65,7 +65,7 @@ study.curves(
 study.curves(
     "regime_sets",
     "Lorenz-63: the IKF with each set of equilibria, and with ever more regimes.",
-    columns="filter set regimes median low high diverged",
+    columns="filter regimes quantity median low high diverged",
     origin="new",
     needs=[study.run("regime_sets.regime_sets"), matrices["double_well"]],
 )

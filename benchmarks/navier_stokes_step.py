@@ -38,7 +38,7 @@ def main() -> None:
         "exponax, float32": (lambda: peer(start).block_until_ready(), STEPS),
         "plain numpy, float64": (lambda: plain.step(plain.step(spectrum)), 2),
     }
-    targets = {"exponax, float32": "≥ 1.5", "plain numpy, float64": "≥ 8"}
+    targets = {"exponax, float32": "≈ 6", "plain numpy, float64": "≥ 8"}
     print_comparison("Navier–Stokes step", best_times(jobs, 4), targets)
 
 

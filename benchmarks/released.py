@@ -23,7 +23,7 @@ from typing import Any
 import numpy as np
 
 from turbfilter import models
-from turbfilter.numerics.advection.lanes import Index, Lanes, Memory, traced
+from turbfilter.numerics.advection.lanes import Index, Lanes, Memory, lane_count, traced
 from turbfilter.numerics.jit import kernel
 
 RELEASE, DT, CHAINS = "5dde260", 1e-3, 6
@@ -58,9 +58,10 @@ def peak_job() -> tuple[Callable[[], object], int]:
             for i, each in enumerate(z):
                 rows[i] = each
 
-    rows, count = np.full((CHAINS + 1, 32), 0.5, np.float32), 100_000
+    width, count = 2 * lane_count(4), 100_000
+    rows = np.full((CHAINS + 1, width), 0.5, np.float32)
     job = kernel(lambda rows, count: multiply_adds(rows, count))
-    return partial(job, rows, count), count * 32 * CHAINS * 32 * 2
+    return partial(job, rows, count), count * 32 * CHAINS * width * 2
 
 
 def operations(model: Any, transforms: float) -> float:

@@ -195,9 +195,12 @@ def test_every_filter_beats_the_climatology_on_turbulence(flow):
     errors = [scores.rmse(method.run(record).vorticity, truth) for method in methods]
     assert max(errors) < 0.9 * float(truth.std("time").mean())
 
+    # On that grid 3DVAR loses the flow, as in the study; on a finer one it locks on.
+    record = GridObservations.of(truth, every=2, noise_variance=0.5, seed=2)
+    stochastic = scores.rmse(filters.MSM(modes).run(record).vorticity, truth)
     threedvar = filters.ThreeDVar(model, background=modes)
     whole = threedvar.run(record)
-    assert scores.rmse(whole.vorticity, truth) < errors[0]
+    assert scores.rmse(whole.vorticity, truth) < 0.7 * stochastic
     tail = threedvar.run(record[50:], threedvar.run(record[:50]))
     xr.testing.assert_allclose(tail, whole.isel(time=slice(50, None)), atol=1e-4)
     with pytest.warns(DivergenceWarning, match="shorten the model's dt"):

@@ -2,7 +2,7 @@
 
 A function marked `@traced` runs once, while a kernel compiles, on stand-ins for its arguments, and
 their operations emit LLVM vector instructions. So its Python loops and recursion cost nothing at
-run time. LLVM splits a vector that is too wide for the CPU, so one code serves all.
+run time. The number of lanes follows the CPU, and changes no result.
 """
 
 from collections.abc import Callable, Iterator
@@ -12,9 +12,12 @@ from typing import Any
 
 from llvmlite import ir
 from numba.core import cgutils, types
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
-VECTOR_BYTES = 64
+# Wider vectors than the CPU's own would no longer fit a butterfly into its registers.
+_FEATURES = cpu_target.target_context.codegen().magic_tuple()[2]
+VECTOR_BYTES = 64 if "+avx512f" in _FEATURES else 32
 INDEX, LANE = ir.IntType(64), ir.IntType(32)
 
 

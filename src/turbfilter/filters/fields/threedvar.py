@@ -70,10 +70,8 @@ class ThreeDVar:
 
     def _estimate(self, observations: Any, prior: Any) -> xr.Dataset:
         plan = arrange(self.background, observations)
-        advance, start = (
-            flow_forecast(self.model, self.background),
-            start_of(prior, "ThreeDVar", plan),
-        )
+        advance = flow_forecast(self.model, self.background)
+        start = start_of(prior, "ThreeDVar", plan)
         if start is None:
             times = plan.record.times
             variance = _settled_variance(_Climate.of(plan))

@@ -115,9 +115,8 @@ def _typical(model: StateSpaceModel, time: float, steps: int, steady: Array) -> 
     """Each component's usual value, and the size of its departures from that."""
     x, path, constant = model._start, model._survey(time, steps), steady == 0
     sizes = np.append(abs(path).max(axis=1), np.inf)
-    path = path[
-        : np.argmax(sizes > 1e6 * max(sizes[: min(2, len(path))], default=0))
-    ]  # before a runaway
+    runaway = sizes > 1e6 * max(sizes[: min(2, len(path))], default=0)
+    path = path[: runaway.argmax()]
     if len(path) < 2:
         return x, abs(x)
     swings = model._recurrent(path, time, np.nan_to_num(steady) == 0) & ~constant
@@ -155,7 +154,7 @@ def _misfits(outcome: Any, head: Record, n: int) -> tuple[Array, int]:
     with np.errstate(all="ignore"):
         squares = (history.innovation[:count] / history.innovation_sd[:count]) ** 2
     needed = -(-n // head.values.shape[1]) + 1
-    return squares[~np.isnan(head.values).all(axis=1)], needed
+    return squares[head.observed], needed
 
 
 def _is_plausible(outcome: Any, head: Record, n: int) -> bool:

@@ -22,6 +22,9 @@ sweeps = {
     }
     for name in ("resolution", "training_length", "interval")
 }
+stretches = [
+    study.run("experiments.other_stretches", regime, needs=inputs[regime]) for regime in regimes
+]
 noise = {
     (regime, reading): study.run("experiments.noise", regime, reading, needs=inputs[regime])
     for reading in ("plain", "weighted")
@@ -58,7 +61,7 @@ study.curves(
     "fig08",
     "Non-aliased observations: skill against the length of the training record.",
     columns=columns,
-    needs=list(sweeps["training_length"].values()),
+    needs=[*sweeps["training_length"].values(), *stretches],
 )
 study.curves(
     "fig09",

@@ -6,10 +6,11 @@ would add seconds to each model's first run, and to each process that has a user
 
 from typing import Any
 
-import numba
 import numpy as np
 from numba.core import cgutils, types
 from numba.extending import NativeValue, intrinsic, models, register_model, unbox
+
+from turbfilter.numerics.jit import version_for
 
 VECTOR, MATRIX = np.empty(0), np.empty((2, 2))  # examples of arguments
 
@@ -18,10 +19,7 @@ class Detached:
     """A kernel, compiled for arguments like these. Pass it to another kernel, for `call`."""
 
     def __init__(self, kernel: Any, *examples: Any) -> None:
-        arguments = tuple(map(numba.typeof, examples))
-        if arguments not in kernel.overloads:
-            kernel.compile(arguments)
-        compiled = kernel.overloads[arguments]
+        compiled = version_for(kernel, examples)
         self.address = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
         self._numba_type_ = _DetachedType(compiled.signature)
 

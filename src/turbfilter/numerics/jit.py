@@ -43,10 +43,15 @@ def kernel(function: Kernel | None = None, **options: Any) -> Any:
 
 def prepared(compiled: Any, *examples: Any) -> Kernel:
     """A kernel for arguments of just these types, without the slow search among its versions."""
+    return version_for(compiled, examples).entry_point
+
+
+def version_for(compiled: Any, examples: tuple) -> Any:
+    """numba's machine code of a kernel for arguments like these, compiled now if need be."""
     kinds = tuple(map(numba.typeof, examples))
     if kinds not in compiled.overloads:
         compiled.compile(kinds)
-    return compiled.overloads[kinds].entry_point
+    return compiled.overloads[kinds]
 
 
 def _is_ours(value: Any) -> bool:

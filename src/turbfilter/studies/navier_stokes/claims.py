@@ -36,10 +36,10 @@ from turbfilter.studies.navier_stokes.criteria import (
     skilful,
     with_coarse_model,
 )
-from turbfilter.studies.navier_stokes.experiments import EPSILON, SPARSEST
+from turbfilter.studies.navier_stokes.experiments import EPSILON, SPARSEST, STRETCHES
 from turbfilter.studies.navier_stokes.skill import errors, full_observation
 from turbfilter.studies.navier_stokes.truth import REGIMES, SAMPLING, M
-from turbfilter.studies.resampling import observed
+from turbfilter.studies.resampling import mean, observed
 
 
 def resolution(runs: list[xr.Dataset]) -> list[Claim]:
@@ -80,7 +80,7 @@ def plain_snapshots(run: xr.Dataset, shown: list[int]) -> list[Claim]:
     return stated("§5.1; Figures 5–7", judged)
 
 
-def training_length(runs: list[xr.Dataset]) -> list[Claim]:
+def training_length(runs: list[xr.Dataset], others: list[xr.Dataset]) -> list[Claim]:
     def cases(length: float) -> xr.DataArray:
         """Each run's case with the training nearest to this many decorrelation times."""
         lengths = [run.training_samples.values * SAMPLING / run.plain_time for run in runs]
@@ -89,7 +89,10 @@ def training_length(runs: list[xr.Dataset]) -> list[Claim]:
 
     def faster(excess: xr.DataArray) -> Claim:
         threedvar, spekf = excess.sel(filter="3DVAR"), excess.sel(filter="GCF")
-        measured = f"excess errors {listed(threedvar, 2)} against GCF's {listed(spekf, 2)}"
+        measured = (
+            f"excess errors {listed(threedvar, 2)} against GCF's {listed(spekf, 2)}, as means "
+            f"over {STRETCHES} stretches of the shortest training"
+        )
         return holds("3DVAR converges faster", "as stated", measured, threedvar < spekf)
 
     def with_cause(criterion: Callable[[xr.DataArray], Claim], scores: xr.DataArray) -> Claim:
@@ -97,7 +100,10 @@ def training_length(runs: list[xr.Dataset]) -> list[Claim]:
         cause = causes.experiment(COARSE_MODEL, repeated, "navier_stokes/fig08")
         return criterion(scores).because(cause)
 
-    shortest, twenty, longest = cases(0), cases(20), cases(1e9)
+    stretches = [cases(0)]
+    stretches += [pooled([run.isel(case=[i]) for run in others]) for i in range(STRETCHES - 1)]
+    shortest = mean(xr.concat(stretches, "stretch"), "stretch")
+    twenty, longest = cases(20), cases(1e9)
     converged = "The SPEKFs converge within roughly 20 mean decorrelation times"
     judged = stated(
         "§5.1; Figure 8",

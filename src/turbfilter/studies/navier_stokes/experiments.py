@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from tqdm import tqdm
 
-from turbfilter.studies.navier_stokes.fits import half_time
+from turbfilter.studies.navier_stokes.fits import earlier_fits, half_time
 from turbfilter.studies.navier_stokes.truth import SAMPLING, STUDY, M
 from turbfilter.studies.navier_stokes.twin import COARSE, DAMPED, Twin
 from turbfilter.studies.runs import load
@@ -19,6 +19,7 @@ SUPERRESOLVED = 3 * M + 1  # nine modes in every set
 INTERVALS = SAMPLING * np.array([1, 2, 4, 8, 12, 20, 32])
 PLAIN_CUTOFFS = (30, 10)  # of the non-aliased runs on whole records
 SPARSEST = 5
+STRETCHES = 4  # of the training record, behind the shortest training
 GRIDS = (  # (M, N)
     *((M, N) for N in (SUPERRESOLVED, 20, 14, M)),
     *((7, SUPERRESOLVED), (SPARSEST, SUPERRESOLVED), (SPARSEST, SPARSEST)),
@@ -56,6 +57,13 @@ def training_length(regime: str, *, cycles: int) -> xr.Dataset:
     """Half the cycles serve, since all cases share their observations of some 5,000 modes."""
     base = _base(regime, cycles // 2, aliased=False)
     return _sweep(base, ({"training_samples": int(n)} for n in base.fits.samples[::-1]))
+
+
+def other_stretches(regime: str, *, cycles: int) -> xr.Dataset:
+    """The shortest case of `training_length`, trained elsewhere: chance rules so short a fit."""
+    base = _base(regime, cycles // 2, aliased=False)
+    fitted = earlier_fits(regime, int(base.fits.samples[0]), STRETCHES - 1)
+    return _sweep(base, ({"fits": each.assign_attrs(base.fits.attrs)} for each in fitted))
 
 
 def noise(regime: str, reading: str, *, cycles: int) -> xr.Dataset:

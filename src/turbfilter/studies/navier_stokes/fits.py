@@ -22,33 +22,17 @@ def fit(regime: str) -> xr.Dataset:
 
     Per `block` of time, there are the mean decorrelation `times` and the share `beyond` each N.
     """
-    record = load(f"{STUDY}/training-{regime}")
-    plane = Plane(record.sizes["kept_kx"] - 1)
-    side = (2 * plane.cutoff + 1,) * 2
-    k = SparseGrid(side, side, mean=False).wavenumbers
-    z = plane.pick(record.z.values, k)
+    record, plane, k, z = _training(regime)
     whole = Modes.fit_coefficients(z, SAMPLING)
     times = 1 / whole.parameters.gamma_hat
     wanted = {max(SHORTEST_RECORD, round(n * times.mean() / SAMPLING)) for n in LENGTHS}
     shorter = sorted(length for length in wanted if length < len(z))
-    fitted = [*(Modes.fit_coefficients(z[-length:], SAMPLING) for length in shorter), whole]
-    values = {
-        "rate": [-m.parameters.gamma_hat + 1j * m.parameters.omega_hat for m in fitted],
-        "variance": [m.variance for m in fitted],
-        "mean": [m.mean for m in fitted],
-    }
-    result = xr.Dataset(
-        {
-            name: (("samples", "ky", "kx"), plane.place(np.array(v), k))
-            for name, v in values.items()
-        },
-        {"samples": [*shorter, len(z)]},
-        {
-            **{total: float(record[total].mean()) for total in NORMS.values()},
-            "plain_time": times.mean(),
-            "weighted_time": np.average(times, weights=whole.variance),
-            "kurtosis": _kurtosis(z - whole.mean, whole.variance),
-        },
+    fitted = {length: Modes.fit_coefficients(z[-length:], SAMPLING) for length in shorter}
+    result = _as_spectra(fitted | {len(z): whole}, plane, k).assign_attrs(
+        {total: float(record[total].mean()) for total in NORMS.values()},
+        plain_time=times.mean(),
+        weighted_time=np.average(times, weights=whole.variance),
+        kurtosis=_kurtosis(z - whole.mean, whole.variance),
     )
     in_parts = [Modes.fit_coefficients(part, SAMPLING) for part in np.array_split(z, BLOCKS)]
     return result.assign(
@@ -57,6 +41,34 @@ def fit(regime: str) -> xr.Dataset:
         spectrum=(("all_ky", "all_kx"), record.spectrum.values),
         omega=(("all_ky", "all_kx"), record.omega.values),
     )
+
+
+def earlier_fits(regime: str, length: int, count: int) -> list[xr.Dataset]:
+    """Fits to `length` samples from each of `count` places, well before the record's end."""
+    _, plane, k, z = _training(regime)
+    starts = np.linspace(0, len(z) - length, count, endpoint=False, dtype=int)
+    fitted = (Modes.fit_coefficients(z[start : start + length], SAMPLING) for start in starts)
+    return [_as_spectra({length: modes}, plane, k) for modes in fitted]
+
+
+def _training(regime: str) -> tuple[xr.Dataset, Plane, Array, Array]:
+    """The record, its plane, one of each conjugate pair of wavenumbers, and their z over time."""
+    record = load(f"{STUDY}/training-{regime}")
+    plane = Plane(record.sizes["kept_kx"] - 1)
+    side = (2 * plane.cutoff + 1,) * 2
+    k = SparseGrid(side, side, mean=False).wavenumbers
+    return record, plane, k, plane.pick(record.z.values, k)
+
+
+def _as_spectra(fitted: dict[int, Modes], plane: Plane, k: Array) -> xr.Dataset:
+    values = {
+        "rate": [-m.parameters.gamma_hat + 1j * m.parameters.omega_hat for m in fitted.values()],
+        "variance": [m.variance for m in fitted.values()],
+        "mean": [m.mean for m in fitted.values()],
+    }
+    spectra = {name: plane.place(np.array(each), k) for name, each in values.items()}
+    dimensions = ("samples", "ky", "kx")
+    return xr.Dataset({n: (dimensions, s) for n, s in spectra.items()}, {"samples": list(fitted)})
 
 
 def _kurtosis(fluctuations: Array, variance: Array) -> float:

@@ -37,6 +37,7 @@ dependencies:
       - snakemake-executor-plugin-slurm>=2
       - snakemake>=9.11
       - tabulate>=0.9
+      - threadpoolctl>=3.5
       - tqdm>=4.66
       - xarray>=2025.1
       - --editable .

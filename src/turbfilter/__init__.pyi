@@ -1,16 +1,18 @@
 from . import filters, models, scores
-from .errors import BlowUpError, DivergenceWarning
-from .field_observations import GridObservations, SpectralObservations
+from .errors import BlowUpError, CollapseWarning, DivergenceWarning
+from .field_observations import GridObservations, PointObservations, SpectralObservations
 from .observations import Observations
 from .own_data.field.model import FieldModel, superresolve
 from .own_data.series.model import SeriesModel
 
 __all__ = [
     "BlowUpError",
+    "CollapseWarning",
     "DivergenceWarning",
     "FieldModel",
     "GridObservations",
     "Observations",
+    "PointObservations",
     "SeriesModel",
     "SpectralObservations",
     "filters",

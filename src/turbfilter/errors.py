@@ -1,6 +1,9 @@
-"""What the package raises when numbers stop being finite. Bad input raises ValueError."""
+"""What the package raises when a computation goes astray. Bad input raises ValueError."""
 
-__all__ = ["BlowUpError", "DivergenceWarning"]
+import inspect
+import warnings
+
+__all__ = ["BlowUpError", "CollapseWarning", "DivergenceWarning"]
 
 
 class BlowUpError(ArithmeticError):
@@ -9,3 +12,15 @@ class BlowUpError(ArithmeticError):
 
 class DivergenceWarning(RuntimeWarning):
     """A filter overflowed. From `diverged_at` on its result is NaN, and its log-likelihood −∞."""
+
+
+class CollapseWarning(RuntimeWarning):
+    """An ensemble's innovations lie far outside its spread. The message says what to change."""
+
+
+def warn(message: str, category: type[Warning] = RuntimeWarning) -> None:
+    """As from the line outside this package that called it."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith(f"{__package__}."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

@@ -1,4 +1,4 @@
-"""Noisy observations of a periodic field on a sparse grid: its values, or their transform."""
+"""Noisy observations of a periodic field: on a sparse grid, its transform, or at any points."""
 
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, Self
@@ -11,8 +11,9 @@ from turbfilter.aliasing import SparseGrid
 from turbfilter.grids import LAYER, as_field
 from turbfilter.numerics import checks, timeline
 from turbfilter.numerics.arrays import Array, Seed
+from turbfilter.numerics.plane import Plane
 
-__all__ = ["GridObservations", "SpectralObservations"]
+__all__ = ["GridObservations", "PointObservations", "SpectralObservations"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +84,7 @@ class GridObservations:
         if (partly := missing.any(axis=1) & ~missing.all(axis=1)).any():
             raise ValueError(
                 f"some points are missing at time {self.times[partly][0]}, but this filter needs "
-                "each time observed at all of its points or at none"
+                "each time observed at all of its points or at none; filters.LETKF takes gaps"
             )
         grid = SparseGrid(points, points, real=samples.dtype == float)
         variance = self.noise_variance / grid.points
@@ -135,6 +136,89 @@ class SpectralObservations:
         checked = {"times": times, "values": values, "noise_variance": variance}
         for name, value in (checked | {"wavenumbers": k, "points": points}).items():
             object.__setattr__(self, name, value)
+
+
+@dataclass(frozen=True, eq=False)
+class PointObservations:
+    """Values of one layer of a flow at scattered points, which may move.
+
+    values: over (time, point). NaN is missing.
+    noise_variance: a number, one for each point, or an array over both axes.
+    x, y: the places on the 2π-periodic plane; one for each point, or arrays over both axes.
+    name: of the flow's variable, such as "vorticity" or "psi"; by default that of `values`.
+    """
+
+    times: Any
+    values: Any
+    noise_variance: Any
+    _: KW_ONLY
+    x: Any = field(repr=False)
+    y: Any = field(repr=False)
+    name: str | None = None
+    layer: int | None = None
+
+    def __post_init__(self) -> None:
+        times, values = timeline.labels(self.times), checks.with_gaps("values", self.values)
+        if values.ndim != 2 or len(values) != len(times) or values.size == 0:
+            raise ValueError(
+                f"values must be over {len(times)} times and the points, not {values.shape}"
+            )
+        if values.dtype != float or np.isinf(values).any():
+            raise ValueError("values must be real and finite; mark what is missing with NaN")
+        name = self.name or getattr(self.values, "name", None)
+        checked: dict[str, Any] = {"times": times, "values": values, "name": name}
+        for key in ("noise_variance", "x", "y"):
+            checked[key] = _per_point(key, getattr(self, key), np.isnan(values))
+        if not (checked["noise_variance"] > 0).all():
+            raise ValueError("noise_variance must be positive")
+        for key, value in checked.items():
+            object.__setattr__(self, key, value)
+
+    @classmethod
+    def of(
+        cls,
+        truth: Any,
+        *,
+        x: ArrayLike,
+        y: ArrayLike,
+        noise_variance: ArrayLike,
+        seed: Seed,
+        layer: int | None = None,
+    ) -> Self:
+        """Observe a flow's simulated field at these places, and add the noise."""
+        known = as_field(truth, "truth")
+        if LAYER in known.dims:
+            known, layer = _one_layer(known, layer), layer or 0
+        if known.dims[1:] != ("y", "x") or known.shape[1] != known.shape[2]:
+            raise ValueError(f"truth must be on a square grid over (y, x), not {dict(known.sizes)}")
+        shape, name = (len(known), np.shape(np.atleast_1d(x))[-1]), known.name and str(known.name)
+        blank = cls(known.time, np.zeros(shape), noise_variance, x=x, y=y, layer=layer)
+        plane, fields = Plane((known.shape[1] - 1) // 2), known.values
+        places = np.broadcast_to(blank.y, shape), np.broadcast_to(blank.x, shape)
+        exact = [
+            plane.sampler(rows, columns)(plane.from_grid(each)) + each.mean()
+            for each, rows, columns in zip(fields, *places, strict=True)
+        ]
+        noise = np.sqrt(blank.noise_variance) * np.random.default_rng(seed).standard_normal(shape)
+        return replace(blank, values=exact + noise, name=name or None)  # type: ignore[arg-type]
+
+    def __getitem__(self, part: slice) -> Self:
+        """The record at a slice of its times."""
+        arrays = {key: getattr(self, key) for key in ("values", "noise_variance", "x", "y")}
+        cut = {key: array[part] for key, array in arrays.items() if array.ndim == 2}
+        return replace(self, times=self.times[part], **cut)
+
+
+def _per_point(name: str, value: Any, missing: Array) -> Array:
+    """Over the points, or over (time, point). Where nothing is observed it may be NaN too."""
+    array = checks.with_gaps(name, value)
+    shapes = [()] * (name == "noise_variance" or missing.shape[1] == 1)
+    if array.shape not in (*shapes, missing.shape[1:], missing.shape):
+        raise ValueError(
+            f"{name} must have shape {missing.shape[1:]} or {missing.shape}, not {array.shape}"
+        )
+    unused = missing if array.ndim == 2 else missing.all(axis=0)
+    return checks.real_array(name, np.where(unused & np.isnan(array), 1.0, array))
 
 
 def _one_layer(values: xr.DataArray, layer: int | None) -> xr.DataArray:

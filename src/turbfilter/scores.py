@@ -1,41 +1,146 @@
-"""How close an estimate is to the truth.
+"""How close an estimate is to the truth, and whether its error bars are right.
 
-Masked entries are left out. A NaN anywhere else, as after a divergence, scores NaN.
+Masked entries are left out. A NaN anywhere else, as after a divergence, scores NaN. A complex
+value's sd is √E|error|², and its two parts are judged as two values.
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+import xarray as xr
 from numpy.typing import ArrayLike
+from scipy import special
 
 from turbfilter.numerics import checks
 from turbfilter.numerics.arrays import Array
 
-__all__ = ["pattern_correlation", "rmse"]
+__all__ = [
+    "coverage",
+    "crps",
+    "ensemble_crps",
+    "pattern_correlation",
+    "rank_histogram",
+    "rmse",
+    "spread_over_error",
+]
+MEMBER = "member"
 
 
 def rmse(estimate: ArrayLike, truth: ArrayLike) -> float:
     """√mean|estimate − truth|², over all entries."""
-    estimate, truth = _paired(estimate, truth)
+    estimate, truth = _paired(truth, estimate=estimate)
     with np.errstate(over="ignore"):
         return float(np.sqrt(np.mean(np.abs(estimate - truth) ** 2)))
 
 
 def pattern_correlation(estimate: ArrayLike, truth: ArrayLike) -> float:
     """Re⟨estimate, truth⟩ / (‖estimate‖ ‖truth‖), over all entries and with no mean removed."""
-    estimate, truth = _paired(estimate, truth)
+    estimate, truth = _paired(truth, estimate=estimate)
     return float(np.vdot(estimate, truth).real / np.linalg.norm(estimate) / np.linalg.norm(truth))
 
 
-def _paired(estimate: ArrayLike, truth: ArrayLike) -> tuple[Array, Array]:
-    ours, true = _numbers("the estimate", estimate), _numbers("the truth", truth)
-    if ours.shape != true.shape:
-        raise ValueError(f"the estimate has shape {ours.shape} but the truth {true.shape}")
-    if (masked := _mask(estimate) | _mask(truth)).any():
-        ours, true = ours[~masked], true[~masked]
-    if true.size == 0:
+def spread_over_error(estimate: ArrayLike, truth: ArrayLike, sd: ArrayLike) -> float:
+    """√mean sd² over the `rmse`: 1 is honest, and less is overconfident."""
+    errors, spread = _errors(estimate, truth, sd)
+    with np.errstate(all="ignore"):
+        return float(np.sqrt(np.mean(spread**2) / np.mean(errors**2)))
+
+
+def coverage(estimate: ArrayLike, truth: ArrayLike, sd: ArrayLike, level: float = 0.95) -> float:
+    """The share of the truth that lies in the central Gaussian band of this `level`."""
+    checks.finite(level=level)
+    if not 0 < level < 1:
+        raise ValueError(f"level must be a share between 0 and 1, such as 0.95, not {level!r}")
+    errors, spread = _errors(estimate, truth, sd)
+    return float(np.mean(np.heaviside(special.ndtri((1 + level) / 2) * spread - abs(errors), 1)))
+
+
+def crps(estimate: ArrayLike, truth: ArrayLike, sd: ArrayLike) -> float:
+    """The mean continuous ranked probability score of a Gaussian (Gneiting & Raftery 2007, §4.2).
+
+    It is E|X − truth| − ½ E|X − X′|, in the truth's units, and is least for an honest sd.
+    """
+    errors, spread = _errors(estimate, truth, sd)
+    with np.errstate(all="ignore"):
+        z = np.where(spread == 0, np.inf, abs(errors) / spread)
+        bell = np.sqrt(2) * np.exp(-(z**2) / 2)
+    each = abs(errors) * special.erf(z / np.sqrt(2)) + spread * (bell - 1) / np.sqrt(np.pi)
+    return float(each.mean())
+
+
+def ensemble_crps(members: ArrayLike, truth: ArrayLike, *, fair: bool = False) -> float:
+    """`crps` of the members' own distribution. They lie along "member", or else the first axis.
+
+    fair: score the distribution that they were drawn from, whatever their number (Ferro 2014).
+    """
+    errors = np.sort(_member_errors(members, truth), axis=0)
+    count = len(errors)
+    if fair and count < 2:
+        raise ValueError("the fair score needs at least two members")
+    apart = (2 * np.arange(count) + 1 - count) @ errors / (count * (count - bool(fair)))
+    return float(abs(errors).mean() - apart.mean())
+
+
+def rank_histogram(members: ArrayLike, truth: ArrayLike) -> Array:
+    """The share of the entries at which 0, 1, … of the members lie below the truth.
+
+    It is flat if the truth is like one more member, and a U if they are overconfident. A tie counts
+    equally for each of its ranks. The members lie along "member", or else the first axis.
+    """
+    errors = _member_errors(members, truth)
+    if np.isnan(errors).any():
+        return np.full(len(errors) + 1, np.nan)
+    below, ranks = (errors < 0).sum(axis=0), 1 + (errors == 0).sum(axis=0)
+    rise, fall = (np.bincount(at, 1 / ranks, len(errors) + 2) for at in (below, below + ranks))
+    return np.cumsum(rise - fall)[:-1].clip(min=0) / errors.shape[1]
+
+
+def _errors(estimate: ArrayLike, truth: ArrayLike, sd: Any) -> tuple[Array, Array]:
+    """The real errors, and their sd."""
+    sd = np.full(np.shape(truth), sd) if np.ndim(sd) == 0 else sd
+    ours, spread, true = _paired(truth, estimate=estimate, sd=sd)
+    if np.iscomplexobj(spread) or (spread < 0).any():
+        raise ValueError("sd must be real and not negative; the order is estimate, truth, sd")
+    errors, spread = np.ravel(ours - true), spread.ravel()
+    if np.iscomplexobj(errors):
+        return np.append(errors.real, errors.imag), np.tile(spread / np.sqrt(2), 2)
+    return errors, spread
+
+
+def _member_errors(members: Any, truth: ArrayLike) -> Array:
+    """Real, over (member, entry)."""
+    if isinstance(members, xr.DataArray) and MEMBER in members.dims:
+        members = members.transpose(MEMBER, ...)
+    if np.ndim(members) == 0 or len(members) == 0 or np.shape(members)[1:] != np.shape(truth):
+        raise ValueError(
+            f"the members must have a first axis of their own, and then the truth's shape "
+            f"{np.shape(truth)}, not {np.shape(members)}"
+        )
+    *each, true = _paired(truth, **{f"member {i}": one for i, one in enumerate(members)})
+    errors = np.reshape(np.array(each) - true, (len(each), -1))
+    return np.hstack([errors.real, errors.imag]) if np.iscomplexobj(errors) else errors
+
+
+def _paired(truth: ArrayLike, **others: ArrayLike) -> list[Array]:
+    """The others and then the truth, where none is masked."""
+    true, masked, arrays = _numbers("the truth", truth), _mask(truth), []
+    for name, value in others.items():
+        value = _like(truth, value)
+        arrays.append(_numbers(f"the {name}", value))
+        if arrays[-1].shape != true.shape:
+            raise ValueError(f"the {name} has shape {arrays[-1].shape} but the truth {true.shape}")
+        masked = masked | _mask(value)
+    arrays = [each[~masked] if masked.any() else each for each in (*arrays, true)]
+    if arrays[-1].size == 0:
         raise ValueError("there is nothing to score: the arrays are empty, or wholly masked")
-    return ours, true
+    return arrays
+
+
+def _like(truth: Any, value: Any) -> Any:
+    """With its axes in the truth's order, if both name the same ones."""
+    both = isinstance(truth, xr.DataArray) and isinstance(value, xr.DataArray)
+    return value.transpose(*truth.dims) if both and set(value.dims) == set(truth.dims) else value
 
 
 def _numbers(name: str, value: ArrayLike) -> Array:

@@ -32,3 +32,7 @@ superparameterization:
   seeds: 4
   cycles: 60
   members: 100
+ensembles:
+  seeds: 5
+  lorenz_cycles: 2000
+  cycles: 200

@@ -59,3 +59,10 @@ properties:
       seeds: { $ref: "#/$defs/seeds" }
       cycles: { type: integer, minimum: 4 }
       members: { type: integer, minimum: 2 }
+  ensembles:
+    type: object
+    additionalProperties: false
+    properties:
+      seeds: { $ref: "#/$defs/seeds" }
+      lorenz_cycles: { type: integer, minimum: 20, description: of each Lorenz benchmark }
+      cycles: { type: integer, minimum: 6, description: "of each scored run of a flow, at most" }

@@ -32,3 +32,7 @@ superparameterization:
   seeds: 2
   cycles: 4
   members: 10
+ensembles:
+  seeds: 2
+  lorenz_cycles: 100
+  cycles: 6

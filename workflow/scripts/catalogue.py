@@ -138,6 +138,11 @@ class Catalogue:
     def exhibits(self) -> list[Exhibit]:
         return [exhibit for study in self.studies for exhibit in study.exhibits]
 
+    def named(self, *names: str) -> list[Run]:
+        """Runs that an earlier study has declared."""
+        known = {run.name: run for run in self.runs}
+        return [known[name] for name in names]
+
     def priority_of(self, run: Run) -> int:
         """Runs go before exhibits, which are short and fill the end of a build.
 

@@ -2,7 +2,7 @@ from .fields.gcssf import GCSSF
 from .fields.monte_carlo import MonteCarloSPEKF
 from .fields.msm import MSM
 from .fields.multi_spekf import MultiSPEKF
-from .fields.threedvar import ThreeDVar
+from .letkf import LETKF
 from .mode.closures import DMF, GCF
 from .mode.gaussian_sum import GaussianSumSPEKF
 from .mode.sdmf import SDMF
@@ -13,6 +13,8 @@ from .state_space.ekf import EKF
 from .state_space.etkf import ETKF
 from .state_space.ikf import IKF
 from .state_space.kalman import KalmanFilter
+from .state_space.particle import ParticleFilter
+from .threedvar import ThreeDVar
 
 __all__ = [
     "DMF",
@@ -21,6 +23,7 @@ __all__ = [
     "GCF",
     "GCSSF",
     "IKF",
+    "LETKF",
     "MSM",
     "SDMF",
     "SPEKF",
@@ -29,6 +32,7 @@ __all__ = [
     "KalmanFilter",
     "MonteCarloSPEKF",
     "MultiSPEKF",
+    "ParticleFilter",
     "Prior",
     "ThreeDVar",
 ]

@@ -1,11 +1,10 @@
 """What a filter records at each time, and how a divergence is reported."""
 
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from turbfilter.errors import DivergenceWarning
+from turbfilter.errors import DivergenceWarning, warn
 from turbfilter.numerics import timeline
 from turbfilter.numerics.arrays import Array
 from turbfilter.numerics.jit import inlined
@@ -96,7 +95,6 @@ def report(name: str, labels: Array, reached: int, history: History, advice: str
 def attributes(name: str, labels: Array, reached: int, advice: str) -> dict[str, Any]:
     if reached == len(labels):
         return {"filter": name, "diverged": 0}
-    time = timeline.as_attribute(labels[reached])
-    shown = time if isinstance(time, str) else f"{time:.12g}"
-    warnings.warn(f"{name} diverged at time {shown}: {advice}", DivergenceWarning, stacklevel=5)
-    return {"filter": name, "diverged": 1, "diverged_at": time}
+    time = labels[reached]
+    warn(f"{name} diverged at time {timeline.shown(time)}: {advice}", DivergenceWarning)
+    return {"filter": name, "diverged": 1, "diverged_at": timeline.as_attribute(time)}

@@ -25,6 +25,8 @@ class State:
     wide: directions in which so little is known that they are kept apart: see `filters.wide`.
     status: of each of those directions, one of the three in that module.
     analysed: whether an observation has just been used, so that inflation is due.
+    weights: the logarithms of its members' weights, if they differ.
+    surprised: whether the last observation lay beyond all particles.
     generator: the state of the random stream that drives an ensemble.
     """
 
@@ -36,11 +38,14 @@ class State:
     analysed: bool = False
     ensemble: Array = field(default_factory=_none)
     generator: dict[str, Any] | None = None
+    weights: Array = field(default_factory=lambda: np.zeros(0))
+    surprised: bool = False
 
     @property
     def total_covariance(self) -> Array:
         if len(self.ensemble):
-            return np.atleast_2d(np.cov(self.ensemble.T))
+            weights = np.exp(self.weights) if len(self.weights) else None
+            return np.atleast_2d(np.cov(self.ensemble.T, aweights=weights))
         if not len(self.wide):
             return self.covariance
         return self.covariance + self.wide.T @ self.wide

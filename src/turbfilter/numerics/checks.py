@@ -31,6 +31,13 @@ def at_least(minimum: float, **values: Any) -> None:
             raise ValueError(f"{name} must be at least {minimum}, not {value!r}")
 
 
+def share(**values: Any) -> None:
+    finite(**values)
+    for name, value in values.items():
+        if not 0 <= value <= 1:
+            raise ValueError(f"{name} must lie between 0 and 1, not {value!r}")
+
+
 def count(minimum: int, **values: Any) -> None:
     for name, value in values.items():
         if not isinstance(value, Integral):

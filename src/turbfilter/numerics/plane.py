@@ -59,6 +59,16 @@ class Plane:
         rows = fft.rfft2(field, norm="forward")[..., resolved.ky[:, 0].astype(int), :]
         return self.resized(rows[..., : resolved.cutoff + 1]) * (self.k2 > 0)
 
+    def sampler(self, y: Array, x: Array) -> Callable[[Array], Array]:
+        """From spectra to their values at the points (y, x), over (…, point)."""
+        (rows, row), (columns, column) = (np.unique(each, return_inverse=True) for each in (y, x))
+        along_x = self.multiplicity.T * np.exp(1j * self.kx.T * columns)
+        if len(rows) * len(columns) <= 4 * len(x):  # They fill much of a grid, so take all of it.
+            along_y = np.exp(1j * self.ky.T * rows[:, None])
+            return lambda spectrum: (along_y @ (spectrum @ along_x)).real[..., row, column]
+        along_x, along_y = along_x[:, column], np.exp(1j * self.ky * y)
+        return lambda spectrum: np.einsum("...kp,kp->...p", spectrum @ along_x, along_y).real
+
     def resized(self, spectrum: Array) -> Array:
         """A spectrum of another cutoff, truncated or padded to this one."""
         other = spectrum.shape[-1] - 1

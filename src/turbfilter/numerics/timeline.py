@@ -64,6 +64,11 @@ def as_attribute(label: Any) -> float | str:
     return float(label) if label.dtype.kind == "f" else str(label)
 
 
+def shown(label: Any) -> str:
+    """A time, for a message."""
+    return f"{label:.12g}" if label.dtype.kind == "f" else str(label)
+
+
 def _converted(name: str, times: Any) -> Array:
     array = np.asanyarray(times)
     if array.ndim != 1 or pd.api.types.infer_dtype(array) not in CALENDAR_KINDS:

@@ -40,6 +40,11 @@ LOOKS: dict[str, tuple[str, str, str]] = {
     "3DVAR": (VERMILION, "p", "-"),
     "3DVAR, damped": (PURPLE, "P", "--"),
     "3DVAR, coarse model": (INDIGO, "x", ":"),
+    "LETKF": (BLUE, "o", "-"),
+    "LETKF, blended": (SKY, "D", "--"),
+    "LETKF + MSM": (INDIGO, "X", ":"),
+    "MSM smoother": (ORANGE, "h", ":"),
+    "GCF smoother": (GREEN, "^", ":"),
     "one mode": (VERMILION, "<", "--"),
     "one mode, aliases as noise": (SKY, ">", "--"),
     "exact": ("black", "o", "-"),
@@ -54,6 +59,7 @@ LOOKS: dict[str, tuple[str, str, str]] = {
 }
 # The sources call one filter by several names.
 LOOKS |= {"m-SPEKF": LOOKS["SPEKF"], "cSPEKF": LOOKS["SPEKF"], "GCSSF": LOOKS["GCF"]}
+LOOKS["GCSSF smoother"] = LOOKS["GCF smoother"]
 
 RC = {
     "font.size": 9,

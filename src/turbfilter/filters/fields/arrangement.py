@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from turbfilter.aliasing import Sets, flat_index
-from turbfilter.field_observations import GridObservations, SpectralObservations
+from turbfilter.field_observations import GridObservations, PointObservations, SpectralObservations
 from turbfilter.filters.fields.sets import SetObservations
 from turbfilter.grids import LAYER, Grid, clock_of
 from turbfilter.models.fields.basis import Basis
@@ -65,13 +65,16 @@ def arrange(model: Modes, observations: FieldObservations) -> Arrangement:
         raise ValueError(
             "a field's filter takes GridObservations(values, noise_variance), "
             f"not a {type(observations).__name__}"
+            + "; filters.LETKF takes scattered points"
+            * isinstance(observations, PointObservations)
         )
     origin, jacobian = (
         np.zeros(basis.wavenumbers.shape[1]),
         isinstance(observations, GridObservations),
     )
     if isinstance(observations, GridObservations):
-        observations, origin = _placed(observations, basis)
+        observations, origin = placed(observations, basis)
+        observations = observations.transformed()
     _check(observations, basis, origin)
     layer, points = observations.layer or 0, observations.points
 
@@ -127,8 +130,8 @@ def _one_set(model: Modes, observations: Any) -> Arrangement:
     return Arrangement(model, labels, record, np.arange(count), np.zeros(count, bool))
 
 
-def _placed(observations: GridObservations, basis: Basis) -> tuple[SpectralObservations, Array]:
-    """The transform, and where the observing grid starts as a share of the period."""
+def placed(observations: GridObservations, basis: Basis) -> tuple[GridObservations, Array]:
+    """In the basis's axes and layers; and where their grid starts, as a share of the period."""
     values, grid, layer = observations.values, basis.grid, observations.layer
     if np.iscomplexobj(values) == basis.real:
         raise ValueError(
@@ -150,7 +153,7 @@ def _placed(observations: GridObservations, basis: Basis) -> tuple[SpectralObser
         elif label in labels and labels.index(label) != layer:
             raise ValueError(f"layer={layer} contradicts the values' own layer, which is {label!r}")
     origin = grid.origin_of(Grid.of(values)) / grid.shape if grid else np.zeros(values.ndim - 1)
-    return replace(observations, values=values, layer=layer).transformed(), origin
+    return replace(observations, values=values, layer=layer), origin
 
 
 def _check(observations: SpectralObservations, basis: Basis, origin: Array) -> None:

@@ -13,7 +13,6 @@ from turbfilter.filters.history import attributes
 from turbfilter.filters.prior import last_state
 from turbfilter.filters.state import ATTRIBUTE, dumps
 from turbfilter.models.fields.modes import Modes
-from turbfilter.numerics import checks
 
 SMALL_STATE = 10**6  # numbers, which a result holds unasked
 
@@ -69,8 +68,6 @@ class FieldFilter(SetFilter):
     def _estimate(
         self, observations: Any, prior: Any, resumable: bool, threads: int | None, smoothing: bool
     ) -> xr.Dataset:
-        if threads is not None:
-            checks.count(1, threads=threads)
         plan, name = arrange(self.model, observations), type(self).__name__
         size = ((self._stride * np.diff(plan.record.sets.offsets)) ** 2).sum()
         estimate = filter_sets(

@@ -9,7 +9,6 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
-import numba
 import numpy as np
 
 from turbfilter.aliasing import Sets
@@ -30,6 +29,7 @@ from turbfilter.models.mode.state import climatology, store_moments
 from turbfilter.numerics.arrays import Array, Kernel
 from turbfilter.numerics.detached import MATRIX, VECTOR, Detached, call
 from turbfilter.numerics.jit import kernel
+from turbfilter.numerics.workers import thread_count
 
 Summarise = Callable[[int, Array], Any]
 
@@ -140,7 +140,7 @@ def filter_sets(
         last = (x, P, rng and rng.bit_generator.state) if keep_last else ()
         return reached, summarise(index, covariance) if summarise else None, last
 
-    workers = min(threads or numba.config.NUMBA_NUM_THREADS, len(sets))  # type: ignore[attr-defined]
+    workers = min(thread_count(threads), len(sets))
     outcomes = [one_set(0)]  # compiles before the threads start
     if workers > 1:
         with ThreadPoolExecutor(workers) as pool:

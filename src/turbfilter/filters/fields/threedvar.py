@@ -1,8 +1,7 @@
 """3DVAR: a nonlinear forecast, and a constant gain (Branicki, Majda & Law, §4.1 and appendix A)."""
 
-from dataclasses import KW_ONLY, astuple, dataclass, field, replace
+from dataclasses import astuple, dataclass, field, replace
 from functools import lru_cache
-from typing import Any, NoReturn
 
 import numpy as np
 import xarray as xr
@@ -29,7 +28,6 @@ from turbfilter.filters.fields.sets import (
 from turbfilter.filters.history import attributes
 from turbfilter.models.fields.modes import Modes
 from turbfilter.models.fields.planar import PlanarModel
-from turbfilter.numerics import checks
 from turbfilter.numerics.arrays import Array
 
 SETTLING_CYCLES = 200
@@ -37,38 +35,16 @@ SETTLING_CYCLES = 200
 
 @dataclass(frozen=True, eq=False)
 class ThreeDVar:
-    """Forecast with the flow's own equation, and correct that with a gain that never changes.
-
-    background: the `Modes` fitted to a training field, whose name must be one of the flow's
-        variables. The assumed forecast error of each is what the MSM filter settles on, and their
-        mean is the first guess. A mode that the flow lacks is forecast by its mean, and one that
-        the background lacks starts each forecast from zero.
-    inflation: β, which multiplies those error variances. It has to be tuned.
-
-    The sd and the likelihood are those that the background assumes, not the actual ones.
-    """
+    """`filters.ThreeDVar` for a flow."""
 
     model: PlanarModel
-    _: KW_ONLY
     background: Modes
-    inflation: float = 1.0
+    inflation: float
 
     def __post_init__(self) -> None:
-        if not isinstance(self.model, PlanarModel):
-            raise ValueError(
-                f"ThreeDVar needs NavierStokes or Phillips, not a {type(self.model).__name__}"
-            )
-        checks.positive(inflation=self.inflation)
         state_matrices(self.model, self.background)
 
-    def run(self, observations: FieldObservations, prior: xr.Dataset | None = None) -> xr.Dataset:
-        """As `GCSSF.run`, on one thread. Its result can always be continued."""
-        return self._estimate(observations, prior)
-
-    def smooth(self, observations: FieldObservations, prior: xr.Dataset | None = None) -> NoReturn:
-        raise ValueError("ThreeDVar has no smoother, as it forecasts no errors: use GCSSF or MSM")
-
-    def _estimate(self, observations: Any, prior: Any) -> xr.Dataset:
+    def run(self, observations: FieldObservations, prior: xr.Dataset | None) -> xr.Dataset:
         plan = arrange(self.background, observations)
         advance = flow_forecast(self.model, self.background)
         start = start_of(prior, "ThreeDVar", plan)

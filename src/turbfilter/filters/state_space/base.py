@@ -21,6 +21,9 @@ from turbfilter.observations import Observations
 class Wanted(NamedTuple):
     covariances: bool = False
     smoothing: bool = False
+    ensemble: bool = False
+    threads: int | None = None
+    progress: bool = False
 
 
 class Outcome(NamedTuple):
@@ -68,13 +71,12 @@ class StateSpaceFilter(ABC):
 
     def _estimate(self, observations: Observations, prior: Start, wanted: Wanted) -> xr.Dataset:
         record, name = self._record(observations), type(self).__name__
-        assimilate = partial(self._assimilate, wanted=wanted)
         if prior is None:
-            outcome = run_from_default(assimilate, self.model, record)
+            outcome = self._default_outcome(record, wanted)
         else:
             start = state_of(prior, self.model.dimension, record.labels)
-            is_continued = isinstance(prior, xr.Dataset)
-            outcome = assimilate(record, start if is_continued else self._begun(start, record))
+            start = start if isinstance(prior, xr.Dataset) else self._begun(start, record)
+            outcome = self._assimilate(record, start, wanted)
         history = outcome.history
         advice = (
             f"shorten dt in {type(self.model).__name__}, observe more often or narrow the prior"
@@ -82,6 +84,7 @@ class StateSpaceFilter(ABC):
         attributes = report(name, record.labels, outcome.reached, history, advice)
         if not attributes["diverged"]:
             attributes[ATTRIBUTE] = dumps(outcome.last)
+            self._review(record, history)
         state, observed = ("time", "component"), ("time", "observed")
         variables = {
             "x": (state, history.mean),
@@ -96,6 +99,12 @@ class StateSpaceFilter(ABC):
         if wanted.covariances:
             variables |= covariance_variables(history)
         return xr.Dataset(variables, {"time": record.labels}, attributes)
+
+    def _default_outcome(self, record: Record, wanted: Wanted) -> Outcome:
+        return run_from_default(partial(self._assimilate, wanted=wanted), self.model, record)
+
+    def _review(self, record: Record, history: History) -> None:  # noqa: B027
+        """Warn if a run that stayed finite has still gone wrong."""
 
     def _begun(self, start: State, record: Record) -> State:
         """A user's prior, with whatever else this filter needs to start from it."""

@@ -6,12 +6,12 @@ model linearised about wild estimates. They start from the typical state and wit
 wider or narrower start replaces that one if the first observations decisively prefer it.
 """
 
-import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
+from turbfilter.errors import warn
 from turbfilter.filters.record import Record
 from turbfilter.filters.state import FLAT, State
 from turbfilter.filters.state_space import operators
@@ -57,11 +57,9 @@ def _warn_if_lost(outcome: Any, head: Record, n: int) -> None:
     squares, settling = _misfits(outcome, head, n)
     later = squares[settling:][~np.isnan(squares[settling:])]
     if later.sum() > USUAL_MISFIT * later.size + SURPRISE:
-        warnings.warn(
+        warn(
             "the innovations far exceed what the filter expects, so its sd is too small. If the "
-            "model and noises are right, it started badly: give filters.Prior(mean, covariance)",
-            RuntimeWarning,
-            stacklevel=5,
+            "model and noises are right, it started badly: give filters.Prior(mean, covariance)"
         )
 
 

@@ -68,9 +68,8 @@ class GaussianFilter(StateSpaceFilter):
 
         links = empty_links(length if smoothing else 1, n)
         problem = Problem(start.mean, P, start.time, record.times, record.values, G, record.R)
-        history = empty_history(
-            length, n, m, length * wanted.covariances, length if any(wanted) else 1
-        )
+        analyses = length if wanted.covariances or smoothing else 1
+        history = empty_history(length, n, m, length * wanted.covariances, analyses)
         cycle = wide and Detached(
             wide_cycle, wide, MATRIX, 0, VECTOR, MATRIX, MATRIX, MATRIX, VECTOR, history
         )

@@ -20,11 +20,7 @@ from turbfilter.numerics.linalg import times
 
 @dataclass(frozen=True, kw_only=True)
 class NavierStokes(PlanarModel):
-    """The force f has Fourier coefficients of size `forcing` at k = (±N_f, ±N_f).
-
-    `cutoff_damping` times (|k|/Λ)⁸ is a further damping rate. In a coarse forecast model it takes
-    up the cascade that the truncation would reflect.
-    """
+    """The force f has Fourier coefficients of size `forcing` at k = (±N_f, ±N_f)."""
 
     viscosity: float
     drag: float = 0.0
@@ -32,12 +28,9 @@ class NavierStokes(PlanarModel):
     forcing_wavenumber: int = 8
     cutoff: int = 115
     dt: float = 1e-3
-    cutoff_damping: float = 0.0
 
     def __post_init__(self) -> None:
-        checks.at_least(
-            0, viscosity=self.viscosity, drag=self.drag, cutoff_damping=self.cutoff_damping
-        )
+        checks.at_least(0, viscosity=self.viscosity, drag=self.drag)
         checks.finite(forcing=self.forcing)
         checks.count(1, forcing_wavenumber=self.forcing_wavenumber)
         super().__post_init__()
@@ -74,8 +67,7 @@ class NavierStokes(PlanarModel):
 
     @property
     def _linear(self) -> Array:
-        k2 = self.plane.k2
-        return -self.viscosity * k2 - self.drag - self.cutoff_damping * (k2 / self.cutoff**2) ** 4.0
+        return -self.viscosity * self.plane.k2 - self.drag - self._damping
 
     def _nonlinear(self) -> tuple[Kernel, tuple]:
         N = int(self.forcing_wavenumber) if self.forcing else 0

@@ -105,7 +105,7 @@ class Phillips(PlanarModel):
     @property
     def _linear(self) -> Array:
         U = np.reshape(self.flow, (2, 1, 1))
-        return -1j * U * self.plane.kx - self.hyperviscosity * self.plane.k2**4
+        return -1j * U * self.plane.kx - self.hyperviscosity * self.plane.k2**4 - self._damping
 
     def _nonlinear(self) -> tuple[Kernel, tuple]:
         plane = self.plane

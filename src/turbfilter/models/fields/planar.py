@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from turbfilter.models.fields.spectral import SpectralModel
 from turbfilter.numerics import checks
-from turbfilter.numerics.advection.products import Advection, advection, top_speed
+from turbfilter.numerics.advection.products import Advection, advection, speedometer
 from turbfilter.numerics.arrays import Array, Seed
 from turbfilter.numerics.plane import Plane
 
@@ -22,13 +22,18 @@ class PlanarModel(SpectralModel):
 
     With `courant`, steps shrink below dt so that Λ · step · max(|u| + |v|) stays under it, judged
     at each output time. The step is stable up to about 2.8.
+
+    `cutoff_damping` times (|k|/Λ)⁸ is a further damping rate. In a coarse forecast model it takes
+    up the cascade that the truncation would reflect.
     """
 
     cutoff: int
     courant: float | None = None
+    cutoff_damping: float = 0.0
 
     def __post_init__(self) -> None:
         checks.count(2, cutoff=self.cutoff)
+        checks.at_least(0, cutoff_damping=self.cutoff_damping)
         if self.courant is not None:
             checks.positive(courant=self.courant)
         super().__post_init__()
@@ -55,16 +60,20 @@ class PlanarModel(SpectralModel):
         """The wavenumbers, and the transforms between spectra and grids."""
         return Plane(int(self.cutoff))
 
+    @property
+    def _damping(self) -> Array:
+        return self.cutoff_damping * (self.plane.k2 / self.cutoff**2) ** 4.0
+
     def top_speed(self, spectrum: Array) -> float:
         """The largest |u| + |v| of a state."""
         return self._speedometer()(spectrum)
 
     def _speedometer(self) -> Callable[[Array], float]:
-        work, shape = self._advection(), (-1, *self.plane.k2.shape)
+        top_speed, shape = speedometer(self._advection()), (-1, *self.plane.k2.shape)
 
         def speed(spectrum: Array) -> float:
             psi = self.streamfunction(spectrum.astype(self._complex, copy=False))
-            return top_speed(np.ascontiguousarray(psi).reshape(shape), work)
+            return top_speed(psi.reshape(shape))
 
         return speed
 

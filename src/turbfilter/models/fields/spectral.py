@@ -93,8 +93,8 @@ class SpectralModel(ABC):
 
     def _weights_of(self, h: float) -> Array:
         key = float(f"{h:.10g}")
-        if key not in self._weights:
+        if (weights := self._weights.get(key)) is None:  # Another thread may clear them.
             if len(self._weights) >= 32:
                 self._weights.clear()
-            self._weights[key] = coefficients(self._linear, key, self._complex)
-        return self._weights[key]
+            weights = self._weights[key] = coefficients(self._linear, key, self._complex)
+        return weights

@@ -70,6 +70,11 @@ class StateSpaceModel(ABC):
         return False
 
     @property
+    def _layout(self) -> tuple[Array, float] | None:
+        """The components' locations and their period, if the model knows them."""
+        return None
+
+    @property
     def dimension(self) -> int:
         return len(self._start)
 

@@ -46,6 +46,10 @@ class Lorenz96(StateSpaceModel):
         return rk4(_tendency, _jacobian, int(self.sites))
 
     @property
+    def _layout(self) -> tuple[Array, float]:
+        return np.arange(self.sites, dtype=float), float(self.sites)
+
+    @property
     def _start(self) -> Array:
         """The steady state u = F, disturbed at one site."""
         return self.forcing + 0.01 * np.eye(1, self.sites)[0]

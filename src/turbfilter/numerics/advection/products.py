@@ -11,12 +11,16 @@ within the cutoff. Strips 2j and 2j + 1 hold opposite k_x. Then a few grid rows 
 in each lane, go along x to the grid, are multiplied and come back, all while they are in the cache.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from turbfilter.numerics.advection import fft
-from turbfilter.numerics.advection.lanes import (
+from turbfilter.numerics.arrays import Array
+from turbfilter.numerics.detached import Detached, call
+from turbfilter.numerics.jit import inlined, kernel, prepared
+from turbfilter.numerics.lanes import (
     VECTOR_BYTES,
     Index,
     Lanes,
@@ -25,9 +29,6 @@ from turbfilter.numerics.advection.lanes import (
     traced,
     transposed,
 )
-from turbfilter.numerics.arrays import Array
-from turbfilter.numerics.detached import Detached, call
-from turbfilter.numerics.jit import inlined, kernel
 from turbfilter.numerics.plane import Plane
 
 
@@ -85,10 +86,16 @@ def jacobians(psi: Array, out: Array, of: Advection) -> None:
     call(of.compiled, (psi, out, of.work))
 
 
-def top_speed(psi: Array, of: Advection) -> float:
-    """The largest |u| + |v|, which times Λ bounds the frequency of advection."""
-    _jacobians(psi, psi[:0], of.work)
-    return float(of.work.edge.view(of.work.kx.dtype)[: len(of.work.edge)].max())
+def speedometer(of: Advection) -> Callable[[Array], float]:
+    """From ψ, the largest |u| + |v|, which times Λ bounds the frequency of advection."""
+    edge, nothing = of.work.edge, np.empty((0, 2, 2), of.work.edge.dtype)
+    measure = prepared(_jacobians, np.empty((1, 2, 2), edge.dtype), nothing, of.work)
+
+    def top_speed(psi: Array) -> float:
+        measure(np.ascontiguousarray(psi, edge.dtype), nothing, of.work)
+        return float(edge.view(edge.real.dtype)[: len(edge)].max())
+
+    return top_speed
 
 
 @kernel(_nrt=False)

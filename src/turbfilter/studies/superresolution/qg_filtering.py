@@ -41,31 +41,51 @@ def kept_modes(side: int, size: int, factor: int) -> tuple[Array, Sets]:
     return grid.wavenumbers[first], Sets(offsets, sets.weights[first], sets.real)
 
 
+def _grid(record: xr.Dataset, size: int) -> SparseGrid:
+    return SparseGrid((record.sizes["ky"],) * 2, (size, size), mean=False)
+
+
+def observations_of(
+    latitude: str, record: xr.Dataset, training: xr.Dataset, size: int
+) -> SpectralObservations:
+    """Of the `record`'s upper layer, on a `size`² grid."""
+    grid, seen = _grid(record, size), record[f"seen_{size}"].values
+    variance = float(KEPT.total(abs(training.psi.values[:, 0]) ** 2).mean())
+    noise = NOISE_SHARE * variance / grid.points
+    values = seen + grid.sets.noise(len(seen), noise, stream(STUDY, f"QG {latitude} noise", size))
+    return SpectralObservations(
+        record.time.values, values, noise, wavenumbers=grid.primary, points=grid.coarse, layer=0
+    )
+
+
+def fitted(
+    model: models.Phillips, training: xr.Dataset, record: SpectralObservations, factor: int
+) -> tuple[models.Modes, SpectralObservations]:
+    """The `kept_modes`, and the `record` with the other modes counted as noise."""
+    size = record.points[0]
+    wavenumbers, aliased = kept_modes(2 * model.cutoff + 1, size, factor)
+    known = KEPT.pick(training.psi.values, wavenumbers).astype(complex)
+    modes = models.Modes.fit_coefficients(
+        known, INTERVAL, wavenumbers, name="psi", metric=model.energy_matrix
+    )
+    left_out = training[f"seen_{size}"].values - aliased.observe(known[:, 0])
+    noise = record.noise_variance + np.mean(abs(left_out) ** 2, axis=0)
+    return modes, replace(record, noise_variance=noise)
+
+
 def qg_estimates(latitude: str) -> xr.Dataset:
     """Per case (grid, factor, filter, shuffled): flux and errors over time, spectra, a snapshot."""
     training, scoring = (
         load(f"{STUDY}/qg_record-{latitude}-{part}") for part in ("training", "scoring")
     )
     model = model_at(latitude, scoring.sizes["kx"] - 1)
-    plane, side = model.plane, 2 * model.cutoff + 1
-    truth = scoring.psi.values
-    variance = float(KEPT.total(abs(training.psi.values[:, 0]) ** 2).mean())
+    plane, truth = model.plane, scoring.psi.values
     cases: list[xr.Dataset] = []
     observed = {}
     for size in GRIDS:
-        grid = SparseGrid((side, side), (size, size), mean=False)
-        noise, seen = NOISE_SHARE * variance / grid.points, scoring[f"seen_{size}"].values
-        draws = stream(STUDY, f"QG {latitude} noise", size)
-        values = seen + grid.sets.noise(len(seen), noise, draws)
-        observed[f"observed_{size}"] = ((f"y_{size}", f"x_{size}"), grid.samples(values[-1:])[0])
-        record = SpectralObservations(
-            scoring.time.values,
-            values,
-            noise,
-            wavenumbers=grid.primary,
-            points=grid.coarse,
-            layer=0,
-        )
+        record = observations_of(latitude, scoring, training, size)
+        last = _grid(scoring, size).samples(record.values[-1:])[0]
+        observed[f"observed_{size}"] = ((f"y_{size}", f"x_{size}"), last)
         for factor in FACTORS[size]:
             cases += _cases(model, training, truth, record, factor)
     densities = {name: scoring[f"{name}_density"].values for name in ("energy", "flux")}
@@ -97,13 +117,7 @@ def _cases(
     """Every method on one grid and with one factor."""
     size = record.points[0]
     wavenumbers, aliased = kept_modes(2 * model.cutoff + 1, size, factor)
-    known = KEPT.pick(training.psi.values, wavenumbers).astype(complex)
-    modes = models.Modes.fit_coefficients(
-        known, INTERVAL, wavenumbers, name="psi", metric=model.energy_matrix
-    )
-    left_out = training[f"seen_{size}"].values - aliased.observe(known[:, 0])
-    noise = record.noise_variance + np.mean(abs(left_out) ** 2, axis=0)
-    record = replace(record, noise_variance=noise)
+    modes, record = fitted(model, training, record, factor)
 
     def case(name: str, method: Any, seen: SpectralObservations, shuffled: bool) -> xr.Dataset:
         result = _diagnose(model, method.run(seen), truth)

@@ -1,4 +1,4 @@
-"""Arithmetic on several complex numbers at once, which numba cannot express by itself.
+"""Arithmetic on several numbers at once, which numba cannot express by itself.
 
 A function marked `@traced` runs once, while a kernel compiles, on stand-ins for its arguments, and
 their operations emit LLVM vector instructions. So its Python loops and recursion cost nothing at
@@ -121,7 +121,10 @@ class Memory:
 
     def __setitem__(self, row: Index | int, z: Lanes) -> None:
         for half, part in enumerate((z.real, z.imag)):
-            self._store((row * 2 + half) * self.lanes, part)
+            self.put(row * 2 + half, part)
+
+    def put(self, vector: Index | int, x: Reals) -> None:
+        self._store(vector * self.lanes, x)
 
     def reals(self, vector: Index | int) -> Reals:
         return self._load(vector * self.lanes, self.lanes)

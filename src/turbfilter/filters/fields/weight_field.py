@@ -1,0 +1,73 @@
+"""A flow's local analyses, on a coarse grid of nodes and interpolated between them.
+
+The weights vary only as fast as the taper (Yang, Kalnay, Hunt & Bowler 2009). Fourier interpolation
+keeps them smooth, so that it adds no spurious vorticity.
+"""
+
+import math
+
+import numpy as np
+from scipy import fft, signal, sparse
+
+from turbfilter.filters.fields.stations import TURN, grid_points
+from turbfilter.filters.local_transform import Misfits, empty_local, transform
+from turbfilter.filters.localisation import Neighbours, tapers_between
+from turbfilter.numerics.arrays import Array
+from turbfilter.numerics.jit import kernel
+from turbfilter.numerics.plane import Plane
+from turbfilter.numerics.workers import Spread
+
+NODES_PER_RADIUS = 2.0
+ROWS = 8  # of a grid, which a thread takes at once
+
+
+class WeightField:
+    """For a taper of this half-width. It acts on fields of `points` a side."""
+
+    def __init__(self, plane: Plane, half_width: float, precision: str, spread: Spread) -> None:
+        self._half_width, self._spread = half_width, spread
+        self._nodes = min(math.ceil(NODES_PER_RADIUS * TURN / half_width), 2 * plane.cutoff) | 1
+        # On these, a field times a weight has no alias within the cutoff.
+        self.points = fft.next_fast_len(2 * plane.cutoff + 1 + self._nodes // 2, real=True)
+        self._between = signal.resample(np.eye(self._nodes), self.points).astype(precision)
+
+    def neighbours(self, y: Array, x: Array) -> Neighbours:
+        nodes, period = grid_points((self._nodes,) * 2), np.full(2, TURN)
+        return Neighbours.of(tapers_between(nodes, np.c_[y, x], period, self._half_width))
+
+    def crowding(self, y: Array, x: Array) -> sparse.csr_array:
+        """The tapers between the points themselves."""
+        return tapers_between(np.c_[y, x], np.c_[y, x], np.full(2, TURN), self._half_width)
+
+    def weights(self, misfits: Misfits, near: Neighbours, members: int) -> Array:
+        """Over (y, x, old member, new member): what each deviation adds to each new member."""
+        side = self._nodes
+        out = np.empty((side, side, members, members), self._between.dtype)
+        self._spread(lambda row: _weights(misfits, near, row * side, out[row]), side)
+        return out
+
+    def increments(self, weights: Array, deviations: Array) -> Array:
+        """Both these and the `deviations` from the mean are over (member, field, y, x)."""
+        side, count = self._nodes, len(deviations)
+        by_point, out = deviations.transpose(2, 3, 1, 0), np.empty_like(deviations)
+
+        def apply(part: int) -> None:
+            rows = slice(part * ROWS, (part + 1) * ROWS)
+            along_y = (self._between[rows] @ weights.reshape(side, -1)).reshape(-1, side, count**2)
+            for y, coarse in enumerate(along_y, rows.start):
+                fine = (self._between @ coarse).reshape(-1, count, count)
+                out[:, :, y] = (np.ascontiguousarray(by_point[y]) @ fine).T
+
+        self._spread(apply, -(-self.points // ROWS))
+        return out
+
+
+@kernel
+def _weights(misfits: Misfits, near: Neighbours, first: int, out: Array) -> None:
+    local, count = empty_local(misfits, near, first, first + len(out)), out.shape[1]
+    for node in range(len(out)):
+        transform(misfits, near, first + node, local)
+        for old in range(count):
+            shift = local.w[old] / np.sqrt(count - 1)
+            for new in range(count):
+                out[node, old, new] = local.T[old, new] - (old == new) + shift

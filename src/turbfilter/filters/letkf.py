@@ -1,0 +1,170 @@
+"""The local ensemble transform Kalman filter, for state-space models and for flows."""
+
+from collections.abc import Iterator
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from turbfilter.filters.fields import letkf as of_flows
+from turbfilter.filters.state_space import letkf as of_states
+from turbfilter.filters.state_space.base import Wanted
+from turbfilter.filters.state_space.neighbourhoods import layout_of
+from turbfilter.models.fields.modes import Modes
+from turbfilter.models.fields.planar import PlanarModel
+from turbfilter.models.state_space.base import StateSpaceModel
+from turbfilter.numerics import checks
+from turbfilter.numerics.arrays import Array, Seed
+
+FLOW_RELAXATION, SAMPLING_NOISE = 0.5, 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class LETKF:
+    """An ETKF at each place, from the observations near it (Hunt, Kostelich & Szunyogh 2007).
+
+    A few members then serve a large state.
+
+    radius: the half-width of Gaspari and Cohn's taper, which ends at twice that. It counts in
+        Lorenz-96's sites, in the units of `locations`, or for a flow in observation spacings.
+    inflation: multiplies the deviations from the mean, after the sd has been recorded.
+    relaxation: the share of the sd lost in an analysis that is given back, and counts in the
+        result. The default is 0, and 0.5 for a flow.
+    rotate: mix the members at random after each analysis, which keeps outliers from growing.
+    seed: draws the first members, and all noise.
+    lag: how many later times `smooth` takes into each estimate.
+
+    For a state-space model of your own:
+
+    locations: one number or row of coordinates for each component. An observation lies at the
+        components that its operator uses.
+    period: the length after which the axes, or each of them, wrap around.
+
+    For `NavierStokes` or `Phillips`:
+
+    background: `Modes` fitted to a training field, from which the first members are drawn.
+    blend: the weight of their covariance beside the ensemble's, for observations that are too
+        sparse to hold the members to the truth.
+    sampling_noise: few members overfit many precise observations. So each one's noise is raised by
+        this, times the ensemble's variance there, times the nearby observations per member.
+    variable: which of the flow's fields is observed; by default the name of the observations, or
+        else of the background.
+    """
+
+    model: StateSpaceModel | PlanarModel
+    _: KW_ONLY
+    radius: float
+    members: int = 32
+    inflation: float = 1.0
+    relaxation: float | None = None
+    rotate: bool = False
+    seed: Seed = 0
+    lag: int = 5
+    locations: ArrayLike | None = None
+    period: ArrayLike | None = None
+    background: Modes | None = None
+    blend: float = 0.0
+    sampling_noise: float = SAMPLING_NOISE
+    variable: str | None = None
+
+    def __post_init__(self) -> None:
+        checks.count(2, members=self.members)
+        checks.count(0, lag=self.lag)
+        checks.at_least(1, inflation=self.inflation)
+        checks.at_least(0, sampling_noise=self.sampling_noise)
+        checks.share(relaxation=self.relaxation or 0, blend=self.blend)
+        if not (np.isscalar(self.radius) and self.radius == np.inf):
+            checks.positive(radius=self.radius)
+        self._method  # noqa: B018  Making it checks the rest.
+
+    def run(
+        self,
+        observations: Any,
+        prior: Any = None,
+        *,
+        covariances: bool = False,
+        ensemble: bool = False,
+        threads: int | None = None,
+        progress: bool = True,
+    ) -> xr.Dataset:
+        """Filter the record. The `log_likelihood` takes each observation by itself.
+
+        For a state-space model, the arguments and the result are those of `EKF.run`.
+
+        A flow takes `GridObservations`, `PointObservations` or `SpectralObservations`. Its `prior`
+        is an earlier result, or snapshots of the flow from which to pick the members. Without that
+        or a `background`, the flow is first run until it is turbulent. The result holds the
+        observed variable in all layers, and its `_sd`, on the grid of the background or else of
+        `simulate`.
+
+        ensemble: also return the members, under that name.
+        threads: by default as many as numba's. The result does not depend on them.
+        progress: show a bar once the run has taken a few seconds.
+        """
+        wanted = Wanted(covariances, False, ensemble, threads, progress)
+        return self._method._estimate(observations, prior, wanted)
+
+    def smooth(
+        self,
+        observations: Any,
+        prior: Any = None,
+        *,
+        covariances: bool = False,
+        ensemble: bool = False,
+        threads: int | None = None,
+        progress: bool = True,
+    ) -> xr.Dataset:
+        """Like `run`, but each analysis corrects the `lag` earlier estimates too."""
+        wanted = Wanted(covariances, True, ensemble, threads, progress)
+        return self._method._estimate(observations, prior, wanted)
+
+    def evolve(
+        self,
+        observations: Any,
+        prior: Any = None,
+        *,
+        threads: int | None = None,
+        progress: bool = True,
+    ) -> Iterator[Array]:
+        """A flow's members after each analysis in turn, as spectra like those of its own `evolve`.
+
+        They are over (member, [layer,] k_y + Λ, k_x ≥ 0). It ends early if the filter diverges.
+        """
+        if not isinstance(self._method, of_flows.LETKF):
+            raise ValueError("evolve is for flows: use run(…, ensemble=True) for this model")
+        return self._method.evolve(observations, prior, Wanted(threads=threads, progress=progress))
+
+    @cached_property
+    def _method(self) -> of_states.LETKF | of_flows.LETKF:
+        names = ("members", "radius", "inflation", "rotate", "seed", "lag")
+        shared = {name: getattr(self, name) for name in names}
+        if isinstance(self.model, PlanarModel):
+            self._refuse("a flow", locations=self.locations, period=self.period)
+            return of_flows.LETKF(
+                self.model,
+                relaxation=FLOW_RELAXATION if self.relaxation is None else self.relaxation,
+                background=self.background,
+                blend=self.blend,
+                sampling_noise=self.sampling_noise,
+                variable=self.variable,
+                **shared,
+            )
+        if not isinstance(self.model, StateSpaceModel):
+            raise ValueError(
+                "LETKF needs a state-space model, NavierStokes or Phillips, "
+                f"not a {type(self.model).__name__}"
+            )
+        unused: dict[str, Any] = {"background": self.background, "blend": self.blend or None}
+        unused["sampling_noise"] = (self.sampling_noise != SAMPLING_NOISE) or None
+        self._refuse("a state-space model", variable=self.variable, **unused)
+        layout = layout_of(self.model, self.locations, self.period)
+        return of_states.LETKF(self.model, relaxation=self.relaxation or 0, layout=layout, **shared)
+
+    @staticmethod
+    def _refuse(kind: str, **values: Any) -> None:
+        for name, value in values.items():
+            if value is not None:
+                raise ValueError(f"LETKF takes no {name}= for {kind}")

@@ -1,0 +1,177 @@
+"""The LETKF's analysis at one place (Hunt, Kostelich & Szunyogh 2007, §2.3).
+
+Let the rows of A be the members' deviations over √(N−1), Y the same for the nearby observations,
+and d their innovations. Each observation's precision is multiplied by its taper. Then
+
+    T = (I + Y R⁻¹ Yᵀ)^(−1/2),   w = T² Y R⁻¹ d,   mean ← mean + wᵀ A,   A ← T A.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from turbfilter.filters.localisation import Neighbours
+from turbfilter.numerics.arrays import Array
+from turbfilter.numerics.jit import inlined, kernel
+from turbfilter.numerics.linalg import whiten
+from turbfilter.numerics.tiles import aligned, inverse_root, padded, product
+
+SHARPEST = 1e7  # a variance over the noise's, beyond which I + Y R⁻¹ Yᵀ has lost too many digits
+
+
+class Misfits(NamedTuple):
+    """One time's observations. R is empty if their noises are independent."""
+
+    Y: Array  # over (observation, member), with the members `padded` by zeros
+    innovation: Array  # NaN if missing
+    variances: Array
+    R: Array
+
+
+class Local(NamedTuple):
+    """One place's results, and the work space for them. Each thread needs its own."""
+
+    T: Array
+    w: Array
+    rows: Array  # R^(−1/2) Yᵀ of the observations in use
+    misfit: Array  # R^(−1/2) d
+    used: Array
+    whitener: Array  # R^(−1/2), tapers included; for independent noises, its diagonal as row 0
+    matrices: Array
+    vectors: Array
+
+
+@inlined
+def empty_local(misfits: Misfits, near: Neighbours, first: int, last: int) -> Local:
+    """For the places from `first` up to `last`."""
+    most, side = 1, misfits.Y.shape[1]
+    for place in range(first, last):
+        most = max(most, near.offsets[place + 1] - near.offsets[place])
+    return Local(
+        aligned(1, side, side)[0],
+        np.zeros(side),
+        aligned(1, padded(most), side)[0],
+        np.zeros(most),
+        np.zeros(most, np.int64),
+        np.zeros((most if len(misfits.R) else 1, most)),
+        aligned(3, side, side),
+        np.zeros((2, side)),
+    )
+
+
+@inlined(fastmath={"contract"})
+def transform(misfits: Misfits, near: Neighbours, place: int, local: Local) -> int:
+    """Fill `local` for this place, and return how many observations it has used."""
+    count, side = _gather(misfits, near, place, local), len(local.T)
+    C, projected = local.matrices[2], local.vectors[0]
+    product(local.rows, True, local.rows, padded(count), C)
+    largest = 1 + np.sqrt(_squares(C.reshape(-1)))
+    if not largest < SHARPEST:
+        _by_singular_values(local.rows[:count], local.misfit[:count], local.T, local.w)
+        return count
+    for i in range(side):
+        C[i, i] += 1.0
+    inverse_root(C, largest, local.T, local.matrices)
+    combine(local.misfit[:count], local.rows, local.w)
+    combine(local.w, local.T, projected)
+    combine(projected, local.T, local.w)
+    return count
+
+
+@inlined(fastmath={"contract"})
+def combine(weights: Array, rows: Array, out: Array) -> None:
+    """out = Σ weights[i] rows[i]; for the symmetric T, its product with a vector."""
+    for j in range(len(out)):
+        out[j] = 0.0
+    for i in range(len(weights)):
+        weight = weights[i]
+        for j in range(len(out)):
+            out[j] += weight * rows[i, j]
+
+
+@inlined(fastmath={"reassoc", "contract"})
+def _squares(values: Array) -> float:
+    total = 0.0
+    for i in range(len(values)):
+        total += values[i] * values[i]
+    return total
+
+
+@inlined
+def _gather(misfits: Misfits, near: Neighbours, place: int, local: Local) -> int:
+    Y, innovation, variances, R = misfits
+    rows, scales, count = local.rows, local.whitener[0], 0
+    for at in range(near.offsets[place], near.offsets[place + 1]):
+        j = near.observations[at]
+        if not np.isnan(innovation[j]):
+            scale = np.sqrt(near.tapers[at] / (1.0 if len(R) else variances[j]))
+            local.used[count], scales[count], local.misfit[count] = j, scale, scale * innovation[j]
+            for member in range(Y.shape[1]):
+                rows[count, member] = scale * Y[j, member]
+            count += 1
+    for spare in range(count, padded(count)):
+        for member in range(Y.shape[1]):
+            rows[spare, member] = 0.0
+    if len(R):
+        _decorrelate(R, local.used[:count], rows, local.misfit, local.whitener)
+    return count
+
+
+@kernel
+def _decorrelate(R: Array, used: Array, rows: Array, misfit: Array, whitener: Array) -> None:
+    count, side = len(used), rows.shape[1]
+    part, joined = np.empty((count, count)), np.zeros((count, count + 1 + side))
+    for i in range(count):
+        joined[i, i], joined[i, count] = whitener[0, i], misfit[i]
+        for j in range(count):
+            part[i, j] = R[used[i], used[j]]
+        for member in range(side):
+            joined[i, count + 1 + member] = rows[i, member]
+    whiten(part, np.zeros(count), joined)
+    for i in range(count):
+        misfit[i] = joined[i, count]
+        for j in range(count):
+            whitener[i, j] = joined[i, j]
+        for member in range(side):
+            rows[i, member] = joined[i, count + 1 + member]
+
+
+@kernel
+def _by_singular_values(rows: Array, misfit: Array, T: Array, w: Array) -> None:
+    """Slower, but it never squares the rows."""
+    for i in range(len(w)):
+        w[i] = 0.0 if _squares(rows.reshape(-1)) < np.inf else np.nan
+        for j in range(len(w)):
+            T[i, j] = i == j
+    if np.isnan(w[0]):
+        return
+    V, s, Ut = np.linalg.svd(rows, full_matrices=False)
+    for mode in range(len(s)):
+        along = 0.0
+        for j in range(len(misfit)):
+            along += V[j, mode] * misfit[j]
+        shrink = 1 / np.sqrt(1 + s[mode] ** 2)
+        for i in range(len(w)):
+            w[i] += Ut[mode, i] * along * s[mode] * shrink**2
+            for j in range(len(w)):
+                T[i, j] += Ut[mode, i] * (shrink - 1) * Ut[mode, j]
+
+
+@inlined
+def relaxed(before: Array | float, after: Array | float, relaxation: float) -> Array | float:
+    """The factor on the deviations that restores this share of the sd which an analysis took.
+
+    This is the relaxation to prior spread of Whitaker & Hamill (2012), eq. (2).
+    """
+    return 1 + relaxation * (before - after) / (after + (after == 0))
+
+
+def mixing(rng: np.random.Generator, members: int) -> Array:
+    """A random orthogonal matrix that keeps an ensemble's mean and covariance."""
+    sides = []
+    for _ in range(2):  # Each has the constant vector first, and the rest at random.
+        columns = rng.standard_normal((members, members))
+        columns[:, 0] = 1.0
+        Q, R = np.linalg.qr(columns)
+        sides.append(Q * np.sign(np.diag(R)))
+    return sides[0] @ sides[1].T

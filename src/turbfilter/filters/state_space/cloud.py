@@ -1,0 +1,124 @@
+"""Weighted particles, and the likelihood that weights them."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.special import chdtri
+
+from turbfilter.filters.analysis import LOG_TWO_PI
+from turbfilter.filters.record import Record
+from turbfilter.numerics.arrays import Array
+from turbfilter.numerics.linalg import factor
+
+UNLIKELY = 1e-4  # the chance of a misfit that counts as a surprise
+
+
+class Likelihood:
+    """Of the observations at the k-th time."""
+
+    def __init__(self, record: Record, k: int) -> None:
+        self.values, noise = record.values[k], record.noise[k % len(record.noise)]
+        self.variances = noise if noise.ndim == 1 else np.diag(noise)
+        self._used = used = ~np.isnan(self.values)
+        if noise.ndim == 1:
+            self._whitener = np.diag(noise[used] ** -0.5)
+        else:
+            self._whitener = np.linalg.inv(np.linalg.cholesky(noise[used][:, used]))
+        self._constant = np.log(np.diag(self._whitener)).sum() - used.sum() * LOG_TWO_PI / 2
+
+    def of(self, predicted: Array) -> Array:
+        """Its logarithm, for each particle's row; −∞ outside the operator's domain."""
+        white = self._white(predicted)
+        return np.fmax(self._constant - np.einsum("ij,ij->i", white, white) / 2, -np.inf)
+
+    def slopes(self, predicted: Array) -> Array:
+        """The derivatives of that by the observations."""
+        return self._white(predicted) @ self._whitener
+
+    def refutes(self, predicted: Array, cloud: "Cloud") -> bool:
+        """Whether the observations lie far from every particle, and far outside their spread."""
+        white = self._white(predicted)
+        limit = chdtri(max(white.shape[1], 1), UNLIKELY)
+        if not np.fmin.reduce(np.einsum("ij,ij->i", white, white)) > limit:
+            return False
+        spread, misfit = cloud.covariance(white, white), cloud.moments(white)[0]
+        values, vectors = np.linalg.eigh(np.nan_to_num(spread))
+        return bool(((misfit @ vectors) ** 2 / (1 + abs(values))).sum() > limit)
+
+    def _white(self, predicted: Array) -> Array:
+        return (predicted - self.values)[:, self._used] @ self._whitener.T
+
+
+@dataclass
+class Cloud:
+    """`states` are over (particle, component); the `trail` has their ancestors, latest first."""
+
+    states: Array
+    log_weights: Array
+    bandwidth: float
+    rng: np.random.Generator
+    surprised: bool = False
+    trail: list[Array] = field(default_factory=list)
+
+    @property
+    def effective(self) -> float:
+        """The number of equal weights that would give a mean as precise."""
+        return _effective(self.log_weights)
+
+    def moments(self, values: Array) -> tuple[Array, Array]:
+        """The mean and sd of each column."""
+        weights, mean, deviations = self._centred(values)
+        return mean, np.sqrt(weights @ deviations**2)
+
+    def covariance(self, left: Array, right: Array) -> Array:
+        weights, _, deviations = self._centred(left)
+        return (deviations.T * weights) @ self._centred(right)[2]
+
+    def reweigh(self, logarithms: Array) -> float:
+        """Multiply the weights, and return the logarithm of the factors' weighted mean."""
+        raw = self.log_weights + logarithms
+        total = raw.max() + np.log(np.exp(raw - raw.max()).sum())
+        self.log_weights = raw - total
+        return float(total)
+
+    def bearable(self, logarithms: Array, most: float, kept: float) -> float:
+        """About the largest power of these factors, up to `most`, that leaves a `kept` share."""
+        possible = _effective(np.where(logarithms > -np.inf, self.log_weights, -np.inf))
+        wanted, share = min(kept * len(self.states), 0.8 * possible), most
+        while _effective(self.log_weights + share * logarithms) < wanted:
+            share *= 0.6
+        return share
+
+    def resample(self, widen: bool) -> None:
+        """Systematically, and jitter the copies. Unless it may `widen`, it keeps its covariance."""
+        count, mean = len(self.states), self.moments(self.states)[0]
+        root = factor(self.covariance(self.states, self.states))
+        edges = np.cumsum(np.exp(self.log_weights))
+        chosen = np.searchsorted(
+            edges / edges[-1], (np.arange(count) + 1 - self.rng.random()) / count
+        )
+        noise = self.bandwidth * self.rng.standard_normal(self.states.shape) @ root
+        if widen:
+            self.states = self.states[chosen] + noise * (np.diff(chosen, prepend=-1) == 0)[:, None]
+        else:
+            self.states = mean + (self.states[chosen] - mean + noise) / np.hypot(1, self.bandwidth)
+        self.trail = [earlier[chosen] for earlier in self.trail]
+        self.log_weights = np.full(count, -np.log(count))
+
+    def remember(self, length: int) -> None:
+        self.trail = [self.states.copy(), *self.trail[: length - 1]]
+
+    def _centred(self, values: Array) -> tuple[Array, Array, Array]:
+        """A particle that has overflowed, or left the operator's domain, counts for nothing."""
+        weights = np.exp(self.log_weights)
+        if not (abs(values).max(initial=0) < 1e150):
+            usable = abs(values).max(axis=1) < 1e150
+            values, weights = np.where(usable[:, None], values, 0), weights * usable
+            weights /= weights.sum()
+        mean = weights @ values
+        return weights, mean, values - mean
+
+
+def _effective(log_weights: Array) -> float:
+    weights = np.exp(log_weights - log_weights.max())
+    return float(weights.sum() ** 2 / (weights @ weights))

@@ -1,0 +1,118 @@
+"""How the filters with an ensemble start and end.
+
+No ensemble can be drawn from a prior that knows nothing. Then the EKF takes the first observations,
+until they have determined the state.
+"""
+
+from abc import abstractmethod
+from bisect import bisect_left
+from dataclasses import KW_ONLY, dataclass, replace
+from hashlib import sha256
+from typing import Any, ClassVar
+
+import numpy as np
+
+from turbfilter.errors import warn
+from turbfilter.filters.collapse import surprise, warn_if_collapsed
+from turbfilter.filters.history import History
+from turbfilter.filters.record import Record
+from turbfilter.filters.state import State, resumed
+from turbfilter.filters.state_space.base import Outcome, StateSpaceFilter, Wanted
+from turbfilter.filters.state_space.ekf import EKF
+from turbfilter.filters.wide import UNKNOWN, widened
+from turbfilter.numerics import checks
+from turbfilter.numerics.arrays import Array, Seed
+from turbfilter.numerics.linalg import factor
+
+WIDEST = 1e20  # a variance over the noise's, beyond which members lose the digits that matter
+
+
+@dataclass(frozen=True, eq=False)
+class EnsembleFilter(StateSpaceFilter):
+    _: KW_ONLY
+    seed: Seed = 0
+    lag: int = 10
+
+    _remedy: ClassVar[str]  # for a collapse
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.count(0, lag=self.lag)
+
+    @abstractmethod
+    def _cycle(self, record: Record, start: State, wanted: Wanted) -> Outcome: ...
+
+    def _begun(self, start: State, record: Record) -> State:
+        """A prior may be one link in a chain, whose runs must not all make the same draws."""
+        is_link = start.time or start.time < record.times[0]
+        if is_link and not isinstance(self.seed, np.random.Generator):
+            mark = np.array(start.time or start.mean).tobytes()
+            stream = np.random.default_rng(
+                [np.random.default_rng(self.seed).integers(2**63), *sha256(mark).digest()]
+            )
+            start = replace(start, generator=dict(stream.bit_generator.state))
+        if start.covariance.max() > WIDEST * record.variances.max() and not start.is_wide:
+            return widened(start)
+        return start
+
+    def _assimilate(self, record: Record, start: State, wanted: Wanted) -> Outcome:
+        if not start.is_wide:
+            return self._cycle(record, start, wanted)
+        opener = EKF(self.model)
+        count = _until_determined(opener, record, start)
+        opening = opener._assimilate(record[:count], start, wanted)
+        if count == len(record) or opening.reached < count:
+            if opening.last.is_wide and record.observed.sum() > 4 * self.model.dimension + 8:
+                if UNKNOWN not in opening.last.status:
+                    return self._cycle(record, start, wanted)
+                warn(
+                    "the observations never determine the whole state, so no ensemble could be "
+                    "drawn and this is the EKF's result: give filters.Prior(mean, covariance)"
+                )
+            return opening if count == len(record) else opener._assimilate(record, start, wanted)
+        rest = self._cycle(record[count:], replace(opening.last, generator=start.generator), wanted)
+        if wanted.smoothing:
+            opening = opener._assimilate(record[: count + self.lag], start, wanted)
+        pairs = zip(opening.history, rest.history, strict=True)
+        history = History(*(np.concatenate([a[: count * bool(len(b))], b]) for a, b in pairs))
+        extras = {  # The EKF has no members to show.
+            name: (axes, np.concatenate([np.full((count, *values.shape[1:]), np.nan), values]))
+            for name, (axes, values) in rest.extras.items()
+        }
+        return Outcome(history, count + rest.reached, rest.last, extras)
+
+    def _drawn(self, start: State, count: int) -> tuple[Array, np.random.Generator]:
+        """The first ensemble, over (member, component), and the stream for all later draws."""
+        rng = resumed(start.generator) if start.generator else np.random.default_rng(self.seed)
+        if len(start.ensemble) == count and self._keeps(start):
+            return start.ensemble.copy(), rng
+        white, root = rng.standard_normal((count, len(start.mean))), factor(start.total_covariance)
+        return start.mean + (white * root if len(root) == 1 else white @ root), rng
+
+    def _keeps(self, start: State) -> bool:
+        """Whether it can go on with an earlier run's members."""
+        return not len(start.weights)
+
+    def _review(self, record: Record, history: History) -> None:
+        misfits = surprise(history.innovation, history.innovation_sd)
+        warn_if_collapsed(type(self).__name__, record.labels, *misfits, self._remedy)
+
+
+def last_of(record: Record, history: History, rng: np.random.Generator, **members: Any) -> State:
+    time, mean = float(record.times[-1]), history.mean[-1].copy()
+    return State(time, mean, np.zeros(0), generator=dict(rng.bit_generator.state), **members)
+
+
+def _until_determined(opener: EKF, record: Record, start: State) -> int:
+    """How many times pass before one covariance matrix can hold the state; all, if they must."""
+
+    def is_determined(count: int) -> bool:
+        outcome = opener._assimilate(record[:count], start, Wanted())
+        return outcome.reached < count or not outcome.last.is_wide
+
+    few, enough = 0, 1
+    while not is_determined(enough):
+        if enough == len(record):
+            return enough
+        few, enough = enough, min(2 * enough, len(record))
+    return few + 1 + bisect_left(range(few + 1, enough), True, key=is_determined)

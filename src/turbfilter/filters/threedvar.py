@@ -1,0 +1,63 @@
+"""3DVAR, for state-space models and for flows."""
+
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from typing import Any, NoReturn
+
+import xarray as xr
+
+from turbfilter.filters.fields import threedvar as of_flows
+from turbfilter.filters.state_space import threedvar as of_states
+from turbfilter.filters.state_space.base import Wanted
+from turbfilter.models.fields.planar import PlanarModel
+from turbfilter.models.state_space.base import StateSpaceModel
+from turbfilter.numerics import checks
+
+
+@dataclass(frozen=True, eq=False)
+class ThreeDVar:
+    """Forecast with the model's own equation, and assume that its error is always the same.
+
+    background: that error. For a state-space model it is a covariance: a number, one variance per
+        component, or a matrix. For a flow it is the `Modes` fitted to a training field, whose name
+        must be one of the flow's variables. The error of each is then what the MSM filter settles
+        on, and their mean is the first guess. A mode that the flow lacks is forecast by its mean,
+        and one that the background lacks starts each forecast from zero.
+    inflation: β, which multiplies those error variances. It has to be tuned.
+
+    The sd and the likelihood are those that the background assumes, not the actual ones.
+    """
+
+    model: StateSpaceModel | PlanarModel
+    _: KW_ONLY
+    background: Any
+    inflation: float = 1.0
+
+    def __post_init__(self) -> None:
+        checks.positive(inflation=self.inflation)
+        self._method  # noqa: B018  Making it checks the rest.
+
+    def run(self, observations: Any, prior: Any = None, *, covariances: bool = False) -> xr.Dataset:
+        """As `EKF.run`, but only the prior's mean counts; or for a flow, as `GCSSF.run`."""
+        if isinstance(self._method, of_states.ThreeDVar):
+            return self._method._estimate(observations, prior, Wanted(covariances))
+        if covariances:
+            raise ValueError("covariances=True is for state-space models, not for a flow")
+        return self._method.run(observations, prior)
+
+    def smooth(self, observations: Any, prior: Any = None, **options: Any) -> NoReturn:
+        raise ValueError(
+            "ThreeDVar has no smoother, as it forecasts no errors: use EKF, LETKF, GCSSF or MSM"
+        )
+
+    @cached_property
+    def _method(self) -> of_states.ThreeDVar | of_flows.ThreeDVar:
+        if isinstance(self.model, PlanarModel):
+            return of_flows.ThreeDVar(self.model, self.background, self.inflation)
+        if not isinstance(self.model, StateSpaceModel):
+            raise ValueError(
+                "ThreeDVar needs a state-space model, NavierStokes or Phillips, "
+                f"not a {type(self.model).__name__}"
+            )
+        covariance = checks.covariance("background", self.background, self.model.dimension)
+        return of_states.ThreeDVar(self.model, covariance=self.inflation * covariance)

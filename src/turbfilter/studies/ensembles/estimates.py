@@ -1,0 +1,103 @@
+"""Any filter's estimate as spectra, and the series from which its scores follow."""
+
+import time
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from turbfilter import filters, models
+from turbfilter.numerics.arrays import Array
+from turbfilter.numerics.plane import shell_sums
+from turbfilter.studies.ensembles.quiet import quietly
+from turbfilter.studies.ensembles.setups import SCORED, Setup
+
+SETTLING = 0.2  # the share of the cycles that is left out of the scores
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """The `mean` over (time, layer, k_y, k_x), and the `covariance` with a second layer axis."""
+
+    mean: Array
+    covariance: Array
+    seconds: float  # of CPU time
+
+
+def estimate_of(method: Any, setup: Setup, smoothed: bool = False) -> Estimate:
+    """A run that diverges ends in NaN. Its scores say so, and whether it collapsed."""
+    with quietly():
+        if isinstance(method, filters.LETKF):
+            return _of_ensemble(method, setup)
+        return _of_modes(method, setup, smoothed)
+
+
+def _of_ensemble(method: filters.LETKF, setup: Setup) -> Estimate:
+    length, layers, *plane = setup.truth.shape
+    mean = np.full(setup.truth.shape, np.nan, np.complex64)
+    covariance = np.full((length, layers, layers, *plane), np.nan, np.complex64)
+    began = time.process_time()
+    for k, states in enumerate(method.evolve(setup.observations, progress=False)):
+        members = setup.variable_of(states)
+        mean[k] = members.mean(axis=0)
+        deviations = members - mean[k]
+        products = deviations[:, :, None] * deviations[:, None].conj()
+        covariance[k] = products.sum(axis=0) / (len(members) - 1)
+    return Estimate(mean, covariance, time.process_time() - began)
+
+
+def _of_modes(method: Any, setup: Setup, smoothed: bool) -> Estimate:
+    began = time.process_time()
+    result = (method.smooth if smoothed else method.run)(setup.for_modes)
+    seconds, k = time.process_time() - began, np.column_stack([result.ky, result.kx])
+    if "layer_covariance" in result:
+        mean, covariance = result[setup.variable].values, result.layer_covariance.values
+    else:
+        mean = result[setup.variable].values[:, None]
+        covariance = result[f"{setup.variable}_sd"].values[:, None, None] ** 2
+    spectra = (SCORED.place(each.astype(np.complex64), k) for each in (mean, covariance))
+    return Estimate(next(spectra), next(spectra), seconds)
+
+
+def mixed(one: Estimate, other: Estimate, weight: float) -> Estimate:
+    """The `weight` goes to the `other`."""
+    mean = (1 - weight) * one.mean + weight * other.mean
+    covariance = (1 - weight) * one.covariance + weight * other.covariance
+    return Estimate(mean, covariance, one.seconds + other.seconds)
+
+
+def _settled(values: Array) -> Array:
+    return values[int(SETTLING * len(values)) :]
+
+
+def squared_error(estimate: Estimate, setup: Setup) -> Array:
+    """Over (settled time, layer), in the setup's unit."""
+    beyond = setup.power - SCORED.total(abs(setup.truth) ** 2)
+    return _settled(SCORED.total(abs(estimate.mean - setup.truth) ** 2) + beyond) / setup.unit
+
+
+def series(estimate: Estimate, setup: Setup) -> xr.Dataset:
+    """Of the settled times: errors and variances, their spectra, the heat flux, the `last` mean."""
+    variance = _settled(np.einsum("tii...->ti...", estimate.covariance).real)
+    misfit = _settled(abs(estimate.mean - setup.truth) ** 2)
+
+    def by_shell(density: Array) -> tuple:
+        means = SCORED.multiplicity * density.mean(axis=0) / setup.unit[:, None, None]
+        return ("layer", "shell"), [shell_sums(SCORED.k2, each, SCORED.cutoff) for each in means]
+
+    result = xr.Dataset(
+        {
+            "squared_error": (("time", "layer"), squared_error(estimate, setup)),
+            "variance": (("time", "layer"), SCORED.total(variance) / setup.unit),
+            "error_spectrum": by_shell(misfit),
+            "variance_spectrum": by_shell(variance),
+            "last": (("layer", "ky", "kx"), estimate.mean[-1]),
+            "seconds": estimate.seconds / len(setup.truth),
+        },
+        {"shell": np.arange(1, SCORED.cutoff + 1)},
+    )
+    if isinstance(setup.flow, models.Phillips):
+        product = estimate.mean[:, 0] * estimate.mean[:, 1].conj() + estimate.covariance[:, 0, 1]
+        result["flux"] = "time", _settled(SCORED.total(setup.flow.heat_flux(SCORED.kx, product)))
+    return result

@@ -1,0 +1,127 @@
+"""The stored runs. Each filter is tuned on the training record, and scored on the later one."""
+
+import json
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import xarray as xr
+
+from turbfilter.studies.ensembles import setups
+from turbfilter.studies.ensembles.estimates import (
+    Estimate,
+    estimate_of,
+    mixed,
+    series,
+    squared_error,
+)
+from turbfilter.studies.ensembles.methods import MEMBERS, METHODS, Knobs, tuned
+from turbfilter.studies.ensembles.setups import INTERVAL, STUDY, Setup
+from turbfilter.studies.runs import load
+
+FLOW_FILTERS = ("LETKF", "3DVAR", "3DVAR, damped", "MSM", "GCF")
+OCEAN_FILTERS = ("LETKF", "3DVAR, damped", "MSM", "GCSSF")
+SMOOTHED = ("MSM", "GCF", "GCSSF")
+BLENDED, AVERAGED = "LETKF, blended", "LETKF + MSM"  # two tries on the sparsest grid
+OCEAN_STARTS: dict[int, Knobs] = {  # They only shorten the LETKF's searches.
+    8: {"relaxation": 0.15, "radius": 0.5},
+    16: {"relaxation": 0.6, "radius": 1.4},
+    32: {"relaxation": 0.6, "radius": 2},
+}
+SIZES, CUTOFFS = (8, 16, 32, 64), (15, 21, 31)
+
+
+def navier_stokes(regime: str, interval: float, *, cycles: int) -> xr.Dataset:
+    training, scoring = setups.navier_stokes_setups(regime, interval, cycles)
+    result = _contest(training, scoring, FLOW_FILTERS, {})
+    return result.assign_attrs(regime=regime, interval=interval)
+
+
+def qg(latitude: str, grid: int, *, cycles: int) -> xr.Dataset:
+    training, scoring = setups.qg_setups(latitude, grid, cycles)
+    near = OCEAN_STARTS[grid]
+    is_sparsest = grid == min(setups.OCEAN_CUTOFFS)
+    result = _contest(training, scoring, OCEAN_FILTERS + (BLENDED, AVERAGED) * is_sparsest, near)
+    flux = setups.qg_record(latitude, "scoring").flux.values[: len(scoring.truth)]
+    result["true_flux"] = "time", flux[-result.sizes["time"] :]
+    return result.assign_attrs(latitude=latitude, grid=grid)
+
+
+def _contest(training: Setup, scoring: Setup, names: tuple[str, ...], near: Knobs) -> xr.Dataset:
+    """The `series` and the `knobs` of each filter, and the truth's last spectrum.
+
+    The search for a knob starts from its value in `near`, if it is there.
+    """
+
+    @cache
+    def knobs_of(name: str) -> Knobs:
+        if name == AVERAGED:
+            one, other = estimate("LETKF", training), estimate("MSM", training)
+            return tuned(lambda k: _error(mixed(one, other, **k), training), {"weight": 0.5})
+        build, start = METHODS[name]
+        start = {knob: near.get(knob, value) for knob, value in start.items()}
+        return tuned(lambda k: _error(estimate_of(build(training, **k), training), training), start)
+
+    @cache
+    def estimate(name: str, setup: Setup, smoothed: bool = False) -> Estimate:
+        if name == AVERAGED:
+            return mixed(estimate("LETKF", setup), estimate("MSM", setup), **knobs_of(name))
+        return estimate_of(METHODS[name].build(setup, **knobs_of(name)), setup, smoothed)
+
+    rows = {name: (name, estimate(name, scoring)) for name in names}
+    for name in (name for name in names if name in SMOOTHED):
+        rows[f"{name} smoother"] = name, estimate(name, scoring, True)
+    each = [
+        series(own, scoring).assign(knobs=json.dumps(knobs_of(name))) for name, own in rows.values()
+    ]
+    seen = scoring.observations
+    return (
+        xr.concat(each, "filter")
+        .assign_coords(filter=list(rows))
+        .assign(
+            truth=(("layer", "ky", "kx"), scoring.truth[-1]),
+            observed=(("y", "x"), _last_samples(seen.values[-1], seen.wavenumbers, seen.points)),
+        )
+        .assign_attrs(cutoff=scoring.flow.cutoff)
+    )
+
+
+def _error(estimate: Estimate, setup: Setup) -> float:
+    return float(squared_error(estimate, setup).mean())
+
+
+def _last_samples(values: np.ndarray, k: np.ndarray, points: tuple[int, ...]) -> np.ndarray:
+    spectrum, values = np.zeros(points, complex), np.nan_to_num(values)
+    spectrum[tuple(-k.T)], spectrum[tuple(k.T)] = values.conj(), values
+    return np.fft.ifft2(spectrum, norm="forward").real
+
+
+def stored_knobs(run: str) -> dict[str, Knobs]:
+    knobs = load(f"{STUDY}/{run}").knobs
+    return dict(zip(knobs["filter"].values.tolist(), map(json.loads, knobs.values), strict=True))
+
+
+def cost(*, cycles: int) -> xr.Dataset:
+    """Errors and CPU time in the turbulent flow, with the knobs that were tuned at full size.
+
+    The radius follows √members, which keeps the observations per member as they were tuned.
+    """
+    _, scoring = setups.navier_stokes_setups("turbulent", INTERVAL, cycles // 3)
+    knobs = stored_knobs(f"navier_stokes-turbulent-{INTERVAL}")
+    cutoffs = sorted({min(cutoff, scoring.flow.cutoff) for cutoff in CUTOFFS})
+    cases = [("LETKF", cutoff, size) for cutoff in cutoffs for size in SIZES]
+    cases += [("3DVAR, damped", cutoff, 1) for cutoff in cutoffs]
+    cases += [(name, cutoffs[-1], 0) for name in ("MSM", "GCF")]
+    rows, compiled = [], set()
+    for name, cutoff, size in cases:
+        setup = replace(scoring, flow=setups.navier_stokes_flow("turbulent", cutoff))
+        own = knobs[name]
+        if name == "LETKF":
+            own = own | {"members": size, "radius": own["radius"] * np.sqrt(size / MEMBERS)}
+        method = METHODS[name].build(setup, **own)
+        if name not in compiled:  # The first run loads or compiles its code.
+            estimate_of(method, setup)
+            compiled.add(name)
+        row = series(estimate_of(method, setup), setup)[["squared_error", "variance", "seconds"]]
+        rows.append(row.assign_coords(filter=name, cutoff=cutoff, members=size))
+    return xr.concat(rows, "case", coords=["filter", "cutoff", "members"])

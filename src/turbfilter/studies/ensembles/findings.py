@@ -1,0 +1,114 @@
+"""What the comparisons show. No source states any of it."""
+
+import xarray as xr
+
+from turbfilter.studies import resampling
+from turbfilter.studies.claims import Claim, new, span
+from turbfilter.studies.ensembles import skill
+from turbfilter.studies.ensembles.experiments import AVERAGED, BLENDED
+from turbfilter.studies.navier_stokes.truth import REGIMES
+
+
+def _errors(run: xr.Dataset, layer: int) -> xr.DataArray:
+    """Over (draw, filter)."""
+    blocks = resampling.in_blocks(run.squared_error.isel(layer=layer), skill.BLOCKS)
+    return resampling.mean(blocks, "block") ** 0.5
+
+
+def _ratio(run: xr.Dataset, name: str, rival: str, layer: int = 0) -> str:
+    """With its 90 % interval over the resamplings."""
+    errors = _errors(run, layer)
+    ratio = errors.sel(filter=name) / errors.sel(filter=rival)
+    low, high = ratio.quantile([0.05, 0.95]).values
+    return f"{float(resampling.observed(ratio)):.2f} ({low:.2f} to {high:.2f})"
+
+
+def _best_rival(run: xr.Dataset, layer: int = 0) -> str:
+    errors = resampling.observed(_errors(run, layer)).to_series()
+    return str(errors[~errors.index.str.contains("LETKF")].fillna(float("inf")).idxmin())
+
+
+def _grouped(runs: list[xr.Dataset], key: str) -> dict[str, list[xr.Dataset]]:
+    return {run.attrs[key]: [r for r in runs if r.attrs[key] == run.attrs[key]] for run in runs}
+
+
+def flow(runs: list[xr.Dataset]) -> list[Claim]:
+    claims = []
+    for regime, own in _grouped(runs, "regime").items():
+        rivals = [_best_rival(run) for run in own]
+        measured = "; ".join(
+            f"Δt = {run.interval:g}: {_ratio(run, 'LETKF', rival)} of {rival}"
+            for run, rival in zip(own, rivals, strict=True)
+        )
+        claim = f"The LETKF's error over its best rival's, {REGIMES[regime].title}"
+        claims.append(
+            new(claim, measured, "Smoothers count as rivals. In brackets: 90 % intervals.")
+        )
+    table = skill.flow_table(runs).set_index(["score", "filter"]).sort_index()["value"]
+    errors, ratios = table["rmse"], table["spread_over_error"]
+    for name, other in (("3DVAR, damped", "3DVAR"), ("MSM smoother", "MSM")):
+        gain = errors[name].to_numpy() / errors[other].to_numpy()
+        claims.append(new(f"The error of {name} over that of {other}", span(gain, 2)))
+    spreads = "; ".join(f"{name}: {span(each, 2)}" for name, each in ratios.groupby("filter"))
+    return [*claims, new("Spread over error, in all regimes and at all intervals", spreads)]
+
+
+def ocean(runs: list[xr.Dataset]) -> list[Claim]:
+    claims, note = [], "In brackets: 90 % intervals."
+    for latitude, own in _grouped(runs, "latitude").items():
+        for rival in ("MSM", "3DVAR, damped"):
+            each = (f"{run.grid}²: {_ratio(run, 'LETKF', rival, 1)}" for run in own)
+            claim = f"The LETKF's error in ψ₂ over that of {rival}, {latitude} latitude"
+            claims.append(new(claim, "; ".join(each), note))
+        for run in (run for run in own if BLENDED in run["filter"]):
+            each = (
+                f"{name}: {_ratio(run, name, 'MSM', 0)} in ψ₁, {_ratio(run, name, 'MSM', 1)} in ψ₂"
+                for name in (BLENDED, AVERAGED)
+            )
+            claim = f"Two tries to beat MSM on the {run.grid}² grid, {latitude} latitude"
+            claims.append(new(claim, "; ".join(each), f"Errors over MSM's. {note}"))
+    return claims
+
+
+def calibration(points: list[xr.Dataset]) -> list[Claim]:
+    def by_filter(values: xr.DataArray) -> str:
+        means = values.mean("block", skipna=False).to_series()
+        return "; ".join(f"{name}: {value:.3g}" for name, value in means.items())
+
+    claims = []
+    for point in points:
+        subject = {"navier_stokes": "turbulent Navier–Stokes", "qg": "the unobserved layer"}[
+            point.flow
+        ]
+        outside = point.ranks.values[[0, -1]].sum()
+        claims += [
+            new(
+                f"What the 95 % band covers, in {subject}",
+                by_filter(point.coverage.sel(level=0.95)),
+            ),
+            new(f"CRPS over the field's rms, in {subject}", by_filter(point.crps)),
+            new(
+                f"The share of the truth outside all members, in {subject}",
+                f"{outside:.3f}",
+                f"An ideal ensemble has {2 / point.sizes['rank']:.3f}.",
+            ),
+        ]
+    return claims
+
+
+def cost(run: xr.Dataset) -> list[Claim]:
+    table = skill.cost_table(run).sort_values("seconds")
+    ensembles, claims = table[table["filter"] == "LETKF"], []
+    for name, own in table[table["filter"] != "LETKF"].groupby("filter"):
+        rival = own.sort_values("value").iloc[0]
+        better = ensembles[ensembles["value"] < rival["value"]]
+        measured = "none"
+        for first in better.head(1).itertuples():
+            measured = (
+                f"{first.members} members at N = {first.cutoff}, "
+                f"for {first.seconds / rival['seconds']:.2g} times the CPU time"
+            )
+        claims.append(
+            new(f"The cheapest LETKF that beats {name}", measured, "Times vary between runs.")
+        )
+    return claims

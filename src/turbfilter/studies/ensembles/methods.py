@@ -1,0 +1,78 @@
+"""The rival filters, their knobs, and the one search that tunes them all."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import cache, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from turbfilter import filters
+from turbfilter.numerics.streams import stream
+from turbfilter.studies.ensembles.setups import STUDY, Setup
+
+MEMBERS = 32
+LADDERS: dict[str, tuple[float, ...]] = {
+    "radius": (0.25, 0.35, 0.5, 0.7, 1, 1.4, 2, 2.8, 4, 5.6),
+    "relaxation": (0, 0.15, 0.3, 0.45, 0.6, 0.75, 0.9),
+    "blend": (0.01, 0.03, 0.1, 0.3, 0.6, 0.9),
+    "weight": tuple(tenths / 10 for tenths in range(11)),
+    "inflation": tuple(2.0**power for power in range(-14, 8)),
+    "noise": tuple(round(1.4**power, 2) for power in range(-5, 6)),
+}
+Knobs = dict[str, float]
+
+
+class Method(NamedTuple):
+    """`build(setup, **knobs)` gives the filter; the search for its knobs begins at `start`."""
+
+    build: Callable[..., Any]
+    start: Knobs
+
+
+def _letkf(setup: Setup, members: int = MEMBERS, **knobs: Any) -> filters.LETKF:
+    """The textbook's: a tuned radius makes `sampling_noise` unnecessary."""
+    knobs |= {"background": setup.modes, "sampling_noise": 0, "seed": stream(STUDY, "members")}
+    return filters.LETKF(setup.flow, members=members, **knobs)
+
+
+def _threedvar(setup: Setup, inflation: float, damped: bool) -> filters.ThreeDVar:
+    flow = setup.flow if damped else replace(setup.flow, cutoff_damping=0)
+    return filters.ThreeDVar(flow, background=setup.modes, inflation=inflation)
+
+
+def _stochastic(kind: type, setup: Setup, noise: float) -> Any:
+    """`noise` is a factor on each mode's σ_u."""
+    modes = setup.rule(setup.modes)
+    return kind(modes.changed(sigma_u=noise * modes.parameters.sigma_u))
+
+
+METHODS = {
+    "LETKF": Method(_letkf, {"relaxation": 0.3, "radius": 2}),
+    "LETKF, blended": Method(_letkf, {"blend": 0.1, "radius": 0.5, "relaxation": 0.15}),
+    "3DVAR": Method(partial(_threedvar, damped=False), {"inflation": 0.25}),
+    "3DVAR, damped": Method(partial(_threedvar, damped=True), {"inflation": 0.25}),
+    "MSM": Method(partial(_stochastic, filters.MSM), {"noise": 1}),
+    "GCF": Method(partial(_stochastic, filters.GCSSF), {"noise": 1}),
+}
+METHODS["GCSSF"] = METHODS["GCF"]  # as the slides call it
+
+
+def tuned(error: Callable[[Knobs], float], start: Mapping[str, float]) -> Knobs:
+    """Each knob in turn walks down its ladder, or else up, for as long as the `error` falls."""
+
+    @cache
+    def at(rungs: tuple[int, ...]) -> float:
+        if not all(0 <= rung < len(LADDERS[name]) for name, rung in zip(start, rungs, strict=True)):
+            return np.inf
+        return float(np.nan_to_num(error(knobs_at(rungs)), nan=np.inf, posinf=np.inf))
+
+    def knobs_at(rungs: tuple[int, ...]) -> Knobs:
+        return {name: LADDERS[name][rung] for name, rung in zip(start, rungs, strict=True)}
+
+    best = tuple(LADDERS[name].index(value) for name, value in start.items())
+    for i in range(len(best)):
+        for step in (-1, 1):
+            while at(trial := (*best[:i], best[i] + step, *best[i + 1 :])) < at(best):
+                best = trial
+    return knobs_at(best)

@@ -1,0 +1,120 @@
+"""The stored flows of the other two studies, as records that any of the filters can take."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import xarray as xr
+
+from turbfilter import SpectralObservations, models
+from turbfilter.numerics.arrays import Array
+from turbfilter.numerics.plane import Plane
+from turbfilter.studies.bias_rules import paper_rule
+from turbfilter.studies.navier_stokes import truth as navier_stokes
+from turbfilter.studies.navier_stokes.experiments import EPSILON, SUPERRESOLVED
+from turbfilter.studies.navier_stokes.twin import CUTOFF_DAMPING, Twin
+from turbfilter.studies.runs import load
+from turbfilter.studies.superresolution import qg_filtering, qg_truth
+
+STUDY = "ensembles"
+SCORED = Plane(32)  # Estimates are compared on this; what lies beyond it counts as error.
+SIDE = 2 * SCORED.cutoff + 2  # points of the grid that shows it
+INTERVAL = 0.04  # of Navier–Stokes, where nothing else is said
+TUNING_SHARE = 0.25  # of the scored record's cycles
+OCEAN_CUTOFFS = {8: 21, 16: 21, 32: 31}  # of the forecast model, by observing grid
+Flow = models.NavierStokes | models.Phillips
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """One observed record, and what the filters know beforehand.
+
+    truth: the `variable`'s spectra on SCORED, over (time, layer, k_y, k_x).
+    power: its mean square over (time, layer), with all wavenumbers.
+    unit: the mean square by which errors are divided, for each layer.
+    flow: the forecast model, with its small-scale damping.
+    modes: fitted to the training record.
+    rule: gives them their stochastic parameters.
+    for_modes: the observations, with what those modes leave out counted as noise.
+    """
+
+    variable: str
+    observations: SpectralObservations
+    truth: Array
+    power: Array
+    unit: Array
+    flow: Flow
+    modes: models.Modes
+    rule: Callable[[models.Modes], models.Modes]
+    for_modes: SpectralObservations
+
+    def variable_of(self, states: Array) -> Array:
+        """Spectra like the truth's, from the flow's own over (member, …)."""
+        if isinstance(self.flow, models.Phillips):
+            return SCORED.resized(self.flow.streamfunction(states))
+        to_velocity = np.sqrt(SCORED.inverse_k2).astype(np.float32)
+        return (to_velocity * SCORED.resized(states))[:, None]
+
+
+def navier_stokes_setups(regime: str, interval: float, cycles: int) -> list[Setup]:
+    """The ends of the training and of the scoring record.
+
+    The `cycles` are those at INTERVAL. Shorter intervals get more, since they need more to settle.
+    """
+    training, scoring, fits = (
+        load(f"{navier_stokes.STUDY}/{name}-{regime}") for name in ("training", "scoring", "fit")
+    )
+    N, count = (
+        min(SUPERRESOLVED, scoring.sizes["kept_kx"] - 1),
+        cycles * np.sqrt(INTERVAL / interval),
+    )
+    twins = (
+        Twin(regime, record, fits, N, navier_stokes.M, interval, EPSILON, max(4, round(length)))
+        for record, length in ((training, TUNING_SHARE * count), (scoring, count))
+    )
+    return [_of_twin(twin, navier_stokes_flow(regime, N)) for twin in twins]
+
+
+def navier_stokes_flow(regime: str, cutoff: int) -> models.NavierStokes:
+    flow = navier_stokes.model_of(regime, cutoff, dt=0.01, courant=2.6)
+    return replace(flow, cutoff_damping=CUTOFF_DAMPING)
+
+
+def _of_twin(twin: Twin, flow: Flow) -> Setup:
+    return Setup(
+        "velocity",
+        twin.observations,
+        SCORED.resized(twin.window.z.values)[:, None],
+        twin.window.energy.values[:, None],
+        np.array([twin.fits.energy]),
+        flow,
+        twin.modes,
+        paper_rule,
+        twin.observations,
+    )
+
+
+def qg_setups(latitude: str, grid: int, cycles: int) -> list[Setup]:
+    """The starts of the training and of the scoring record."""
+    training, scoring = (qg_record(latitude, part) for part in ("training", "scoring"))
+    model = qg_truth.model_at(latitude, scoring.sizes["kx"] - 1)
+    flow = qg_truth.model_at(latitude, min(OCEAN_CUTOFFS[grid], model.cutoff))
+    setups = []
+    for record, length in ((training, round(TUNING_SHARE * cycles)), (scoring, cycles)):
+        record = record.isel(time=slice(max(4, length)))
+        seen = qg_filtering.observations_of(latitude, record, training, grid)
+        modes, counted = qg_filtering.fitted(model, training, seen, qg_filtering.FACTORS[grid][-1])
+        truth = SCORED.resized(record.psi.values)
+        power = SCORED.total(abs(truth) ** 2)
+        setups.append(
+            Setup("psi", seen, truth, power, power.mean(axis=0), flow, modes, _as_fitted, counted)
+        )
+    return setups
+
+
+def qg_record(latitude: str, part: str) -> xr.Dataset:
+    return load(f"{qg_truth.STUDY}/qg_record-{latitude}-{part}")
+
+
+def _as_fitted(modes: models.Modes) -> models.Modes:
+    return modes

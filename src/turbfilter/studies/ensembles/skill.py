@@ -1,0 +1,67 @@
+"""Scores from the stored series, with their range over blocks of time."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from turbfilter.plotting.skill import with_block_band
+from turbfilter.studies.resampling import in_blocks
+
+BLOCKS = 8
+BANDS = f"10–90 % bands over {BLOCKS} blocks of time"
+
+
+def of_flow(means: xr.Dataset) -> xr.Dataset:
+    own = means.isel(layer=0)
+    ratio = np.sqrt(own.variance / own.squared_error)
+    return xr.Dataset({"rmse": np.sqrt(own.squared_error), "spread_over_error": ratio})
+
+
+def of_ocean(means: xr.Dataset) -> xr.Dataset:
+    upper, lower = (of_flow(means.isel(layer=[layer])) for layer in (0, 1))
+    return xr.Dataset(
+        {
+            "upper_error": upper.rmse,
+            "lower_error": lower.rmse,
+            "flux_share": means.flux / means.true_flux,
+            "lower_spread_over_error": lower.spread_over_error,
+        }
+    )
+
+
+def banded(run: xr.Dataset, scores: Callable[[xr.Dataset], xr.Dataset]) -> pd.DataFrame:
+    """One row per filter and score. A run that diverged has NaN."""
+    series = run[[name for name in run.data_vars if "time" in run[name].dims]]
+    whole, blocks = series.mean("time", skipna=False), in_blocks(series, BLOCKS)
+    table = with_block_band(*(scores(means).to_dataarray("score") for means in (whole, blocks)))
+    table = table.assign(run[[name for name in ("knobs", "seconds") if name in run]])
+    return table.assign(diverged=table.value.isnull() * 1).to_dataframe().reset_index()
+
+
+def flow_table(runs: list[xr.Dataset]) -> pd.DataFrame:
+    rows = [banded(r, of_flow).assign(regime=r.regime, interval=r.interval) for r in runs]
+    return _tidy(rows, "regime", "interval")
+
+
+def ocean_table(runs: list[xr.Dataset]) -> pd.DataFrame:
+    rows = []
+    for run in runs:
+        correlation = xr.corr(run.flux, run.true_flux, "time")
+        whole = xr.Dataset({"value": correlation, "knobs": run.knobs}).to_dataframe().reset_index()
+        whole = whole.assign(score="flux_correlation", diverged=whole["value"].isna() * 1)
+        both = pd.concat([banded(run, of_ocean), whole])
+        rows.append(both.assign(latitude=run.latitude, grid=run.grid))
+    return _tidy(rows, "latitude", "grid")
+
+
+def _tidy(rows: list[pd.DataFrame], *keys: str) -> pd.DataFrame:
+    table = pd.concat(rows, ignore_index=True)
+    table["tuning"] = table["knobs"].str.replace(r'[{}":]', "", regex=True)
+    return table[[*keys, "filter", "score", "value", "low", "high", "diverged", "tuning"]]
+
+
+def cost_table(run: xr.Dataset) -> pd.DataFrame:
+    table = banded(run, of_flow).query("score == 'rmse'")
+    return table[["filter", "cutoff", "members", "seconds", "value", "low", "high", "diverged"]]

@@ -21,6 +21,16 @@ CYCLES, MEMBERS, INFLATION, SETTLING = 1000, 7, 1.04, 200
 PEER_RADIUS = 4  # DAPPER's taper has 1.82 times this as its half-width.
 
 
+class Silent:
+    """It takes any call, and does nothing."""
+
+    def __getattr__(self, name: str) -> "Silent":
+        return self
+
+    def __call__(self, *arguments: object, **keywords: object) -> None:
+        pass
+
+
 def main() -> None:
     dapper.tools.progressbar.disable_progbar = True
     set_seed(1)
@@ -35,10 +45,7 @@ def main() -> None:
             method.assimilate(HMM, truth, seen, liveplots=False)
             return np.asarray(method.stats.mu.a)
         # Its diagnostics are no part of the filter, so here they are switched off.
-        method.stats = type(
-            "Silent", (), dict.fromkeys(["assess", "write"], lambda *_, **__: None)
-        )()
-        method.stat = lambda *_: None
+        method.stats, method.stat = Silent(), Silent()
         return methods.LETKF.assimilate.__wrapped__(method, HMM, truth, seen)
 
     for rotate in (False, True):

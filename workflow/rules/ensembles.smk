@@ -4,7 +4,9 @@ study = catalogue.study("ensembles")
 
 
 def flow_truth(regime):
-    return catalogue.named(*(f"navier_stokes/{run}-{regime}" for run in ("training", "scoring", "fit")))
+    return catalogue.named(
+        *(f"navier_stokes/{run}-{regime}" for run in ("training", "scoring", "fit"))
+    )
 
 
 def ocean_truth(latitude):

@@ -31,7 +31,7 @@ LABELS = {
     "spread_over_error": "spread / error",
     "upper_error": "error of $\\psi_1$ / its rms",
     "lower_error": "error of the unobserved $\\psi_2$ / its rms",
-    "flux_share": "expected heat flux / true",
+    "flux_share": "heat flux of the estimate / true",
     "flux_correlation": "its correlation with the true flux",
 }
 SUBJECTS = {
@@ -133,6 +133,7 @@ def cost(run: xr.Dataset) -> tuple[Figure, pd.DataFrame]:
     table = skill.cost_table(run)
     title = (
         f"Error against cost: turbulent {FLOW}, $\\Delta t$ = {INTERVAL}\n"
+        f"the knobs are those of {MEMBERS} members at the largest $N$, with the radius ∝ √members\n"
         f"numbers at the LETKF are members, and at 3DVAR cutoffs $N$; {skill.BANDS}"
     )
     figure, ((ax,),) = panels(title, 1, 1, 6)

@@ -18,10 +18,10 @@ SETTLING = 0.2  # the share of the cycles that is left out of the scores
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """The `mean` over (time, layer, k_y, k_x), and the `covariance` with a second layer axis."""
+    """Both are over (time, layer, k_y, k_x)."""
 
     mean: Array
-    covariance: Array
+    variance: Array
     seconds: float  # of CPU time
 
 
@@ -34,37 +34,30 @@ def estimate_of(method: Any, setup: Setup, smoothed: bool = False) -> Estimate:
 
 
 def _of_ensemble(method: filters.LETKF, setup: Setup) -> Estimate:
-    length, layers, *plane = setup.truth.shape
-    mean = np.full(setup.truth.shape, np.nan, np.complex64)
-    covariance = np.full((length, layers, layers, *plane), np.nan, np.complex64)
+    mean, variance = (np.full(setup.truth.shape, np.nan, kind) for kind in "Ff")
     began = time.process_time()
     for k, states in enumerate(method.evolve(setup.observations, progress=False)):
         members = setup.variable_of(states)
-        mean[k] = members.mean(axis=0)
-        deviations = members - mean[k]
-        products = deviations[:, :, None] * deviations[:, None].conj()
-        covariance[k] = products.sum(axis=0) / (len(members) - 1)
-    return Estimate(mean, covariance, time.process_time() - began)
+        mean[k], variance[k] = members.mean(axis=0), members.var(axis=0, ddof=1)
+    return Estimate(mean, variance, time.process_time() - began)
 
 
 def _of_modes(method: Any, setup: Setup, smoothed: bool) -> Estimate:
     began = time.process_time()
     result = (method.smooth if smoothed else method.run)(setup.for_modes)
     seconds, k = time.process_time() - began, np.column_stack([result.ky, result.kx])
-    if "layer_covariance" in result:
-        mean, covariance = result[setup.variable].values, result.layer_covariance.values
-    else:
-        mean = result[setup.variable].values[:, None]
-        covariance = result[f"{setup.variable}_sd"].values[:, None, None] ** 2
-    spectra = (SCORED.place(each.astype(np.complex64), k) for each in (mean, covariance))
-    return Estimate(next(spectra), next(spectra), seconds)
+    mean, sd = (
+        SCORED.place(result[name].values, k).reshape(setup.truth.shape)
+        for name in (setup.variable, f"{setup.variable}_sd")
+    )
+    return Estimate(mean, sd**2, seconds)
 
 
 def mixed(one: Estimate, other: Estimate, weight: float) -> Estimate:
     """The `weight` goes to the `other`."""
     mean = (1 - weight) * one.mean + weight * other.mean
-    covariance = (1 - weight) * one.covariance + weight * other.covariance
-    return Estimate(mean, covariance, one.seconds + other.seconds)
+    variance = (1 - weight) * one.variance + weight * other.variance
+    return Estimate(mean, variance, one.seconds + other.seconds)
 
 
 def _settled(values: Array) -> Array:
@@ -79,7 +72,7 @@ def squared_error(estimate: Estimate, setup: Setup) -> Array:
 
 def series(estimate: Estimate, setup: Setup) -> xr.Dataset:
     """Of the settled times: errors and variances, their spectra, the heat flux, the `last` mean."""
-    variance = _settled(np.einsum("tii...->ti...", estimate.covariance).real)
+    variance = _settled(estimate.variance)
     misfit = _settled(abs(estimate.mean - setup.truth) ** 2)
 
     def by_shell(density: Array) -> tuple:
@@ -92,12 +85,12 @@ def series(estimate: Estimate, setup: Setup) -> xr.Dataset:
             "variance": (("time", "layer"), SCORED.total(variance) / setup.unit),
             "error_spectrum": by_shell(misfit),
             "variance_spectrum": by_shell(variance),
-            "last": (("layer", "ky", "kx"), estimate.mean[-1]),
+            "last": (("layer", "ky", "kx"), estimate.mean[-1].astype(np.complex64)),
             "seconds": estimate.seconds / len(setup.truth),
         },
         {"shell": np.arange(1, SCORED.cutoff + 1)},
     )
     if isinstance(setup.flow, models.Phillips):
-        product = estimate.mean[:, 0] * estimate.mean[:, 1].conj() + estimate.covariance[:, 0, 1]
+        product = estimate.mean[:, 0] * estimate.mean[:, 1].conj()
         result["flux"] = "time", _settled(SCORED.total(setup.flow.heat_flux(SCORED.kx, product)))
     return result

@@ -34,7 +34,8 @@ def table(run: xr.Dataset) -> tuple[Figure, pd.DataFrame, pd.DataFrame]:
     )
     cells.auto_set_column_width(range(readable.shape[1]))
     for (row, _), cell in cells.get_celld().items():
-        cell.set(visible_edges="B", linewidth=0.3 if row else 1)
+        cell.visible_edges = "B"
+        cell.set_linewidth(0.3 if row else 1)
         cell.set_text_props(ha="left")
     return figure, numbers, readable.set_index("system")
 

@@ -20,7 +20,7 @@ def vorticity(run: xr.Dataset) -> Figure:
     names = ["LETKF", "3DVAR, damped", "GCF"]
     title = (
         f"{FLOW}, {REGIMES[run.regime].label}, $\\Delta t$ = {run.interval:g}, {MEMBERS} members\n"
-        f"vorticity up to wavenumber {SCORED.cutoff} at the last time; brackets: rms over the truth's"
+        f"the last vorticity, up to wavenumber {SCORED.cutoff}; brackets: rms over the truth's"
     )
     figure, (top, bottom) = panels(title, 2, 4, 6.9, 13)
 
@@ -28,7 +28,7 @@ def vorticity(run: xr.Dataset) -> Figure:
         return plane.to_grid(np.sqrt(plane.k2) * z, POINTS)
 
     truth, primary = field(run.truth.values[0]), Plane(run.sizes["x"] // 2)
-    limit = float(np.quantile(abs(truth), 0.999))
+    limit = float(np.quantile(abs(truth), 0.997))
     image = field_map(top[0], truth, limit, "truth")
     observed = field(primary.from_grid(run.observed.values), primary)
     field_map(bottom[0], observed, limit, "observed, and interpolated")

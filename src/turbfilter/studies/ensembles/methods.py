@@ -20,6 +20,7 @@ LADDERS: dict[str, tuple[float, ...]] = {
     "inflation": tuple(2.0**power for power in range(-14, 8)),
     "noise": tuple(round(1.4**power, 2) for power in range(-5, 6)),
 }
+GAIN = 0.99**2  # A step must lower the error by 1 %; less is chance on so short a record.
 Knobs = dict[str, float]
 
 
@@ -59,7 +60,7 @@ METHODS["GCSSF"] = METHODS["GCF"]  # as the slides call it
 
 
 def tuned(error: Callable[[Knobs], float], start: Mapping[str, float]) -> Knobs:
-    """Each knob in turn walks down its ladder, or else up, for as long as the `error` falls."""
+    """Each knob in turn walks down its ladder, or else up, for as long as the squared `error` gains."""
 
     @cache
     def at(rungs: tuple[int, ...]) -> float:
@@ -73,6 +74,6 @@ def tuned(error: Callable[[Knobs], float], start: Mapping[str, float]) -> Knobs:
     best = tuple(LADDERS[name].index(value) for name, value in start.items())
     for i in range(len(best)):
         for step in (-1, 1):
-            while at(trial := (*best[:i], best[i] + step, *best[i + 1 :])) < at(best):
+            while at(trial := (*best[:i], best[i] + step, *best[i + 1 :])) < GAIN * at(best):
                 best = trial
     return knobs_at(best)

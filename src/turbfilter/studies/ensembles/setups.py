@@ -21,7 +21,7 @@ SCORED = Plane(32)  # Estimates are compared on this; what lies beyond it counts
 SIDE = 2 * SCORED.cutoff + 2  # points of the grid that shows it
 INTERVAL = 0.04  # of Navier–Stokes, where nothing else is said
 TUNING_SHARE = 0.25  # of the scored record's cycles
-OCEAN_CUTOFFS = {8: 21, 16: 21, 32: 31}  # of the forecast model, by observing grid
+OCEAN_CUTOFFS = {8: 21, 16: 26, 32: 31}  # of the forecast model, by observing grid
 Flow = models.NavierStokes | models.Phillips
 
 

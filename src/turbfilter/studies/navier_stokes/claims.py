@@ -102,7 +102,7 @@ def training_length(runs: list[xr.Dataset], others: list[xr.Dataset]) -> list[Cl
 
     stretches = [cases(0)]
     stretches += [pooled([run.isel(case=[i]) for run in others]) for i in range(STRETCHES - 1)]
-    shortest = mean(xr.concat(stretches, "stretch"), "stretch")
+    shortest = mean(xr.concat(stretches, "stretch", join="inner"), "stretch")
     twenty, longest = cases(20), cases(1e9)
     converged = "The SPEKFs converge within roughly 20 mean decorrelation times"
     judged = stated(

@@ -61,7 +61,7 @@ def training_length(regime: str, *, cycles: int) -> xr.Dataset:
 
 def other_stretches(regime: str, *, cycles: int) -> xr.Dataset:
     """The shortest case of `training_length`, trained elsewhere: chance rules so short a fit."""
-    base = _base(regime, cycles // 2, aliased=False)
+    base = replace(_base(regime, cycles // 2, aliased=False), stochastic=("GCF",))
     fitted = earlier_fits(regime, int(base.fits.samples[0]), STRETCHES - 1)
     return _sweep(base, ({"fits": each.assign_attrs(base.fits.attrs)} for each in fitted))
 

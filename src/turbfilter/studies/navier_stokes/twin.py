@@ -48,6 +48,7 @@ class Twin:
     training_samples: int | None = None
     retuned: bool = False  # whether 3DVAR's vorticity is scored with a β of its own
     variants: tuple[str, ...] = ()  # of 3DVAR, which run too: DAMPED or COARSE
+    stochastic: tuple[str, ...] = tuple(FILTERS)  # those of FILTERS that run
 
     @cached_property
     def grid(self) -> SparseGrid:
@@ -90,8 +91,8 @@ class Twin:
         3DVAR's β minimises its error on this very record, as in the paper; the search starts at
         `beta`.
         """
-        stochastic = paper_rule(self.modes)
-        scored = {name: self._scored(method(stochastic)) for name, method in FILTERS.items()}
+        modes = paper_rule(self.modes)
+        scored = {name: self._scored(FILTERS[name](modes)) for name in self.stochastic}
         scored["3DVAR"] = self._best_threedvar(self._model(self.N), beta)
         betas = scored["3DVAR"].beta
         if DAMPED in self.variants:

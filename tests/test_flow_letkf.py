@@ -124,6 +124,26 @@ def test_one_record_gives_one_result_in_any_form(vorticity):
     xr.testing.assert_allclose(*results, atol=2e-3)
 
 
+def test_points_follow_the_fields_own_labels_and_empty_columns_count_for_nothing(vorticity, psi):
+    def estimate(field, shift, spare):
+        x, y = np.random.default_rng(0).uniform(0, 7, (2, 60)) + shift
+        seen = PointObservations.of(field[-2:], x=x, y=y, noise_variance=1.0, seed=1)
+        x, y, values = (
+            np.c_[np.atleast_2d(a), np.full((a.ndim, spare), np.nan)] for a in (x, y, seen.values)
+        )
+        seen = PointObservations(seen.times, values, 1.0, x=x[0], y=y[0])
+        method = filters.LETKF(FLOW, members=8, radius=2, background=models.Modes.fit(field))
+        return method.run(seen).vorticity.values
+
+    centred = vorticity.assign_coords(x=vorticity.x - np.pi, y=vorticity.y - np.pi)
+    np.testing.assert_allclose(estimate(centred, -np.pi, 200), estimate(vorticity, 0, 0), atol=2e-3)
+    assert scattered(psi.sel(layer=[1]), 3).layer == scattered(psi.sel(layer=1), 3).layer == 1
+    with pytest.raises(ValueError, match="contradicts"):
+        scattered(psi.sel(layer=1), 3, layer=0)
+    with pytest.raises(ValueError, match="one period"):
+        scattered(vorticity[:, :24, :24], 3)
+
+
 def test_threads_pieces_and_evolve_change_no_number(vorticity, tmp_path):
     seen, modes = scattered(vorticity[-6:], 100), models.Modes.fit(vorticity[:300])
     method = filters.LETKF(

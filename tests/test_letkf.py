@@ -9,6 +9,7 @@ import xarray as xr
 from scipy import linalg
 
 from turbfilter import CollapseWarning, DivergenceWarning, Observations, filters, models
+from turbfilter.filters import collapse
 from turbfilter.filters.localisation import gaspari_cohn
 from turbfilter.numerics import tiles, workers
 
@@ -102,7 +103,12 @@ def test_observations_lie_where_any_kind_of_operator_looks():
 
     method = filters.LETKF(RING, members=10, radius=3)
     stack = np.array([np.eye(40)[k % 4 :: 4] for k in range(6)])
-    for matrix, function in ((stack[1], lambda x: x[1::4]), (stack, moving)):
+    pairs = np.eye(40)[:30] + 1e-3 * np.eye(40)[10:]
+    for matrix, function in (
+        (stack[1], lambda x: x[1::4]),
+        (stack, moving),
+        (pairs, lambda x: x[:30] + 1e-3 * x[10:]),
+    ):
         _, record = twin(6, operator=matrix)
         ours = method.run(replace(record, operator=function))
         xr.testing.assert_allclose(ours, method.run(record), atol=1e-10)
@@ -155,6 +161,15 @@ def test_a_collapse_is_reported_with_its_remedy_and_an_outlier_is_not():
     values[100, 3] += 15
     with warnings.catch_warnings(action="error"):
         filters.LETKF(RING, radius=5, inflation=1.05).run(replace(record, values=values))
+
+
+def test_a_collapse_of_a_few_sites_is_reported():
+    surprises = np.random.default_rng(0).normal(size=(200, 4000))
+    collapse.warn_if_collapsed("healthy", np.arange(200.0), surprises, "")
+    surprises[100:140, 50:70] *= 3
+    with pytest.warns(CollapseWarning, match="between times 100 and 139") as caught:
+        collapse.warn_if_collapsed("it", np.arange(200.0), surprises, "")
+    assert len(caught) == 1
 
 
 def test_an_overflow_is_a_divergence():

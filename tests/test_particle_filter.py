@@ -1,5 +1,7 @@
 """The particle filter, against the Kalman filter and against quadrature."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -28,9 +30,7 @@ def test_on_a_linear_model_it_is_the_kalman_filter(noise, verb):
             filters.KalmanFilter(LINEAR),
         )
     )
-    if verb == "smooth" and np.ndim(noise) == 0:  # Sharp observations leave few ancestors.
-        ours, exact = (each.isel(time=[-1]) for each in (ours, exact))
-    slack = 0.1 if np.ndim(noise) else 0.25  # Each stage adds its own sampling error.
+    slack = 0.1 if np.ndim(noise) else 0.3  # Each stage adds its own sampling error.
     assert (abs(ours.x - exact.x) < slack * exact.x_sd).all()
     np.testing.assert_allclose(ours.x_sd, exact.x_sd, rtol=0.1)
     np.testing.assert_allclose(ours.log_likelihood, exact.log_likelihood, atol=2 * slack)
@@ -58,6 +58,20 @@ def test_untuned_it_reaches_the_published_score_with_honest_error_bars():
     errors = np.sqrt(((result.x - truth) ** 2).mean("component"))
     assert errors.mean() == pytest.approx(0.28, rel=0.1)
     assert 0.85 < scores.spread_over_error(result.x, truth[64:], result.x_sd) < 1.2
+
+
+@pytest.mark.parametrize("coupling", [0, 1], ids=["unobserved", "observable"])
+def test_a_constant_parameter_keeps_the_kalman_filters_sd(coupling):
+    model = models.Linear([[0.9, coupling], [0, 1]], noise_variance=[1, 0])
+    _, record = twin(model, 1, 200, 0.1, operator=[[1, 0]])
+    ours, exact = (
+        method(model).run(record, (0, 1)).isel(time=-1, component=1)
+        for method in (partial(filters.ParticleFilter, particles=10000), filters.KalmanFilter)
+    )
+    assert 0.5 < ours.x_sd / exact.x_sd < 2
+    assert abs(ours.x - exact.x) < 3 * exact.x_sd
+    with pytest.warns(CollapseWarning, match=r"constant components \[1\]"):
+        filters.ParticleFilter(model, particles=200).run(record, (0, 1))
 
 
 def test_a_cloud_that_has_lost_the_truth_finds_it_again():

@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from turbfilter.aliasing import SparseGrid
-from turbfilter.grids import LAYER, as_field
+from turbfilter.grids import LAYER, Grid, as_field
 from turbfilter.numerics import checks, timeline
 from turbfilter.numerics.arrays import Array, Seed
 from turbfilter.numerics.plane import Plane
@@ -187,14 +187,19 @@ class PointObservations:
     ) -> Self:
         """Observe a flow's simulated field at these places, and add the noise."""
         known = as_field(truth, "truth")
-        if LAYER in known.dims:
-            known, layer = _one_layer(known, layer), layer or 0
+        if known.sizes.get(LAYER, 1) > 1:
+            known = _one_layer(known, layer)
+        else:
+            known, layer = known.isel({LAYER: 0}, missing_dims="ignore"), _labelled(known, layer)
         if known.dims[1:] != ("y", "x") or known.shape[1] != known.shape[2]:
             raise ValueError(f"truth must be on a square grid over (y, x), not {dict(known.sizes)}")
         shape, name = (len(known), np.shape(np.atleast_1d(x))[-1]), known.name and str(known.name)
         blank = cls(known.time, np.zeros(shape), noise_variance, x=x, y=y, layer=layer)
         plane, fields = Plane((known.shape[1] - 1) // 2), known.values
-        places = np.broadcast_to(blank.y, shape), np.broadcast_to(blank.x, shape)
+        corner = Grid.of(known).corner("truth")
+        places = (
+            np.broadcast_to(at - o, shape) for at, o in zip((blank.y, blank.x), corner, strict=True)
+        )
         exact = [
             plane.sampler(rows, columns)(plane.from_grid(each)) + each.mean()
             for each, rows, columns in zip(fields, *places, strict=True)
@@ -207,6 +212,16 @@ class PointObservations:
         arrays = {key: getattr(self, key) for key in ("values", "noise_variance", "x", "y")}
         cut = {key: array[part] for key, array in arrays.items() if array.ndim == 2}
         return replace(self, times=self.times[part], **cut)
+
+
+def _labelled(values: xr.DataArray, layer: int | None) -> int | None:
+    """The layer that one layer's values name as theirs, which `layer` must not contradict."""
+    label = values[LAYER].item() if LAYER in values.coords else None
+    if not isinstance(label, int):
+        return layer
+    if layer not in (None, label):
+        raise ValueError(f"layer={layer} contradicts the values' own layer, which is {label!r}")
+    return label
 
 
 def _per_point(name: str, value: Any, missing: Array) -> Array:

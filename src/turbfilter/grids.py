@@ -86,6 +86,16 @@ class Grid:
                 origin[i] = nearest if abs(positions[0] - nearest) < MISPLACED else positions[0]
         return origin
 
+    def corner(self, role: str) -> Array:
+        """The first point's coordinates, once it is clear that they go once around 2π."""
+        corner = np.zeros(len(self.axes))
+        for i, (axis, size) in enumerate(zip(self.axes, self.shape, strict=True)):
+            if axis in self.coordinates:
+                corner[i] = self.coordinates[axis].values[0]
+                if abs(self._positions(axis, corner[i] + 2 * np.pi) - size) > MISPLACED:
+                    raise ValueError(f"{role} must cover one period of 2π along {axis!r}")
+        return corner
+
     def _positions(self, axis: str, values: Array) -> Array:
         own = checks.real_array(f"the coordinate {axis!r}", self.coordinates[axis].values)
         return (values - own[0]) * (len(own) - 1) / (own[-1] - own[0])

@@ -7,30 +7,47 @@ from turbfilter.numerics import timeline
 from turbfilter.numerics.arrays import Array
 
 WINDOW, FEWEST_VALUES = 20, 20  # observed times, and the values that they must hold
-EXCESS = 3.0  # squared innovations over their expected variance, which should be about 1
+OPENING, LASTING = 3, 0.1  # windows in which to settle; the share of them that is no episode
+NEIGHBOURS = 8  # columns that are also judged by themselves, since a collapse can be local
+# Squared innovations in their own sd, which should be about 1: for a few, and for many.
+EXCESS, SLIGHT_EXCESS = 3.0, 1.6
 
 
-def surprise(innovation: Array, sd: Array) -> tuple[Array, Array]:
-    """Over time: the sum of the squared innovations in their own `sd`, and their number."""
-    with np.errstate(all="ignore"):
-        squares = (innovation / sd) ** 2
-    return np.nansum(squares, axis=-1), (~np.isnan(squares)).sum(axis=-1)
+def warn_if_collapsed(name: str, labels: Array, surprises: Array, remedy: str) -> None:
+    """The `surprises` are innovations in their own sd, over (time, column), NaN where missing.
 
-
-def warn_if_collapsed(name: str, labels: Array, sums: Array, counts: Array, remedy: str) -> None:
-    """It takes most times of a window, so that neither an outlier nor a rough start is enough."""
-    observed = np.flatnonzero(counts)
-    if len(observed) < 3 or counts.sum() < FEWEST_VALUES:
+    It takes most times of a window, so an outlier is not enough. Nor is a rough start or a short
+    episode, if the filter has recovered.
+    """
+    seen = ~np.isnan(surprises)
+    observed = np.flatnonzero(seen.any(axis=1))
+    if len(observed) < 3 or seen.sum() < FEWEST_VALUES:
         return
-    size = min(WINDOW, len(observed))
+    size, lost = min(WINDOW, len(observed)), []
+    groups = np.arange(0, seen.shape[1], NEIGHBOURS)[: max(1, seen.shape[1] // NEIGHBOURS)]
     starts = np.append(np.arange(0, len(observed) - size, size), len(observed) - size)
-    windows = observed[starts[:, None] + np.arange(size)]
-    typical = np.quantile(sums[windows] / counts[windows], 0.5, axis=1, method="lower")
-    if (lost := typical > EXCESS).any():
-        first, last = map(timeline.shown, labels[windows[lost].ravel()[[0, -1]]])
+    for window in observed[starts[:, None] + np.arange(size)]:
+        squares = np.where(seen[window], surprises[window].clip(-1e100, 1e100) ** 2, 0)
+        sums, counts = (np.add.reduceat(each, groups, 1) for each in (squares, 1 * seen[window]))
+        whole = _typical(sums.sum(axis=1), counts.sum(axis=1))
+        limit = SLIGHT_EXCESS + (EXCESS - SLIGHT_EXCESS) * np.sqrt(WINDOW / counts.sum())
+        local = _typical(sums, counts).max() if size == WINDOW else 0
+        if whole > limit or local > EXCESS:
+            lost.append((window[0], window[-1], max(whole, local)))
+    later = [
+        first for first, *_ in lost if first >= observed[min(OPENING * size, len(observed)) - 1]
+    ]
+    if lost and (lost[-1][1] == observed[-1] or len(later) >= LASTING * len(starts)):
+        first, last = timeline.shown(labels[lost[0][0]]), timeline.shown(labels[lost[-1][1]])
+        worst = np.sqrt(max(excess for *_, excess in lost))
         warn(
-            f"{name}'s ensemble has collapsed: between times {first} and {last} "
-            f"the innovations reach {np.sqrt(typical.max()):.3g} times their expected spread, so "
-            f"its sd is too small. If the model and noise_variance are right, {remedy}",
+            f"{name}'s ensemble has collapsed, at least in part: between times {first} and {last} "
+            f"the innovations reach {worst:.3g} times their expected spread, so its sd is too "
+            f"small. If the model and noise_variance are right, {remedy}",
             CollapseWarning,
         )
+
+
+def _typical(sums: Array, counts: Array) -> Array:
+    """The lower median of their ratio, over the first axis."""
+    return np.sort(sums / np.maximum(counts, 1), axis=0)[(len(sums) - 1) // 2]

@@ -30,7 +30,9 @@ class LETKF:
 
     radius: the half-width of Gaspari and Cohn's taper, which ends at twice that. It counts in
         Lorenz-96's sites, in the units of `locations`, or for a flow in observation spacings.
-    inflation: multiplies the deviations from the mean, after the sd has been recorded.
+        For scattered points that is the spacing of a grid with as many as are ever seen at once.
+    inflation: multiplies the deviations from the mean, after the sd has been recorded. Where
+        neither the model nor the observations check it, the spread grows without bound.
     relaxation: the share of the sd lost in an analysis that is given back, and counts in the
         result. The default is 0, and 0.5 for a flow.
     rotate: mix the members at random after each analysis, which keeps outliers from growing.

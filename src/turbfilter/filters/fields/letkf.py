@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from turbfilter.errors import BlowUpError
-from turbfilter.filters.collapse import surprise, warn_if_collapsed
+from turbfilter.filters.collapse import warn_if_collapsed
 from turbfilter.filters.fields import flow_members
 from turbfilter.filters.fields.arrangement import log_density
 from turbfilter.filters.fields.flow_members import Climate, Variable
@@ -124,7 +124,7 @@ class LETKF:
         labels, plane, count = stations.points.times, self.model.plane, self.members
         times, lag = timeline.numbers(labels), self.lag * wanted.smoothing
         now, members, rng = self._start(prior, variable, labels)
-        earlier, surprises = members[:, None][:, :0], np.zeros((2, len(times)))
+        earlier, surprises = members[:, None][:, :0], np.empty(stations.points.values.shape)
         with workers(wanted.threads) as spread:
             forecast = flow_members.forecaster(self.model, spread)
             field = WeightField(plane, self.radius * stations.spacing, self.model.precision, spread)
@@ -157,7 +157,7 @@ class LETKF:
                 if not np.isfinite(spectra).all():
                     break
                 variance += noise
-                surprises[:, k] = surprise(misfits.innovation, np.sqrt(variance))
+                surprises[k] = misfits.innovation / np.sqrt(variance)
                 if is_observed or self.rotate:
                     mean, widening = (
                         spectra[:, 0].mean(axis=0),
@@ -169,7 +169,7 @@ class LETKF:
                 last = FlowState(now, members, dict(rng.bit_generator.state))
                 yield Analysis(spectra, likelihood, last)
             else:
-                warn_if_collapsed("LETKF", labels, surprises[0], surprises[1], COLLAPSED)
+                warn_if_collapsed("LETKF", labels, surprises, COLLAPSED)
 
     def _updated(self, spectra: Array, field: WeightField, weights: Array) -> Array:
         plane, layers = self.model.plane, self.model.layers

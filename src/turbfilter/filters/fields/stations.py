@@ -21,12 +21,14 @@ class Stations:
     """`seen(k, values)` takes out of the points' values the waves that are missing at time k."""
 
     points: PointObservations
+    on_grid: bool = True
     seen: Callable[[int, Array], Array] = lambda k, values: values
 
     @property
     def spacing(self) -> float:
-        """Of an even grid with as many points."""
-        return TURN / np.sqrt(self.points.values.shape[1])
+        """Of the observing grid, or of an even one with as many points as are seen at once."""
+        seen = ~np.isnan(self.points.values)
+        return TURN / np.sqrt(seen.shape[1] if self.on_grid else max(1, seen.sum(axis=1).max()))
 
     @property
     def move(self) -> bool:
@@ -41,7 +43,10 @@ class Stations:
 def stations_of(observations: Any, basis: Basis) -> Stations:
     """The `basis` has the flow's grid and layers."""
     if isinstance(observations, PointObservations):
-        stations = Stations(observations)
+        assert basis.grid is not None
+        y, x = basis.grid.corner("the background")
+        moved = replace(observations, y=observations.y - y, x=observations.x - x)
+        stations = Stations(moved, on_grid=False)
     elif isinstance(observations, GridObservations):
         stations = Stations(_of_grid(*placed(observations, basis)))
     elif isinstance(observations, SpectralObservations):
@@ -96,4 +101,4 @@ def _of_spectrum(observations: SpectralObservations) -> Stations:
     (y, x), variance = grid_points(shape).T, np.broadcast_to(noise[:, :1], whole.shape)
     flat, layer = values.reshape(whole.shape), observations.layer
     points = PointObservations(observations.times, flat, variance * len(x), x=x, y=y, layer=layer)
-    return Stations(points, seen)
+    return Stations(points, seen=seen)

@@ -1,5 +1,6 @@
 """Weighted particles, and the likelihood that weights them."""
 
+from bisect import bisect
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,8 +9,9 @@ from scipy.special import chdtri
 from turbfilter.filters.analysis import LOG_TWO_PI
 from turbfilter.filters.record import Record
 from turbfilter.numerics.arrays import Array
-from turbfilter.numerics.linalg import factor
 
+WORN = 0.02  # of an estimate's own variance; ancestors that have gathered more are given up
+STAGED = 10  # times the wear, between stages: the copies are then still close together
 UNLIKELY = 1e-4  # the chance of a misfit that counts as a surprise
 
 
@@ -58,7 +60,9 @@ class Cloud:
     bandwidth: float
     rng: np.random.Generator
     surprised: bool = False
+    drift: float = 0.0  # the sampling variance that a constant has gathered, over its own
     trail: list[Array] = field(default_factory=list)
+    wear: list[float] = field(default_factory=list)  # the sampling variance that each has gathered
 
     @property
     def effective(self) -> float:
@@ -90,23 +94,48 @@ class Cloud:
         return share
 
     def resample(self, widen: bool) -> None:
-        """Systematically, and jitter the copies. Unless it may `widen`, it keeps its covariance."""
-        count, mean = len(self.states), self.moments(self.states)[0]
-        root = factor(self.covariance(self.states, self.states))
-        edges = np.cumsum(np.exp(self.log_weights))
-        chosen = np.searchsorted(
-            edges / edges[-1], (np.arange(count) + 1 - self.rng.random()) / count
-        )
-        noise = self.bandwidth * self.rng.standard_normal(self.states.shape) @ root
-        if widen:
-            self.states = self.states[chosen] + noise * (np.diff(chosen, prepend=-1) == 0)[:, None]
-        else:
-            self.states = mean + (self.states[chosen] - mean + noise) / np.hypot(1, self.bandwidth)
-        self.trail = [earlier[chosen] for earlier in self.trail]
+        """Systematically. Each copy is jittered by the difference of two others, ancestors too.
+
+        The mean and spread stay. To `widen` makes up for the sampling error of the weights, and so
+        acts only along the directions that they have narrowed.
+        """
+        count, edges = len(self.states), np.cumsum(np.exp(self.log_weights))
+        marks = (np.arange(count) + 1 - self.rng.random()) / count
+        chosen = np.searchsorted(edges / edges[-1], marks)
+        one, other = self.rng.permutation(chosen), self.rng.permutation(chosen)
+
+        def renewed(values: Array, widening: Array | float = 1.0) -> Array:
+            mean, sd = self.moments(values)
+            new = values[chosen] + self.bandwidth / np.sqrt(2) * (values[one] - values[other])
+            new -= new.mean(axis=0)
+            spread = new.std(axis=0)
+            return mean + new * (widening * sd / np.where(spread > 0, spread, 1))
+
+        axes, coordinates, kept = self._narrowing()
+        lost = (1 - kept - 3 / np.sqrt(self.effective)).clip(min=0)  # beyond chance
+        # A weighted variance is too small by about 2 / `effective`, in its logarithm.
+        widening = np.sqrt(1 + 2 / self.effective + widen * self.bandwidth**2 * lost)
+        self.states = self.moments(self.states)[0] + renewed(coordinates, widening) @ axes
+        self.drift += 1 / self.effective
+        self.wear = [wear + (1 if widen else STAGED) / self.effective for wear in self.wear]
+        self.trail = list(map(renewed, self.trail[: bisect(self.wear, WORN)]))
         self.log_weights = np.full(count, -np.log(count))
+
+    def _narrowing(self) -> tuple[Array, Array, Array]:
+        """Axes as rows, the deviations along them, and the variance that the weights have left."""
+        deviations = self._centred(self.states)[2] * (self.log_weights > -np.inf)[:, None]
+        plain = deviations - deviations.mean(axis=0)
+        scale = plain.std(axis=0) + (plain.std(axis=0) == 0)
+        sizes, directions = np.linalg.eigh((plain / scale).T @ (plain / scale) / len(plain))
+        present = sizes > 1e-14 * sizes[-1]
+        sd, directions = np.sqrt(sizes[present]), directions[:, present]
+        white = deviations / scale @ directions / sd
+        kept, turn = np.linalg.eigh(self.covariance(white, white))
+        return turn.T @ (directions * sd).T * scale, white @ turn, kept
 
     def remember(self, length: int) -> None:
         self.trail = [self.states.copy(), *self.trail[: length - 1]]
+        self.wear = [0.0, *self.wear][: len(self.trail)]
 
     def _centred(self, values: Array) -> tuple[Array, Array, Array]:
         """A particle that has overflowed, or left the operator's domain, counts for nothing."""

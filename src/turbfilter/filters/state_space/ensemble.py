@@ -13,7 +13,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from turbfilter.errors import warn
-from turbfilter.filters.collapse import surprise, warn_if_collapsed
+from turbfilter.filters.collapse import warn_if_collapsed
 from turbfilter.filters.history import History
 from turbfilter.filters.record import Record
 from turbfilter.filters.state import State, resumed
@@ -86,6 +86,9 @@ class EnsembleFilter(StateSpaceFilter):
         rng = resumed(start.generator) if start.generator else np.random.default_rng(self.seed)
         if len(start.ensemble) == count and self._keeps(start):
             return start.ensemble.copy(), rng
+        if 0 < len(start.ensemble) < len(start.mean) and not len(start.weights):
+            root = (start.ensemble - start.mean) / np.sqrt(len(start.ensemble) - 1)
+            return start.mean + rng.standard_normal((count, len(root))) @ root, rng
         white, root = rng.standard_normal((count, len(start.mean))), factor(start.total_covariance)
         return start.mean + (white * root if len(root) == 1 else white @ root), rng
 
@@ -94,8 +97,8 @@ class EnsembleFilter(StateSpaceFilter):
         return not len(start.weights)
 
     def _review(self, record: Record, history: History) -> None:
-        misfits = surprise(history.innovation, history.innovation_sd)
-        warn_if_collapsed(type(self).__name__, record.labels, *misfits, self._remedy)
+        surprises = history.innovation / history.innovation_sd
+        warn_if_collapsed(type(self).__name__, record.labels, surprises, self._remedy)
 
 
 def last_of(record: Record, history: History, rng: np.random.Generator, **members: Any) -> State:

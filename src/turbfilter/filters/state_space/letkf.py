@@ -21,6 +21,7 @@ from turbfilter.filters.localisation import Neighbours
 from turbfilter.filters.record import Record
 from turbfilter.filters.state import State
 from turbfilter.filters.state_space.base import Outcome, Wanted
+from turbfilter.filters.state_space.default_prior import LARGEST_FLAT
 from turbfilter.filters.state_space.ensemble import EnsembleFilter, last_of
 from turbfilter.filters.state_space.members import forecaster, predictor
 from turbfilter.filters.state_space.neighbourhoods import neighbourhoods
@@ -59,6 +60,11 @@ class LETKF(EnsembleFilter):
         """So few members often find the first observations surprising, which refutes nothing."""
         if climate := self.model._climate():
             return self._cycle(record, State(float(record.times[0]), *climate), wanted)
+        if self.model.dimension > LARGEST_FLAT:
+            raise ValueError(
+                "this model has no usual states to draw members from, and is too large to start "
+                "knowing nothing: give filters.Prior(mean, covariance)"
+            )
         return super()._default_outcome(record, wanted)
 
     def _cycle(self, record: Record, start: State, wanted: Wanted) -> Outcome:

@@ -14,6 +14,7 @@ from turbfilter.numerics import checks, probes
 from turbfilter.numerics.arrays import Array
 
 MOVES = (1.0, 1e6, -1e6)  # of a component, in its size; a threshold may hide the small one
+FEW = 8
 FAINTEST = 1e-6  # of an observation's largest coefficient
 BLOCK = 10**5  # numbers in the trial states of one call
 
@@ -64,6 +65,8 @@ def neighbourhoods(
 def _coefficients(G: Array) -> sparse.coo_array:
     reach = sparse.coo_array(G)
     reach.data = abs(reach.data) / np.maximum(G.max(axis=1), -G.min(axis=1))[reach.row]
+    # A few components all count, whatever their units. In a wide kernel, the tails count less.
+    reach.data[np.bincount(reach.row)[reach.row] <= FEW] = 1
     reach.data[reach.data < FAINTEST] = 0
     reach.eliminate_zeros()
     return reach

@@ -8,6 +8,7 @@ from typing import ClassVar
 import numpy as np
 import xarray as xr
 
+from turbfilter.errors import CollapseWarning, warn
 from turbfilter.filters.history import OVERFLOW, History, empty_history
 from turbfilter.filters.prior import Start
 from turbfilter.filters.record import Record
@@ -24,6 +25,7 @@ from turbfilter.observations import Observations
 # Shares of the particles that effectively count: to resample at, and never to fall below.
 THIN, THINNEST = 0.3, 0.1
 WIDENINGS = 2.0 ** np.arange(40)
+DRIFTED = 1.0
 STAGES = 100  # at most, in which one time's observations are taken in
 
 
@@ -35,7 +37,7 @@ class ParticleFilter(EnsembleFilter):
     jitter: the noise that parts the copies after a resampling, as a multiple of Scott's bandwidth.
         Without it, a model with no noise would soon have a single particle.
     seed: draws the first particles, and all noise.
-    lag: how many later times `smooth` takes into each estimate.
+    lag: how many later times `smooth` takes into each estimate, unless the ancestors wear out.
 
     Observations that would leave few particles are taken in by stages, with a resampling between.
     After two in a row that no particle can explain, the cloud is widened until it reaches them.
@@ -93,7 +95,9 @@ class ParticleFilter(EnsembleFilter):
             for k in cycles(length, "ParticleFilter", wanted.progress):
                 if cloud.effective < THIN * count:
                     cloud.resample(widen=True)
+                before = cloud.states[0].copy()
                 forecast(k, cloud.states)
+                is_constant = cloud.states[0] == before
                 if not _analyse(cloud, partial(predict, k), Likelihood(record, k), history, k):
                     break
                 effective[k], reached = cloud.effective, k + 1
@@ -102,6 +106,13 @@ class ParticleFilter(EnsembleFilter):
                     history.mean[k - back], history.sd[k - back] = cloud.moments(earlier)
                     if wanted.covariances:
                         history.covariance[k - back] = cloud.covariance(earlier, earlier)
+        constant = np.flatnonzero(is_constant & (history.sd[-1] > 0))
+        if reached == length > 1 and cloud.drift > DRIFTED and len(constant):
+            warn(
+                f"the constant components {constant.tolist()} have been resampled too often to be "
+                "trusted: raise particles, or give them a little noise_variance",
+                CollapseWarning,
+            )
         members = {"ensemble": cloud.states, "weights": cloud.log_weights}
         last = last_of(record, history, rng, **members, surprised=cloud.surprised)
         return Outcome(history, reached, last, {"effective_particles": ("time", effective)})

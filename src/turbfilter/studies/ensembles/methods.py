@@ -60,7 +60,7 @@ METHODS["GCSSF"] = METHODS["GCF"]  # as the slides call it
 
 
 def tuned(error: Callable[[Knobs], float], start: Mapping[str, float]) -> Knobs:
-    """Each knob in turn walks down its ladder, or else up, for as long as the squared `error` gains."""
+    """Each knob in turn walks down its ladder, or else up, while the squared `error` gains."""
 
     @cache
     def at(rungs: tuple[int, ...]) -> float:

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from turbfilter.files.atomic import replacing
 
-FORMAT, VERSION = "turbfilter-model", 1
+FORMAT, VERSION = "turbfilter-model", 2
 MOST_BYTES = 300 * 10**6
 Model = TypeVar("Model")
 
@@ -28,10 +28,10 @@ def load(path: str | os.PathLike, kind: str, build: Callable[[dict[str, Any]], M
         raise ValueError(f"{path} is not a saved model: it is not valid JSON") from error
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise ValueError(f"{path} is not a saved turbfilter model")
-    if document.get("version") != VERSION:
+    if document.get("version") not in range(1, VERSION + 1):
         raise ValueError(
             f"{path} has format version {document.get('version')!r}, but this turbfilter reads "
-            f"version {VERSION}; upgrade it"
+            f"versions 1 to {VERSION}; upgrade it"
         )
     if document.get("kind") != kind:
         raise ValueError(f"{path} holds a model of a {document.get('kind')!r}, not of a {kind!r}")

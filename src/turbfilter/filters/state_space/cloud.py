@@ -104,9 +104,12 @@ class Cloud:
         chosen = np.searchsorted(edges / edges[-1], marks)
         one, other = self.rng.permutation(chosen), self.rng.permutation(chosen)
 
+        # The next stage looks closely at a small part of the cloud, which must not be in clumps.
+        step = self.bandwidth * (1 if widen else 2.5) / np.sqrt(2)
+
         def renewed(values: Array, widening: Array | float = 1.0) -> Array:
             mean, sd = self.moments(values)
-            new = values[chosen] + self.bandwidth / np.sqrt(2) * (values[one] - values[other])
+            new = values[chosen] + step * (values[one] - values[other])
             new -= new.mean(axis=0)
             spread = new.std(axis=0)
             return mean + new * (widening * sd / np.where(spread > 0, spread, 1))

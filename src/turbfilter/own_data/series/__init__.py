@@ -1,1 +1,1 @@
-"""A user's series: `model` is the entry, and calls `fit`, `filtering` and `comparison`."""
+"""A user's series. `model` is the entry; `fit` chooses between `selection` and `bursts`."""

@@ -1,7 +1,8 @@
-"""Filtering a series with a fitted mode, through long gaps and overflows."""
+"""Filtering a series with one stochastic mode, through long gaps and overflows."""
 
 import warnings
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ METHODS: dict[str, Any] = {
 }
 FORGOTTEN = 12.0  # time scales after which the past no longer matters
 MOST_RESTARTS = 200
+WINDOW, MARGIN = 200_000, 5000  # rows that are smoothed at once, and their overlap
 LONGEST_FORECAST = 400.0  # rate × interval
 
 
@@ -28,7 +30,12 @@ class Fit:
     noise_variance: float
 
     def run(
-        self, method: str, times: Array, values: Array, prior: filters.Prior | None = None
+        self,
+        method: str,
+        times: Array,
+        values: Array,
+        prior: filters.Prior | None = None,
+        verb: str = "run",
     ) -> xr.Dataset:
         """The filter's result for the values less the mean. Gaps may be of any length."""
         m, intervals = self.mode, np.diff(times)
@@ -43,7 +50,7 @@ class Fit:
         centred[rows] = values - (self.mean if np.iscomplexobj(values) else self.mean.real)
         steps = np.append(0, np.cumsum(np.repeat(intervals / pieces, pieces)))
         with warnings.catch_warnings(action="ignore", category=DivergenceWarning):
-            result = METHODS[method](m).run(
+            result = getattr(METHODS[method](m), verb)(
                 Observations(steps, centred, self.noise_variance), prior
             )
         return result if len(rows) == len(steps) else result.isel(time=rows)
@@ -65,8 +72,23 @@ class Fit:
             kept = max(1, int(recent.start + np.append(astray, True).argmax()))
             parts.append(part.isel(time=slice(kept)).copy(deep=True))
             restarts.append(start := start + kept)
-            mean, covariance = self.mode.climatology()
-            covariance[:2, :2] += np.eye(2) * np.nan_to_num(abs(values[start])) ** 2
-            prior = filters.Prior(mean, covariance)
+            prior = self._wide_enough(values[start])
         whole = xr.concat([*parts, part], "time") if parts else part
         return whole.assign_attrs(diverged=part.diverged, restarts=restarts)
+
+    def smoothed(self, method: str, times: Array, values: Array, restarts: list[int]) -> xr.Dataset:
+        """The smoother's u and its sds, between the `restarts` of the filter."""
+        parts = []
+        for start, end in pairwise([0, *restarts, len(times)]):
+            for first in range(start, end, WINDOW):
+                rows = slice(max(start, first - MARGIN), min(end, first + WINDOW + MARGIN))
+                prior = self._wide_enough(values[rows.start]) if rows.start else None
+                result = self.run(method, times[rows], values[rows], prior, "smooth")
+                own = slice(first - rows.start, first - rows.start + WINDOW)
+                parts.append(result[["u", "u_sd", "u_real_sd"]].isel(time=own))
+        return xr.concat(parts, "time")
+
+    def _wide_enough(self, value: complex) -> filters.Prior:
+        mean, covariance = self.mode.climatology()
+        covariance[:2, :2] += np.eye(2) * np.nan_to_num(abs(value)) ** 2
+        return filters.Prior(mean, covariance)

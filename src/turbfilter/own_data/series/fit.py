@@ -1,150 +1,152 @@
-"""Maximum-likelihood fits of one mode to a series of order-one values and intervals.
-
-A real series is the mode's real part. The Ornstein–Uhlenbeck model is fitted first, and the
-stochastic damping and bias are then switched on from its optimum.
-"""
+"""From a user's series to its model: a sum of oscillators, or one mode that bursts."""
 
 from collections.abc import Callable
-from functools import partial
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
-from scipy.optimize import minimize
-from scipy.signal import welch
+from scipy import stats
 
-from turbfilter import models
+from turbfilter.errors import warn
+from turbfilter.numerics import checks, timeline
 from turbfilter.numerics.arrays import Array
+from turbfilter.own_data.series import selection
+from turbfilter.own_data.series.bursts import fit_bursts
+from turbfilter.own_data.series.climb import HIGHEST, Candidate, Climber
+from turbfilter.own_data.series.comparison import Comparison, Trial, compare
+from turbfilter.own_data.series.data import typical
 from turbfilter.own_data.series.filtering import Fit
+from turbfilter.own_data.series.oscillators import Samples, Sum, track
 
-BLOCKS, BLOCK_LENGTH = 3, 4000  # A longer record is fitted on these, spread evenly over it.
-FASTEST = 3.0  # rate × median interval; what is faster cannot be told from noise
-BOUNDS = {
-    "log_damping": (np.log(1e-5), np.log(FASTEST)),
-    "frequency": (-np.pi, np.pi),
-    "log_sd": (np.log(1e-3), np.log(1e5)),  # of u without a bias
-    "log_noise_sd": (np.log(1e-4), np.log(1e5)),
-    "mean_real": (-np.inf, np.inf),
-    "mean_imag": (-np.inf, np.inf),
-    # σ_γ / (d_γ √γ̂). Below 1 the variance of u stays finite, and so do long forecasts.
-    "instability": (0.0, 0.95),
-    "log_d_gamma": (np.log(0.03), np.log(10.0)),  # over γ̂
-    "bias": (0.0, 30.0),  # the sd of u that it causes, over the other
-    "log_gamma_b": (np.log(0.03), np.log(10.0)),  # over γ̂
-    "bias_frequency": (-np.pi, np.pi),
-}
-TYPICAL = {"log_damping": np.log(0.15), "log_noise_sd": -1.0, "mean_real": 0.0, "mean_imag": 0.0}
-SWITCHED_OFF = {
-    "instability": 0.0,
-    "log_d_gamma": 0.0,
-    "bias": 0.0,
-    "log_gamma_b": 0.0,
-    "bias_frequency": 0.0,
-}
+FEWEST = 30  # observations to fit on
+HELD_OUT, LONGEST_TRIAL = 0.2, 200_000
+DIGITS = 6  # Fits see data rounded to this, so that a change of units gives the very same problem.
+CALENDAR = (365.2425, 7.0, 1.0)  # days
+BURST_PARAMETERS, MOST_LIKE_ONE_MODE = 8, 3  # the latter in oscillators
+Progress = Callable[[], object]
 
 
-def fit_series(
-    times: Array,
-    values: Array,
-    method: str,
-    mean: complex | None,
-    noise_variance: float | None,
-    progress: Callable[[], object],
-) -> tuple[Fit, Fit]:
-    """The fit for `method`, and the Ornstein–Uhlenbeck fit. The median interval must be about 1."""
-    times, values = times[~np.isnan(values)], values[~np.isnan(values)]
-    length = len(times) if len(times) <= BLOCKS * BLOCK_LENGTH else BLOCK_LENGTH
-    starts = np.unique(np.linspace(0, len(times) - length, BLOCKS).astype(int))
-    blocks = [(times[s : s + length], values[s : s + length]) for s in starts]
-    fixed = {} if np.iscomplexobj(values) else {"mean_imag": 0.0}
-    if mean is not None:
-        fixed |= {"mean_real": mean.real, "mean_imag": mean.imag}
-    if noise_variance is not None:
-        fixed["log_noise_sd"] = np.log(noise_variance) / 2
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """The observed values less their `centre` and over their `scale`, at times in units of `step`.
 
-    def cost(name: str, point: dict[str, float]) -> float:
-        progress()
-        fit = _from_coordinates(point, real=not np.iscomplexobj(values))
-        total = sum(fit.run(name, *block).log_likelihood.values.sum() for block in blocks)
-        # arcsinh keeps the minimum, and stops a wild trial from wrecking the line search.
-        return np.arcsinh(-total / length / len(blocks)) if np.isfinite(total) else 50.0
+    `mean` and `noise_variance` are None unless given. `known` and `usual` are frequencies.
+    """
 
-    optima = [
-        _descend(partial(cost, "ou"), guess, fixed | SWITCHED_OFF)
-        for guess in _first_guesses(blocks)
-    ]
-    plain = min(optima, key=partial(cost, "ou"))
-    point = plain
-    if method != "ou":
-        intervals = np.diff(times)
-        # SPEKF is quick only where intervals recur; elsewhere GCF's likelihood stands in for it.
-        regular = len(np.unique(intervals.round(6))) <= 8 and intervals.max() <= 3
-        switched_on = {"instability": 0.6, "log_d_gamma": -0.5, "bias": 0.6, "log_gamma_b": -0.5}
-        start = plain | switched_on | {"bias_frequency": plain["frequency"] / 2}
-        # Rare bursts rule the Gaussian fit, so a start from the typical values may be better.
-        guesses = [
-            start
-            | {"log_sd": plain["log_sd"] - 0.4, "log_noise_sd": max(plain["log_noise_sd"], -3.5)},
-            start | TYPICAL | {"instability": 0.9, "log_sd": -1.0},
+    times: Array
+    values: Array
+    centre: complex
+    scale: float
+    step: float
+    mean: complex | None
+    noise_variance: float | None
+    known: list[float]
+    usual: list[float]
+
+    @classmethod
+    def of(cls, t: Array, v: Array, unit: str, mean: Any, noise: float | None, period: Any) -> Self:
+        t, v = t[~np.isnan(v)], v[~np.isnan(v)]
+        if len(v) < FEWEST:
+            raise ValueError(f"too few points: a fit needs {FEWEST} observed values, not {len(v)}")
+        (centre, scale), step = typical(v), float(np.median(np.diff(t)))
+        if not scale > 1e-14 * abs(centre):
+            raise ValueError("the series is constant, so there is nothing to fit")
+        if not 1e-140 < scale < 1e140:
+            raise ValueError(
+                f"the series varies by {scale:.3g}, which cannot be squared; rescale it"
+            )
+        if mean is not None:
+            checks.finite(mean=abs(mean) if np.iscomplexobj(v) else mean)
+            mean = complex(np.round((mean - centre) / scale, DIGITS))
+        if noise is not None:
+            checks.positive(noise_variance=noise)
+            noise = float(f"{noise / scale**2:.{DIGITS}g}")
+        t = np.append(0, np.cumsum(np.round(np.diff(t) / step, DIGITS).clip(min=10.0**-DIGITS)))
+        v = np.round((v - centre) / scale, DIGITS)
+        usual = [2 * np.pi * step / days for days in CALENDAR if unit]
+        return cls(t, v, centre, scale, step, mean, noise, _frequencies(period, unit, step), usual)
+
+    def solved(self, method: str, progress: Progress) -> tuple[Sum | Fit, Comparison | None]:
+        """The model of the whole record; and the trial of one like it that has not seen the tail."""
+        climber = self._climber(len(self.times), progress)
+        noise = self.noise_variance and self.noise_variance / (1 + np.iscomplexobj(self.values))
+        plain = selection.one_mode(climber, self.mean or 0j, noise)
+        best = selection.select(climber, plain, self.known, self.usual)
+
+        split = round((1 - HELD_OUT) * min(len(self.times), LONGEST_TRIAL))
+        head, comparison = self._climber(split, progress), None
+        if method != "ou":
+            plain, early = (head.climb(each, selection.THOROUGH) for each in (plain, best))
+            baseline, ours = self._trial(plain.model, split), self._trial(early.model, split)
+            comparison = replace(compare(ours, baseline, self.scale), subject="The further modes")
+            if not self.known and _may_burst(climber, best):
+                t, v = self.times[:split], self.values[:split]
+                fit = fit_bursts(
+                    t, v, method, plain.model, self.mean, self.noise_variance, progress
+                )
+                if trial := self._trial_if_better(fit, method, early, split):
+                    return fit, compare(trial, baseline, self.scale)
+        if self.noise_variance is None and selection.hides_its_noise(climber, best):
+            sd = self.scale * np.sqrt(best.model.noise * (1 + np.iscomplexobj(self.values)))
+            warn(
+                f"the noise cannot be told from the signal: its fitted sd of {sd:.3g} is a guess, "
+                "and so is the band at the observed times. If you know the noise's variance, give it"
+            )
+        return best.model, comparison
+
+    def _climber(self, count: int, progress: Progress) -> Climber:
+        rows, free = selection.affordable(count), (self.mean is None, self.noise_variance is None)
+        return Climber(self.times[rows], self.values[rows], *free, progress)
+
+    def _trial(self, model: Sum, split: int) -> Trial:
+        samples = Samples.of(self.times[:LONGEST_TRIAL], self.values[:LONGEST_TRIAL])
+        path = track(model, samples)
+        misfits, sd = samples.values - path.forecast, np.sqrt(path.forecast_variance + model.noise)
+        likelihood = stats.norm.logpdf(misfits, scale=sd).reshape(-1, self.values.itemsize // 8)
+        return misfits.view(self.values.dtype)[split:], likelihood.sum(axis=1)[split:]
+
+    def _trial_if_better(self, fit: Fit, method: str, rival: Candidate, split: int) -> Trial | None:
+        """It must be the likelier model by the information criterion, and fill gaps no worse."""
+        t, v = self.times[:LONGEST_TRIAL], self.values[:LONGEST_TRIAL]
+        run = fit.run_with_restarts(method, t, v)
+        price = (BURST_PARAMETERS - 3 * len(rival.pinned)) / 2 * np.log(len(t))
+        if run.diverged or run.log_likelihood.sum() - price < self._trial(rival.model, 0)[1].sum():
+            return None
+        hidden = np.random.default_rng(0).random(len(t)) < HELD_OUT
+        gappy = np.where(hidden, np.nan, v)
+        ours = fit.smoothed(method, t, gappy, run.restarts).u.values + fit.mean
+        theirs = track(rival.model, Samples.of(t, gappy)).smoothed.view(v.dtype)
+        errors = [
+            abs(each - v)[hidden] for each in (ours if np.iscomplexobj(v) else ours.real, theirs)
         ]
-        name = "spekf" if regular and method != "gcf" else "gcf"
-        point = _descend(
-            partial(cost, name),
-            min((guess | fixed for guess in guesses), key=partial(cost, name)),
-            fixed,
-        )
-    real = not np.iscomplexobj(values)
-    return _from_coordinates(point, real), _from_coordinates(plain, real)
+        if not np.mean(errors[0] ** 2) < 1.02**2 * np.mean(errors[1] ** 2):
+            return None
+        return run.innovation.values[split:], run.log_likelihood.values[split:]
 
 
-def _from_coordinates(x: dict[str, float], real: bool) -> Fit:
-    damping = np.exp(x["log_damping"])
-    d_gamma, gamma_b = np.minimum(damping * np.exp([x["log_d_gamma"], x["log_gamma_b"]]), FASTEST)
-    sd = np.exp(x["log_sd"]) * (np.sqrt(2) if real else 1.0)  # Re u has half the variance of u.
-    joint, detuning = damping + gamma_b, x["frequency"] - x["bias_frequency"]
-    bias_variance = (sd * x["bias"]) ** 2 * damping * (joint**2 + detuning**2) / joint
-    sign = -1 if real and x["frequency"] < 0 else 1  # A real series cannot tell u from u*.
-    mode = models.SpekfMode(
-        gamma_hat=damping,
-        omega=sign * x["frequency"],
-        sigma_u=sd * np.sqrt(2 * damping),
-        d_gamma=d_gamma,
-        sigma_gamma=x["instability"] * d_gamma * np.sqrt(damping),
-        gamma_b=gamma_b,
-        omega_b=sign * x["bias_frequency"],
-        sigma_b=np.sqrt(2 * gamma_b * bias_variance),
-    )
-    return Fit(mode, complex(x["mean_real"], x["mean_imag"]), np.exp(2 * x["log_noise_sd"]))
+def _may_burst(climber: Climber, best: Candidate) -> bool:
+    """A stochastic damping shows as innovations whose size is heavy-tailed, or persists."""
+    squares = abs(selection.innovations(climber, best.model)[0]) ** 2
+    gaussian = 2 if np.iscomplexobj(climber.values) else 3
+    excess = (np.mean(squares**2) / squares.mean() ** 2 - gaussian) / np.sqrt(24)
+    persistence = np.corrcoef(squares[1:], squares[:-1])[0, 1]
+    is_clear = max(excess, persistence) * np.sqrt(len(squares)) > 3
+    return is_clear and len(best.pinned) <= MOST_LIKE_ONE_MODE and not best.pinned.any()
 
 
-def _first_guesses(blocks: list[tuple[Array, Array]]) -> list[dict[str, float]]:
-    """No oscillation, and the one at the spectrum's peak."""
-    times, values = max(blocks, key=lambda block: block[1].std())
-    even = np.interp(
-        times[0] + np.arange(min(times[-1] - times[0] + 1, 10 * len(times))), times, values
-    )
-    segment = min(len(even), max(16, len(even) // 4), 1024)
-    frequencies, power = welch(even, nperseg=segment, return_onesided=not np.iscomplexobj(even))
-    size = np.log(max(values.std(), 1e-3))
-    common = TYPICAL | {"log_sd": size - 0.1, "log_noise_sd": size - 1}
-    return [
-        common | {"frequency": f}
-        for f in dict.fromkeys([0.0, 2 * np.pi * frequencies[power.argmax()]])
-    ]
-
-
-def _descend(cost: Callable[[dict], float], start: dict, constants: dict) -> dict[str, float]:
-    free = [name for name in BOUNDS if name not in constants]
-    # A frequency matters on the scale of the damping.
-    width = min(1.0, max(3 * np.exp(start["log_damping"]), 0.01))
-    units = np.array([width if name.endswith("frequency") else 1.0 for name in free])
-
-    def point(x: Array) -> dict[str, float]:
-        return constants | dict(zip(free, (x * units).tolist(), strict=True))
-
-    result = minimize(
-        lambda x: cost(point(x)),
-        [start[name] for name in free] / units,
-        method="L-BFGS-B",
-        bounds=np.array([BOUNDS[name] for name in free]) / units[:, None],
-        options={"eps": 1e-5, "ftol": 1e-6, "gtol": 1e-4, "maxiter": 50, "maxfun": 700},
-    )
-    return point(result.x)
+def _frequencies(periods: Any, unit: str, step: float) -> list[float]:
+    frequencies = []
+    for given in () if periods is None else periods if np.iterable(periods) else [periods]:
+        period = timeline.duration(given)
+        if isinstance(period, timeline.Days) and not unit:
+            raise ValueError(f"the times are plain numbers, so a period cannot be {given}")
+        checks.positive(period=period)
+        if (frequency := 2 * np.pi * step / period) > HIGHEST:
+            raise ValueError(
+                f"a period of {period:g} {unit} is under two steps of {step:g} {unit}".replace(
+                    "  ", " "
+                )
+                + "; with dates a period counts in days, so a year is 365.25" * bool(unit)
+            )
+        frequencies.append(float(f"{frequency:.{DIGITS + 3}g}"))
+    return list(dict.fromkeys(frequencies))

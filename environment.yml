@@ -7,6 +7,8 @@ dependencies:
   - python>=3.11
   - pip
   - pip:
+      - cf-units>=3.3
+      - cftime>=1.6.4
       - charset-normalizer>=3.3
       - filelock>=3.12
       - filterpy>=1.4.5
@@ -20,8 +22,10 @@ dependencies:
       - lazy-loader>=0.4
       - matplotlib>=3.10
       - mypy>=1.11
+      - netcdf4>=1.7.2
       - numba>=0.61
       - numpy>=2.0
+      - openpyxl>=3.1
       - pandas>=2.2
       - papermill>=2.6
       - platformdirs>=4
@@ -39,5 +43,7 @@ dependencies:
       - tabulate>=0.9
       - threadpoolctl>=3.5
       - tqdm>=4.66
+      - tzdata>=2024.1
       - xarray>=2025.1
+      - xlrd>=2.0.1
       - --editable .

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from turbfilter.files import table
+from turbfilter.files import text
 from turbfilter.files.atomic import check_outputs, replacing
 from turbfilter.files.series import read_series
 
@@ -115,7 +115,7 @@ def test_the_cause_is_named(read, content, message):
 
 
 def test_the_size_limit(read, monkeypatch):
-    monkeypatch.setattr(table, "MOST_ROWS", 3)
+    monkeypatch.setattr(text, "MOST_ROWS", 3)
     with pytest.raises(ValueError, match="beyond the limit"):
         read(CLEAN)
 

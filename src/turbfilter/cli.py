@@ -16,7 +16,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     series = commands.add_parser(
         "filter",
-        help="filter a series from a CSV file",
+        help="filter and smooth a series from a text, Excel or NetCDF file",
         description=(
             "Fit a stochastic model to a series and filter it. "
             "The limit is 5,000,000 rows and 300 MB."
@@ -25,19 +25,34 @@ def build_parser() -> argparse.ArgumentParser:
     series.add_argument("file", type=Path, metavar="FILE")
     series.add_argument(
         "--column",
-        required=True,
         metavar="NAME",
         action="append",
-        help="the values; give it twice for the real and imaginary parts",
+        help="the values, by name or position from 1; twice for the real and imaginary parts",
     )
     series.add_argument("--out", required=True, type=Path, metavar="OUT.csv")
     series.add_argument(
         "--time",
         metavar="NAME",
-        help="the times (default: a column called time or date, else the row number)",
+        action="append",
+        help="the times, by name or position; several, as in 1,2,3, from the year downwards "
+        "(default: found by their names or look, else the row number)",
+    )
+    series.add_argument("--time-zone", metavar="ZONE", help="of local times, as in Europe/Berlin")
+    series.add_argument("--months", action="store_true", help="a row per year, a column per month")
+    series.add_argument("--sheet", metavar="NAME", help="of a workbook, if several could be meant")
+    series.add_argument(
+        "--period",
+        action="append",
+        metavar="LENGTH",
+        help="a known period, in units of time; with dates in days, or as in 12.42h or 1y",
     )
     series.add_argument(
-        "--method", choices=["spekf", "gaussian-sum", "gcf", "ou"], help="default: spekf"
+        "--log", action="store_true", default=None, help="model the logarithm of positive values"
+    )
+    series.add_argument(
+        "--method",
+        choices=["spekf", "gaussian-sum", "gcf", "ou"],
+        help="the filter of a bursting series (default: spekf); ou tries none",
     )
     series.add_argument("--mean", type=complex, help="the series' mean (default: fitted)")
     series.add_argument("--plot", type=Path, metavar="OUT.png")
@@ -49,6 +64,14 @@ def build_parser() -> argparse.ArgumentParser:
         help="a further mark of a missing value, such as -999",
     )
     series.add_argument(
+        "--keep",
+        action="append",
+        default=[],
+        type=float,
+        metavar="NUMBER",
+        help="a value that is data, though it looks like such a mark",
+    )
+    series.add_argument(
         "--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, if ambiguous"
     )
     series.add_argument(
@@ -57,9 +80,9 @@ def build_parser() -> argparse.ArgumentParser:
 
     field = commands.add_parser(
         "superresolve",
-        help="superresolve a periodic field from a NetCDF file",
+        help="estimate a fine field from a coarse one, in NetCDF files",
         description=(
-            "Estimate a periodic 1D or 2D field on a fine grid from coarse samples. "
+            "Estimate a 1D or 2D field on a fine grid from coarse samples. "
             "The limit is 100,000,000 values a field."
         ),
     )
@@ -73,7 +96,11 @@ def build_parser() -> argparse.ArgumentParser:
     field.add_argument("--out", required=True, type=Path, metavar="OUT.nc")
     field.add_argument("--variable", metavar="NAME", help="the field, if there are several")
     field.add_argument("--time", metavar="NAME", help="the time dimension, if it is not obvious")
-    field.add_argument("--method", choices=["gcssf", "msm"], help="default: gcssf")
+    field.add_argument(
+        "--method",
+        choices=["auto", "oi", "gcssf", "msm"],
+        help="default: auto, the best on held-out training times",
+    )
 
     for command in (series, field):
         command.add_argument(
@@ -89,11 +116,15 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    options = build_parser().parse_args(arguments)
+    parser = build_parser()
+    options = parser.parse_args(arguments)
+    if options.command == "filter" and not (options.column or options.months):
+        parser.error("one of the arguments --column and --months is required")
     try:
-        from turbfilter import commands
+        from turbfilter.commands import common, field, series
 
-        (commands.filter_series if options.command == "filter" else commands.superresolve)(options)
+        with common.plain_warnings():
+            (series if options.command == "filter" else field).run(options)
     except KeyboardInterrupt:
         return _fail("interrupted", 130)
     except MemoryError:

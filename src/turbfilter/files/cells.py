@@ -7,8 +7,12 @@ import numpy as np
 import pandas as pd
 from pandas.tseries.api import guess_datetime_format
 
-MISSING = {"", "na", "n/a", "#n/a", "#na", "<na>", "nan", "-nan", "null", "none"}
+from turbfilter.files.codes import BLANKS, WORDS
+
+MONTH_NAMES = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+MONTHS = {name: i for i, name in enumerate(MONTH_NAMES, 1)}
 COMPACT = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
+CLOCK = r"\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[AaPp][Mm])?"
 YEARS = (1600, 2300)  # in which a string of digits may be a date
 OTHER_FORMATS = ("%b %Y", "%B %Y", "%m/%Y", "%b-%Y", "%d-%b-%Y", "%d %b %Y", "%b %d, %Y")
 
@@ -18,17 +22,30 @@ def tidy(cells: pd.Series) -> pd.Series:
 
 
 def numbers(
-    cells: pd.Series, delimiter: str, decimal: str | None, missing: Sequence[str] = ()
+    cells: pd.Series,
+    delimiter: str,
+    decimal: str | None,
+    missing: Sequence[str] = (),
+    notes: list[str] | None = None,
+    lines: pd.Index | None = None,
 ) -> pd.Series:
-    """NaN where a cell is empty, says NA or equals one of `missing`."""
-    text = tidy(cells)
-    text = text[~text.str.lower().isin(MISSING) & ~text.isin(missing)]
+    """NaN where a cell is empty, says NA or equals one of `missing`.
+
+    With `notes` to tell of them, so are marks such as MM. `lines` stand in for the index in errors.
+    """
+    text, line_of = tidy(cells), pd.Series(cells.index if lines is None else lines, cells.index)
+    text = text[~text.str.lower().isin(BLANKS) & ~text.isin(missing)]
+    if notes is not None:
+        marks = text[text.str.fullmatch(WORDS.pattern, case=False)]
+        counts = marks.value_counts().items()
+        notes += [f"Took {mark!r} as missing, in {count:,} of the cells." for mark, count in counts]
+        text = text.drop(marks.index)
     readings = {mark: _with_decimal_mark(text, mark) for mark in (decimal or ".,")}
     complete = {mark: values for mark, values in readings.items() if values.notna().all()}
     if not complete:
         line = min(readings.values(), key=lambda values: values.isna().sum()).isna().idxmax()
         raise ValueError(
-            f"line {line}: {cells[line][:40]!r} in column {cells.name!r} is not a number; "
+            f"line {line_of[line]}: {cells[line][:40]!r} in column {cells.name!r} is not a number; "
             "if it marks a missing value, name it with --missing"
         )
     values = next(iter(complete.values()))
@@ -38,19 +55,24 @@ def numbers(
         usual = mark == ("," if delimiter == ";" else ".")
         if not usual and (mark == "," or not differ[values != 0].all()):
             raise ValueError(
-                f"line {differ.idxmax()}: in {text[differ.idxmax()]!r} "
+                f"line {line_of[differ.idxmax()]}: in {text[differ.idxmax()]!r} "
                 f"the {mark!r} could be a decimal mark "
                 "or group thousands; give the decimal mark with --decimal"
             )
         values = complete[mark]
-    sentinels = pd.to_numeric(pd.Series(missing, dtype=str).str.replace(",", "."), errors="coerce")
-    values = values.mask(values.isin(sentinels))
+    values = without(values, missing)
     if (infinite := np.isinf(values)).any():
         raise ValueError(
-            f"line {infinite.idxmax()}: column {cells.name!r} is infinite; "
+            f"line {line_of[infinite.idxmax()]}: column {cells.name!r} is infinite; "
             f"leave a missing value empty"
         )
     return values.reindex(cells.index)
+
+
+def without(values: pd.Series, missing: Sequence[str]) -> pd.Series:
+    codes = pd.to_numeric(pd.Series(missing, dtype=str).str.replace(",", "."), errors="coerce")
+    # A file may have held them in single precision.
+    return values.mask(values.isin(codes) | values.isin(codes.astype("f").astype(float)))
 
 
 def _with_decimal_mark(text: pd.Series, mark: str) -> pd.Series:
@@ -65,7 +87,7 @@ def _with_decimal_mark(text: pd.Series, mark: str) -> pd.Series:
 def times(cells: pd.Series, delimiter: str, decimal: str | None, spelling: str | None) -> pd.Series:
     """Numbers, or dates. `spelling` is a strptime format or "number"; by default it is inferred."""
     text = tidy(cells)
-    if (empty := text.str.lower().isin(MISSING)).any():
+    if (empty := text.str.lower().isin(BLANKS)).any():
         raise ValueError(f"line {empty.idxmax()}: the time in column {cells.name!r} is missing")
     if spelling not in (None, "number"):
         return _checked(_dates(text, spelling), text)
@@ -76,17 +98,33 @@ def times(cells: pd.Series, delimiter: str, decimal: str | None, spelling: str |
             # Counters pass through impossible months and days; one bad date is a mistake.
             if valid.mean() > 0.9 and (compact != "%Y%m%d%H" or valid.all()):
                 return _checked(dates.where(valid), text)
-        if text.str.fullmatch(r"\d{1,2}:\d\d(:\d\d([.,]\d+)?)?").all():
-            clock = text.where(text.str.count(":") == 2, text + ":00").str.replace(",", ".")
-            return _checked(pd.to_timedelta(clock, errors="coerce").dt.total_seconds(), text)
+        if text.str.fullmatch(CLOCK).all():
+            return seconds(text)
         if text.str.contains(r"\d[-/:]|\d\.\d\d?\.\d|[A-DF-Za-df-z]").mean() > 0.5:
             return _inferred_dates(text)
     return numbers(cells, delimiter, decimal)
 
 
+def seconds(text: pd.Series) -> pd.Series:
+    """Since midnight, from a clock's readings."""
+    parts = (
+        text.str.replace(",", ".")
+        .str.lower()
+        .str.extract(r"^(\d+):(\d\d)(?::([\d.]+))? ?([ap]m)?$")
+    )
+    hour, minute, second = (pd.to_numeric(parts[i], errors="coerce") for i in range(3))
+    hour = hour.where(parts[3].isna(), hour % 12 + 12 * (parts[3] == "pm"))
+    return _checked(3600 * hour + 60 * minute + second.fillna(0), text).astype(float)
+
+
 def _dates(text: pd.Series, spelling: str) -> pd.Series:
-    """Times with a zone are converted to UTC."""
-    return pd.to_datetime(text, format=spelling, errors="coerce", utc=True).dt.tz_localize(None)
+    """Times with a zone are converted to UTC. A day may end at 24:00."""
+    dates = pd.to_datetime(text, format=spelling, errors="coerce", utc=True).dt.tz_localize(None)
+    failed = text[dates.isna()]
+    if len(late := failed[failed.str.contains(r"[ T]24:00")]):
+        early = _dates(late.str.replace(r"([ T])24:00", r"\g<1>00:00", regex=True), spelling)
+        dates = dates.fillna(early + pd.Timedelta(days=1))
+    return dates
 
 
 def _inferred_dates(text: pd.Series) -> pd.Series:

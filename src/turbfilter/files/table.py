@@ -1,155 +1,117 @@
-"""Finding the table in a delimited text file, however it was saved. Cells stay text here."""
+"""The table in a delimited text file or a workbook. Cells stay text here."""
 
-import codecs
-import csv
 import io
 import re
-import unicodedata
-from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
-import charset_normalizer
 import pandas as pd
 
-MOST_BYTES, MOST_ROWS = 300 * 10**6, 5 * 10**6
-HEAD = 1000  # lines in which the header is looked for
-WHITESPACE, UNDIVIDED = r"\s+", "\x1f"
-DELIMITERS = ("\t", ";", "|", ",", WHITESPACE, UNDIVIDED)
-COMMENT = re.compile(r'\s*"?(#(?!N/?A\b|[A-Z/0]+[!?])|//|%)')  # #N/A and #DIV/0! are cells
-NUMERIC = re.compile(r"[-+−]?[.,]?\d[\d.,:/eE+\- TZ]*$")
-MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+from turbfilter.files import text
+from turbfilter.files.layout import (
+    COMMENT,
+    LABEL_ROWS,
+    WHITESPACE,
+    Layout,
+    find_layout,
+    is_foreign,
+    plain,
+    split,
+)
+
+LONGEST_FOOTER = 200  # lines
 
 
 @dataclass(frozen=True)
 class Table:
-    """`cells` has one column per name, and the file's line numbers as its index."""
+    """`cells` has one column per name, and the file's line numbers as its index.
+
+    Without a header the names are empty.
+    """
 
     names: list[str]
     cells: pd.DataFrame
     delimiter: str
     blank_lines: list[int]  # those between rows of data
+    notes: list[str] = field(default_factory=list)
 
-    def has(self, name: str) -> bool:
-        return plain(name) in map(plain, self.names)
-
-    def column(self, name: str) -> pd.Series:
-        """Case and spacing do not matter, unless they are all that tells two columns apart."""
+    def position(self, name: str) -> int:
+        """From 0. Case and spacing do not matter, unless they are all that tells columns apart."""
         exact = [i for i, own in enumerate(self.names) if own == name]
         matches = exact or [i for i, own in enumerate(self.names) if plain(own) == plain(name)]
-        if not matches:
-            found = ", ".join(repr(own[:60]) for own in self.names[:40] if own)
-            raise ValueError(f"there is no column {name!r}; the columns found are {found}")
+        if not matches and name.isdecimal() and 1 <= int(name) <= len(self.names):
+            return int(name) - 1
         if len(matches) > 1:
-            raise ValueError(f"{len(matches)} columns are called {name!r}; rename one of them")
-        return self.cells[matches[0]].rename(self.names[matches[0]])
-
-
-def plain(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", name).replace("_", " ").casefold().split())
-
-
-def read_table(path: Path, wanted: str) -> Table:
-    """The table whose header holds the column `wanted`, or else the likeliest table."""
-    with path.open("rb") as file:
-        data = b"" if path.stat().st_size > MOST_BYTES else file.read(MOST_BYTES + 1)
-    if max(path.stat().st_size, len(data)) > MOST_BYTES or data.count(b"\n") > MOST_ROWS:
+            places = " and ".join(str(i + 1) for i in matches)
+            raise ValueError(
+                f"{len(matches)} columns are called {name!r}; give {places} by position"
+            )
+        if matches:
+            return matches[0]
+        if any(self.names):
+            found = ", ".join(repr(own[:60]) for own in self.names[:40] if own)
+            raise ValueError(
+                f"there is no column {name!r}; the columns found are {found}, "
+                f"or 1 to {len(self.names)} by position"
+            )
+        first = ", ".join(f"{i}: {cell[:30]}" for i, cell in enumerate(self.cells.iloc[0, :20], 1))
         raise ValueError(
-            f"{path} is beyond the limit of {MOST_ROWS:,} rows and {MOST_BYTES // 10**6} MB"
+            f"there is no column {name!r}, since no header line names all the columns. Give "
+            f"--column and --time by position; line {self.cells.index[0]} has {first}"
         )
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"\x89HDF", b"CDF\x01")):
-        raise ValueError(f"{path} is a workbook, archive or NetCDF file; save the table as CSV")
-    layouts = []
-    for text in _decodings(data):
-        lines = re.split(r"\r\n|\n|\r", text.lstrip("\ufeff").rstrip("\x1a"))
-        layouts.append((*_find_header(lines[:HEAD], wanted), lines))
-        if layouts[-1][0]:
-            break
-    if not layouts:
-        raise ValueError(f"{path} is not a text file in any encoding that could be detected")
-    _, header, delimiter, lines = max(layouts, key=lambda layout: layout[0])
-    return _parse(lines, header, delimiter)
+
+    def column(self, position: int) -> pd.Series:
+        return self.cells[position].rename(self.names[position] or str(position + 1))
 
 
-def _decodings(data: bytes) -> Iterator[str]:
-    """Numbers read alike in all legacy code pages; the column's name picks among them."""
-    marked = next((name for mark, name in MARKS.items() if data.startswith(mark)), None)
-    if marked:
-        yield data.decode(marked, errors="replace")
-        return
-    if b"\0" in data:
-        names = ["utf_16_le", "utf_16_be", "utf_32_le", "utf_32_be"]
-        guesses = charset_normalizer.from_bytes(data[: 2**16], cp_isolation=names, threshold=1)
-        texts = (data.decode(guess.encoding, errors="replace") for guess in guesses)
-        yield from (text for text in texts if "\n" in text and "\0" not in text)
-        return
-    try:
-        yield data.decode("utf-8")
-    except UnicodeDecodeError:
-        yield data.decode("cp1252", errors="replace")
-        for guess in list(charset_normalizer.from_bytes(data[: 2**16]))[:5]:
-            yield data.decode(guess.encoding, errors="replace")
+def read_table(
+    path: Path, wanted: str | None, sheet: str | None = None, ragged: bool = False
+) -> Table:
+    """The table whose header holds the column `wanted`, or else the likeliest table.
 
-
-def _split(line: str, delimiter: str) -> list[str]:
-    line = line[:100_000].strip() if delimiter == WHITESPACE else line[:100_000]
-    separator = " " if delimiter == WHITESPACE else delimiter
-    return [
-        cell.strip()
-        for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-    ]
-
-
-def _header_cells(line: str, delimiter: str) -> list[str]:
-    """numpy writes its header as a comment."""
-    return _split(re.sub(r"^\s*[#%]+\s+", "", line) if len(line) > 2 else line, delimiter)
-
-
-def _find_header(lines: Sequence[str], wanted: str) -> tuple[bool, int, str]:
-    """Whether `wanted` was found, the header's line and the delimiter.
-
-    A header is a line of words that is as wide as the rows of numbers below it.
+    ragged: the last row may stop short.
     """
-    candidates = []
-    for rank, delimiter in enumerate(DELIMITERS):
-        rows = [[] if COMMENT.match(line) else _split(line, delimiter) for line in lines]
-        numeric = [i for i, row in enumerate(rows) if any(map(NUMERIC.match, row))]
-        filled = (max(i for i, cell in enumerate(rows[k], 1) if cell) for k in numeric)
-        width = Counter(filled).most_common(1)[0][0] if numeric else 0
-        for index, line in enumerate(lines):
-            cells = _header_cells(line, delimiter)
-            named = plain(wanted) in map(plain, cells)
-            if not any(cells) or (index in numeric and not named):
-                continue
-            fits = len(cells) >= width > 0 and index < numeric[-1]
-            words = sum(map(bool, cells))
-            score = named, fits, min(words, width), bool(rows[index]), -rank, -index
-            candidates.append((score, index, delimiter))
-    if not candidates:
-        raise ValueError(
-            "the file has no header line that names its columns"
-            if any(map(str.strip, lines))
-            else "the file is empty"
-        )
-    score, index, delimiter = max(candidates)
-    return score[0], index, delimiter
+    data = text.content_of(path)
+    if data.startswith(text.WORKBOOKS):
+        return _of_workbook(text.sheets(path, data), wanted, sheet, ragged)
+    if sheet is not None:
+        raise ValueError(f"--sheet is for a workbook, and {path} is none")
+    found = []
+    for lines in text.readings(data):
+        found.append((find_layout(lines, wanted), lines))
+        if found[-1][0].is_named or wanted is None or wanted.isascii():
+            break
+    if not found:
+        raise ValueError(f"{path} is not a text file in any encoding that could be detected")
+    return _parse(*max(found, key=lambda each: each[0].is_named), ragged)
 
 
-def _parse(lines: list[str], header: int, delimiter: str) -> Table:
-    names = _header_cells(lines[header], delimiter)
-    body = pd.Series(lines[header + 1 :], range(header + 2, len(lines) + 1), dtype=object)
-    body = body[~body.str.match(COMMENT) & (body != lines[header])]
+def _of_workbook(
+    sheets: dict[str, list[str]], wanted: str | None, sheet: str | None, ragged: bool
+) -> Table:
+    if not sheets:
+        raise ValueError("the file is empty")
+    if sheet is not None and sheet not in sheets:
+        raise ValueError(f"there is no sheet {sheet!r}; the sheets found are {list(sheets)}")
+    layouts = {name: find_layout(sheets[name], wanted) for name in ([sheet] if sheet else sheets)}
+    fitting = [name for name, layout in layouts.items() if layout.is_named]
+    fitting = fitting or [name for name, layout in layouts.items() if layout.kinds] or [*layouts]
+    if len(fitting) > 1:
+        raise ValueError(f"the sheets {fitting} could each be meant; choose one with --sheet")
+    table = _parse(layouts[fitting[0]], sheets[fitting[0]], ragged)
+    table.notes.insert(0, f"Took the sheet {fitting[0]!r}.")
+    return table
+
+
+def _parse(layout: Layout, lines: list[str], ragged: bool) -> Table:
+    delimiter, names = layout.delimiter, layout.names or [""] * len(layout.kinds)
+    body = pd.Series(lines[layout.start :], range(layout.start + 1, len(lines) + 1), dtype=object)
+    heading = lines[layout.header] if layout.header is not None else None
+    body = body[~body.str.match(COMMENT) & (body != heading)]
     blank = body.str.strip() == ""
-    if blank.all():
-        raise ValueError("the file has a header but no rows of data")
-    rows = body[~blank]
+    rows, notes = _without_margins(body[~blank], layout)
+    if rows.empty:
+        raise ValueError("the file has no rows of data")
     # A spare column takes a trailing delimiter, and shows up rows that are too long.
     spare = delimiter.join(["0"] * (len(names) + 1)).replace(WHITESPACE, " ")
     try:
@@ -161,22 +123,79 @@ def _parse(lines: list[str], header: int, delimiter: str) -> Table:
             na_filter=False,
             skipinitialspace=True,
             skip_blank_lines=False,
-        )[1:]
+        )[1:].fillna("")
     except pd.errors.ParserError as error:
-        longer = (n for n, line in rows.items() if len(_split(line, delimiter)) > len(names) + 1)
+        longer = (n for n, line in rows.items() if len(split(line, delimiter)) > len(names) + 1)
         if (line := next(longer, None)) is not None:
             raise ValueError(_too_long(line, names)) from error
         raise ValueError("a quotation mark in the file is never closed") from error
     # A quoted cell can span lines, and then only the count of rows is known.
-    cells.index = rows.index if len(cells) == len(rows) else cells.index + header + 1
-    if (overflow := cells.pop(len(names)).fillna("").str.strip() != "").any():
+    cells.index = rows.index if len(cells) == len(rows) else cells.index + rows.index[0] - 1
+    if (overflow := cells.pop(len(names)).str.strip() != "").any():
         raise ValueError(_too_long(overflow.idxmax(), names))
+    if delimiter == WHITESPACE and len(cells) == len(rows):
+        _align_short_rows(cells, rows[:-1] if ragged else rows, layout)
     inside = body.index[blank & (body.index > rows.index[0]) & (body.index < rows.index[-1])]
-    return Table(names, cells.fillna(""), delimiter, inside.tolist())
+    return Table(names, cells, delimiter, inside.tolist(), notes)
+
+
+def _without_margins(rows: pd.Series, layout: Layout) -> tuple[pd.Series, list[str]]:
+    """Rows of units and formats may come before the data, and a footer after it."""
+
+    def is_margin(line: str, at_end: bool) -> bool:
+        cells = split(line, layout.delimiter)
+        if len(layout.kinds) == 1 == len(cells):  # A lone word may as well be a bad value.
+            return is_foreign(cells, layout.kinds) and bool(re.search(r"^[(\[°]|\w \w", cells[0]))
+        is_stub = (
+            at_end and layout.delimiter == WHITESPACE and len(cells) == 1 < len(layout.kinds) - 1
+        )
+        return is_stub or is_foreign(cells, layout.kinds)
+
+    def count(lines: pd.Series, at_end: bool) -> int:
+        """Rows of empty cells among the margin's belong to it."""
+        length = 0
+        for i, line in enumerate(lines, 1):
+            if is_margin(line, at_end):
+                length = i
+            elif any(split(line, layout.delimiter)):
+                break
+        return length
+
+    top = count(rows.iloc[:LABEL_ROWS], False)
+    end = max(top, len(rows) - count(rows.iloc[: -LONGEST_FOOTER - 1 : -1], True))
+    margins = {"below the header": rows.iloc[:top], "at the end": rows.iloc[end:]}
+    notes = [
+        f"Skipped {len(lines)} line{'s' * (len(lines) > 1)} {where}, from line {lines.index[0]}: "
+        f"{lines.iloc[0].strip()[:60]!r}."
+        for where, lines in margins.items()
+        if len(lines)
+    ]
+    return rows.iloc[top:end], notes
+
+
+def _align_short_rows(cells: pd.DataFrame, rows: pd.Series, layout: Layout) -> None:
+    """Among spaces, only its place in the line tells which cell is blank."""
+    is_full = cells.iloc[:, -1] != ""
+    if is_full.all() or not is_full.any() or cells.shape[1] <= 2:
+        return
+    spans = [match.span() for match in re.finditer(r'"[^"]*"|\S+', rows.get(is_full.idxmax(), ""))]
+    for number, line in rows[~is_full[rows.index]].items():
+        if is_foreign(split(line, WHITESPACE), layout.kinds):
+            continue  # Its cells will be refused by name.
+        row = [""] * cells.shape[1]
+        for match in re.finditer(r'"[^"]*"|\S+', line):
+            under = [i for i, (a, b) in enumerate(spans) if a == match.start() or b == match.end()]
+            if len(under) != 1 or row[under[0]]:
+                raise ValueError(
+                    f"line {number} has fewer cells than the others, and it is not clear which is "
+                    "blank; write NA there"
+                )
+            row[under[0]] = match.group().strip('"')
+        cells.loc[number] = row
 
 
 def _too_long(line: object, names: list[str]) -> str:
     return (
-        f"line {line} has more cells than the header's {len(names)}; "
+        f"line {line} has more cells than the table's {len(names)}; "
         "numbers with a decimal comma need quotes or another delimiter"
     )

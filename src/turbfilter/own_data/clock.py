@@ -1,9 +1,11 @@
 """A user's times, as numbers. Dates and durations count in days."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from turbfilter.numerics import checks
 from turbfilter.numerics.arrays import Array
@@ -13,6 +15,8 @@ DAY = pd.Timedelta(days=1)
 
 def as_index(times: Any) -> pd.Index:
     index = pd.Index(times)
+    if len(index) and hasattr(index[0], "calendar"):  # cftime's dates, of a model's calendar
+        return xr.CFTimeIndex(index.values)
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
     if index.inferred_type in ("date", "datetime"):
@@ -24,14 +28,18 @@ def as_index(times: Any) -> pd.Index:
 
 def unit_of(index: pd.Index) -> str:
     """Days for dates and durations, and nothing for plain numbers."""
-    return "days" if index.dtype.kind in "mM" else ""
+    return "days" if index.dtype.kind in "mMO" else ""
 
 
 def elapsed(index: pd.Index) -> Array:
     """The time since the earliest."""
     if index.dtype.kind == "f":
         checks.real_array("times", index)
-    since = index - index.min()
+    since = (
+        pd.to_timedelta(index.values - index.min())
+        if index.dtype == object
+        else index - index.min()
+    )
     return np.asarray(since / DAY if unit_of(index) else since, dtype=float)
 
 
@@ -60,7 +68,16 @@ def future(index: pd.Index, ahead: Any) -> pd.Index:
     checks.count(1, ahead=ahead)
     if len(known) < 3:
         raise ValueError("the record is too short to show its pace; give the forecast's times")
-    if isinstance(known, pd.DatetimeIndex) and (frequency := pd.infer_freq(known[-12:])):
-        return pd.date_range(known[-1], periods=ahead + 1, freq=frequency)[1:]
+    if unit_of(known) and known.dtype.kind != "m":
+        with warnings.catch_warnings(action="ignore"):  # Either return type serves.
+            frequency = xr.infer_freq(known[-12:])
+        if frequency:
+            return xr.date_range(known[-1], periods=ahead + 1, freq=frequency, **_calendar(known))[
+                1:
+            ]
     step = pd.Series(known[1:] - known[:-1]).median()
     return pd.Index([known[-1] + step * k for k in range(1, ahead + 1)])
+
+
+def _calendar(index: pd.Index) -> dict[str, Any]:
+    return {"calendar": index.calendar, "use_cftime": True} if index.dtype == object else {}

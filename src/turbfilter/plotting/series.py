@@ -10,29 +10,27 @@ MOST_POINTS = 20_000  # A longer record shows its end.
 
 
 def filtered_series(result: xr.Dataset, name: str, time_name: str = "time") -> Figure:
-    """The estimate, damping and bias of `SeriesModel.filter`, or their real parts."""
-    shown = result.sortby("time").isel(time=slice(-MOST_POINTS, None))
-    title = (
-        "Filtered series"
-        if len(shown.time) == len(result.time)
-        else f"Filtered series: the last {MOST_POINTS:,} points"
+    """The smoothed series of `SeriesModel.filter`, and the damping and bias if they vary."""
+    rows = result.get_index("time").argsort()[-MOST_POINTS:]
+    shown, times = result.isel(time=rows), result.get_index("time")[rows]
+    title = "Smoothed series" + f": the last {MOST_POINTS:,} points" * (
+        len(rows) < len(result.time)
     )
-    figure, axes = panels(title, 3, 1, 6.5, 10, sharex=True, height_ratios=(2, 1, 1))
     part = "real part of " if np.iscomplexobj(shown.estimate) else ""
-    axes[0, 0].plot(shown.time, shown.observed.real, ".", color=GREY, ms=2.5, label="observed")
-    for ax, key, label in zip(
-        axes[:, 0],
-        ("estimate", "damping", "bias"),
-        (part + name, "damping", part + "bias"),
-        strict=True,
-    ):
-        mean, sd = (
-            shown[key].real,
-            shown[f"{key}_sd"] / (np.sqrt(2) if np.iscomplexobj(shown[key]) else 1),
-        )
-        ax.plot(shown.time, mean, color=BLUE, lw=0.9, label="estimate")
+    labels = {"smoothed": part + name}
+    if shown.damping_sd.any() or shown.bias_sd.any():
+        labels |= {"damping": "damping, filtered", "bias": f"{part}bias, filtered"}
+    heights = (2, 1, 1)[: len(labels)]
+    figure, axes = panels(
+        title, len(labels), 1, 1.5 + 1.25 * sum(heights), 10, sharex=True, height_ratios=heights
+    )
+    axes[0, 0].plot(times, shown.observed.real, ".", color=GREY, ms=2.5, label="observed")
+    for ax, (key, label) in zip(axes[:, 0], labels.items(), strict=True):
+        mean, sd = shown[key].values, shown[f"{key}_sd"].values
+        mean, sd = mean.real, sd / (np.sqrt(2) if np.iscomplexobj(mean) else 1)
+        ax.plot(times, mean, color=BLUE, lw=0.9, label="estimate")
         ax.fill_between(
-            shown.time, mean - 2 * sd, mean + 2 * sd, color=BLUE, alpha=0.2, lw=0, label="± 2 sd"
+            times, mean - 2 * sd, mean + 2 * sd, color=BLUE, alpha=0.2, lw=0, label="± 2 sd"
         )
         ax.set_ylabel(_printable(label), parse_math=False)
     axes[-1, 0].set_xlabel(_printable(time_name), parse_math=False)

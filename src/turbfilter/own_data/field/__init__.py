@@ -1,1 +1,1 @@
-"""A user's field: `model` is the entry, and calls `grids`, `training` and `fit`."""
+"""A user's field. `model` is the entry, and `contest` chooses between `periodic` and `regional`."""

@@ -1,25 +1,16 @@
-"""A user's periodic field as a labelled array, and how a coarse one sits in a fine one."""
+"""A user's field as a labelled array, and how a coarse one sits in a fine one."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.interpolate import make_interp_spline
 
 from turbfilter.numerics.arrays import Array
-from turbfilter.own_data import clock
+from turbfilter.own_data import clock, units
 
-SECONDS = {
-    "second": 1,
-    "sec": 1,
-    "s": 1,
-    "minute": 60,
-    "min": 60,
-    "hour": 3600,
-    "h": 3600,
-    "day": 86400,
-    "d": 86400,
-}
+MISPLACED = 0.02  # of a fine cell; coordinates are often rounded
 
 
 def as_field(data: Any, role: str, time: str | None = None) -> xr.DataArray:
@@ -30,9 +21,7 @@ def as_field(data: Any, role: str, time: str | None = None) -> xr.DataArray:
         data = xr.DataArray(values, dims=names if values.ndim in (2, 3) else None)
     if time is not None and time not in data.dims:
         raise ValueError(f"the {role} field has no dimension {time!r}; it has {list(data.dims)}")
-    timelike = [
-        d for d in data.dims if str(d).lower() in ("time", "t") or data[d].dtype.kind in "mM"
-    ]
+    timelike = [d for d in data.dims if _is_time(data[d])]
     axis = time or next(iter([*timelike, *data.dims]), None)
     data = data.squeeze([d for d in data.dims if d != axis and data.sizes[d] == 1])
     if data.ndim not in (2, 3) or data.size == 0 or data.dtype.kind not in "iufc":
@@ -48,6 +37,15 @@ def as_field(data: Any, role: str, time: str | None = None) -> xr.DataArray:
     return data if index.is_monotonic_increasing else data.sortby(axis)
 
 
+def _is_time(axis: xr.DataArray) -> bool:
+    marks = {
+        str(axis.name).lower(),
+        *(str(axis.attrs.get(k)).lower() for k in ("axis", "standard_name")),
+    }
+    is_dated = axis.dtype.kind in "mM" or isinstance(axis.to_index(), xr.CFTimeIndex)
+    return is_dated or bool(marks & {"time", "t"}) or " since " in str(axis.attrs.get("units"))
+
+
 def time_index(field: xr.DataArray) -> pd.Index:
     return clock.as_index(field.get_index(field.dims[0]))
 
@@ -59,8 +57,8 @@ def elapsed(field: xr.DataArray) -> tuple[Array, str]:
         clock.unit_of(index)
         or str(field[field.dims[0]].attrs.get("units", "")).split(" since ")[0].strip().lower()
     )
-    if seconds := SECONDS.get(unit, SECONDS.get(unit.removesuffix("s") if len(unit) > 2 else "")):
-        return clock.elapsed(index) * seconds / 86400, "days"
+    if days := units.in_days(unit):
+        return clock.elapsed(index) * days, "days"
     return clock.elapsed(index), unit
 
 
@@ -69,54 +67,89 @@ def axes_of(field: xr.DataArray) -> list[dict[str, Any]]:
     axes = []
     for name in field.dims[1:]:
         labelled = name in field.coords and field[name].dtype.kind in "iuf"
-        values = field[name].values.astype(float) if labelled else np.arange(field.sizes[name])
-        steps = np.diff(values)
-        if not (abs(steps - steps.mean()) < 0.01 * abs(steps.mean())).all():
-            raise ValueError(f"the training grid is not evenly spaced along {name!r}")
+        steps = np.diff(field[name].values.astype(float)) if labelled else np.ones(1)
+        if not ((steps > 0).all() or (steps < 0).all()):
+            raise ValueError(f"the training grid's {name!r} must rise or fall throughout; sort it")
+        attributes = {str(k): np.asarray(v).tolist() for k, v in field[name].attrs.items()}
         axes.append(
             {
                 "name": str(name),
-                "size": len(values),
+                "size": field.sizes[name],
                 "values": field[name].values.tolist() if labelled else None,
-                "attributes": {
-                    str(k): np.asarray(v).tolist() for k, v in field[name].attrs.items()
-                },
+                "attributes": {k: v for k, v in attributes.items() if v == v},  # JSON has no NaN.
             }
         )
     return axes
 
 
-def placed(coarse: xr.DataArray, axes: list[dict[str, Any]]) -> tuple[xr.DataArray, list[int]]:
-    """The coarse field with its axes as in the fine one, and the fine index of its first point."""
+def is_even(axis: dict[str, Any]) -> bool:
+    steps = np.diff(axis["values"] or [0, 1])
+    return bool((abs(steps - steps.mean()) < 0.01 * abs(steps.mean())).all())
+
+
+def placed(coarse: xr.DataArray, axes: list[dict[str, Any]]) -> tuple[xr.DataArray, list[Array]]:
+    """The coarse field with its axes as in the fine one, and its points' fine indices on each."""
     names = [axis["name"] for axis in axes]
     if coarse.ndim - 1 != len(axes):
         raise ValueError(
             f"the coarse field has {coarse.ndim - 1} space axes but the training field {len(axes)}"
         )
-    if set(coarse.dims[1:]) == set(names):
-        coarse = coarse.transpose(coarse.dims[0], *names)
-    offsets = []
-    for own, axis in zip(coarse.dims[1:], axes, strict=True):
-        size, count = axis["size"], coarse.sizes[own]
-        problem = f"the grids do not nest along {axis['name']!r}"
-        if size % count:
-            raise ValueError(f"{problem}: {count} coarse points do not divide {size} fine ones")
-        offset = 0
-        if axis["values"] is not None and own in coarse.coords:
-            fine = np.array(axis["values"], dtype=float)
-            spacing = (fine[-1] - fine[0]) / (size - 1)
-            coarse = coarse.sortby(own, ascending=bool(spacing > 0))
-            position = (coarse[own].values - fine[0]) / spacing
-            offset = int(np.rint(np.nan_to_num(position[0])))
-            if not (abs(position - offset - size // count * np.arange(count)) < 0.02).all():
-                raise ValueError(
-                    f"{problem}: the coarse points are not a regular subset of the fine ones"
-                )
-        offsets.append(offset)
-    masked = np.isnan(coarse.values).reshape(len(coarse), -1)
-    if (partly := masked.any(axis=1) & ~masked.all(axis=1)).any():
-        raise ValueError(
-            f"the coarse field has masked cells at time {time_index(coarse)[partly][0]}; "
-            "a time must be observed at all of its points or at none"
+    matched = _matched(coarse, axes) or list(coarse.dims[1:])
+    coarse, positions = coarse.transpose(coarse.dims[0], *matched), []
+    for own, name, axis in zip(matched, names, axes, strict=True):
+        if axis["values"] is not None and own in coarse.coords and coarse[own].dtype.kind in "iuf":
+            at = _positions(coarse[own], axis)
+            coarse = coarse.isel({own: np.argsort(at)}) if (np.diff(at) < 0).any() else coarse
+            positions.append(np.sort(at))
+        else:
+            positions.append(_evenly(coarse.sizes[own], axis["size"], name))
+    return coarse, positions
+
+
+def _matched(coarse: xr.DataArray, axes: list[dict[str, Any]]) -> list | None:
+    """Its dimensions in the axes' order, if their names or attributes tell which is which."""
+
+    def marks(name: Any, attributes: dict) -> set:
+        described = (attributes.get(key) for key in ("axis", "standard_name"))
+        east = str(attributes.get("units")).startswith("degree") and attributes["units"]
+        return {str(name).lower()[:3], str(name), east, *described} - {None, False, "degrees"}
+
+    own = {name: marks(name, coarse[name].attrs) for name in coarse.dims[1:]}
+    if set(own) == {axis["name"] for axis in axes}:
+        return [axis["name"] for axis in axes]
+    found = [[n for n in own if own[n] & marks(axis["name"], axis["attributes"])] for axis in axes]
+    single = [each[0] for each in found if len(each) == 1]
+    return single if len(set(single)) == len(axes) else None
+
+
+def _positions(coordinate: xr.DataArray, axis: dict[str, Any]) -> Array:
+    fine, size, unit = (
+        np.array(axis["values"], float),
+        axis["size"],
+        axis["attributes"].get("units"),
+    )
+    values = coordinate.values.astype(float)
+    values = units.converted(values, coordinate.attrs.get("units"), unit, f"{axis['name']!r}")
+    if "east" in str(unit).lower() or axis["name"].lower() in ("lon", "longitude"):
+        west = fine.min() - abs(fine[1] - fine[0]) / 2
+        values = np.where(
+            (values < west) | (values >= west + 360), (values - west) % 360 + west, values
         )
-    return coarse, offsets
+    if is_even(axis):
+        at = (values - fine[0]) * (size - 1) / (fine[-1] - fine[0])
+    else:
+        at = make_interp_spline(np.sort(fine), np.argsort(fine), k=1)(values)
+    if not np.isfinite(at).all() or len(np.unique(at)) < len(at):
+        raise ValueError(f"the coarse field's {coordinate.name!r} must be finite, with no repeats")
+    return np.where(abs(at - np.rint(at)) < MISPLACED, np.rint(at), at)
+
+
+def _evenly(count: int, size: int, name: str) -> Array:
+    """Without coordinates: every p-th fine point, from the first."""
+    strides = [p for p in range(1, size + 1) if -(-size // p) == count]
+    if size % count and len(strides) != 1:
+        raise ValueError(
+            f"along {name!r}, {count} coarse points do not divide {size} fine ones, so it is not "
+            "clear where they lie; give both fields coordinates"
+        )
+    return np.arange(float(count)) * strides[0]

@@ -1,4 +1,4 @@
-"""A fitted model of a periodic field, for superresolving coarse observations of it."""
+"""A fitted model of a field, for estimating it on a fine grid from coarse observations."""
 
 import math
 import os
@@ -9,48 +9,41 @@ import numpy as np
 import xarray as xr
 from tqdm import tqdm
 
-from turbfilter.aliasing import SparseGrid
-from turbfilter.filters.fields.sets import SetObservations
-from turbfilter.models.fields.modes import OFF, Levels, Modes
+from turbfilter.errors import warn
 from turbfilter.numerics import checks
 from turbfilter.numerics.arrays import Array
-from turbfilter.own_data import clock, storage
-from turbfilter.own_data.field import grids
-from turbfilter.own_data.field.fit import fit_noise_variance
-from turbfilter.own_data.field.training import (
-    FEWEST_TIMES,
-    FieldComparison,
-    check_memory,
-    run_filter,
-    training_interval,
-    validate,
-)
+from turbfilter.own_data import clock, storage, units
+from turbfilter.own_data.field import grids, periodic
+from turbfilter.own_data.field.contest import Contest, FieldComparison
+from turbfilter.own_data.field.periodic import Periodic
+from turbfilter.own_data.field.regional import Regional
 
-METHODS = ("gcssf", "msm")
-MOST_ALIASES, MOST_VALUES, MOST_COVARIANCES = 256, 10**8, 5 * 10**8
+METHODS = ("auto", "oi", "gcssf", "msm")
+MOST_VALUES = 10**8
+FAR_OFF = 5  # sds of the training field, between its mean and the coarse field's
+BAR: dict[str, Any] = {"delay": 2, "mininterval": 1}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class FieldModel:
-    """Every Fourier mode of a periodic 1D or 2D field as a stochastic process.
+    """What a fine training record says about a 1D or 2D field.
 
     Make one with `fit` or `load`. Fields are xarray DataArrays, or numpy arrays over (time, [y,] x)
-    with unit time steps. Coarse values must be point samples at every p-th fine point.
+    with unit time steps. Coarse values are point samples. NaN is missing.
     """
 
-    noise_variance: float  # at one coarse point
+    noise_variance: float  # at one coarse point, in the units of the coarse field that was fitted
     comparison: FieldComparison
-    _modes: Modes
-    _levels: Levels
+    _method: Periodic | Regional
     _axes: list[dict[str, Any]]
-    _coarse: tuple[int, ...]
-    _is_real: bool
     _time_unit: str
+    _units: str | None = None
+    _level: tuple[float, float] | None = None  # the training field's mean and sd
 
     @property
     def method(self) -> str:
-        """It is "msm" also where stochastic parameters did not raise the likelihood."""
-        return "msm" if self._levels == OFF else "gcssf"
+        """The one that was chosen; "msm" also where GCSSF's bias noises did not help."""
+        return self._method.method
 
     @classmethod
     def fit(
@@ -58,118 +51,106 @@ class FieldModel:
         train: Any,
         coarse: Any,
         *,
-        method: str = "gcssf",
+        method: str = "auto",
         noise_variance: float | None = None,
         time: str | None = None,
         progress: bool = False,
     ) -> Self:
-        """Fit the modes to the evenly sampled fine record `train`.
+        """Fit to the fine record `train`.
 
-        `coarse` gives the observing grid and interval, and the noise variance unless that is given.
-        `time` names the time dimension if it is neither called so nor the first.
+        coarse: gives the observing grid and interval, and the noise variance unless that is given.
+        method: "oi" is optimal interpolation, for any region. "msm" and "gcssf" superresolve a
+            periodic field. "auto" takes whichever does best on held-out training times.
+        time: the time dimension, if it is neither marked as such nor the first.
         """
         checks.one_of(METHODS, method=method)
-        train = grids.as_field(train, "training", time)
-        axes, (fine_times, unit) = grids.axes_of(train), grids.elapsed(train)
-        coarse, offsets = grids.placed(grids.as_field(coarse, "coarse", time), axes)
-        times, real = _times_of(coarse, unit), not np.iscomplexobj(train)
-        grid = _grid(axes, coarse.shape[1:], real)
-        dt = training_interval(train, fine_times)
-        coefficients = grid.coefficients(train.values.astype(float if real else complex))
-        modes = Modes.fit_coefficients(coefficients, dt)
-        check_memory(modes, fine_times[-1])
-        stride = int(
-            np.clip(
-                np.rint(np.median(np.diff(times)) / dt) if len(times) > 1 else 1,
-                1,
-                len(train) // FEWEST_TIMES,
-            )
-        )
-        with tqdm(
-            desc="fitting", unit=" trials", delay=2, mininterval=1, disable=not progress
-        ) as bar:
-            if noise_variance is None:
-                if np.isnan(coarse.values).all():
-                    raise ValueError("the coarse field is masked everywhere")
-                record = _observed(grid, times, coarse.values, 1.0)
-                noise_variance = grid.points * fit_noise_variance(
-                    _shifted(modes, grid, offsets), record, bar.update
-                )
+        if noise_variance is not None:
             checks.positive(noise_variance=noise_variance)
-            levels, comparison = validate(
-                grid, coefficients, dt, stride, noise_variance, method, bar.update
+        train = grids.as_field(train, "training", time)
+        axes, time_unit = grids.axes_of(train), grids.elapsed(train)[1]
+        coarse, positions = grids.placed(grids.as_field(coarse, "coarse", time), axes)
+        times = _checked_times(coarse, axes, time_unit, not np.iscomplexobj(train.values))
+        if np.isnan(coarse.values).all():
+            raise ValueError("the coarse field is masked everywhere")
+        own, trained = coarse.attrs.get("units"), train.attrs.get("units")
+        factor, offset = units.conversion(own, trained, "the field")
+        if (factor, offset) != (1, 0):
+            train = train.copy(
+                data=(train.values.astype(np.result_type(train.dtype, float)) - offset) / factor
             )
+        some = np.ma.masked_invalid(train.values[:: len(train) // 50 + 1].real).astype(float)
+        level = (float(some.mean()), float(some.std())) if some.count() else None
+        with tqdm(desc="fitting", unit=" trials", disable=not progress, **BAR) as bar:
+            contest = Contest(train, axes, times, coarse.values, positions, bar.update)
+            found, noise_variance, comparison = contest.winner(method, noise_variance)
         return cls(
             noise_variance=float(noise_variance),
             comparison=comparison,
-            _modes=modes,
-            _levels=levels,
+            _method=found,
             _axes=axes,
-            _coarse=grid.coarse,
-            _is_real=real,
-            _time_unit=unit,
+            _time_unit=time_unit,
+            _units=str(own or trained or "") or None,
+            _level=level,
         )
 
     def filter(self, coarse: Any, *, time: str | None = None, progress: bool = False) -> xr.Dataset:
         """The field on the fine grid at the coarse record's times, and its standard deviation.
 
-        They are named after the coarse field, or `estimate` and `estimate_sd` if it has no name.
+        They are named after the coarse field, or `estimate` and `estimate_sd` if it has no name,
+        and are in its units.
         """
-        coarse, offsets = grids.placed(grids.as_field(coarse, "coarse", time), self._axes)
-        if coarse.shape[1:] != self._coarse:
-            raise ValueError(
-                f"the model was fitted for a coarse grid of {self._coarse} points, "
-                f"not {coarse.shape[1:]}"
-            )
-        grid = _grid(self._axes, self._coarse, self._is_real)
-        size = 2 * int(np.diff(grid.sets.offsets).max())
-        if (
-            len(coarse) * math.prod(grid.fine) > MOST_VALUES
-            or len(coarse) * size**2 > MOST_COVARIANCES
-        ):
-            raise ValueError(
-                f"{len(coarse):,} times on this grid are beyond the size limit; "
-                f"filter shorter stretches"
-            )
-        record = _observed(
-            grid, _times_of(coarse, self._time_unit), coarse.values, self.noise_variance
-        )
-        with tqdm(
-            desc="filtering",
-            total=len(grid.sets),
-            unit=" sets",
-            delay=2,
-            mininterval=1,
-            disable=not progress,
-        ) as bar:
+        coarse, positions = grids.placed(grids.as_field(coarse, "coarse", time), self._axes)
+        times = _checked_times(coarse, self._axes, self._time_unit, self._method.is_real)
+        factor, offset = units.conversion(coarse.attrs.get("units"), self._units, "the field")
+        samples = factor * coarse.values.astype(np.result_type(coarse.dtype, float)) + offset
+        self._warn_if_far_off(samples)
+        with tqdm(desc="filtering", unit=" parts", disable=not progress, **BAR) as bar:
+            where = self._where(positions, samples)
+            mean, sd = self._method.estimate(times, samples, where, self.noise_variance, bar.update)
+        mean -= offset
+        mean /= factor
+        sd /= abs(factor)
 
-            def variance(index: int, covariance: Array) -> Array:
-                bar.update()
-                return grid.cell_variance(index, covariance)
-
-            estimate = run_filter(
-                _shifted(self._modes, grid, offsets), self._levels, record, variance
-            )
-        sd = np.sqrt(np.tile(sum(estimate.summaries), (1, *self._coarse)).clip(min=0))
-        mean, sd = (np.roll(v, offsets, range(1, v.ndim)) for v in (grid.fields(estimate.u), sd))
-
-        name, dimensions = (
-            str(coarse.name or "estimate"),
-            (coarse.dims[0], *(a["name"] for a in self._axes)),
-        )
+        name, axis = str(coarse.name or "estimate"), coarse.dims[0]
+        dimensions = (axis, *(a["name"] for a in self._axes))
         coordinates: dict[Any, Any] = {
-            k: v for k, v in coarse.coords.items() if set(v.dims) <= {coarse.dims[0]}
+            k: v.variable for k, v in coarse.coords.items() if set(v.dims) <= {axis}
         }
         coordinates |= {
             a["name"]: (a["name"], a["values"], a["attributes"]) for a in self._axes if a["values"]
         }
         described = {"long_name": f"standard deviation of {name}"} | {
-            k: v for k, v in coarse.attrs.items() if k == "units"
+            k: v for k, v in coarse.attrs.items() if k in ("units", "grid_mapping")
         }
         return xr.Dataset(
             {name: (dimensions, mean, coarse.attrs), f"{name}_sd": (dimensions, sd, described)},
             coordinates,
         )
+
+    def _where(self, positions: list[Array], samples: Array) -> Any:
+        if isinstance(self._method, Regional):
+            return positions
+        if samples.shape[1:] != self._method.coarse:
+            raise ValueError(
+                f"the model was fitted for a coarse grid of {self._method.coarse} points, "
+                f"not {samples.shape[1:]}"
+            )
+        periodic.check_length(len(samples), self._method.grid)
+        try:
+            return periodic.offsets_of(self._axes, positions, samples)
+        except ValueError as error:
+            raise ValueError(
+                f"{error}, which this {self.method} model cannot take; fit anew"
+            ) from None
+
+    def _warn_if_far_off(self, samples: Array) -> None:
+        if self._level and not np.isnan(samples).all():
+            (mean, sd), own = self._level, np.nanmean(samples.real)
+            if abs(own - mean) > FAR_OFF * sd:
+                warn(
+                    f"the coarse field's mean of {own:.6g} is far from the training field's "
+                    f"{mean:.6g}; check their units, and for codes of missing values"
+                )
 
     def forecast(self, coarse: Any, ahead: Any, *, time: str | None = None) -> xr.Dataset:
         """`filter`'s variables after the record ends: `ahead` steps, or at the times in `ahead`."""
@@ -180,50 +161,29 @@ class FieldModel:
         return self.filter(extended, time=axis).isel({axis: slice(len(coarse), None)})
 
     def save(self, path: str | os.PathLike) -> None:
-        p, mean = self._modes.parameters, self._modes.mean
-        columns = {
-            "damping": p.gamma_hat,
-            "frequency": p.omega_hat,
-            "variance": self._modes.variance,
-            "mean_real": mean.real,
-            "mean_imag": mean.imag,
-        }
         content = {
             "noise_variance": self.noise_variance,
             "comparison": asdict(self.comparison),
-            "levels": self._levels._asdict(),
             "axes": self._axes,
-            "coarse": self._coarse,
-            "is_real": self._is_real,
             "time_unit": self._time_unit,
-            "modes": {name: values.tolist() for name, values in columns.items()},
+            "units": self._units,
+            "level": self._level,
         }
-        storage.save(path, "field", content)
+        storage.save(path, "field", content | self._method.saved())
 
     @classmethod
     def load(cls, path: str | os.PathLike) -> Self:
         def build(saved: dict[str, Any]) -> Any:
-            m = {name: checks.real_array(name, values) for name, values in saved["modes"].items()}
             checks.positive(noise_variance=saved["noise_variance"])
-            checks.at_least(0, **saved["levels"])
-            if len(
-                _grid(saved["axes"], tuple(saved["coarse"]), saved["is_real"]).wavenumbers
-            ) != len(m["damping"]):
-                raise ValueError("the number of modes does not fit the grid")
+            kind = Regional if "blend" in saved else Periodic
             return cls(
                 noise_variance=saved["noise_variance"],
                 comparison=FieldComparison(**saved["comparison"]),
-                _modes=Modes.ornstein_uhlenbeck(
-                    m["damping"],
-                    m["frequency"],
-                    m["variance"],
-                    m["mean_real"] + 1j * m["mean_imag"],
-                ),
-                _levels=Levels(**saved["levels"]),
+                _method=kind.restored(saved, tuple(axis["size"] for axis in saved["axes"])),
                 _axes=saved["axes"],
-                _coarse=tuple(saved["coarse"]),
-                _is_real=saved["is_real"],
                 _time_unit=saved["time_unit"],
+                _units=saved.get("units"),
+                _level=saved.get("level"),
             )
 
         return storage.load(path, "field", build)
@@ -235,32 +195,15 @@ def superresolve(coarse: Any, train: Any, **options: Any) -> xr.Dataset:
     return FieldModel.fit(train, coarse, **options).filter(coarse, **shared)
 
 
-def _grid(axes: list[dict[str, Any]], coarse: tuple[int, ...], real: bool) -> SparseGrid:
-    fine = [axis["size"] for axis in axes]
-    if math.prod(fine) > min(MOST_ALIASES * math.prod(coarse), MOST_VALUES):
-        raise ValueError(
-            f"the limit is {MOST_ALIASES} fine points per coarse one, "
-            f"but {fine} over {list(coarse)} is more"
-        )
-    return SparseGrid(fine, coarse, real=real)
-
-
-def _times_of(coarse: xr.DataArray, unit: str) -> Array:
+def _checked_times(
+    coarse: xr.DataArray, axes: list[dict[str, Any]], unit: str, is_real: bool
+) -> Array:
     times, own = grids.elapsed(coarse)
     clock.check_unit(unit, own)
-    return times
-
-
-def _shifted(modes: Modes, grid: SparseGrid, offsets: list[int]) -> Modes:
-    """The model with the origin at the first coarse point. Only the mean field notices."""
-    mean = np.roll(grid.fields(modes.mean[None]), np.negative(offsets), range(1, len(offsets) + 1))
-    return Modes(modes.parameters, grid.coefficients(mean)[0])
-
-
-def _observed(
-    grid: SparseGrid, times: Array, samples: Array, noise_variance: float
-) -> SetObservations:
-    if grid.is_real and np.iscomplexobj(samples):
+    if is_real and np.iscomplexobj(coarse.values):
         raise ValueError("the coarse field is complex, but the training field is real")
-    values = grid.observations(samples.astype(complex))
-    return SetObservations(times, values, noise_variance / grid.points, grid.sets)
+    if len(times) * math.prod(axis["size"] for axis in axes) > MOST_VALUES:
+        raise ValueError(
+            f"{len(times):,} times on this grid are beyond the size limit; filter shorter stretches"
+        )
+    return times

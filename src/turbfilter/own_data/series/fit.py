@@ -67,7 +67,8 @@ class Problem:
         return cls(t, v, centre, scale, step, mean, noise, _frequencies(period, unit, step), usual)
 
     def solved(self, method: str, progress: Progress) -> tuple[Sum | Fit, Comparison | None]:
-        """The model of the whole record; and the trial of one like it that has not seen the tail."""
+        """The model of the whole record; and the trial of one like it that has not seen "
+        "the tail."""
         climber = self._climber(len(self.times), progress)
         noise = self.noise_variance and self.noise_variance / (1 + np.iscomplexobj(self.values))
         plain = selection.one_mode(climber, self.mean or 0j, noise)
@@ -90,7 +91,8 @@ class Problem:
             sd = self.scale * np.sqrt(best.model.noise * (1 + np.iscomplexobj(self.values)))
             warn(
                 f"the noise cannot be told from the signal: its fitted sd of {sd:.3g} is a guess, "
-                "and so is the band at the observed times. If you know the noise's variance, give it"
+                "and so is the band at the observed times. If you know its variance, give "
+                "--noise-variance, or noise_variance= in Python"
             )
         return best.model, comparison
 

@@ -54,7 +54,7 @@ class Samples(NamedTuple):
 
 
 class Track(NamedTuple):
-    """Over the samples: the signal's forecast, filtered and smoothed values, and their variances."""
+    """Over the samples: the forecast, filtered and smoothed signal, with variances."""
 
     forecast: Array
     forecast_variance: Array

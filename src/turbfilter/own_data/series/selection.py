@@ -39,7 +39,8 @@ def one_mode(climber: Climber, mean: complex, noise: float | None) -> Candidate:
     starts = (
         Candidate(empty, np.zeros(0, bool)).plus(size, 0.15, f, False, False) for f in (0, peak)
     )
-    return max((_settled(climber, start) for start in starts), key=climber.score)
+    still, turning = (_settled(climber, start) for start in starts)
+    return turning if turning.likelihood > still.likelihood + INDISTINCT else still
 
 
 def select(

@@ -1,0 +1,138 @@
+"""`turbfilter filter`."""
+
+import re
+import warnings
+from argparse import Namespace
+from contextlib import ExitStack
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+import turbfilter
+from turbfilter.commands.common import fit_options, range_of, span_of, telling_of_compilation
+from turbfilter.files.atomic import check_outputs, replacing
+from turbfilter.files.series import read_series
+
+PLOT_FORMATS = (".png", ".pdf", ".svg")
+DAYS = {"s": 1 / 86400, "min": 1 / 1440, "h": 1 / 24, "d": 1, "w": 7, "y": 365.2425}
+
+
+def run(options: Namespace) -> None:
+    fitting = _checked(options)
+    series = read_series(
+        options.file,
+        options.column or [],
+        options.time,
+        options.missing,
+        options.decimal,
+        options.time_format,
+        time_zone=options.time_zone,
+        months=options.months,
+        sheet=options.sheet,
+        keep=options.keep,
+    )
+    print(_reading(series), *series.attrs["notes"], sep="\n", flush=True)
+    if options.model:
+        model = turbfilter.SeriesModel.load(options.model)
+        series = _as_it_was_fitted(series, model)
+    with telling_of_compilation():
+        if not options.model:
+            model = turbfilter.SeriesModel.fit(series, progress=True, **fitting)
+            print(_summary(model), *[model.comparison] * bool(model.comparison), sep="\n")
+        result = model.filter(series)
+    with ExitStack() as outputs:
+        _as_table(result, series.index).to_csv(
+            outputs.enter_context(replacing(options.out)), index=False
+        )
+        if options.plot:
+            from turbfilter.plotting.series import filtered_series
+
+            figure = filtered_series(result, str(series.name), series.index.name or "row")
+            with warnings.catch_warnings(action="ignore"):  # about letters that the font lacks
+                target = outputs.enter_context(replacing(options.plot))
+                figure.savefig(target, format=options.plot.suffix[1:].lower())
+        if options.save_model:
+            model.save(options.save_model)
+
+
+def _checked(options: Namespace) -> dict[str, Any]:
+    """The options of the fit."""
+    fitting = fit_options(options, "method", "mean", "noise_variance", "period", "log")
+    if len(options.column or ()) > 2:
+        raise ValueError("give --column once, or twice for the real and imaginary parts")
+    if options.months and (
+        options.column or options.time or options.time_format or options.time_zone
+    ):
+        raise ValueError(
+            "--months finds the years and months itself: leave out --column and --time"
+        )
+    if options.plot and options.plot.suffix.lower() not in PLOT_FORMATS:
+        raise ValueError(f"--plot must end in one of {', '.join(PLOT_FORMATS)}")
+    if "mean" in fitting and fitting["mean"].imag == 0:
+        fitting["mean"] = fitting["mean"].real
+    if "period" in fitting:
+        fitting["period"] = list(map(_period, fitting["period"]))
+    check_outputs([options.out, options.plot, options.save_model], [options.file, options.model])
+    return fitting
+
+
+def _period(text: str) -> float | pd.Timedelta:
+    match = re.fullmatch(rf"(\d*\.?\d+(?:e[-+]?\d+)?) ?({'|'.join(DAYS)})?", text.strip().lower())
+    if not match:
+        raise ValueError(f"--period {text} must be a number, which may end in one of {list(DAYS)}")
+    return pd.Timedelta(days=float(match[1]) * DAYS[match[2]]) if match[2] else float(match[1])
+
+
+def _reading(series: pd.Series) -> str:
+    times = series.index
+    clock = f"times from {times.name!r}" if times.name else "no times found, so the rows count"
+    order = ", newest first" if len(times) > 1 and times.is_monotonic_decreasing else ""
+    return (
+        f"Read {len(series):,} rows of column {series.name!r}: {range_of(series.to_numpy())};\n"
+        f"  {clock}{order}, {span_of(times)}."
+    )
+
+
+def _as_it_was_fitted(series: pd.Series, model: Any) -> pd.Series:
+    """A model of format 1 may have counted the rows of a file whose dates had no usual name."""
+    if series.attrs["inferred"] and series.index.dtype.kind == "M" and not model.time_unit:
+        print("The model's rates are not per day, so the rows count as its steps.")
+        return series.set_axis(series.index.argsort().argsort())
+    return series
+
+
+def _summary(model: Any) -> str:
+    unit, mode = "days" if model.time_unit else "units of time", model.mode
+    subject = "the logarithm" if model.log else "the values"
+    head = f"mean {model.mean:.6g}, noise variance {model.noise_variance:.4g}"
+    if model.components is None:
+        return (
+            f"Fitted {model.method} to {subject}: {head}, and one mode with a stochastic damping "
+            f"and bias; damping {mode.gamma_hat:.4g} and frequency {mode.omega:.4g}, in {unit}."
+        )
+    sd = mode.sigma_u * np.sqrt((1 + model.is_complex) / 4 / mode.gamma_hat)
+    lines = [f"Fitted to {subject}: {head}, and these modes; times are in {unit}:"]
+    for size, damping, frequency in sorted([(sd, mode.gamma_hat, mode.omega), *model.components])[
+        ::-1
+    ]:
+        kind = f"period {2 * np.pi / frequency:.5g}" if abs(frequency) > damping else "no period"
+        lines.append(f"  sd {size:.4g}, {kind}, damping time {1 / damping:.4g}")
+    return "\n".join(lines)
+
+
+def _as_table(result: xr.Dataset, times: pd.Index) -> pd.DataFrame:
+    """Only numbers and ISO dates, so no text of the input can reach a spreadsheet as a formula."""
+    table = pd.DataFrame({"time": times} | {str(name): v.values for name, v in result.items()})
+    if (
+        table["time"].dtype.kind == "f"
+        and (table["time"] % 1 == 0).all()
+        and table["time"].abs().max() < 2**53
+    ):
+        table["time"] = table["time"].astype(np.int64)
+    for name in [name for name in table if table[name].dtype.kind == "c"]:
+        values = np.where(table[name].isna(), complex(np.nan, np.nan), table[name])
+        table[name], table[f"{name}_imag"] = values.real, values.imag
+    later = [name for name in table if name.startswith("smoothed")]  # after the released columns
+    return table[[*table.columns.drop(later), *later]]

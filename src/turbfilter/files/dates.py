@@ -1,0 +1,227 @@
+"""A table's times: in one column or split over several, in local time, or with a part left out."""
+
+import datetime
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+import numpy as np
+import pandas as pd
+
+from turbfilter.errors import warn
+from turbfilter.files import cells
+from turbfilter.files.cells import CLOCK
+from turbfilter.files.layout import plain
+from turbfilter.files.table import Table
+
+TIME_NAMES = ("datetime", "timestamp", "time", "date")
+PARTS = {  # in their order. "mm" is the minute once the month has been found.
+    "year": "year|yr|yy|yyyy|y|jahr|annee|année|ano|año",
+    "month": "month|mon|mo|mm|mth|m|monat|mois|mes",
+    "day": "day|dy|dd|da|d|tag|jour|dia|día",
+    "ordinal": "doy|jday|yday|day of year|julian ?day",
+    "hour": "hour|hr|hh|h|stunde|heure|hora|time|hhmm|hrmn",
+    "minute": "minute|min|mn|mm|mi",
+    "second": "second|sec|ss",
+}
+BY_POSITION = ("year", "month", "day", "hour", "minute", "second")
+DATE = r"\d{4}-\d\d(-\d\d.*)?|\d{4}/\d\d?/\d\d?.*|\d\d?([-/.])(\d\d?|[A-Za-z]{3})\2\d{2,4}\b.*"
+HOUR = r"[1-9]\d?:|:\d?[1-9]"  # in a date, other than midnight
+ZONED = r"\d:\d\d(?::[\d.]+)? ?(?:Z|UTC|GMT|[-+]\d\d(?::?\d\d)?)$"
+DAY = 86400
+
+
+@dataclass(frozen=True)
+class Clock:
+    """How the times are spelled: a strptime format or "number", the decimal mark, and a zone."""
+
+    spelling: str | None = None
+    decimal: str | None = None
+    zone: str | None = None
+
+    def __post_init__(self) -> None:
+        try:
+            ZoneInfo(self.zone or "UTC")
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            raise ValueError(
+                f"there is no time zone {self.zone!r}; give a name such as Europe/Berlin or UTC"
+            ) from None
+
+    def times(self, columns: list[pd.Series], delimiter: str) -> pd.Series:
+        """Numbers or dates. With a zone, the dates are marked as UTC."""
+        first = cells.tidy(columns[0])
+        if len(columns) > 1 and first.str.fullmatch(r"\d{2}|\d{4}").all():
+            times = _of_parts(columns)
+        else:
+            times = cells.times(columns[0], delimiter, self.decimal, self.spelling)
+            is_clock = first.str.fullmatch(CLOCK).all()
+            if is_clock or (
+                self.spelling and not re.search("%[YyGcxsFDdjmbB]|number", self.spelling)
+            ):
+                times = _past_midnight(times)
+            elif "%y" in (self.spelling or ""):
+                times = in_their_century(times)
+            if len(columns) > 1:
+                if times.dtype.kind != "M":
+                    raise ValueError("of several time columns, the first must be a year or a date")
+                times += _time_of_day(columns[1:])
+        if self.zone is None:
+            return times
+        if times.dtype.kind != "M":
+            raise ValueError("--time-zone needs dates, but the times are numbers")
+        return _universal(times, "UTC" if first.str.contains(ZONED).all() else self.zone)
+
+
+def time_columns(table: Table, values: Sequence[int]) -> list[int]:
+    """The positions that hold the time, by their names or else by their look; or none."""
+    free = {i: plain(name).lstrip("#") for i, name in enumerate(table.names) if i not in values}
+    samples = {i: cells.tidy(table.cells[i].iloc[:200]) for i in free}
+    samples = {i: sample[sample != ""] for i, sample in samples.items()}
+
+    def looks_like(i: int, pattern: str) -> bool:
+        return bool(len(samples[i]) and samples[i].str.fullmatch(pattern).all())
+
+    parts = _named_parts(free)
+    clocks = [i for i in free if looks_like(i, CLOCK)][:1]
+    hours = [parts[key] for key in BY_POSITION[3:] if key in parts]
+    hours = hours if hours and looks_like(hours[0], r"\d{1,4}") else []
+    named = [i for i, name in free.items() if name in TIME_NAMES]
+    whole = [i for i in named if i not in clocks + hours]
+    day = [parts[key] for key in ("year", "month", "day", "ordinal") if key in parts]
+    if not whole and "year" in parts and len(day) > 1:
+        is_monthly = len(day) == 2 and "month" in parts
+        return day if is_monthly else day + (hours or clocks)
+
+    whole = whole or [i for i in free if looks_like(i, DATE)][:1]
+    if len(whole) > 1:
+        names = [table.names[i] for i in whole]
+        raise ValueError(f"the columns {names} could each be the time; choose one with --time")
+    if whole:
+        dates = samples[whole[0]]
+        lacks_clock = (
+            looks_like(whole[0], rf"{DATE}|\d{{8}}") and not dates.str.contains(HOUR).any()
+        )
+        return whole + (clocks or hours) * bool(
+            lacks_clock and (clocks or dates.duplicated().any())
+        )
+    if day and looks_like(day[0], r"\d{4}(\.\d+)?") and table.cells[day[0]].is_unique:
+        return day[:1]
+    return named[:1]
+
+
+def _named_parts(names: dict[int, str]) -> dict[str, int]:
+    found: dict[str, int] = {}
+    for part, pattern in PARTS.items():
+        for i, name in names.items():
+            # "min" and "mm" may be a minimum and a rainfall, unless they follow another part.
+            is_doubtful = part in BY_POSITION[4:] or (len(name) == 1 and part != "year")
+            follows = bool(found) and i - 1 == list(found.values())[-1]
+            fits = re.fullmatch(rf"({pattern})\W*(\(.*\))?", name) and i not in found.values()
+            if fits and (follows or not is_doubtful):
+                found.setdefault(part, i)
+    if {"month", "day"} <= set(found):
+        found.pop("ordinal", None)
+    elif "ordinal" in found:
+        found = {part: i for part, i in found.items() if part not in ("month", "day")}
+    return (
+        found if "hour" in found else {p: i for p, i in found.items() if p not in BY_POSITION[4:]}
+    )
+
+
+def _of_parts(columns: list[pd.Series]) -> pd.Series:
+    """The year; the month and the day, or the day of the year; and then the time of day."""
+    year, second = _whole(columns[0]), _whole(columns[1])
+    is_ordinal = second.max() > 12 and not re.fullmatch(PARTS["month"], plain(str(second.name)))
+    is_ordinal |= bool(re.fullmatch(f"{PARTS['ordinal']}|{PARTS['day']}", plain(str(second.name))))
+    has_day = not is_ordinal and len(columns) > 2
+    fields = {
+        "year": year + 2000 * (year < 100),
+        "month": 1 if is_ordinal else second,
+        "day": _whole(columns[2]) if has_day else 1,
+    }
+    dates = pd.to_datetime(pd.DataFrame(fields), errors="coerce")
+    if (bad := dates.isna() | ~second.between(1, 366)).any():
+        shown = " ".join(column[bad.idxmax()].strip() for column in columns)
+        raise ValueError(f"line {bad.idxmax()}: {shown!r} is not a date, from the year downwards")
+    dates = in_their_century(dates) if (year < 100).all() else dates
+    return (
+        dates
+        + pd.to_timedelta((second - 1) * is_ordinal, "D")
+        + _time_of_day(columns[2 + has_day :])
+    )
+
+
+def _whole(column: pd.Series) -> pd.Series:
+    text = cells.tidy(column)
+    values = pd.to_numeric(text, errors="coerce").fillna(text.str[:3].str.lower().map(cells.MONTHS))
+    if (bad := ~(values % 1 == 0)).any():
+        raise ValueError(
+            f"line {bad.idxmax()}: {text[bad.idxmax()][:40]!r} in column {column.name!r} "
+            "is no part "
+            "of a date; choose the time's columns with --time"
+        )
+    return values.astype(np.int64)
+
+
+def _time_of_day(columns: list[pd.Series]) -> pd.Series | pd.Timedelta:
+    """From a clock's reading; from hhmm; or from hours, minutes and seconds."""
+    if not columns:
+        return pd.Timedelta(0)
+    text = cells.tidy(columns[0])
+    if text.str.contains(":").any():
+        return pd.to_timedelta(cells.seconds(text), "s")
+    hours = cells.numbers(columns[0], ",", None)
+    if len(columns) == 1 and (hours.max() > 24 or text.str.fullmatch(r"\d{4}").all()):
+        hours = hours // 100 + hours % 100 / 60
+    if (bad := ~hours.between(0, 24)).any():
+        raise ValueError(f"line {bad.idxmax()}: {text[bad.idxmax()]!r} is not an hour of the day")
+    finer = (60 ** (1 - i) * _whole(column) for i, column in enumerate(columns[1:3]))
+    return pd.to_timedelta((3600 * hours).round() + sum(finer), "s")
+
+
+def _past_midnight(times: pd.Series) -> pd.Series:
+    """Each leap against the clock's direction is a new day, unless the rows are in no order."""
+    is_dated = times.dtype.kind == "M"
+    steps = times.diff().dt.total_seconds() if is_dated else times.diff()
+    direction = np.sign(steps.median())
+    against = steps * direction < 0
+    if against.mean() > 0.25:
+        return times
+    days = direction * (against & (steps.abs() > max(3600, 2 * abs(steps.median())))).cumsum()
+    shift = DAY * (days - days.min()).fillna(0)
+    return times + (pd.to_timedelta(shift, "s") if is_dated else shift)
+
+
+def in_their_century(dates: pd.Series) -> pd.Series:
+    """Years of two digits: in order if that is possible, and ending no later than next year."""
+    short, latest = dates.dt.year.to_numpy() % 100, datetime.date.today().year + 1
+    years = np.unwrap(short, period=100).astype(int)
+    if (np.diff(years) >= 0).all() or (np.diff(years) <= 0).all():
+        years += (latest - years.max()) // 100 * 100
+    else:
+        years = latest - (latest - short) % 100
+    moved = [
+        group + pd.DateOffset(years=shift) for shift, group in dates.groupby(years - dates.dt.year)
+    ]
+    return pd.concat(moved).sort_index()
+
+
+def _universal(local: pd.Series, zone: str) -> pd.Series:
+    """Of an hour that comes twice, the rows before the clock goes back are summer time."""
+    forward = local if local.iloc[0] <= local.iloc[-1] else local[::-1]
+    summer, winter = (
+        forward.dt.tz_localize(zone, ambiguous=np.full(len(local), is_summer), nonexistent="NaT")
+        for is_summer in (True, False)
+    )
+    if (skipped := summer.isna()).any():
+        raise ValueError(
+            f"line {skipped.idxmax()}: {local[skipped.idxmax()]} does not exist in {zone}, whose "
+            "clocks skip that hour; if the file keeps standard time, give a zone such as Etc/GMT-1"
+        )
+    twice = forward[summer != winter]
+    is_later = (twice <= twice.shift()).groupby(twice.dt.date).cummax()
+    if len(unsure := twice[~is_later.groupby(twice.dt.date).transform("any")]):
+        warn(f"{unsure.iloc[0]} comes twice in {zone} but once in the file: took the earlier")
+    chosen = summer.mask(is_later.reindex(forward.index, fill_value=False), winter)
+    return chosen.dt.tz_convert("UTC").sort_index()

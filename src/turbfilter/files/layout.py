@@ -1,0 +1,167 @@
+"""Where a table lies among a file's lines: its delimiter, its header and its first row of data."""
+
+import csv
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import groupby, zip_longest
+
+from turbfilter.files.codes import is_missing_word
+
+HEAD = 1000  # lines that are surveyed, beyond any opening comment
+LABEL_ROWS = 4  # at most, between a header and its data
+WHITESPACE, UNDIVIDED = r"\s+", "\x1f"
+DELIMITERS = ("\t", ";", "|", ",", WHITESPACE, UNDIVIDED)
+COMMENT = re.compile(r'\s*"?(#(?!N/?A\b|[A-Z/0]+[!?])|//|%)')  # #N/A and #DIV/0! are cells
+NUMERIC = re.compile(r"'?[-+−]?[.,]?\d[\d.,:/eE+\- TZ']*$")
+PROSE = re.compile(r"\s(of|the|for|from|at|per|is|are|and|by|with|in|to|on)\s|[a-z]{4}[.:](\s|$)")
+NUMBER, WORD = "9", "a"
+
+
+def plain(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", name).replace("_", " ").casefold().split())
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    line = line[:100_000]
+    if delimiter == WHITESPACE:
+        line, delimiter = " ".join(line.split()), " "
+    cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    return [cell.strip() for cell in cells]
+
+
+def _kind(cell: str) -> str:
+    """NUMBER, which dates are too; WORD; nothing if it is missing; or the pattern of a mixture."""
+    cell = unicodedata.normalize("NFKC", cell)
+    if is_missing_word(cell):
+        return ""
+    if NUMERIC.match(cell):
+        return NUMBER
+    return (
+        re.sub(r"\d+", NUMBER, re.sub(r"[^\W\d]+", WORD, cell)) if re.search(r"\d", cell) else WORD
+    )
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`kinds` are those that the columns usually hold. Lines count from 0."""
+
+    delimiter: str
+    kinds: list[str]
+    start: int
+    header: int | None
+    names: list[str]
+    is_named: bool = False  # whether the header has the wanted column
+
+
+def is_foreign(cells: Sequence[str], kinds: Sequence[str]) -> bool:
+    """Whether a row is no data but a title, a row of units, a total or a note."""
+    pairs = [(_kind(cell), usual) for cell, usual in zip_longest(cells, kinds, fillvalue="")]
+    telling = [(own, usual) for own, usual in pairs if own and NUMBER in usual]
+    if not telling:
+        return sum(own == WORD != usual for own, usual in pairs) > 0
+    if telling[0][0].startswith(WORD) and not telling[0][1].startswith(WORD):
+        return True
+    return 2 * sum(own != usual for own, usual in telling) > len(telling)
+
+
+def find_layout(lines: Sequence[str], wanted: str | None) -> Layout:
+    """The table whose header has the column `wanted`, or else the likeliest one."""
+    opening = next(
+        (i for i, line in enumerate(lines) if line.strip() and not COMMENT.match(line)), 0
+    )
+    head = lines[: opening + HEAD]
+    if not any(map(str.strip, head)):
+        raise ValueError("the file is empty")
+    surveys = [_Survey(head, delimiter) for delimiter in DELIMITERS]
+    found = [(survey.layout(wanted), survey) for survey in surveys]
+    # Ties go to the earlier delimiter. A name in a line that divides no numbers is in a title.
+    return max(found, key=lambda pair: _merit(*pair))[0]
+
+
+def _merit(layout: Layout, survey: "_Survey") -> tuple:
+    if layout.is_named and survey.width:
+        return 3, min(sum(map(bool, layout.names)), survey.width)
+    return (2 if survey.divides else 1 if survey.width else 0), layout.is_named
+
+
+class _Survey:
+    """The lines as one delimiter divides them."""
+
+    def __init__(self, lines: Sequence[str], delimiter: str) -> None:
+        self.lines, self.delimiter, self.spaced = lines, delimiter, delimiter == WHITESPACE
+        rows = {
+            i: split(line, delimiter) for i, line in enumerate(lines) if not COMMENT.match(line)
+        }
+        self.rows = {i: cells for i, cells in rows.items() if any(cells)}
+        numeric = [cells for cells in self.rows.values() if any(map(NUMERIC.match, cells))]
+        self.width = Counter(map(_filled, numeric)).most_common(1)[0][0] if numeric else 0
+        self.usual = [cells for cells in numeric if _filled(cells) >= self.width][-200:]
+        columns = zip_longest(*self.usual, fillvalue="")
+        counts = (Counter(filter(None, map(_kind, column[::-1]))) for column in columns)
+        self.kinds = [max(each, key=each.__getitem__, default="") for each in counts]
+        self.data = {
+            i for i, row in self.rows.items() if numeric and not is_foreign(row, self.kinds)
+        }
+
+    def layout(self, wanted: str | None) -> Layout:
+        last = max(self.data, default=len(self.lines))
+        cells = {i: _header_cells(line, self.delimiter) for i, line in enumerate(self.lines[:last])}
+        headers = {i: names for i, names in cells.items() if self._could_head(i, names)}
+        runs = (list(run) for is_data, run in groupby(self.rows, self.data.__contains__) if is_data)
+        body = max(runs, key=len, default=[len(self.lines)])
+        start = next((i for i in body if len(self.rows.get(i, ())) >= self.width), body[0])
+        near = [i for i in range(start) if self.lines[i].strip()][-LABEL_ROWS - 1 :]
+
+        labels = [i for i in near if i in headers and any(map(str.isalpha, "".join(headers[i])))]
+        named = [
+            i
+            for i, names in headers.items()
+            if wanted is not None
+            and plain(wanted) in map(plain, names)
+            and (
+                i in labels
+                if NUMERIC.match(wanted)
+                else i in self.rows or i in near or not self.spaced
+            )
+        ]
+
+        def rank(i: int) -> tuple:
+            """A row of units comes after the header, and is as wide."""
+            return min(sum(map(bool, headers[i])), self.width), i in self.rows, i in near, -i
+
+        def typical(i: int) -> tuple:
+            """Without a name to look for, a title that is wider than the rows must not pass."""
+            return _filled(headers[i]) <= len(self.kinds), *rank(i)
+
+        header = max(named, key=rank) if named else max(labels, key=typical, default=None)
+        if header is None:
+            return Layout(self.delimiter, self.kinds, start, None, [])
+        return Layout(self.delimiter, self.kinds, header + 1, header, headers[header], bool(named))
+
+    @property
+    def divides(self) -> bool:
+        """Whether it makes columns, and not just halves of numbers that have a decimal comma."""
+        cells = (cell for row in self.usual[:5] for cell in row)
+        halved = self.delimiter == "," and any(re.fullmatch(r"\d+\s+-?\d+", c) for c in cells)
+        return self.width > 1 and not halved
+
+    def _could_head(self, index: int, names: list[str]) -> bool:
+        """A header is as wide as its rows, and is no sentence."""
+        if not any(names) or len(names) < self.width:
+            return False
+        if self.spaced:
+            is_prose = '"' not in self.lines[index] and PROSE.search(self.lines[index])
+            return len(names) <= (len(self.kinds) or len(names)) and not is_prose
+        return index in self.rows or len(names) <= len(self.kinds) + 1
+
+
+def _filled(cells: list[str]) -> int:
+    return max(i for i, cell in enumerate(cells, 1) if cell)
+
+
+def _header_cells(line: str, delimiter: str) -> list[str]:
+    """numpy and many data centres write their header as a comment."""
+    return split(re.sub(r"^\s*[#%]+(\s+|(?=[A-Za-z]))", "", line), delimiter)

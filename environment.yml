@@ -7,7 +7,6 @@ dependencies:
   - python>=3.11
   - pip
   - pip:
-      - cf-units>=3.3
       - cftime>=1.6.4
       - charset-normalizer>=3.3
       - filelock>=3.12
@@ -28,6 +27,7 @@ dependencies:
       - openpyxl>=3.1
       - pandas>=2.2
       - papermill>=2.6
+      - pint>=0.24.4
       - platformdirs>=4
       - psutil>=5.9
       - pytest-xdist>=3.6

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy import ndimage
 
 from turbfilter import Observations, models
 from turbfilter.aliasing import SparseGrid
@@ -49,3 +50,11 @@ def field(shape, factor):
     coarse = truth.isel(dict.fromkeys(names, slice(1, None, factor)))
     noise = np.random.default_rng(1).normal(0, 0.05**0.5, coarse.shape)
     return truth, coarse.copy(data=coarse.values + noise), whole[:1200]
+
+
+def region(times, shape=(18, 23)):
+    """Smooth weather that is not periodic, and is stronger in the east."""
+    white = np.random.default_rng(0).normal(size=(times, shape[0] + 24, shape[1] + 24))
+    values = ndimage.gaussian_filter(white, (0, 3, 3))[:, 12:-12, 12:-12]
+    axes = {"time": np.arange(times), "y": np.arange(shape[0]), "x": np.arange(shape[1])}
+    return xr.DataArray(values / values.std() * np.linspace(0.5, 1.5, shape[1]), axes, name="T")

@@ -31,7 +31,8 @@ def test_filter_writes_one_row_per_input_row(data, capsys):
     assert main([*command, "--plot", "out.png", "--save-model", "model.json"]) == 0
     assert "Ornstein-Uhlenbeck" in capsys.readouterr().out
     table = pd.read_csv("out.csv")
-    assert ",".join(table) == "time,observed,estimate,estimate_sd,damping,damping_sd,bias,bias_sd"
+    released = "time,observed,estimate,estimate_sd,damping,damping_sd,bias,bias_sd"
+    assert ",".join(table) == f"{released},smoothed,smoothed_sd"
     np.testing.assert_allclose(table[["time", "observed"]].T, [data.index, np.real(data)])
     real = pd.Series(np.real(data), data.index)
     np.testing.assert_allclose(table["estimate"], SeriesModel.fit(real).filter(real).estimate)
@@ -75,6 +76,10 @@ def test_two_columns_are_a_complex_series(data):
         ("filter in.csv --column im --out o.csv --noise-variance 0", "must be positive"),
         ("filter in.csv --column im --out o.csv --model in.csv", "not valid JSON"),
         ("filter in.csv --column im --out o.csv --model m --mean 1", "cannot be combined"),
+        ("filter in.csv --column im --out o.csv --log", "needs positive values"),
+        ("filter in.csv --column im --out o.csv --period 1", "under two steps"),
+        ("filter in.csv --column im --out o.csv --period 5h", "plain numbers"),
+        ("filter in.csv --column im --out o.csv --time-zone Mars", "no time zone"),
         ("superresolve in.csv --train in.csv --out o.nc", "not a readable NetCDF"),
         ("superresolve in.csv --out o.nc", "--train"),
     ],

@@ -106,7 +106,7 @@ def test_one_column_and_two(read):
         ("date,Höhe\n01/02/2024,1\n01/03/2024,2\n", "ambiguous; choose --time-format"),
         ('x,Höhe\na,"1,234"\nb,987\n', "decimal mark or group thousands"),
         ("Höhe\n1\n\n2\n", "line 3 is blank"),
-        ("date,time,Höhe\n2024-01-01,10:00,1\n", "choose one with --time"),
+        ("date,timestamp,Höhe\n2024-01-01,17,1\n", "choose one with --time"),
     ],
 )
 def test_the_cause_is_named(read, content, message):

@@ -37,7 +37,8 @@ def test_the_fit_is_nearly_as_good_as_the_true_model(fitted):
     assert scores.rmse(result.estimate, truth) == pytest.approx(
         float((result.estimate_sd**2).mean()) ** 0.5, rel=0.15
     )
-    assert "help on this record" in str(model.comparison)
+    assert "bias help on this record" in str(model.comparison)
+    assert scores.rmse(result.smoothed, truth) < 0.95 * scores.rmse(result.estimate, truth)
 
 
 def test_a_real_gaussian_series_shows_no_gain_and_an_honest_spread():
@@ -114,7 +115,7 @@ def test_a_saved_series_model_is_the_same(fitted, tmp_path):
     assert SeriesModel.load(path) == fitted[2]
     saved = json.loads(path.read_text())
     for change, message in (
-        ({"version": 2}, "version 2"),
+        ({"version": 3}, "version 3"),
         ({"mode": {}}, "damaged"),
         ({"kind": "field"}, "not of a"),
     ):
@@ -153,6 +154,7 @@ def test_a_bad_series_is_named(data, message):
 def test_a_field_is_superresolved_with_an_honest_spread(shape, factor, tmp_path):
     truth, coarse, train = field(shape, factor)
     model = FieldModel.fit(train, coarse.transpose())
+    assert model.method in ("msm", "gcssf")
     assert model.noise_variance == pytest.approx(0.05, rel=0.6)
     assert model.comparison.rmse < 0.8 * model.comparison.interpolation_rmse
     result = model.filter(coarse)
@@ -191,4 +193,4 @@ def test_a_fields_units_do_not_matter():
 )
 def test_a_bad_field_is_named(spoil, message):
     with pytest.raises(ValueError, match=message):
-        superresolve(*spoil(*field([12], 3)[1:]))
+        superresolve(*spoil(*field([12], 3)[1:]), method="gcssf")

@@ -7,6 +7,9 @@ import pytest
 
 from release import programs
 
+# It now takes the best method for the data, where it took GCSSF even if that was wrong for them.
+NEW_DEFAULTS = {"turbfilter.FieldModel.fit": {"method": "'auto'"}}
+
 
 def test_every_released_name_takes_its_released_arguments():
     today = programs.interface()
@@ -17,9 +20,8 @@ def test_every_released_name_takes_its_released_arguments():
         by_position = [argument for argument in released if argument[1]]
         assert today[name][: len(by_position)] == by_position, name
         defaults = {key: default for key, _, default in today[name]}
-        assert {key: defaults.pop(key) for key, _, _ in released} == {
-            key: default for key, _, default in released
-        }, name
+        expected = {key: default for key, _, default in released} | NEW_DEFAULTS.get(name, {})
+        assert {key: defaults.pop(key) for key, _, _ in released} == expected, name
         assert None not in defaults.values(), f"{name} needs a new argument"
 
 

@@ -57,21 +57,6 @@ def build_parser() -> argparse.ArgumentParser:
     series.add_argument("--mean", type=complex, help="the series' mean (default: fitted)")
     series.add_argument("--plot", type=Path, metavar="OUT.png")
     series.add_argument(
-        "--missing",
-        action="append",
-        default=[],
-        metavar="TEXT",
-        help="a further mark of a missing value, such as -999",
-    )
-    series.add_argument(
-        "--keep",
-        action="append",
-        default=[],
-        type=float,
-        metavar="NUMBER",
-        help="a value that is data, though it looks like such a mark",
-    )
-    series.add_argument(
         "--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, if ambiguous"
     )
     series.add_argument(
@@ -111,6 +96,21 @@ def build_parser() -> argparse.ArgumentParser:
         )
         command.add_argument(
             "--model", type=Path, metavar="MODEL.json", help="use a kept model, and fit nothing"
+        )
+        command.add_argument(
+            "--missing",
+            action="append",
+            default=[],
+            metavar="TEXT",
+            help="a further mark of a missing value, such as -999",
+        )
+        command.add_argument(
+            "--keep",
+            action="append",
+            default=[],
+            type=float,
+            metavar="NUMBER",
+            help="a value that is data, though it looks like such a mark",
         )
     return parser
 

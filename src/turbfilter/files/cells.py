@@ -1,5 +1,6 @@
 """Columns of text as numbers or times. Where two readings are possible, the user must choose."""
 
+import re
 import warnings
 from collections.abc import Sequence
 
@@ -40,6 +41,9 @@ def numbers(
         counts = marks.value_counts().items()
         notes += [f"Took {mark!r} as missing, in {count:,} of the cells." for mark, count in counts]
         text = text.drop(marks.index)
+        if flagged := int(text.str.endswith(("*", "#")).sum()):
+            notes.append(f"Took {flagged:,} values that are flagged with * or # as they stand.")
+            text = text.str.rstrip("*#")
     readings = {mark: _with_decimal_mark(text, mark) for mark in (decimal or ".,")}
     complete = {mark: values for mark, values in readings.items() if values.notna().all()}
     if not complete:
@@ -149,8 +153,23 @@ def _inferred_dates(text: pd.Series) -> pd.Series:
 
 def _checked(values: pd.Series, text: pd.Series) -> pd.Series:
     if (bad := values.isna()).any():
+        cell = text[bad.idxmax()][:40]
         raise ValueError(
-            f"line {bad.idxmax()}: cannot read {text[bad.idxmax()][:40]!r} as a time; "
-            "correct it, or give the spelling with --time-format, such as '%d/%m/%y' or 'number'"
+            f"line {bad.idxmax()}: cannot read {cell!r} as a time; correct it, or give "
+            "the spelling "
+            f"with --time-format, such as {_example(cell)}"
         )
     return values
+
+
+def _example(cell: str) -> str:
+    """Spellings that fit a date with a year of two digits."""
+    found = re.fullmatch(r"\d\d?([-/.])\d\d?\1\d\d( \d\d?:\d\d(:\d\d)?( [AP]M)?)?", cell)
+    if not found:
+        return "'%d/%m/%Y %H:%M' or 'number'"
+    clock = (
+        (" %I:%M" if found[4] else " %H:%M") * bool(found[2])
+        + ":%S" * bool(found[3])
+        + " %p" * bool(found[4])
+    )
+    return " or ".join(f"'%{f'{found[1]}%'.join(order)}{clock}'" for order in ("dmy", "mdy", "ymd"))

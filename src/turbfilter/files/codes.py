@@ -10,7 +10,22 @@ from turbfilter.errors import warn
 
 BLANKS = {"", "na", "n/a", "#n/a", "#na", "<na>", "nan", "-nan", "null", "none"}
 WORDS = re.compile(r"m+|\*+|[-–—]+|\?+|\.+|/+|n\.?[ad]\.?|miss(ing)?|no ?data", re.IGNORECASE)
-OTHER_CODES = (-7999, -6999, 6999, 7999, -8888, 8888, -7777, -999.25, -32768, -32767, 32767, 65535)
+OTHER_CODES = (
+    -7999,
+    -6999,
+    6999,
+    7999,
+    -8888,
+    8888,
+    -7777,
+    -888,
+    -9990,
+    -999.25,
+    -32768,
+    -32767,
+    32767,
+    65535,
+)
 HUGE = 1e19  # such as NetCDF's default fill, 9.97e36
 
 
@@ -18,7 +33,9 @@ def is_missing_word(cell: str) -> bool:
     return cell.lower() in BLANKS or bool(WORDS.fullmatch(cell))
 
 
-def without_codes(values: pd.Series, keep: Sequence[float], notes: list[str]) -> pd.Series:
+def without_codes(
+    values: pd.Series, keep: Sequence[float], notes: list[str], is_ordered: bool = True
+) -> pd.Series:
     """NaN for each usual code that lies apart from the data. A doubtful value draws a warning."""
     counts = values.value_counts()
     distinct = counts.index.to_numpy()
@@ -31,20 +48,23 @@ def without_codes(values: pd.Series, keep: Sequence[float], notes: list[str]) ->
         is_negative_alone = value < 0 <= ordinary.min()
         is_apart = gap > 0.5 or (is_negative_alone and value <= -99)
         is_telling = abs(value) >= 99 and (count > 1 or value < 0 or value >= 999)
-        if is_apart and (is_telling or (count > 1 and gap > 2)):
+        if is_apart and (is_telling or (count > 1 and gap > (1 if value % 1 else 2))):
             notes.append(
                 f"Took {value:.10g} as missing, {_times(count)}; --keep={value:.10g} keeps it."
             )
             values = values.mask(values == value)
-        elif is_apart or is_negative_alone or _stands_out(values, value):
+        elif is_apart or is_negative_alone or (is_ordered and _stands_out(values, value)):
             _doubt(value, count)
     left = values[~values.isin([*usual, *keep])].dropna()
     for value in dict.fromkeys([left.min(), left.max()] if len(left) else []):
         rest = left[left != value]
-        if rest.nunique() < 5 or counts[value] < 2:
-            continue
         is_negative_alone = value < 0 <= rest.min() and value % 1 == 0
-        if is_negative_alone or _gap(value, rest) > 1:
+        is_odd = (
+            is_negative_alone or _gap(value, rest) > 1
+            if counts[value] > 1
+            else _gap(value, rest) > 20
+        )
+        if is_odd and rest.nunique() >= 5:
             _doubt(value, counts[value])
     return values
 

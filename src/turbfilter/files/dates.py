@@ -3,7 +3,8 @@
 import datetime
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import islice
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
@@ -26,7 +27,20 @@ PARTS = {  # in their order. "mm" is the minute once the month has been found.
     "second": "second|sec|ss",
 }
 BY_POSITION = ("year", "month", "day", "hour", "minute", "second")
-DATE = r"\d{4}-\d\d(-\d\d.*)?|\d{4}/\d\d?/\d\d?.*|\d\d?([-/.])(\d\d?|[A-Za-z]{3})\2\d{2,4}\b.*"
+DATE = "|".join(
+    [
+        r"\d{4}-\d\d(-\d\d.*)?|\d{4}[/.]\d\d?[/.]\d\d?.*",
+        r"\d\d?[-/. ](\d\d?|[A-Za-z]{3,9})[-/. ]\d{2,4}\b.*",
+        r"[A-Za-z]{3,9}[- ](\d\d?,? )?\d{4}\b.*",
+        r"(18|19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(\d\d){0,3}",
+    ]
+)
+HALVES = r"[AaPp][Mm]"
+OFFSETS = {"UTC": 0, "GMT": 0, "AKST": -9, "AKDT": -8, "HST": -10} | {  # of USGS's tz_cd, in hours
+    f"{zone}{season}T": hours + (season == "D")
+    for zone, hours in {"A": -4, "E": -5, "C": -6, "M": -7, "P": -8}.items()
+    for season in "SD"
+}
 HOUR = r"[1-9]\d?:|:\d?[1-9]"  # in a date, other than midnight
 ZONED = r"\d:\d\d(?::[\d.]+)? ?(?:Z|UTC|GMT|[-+]\d\d(?::?\d\d)?)$"
 DAY = 86400
@@ -50,8 +64,13 @@ class Clock:
 
     def times(self, columns: list[pd.Series], delimiter: str) -> pd.Series:
         """Numbers or dates. With a zone, the dates are marked as UTC."""
+        if len(columns) > 1 and (last := cells.tidy(columns[-1])).isin(OFFSETS).all():
+            local = replace(self, zone=None).times(columns[:-1], delimiter)
+            return (local - pd.to_timedelta(last.map(OFFSETS), "h")).dt.tz_localize("UTC")
+        if len(columns) > 1 and last.str.fullmatch(HALVES).all():
+            columns = [*columns[:-2], columns[-2].str.strip() + " " + last]
         first = cells.tidy(columns[0])
-        if len(columns) > 1 and first.str.fullmatch(r"\d{2}|\d{4}").all():
+        if len(columns) > 1 and first.str.fullmatch(r"\d{1,4}").all():
             times = _of_parts(columns)
         else:
             times = cells.times(columns[0], delimiter, self.decimal, self.spelling)
@@ -75,6 +94,15 @@ class Clock:
 
 def time_columns(table: Table, values: Sequence[int]) -> list[int]:
     """The positions that hold the time, by their names or else by their look; or none."""
+    found = _dates_and_clocks(table, values)
+    if found and (after := found[-1] + 1) < len(table.names):
+        marks = cells.tidy(table.cells[after].iloc[:200])
+        is_zone = plain(table.names[after]) == "tz cd" and marks.isin(OFFSETS).all()
+        found += [after] * bool(is_zone or marks.str.fullmatch(HALVES).all())
+    return found
+
+
+def _dates_and_clocks(table: Table, values: Sequence[int]) -> list[int]:
     free = {i: plain(name).lstrip("#") for i, name in enumerate(table.names) if i not in values}
     samples = {i: cells.tidy(table.cells[i].iloc[:200]) for i in free}
     samples = {i: sample[sample != ""] for i, sample in samples.items()}
@@ -85,7 +113,7 @@ def time_columns(table: Table, values: Sequence[int]) -> list[int]:
     parts = _named_parts(free)
     clocks = [i for i in free if looks_like(i, CLOCK)][:1]
     hours = [parts[key] for key in BY_POSITION[3:] if key in parts]
-    hours = hours if hours and looks_like(hours[0], r"\d{1,4}") else []
+    hours = hours if hours and looks_like(hours[0], r"\d{1,6}") else []
     named = [i for i, name in free.items() if name in TIME_NAMES]
     whole = [i for i in named if i not in clocks + hours]
     day = [parts[key] for key in ("year", "month", "day", "ordinal") if key in parts]
@@ -93,7 +121,8 @@ def time_columns(table: Table, values: Sequence[int]) -> list[int]:
         is_monthly = len(day) == 2 and "month" in parts
         return day if is_monthly else day + (hours or clocks)
 
-    whole = whole or [i for i in free if looks_like(i, DATE)][:1]
+    dated = (i for i in free if looks_like(i, DATE) and _is_dated(table.column(i)))
+    whole = whole or list(islice(dated, 1))
     if len(whole) > 1:
         names = [table.names[i] for i in whole]
         raise ValueError(f"the columns {names} could each be the time; choose one with --time")
@@ -108,6 +137,12 @@ def time_columns(table: Table, values: Sequence[int]) -> list[int]:
     if day and looks_like(day[0], r"\d{4}(\.\d+)?") and table.cells[day[0]].is_unique:
         return day[:1]
     return named[:1]
+
+
+def _is_dated(column: pd.Series) -> bool:
+    """A label such as "Site 2020" and a station's number may only look like dates."""
+    words = set(re.findall("[a-z]{3,}", str(column.iloc[0]).lower())) - {"utc", "gmt"}
+    return column.nunique() > 1 and all(word[:3] in cells.MONTHS for word in words)
 
 
 def _named_parts(names: dict[int, str]) -> dict[str, int]:
@@ -132,19 +167,38 @@ def _named_parts(names: dict[int, str]) -> dict[str, int]:
 def _of_parts(columns: list[pd.Series]) -> pd.Series:
     """The year; the month and the day, or the day of the year; and then the time of day."""
     year, second = _whole(columns[0]), _whole(columns[1])
+    if year.max() <= 31 and any(
+        _whole(each).between(*cells.YEARS).all()
+        for each in columns[1:3]
+        if each.str.strip().str.isdecimal().all()
+    ):
+        raise ValueError("give the time's columns from the year downwards, as in --time 3,2,1")
     is_ordinal = second.max() > 12 and not re.fullmatch(PARTS["month"], plain(str(second.name)))
+    is_ordinal |= bool((cells.tidy(columns[1]).str.fullmatch(r"\d{3}")).all())
     is_ordinal |= bool(re.fullmatch(f"{PARTS['ordinal']}|{PARTS['day']}", plain(str(second.name))))
+    if re.search("week|wk|quarter|qtr|season", plain(str(second.name))):
+        raise ValueError(
+            f"{second.name!r} is no month or day; leave out --time, and the rows count"
+        )
+    if len(columns) == 3 and not is_ordinal:  # A day and hhmm, in the first days of January
+        is_ordinal = bool(_whole(columns[2]).max() >= 100)
+    is_short = cells.tidy(columns[0]).str.len() <= 2
     has_day = not is_ordinal and len(columns) > 2
     fields = {
-        "year": year + 2000 * (year < 100),
+        "year": year + 2000 * is_short,
         "month": 1 if is_ordinal else second,
         "day": _whole(columns[2]) if has_day else 1,
     }
+    if (early := ~(year + 2000 * is_short).between(1000, 9999) | ~is_short.all() & is_short).any():
+        raise ValueError(
+            f"line {early.idxmax()}: {year[early.idxmax()]} is no calendar year; give a "
+            "column of numbers as --time"
+        )
     dates = pd.to_datetime(pd.DataFrame(fields), errors="coerce")
     if (bad := dates.isna() | ~second.between(1, 366)).any():
         shown = " ".join(column[bad.idxmax()].strip() for column in columns)
         raise ValueError(f"line {bad.idxmax()}: {shown!r} is not a date, from the year downwards")
-    dates = in_their_century(dates) if (year < 100).all() else dates
+    dates = in_their_century(dates) if is_short.all() else dates
     return (
         dates
         + pd.to_timedelta((second - 1) * is_ordinal, "D")
@@ -165,14 +219,16 @@ def _whole(column: pd.Series) -> pd.Series:
 
 
 def _time_of_day(columns: list[pd.Series]) -> pd.Series | pd.Timedelta:
-    """From a clock's reading; from hhmm; or from hours, minutes and seconds."""
+    """From a clock's reading; from hhmm or hhmmss; or from hours, minutes and seconds."""
     if not columns:
         return pd.Timedelta(0)
     text = cells.tidy(columns[0])
     if text.str.contains(":").any():
         return pd.to_timedelta(cells.seconds(text), "s")
     hours = cells.numbers(columns[0], ",", None)
-    if len(columns) == 1 and (hours.max() > 24 or text.str.fullmatch(r"\d{4}").all()):
+    if len(columns) == 1 and (hours.max() > 2400 or text.str.fullmatch(r"\d{6}").all()):
+        hours = hours // 10000 + hours // 100 % 100 / 60 + hours % 100 / 3600
+    elif len(columns) == 1 and (hours.max() > 24 or text.str.fullmatch(r"\d{4}").all()):
         hours = hours // 100 + hours % 100 / 60
     if (bad := ~hours.between(0, 24)).any():
         raise ValueError(f"line {bad.idxmax()}: {text[bad.idxmax()]!r} is not an hour of the day")

@@ -15,8 +15,10 @@ LABEL_ROWS = 4  # at most, between a header and its data
 WHITESPACE, UNDIVIDED = r"\s+", "\x1f"
 DELIMITERS = ("\t", ";", "|", ",", WHITESPACE, UNDIVIDED)
 COMMENT = re.compile(r'\s*"?(#(?!N/?A\b|[A-Z/0]+[!?])|//|%)')  # #N/A and #DIV/0! are cells
-NUMERIC = re.compile(r"'?[-+−]?[.,]?\d[\d.,:/eE+\- TZ']*$")
+NUMERIC = re.compile(r"'?[-+−]?[.,]?\d[\d.,:/eE+\- TZ']*[*#]?$")
 PROSE = re.compile(r"\s(of|the|for|from|at|per|is|are|and|by|with|in|to|on)\s|[a-z]{4}[.:](\s|$)")
+GLUED = re.compile(r"(\.\d+)-(?=\d)")  # numbers that have filled their fixed width
+RULE = re.compile(r"[\s|+]*[-=_]{4}[-=_\s|+]*$")
 NUMBER, WORD = "9", "a"
 
 
@@ -27,7 +29,7 @@ def plain(name: str) -> str:
 def split(line: str, delimiter: str) -> list[str]:
     line = line[:100_000]
     if delimiter == WHITESPACE:
-        line, delimiter = " ".join(line.split()), " "
+        line, delimiter = " ".join(GLUED.sub(r"\1 -", line).split()), " "
     cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
     return [cell.strip() for cell in cells]
 
@@ -64,6 +66,10 @@ def is_foreign(cells: Sequence[str], kinds: Sequence[str]) -> bool:
         return sum(own == WORD != usual for own, usual in pairs) > 0
     if telling[0][0].startswith(WORD) and not telling[0][1].startswith(WORD):
         return True
+    if telling[0][0] == telling[0][1]:  # It starts like data, but so may a note with a year.
+        return cells[0].isdecimal() and sum(own == WORD for own, _ in telling) > max(
+            2, len(telling) / 2
+        )
     return 2 * sum(own != usual for own, usual in telling) > len(telling)
 
 
@@ -83,7 +89,7 @@ def find_layout(lines: Sequence[str], wanted: str | None) -> Layout:
 
 def _merit(layout: Layout, survey: "_Survey") -> tuple:
     if layout.is_named and survey.width:
-        return 3, min(sum(map(bool, layout.names)), survey.width)
+        return 3, survey.divides
     return (2 if survey.divides else 1 if survey.width else 0), layout.is_named
 
 
@@ -110,12 +116,14 @@ class _Survey:
         last = max(self.data, default=len(self.lines))
         cells = {i: _header_cells(line, self.delimiter) for i, line in enumerate(self.lines[:last])}
         headers = {i: names for i, names in cells.items() if self._could_head(i, names)}
-        runs = (list(run) for is_data, run in groupby(self.rows, self.data.__contains__) if is_data)
-        body = max(runs, key=len, default=[len(self.lines)])
-        start = next((i for i in body if len(self.rows.get(i, ())) >= self.width), body[0])
+        start = self._start()
         near = [i for i in range(start) if self.lines[i].strip()][-LABEL_ROWS - 1 :]
 
-        labels = [i for i in near if i in headers and any(map(str.isalpha, "".join(headers[i])))]
+        labels = [
+            i
+            for i in near
+            if i in headers and i not in self.data and any(map(str.isalpha, "".join(headers[i])))
+        ]
         named = [
             i
             for i, names in headers.items()
@@ -140,6 +148,14 @@ class _Survey:
         if header is None:
             return Layout(self.delimiter, self.kinds, start, None, [])
         return Layout(self.delimiter, self.kinds, header + 1, header, headers[header], bool(named))
+
+    def _start(self) -> int:
+        """The first row of a run of data, but for one or two narrow lines above it."""
+        runs = [list(run) for is_data, run in groupby(self.rows, self.data.__contains__) if is_data]
+        if not runs:
+            return len(self.lines)
+        body = next((run for run in runs if len(run) >= 3), max(runs, key=len))
+        return next((i for i in body[:3] if len(self.rows[i]) >= self.width), body[0])
 
     @property
     def divides(self) -> bool:

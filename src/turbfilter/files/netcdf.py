@@ -56,10 +56,11 @@ def read_field(
         ]
         if (variable is None or or_only) and len(fields) == 1:
             variable = fields[0]
-        if variable not in fields:
+        if variable is None or variable not in fields:
             problem = f"has no field {variable!r}" if variable else "needs --variable"
             raise ValueError(f"{path} {problem}; the fields found are {fields}")
         field = _labelled(file, variable, MOST_VALUES)
+        field = field.astype(np.result_type(field.dtype, np.float32), copy=False)
         described = [field, *field.coords.values()]
         names = {name for each in described for name in _referred(each.attrs)} - set(field.coords)
         others = {name: _decoded(file[name]) for name in sorted(names & set(file.variables))}

@@ -131,21 +131,31 @@ def _of_months(table: Table, missing: Sequence[str], decimal: str | None, notes:
     names = [plain(name) for name in table.names]
     named = [[i for i, name in enumerate(names) if name[:3] == month] for month in cells.MONTHS]
     rows = _data_rows(table, True, 12)
-    is_year = (
-        cells.tidy(table.cells[i][rows]).str.fullmatch(r"[12]\d{3}").all() for i in table.cells
-    )
-    year = next((i for i, fits in enumerate(is_year) if fits), None)
-    if year is None or len(names) < 13 or not (all(named) or len(names) >= year + 13):
+    shares = [cells.tidy(table.cells[i][rows]).str.fullmatch(r"[12]\d{3}") for i in table.cells]
+    is_station = [len(table.cells) > 1 and table.cells[i].nunique() == 1 for i in table.cells]
+    years = (i for i, fits in enumerate(shares) if fits.mean() > 0.5 and not is_station[i])
+    year = next(years, len(names))
+    if year < len(names) and not shares[year].all():
+        raise ValueError(
+            f"line {shares[year].idxmin()} has no year; if a second table starts there, "
+            "keep only one"
+        )
+    first = named[0][0] if named[0] else year + 1
+    places = [each[0] for each in named] if all(named) else list(range(first, first + 12))
+    if year == len(names) or max(places) >= len(names):
         raise ValueError("--months needs a row for each year: four digits, and then twelve values")
-    places = [each[0] for each in named] if all(named) else list(range(year + 1, year + 13))
+    if places != sorted(places):
+        raise ValueError(
+            "the months do not start with January, so it is not clear which year each is in"
+        )
     if len(names) > 13 and not all(named):
         notes.append(f"Took columns {places[0] + 1} to {places[-1] + 1} as the months.")
     block = table.cells.loc[rows, places]
     lines = np.repeat(block.index, 12)
     text = pd.Series(block.to_numpy().ravel(), name="months", dtype=str)
     values = cells.numbers(text, table.delimiter, decimal, missing, notes, lines)
-    years = np.repeat(cells.tidy(table.cells[year][rows]).astype(int), 12).to_numpy()
-    dates = pd.to_datetime({"year": years, "month": np.arange(len(years)) % 12 + 1, "day": 1})
+    each = np.repeat(cells.tidy(table.cells[year][rows]).to_numpy(int), 12)
+    dates = pd.to_datetime({"year": each, "month": np.arange(len(each)) % 12 + 1, "day": 1})
     return [values.set_axis(pd.Index(dates, name="year and month"))], lines
 
 

@@ -5,12 +5,15 @@ import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from turbfilter.files import text
 from turbfilter.files.layout import (
     COMMENT,
+    GLUED,
     LABEL_ROWS,
+    RULE,
     WHITESPACE,
     Layout,
     find_layout,
@@ -108,8 +111,18 @@ def _parse(layout: Layout, lines: list[str], ragged: bool) -> Table:
     body = pd.Series(lines[layout.start :], range(layout.start + 1, len(lines) + 1), dtype=object)
     heading = lines[layout.header] if layout.header is not None else None
     body = body[~body.str.match(COMMENT) & (body != heading)]
+    if len(names) > 1:
+        body = body[~body.str.match(RULE)]
     blank = body.str.strip() == ""
     rows, notes = _without_margins(body[~blank], layout)
+    above = [line for line in lines[: layout.start] if line.strip() and not COMMENT.match(line)]
+    if above and heading is None:
+        notes.insert(0, f"Found no header. The table starts on line {layout.start + 1}.")
+    if delimiter == WHITESPACE:
+        # A row may end in a word such as Provisional.
+        remark = rf"^(\s*(?:\S+\s+){{{len(names) - 1}}}\S*[-\d*#])(?:\s+[A-Za-z]+)+\s*$"
+        rows = rows.str.replace(GLUED, r"\1 -", regex=True)
+        rows = rows.str.replace(remark, r"\1", regex=True)
     if rows.empty:
         raise ValueError("the file has no rows of data")
     # A spare column takes a trailing delimiter, and shows up rows that are too long.
@@ -163,6 +176,11 @@ def _without_margins(rows: pd.Series, layout: Layout) -> tuple[pd.Series, list[s
 
     top = count(rows.iloc[:LABEL_ROWS], False)
     end = max(top, len(rows) - count(rows.iloc[: -LONGEST_FOOTER - 1 : -1], True))
+    if layout.delimiter == WHITESPACE and len(layout.kinds) > 2:  # A lone cell opens a footer.
+        widths = rows.iloc[max(top, end - LONGEST_FOOTER) : end].str.split().str.len()[::-1]
+        is_after_the_table = widths.cummax() < len(layout.kinds)
+        if len(lone := np.flatnonzero(is_after_the_table & (widths == 1))):
+            end -= int(lone[-1]) + 1
     margins = {"below the header": rows.iloc[:top], "at the end": rows.iloc[end:]}
     notes = [
         f"Skipped {len(lines)} line{'s' * (len(lines) > 1)} {where}, from line {lines.index[0]}: "

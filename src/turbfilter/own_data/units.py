@@ -1,45 +1,74 @@
-"""Units as the CF conventions spell them, converted by UDUNITS."""
+"""Units as the CF conventions spell them, converted by Pint."""
 
+import re
+from functools import cache
 from typing import Any
-
-import cf_units
 
 from turbfilter.numerics.arrays import Array
 
-# UDUNITS has an average month and year, which no calendar keeps.
-CALENDAR_UNITS = ("month", "months", "year", "years", "yr", "common_year", "common_years")
+SPELLINGS = {  # from those of UDUNITS to Pint's
+    r"(?i)\bdeg(rees?)?[_ ]?c(elsius)?\b|\bcelsius\b": "degC",
+    r"(?i)\bdeg(rees?)?[_ ]?f(ahrenheit)?\b|\bfahrenheit\b": "degF",
+    r"(?i)\bdeg(rees?)?[_ ]?k(elvin)?\b|\bkelvins?\b": "K",
+    r"(?i)\bdegrees?[_ ]?(north|east|n|e)\b": "degree",
+    r"(?<=[A-Za-z])\.(?=[A-Za-z])": " ",
+    r"(?<=[A-Za-z])(-?\d+)\b": r"**\1",
+}
+# Pint has an average month and year, which no calendar keeps.
+CALENDAR_UNITS = re.compile(r"month|year|yr")
 
 
 def in_days(unit: str) -> float | None:
     """The length of a unit of time, if it is one."""
-    parsed = None if unit in CALENDAR_UNITS else _parsed(unit)
-    return float(parsed.convert(1.0, "days")) if parsed is not None and parsed.is_time() else None
+    found = None if not unit or CALENDAR_UNITS.search(unit) else _affine(unit, "day")
+    return found and found[0]
 
 
 def converted(values: Array, source: Any, target: Any, subject: str) -> Array:
-    """From the coarse field's units to the training field's, or back. A missing one is the same."""
     factor, offset = conversion(source, target, subject)
-    return values if (factor, offset) == (1, 0) else factor * values + offset
+    return factor * values + offset
 
 
 def conversion(source: Any, target: Any, subject: str) -> tuple[float, float]:
-    """The factor and the offset."""
+    """The factor and offset from the coarse field's units to the training field's.
+
+    Where either is missing, they are taken to be the same.
+    """
     if not source or not target or str(source).strip() == str(target).strip():
         return 1.0, 0.0
-    one, other = _parsed(source), _parsed(target)
-    if one is not None and other is not None and one.is_convertible(other):
-        zero, unity, two = (float(one.convert(value, other)) for value in (0.0, 1.0, 2.0))
-        if abs(two - 2 * unity + zero) < 1e-6 * abs(unity - zero):  # not reciprocal or logarithmic
-            return float(f"{unity - zero:.12g}"), zero
+    if found := _affine(str(source), str(target)):
+        return found
     raise ValueError(
         f"{subject} is in {source!r} in the coarse field but in {target!r} in the training field, "
         "and these do not convert; give both the same units attribute"
     )
 
 
-def _parsed(unit: Any) -> Any:
+@cache
+def _affine(source: str, target: str) -> tuple[float, float] | None:
+    registry = _registry()
     try:
-        with cf_units.suppress_errors():
-            return cf_units.Unit(str(unit))
-    except ValueError:
+        one, other = (_scaled_unit(text) for text in (source, target))
+        zero, unity, two = (
+            registry.Quantity(value * one[0], one[1]).to(other[1]).magnitude / other[0]
+            for value in (0.0, 1.0, 2.0)
+        )
+    except Exception:  # Pint's parser raises errors of many types.
         return None
+    is_linear = abs(two - 2 * unity + zero) < 1e-6 * abs(unity - zero)
+    return (float(f"{unity - zero:.12g}"), float(zero)) if is_linear else None
+
+
+def _scaled_unit(text: str) -> tuple[float, Any]:
+    """A unit may start with a number, as in "0.01 m"."""
+    number, rest = re.fullmatch(r"\s*(\d[\d.]*(?:e[-+]?\d+)?(?=\s|$))?(.*)", text).groups()  # type: ignore[union-attr]
+    for pattern, spelling in SPELLINGS.items():
+        rest = re.sub(pattern, spelling, rest)
+    return float(number or 1), _registry().parse_units(rest.strip())
+
+
+@cache
+def _registry() -> Any:
+    import pint  # It takes a moment, and most records need no conversion.
+
+    return pint.UnitRegistry()

@@ -47,7 +47,7 @@ class FieldComparison:
     skipped: dict[str, str] = field(default_factory=dict)
 
     def __str__(self) -> str:
-        errors = self.errors or {
+        errors: dict[str, Any] = self.errors or {
             "fitted": self.rmse,
             "msm": self.baseline_rmse,
             FOURIER: self.interpolation_rmse,

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy.interpolate import make_interp_spline
+from scipy.spatial import KDTree
 
 from turbfilter.numerics.arrays import Array
 from turbfilter.own_data import clock, units
@@ -67,27 +68,52 @@ def axes_of(field: xr.DataArray) -> list[dict[str, Any]]:
     axes = []
     for name in field.dims[1:]:
         labelled = name in field.coords and field[name].dtype.kind in "iuf"
-        steps = np.diff(field[name].values.astype(float)) if labelled else np.ones(1)
+        attributes = _for_json(field[name].attrs)
+        axis = {"name": str(name), "size": field.sizes[name], "attributes": attributes}
+        axis["values"] = field[name].values.tolist() if labelled else None
+        steps = np.diff(_unwrapped(axis))
         if not ((steps > 0).all() or (steps < 0).all()):
             raise ValueError(f"the training grid's {name!r} must rise or fall throughout; sort it")
-        attributes = {str(k): np.asarray(v).tolist() for k, v in field[name].attrs.items()}
-        axes.append(
-            {
-                "name": str(name),
-                "size": field.sizes[name],
-                "values": field[name].values.tolist() if labelled else None,
-                "attributes": {k: v for k, v in attributes.items() if v == v},  # JSON has no NaN.
-            }
-        )
+        axes.append(axis)
     return axes
 
 
+def auxiliary_of(field: xr.DataArray) -> dict[str, dict[str, Any]]:
+    """Further coordinates in space, such as the latitudes of a curved grid, fit for JSON."""
+    found = {name: each for name, each in field.coords.items() if name not in field.dims}
+    return {
+        str(name): {"dims": each.dims, "data": each.values.tolist(), "attrs": _for_json(each.attrs)}
+        for name, each in found.items()
+        if each.ndim
+        and field.dims[0] not in each.dims
+        and each.dtype.kind in "iuf"
+        and np.isfinite(each).all()
+    }
+
+
+def _for_json(attributes: dict) -> dict[str, Any]:
+    plain = {str(key): np.asarray(value).tolist() for key, value in attributes.items()}
+    return {key: value for key, value in plain.items() if value == value}  # JSON has no NaN.
+
+
+def _is_longitude(axis: dict[str, Any]) -> bool:
+    is_named = axis["name"].lower() in ("lon", "longitude")
+    return is_named or "east" in str(axis["attributes"].get("units")).lower()
+
+
+def _unwrapped(axis: dict[str, Any]) -> Array:
+    values = np.array(axis["values"] or [0, 1], float)
+    return np.unwrap(values, period=360) if _is_longitude(axis) else values
+
+
 def is_even(axis: dict[str, Any]) -> bool:
-    steps = np.diff(axis["values"] or [0, 1])
+    steps = np.diff(_unwrapped(axis))
     return bool((abs(steps - steps.mean()) < 0.01 * abs(steps.mean())).all())
 
 
-def placed(coarse: xr.DataArray, axes: list[dict[str, Any]]) -> tuple[xr.DataArray, list[Array]]:
+def placed(
+    coarse: xr.DataArray, axes: list[dict[str, Any]], auxiliary: dict[str, Any]
+) -> tuple[xr.DataArray, list[Array]]:
     """The coarse field with its axes as in the fine one, and its points' fine indices on each."""
     names = [axis["name"] for axis in axes]
     if coarse.ndim - 1 != len(axes):
@@ -99,11 +125,37 @@ def placed(coarse: xr.DataArray, axes: list[dict[str, Any]]) -> tuple[xr.DataArr
     for own, name, axis in zip(matched, names, axes, strict=True):
         if axis["values"] is not None and own in coarse.coords and coarse[own].dtype.kind in "iuf":
             at = _positions(coarse[own], axis)
-            coarse = coarse.isel({own: np.argsort(at)}) if (np.diff(at) < 0).any() else coarse
-            positions.append(np.sort(at))
-        else:
-            positions.append(_evenly(coarse.sizes[own], axis["size"], name))
+        elif (at := _by_auxiliary(coarse, own, name, auxiliary)) is None:
+            at = _evenly(coarse.sizes[own], axis["size"], name)
+        coarse = coarse.isel({own: np.argsort(at)}) if (np.diff(at) < 0).any() else coarse
+        positions.append(np.sort(at))
     return coarse, positions
+
+
+def _by_auxiliary(coarse: xr.DataArray, own: Any, name: str, auxiliary: dict[str, Any]) -> Any:
+    """The positions along one axis, from coordinates that both fields have; or None."""
+    shared = [
+        key for key, each in auxiliary.items() if name in each["dims"] and key in coarse.coords
+    ]
+    if not shared:
+        return None
+    fine = xr.broadcast(
+        *(xr.DataArray(auxiliary[key]["data"], dims=auxiliary[key]["dims"]) for key in shared)
+    )
+    points = xr.broadcast(*(coarse[key] for key in shared))
+    tree = KDTree(np.stack([each.values.ravel() for each in fine], axis=1))
+    distance, nearest = tree.query(
+        np.stack([each.transpose(own, ...).values for each in points], -1)
+    )
+    at = np.unravel_index(nearest, fine[0].shape)[fine[0].dims.index(name)].reshape(
+        len(nearest), -1
+    )
+    cell = np.median(tree.query(tree.data[:1000], 2)[0][:, 1])
+    if distance.max() > 5 * MISPLACED * cell or np.ptp(at, axis=1).any():
+        raise ValueError(
+            f"by their {shared}, the coarse points are not rows and columns of the training grid"
+        )
+    return at[:, 0].astype(float)
 
 
 def _matched(coarse: xr.DataArray, axes: list[dict[str, Any]]) -> list | None:
@@ -124,13 +176,13 @@ def _matched(coarse: xr.DataArray, axes: list[dict[str, Any]]) -> list | None:
 
 def _positions(coordinate: xr.DataArray, axis: dict[str, Any]) -> Array:
     fine, size, unit = (
-        np.array(axis["values"], float),
+        _unwrapped(axis),
         axis["size"],
         axis["attributes"].get("units"),
     )
     values = coordinate.values.astype(float)
     values = units.converted(values, coordinate.attrs.get("units"), unit, f"{axis['name']!r}")
-    if "east" in str(unit).lower() or axis["name"].lower() in ("lon", "longitude"):
+    if _is_longitude(axis):
         west = fine.min() - abs(fine[1] - fine[0]) / 2
         values = np.where(
             (values < west) | (values >= west + 360), (values - west) % 360 + west, values

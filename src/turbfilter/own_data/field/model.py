@@ -14,12 +14,14 @@ from turbfilter.numerics import checks
 from turbfilter.numerics.arrays import Array
 from turbfilter.own_data import clock, storage, units
 from turbfilter.own_data.field import grids, periodic
+from turbfilter.own_data.field.climate import FEWEST_TIMES
 from turbfilter.own_data.field.contest import Contest, FieldComparison
 from turbfilter.own_data.field.periodic import Periodic
 from turbfilter.own_data.field.regional import Regional
 
 METHODS = ("auto", "oi", "gcssf", "msm")
 MOST_VALUES = 10**8
+SHORT_RECORD = 12  # times
 FAR_OFF = 5  # sds of the training field, between its mean and the coarse field's
 BAR: dict[str, Any] = {"delay": 2, "mininterval": 1}
 
@@ -36,6 +38,7 @@ class FieldModel:
     comparison: FieldComparison
     _method: Periodic | Regional
     _axes: list[dict[str, Any]]
+    _auxiliary: dict[str, Any]
     _time_unit: str
     _units: str | None = None
     _level: tuple[float, float] | None = None  # the training field's mean and sd
@@ -67,19 +70,22 @@ class FieldModel:
         if noise_variance is not None:
             checks.positive(noise_variance=noise_variance)
         train = grids.as_field(train, "training", time)
-        axes, time_unit = grids.axes_of(train), grids.elapsed(train)[1]
-        coarse, positions = grids.placed(grids.as_field(coarse, "coarse", time), axes)
+        axes, auxiliary = grids.axes_of(train), grids.auxiliary_of(train)
+        time_unit = grids.elapsed(train)[1]
+        coarse, positions = grids.placed(grids.as_field(coarse, "coarse", time), axes, auxiliary)
         times = _checked_times(coarse, axes, time_unit, not np.iscomplexobj(train.values))
         if np.isnan(coarse.values).all():
             raise ValueError("the coarse field is masked everywhere")
+        _warn_of_differences(coarse, train)
         own, trained = coarse.attrs.get("units"), train.attrs.get("units")
         factor, offset = units.conversion(own, trained, "the field")
         if (factor, offset) != (1, 0):
             train = train.copy(
                 data=(train.values.astype(np.result_type(train.dtype, float)) - offset) / factor
             )
-        some = np.ma.masked_invalid(train.values[:: len(train) // 50 + 1].real).astype(float)
-        level = (float(some.mean()), float(some.std())) if some.count() else None
+        some = train.values[:: len(train) // 50 + 1].real.astype(float)
+        some = some[~np.isnan(some)]
+        level = (float(some.mean()), float(some.std())) if some.size else None
         with tqdm(desc="fitting", unit=" trials", disable=not progress, **BAR) as bar:
             contest = Contest(train, axes, times, coarse.values, positions, bar.update)
             found, noise_variance, comparison = contest.winner(method, noise_variance)
@@ -88,6 +94,7 @@ class FieldModel:
             comparison=comparison,
             _method=found,
             _axes=axes,
+            _auxiliary=auxiliary,
             _time_unit=time_unit,
             _units=str(own or trained or "") or None,
             _level=level,
@@ -99,7 +106,9 @@ class FieldModel:
         They are named after the coarse field, or `estimate` and `estimate_sd` if it has no name,
         and are in its units.
         """
-        coarse, positions = grids.placed(grids.as_field(coarse, "coarse", time), self._axes)
+        coarse, positions = grids.placed(
+            grids.as_field(coarse, "coarse", time), self._axes, self._auxiliary
+        )
         times = _checked_times(coarse, self._axes, self._time_unit, self._method.is_real)
         factor, offset = units.conversion(coarse.attrs.get("units"), self._units, "the field")
         samples = factor * coarse.values.astype(np.result_type(coarse.dtype, float)) + offset
@@ -119,6 +128,7 @@ class FieldModel:
         coordinates |= {
             a["name"]: (a["name"], a["values"], a["attributes"]) for a in self._axes if a["values"]
         }
+        coordinates |= {name: xr.Variable(**each) for name, each in self._auxiliary.items()}
         described = {"long_name": f"standard deviation of {name}"} | {
             k: v for k, v in coarse.attrs.items() if k in ("units", "grid_mapping")
         }
@@ -165,6 +175,7 @@ class FieldModel:
             "noise_variance": self.noise_variance,
             "comparison": asdict(self.comparison),
             "axes": self._axes,
+            "auxiliary": self._auxiliary,
             "time_unit": self._time_unit,
             "units": self._units,
             "level": self._level,
@@ -181,6 +192,7 @@ class FieldModel:
                 comparison=FieldComparison(**saved["comparison"]),
                 _method=kind.restored(saved, tuple(axis["size"] for axis in saved["axes"])),
                 _axes=saved["axes"],
+                _auxiliary=saved.get("auxiliary", {}),
                 _time_unit=saved["time_unit"],
                 _units=saved.get("units"),
                 _level=saved.get("level"),
@@ -207,3 +219,18 @@ def _checked_times(
             f"{len(times):,} times on this grid are beyond the size limit; filter shorter stretches"
         )
     return times
+
+
+def _warn_of_differences(coarse: xr.DataArray, train: xr.DataArray) -> None:
+    own, trained = ({"standard_name": each.attrs.get("standard_name")} for each in (coarse, train))
+    for field, facts in ((coarse, own), (train, trained)):
+        facts |= {
+            str(k): v.item()
+            for k, v in field.coords.items()
+            if not v.ndim and v.dtype.kind in "iuf"
+        }
+    for key in own.keys() & trained.keys():
+        if own[key] != trained[key] and None not in (own[key], trained[key]):
+            warn(f"the coarse field's {key} is {own[key]}, but the training field's {trained[key]}")
+    if FEWEST_TIMES <= len(train) < SHORT_RECORD:
+        warn(f"{len(train)} training times say little about the field, so its sd may be too small")

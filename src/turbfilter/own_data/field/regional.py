@@ -144,7 +144,7 @@ class Regional:
             for i in partial:
                 lost = linalg.solve_triangular(root(i), gain[:, gaps[i]].T, lower=True)
                 variance[kind == i] = self._calibrated(left + (lost**2).sum(axis=0), usual)
-            self._bridge(times, gaps.all(axis=1)[kind], anomaly, variance, usual)
+            self._bridge(times, np.asarray(gaps.all(axis=1))[kind], anomaly, variance, usual)
             mean[:, part], sd[:, part] = points.mean + anomaly, np.sqrt(variance)
         return mean.reshape(-1, *self.shape), sd.reshape(-1, *self.shape)
 

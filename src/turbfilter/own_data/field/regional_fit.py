@@ -22,6 +22,7 @@ FOLDS, FOLD_TIMES, MOST_TIMES = 5, 40, 400
 MOST_STATIONS, MOST_TARGETS = 400, 1200  # A larger region is tuned on a part.
 LEAST_NOISE = 1e-4  # of the field's variance
 BINS = 6
+SHORT = 40  # times
 
 
 class Fold(NamedTuple):
@@ -123,14 +124,13 @@ class Trials:
 
         x = np.r_[special.logit(start[:3]), np.log([start.reach, *start.lengths])]
         bounds = np.array([(-12, 8), (-14, 4), (-6, 6), (-1, 7), *[(-1, 8)] * len(gaps)])
-        options = {"maxfev": evaluations, "xatol": 0.1, "fatol": 1e-3}
-        simplex = x + np.vstack([0 * x, np.diag([-2, 3, -2, 1.5, *[0.7] * len(gaps)])])
-        options |= {"initial_simplex": simplex.clip(*bounds.T)}  # type: ignore[dict-item]
-        return blend_at(
-            optimize.minimize(
-                cost, x.clip(*bounds.T), method="Nelder-Mead", bounds=bounds, options=options
-            ).x
+        moves = np.vstack([0 * x, np.diag([-2, 3, -2, 1.5, *[0.7] * len(gaps)])])
+        simplex = (x + moves).clip(*bounds.T)
+        options = {"maxfev": evaluations, "xatol": 0.1, "fatol": 1e-3, "initial_simplex": simplex}
+        found = optimize.minimize(
+            cost, simplex[0], method="Nelder-Mead", bounds=bounds, options=options
         )
+        return blend_at(found.x)
 
     def noise_variance(self, blend: Blend, samples: Array) -> float:
         """By how much the coarse record's smallest scales exceed those of the held-out times.
@@ -157,7 +157,9 @@ class Trials:
             noise = max(
                 np.average(estimates, weights=weights), scatter / 2, LEAST_NOISE * self.variance
             )
-        return float(noise)
+        # A short record has missed much of the variance, which must not pass for noise.
+        count = sum(len(fold.seen) for fold in self.folds)
+        return float(min(noise, self.variance * (count / SHORT) ** 2) if count < SHORT else noise)
 
     def calibration(self, blend: Blend, noise: float) -> Array:
         """Rows of a predicted variance, as a share of the climate's, and the actual over that."""

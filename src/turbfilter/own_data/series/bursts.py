@@ -77,9 +77,17 @@ def fit_bursts(
         first | {"log_sd": plain["log_sd"] - 0.4, "log_noise_sd": max(plain["log_noise_sd"], -3.5)},
         first | TYPICAL | {"instability": 0.9, "log_sd": -1.0},
     ]
+    guesses.append(guesses[0] | {"log_noise_sd": np.log(max(quiet_noise(values), 1e-3))})
     own_cost = partial(cost, "spekf" if regular and method != "gcf" else "gcf")
     best = _descend(own_cost, min((guess | fixed for guess in guesses), key=own_cost), fixed)
+    best = _descend(own_cost, best, fixed)  # The first often stalls on a burst.
     return _from_coordinates(best, real)
+
+
+def quiet_noise(values: Array) -> float:
+    """The noise's sd, if the signal is smooth between its bursts; otherwise more."""
+    bends = abs(np.diff(values, 2))
+    return float(np.median(bends) / (0.8326 if np.iscomplexobj(values) else 0.6745) / np.sqrt(6))
 
 
 def _from_coordinates(x: dict[str, float], real: bool) -> Fit:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
@@ -13,6 +13,7 @@ from turbfilter.own_data.series.oscillators import Samples, Sum, likelihood
 
 FASTEST = 3.0  # a damping; what is faster cannot be told from noise
 HIGHEST = 1.02 * np.pi  # a frequency; months differ in length
+OWN = Sum._fields[:4]  # what each oscillator has
 SIZES = (1e-5, 1e5)  # of an oscillator, and of the noise's sd
 
 
@@ -26,12 +27,13 @@ class Candidate(NamedTuple):
     def plus(
         self, sd: float, damping: float, frequency: float, smooth: bool, pinned: bool
     ) -> "Candidate":
-        new = map(np.append, self.model[:4], (sd, damping, frequency, float(smooth)))
-        return Candidate(Sum(*new, *self.model[4:]), np.append(self.pinned, pinned))  # type: ignore[call-arg]
+        new = zip(OWN, (sd, damping, frequency, float(smooth)), strict=True)
+        longer: dict[str, Any] = {key: np.append(getattr(self.model, key), x) for key, x in new}
+        return Candidate(self.model._replace(**longer), np.append(self.pinned, pinned))
 
     def without(self, index: int) -> "Candidate":
-        kept = (np.delete(each, index) for each in self.model[:4])
-        return Candidate(Sum(*kept, *self.model[4:]), np.delete(self.pinned, index))  # type: ignore[call-arg]
+        shorter: dict[str, Any] = {key: np.delete(getattr(self.model, key), index) for key in OWN}
+        return Candidate(self.model._replace(**shorter), np.delete(self.pinned, index))
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ from turbfilter.errors import warn
 from turbfilter.numerics import checks, timeline
 from turbfilter.numerics.arrays import Array
 from turbfilter.own_data.series import selection
-from turbfilter.own_data.series.bursts import fit_bursts
+from turbfilter.own_data.series.bursts import fit_bursts, quiet_noise
 from turbfilter.own_data.series.climb import HIGHEST, Candidate, Climber
 from turbfilter.own_data.series.comparison import Comparison, Trial, compare
 from turbfilter.own_data.series.data import typical
@@ -81,20 +81,34 @@ class Problem:
             baseline, ours = self._trial(plain.model, split), self._trial(early.model, split)
             comparison = replace(compare(ours, baseline, self.scale), subject="The further modes")
             if not self.known and _may_burst(climber, best):
-                t, v = self.times[:split], self.values[:split]
-                fit = fit_bursts(
-                    t, v, method, plain.model, self.mean, self.noise_variance, progress
-                )
+                fit, is_guess = self._bursting(method, plain.model, best.model, split, progress)
                 if trial := self._trial_if_better(fit, method, early, split):
+                    if is_guess:
+                        self._warn_of_noise(fit.noise_variance)
                     return fit, compare(trial, baseline, self.scale)
-        if self.noise_variance is None and selection.hides_its_noise(climber, best):
-            sd = self.scale * np.sqrt(best.model.noise * (1 + np.iscomplexobj(self.values)))
+        if selection.hides_its_noise(climber, best):
+            self._warn_of_noise(best.model.noise * (1 + np.iscomplexobj(self.values)))
+        return best.model, comparison
+
+    def _bursting(
+        self, method: str, plain: Sum, best: Sum, split: int, progress: Progress
+    ) -> tuple[Fit, bool]:
+        """The fit, and whether its noise had collapsed, so that the sum's stands in for it."""
+        t, v = self.times[:split], self.values[:split]
+        fit = fit_bursts(t, v, method, plain, self.mean, self.noise_variance, progress)
+        expected = min(quiet_noise(v) ** 2, best.noise * (1 + np.iscomplexobj(v)))
+        if self.noise_variance is not None or fit.noise_variance > expected / 4:
+            return fit, False
+        return fit_bursts(t, v, method, plain, self.mean, expected, progress), True
+
+    def _warn_of_noise(self, variance: float) -> None:
+        if self.noise_variance is None:
+            sd = self.scale * np.sqrt(variance)
             warn(
                 f"the noise cannot be told from the signal: its fitted sd of {sd:.3g} is a guess, "
                 "and so is the band at the observed times. If you know its variance, give "
                 "--noise-variance, or noise_variance= in Python"
             )
-        return best.model, comparison
 
     def _climber(self, count: int, progress: Progress) -> Climber:
         rows, free = selection.affordable(count), (self.mean is None, self.noise_variance is None)

@@ -33,7 +33,8 @@ def affordable(count: int) -> Array:
 def one_mode(climber: Climber, mean: complex, noise: float | None) -> Candidate:
     """The Ornstein–Uhlenbeck fit: from no oscillation, and from the spectrum's peak."""
     size = max(float(climber.samples.values.std()), 1e-3)
-    empty = Sum(*np.zeros((4, 0)), np.array([mean.real, mean.imag]), noise or (size / 3) ** 2)  # type: ignore[call-arg]
+    none = np.zeros(0)
+    empty = Sum(none, none, none, none, np.array([mean.real, mean.imag]), noise or (size / 3) ** 2)
     frequencies, power = _spectrum(climber.times, climber.values - climber.values.mean())
     peak = frequencies[ndimage.uniform_filter1d(power, 16).argmax()]
     starts = (

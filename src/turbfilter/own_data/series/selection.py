@@ -33,13 +33,15 @@ def affordable(count: int) -> Array:
 def one_mode(climber: Climber, mean: complex, noise: float | None) -> Candidate:
     """The Ornstein–Uhlenbeck fit: from no oscillation, and from the spectrum's peak."""
     size = max(float(climber.samples.values.std()), 1e-3)
-    empty = Sum(*np.zeros((4, 0)), np.array([mean.real, mean.imag]), noise or (size / 3) ** 2)  # type: ignore[call-arg]
+    none = np.zeros(0)
+    empty = Sum(none, none, none, none, np.array([mean.real, mean.imag]), noise or (size / 3) ** 2)
     frequencies, power = _spectrum(climber.times, climber.values - climber.values.mean())
     peak = frequencies[ndimage.uniform_filter1d(power, 16).argmax()]
     starts = (
         Candidate(empty, np.zeros(0, bool)).plus(size, 0.15, f, False, False) for f in (0, peak)
     )
-    return max((_settled(climber, start) for start in starts), key=climber.score)
+    still, turning = (_settled(climber, start) for start in starts)
+    return turning if turning.likelihood > still.likelihood + INDISTINCT else still
 
 
 def select(

@@ -8,52 +8,52 @@ default-resources:
   runtime: 30
 # Megabytes and minutes, written by workflow/scripts/slurm_resources.py from measured costs.
 set-resources:
-  run_interactive_kf_delta_matrices_double_well: { mem_mb: 1900, runtime: 10 }
+  run_interactive_kf_delta_matrices_double_well: { mem_mb: 1900, runtime: 11 }
   run_interactive_kf_delta_matrices_lorenz_noisy: { mem_mb: 1700, runtime: 7 }
   run_interactive_kf_delta_matrices_lorenz_precise: { mem_mb: 1700, runtime: 7 }
   run_interactive_kf_other_noises: { mem_mb: 1800, runtime: 7 }
   run_interactive_kf_regime_sets: { mem_mb: 3400, runtime: 7 }
-  run_interactive_kf_optimal_gap_double_well: { mem_mb: 2200, runtime: 7 }
-  run_interactive_kf_optimal_gap_lorenz_noisy: { mem_mb: 2000, runtime: 8 }
-  run_textbook_dynamical_properties: { mem_mb: 2000, runtime: 8 }
-  run_textbook_other_spectra: { mem_mb: 2000, runtime: 7 }
-  run_textbook_benchmark: { mem_mb: 2100, runtime: 7 }
-  run_spekf_regimes_sweep_I_time: { mem_mb: 2500, runtime: 12 }
-  run_spekf_regimes_sweep_I_noise: { mem_mb: 1900, runtime: 10 }
-  run_spekf_regimes_sweep_I_parameters: { mem_mb: 2500, runtime: 11 }
-  run_spekf_regimes_sweep_II_time: { mem_mb: 1900, runtime: 8 }
-  run_spekf_regimes_sweep_II_noise: { mem_mb: 1900, runtime: 7 }
+  run_interactive_kf_optimal_gap_double_well: { mem_mb: 2200, runtime: 9 }
+  run_interactive_kf_optimal_gap_lorenz_noisy: { mem_mb: 2000, runtime: 9 }
+  run_textbook_dynamical_properties: { mem_mb: 2000, runtime: 10 }
+  run_textbook_other_spectra: { mem_mb: 2000, runtime: 10 }
+  run_textbook_benchmark: { mem_mb: 2100, runtime: 8 }
+  run_spekf_regimes_sweep_I_time: { mem_mb: 2500, runtime: 17 }
+  run_spekf_regimes_sweep_I_noise: { mem_mb: 1900, runtime: 11 }
+  run_spekf_regimes_sweep_I_parameters: { mem_mb: 2500, runtime: 13 }
+  run_spekf_regimes_sweep_II_time: { mem_mb: 1900, runtime: 9 }
+  run_spekf_regimes_sweep_II_noise: { mem_mb: 1900, runtime: 10 }
   run_spekf_regimes_sweep_II_parameters: { mem_mb: 1900, runtime: 11 }
   run_spekf_regimes_sweep_II_intervals: { mem_mb: 1900, runtime: 7 }
-  run_spekf_regimes_sweep_III_parameters: { mem_mb: 1800, runtime: 7 }
-  run_spekf_regimes_sweep_III_time: { mem_mb: 1800, runtime: 6 }
-  run_spekf_regimes_gaussian_sum_I: { mem_mb: 2300, runtime: 7 }
+  run_spekf_regimes_sweep_III_parameters: { mem_mb: 1800, runtime: 8 }
+  run_spekf_regimes_sweep_III_time: { mem_mb: 1800, runtime: 7 }
+  run_spekf_regimes_gaussian_sum_I: { mem_mb: 2300, runtime: 9 }
   run_spekf_regimes_gaussian_sum_II: { mem_mb: 1900, runtime: 6 }
-  run_spekf_regimes_recovery: { mem_mb: 1800, runtime: 7 }
-  run_spekf_regimes_optimal_gap_I: { mem_mb: 2000, runtime: 10 }
-  run_spekf_regimes_optimal_gap_II: { mem_mb: 1800, runtime: 6 }
-  run_superresolution_tbhi: { mem_mb: 3800, runtime: 8 }
-  run_superresolution_mmt: { mem_mb: 1900, runtime: 11 }
+  run_spekf_regimes_recovery: { mem_mb: 1800, runtime: 8 }
+  run_spekf_regimes_optimal_gap_I: { mem_mb: 2000, runtime: 12 }
+  run_spekf_regimes_optimal_gap_II: { mem_mb: 1800, runtime: 7 }
+  run_superresolution_tbhi: { mem_mb: 3800, runtime: 7 }
+  run_superresolution_mmt: { mem_mb: 1900, runtime: 12 }
   run_superresolution_against_interval_tbhi: { mem_mb: 1800, runtime: 7 }
-  run_superresolution_against_interval_mmt: { mem_mb: 1700, runtime: 6 }
+  run_superresolution_against_interval_mmt: { mem_mb: 1700, runtime: 7 }
   run_superresolution_with_slow_aliases: { mem_mb: 1800, runtime: 6 }
   run_superresolution_with_faint_aliases: { mem_mb: 1700, runtime: 6 }
-  run_superresolution_against_damping: { mem_mb: 1800, runtime: 8 }
-  run_superresolution_against_alias_share: { mem_mb: 2600, runtime: 9 }
-  run_superresolution_tuning_rules: { mem_mb: 1900, runtime: 8 }
-  run_superresolution_under_slides_rule: { mem_mb: 1800, runtime: 7 }
+  run_superresolution_against_damping: { mem_mb: 1800, runtime: 7 }
+  run_superresolution_against_alias_share: { mem_mb: 2600, runtime: 11 }
+  run_superresolution_tuning_rules: { mem_mb: 1900, runtime: 10 }
+  run_superresolution_under_slides_rule: { mem_mb: 1800, runtime: 9 }
   run_superresolution_qg_spin_up_high: { mem_mb: 2200, runtime: 7 }
-  run_superresolution_qg_record_high_training: { mem_mb: 1800, runtime: 10 }
+  run_superresolution_qg_record_high_training: { mem_mb: 1800, runtime: 8 }
   run_superresolution_qg_record_high_scoring: { mem_mb: 1800, runtime: 10 }
-  run_superresolution_qg_estimates_high: { mem_mb: 2500, runtime: 8 }
+  run_superresolution_qg_estimates_high: { mem_mb: 2500, runtime: 9 }
   run_superresolution_qg_spin_up_low: { mem_mb: 2000, runtime: 6 }
   run_superresolution_qg_record_low_training: { mem_mb: 1800, runtime: 7 }
   run_superresolution_qg_record_low_scoring: { mem_mb: 1800, runtime: 7 }
-  run_superresolution_qg_estimates_low: { mem_mb: 2500, runtime: 8 }
-  run_navier_stokes_spin_up_laminar: { mem_mb: 1800, runtime: 7 }
+  run_superresolution_qg_estimates_low: { mem_mb: 2500, runtime: 9 }
+  run_navier_stokes_spin_up_laminar: { mem_mb: 1800, runtime: 6 }
   run_navier_stokes_training_laminar: { mem_mb: 2000, runtime: 7 }
   run_navier_stokes_fit_laminar: { mem_mb: 2400, runtime: 6 }
-  run_navier_stokes_scoring_laminar: { mem_mb: 2100, runtime: 8 }
+  run_navier_stokes_scoring_laminar: { mem_mb: 2100, runtime: 7 }
   run_navier_stokes_spin_up_moderate: { mem_mb: 1800, runtime: 6 }
   run_navier_stokes_training_moderate: { mem_mb: 2000, runtime: 7 }
   run_navier_stokes_fit_moderate: { mem_mb: 2400, runtime: 6 }
@@ -61,7 +61,7 @@ set-resources:
   run_navier_stokes_spin_up_turbulent: { mem_mb: 1800, runtime: 7 }
   run_navier_stokes_training_turbulent: { mem_mb: 2000, runtime: 7 }
   run_navier_stokes_fit_turbulent: { mem_mb: 2500, runtime: 6 }
-  run_navier_stokes_scoring_turbulent: { mem_mb: 2100, runtime: 8 }
+  run_navier_stokes_scoring_turbulent: { mem_mb: 2100, runtime: 7 }
   run_navier_stokes_spin_up_printed: { mem_mb: 1800, runtime: 8 }
   run_navier_stokes_training_printed: { mem_mb: 1800, runtime: 7 }
   run_navier_stokes_fit_printed: { mem_mb: 2000, runtime: 6 }
@@ -69,35 +69,57 @@ set-resources:
   run_navier_stokes_spin_up_replica: { mem_mb: 1800, runtime: 6 }
   run_navier_stokes_scoring_replica: { mem_mb: 2100, runtime: 7 }
   run_navier_stokes_resolution_laminar: { mem_mb: 2200, runtime: 8 }
-  run_navier_stokes_resolution_moderate: { mem_mb: 2300, runtime: 7 }
+  run_navier_stokes_resolution_moderate: { mem_mb: 2200, runtime: 8 }
   run_navier_stokes_resolution_turbulent: { mem_mb: 2200, runtime: 7 }
   run_navier_stokes_training_length_laminar: { mem_mb: 2200, runtime: 8 }
-  run_navier_stokes_training_length_moderate: { mem_mb: 2200, runtime: 7 }
-  run_navier_stokes_training_length_turbulent: { mem_mb: 2200, runtime: 7 }
+  run_navier_stokes_training_length_moderate: { mem_mb: 2200, runtime: 8 }
+  run_navier_stokes_training_length_turbulent: { mem_mb: 2200, runtime: 8 }
   run_navier_stokes_interval_laminar: { mem_mb: 2100, runtime: 7 }
   run_navier_stokes_interval_moderate: { mem_mb: 2100, runtime: 8 }
   run_navier_stokes_interval_turbulent: { mem_mb: 2100, runtime: 8 }
-  run_navier_stokes_noise_laminar_plain: { mem_mb: 2100, runtime: 7 }
-  run_navier_stokes_noise_moderate_plain: { mem_mb: 2100, runtime: 6 }
-  run_navier_stokes_noise_turbulent_plain: { mem_mb: 2100, runtime: 6 }
+  run_navier_stokes_other_stretches_laminar: { mem_mb: 2200, runtime: 7 }
+  run_navier_stokes_other_stretches_moderate: { mem_mb: 2200, runtime: 7 }
+  run_navier_stokes_other_stretches_turbulent: { mem_mb: 2200, runtime: 6 }
+  run_navier_stokes_noise_laminar_plain: { mem_mb: 2100, runtime: 6 }
+  run_navier_stokes_noise_moderate_plain: { mem_mb: 2100, runtime: 7 }
+  run_navier_stokes_noise_turbulent_plain: { mem_mb: 2100, runtime: 7 }
   run_navier_stokes_noise_laminar_weighted: { mem_mb: 2000, runtime: 7 }
-  run_navier_stokes_noise_moderate_weighted: { mem_mb: 2000, runtime: 7 }
+  run_navier_stokes_noise_moderate_weighted: { mem_mb: 2000, runtime: 8 }
   run_navier_stokes_noise_turbulent_weighted: { mem_mb: 2000, runtime: 7 }
   run_navier_stokes_plain_record_laminar: { mem_mb: 2100, runtime: 6 }
   run_navier_stokes_plain_record_moderate: { mem_mb: 2400, runtime: 7 }
   run_navier_stokes_plain_record_turbulent: { mem_mb: 2700, runtime: 7 }
   run_navier_stokes_plain_record_replica: { mem_mb: 2700, runtime: 7 }
   run_navier_stokes_aliased_record_laminar: { mem_mb: 2100, runtime: 7 }
-  run_navier_stokes_aliased_record_moderate: { mem_mb: 2400, runtime: 10 }
+  run_navier_stokes_aliased_record_moderate: { mem_mb: 2400, runtime: 12 }
   run_navier_stokes_aliased_record_turbulent: { mem_mb: 2600, runtime: 12 }
   run_navier_stokes_aliased_record_replica: { mem_mb: 2600, runtime: 7 }
-  run_navier_stokes_noise_printed_plain: { mem_mb: 1900, runtime: 6 }
-  run_superparameterization_filter_skill: { mem_mb: 2200, runtime: 10 }
+  run_navier_stokes_noise_printed_plain: { mem_mb: 1900, runtime: 7 }
+  run_superparameterization_filter_skill: { mem_mb: 2200, runtime: 13 }
+  run_ensembles_navier_stokes_laminar_0_01: { mem_mb: 2300, runtime: 10 }
+  run_ensembles_navier_stokes_laminar_0_04: { mem_mb: 2100, runtime: 7 }
+  run_ensembles_navier_stokes_laminar_0_16: { mem_mb: 2100, runtime: 7 }
+  run_ensembles_navier_stokes_moderate_0_01: { mem_mb: 2100, runtime: 8 }
+  run_ensembles_navier_stokes_moderate_0_04: { mem_mb: 2100, runtime: 7 }
+  run_ensembles_navier_stokes_moderate_0_16: { mem_mb: 2100, runtime: 7 }
+  run_ensembles_navier_stokes_turbulent_0_01: { mem_mb: 2100, runtime: 8 }
+  run_ensembles_navier_stokes_turbulent_0_04: { mem_mb: 2100, runtime: 7 }
+  run_ensembles_navier_stokes_turbulent_0_16: { mem_mb: 2100, runtime: 7 }
+  run_ensembles_qg_high_8: { mem_mb: 2400, runtime: 12 }
+  run_ensembles_qg_high_16: { mem_mb: 2200, runtime: 9 }
+  run_ensembles_qg_high_32: { mem_mb: 2200, runtime: 9 }
+  run_ensembles_qg_low_8: { mem_mb: 2200, runtime: 10 }
+  run_ensembles_qg_low_16: { mem_mb: 2200, runtime: 9 }
+  run_ensembles_qg_low_32: { mem_mb: 2200, runtime: 9 }
+  run_ensembles_pointwise_navier_stokes: { mem_mb: 2500, runtime: 6 }
+  run_ensembles_pointwise_qg: { mem_mb: 2500, runtime: 7 }
+  run_ensembles_benchmarks: { mem_mb: 2300, runtime: 9 }
+  run_ensembles_cost: { mem_mb: 2100, runtime: 7 }
   interactive_kf_fig01: { mem_mb: 1500, runtime: 6 }
   interactive_kf_fig02: { mem_mb: 1600, runtime: 6 }
   interactive_kf_fig03a: { mem_mb: 1700, runtime: 6 }
   interactive_kf_fig03b: { mem_mb: 1700, runtime: 6 }
-  interactive_kf_fig04a: { mem_mb: 1900, runtime: 6 }
+  interactive_kf_fig04a: { mem_mb: 1800, runtime: 6 }
   interactive_kf_fig04b: { mem_mb: 1900, runtime: 6 }
   interactive_kf_fig05: { mem_mb: 1600, runtime: 6 }
   interactive_kf_fig06a: { mem_mb: 1600, runtime: 6 }
@@ -142,7 +164,7 @@ set-resources:
   spekf_regimes_fig13: { mem_mb: 1600, runtime: 6 }
   spekf_regimes_fig14: { mem_mb: 1700, runtime: 6 }
   spekf_regimes_fig12: { mem_mb: 1500, runtime: 6 }
-  spekf_regimes_fig15: { mem_mb: 1500, runtime: 6 }
+  spekf_regimes_fig15: { mem_mb: 1600, runtime: 6 }
   spekf_regimes_fig16: { mem_mb: 1600, runtime: 6 }
   spekf_regimes_fig18: { mem_mb: 1500, runtime: 6 }
   spekf_regimes_tekf_readings: { mem_mb: 1700, runtime: 6 }
@@ -173,7 +195,7 @@ set-resources:
   navier_stokes_fig05: { mem_mb: 1600, runtime: 6 }
   navier_stokes_fig06: { mem_mb: 1600, runtime: 6 }
   navier_stokes_fig07: { mem_mb: 1600, runtime: 6 }
-  navier_stokes_fig08: { mem_mb: 1500, runtime: 6 }
+  navier_stokes_fig08: { mem_mb: 1600, runtime: 6 }
   navier_stokes_fig09: { mem_mb: 1600, runtime: 6 }
   navier_stokes_fig10: { mem_mb: 1600, runtime: 6 }
   navier_stokes_fig11: { mem_mb: 1600, runtime: 6 }
@@ -184,3 +206,10 @@ set-resources:
   superparameterization_intermittency: { mem_mb: 1600, runtime: 6 }
   superparameterization_closures: { mem_mb: 1600, runtime: 6 }
   superparameterization_filter_skill: { mem_mb: 1600, runtime: 6 }
+  ensembles_lorenz_benchmarks: { mem_mb: 1600, runtime: 6 }
+  ensembles_navier_stokes_skill: { mem_mb: 1600, runtime: 6 }
+  ensembles_navier_stokes_snapshots: { mem_mb: 1600, runtime: 6 }
+  ensembles_qg_skill: { mem_mb: 1600, runtime: 6 }
+  ensembles_qg_streamfunctions: { mem_mb: 1600, runtime: 6 }
+  ensembles_calibration: { mem_mb: 1600, runtime: 6 }
+  ensembles_cost: { mem_mb: 1600, runtime: 6 }

@@ -45,6 +45,7 @@ SAME = {
     + CLEAN.replace("1.5\n", "1.5\n# checked\n"),
     "commented header": "# " + CLEAN,
     "units": CLEAN.replace("Höhe\n", "Höhe\n,[m]\n"),
+    "no units": CLEAN.replace("Höhe\n", "Höhe\n,-\n"),
     "empty rows": CLEAN.replace("1.5\n", "1.5\n\n,\n") + ",\n\n",
     "trailing delimiters": CLEAN.replace("\n", ",\n"),
     "header case and spaces": CLEAN.replace("date,Höhe", " DATE , höhe "),

@@ -70,7 +70,7 @@ class Clock:
         if len(columns) > 1 and last.str.fullmatch(HALVES).all():
             columns = [*columns[:-2], columns[-2].str.strip() + " " + last]
         first = cells.tidy(columns[0])
-        if len(columns) > 1 and first.str.fullmatch(r"\d{1,4}").all():
+        if len(columns) > 1 and first.str.fullmatch(r"\d{1,4}(\.0+)?").all():
             times = _of_parts(columns)
         else:
             times = cells.times(columns[0], delimiter, self.decimal, self.spelling)

@@ -162,7 +162,8 @@ def _without_margins(rows: pd.Series, layout: Layout) -> tuple[pd.Series, list[s
         is_stub = (
             at_end and layout.delimiter == WHITESPACE and len(cells) == 1 < len(layout.kinds) - 1
         )
-        return is_stub or is_foreign(cells, layout.kinds)
+        is_dashes = len(cells) > 1 and "-" in cells and set(cells) <= {"", "-"} and not at_end
+        return is_stub or is_dashes or is_foreign(cells, layout.kinds)
 
     def count(lines: pd.Series, at_end: bool) -> int:
         """Rows of empty cells among the margin's belong to it."""

@@ -161,7 +161,7 @@ def _by_singular_values(rows: Array, misfit: Array, T: Array, w: Array) -> None:
 def relaxed(before: Array | float, after: Array | float, relaxation: float) -> Array | float:
     """The factor on the deviations that restores this share of the sd which an analysis took.
 
-    This is the relaxation to prior spread of Whitaker & Hamill (2012), eq. (2).
+    This is the relaxation to prior spread of Whitaker & Hamill (2012).
     """
     return 1 + relaxation * (before - after) / (after + (after == 0))
 

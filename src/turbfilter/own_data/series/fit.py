@@ -22,7 +22,7 @@ FEWEST = 30  # observations to fit on
 HELD_OUT, LONGEST_TRIAL = 0.2, 200_000
 DIGITS = 6  # Fits see data rounded to this, so that a change of units gives the very same problem.
 CALENDAR = (365.2425, 7.0, 1.0)  # days
-BURST_PARAMETERS, MOST_LIKE_ONE_MODE = 8, 3  # the latter in oscillators
+BURST_PARAMETERS = 8
 Progress = Callable[[], object]
 
 
@@ -144,10 +144,13 @@ def _may_burst(climber: Climber, best: Candidate) -> bool:
     """A stochastic damping shows as innovations whose size is heavy-tailed, or persists."""
     squares = abs(selection.innovations(climber, best.model)[0]) ** 2
     gaussian = 2 if np.iscomplexobj(climber.values) else 3
-    excess = (np.mean(squares**2) / squares.mean() ** 2 - gaussian) / np.sqrt(24)
+    kurtosis = np.mean(squares**2) / squares.mean() ** 2
     persistence = np.corrcoef(squares[1:], squares[:-1])[0, 1]
-    is_clear = max(excess, persistence) * np.sqrt(len(squares)) > 3
-    return is_clear and len(best.pinned) <= MOST_LIKE_ONE_MODE and not best.pinned.any()
+    is_clear = max((kurtosis - gaussian) / np.sqrt(24), persistence) * np.sqrt(len(squares)) > 3
+    # One mode cannot hold a season or a tide as well.
+    is_steady = best.model.damping * climber.span < 1
+    is_cycle = abs(best.model.frequency) * climber.span > 4 * np.pi
+    return bool(is_clear and not (is_steady & is_cycle)[1:].any())
 
 
 def _frequencies(periods: Any, unit: str, step: float) -> list[float]:

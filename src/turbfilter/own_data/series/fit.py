@@ -23,6 +23,7 @@ HELD_OUT, LONGEST_TRIAL = 0.2, 200_000
 DIGITS = 6  # Fits see data rounded to this, so that a change of units gives the very same problem.
 CALENDAR = (365.2425, 7.0, 1.0)  # days
 BURST_PARAMETERS = 8
+REACH = 0.4  # log-likelihood per value; if the oscillators gain more, one mode will not catch up
 Progress = Callable[[], object]
 
 
@@ -74,13 +75,14 @@ class Problem:
         plain = selection.one_mode(climber, self.mean or 0j, noise)
         best = selection.select(climber, plain, self.known, self.usual)
 
+        is_in_reach = best.likelihood - plain.likelihood < REACH * len(climber.samples.values)
         split = round((1 - HELD_OUT) * min(len(self.times), LONGEST_TRIAL))
         head, comparison = self._climber(split, progress), None
         if method != "ou":
             plain, early = (head.climb(each, selection.THOROUGH) for each in (plain, best))
             baseline, ours = self._trial(plain.model, split), self._trial(early.model, split)
             comparison = replace(compare(ours, baseline, self.scale), subject="The further modes")
-            if not self.known and _may_burst(climber, best):
+            if not self.known and is_in_reach and _may_burst(climber, best):
                 fit, is_guess = self._bursting(method, plain.model, best.model, split, progress)
                 if trial := self._trial_if_better(fit, method, early, split):
                     if is_guess:
@@ -146,11 +148,8 @@ def _may_burst(climber: Climber, best: Candidate) -> bool:
     gaussian = 2 if np.iscomplexobj(climber.values) else 3
     kurtosis = np.mean(squares**2) / squares.mean() ** 2
     persistence = np.corrcoef(squares[1:], squares[:-1])[0, 1]
-    is_clear = max((kurtosis - gaussian) / np.sqrt(24), persistence) * np.sqrt(len(squares)) > 3
-    # One mode cannot hold a season or a tide as well.
-    is_steady = best.model.damping * climber.span < 1
-    is_cycle = abs(best.model.frequency) * climber.span > 4 * np.pi
-    return bool(is_clear and not (is_steady & is_cycle)[1:].any())
+    clearness = max((kurtosis - gaussian) / np.sqrt(24), persistence) * np.sqrt(len(squares))
+    return bool(clearness > 3)
 
 
 def _frequencies(periods: Any, unit: str, step: float) -> list[float]:

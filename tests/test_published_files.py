@@ -102,6 +102,21 @@ def test_no_column_is_guessed_from_prose(read, prose):
         read(prose + rows(MONTHS, "{t:%Y %m} {v}"))
 
 
+@pytest.mark.parametrize("prose", ["# Readings of u, v, w\n", "Wind, v, and rain\nyear,month,u\n"])
+def test_nor_from_a_sentence_with_commas(read, prose):
+    with pytest.raises(ValueError, match="there is no column 'v'"):
+        read(prose + rows(MONTHS, "{t:%Y,%m},{v}"))
+
+
+def test_a_number_in_a_title_is_no_columns_name(read):
+    series = read(LAYOUTS["logger"][1], "3", "1")
+    assert (series.name, series.index.name) == ("v", "TIMESTAMP")
+
+
+def test_a_column_called_y_is_no_year(read):
+    assert read("y,v\n2003,1\n1750,2\n1999,3\n").index.tolist() == [0, 1, 2]
+
+
 def test_a_blank_cell_among_spaces_stays_in_its_column(read):
     lines = ["   t     u     v"] + [
         f"{i:4} {u:5} {v:5}" for i, (u, v) in enumerate(VALUES.reshape(-1, 2))

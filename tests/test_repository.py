@@ -52,6 +52,17 @@ def test_notebooks_are_clean_and_default_to_the_paper_scale(path):
     assert {key: defaults[key] for key in shared} == {key: sizes[key] for key in shared}
 
 
+def test_expressions_and_magics_do_not_break_the_reading_of_a_notebook(tmp_path):
+    sources = ["mu = 1/10\nseeds = 8", "%matplotlib inline\n%time import numpy\n!ls", "def broken("]
+    cells = [
+        {"cell_type": "code", "source": source, "metadata": {"tags": ["parameters"] * (i == 0)}}
+        for i, source in enumerate(sources)
+    ]
+    (path := tmp_path / "edited.ipynb").write_text(json.dumps({"cells": cells}))
+    assert notebooks.defaults(path) == {"mu": "1 / 10", "seeds": 8}
+    assert notebooks.code(path).split("\n")[2:] == ["pass", "import numpy", "pass", ""]
+
+
 def test_nine_tenths_of_the_committed_tables_2_to_12_agree_with_the_print():
     folder = ROOT / "figures/interactive_kf"
     cells = pd.concat(pd.read_csv(folder / f"table{table:02}.csv") for table in range(2, 13))

@@ -10,22 +10,8 @@ from turbfilter.errors import warn
 
 BLANKS = {"", "na", "n/a", "#n/a", "#na", "<na>", "nan", "-nan", "null", "none"}
 WORDS = re.compile(r"m+|\*+|[-–—]+|\?+|\.+|/+|n\.?[ad]\.?|miss(ing)?|no ?data", re.IGNORECASE)
-OTHER_CODES = (
-    -7999,
-    -6999,
-    6999,
-    7999,
-    -8888,
-    8888,
-    -7777,
-    -888,
-    -9990,
-    -999.25,
-    -32768,
-    -32767,
-    32767,
-    65535,
-)
+LOGGER_CODES = (-7999, -6999, 6999, 7999, -32768, -32767, 32767, 65535)
+OTHER_CODES = (*LOGGER_CODES, -8888, 8888, -7777, -888, -9990, -999.25)
 HUGE = 1e19  # such as NetCDF's default fill, 9.97e36
 
 
@@ -59,11 +45,8 @@ def without_codes(
     for value in dict.fromkeys([left.min(), left.max()] if len(left) else []):
         rest = left[left != value]
         is_negative_alone = value < 0 <= rest.min() and value % 1 == 0
-        is_odd = (
-            is_negative_alone or _gap(value, rest) > 1
-            if counts[value] > 1
-            else _gap(value, rest) > 20
-        )
+        gap, is_repeated = _gap(value, rest), counts[value] > 1
+        is_odd = gap > 20 or (is_repeated and (gap > 1 or is_negative_alone))
         if is_odd and rest.nunique() >= 5:
             _doubt(value, counts[value])
     return values

@@ -2,9 +2,7 @@
 
 import datetime
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import islice
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
@@ -14,9 +12,7 @@ from turbfilter.errors import warn
 from turbfilter.files import cells
 from turbfilter.files.cells import CLOCK
 from turbfilter.files.layout import plain
-from turbfilter.files.table import Table
 
-TIME_NAMES = ("datetime", "timestamp", "time", "date")
 PARTS = {  # in their order. "mm" is the minute once the month has been found.
     "year": "year|yr|yy|yyyy|y|jahr|annee|année|ano|año",
     "month": "month|mon|mo|mm|mth|m|monat|mois|mes",
@@ -26,22 +22,12 @@ PARTS = {  # in their order. "mm" is the minute once the month has been found.
     "minute": "minute|min|mn|mm|mi",
     "second": "second|sec|ss",
 }
-BY_POSITION = ("year", "month", "day", "hour", "minute", "second")
-DATE = "|".join(
-    [
-        r"\d{4}-\d\d(-\d\d.*)?|\d{4}[/.]\d\d?[/.]\d\d?.*",
-        r"\d\d?[-/. ](\d\d?|[A-Za-z]{3,9})[-/. ]\d{2,4}\b.*",
-        r"[A-Za-z]{3,9}[- ](\d\d?,? )?\d{4}\b.*",
-        r"(18|19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(\d\d){0,3}",
-    ]
-)
 HALVES = r"[AaPp][Mm]"
 OFFSETS = {"UTC": 0, "GMT": 0, "AKST": -9, "AKDT": -8, "HST": -10} | {  # of USGS's tz_cd, in hours
     f"{zone}{season}T": hours + (season == "D")
     for zone, hours in {"A": -4, "E": -5, "C": -6, "M": -7, "P": -8}.items()
     for season in "SD"
 }
-HOUR = r"[1-9]\d?:|:\d?[1-9]"  # in a date, other than midnight
 ZONED = r"\d:\d\d(?::[\d.]+)? ?(?:Z|UTC|GMT|[-+]\d\d(?::?\d\d)?)$"
 DAY = 86400
 
@@ -92,78 +78,6 @@ class Clock:
         return _universal(times, "UTC" if first.str.contains(ZONED).all() else self.zone)
 
 
-def time_columns(table: Table, values: Sequence[int]) -> list[int]:
-    """The positions that hold the time, by their names or else by their look; or none."""
-    found = _dates_and_clocks(table, values)
-    if found and (after := found[-1] + 1) < len(table.names):
-        marks = cells.tidy(table.cells[after].iloc[:200])
-        is_zone = plain(table.names[after]) == "tz cd" and marks.isin(OFFSETS).all()
-        found += [after] * bool(is_zone or marks.str.fullmatch(HALVES).all())
-    return found
-
-
-def _dates_and_clocks(table: Table, values: Sequence[int]) -> list[int]:
-    free = {i: plain(name).lstrip("#") for i, name in enumerate(table.names) if i not in values}
-    samples = {i: cells.tidy(table.cells[i].iloc[:200]) for i in free}
-    samples = {i: sample[sample != ""] for i, sample in samples.items()}
-
-    def looks_like(i: int, pattern: str) -> bool:
-        return bool(len(samples[i]) and samples[i].str.fullmatch(pattern).all())
-
-    parts = _named_parts(free)
-    clocks = [i for i in free if looks_like(i, CLOCK)][:1]
-    hours = [parts[key] for key in BY_POSITION[3:] if key in parts]
-    hours = hours if hours and looks_like(hours[0], r"\d{1,6}") else []
-    named = [i for i, name in free.items() if name in TIME_NAMES]
-    whole = [i for i in named if i not in clocks + hours]
-    day = [parts[key] for key in ("year", "month", "day", "ordinal") if key in parts]
-    if not whole and "year" in parts and len(day) > 1:
-        is_monthly = len(day) == 2 and "month" in parts
-        return day if is_monthly else day + (hours or clocks)
-
-    dated = (i for i in free if looks_like(i, DATE) and _is_dated(table.column(i)))
-    whole = whole or list(islice(dated, 1))
-    if len(whole) > 1:
-        names = [table.names[i] for i in whole]
-        raise ValueError(f"the columns {names} could each be the time; choose one with --time")
-    if whole:
-        dates = samples[whole[0]]
-        lacks_clock = (
-            looks_like(whole[0], rf"{DATE}|\d{{8}}") and not dates.str.contains(HOUR).any()
-        )
-        return whole + (clocks or hours) * bool(
-            lacks_clock and (clocks or dates.duplicated().any())
-        )
-    if day and looks_like(day[0], r"\d{4}(\.\d+)?") and table.cells[day[0]].is_unique:
-        return day[:1]
-    return named[:1]
-
-
-def _is_dated(column: pd.Series) -> bool:
-    """A label such as "Site 2020" and a station's number may only look like dates."""
-    words = set(re.findall("[a-z]{3,}", str(column.iloc[0]).lower())) - {"utc", "gmt"}
-    return column.nunique() > 1 and all(word[:3] in cells.MONTHS for word in words)
-
-
-def _named_parts(names: dict[int, str]) -> dict[str, int]:
-    found: dict[str, int] = {}
-    for part, pattern in PARTS.items():
-        for i, name in names.items():
-            # "min" and "mm" may be a minimum and a rainfall, unless they follow another part.
-            is_doubtful = part in BY_POSITION[4:] or (len(name) == 1 and part != "year")
-            follows = bool(found) and i - 1 == list(found.values())[-1]
-            fits = re.fullmatch(rf"({pattern})\W*(\(.*\))?", name) and i not in found.values()
-            if fits and (follows or not is_doubtful):
-                found.setdefault(part, i)
-    if {"month", "day"} <= set(found):
-        found.pop("ordinal", None)
-    elif "ordinal" in found:
-        found = {part: i for part, i in found.items() if part not in ("month", "day")}
-    return (
-        found if "hour" in found else {p: i for p, i in found.items() if p not in BY_POSITION[4:]}
-    )
-
-
 def _of_parts(columns: list[pd.Series]) -> pd.Series:
     """The year; the month and the day, or the day of the year; and then the time of day."""
     year, second = _whole(columns[0]), _whole(columns[1])
@@ -189,7 +103,7 @@ def _of_parts(columns: list[pd.Series]) -> pd.Series:
         "month": 1 if is_ordinal else second,
         "day": _whole(columns[2]) if has_day else 1,
     }
-    if (early := ~(year + 2000 * is_short).between(1000, 9999) | ~is_short.all() & is_short).any():
+    if not is_short.all() and (early := ~year.between(1000, 9999)).any():
         raise ValueError(
             f"line {early.idxmax()}: {year[early.idxmax()]} is no calendar year; give a "
             "column of numbers as --time"
@@ -212,8 +126,7 @@ def _whole(column: pd.Series) -> pd.Series:
     if (bad := ~(values % 1 == 0)).any():
         raise ValueError(
             f"line {bad.idxmax()}: {text[bad.idxmax()][:40]!r} in column {column.name!r} "
-            "is no part "
-            "of a date; choose the time's columns with --time"
+            "is no part of a date; choose the time's columns with --time"
         )
     return values.astype(np.int64)
 

@@ -16,7 +16,8 @@ WHITESPACE, UNDIVIDED = r"\s+", "\x1f"
 DELIMITERS = ("\t", ";", "|", ",", WHITESPACE, UNDIVIDED)
 COMMENT = re.compile(r'\s*"?(#(?!N/?A\b|[A-Z/0]+[!?])|//|%)')  # #N/A and #DIV/0! are cells
 NUMERIC = re.compile(r"'?[-+−]?[.,]?\d[\d.,:/eE+\- TZ']*[*#]?$")
-PROSE = re.compile(r"\s(of|the|for|from|at|per|is|are|and|by|with|in|to|on)\s|[a-z]{4}[.:](\s|$)")
+PROSE = re.compile(r"\b(of|the|for|per|is|are|and|by|with)\s|[a-z]{4}[.:](\s|$)")
+SHORT_WORDS = re.compile(r"\s(in|to|on|at|from)\s")  # outside a comment, these may be names
 GLUED = re.compile(r"(\.\d+)-(?=\d)")  # numbers that have filled their fixed width
 RULE = re.compile(r"[\s|+]*[-=_]{4}[-=_\s|+]*$")
 NUMBER, WORD = "9", "a"
@@ -67,9 +68,8 @@ def is_foreign(cells: Sequence[str], kinds: Sequence[str]) -> bool:
     if telling[0][0].startswith(WORD) and not telling[0][1].startswith(WORD):
         return True
     if telling[0][0] == telling[0][1]:  # It starts like data, but so may a note with a year.
-        return cells[0].isdecimal() and sum(own == WORD for own, _ in telling) > max(
-            2, len(telling) / 2
-        )
+        words = sum(own == WORD for own, _ in telling)
+        return cells[0].isdecimal() and words > max(2, len(telling) / 2)
     return 2 * sum(own != usual for own, usual in telling) > len(telling)
 
 
@@ -124,17 +124,6 @@ class _Survey:
             for i in near
             if i in headers and i not in self.data and any(map(str.isalpha, "".join(headers[i])))
         ]
-        named = [
-            i
-            for i, names in headers.items()
-            if wanted is not None
-            and plain(wanted) in map(plain, names)
-            and (
-                i in labels
-                if NUMERIC.match(wanted)
-                else i in self.rows or i in near or not self.spaced
-            )
-        ]
 
         def rank(i: int) -> tuple:
             """A row of units comes after the header, and is as wide."""
@@ -142,9 +131,18 @@ class _Survey:
 
         def typical(i: int) -> tuple:
             """Without a name to look for, a title that is wider than the rows must not pass."""
-            return _filled(headers[i]) <= len(self.kinds), *rank(i)
+            return _filled(headers[i]) <= self.width, *rank(i)
 
-        header = max(named, key=rank) if named else max(labels, key=typical, default=None)
+        # A comment counts only just above the data, and a number only in the likeliest header.
+        likeliest = max(labels, key=typical, default=None)
+        places = (
+            [i for i in labels if i == likeliest]
+            if NUMERIC.match(wanted or "")
+            else [*self.rows, *near]
+        )
+        has_it = (i for i in places if plain(wanted or "") in map(plain, headers.get(i, ())))
+        named = list(has_it) if wanted else []
+        header = max(named, key=rank) if named else likeliest
         if header is None:
             return Layout(self.delimiter, self.kinds, start, None, [])
         return Layout(self.delimiter, self.kinds, header + 1, header, headers[header], bool(named))
@@ -168,10 +166,13 @@ class _Survey:
         """A header is as wide as its rows, and is no sentence."""
         if not any(names) or len(names) < self.width:
             return False
+        line, is_comment = self.lines[index], index not in self.rows
         if self.spaced:
-            is_prose = '"' not in self.lines[index] and PROSE.search(self.lines[index])
-            return len(names) <= (len(self.kinds) or len(names)) and not is_prose
-        return index in self.rows or len(names) <= len(self.kinds) + 1
+            is_prose = PROSE.search(line) or (is_comment and SHORT_WORDS.search(line))
+            return len(names) <= (len(self.kinds) or len(names)) and ('"' in line or not is_prose)
+        if any(name.startswith(("and ", "or ", "which ", "but ")) for name in names[1:]):
+            return False
+        return not is_comment or (_filled(names) <= len(self.kinds) and not PROSE.search(line))
 
 
 def _filled(cells: list[str]) -> int:

@@ -9,9 +9,10 @@ import pandas as pd
 from turbfilter.errors import warn
 from turbfilter.files import cells, netcdf
 from turbfilter.files.codes import without_codes
-from turbfilter.files.dates import TIME_NAMES, Clock, time_columns
+from turbfilter.files.dates import Clock
 from turbfilter.files.layout import plain
 from turbfilter.files.table import Table, read_table
+from turbfilter.files.time_columns import TIME_NAMES, time_columns
 
 Read = tuple[list[pd.Series], pd.Index]  # the columns over time, and each row's line
 

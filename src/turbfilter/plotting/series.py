@@ -28,7 +28,7 @@ def filtered_series(result: xr.Dataset, name: str, time_name: str = "time") -> F
     for ax, (key, label) in zip(axes[:, 0], labels.items(), strict=True):
         mean, sd = shown[key].values, shown[f"{key}_sd"].values
         mean, sd = mean.real, sd / (np.sqrt(2) if np.iscomplexobj(mean) else 1)
-        ax.plot(times, mean, color=BLUE, lw=0.9, label="estimate")
+        ax.plot(times, mean, color=BLUE, lw=0.9, label="mean")
         ax.fill_between(
             times, mean - 2 * sd, mean + 2 * sd, color=BLUE, alpha=0.2, lw=0, label="± 2 sd"
         )

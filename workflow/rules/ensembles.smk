@@ -69,7 +69,7 @@ study.picture(
 study.curves(
     "calibration",
     "Spread against error by wavenumber, coverage, CRPS and the rank histogram.",
-    columns="flow score filter x value low high",
+    columns="flow score filter x value low high diverged",
     origin="new",
     needs=[turbulent, ocean, *pointwise],
 )

@@ -7,7 +7,7 @@ keeps them smooth, so that it adds no spurious vorticity.
 import math
 
 import numpy as np
-from scipy import fft, signal, sparse
+from scipy import fft, sparse
 
 from turbfilter.filters.fields.stations import TURN, grid_points
 from turbfilter.filters.local_transform import Misfits, empty_local, transform
@@ -29,7 +29,8 @@ class WeightField:
         self._nodes = min(math.ceil(NODES_PER_RADIUS * TURN / half_width), 2 * plane.cutoff) | 1
         # On these, a field times a weight has no alias within the cutoff.
         self.points = fft.next_fast_len(2 * plane.cutoff + 1 + self._nodes // 2, real=True)
-        self._between = signal.resample(np.eye(self._nodes), self.points).astype(precision)
+        waves = fft.rfft(np.eye(self._nodes), axis=0, norm="forward")
+        self._between = fft.irfft(waves, self.points, axis=0, norm="forward").astype(precision)
 
     def neighbours(self, y: Array, x: Array) -> Neighbours:
         nodes, period = grid_points((self._nodes,) * 2), np.full(2, TURN)

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
-from scipy import stats
 
 from turbfilter.errors import warn
+from turbfilter.filters.analysis import LOG_TWO_PI
 from turbfilter.numerics import checks, timeline
 from turbfilter.numerics.arrays import Array
 from turbfilter.own_data.series import selection
@@ -120,7 +120,8 @@ class Problem:
         samples = Samples.of(self.times[:LONGEST_TRIAL], self.values[:LONGEST_TRIAL])
         path = track(model, samples)
         misfits, sd = samples.values - path.forecast, np.sqrt(path.forecast_variance + model.noise)
-        likelihood = stats.norm.logpdf(misfits, scale=sd).reshape(-1, self.values.itemsize // 8)
+        each = -((misfits / sd) ** 2 + LOG_TWO_PI) / 2 - np.log(sd)
+        likelihood = each.reshape(-1, 1 + np.iscomplexobj(self.values))
         return misfits.view(self.values.dtype)[split:], likelihood.sum(axis=1)[split:]
 
     def _trial_if_better(self, fit: Fit, method: str, rival: Candidate, split: int) -> Trial | None:

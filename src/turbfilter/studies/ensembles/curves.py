@@ -119,7 +119,11 @@ def calibration(runs: list[xr.Dataset], points: list[xr.Dataset]) -> tuple[Figur
         for ax in (spectrum, coverage, crps, ranks):
             ax.set_title(SUBJECTS[point.flow])
     legend_below(figure)
-    return figure, pd.concat(tables)[["flow", "score", "filter", "x", "value", "low", "high"]]
+    table = pd.concat(tables, ignore_index=True)
+    # The CRPS has no abscissa, and the spectra and ranks no band.
+    table = table.fillna({"x": 0, "low": table["value"], "high": table["value"]})
+    table["diverged"] = table["value"].isna() * 1
+    return figure, table[["flow", "score", "filter", "x", "value", "low", "high", "diverged"]]
 
 
 def _bars(ax: Axes, rows: pd.DataFrame) -> None:

@@ -48,10 +48,14 @@ def flow_table(runs: list[xr.Dataset]) -> pd.DataFrame:
 def ocean_table(runs: list[xr.Dataset]) -> pd.DataFrame:
     rows = []
     for run in runs:
-        correlation = xr.corr(run.flux, run.true_flux, "time")
-        whole = xr.Dataset({"value": correlation, "knobs": run.knobs}).to_dataframe().reset_index()
-        whole = whole.assign(score="flux_correlation", diverged=whole["value"].isna() * 1)
-        both = pd.concat([banded(run, of_ocean), whole])
+        correlation = xr.corr(run.flux, run.true_flux, "time")  # A block is too short for a band.
+        whole = xr.Dataset(dict.fromkeys(("value", "low", "high"), correlation)).assign(
+            knobs=run.knobs
+        )
+        related = whole.to_dataframe().reset_index().assign(score="flux_correlation")
+        both = pd.concat(
+            [banded(run, of_ocean), related.assign(diverged=related["value"].isna() * 1)]
+        )
         rows.append(both.assign(latitude=run.latitude, grid=run.grid))
     return _tidy(rows, "latitude", "grid")
 

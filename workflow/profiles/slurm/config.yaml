@@ -96,25 +96,25 @@ set-resources:
   run_navier_stokes_aliased_record_replica: { mem_mb: 2600, runtime: 7 }
   run_navier_stokes_noise_printed_plain: { mem_mb: 1900, runtime: 7 }
   run_superparameterization_filter_skill: { mem_mb: 2200, runtime: 13 }
-  run_ensembles_navier_stokes_laminar_0_01: { mem_mb: 2300, runtime: 10 }
+  run_ensembles_navier_stokes_laminar_0_01: { mem_mb: 2100, runtime: 9 }
   run_ensembles_navier_stokes_laminar_0_04: { mem_mb: 2100, runtime: 7 }
-  run_ensembles_navier_stokes_laminar_0_16: { mem_mb: 2100, runtime: 7 }
+  run_ensembles_navier_stokes_laminar_0_16: { mem_mb: 2000, runtime: 7 }
   run_ensembles_navier_stokes_moderate_0_01: { mem_mb: 2100, runtime: 8 }
-  run_ensembles_navier_stokes_moderate_0_04: { mem_mb: 2100, runtime: 7 }
-  run_ensembles_navier_stokes_moderate_0_16: { mem_mb: 2100, runtime: 7 }
-  run_ensembles_navier_stokes_turbulent_0_01: { mem_mb: 2100, runtime: 8 }
+  run_ensembles_navier_stokes_moderate_0_04: { mem_mb: 2100, runtime: 8 }
+  run_ensembles_navier_stokes_moderate_0_16: { mem_mb: 2000, runtime: 7 }
+  run_ensembles_navier_stokes_turbulent_0_01: { mem_mb: 2100, runtime: 9 }
   run_ensembles_navier_stokes_turbulent_0_04: { mem_mb: 2100, runtime: 7 }
-  run_ensembles_navier_stokes_turbulent_0_16: { mem_mb: 2100, runtime: 7 }
-  run_ensembles_qg_high_8: { mem_mb: 2400, runtime: 12 }
-  run_ensembles_qg_high_16: { mem_mb: 2200, runtime: 9 }
-  run_ensembles_qg_high_32: { mem_mb: 2200, runtime: 9 }
-  run_ensembles_qg_low_8: { mem_mb: 2200, runtime: 10 }
-  run_ensembles_qg_low_16: { mem_mb: 2200, runtime: 9 }
-  run_ensembles_qg_low_32: { mem_mb: 2200, runtime: 9 }
-  run_ensembles_pointwise_navier_stokes: { mem_mb: 2500, runtime: 6 }
-  run_ensembles_pointwise_qg: { mem_mb: 2500, runtime: 7 }
-  run_ensembles_benchmarks: { mem_mb: 2300, runtime: 9 }
-  run_ensembles_cost: { mem_mb: 2100, runtime: 7 }
+  run_ensembles_navier_stokes_turbulent_0_16: { mem_mb: 2000, runtime: 8 }
+  run_ensembles_qg_high_8: { mem_mb: 2200, runtime: 13 }
+  run_ensembles_qg_high_16: { mem_mb: 2100, runtime: 10 }
+  run_ensembles_qg_high_32: { mem_mb: 2100, runtime: 10 }
+  run_ensembles_qg_low_8: { mem_mb: 2100, runtime: 10 }
+  run_ensembles_qg_low_16: { mem_mb: 2100, runtime: 9 }
+  run_ensembles_qg_low_32: { mem_mb: 2100, runtime: 9 }
+  run_ensembles_pointwise_navier_stokes: { mem_mb: 2400, runtime: 6 }
+  run_ensembles_pointwise_qg: { mem_mb: 2400, runtime: 7 }
+  run_ensembles_benchmarks: { mem_mb: 2100, runtime: 8 }
+  run_ensembles_cost: { mem_mb: 2000, runtime: 7 }
   interactive_kf_fig01: { mem_mb: 1500, runtime: 6 }
   interactive_kf_fig02: { mem_mb: 1600, runtime: 6 }
   interactive_kf_fig03a: { mem_mb: 1700, runtime: 6 }
@@ -207,9 +207,9 @@ set-resources:
   superparameterization_closures: { mem_mb: 1600, runtime: 6 }
   superparameterization_filter_skill: { mem_mb: 1600, runtime: 6 }
   ensembles_lorenz_benchmarks: { mem_mb: 1600, runtime: 6 }
-  ensembles_navier_stokes_skill: { mem_mb: 1600, runtime: 6 }
+  ensembles_navier_stokes_skill: { mem_mb: 1500, runtime: 6 }
   ensembles_navier_stokes_snapshots: { mem_mb: 1600, runtime: 6 }
   ensembles_qg_skill: { mem_mb: 1600, runtime: 6 }
   ensembles_qg_streamfunctions: { mem_mb: 1600, runtime: 6 }
-  ensembles_calibration: { mem_mb: 1600, runtime: 6 }
-  ensembles_cost: { mem_mb: 1600, runtime: 6 }
+  ensembles_calibration: { mem_mb: 1500, runtime: 6 }
+  ensembles_cost: { mem_mb: 1500, runtime: 6 }

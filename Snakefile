@@ -8,6 +8,7 @@ include: "workflow/rules/superparameterization.smk"
 include: "workflow/rules/ensembles.smk"
 include: "workflow/rules/build.smk"
 include: "workflow/rules/summary.smk"
+include: "workflow/rules/site.smk"
 include: "workflow/rules/progress.smk"
 
 

@@ -11,6 +11,7 @@ dependencies:
       - charset-normalizer>=3.3
       - filelock>=3.12
       - filterpy>=1.4.5
+      - furo>=2024.8.6
       - h5netcdf>=1.3
       - h5py>=3.11
       - hypothesis>=6.100
@@ -21,6 +22,7 @@ dependencies:
       - lazy-loader>=0.4
       - matplotlib>=3.10
       - mypy>=1.11
+      - myst-nb>=1.2
       - netcdf4>=1.7.2
       - numba>=0.61
       - numpy>=2.0
@@ -40,6 +42,8 @@ dependencies:
       - snakefmt>=0.11
       - snakemake-executor-plugin-slurm>=2
       - snakemake>=9.11
+      - sphinx-mathjax-offline>=0.0.2
+      - sphinx>=8
       - tabulate>=0.9
       - threadpoolctl>=3.5
       - tqdm>=4.66

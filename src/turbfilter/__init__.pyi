@@ -1,4 +1,4 @@
-from . import filters, models, scores
+from . import filters, models, plot, scores
 from .errors import BlowUpError, CollapseWarning, DivergenceWarning
 from .field_observations import GridObservations, PointObservations, SpectralObservations
 from .observations import Observations
@@ -17,6 +17,7 @@ __all__ = [
     "SpectralObservations",
     "filters",
     "models",
+    "plot",
     "scores",
     "superresolve",
 ]

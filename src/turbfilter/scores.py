@@ -4,10 +4,11 @@ Masked entries are left out. A NaN anywhere else, as after a divergence, scores 
 value's sd is √E|error|², and its two parts are judged as two values.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 from scipy import special
@@ -23,6 +24,7 @@ __all__ = [
     "rank_histogram",
     "rmse",
     "spread_over_error",
+    "table",
 ]
 MEMBER = "member"
 
@@ -94,6 +96,42 @@ def rank_histogram(members: ArrayLike, truth: ArrayLike) -> Array:
     below, ranks = (errors < 0).sum(axis=0), 1 + (errors == 0).sum(axis=0)
     rise, fall = (np.bincount(at, 1 / ranks, len(errors) + 2) for at in (below, below + ranks))
     return np.cumsum(rise - fall)[:-1].clip(min=0) / errors.shape[1]
+
+
+def table(
+    estimates: Mapping[str, xr.Dataset], truth: xr.DataArray, name: str | None = None
+) -> pd.DataFrame:
+    """A row of scores for each of several filters' results, by their labels.
+
+    truth: of one variable. Only its times, and any other coordinates that it has, are scored.
+    name: of that variable in the results; by default the truth's own.
+
+    The "relative error" is the `rmse` over that of guessing the mean, which each component, mode or
+    layer has for itself.
+    """
+    if not isinstance(truth, xr.DataArray) or not (name or truth.name):
+        raise ValueError("truth must be a DataArray such as truth.x; if it has no name, give name=")
+    if isinstance(estimates, xr.Dataset) or not isinstance(estimates, Mapping):
+        raise ValueError('estimates must be a dict of results, such as {"EKF": result}')
+    name, rows = name or str(truth.name), {}
+    climate = truth.mean(
+        [axis for axis in truth.dims if axis not in ("component", "mode", "layer")]
+    )
+    variation = rmse(climate.broadcast_like(truth), truth)
+    for label, result in estimates.items():
+        if name not in getattr(result, "data_vars", ()):
+            raise ValueError(f"{label!r} must be a filter's result that holds {name!r}")
+        try:
+            own = result.sel({key: truth[key] for key in result.indexes if key in truth.coords})
+        except KeyError as error:
+            raise ValueError(f"{label!r} lacks some of the truth's times or places") from error
+        miss, sd = rmse(own[name], truth), own.get(f"{name}_sd")
+        rows[label] = {
+            "rmse": miss,
+            "relative error": miss / variation if variation else np.nan,
+            "spread / error": np.nan if sd is None else spread_over_error(own[name], truth, sd),
+        }
+    return pd.DataFrame.from_dict(rows, orient="index")
 
 
 def _errors(estimate: ArrayLike, truth: ArrayLike, sd: Any) -> tuple[Array, Array]:

@@ -4,11 +4,14 @@ import json
 import os
 import shlex
 
+import launcher
+
 VARIABLES = {
     "PYTHON": sys.executable,
+    "LAUNCH": ROOT / "workflow/scripts/launch.py",
     "PYTHONPATH": ROOT / "src",
     "TURBFILTER_RUNS": ROOT / catalogue.work / "runs",
-    "NUMBA_CACHE_DIR": os.environ.get("NUMBA_CACHE_DIR", ROOT / "results" / "numba"),
+    "NUMBA_CACHE_DIR": Path(os.environ.get("NUMBA_CACHE_DIR", ROOT / "results/numba")).resolve(),
     # Without bytecode, each of the many short jobs would parse the package's source again.
     "PYTHONDONTWRITEBYTECODE": "",
     # Every job takes one thread. Snakemake tells OpenMP and BLAS so, but not numba.
@@ -18,6 +21,18 @@ shell.prefix(
     "set -euo pipefail; "
     + "".join(f"export {name}={shlex.quote(str(value))}; " for name, value in VARIABLES.items())
 )
+
+
+onstart:
+    # Forking is safe on Linux alone, and a cluster's jobs must stay within their allocations.
+    if sys.platform == "linux" and workflow.local_exec:
+        launcher.start({name: str(value) for name, value in VARIABLES.items()})
+    # Under a limit on the rate of jobs, Snakemake 9.27 polls once a second for every job that has
+    # ever finished, which ends up taking a core. The default limit never binds here, and no option
+    # lifts it.
+    limit = getattr(workflow.scheduler, "job_rate_limiter", None)
+    if limit and limit.max_jobs / limit.timespan >= 100:
+        workflow.scheduler.job_rate_limiter = None
 
 
 for stored in catalogue.runs:
@@ -38,7 +53,7 @@ for stored in catalogue.runs:
         params:
             call=json.dumps(stored.call),
         shell:
-            '"$PYTHON" {input.script:q} {params.call:q} {output:q} >{log:q} 2>&1'
+            '"$PYTHON" "$LAUNCH" {input.script:q} {params.call:q} {output:q} >{log:q} 2>&1'
 
 
 for exhibit in catalogue.exhibits:
@@ -54,7 +69,6 @@ for exhibit in catalogue.exhibits:
         output:
             report(
                 exhibit.outputs["png"],
-                caption=str(ROOT / catalogue.caption_of(exhibit)),
                 category=exhibit.study,
                 labels={"exhibit": exhibit.id, "shows": exhibit.caption},
             ),
@@ -65,8 +79,8 @@ for exhibit in catalogue.exhibits:
         params:
             values=json.dumps(exhibit.parameters),
         shell:
-            '"$PYTHON" {input.script:q} {input.notebook:q} {params.values:q} {log:q} {output:q}'
-            " >>{log:q} 2>&1"
+            '"$PYTHON" "$LAUNCH" {input.script:q} {input.notebook:q} {params.values:q} {log:q}'
+            " {output:q} >>{log:q} 2>&1"
 
 
 for study in catalogue.studies:

@@ -9,14 +9,14 @@ for figure, names in {"3a": ["IKF3", "EKF"], "3b": ["IKF1", "IKF2"]}.items():
         f"fig0{figure}",
         f"Double well: {' and '.join(names)}, with their sensitivities.",
         notebook="fig03",
-        parameters={"figure": figure, "shown": names},
+        parameters={"figure": figure},
     )
 for figure, name in {"4a": "EKF", "4b": "IKF3"}.items():
     study.picture(
         f"fig0{figure}",
         f"Double well: the {name} with skipped observations.",
         notebook="fig04",
-        parameters={"figure": figure, "shown": [name]},
+        parameters={"figure": figure},
     )
 study.picture("fig05", "Lorenz-63: the true x and the three IKF3 weights.")
 for figure, name in {"6a": "EKF", "6b": "IKF3", "6c": "IKF2", "6d": "IKF1"}.items():
@@ -24,7 +24,7 @@ for figure, name in {"6a": "EKF", "6b": "IKF3", "6c": "IKF2", "6d": "IKF1"}.item
         f"fig0{figure}",
         f"Lorenz-63: the {name} and its sensitivity, with spans in the wrong regime shaded.",
         notebook="fig06",
-        parameters={"figure": figure, "shown": [name]},
+        parameters={"figure": figure},
     )
 study.picture("fig07", "Lorenz-63: the EKF and IKF3 with skipped observations.")
 

@@ -7,7 +7,7 @@ study.picture(
     "fig02",
     "Regime I: the perfect filter at large noise.",
     notebook="perfect_filter",
-    parameters={"figure": 2, "r": 2.0},
+    parameters={"r": 2.0},
 )
 study.picture("fig03", "Regime I: the filter suite at three observation times.")
 study.picture("fig04", "Regime I: the filter suite with three wrong values of σ_u.")
@@ -17,7 +17,7 @@ for figure, interval in {9: 1, 10: 3}.items():
         f"fig{figure:02}",
         f"Regime II: the filter suite in interval {interval}.",
         notebook="interval_paths",
-        parameters={"figure": figure, "interval": interval},
+        parameters={"interval": interval},
     )
 study.picture("fig17", "Regime III: the filter suite with a wrong d_γ.")
 
@@ -43,7 +43,7 @@ for name, figures in sweeps.items():
             caption,
             columns="variable window case value dt r filter median low high diverged",
             notebook="skill",
-            parameters={"figure": figure, "sweep": name},
+            parameters={"figure": figure},
             needs=[swept[name]],
         )
 sums = [study.run("sweeps.gaussian_sum", regime) for regime in ("I", "II")]

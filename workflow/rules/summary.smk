@@ -43,14 +43,12 @@ rule gallery:
         scorecard=rules.scorecard.output,
     output:
         page=f"{catalogue.figures}/README.md",
-        captions=[catalogue.caption_of(exhibit) for exhibit in catalogue.exhibits],
     log:
         f"{catalogue.work}/logs/gallery.log",
     params:
         figures=lambda wildcards, output: str(Path(output.page).parent),
-        captions=lambda wildcards, output: str(Path(output.captions[0]).parents[1]),
     shell:
-        '"$PYTHON" {input.script:q} {params.figures:q} {params.captions:q} {input.readme:q} 2>{log:q}'
+        '"$PYTHON" {input.script:q} {params.figures:q} {input.readme:q} 2>{log:q}'
 
 
 rule provenance:

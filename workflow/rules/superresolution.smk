@@ -37,10 +37,7 @@ study.curves(
     needs=[by_interval["tbhi"], slowed],
 )
 study.picture("mmt_dynamics", "MMT: solitonic bursts, spectrum and distributions.", needs=[mmt])
-for system, (name, truth, interval) in {
-    "tbhi": ("TBHi", tbhi, 0.02),
-    "mmt": ("MMT", mmt, 0.5),
-}.items():
+for system, (name, truth) in {"tbhi": ("TBHi", tbhi), "mmt": ("MMT", mmt)}.items():
     study.curves(
         f"{system}_obs_time",
         f"{name}: skill against the observation time.",
@@ -53,7 +50,7 @@ for system, (name, truth, interval) in {
         f"{system}_pathwise",
         f"{name}: the primary mode, recovered from its aliasing set.",
         notebook="pathwise",
-        parameters={"system": system, "interval": interval},
+        parameters={"system": system},
         needs=[truth],
     )
 study.curves(

@@ -102,11 +102,9 @@ class Study:
         # These two are not committed, so a fresh clone really rebuilds.
         outputs["ipynb"] = f"{self.work}/notebooks/{stem}.ipynb"
         outputs["claims"] = f"{self.work}/claims/{stem}.claims"
-        files = _relative(sources.imported_modules(notebooks.code(path)))
         described = (self.name, id, kind, origin, path, columns, caption)
-        self.exhibits.append(
-            Exhibit(*described, values, outputs, self._usage(f"{self.name}_{id}"), files, needs)
-        )
+        usage = self._usage(f"{self.name}_{id}")
+        self.exhibits.append(Exhibit(*described, values, outputs, usage, sources_of(path), needs))
 
     def _usage(self, target: str) -> str:
         return f"{self.work}/usage/{target}.json"
@@ -152,15 +150,16 @@ class Catalogue:
         first = next(other for other in self.runs if kind(other.call) == kind(run.call))
         return 2 if run is first else 1
 
-    def caption_of(self, exhibit: Exhibit) -> str:
-        return f"{self.work}/captions/{exhibit.study}/{exhibit.id}.rst"
-
     def index(self) -> str:
         """The text of exhibits.csv."""
         text = io.StringIO()
         rows = [[getattr(exhibit, name) for name in INDEX_COLUMNS] for exhibit in self.exhibits]
         csv.writer(text, lineterminator="\n").writerows([INDEX_COLUMNS, *rows])
         return text.getvalue()
+
+
+def sources_of(notebook: str) -> list[str]:
+    return _relative(sources.imported_modules(notebooks.code(notebook)))
 
 
 def _relative(modules: Iterable[str]) -> list[str]:

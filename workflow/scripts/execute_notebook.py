@@ -1,4 +1,4 @@
-"""execute_notebook.py NOTEBOOK PARAMETERS LOG OUTPUT... USAGE: build one exhibit.
+"""execute_notebook.py NOTEBOOK PARAMETERS LOG OUTPUT... USAGE: build an exhibit or a tutorial.
 
 The notebook writes into a temporary folder, one file per suffix, and these move to the outputs only
 once it has finished. After a failure the log has the traceback, and the notebook lies beside it.
@@ -22,8 +22,7 @@ from jupyter_client.manager import AsyncKernelManager
 
 import notebooks
 import usage
-
-LONGEST_SOCKET_FOLDER = 70
+from launcher import socket_folder
 
 
 class LocalKernel(AsyncKernelManager):
@@ -33,19 +32,20 @@ class LocalKernel(AsyncKernelManager):
         super().__init__(**options)
         self.kernel_spec_manager = KernelSpecManager(kernel_dirs=[])
         self.transport = "ipc"
-        # A socket's path has room for about a hundred bytes, which TMPDIR alone may fill.
-        short = len(os.fsencode(tempfile.gettempdir())) < LONGEST_SOCKET_FOLDER
-        self._sockets = tempfile.TemporaryDirectory(dir=None if short else "/tmp")
+        self._sockets = tempfile.TemporaryDirectory(dir=socket_folder())
         self.ip = str(Path(self._sockets.name, "kernel"))
 
     def format_kernel_cmd(self, extra_arguments: list[str] | None = None) -> list[str]:
-        script = Path(__file__).with_name("kernel.py")
-        return [sys.executable, str(script), "-f", self.connection_file, *(extra_arguments or [])]
+        scripts = (str(Path(__file__).with_name(name)) for name in ("launch.py", "kernel.py"))
+        return [sys.executable, *scripts, "-f", self.connection_file, *(extra_arguments or [])]
 
 
-def execute(notebook: Path, parameters: dict[str, Any], log: Path, outputs: list[Path]) -> None:
+def execute(
+    notebook: Path, parameters: dict[str, Any], log: Path, outputs: list[Path]
+) -> dict[str, float]:
+    """It returns what the kernel has cost."""
     notebooks.check_parameters(notebook, parameters)
-    attempt = log.with_suffix(".failed.ipynb")
+    attempt = log.resolve().with_suffix(".failed.ipynb")
     with tempfile.TemporaryDirectory() as staging, log.open("a", encoding="utf-8") as messages:
         # A private IPython folder keeps out the user's profile and a history shared between jobs.
         os.environ.update(TURBFILTER_EXHIBIT=staging, IPYTHONDIR=staging)
@@ -55,6 +55,7 @@ def execute(notebook: Path, parameters: dict[str, Any], log: Path, outputs: list
             attempt,
             parameters,
             kernel_name="python3",
+            cwd=notebook.parent,
             progress_bar=False,
             request_save_on_cell_execute=False,
             stdout_file=messages,
@@ -71,17 +72,16 @@ def execute(notebook: Path, parameters: dict[str, Any], log: Path, outputs: list
             partial = output.with_name(f"{output.name}.partial")
             shutil.copy(file, partial)
             partial.replace(output)
-    attempt.unlink()
+        attempt.unlink()
+        return json.loads(Path(staging, "usage").read_text())
 
 
 def main(notebook: str, parameters: str, log: str, *outputs: str) -> int:
     Path(log).parent.mkdir(parents=True, exist_ok=True)
     Path(log).write_text("")
     try:
-        with usage.recorded(Path(outputs[-1])):
-            execute(
-                Path(notebook), json.loads(parameters), Path(log), [Path(o) for o in outputs[:-1]]
-            )
+        *files, cost = map(Path, outputs)
+        usage.record(cost, execute(Path(notebook), json.loads(parameters), Path(log), files))
     except Exception:
         with Path(log).open("a", encoding="utf-8") as messages:
             traceback.print_exc(file=messages)

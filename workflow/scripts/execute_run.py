@@ -14,5 +14,5 @@ from turbfilter.studies import runs
 if __name__ == "__main__":
     call = json.loads(sys.argv[1])
     function = getattr(importlib.import_module(call["module"]), call["function"])
-    with usage.recorded(Path(sys.argv[3])):
-        runs.store(Path(sys.argv[2]), function, *call["arguments"], **call["sizes"])
+    runs.store(Path(sys.argv[2]), function, *call["arguments"], **call["sizes"])
+    usage.record(Path(sys.argv[3]))

@@ -1,4 +1,4 @@
-"""gallery.py FIGURES CAPTIONS README: write the gallery's README.md, and the report's captions."""
+"""gallery.py FIGURES README: write the gallery, as README.md among the figures."""
 
 import os
 import re
@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from turbfilter.studies import prose
 from turbfilter.studies.claims import BORDERLINE
 
 ORIGINS = {
@@ -26,30 +27,26 @@ confidence is the share of resamplings of our seeds, or of blocks of time, that 
 FINDINGS = "## What we find"  # the README's section, which this page repeats
 
 
-def escaped(text: str) -> str:
-    """Safe in a Markdown table, in reStructuredText and in the template that holds it."""
-    return re.sub(r"([\\|*_`<{])", r"\\\1", text).replace("\\{", "(").replace("}", ")")
-
-
 def findings(readme: str, root: str) -> str:
     """The README's summary, with its links made to work from the gallery."""
     section = readme.partition(FINDINGS)[2].partition("\n## ")[0]
     return FINDINGS + re.sub(r"\]\((?!\w+:)", f"]({root}/", section)
 
 
-def described(scorecard: pd.DataFrame) -> pd.DataFrame:
-    """The scorecard in words: escaped, with the confidence in the verdict and the cause named."""
-    text = scorecard.copy()
-    prose = ["claim", "where", "published", "measured", "note"]
-    text[prose] = text[prose].map(escaped)
-    doubtful = pd.to_numeric(text["confidence"], errors="coerce") < BORDERLINE
-    text.loc[doubtful, "verdict"] += " (borderline)"
-    text.loc[text["weight"] == "main", "verdict"] = "**" + text["verdict"] + "**"
-    return text
+def tables(figures: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The exhibits; and the claims, in words."""
+    claims = prose.described(pd.read_csv(figures / "scorecard.csv", dtype=str, na_filter=False))
+    claims.loc[claims["weight"] == "main", "verdict"] = "**" + claims["verdict"] + "**"
+    return pd.read_csv(figures / "exhibits.csv", na_filter=False), claims
 
 
-def link(stem: str) -> str:
-    return f"[{stem}](#{stem.replace('/', '')})" if stem else ""
+def anchor(stem: str) -> str:
+    """As GitHub makes it from an exhibit's heading."""
+    return stem.replace("/", "")
+
+
+def link(stem: str, text: str = "") -> str:
+    return f"[{text or stem}](#{anchor(stem)})" if stem else ""
 
 
 def markdown_table(claims: pd.DataFrame, columns: list[str]) -> str:
@@ -73,7 +70,7 @@ def source_of(study: Any) -> str:
 
 
 def caption_of(exhibit: Any) -> str:
-    return escaped(exhibit.caption) + ORIGINS[exhibit.origin]
+    return prose.escaped(exhibit.caption) + ORIGINS[exhibit.origin]
 
 
 def entry(exhibit: Any, claims: pd.DataFrame, root: str) -> list[str]:
@@ -86,33 +83,19 @@ def entry(exhibit: Any, claims: pd.DataFrame, root: str) -> list[str]:
     return parts + [markdown_table(claims, columns)] * bool(len(claims))
 
 
-def bullet(c: Any) -> str:
-    published = f"Published: {c.published}. " if c.published else ""
-    cause = f" Cause {c.cause}{' in ' * bool(c.evidence)}{escaped(c.evidence)}." * bool(c.cause)
-    judged = f"**{c.verdict.strip('*')}**: {c.claim} ({c.where})."
-    return f"* {judged} {published}Measured: {c.measured}. {c.note}{cause}"
+def study_heading(study: Any, root: str) -> list[str]:
+    return [f"## {study}", f"{source_of(study)} [Settings and departures]({root}/docs/{study}.md)"]
 
 
-def report_caption(exhibit: Any, claims: pd.DataFrame) -> str:
-    notebook = f"Notebook: `{exhibit.notebook} <{exhibit.notebook}>`__"
-    verdicts = "\n".join(map(bullet, claims.itertuples()))
-    return f"{caption_of(exhibit)}\n\n{notebook}\n\n{verdicts}\n"
-
-
-def main(figures: Path, captions: Path, readme: Path) -> None:
-    index = pd.read_csv(figures / "exhibits.csv", na_filter=False)
-    claims = described(pd.read_csv(figures / "scorecard.csv", dtype=str, na_filter=False))
+def main(figures: Path, readme: Path) -> None:
+    index, claims = tables(figures)
     root = Path(os.path.relpath(Path.cwd(), figures)).as_posix()
     page = [INTRODUCTION, findings(readme.read_text("utf-8"), root), *conclusions(claims)]
     for study, exhibits in index.groupby("study", sort=False):
-        settings = f"[Settings and departures]({root}/docs/{study}.md)"
-        page += [f"## {study}", f"{source_of(study)} {settings}"]
-        (captions / study).mkdir(parents=True, exist_ok=True)
+        page += study_heading(study, root)
         for exhibit in exhibits.itertuples():
             own = claims[(claims["study"] == study) & (claims["exhibit"] == exhibit.id)]
             page += entry(exhibit, own, root)
-            caption = captions / study / f"{exhibit.id}.rst"
-            caption.write_text(report_caption(exhibit, own), "utf-8")
     (figures / "README.md").write_text("\n\n".join(part.strip() for part in page) + "\n", "utf-8")
 
 

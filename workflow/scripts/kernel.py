@@ -3,7 +3,18 @@
 import lean  # noqa: F401
 
 # isort: split
-from ipykernel.kernelapp import launch_new_instance
+import json
+import os
+from pathlib import Path
+
+from ipykernel.kernelapp import IPKernelApp
+
+import usage
 
 if __name__ == "__main__":
-    launch_new_instance()
+    # The kernel is killed when the notebook ends, so it notes its cost after every cell.
+    note = Path(os.environ["TURBFILTER_EXHIBIT"], "usage")
+    app = IPKernelApp.instance()
+    app.initialize()
+    app.shell.events.register("post_execute", lambda: note.write_text(json.dumps(usage.so_far())))
+    app.start()

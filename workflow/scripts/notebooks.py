@@ -30,11 +30,11 @@ def _python(cell: str) -> str:
     return ""
 
 
-def defaults(notebook: str | Path) -> dict[str, Any]:
+def defaults(notebook: str | Path, tag: str = "parameters") -> dict[str, Any]:
     """The assignments of the parameters cell. An expression is given as its text."""
     return {
         ast.unparse(node.targets[0]): _value(node.value)
-        for node in ast.parse(code(notebook, "parameters")).body
+        for node in ast.parse(code(notebook, tag)).body
         if isinstance(node, ast.Assign)
     }
 

@@ -4,8 +4,6 @@ import json
 import resource
 import sys
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 import psutil
@@ -13,15 +11,18 @@ import psutil
 MEGABYTE = 2**20 if sys.platform == "darwin" else 2**10  # in the unit of ru_maxrss
 
 
-@contextmanager
-def recorded(path: Path) -> Iterator[None]:
-    """If the block succeeds, write the cost of this process and its finished children."""
-    yield
-    parts = [resource.getrusage(who) for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)]
+def so_far() -> dict[str, float]:
+    own = resource.getrusage(resource.RUSAGE_SELF)
+    return {"cpu_seconds": own.ru_utime + own.ru_stime, "memory_mb": own.ru_maxrss / MEGABYTE}
+
+
+def record(path: Path, *helpers: dict[str, float]) -> None:
+    """The cost of this process, with `so_far` of those that worked for it."""
+    parts = [so_far(), *helpers]
     usage = {
         "seconds": round(time.time() - psutil.Process().create_time(), 1),
-        "cpu_seconds": round(sum(part.ru_utime + part.ru_stime for part in parts), 1),
-        "memory_mb": round(sum(part.ru_maxrss for part in parts) / MEGABYTE),
+        "cpu_seconds": round(sum(part["cpu_seconds"] for part in parts), 1),
+        "memory_mb": round(sum(part["memory_mb"] for part in parts)),
     }
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text(json.dumps(usage))

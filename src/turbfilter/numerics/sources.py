@@ -1,7 +1,7 @@
 """Which of the package's files a piece of code depends on, read from its imports.
 
 The workflow takes its rule inputs from here, and the numba cache its keys. A package's
-`__init__.pyi` only re-exports, so `filters.EKF` depends on `filters/ekf.py` and on no other filter.
+`__init__.pyi` only re-exports, so `filters.EKF` depends on its own file and on no other filter.
 """
 
 import ast
@@ -14,14 +14,19 @@ SOURCE_ROOT = Path(__file__).resolve().parents[2]
 PACKAGE = "turbfilter"
 
 
-def module_files(modules: Iterable[str]) -> list[Path]:
-    """The files of these modules and of all that they import, with data files of the same stem."""
+def with_imports(modules: Iterable[str]) -> set[str]:
+    """These modules and all that they import, directly or not."""
     found: set[str] = set()
     pending = set(modules)
     while pending:
         found |= pending
         pending = {name for module in pending for name in _imports_of(module)} - found
-    paths = [_path(module) for module in found]
+    return found
+
+
+def module_files(modules: Iterable[str]) -> list[Path]:
+    """The files of `with_imports`, and the data files of the same stem."""
+    paths = [_path(module) for module in with_imports(modules)]
     return sorted(file for path in paths for file in path.parent.glob(f"{path.name}.*"))
 
 

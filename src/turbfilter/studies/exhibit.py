@@ -1,21 +1,120 @@
-"""The last two calls of every notebook: show the figure, and report the claims.
+"""A notebook's figure and its verdicts.
 
-By hand they only display. The workflow sets TURBFILTER_EXHIBIT to a folder, and they write there.
+By hand they are only displayed. The workflow sets TURBFILTER_EXHIBIT to a folder, and they are
+written there too.
 """
 
 import io
 import os
+import sys
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 import PIL.Image
+import yaml
 from IPython.display import Image, Markdown, display
 from matplotlib.figure import Figure
 
 from turbfilter.plotting.letters import letter_panels
+from turbfilter.studies import edits, prose, runs
 from turbfilter.studies.claims import COLUMNS, Claim
 
 LARGE_PICTURE = 10**6  # bytes
+
+
+class Exhibit:
+    """Draw a figure inside `with Exhibit(…) as exhibit:`, and then call `exhibit.report`.
+
+    name: as <study>/<id>.
+    notebook: its `globals()`.
+    paper: the values that its parameters have in the published figure. If any differs, or a setting
+        of the study's modules was changed, the figure is computed afresh and nothing is judged.
+
+    If the block needs a run that is not built, the committed figure and verdicts stand in.
+    """
+
+    def __init__(self, name: str, notebook: Mapping[str, Any], /, **paper: Any) -> None:
+        self.name, (self._study, _, self._id) = name, name.partition("/")
+        self._changed = _differing(notebook, paper)
+        self._edited = [key.removeprefix(edits.STUDIES) for key in edits.edited(list(sys.modules))]
+        sizes = yaml.safe_load((runs.CHECKOUT / "workflow/config/paper.yaml").read_text("utf-8"))
+        self._resized = _differing(notebook, sizes.get(self._study, {}))
+        self._drawn = self._committed = False
+
+    @property
+    def as_published(self) -> bool:
+        return not (self._changed or self._edited)
+
+    def changes(self, *names: str) -> dict[str, Any]:
+        """Those of these parameters that differ from the paper's."""
+        return {name: self._changed[name] for name in names if name in self._changed}
+
+    def __enter__(self) -> Self:
+        self._computing = runs.computing(self._is_new)
+        self._computing.__enter__()
+        return self
+
+    def __exit__(self, kind: Any, error: BaseException | None, traceback: Any) -> bool:
+        self._computing.__exit__(None, None, None)
+        self._drawn = error is None
+        picture = runs.CHECKOUT / "figures" / f"{self.name}.png"
+        if not isinstance(error, runs.NotBuiltError) or _folder() or not picture.exists():
+            return False
+        self._committed = True
+        changes = _listed(self._changed | self._resized, self._edited)
+        without = f", **without your change of {changes}**" if changes else ""
+        _say(
+            f"This is the committed figure{without}, since the run `{error.name}` {error.reason}. "
+            f"To build its runs and redraw it: `{self._command}`"
+        )
+        display(Image(picture.read_bytes()))
+        return True
+
+    def report(self, claims: Callable[[], list[Claim]] = list) -> None:
+        """The verdicts. `claims` is called only if the figure was drawn at the paper's settings."""
+        if not self.as_published:
+            changes = _listed(self._changed, self._edited)
+            _say(f"Nothing is judged, since these are not the paper's settings: {changes}.")
+            report([])
+        elif self._committed:
+            self._report_committed()
+        elif not self._drawn:
+            raise RuntimeError("the figure's cell has not run to its end, so nothing can be judged")
+        else:
+            with runs.computing(self._is_new):
+                self._report_judged(claims)
+
+    def _report_judged(self, claims: Callable[[], list[Claim]]) -> None:
+        try:
+            judged = claims()
+        except runs.NotBuiltError:
+            if _folder():
+                raise
+            self._report_committed()
+            return
+        if judged and self._resized:
+            sizes = _listed(self._resized)
+            _say(f"The committed verdicts have other sizes than {sizes}, and may differ by chance.")
+        report(judged)
+
+    def _report_committed(self) -> None:
+        table = pd.read_csv(runs.CHECKOUT / "figures/scorecard.csv", dtype=str, na_filter=False)
+        own = table[(table["study"] == self._study) & (table["exhibit"] == self._id)]
+        if len(own):
+            _say(f"These are the committed verdicts. To judge them again: `{self._command}`")
+            _say(prose.as_list(own))
+
+    @property
+    def _is_new(self) -> bool:
+        """Whether it asks for what neither the committed figure nor the workflow's runs hold."""
+        return not self.as_published or bool(self._resized and not _folder())
+
+    @property
+    def _command(self) -> str:
+        return f"{runs.BUILD} {self._study}_{self._id}"
 
 
 def show(
@@ -37,15 +136,41 @@ def show(
     if readable is not None:
         title = figure.get_suptitle().replace("\n", ". ")
         text = f"{title}\n\n{readable.to_markdown(disable_numparse=True)}\n"
-        display(Markdown(text))
+        _say(text)
         _write("md", text.encode())
 
 
 def report(claims: list[Claim]) -> None:
     table = pd.DataFrame([claim.row() for claim in claims], columns=list(COLUMNS))
     if claims:
-        display(Markdown(table.replace(r"\|", r"\\|", regex=True).to_markdown(index=False)))
+        _say(prose.as_list(table))
     _write("claims", table.to_csv(index=False).encode())
+
+
+def _differing(notebook: Mapping[str, Any], usual: Mapping[str, Any]) -> dict[str, Any]:
+    """An expression such as 3 * 0.2 is the same setting as 0.6."""
+
+    def same(given: Any, value: Any) -> bool:
+        numeric = all(np.asarray(each).dtype.kind in "iuf" for each in (given, value))
+        if numeric and np.shape(given) == np.shape(value):
+            return np.allclose(given, value, rtol=1e-12, atol=0)
+        return np.array_equal(given, value)
+
+    given = {name: notebook[name] for name in usual if name in notebook}
+    return {name: value for name, value in given.items() if not same(value, usual[name])}
+
+
+def _listed(values: Mapping[str, Any], names: Sequence[str] = ()) -> str:
+    settings = [f"{name} = {value!r}" for name, value in values.items()]
+    return ", ".join(f"`{setting}`" for setting in [*settings, *names])
+
+
+def _say(text: str) -> None:
+    display(Markdown(text))
+
+
+def _folder() -> str | None:
+    return os.environ.get("TURBFILTER_EXHIBIT")
 
 
 def _compact(png: bytes) -> bytes:
@@ -59,5 +184,5 @@ def _compact(png: bytes) -> bytes:
 
 
 def _write(kind: str, content: bytes) -> None:
-    if folder := os.environ.get("TURBFILTER_EXHIBIT"):
+    if folder := _folder():
         Path(folder, kind).write_bytes(content)

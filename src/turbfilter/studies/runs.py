@@ -6,7 +6,9 @@ and its keywords are sizes from the config.
 
 import json
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +16,22 @@ import numpy as np
 import xarray as xr
 
 from turbfilter.numerics import sources
+from turbfilter.studies import edits
 from turbfilter.studies.run_names import run_name
 
 FORMAT_VERSION = 1
 COMPLEX_AXIS = "real_imaginary"  # NetCDF has no complex type
+CHECKOUT = sources.SOURCE_ROOT.parent
 USUAL_FOLDER = "results/paper/runs"
+BUILD = "./run snakemake --cores all"
+
+_COMPUTING: ContextVar[bool | None] = ContextVar("computing", default=None)
+
+
+class NotBuiltError(FileNotFoundError):
+    def __init__(self, name: str, reason: str = "is not built yet") -> None:
+        super().__init__(f"the run {name} {reason}; build it with: {_command(name)}")
+        self.name, self.reason = name, reason
 
 
 def store(path: Path, function: Callable[..., xr.Dataset], *arguments: Any, **sizes: Any) -> None:
@@ -28,7 +41,8 @@ def store(path: Path, function: Callable[..., xr.Dataset], *arguments: Any, **si
         if variable.dtype.kind == "c":
             parts = np.stack([variable.values.real, variable.values.imag], axis=-1)
             result[name] = ((*variable.dims, COMPLEX_AXIS), parts, variable.attrs)
-    result.attrs |= {"format_version": FORMAT_VERSION, "recipe": _recipe(function, sizes)}
+    made = {"module": function.__module__, "recipe": _recipe(function, sizes)}
+    result.attrs |= {"format_version": FORMAT_VERSION, **made}
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_suffix(".partial")
     result.to_netcdf(partial, engine="h5netcdf")
@@ -36,9 +50,9 @@ def store(path: Path, function: Callable[..., xr.Dataset], *arguments: Any, **si
 
 
 def load(name: str) -> xr.Dataset:
-    """A stored run, or an error that gives the command which builds it."""
+    """A stored run, whatever code made it; or an error that gives the command which builds it."""
     if not _path(name).exists():
-        raise FileNotFoundError(f"the run {name} is not built yet; build it with: {_command(name)}")
+        raise NotBuiltError(name)
     result = xr.load_dataset(_path(name), engine="h5netcdf")
     if result.attrs.get("format_version") != FORMAT_VERSION:
         raise ValueError(f"the run {name} has an unknown format; rebuild it: {_command(name)}")
@@ -49,27 +63,56 @@ def load(name: str) -> xr.Dataset:
     return result
 
 
+def required(name: str) -> xr.Dataset:
+    """A run that is too long to compute on the spot. It must be of today's code and settings."""
+    result = load(name)
+    module = result.attrs.get("module")
+    if not module or json.loads(result.attrs["recipe"])["source"] != sources.digest([module]):
+        raise NotBuiltError(name, "was made by other code")
+    if changes := _edits(module):
+        raise NotBuiltError(name, f"was made with another {next(iter(changes))}")
+    return result
+
+
 def stored(function: Callable[..., xr.Dataset], *arguments: Any, **sizes: Any) -> xr.Dataset:
     """`function(*arguments, **sizes)`: from disk if the same code stored it, else computed now."""
     name = run_name(function.__module__, function.__name__, *arguments)
+    changes = _edits(function.__module__)
+    edits.check_copies(changes)
     if _path(name).exists():
         result = load(name)
-        if result.attrs["recipe"] == _recipe(function, sizes):
+        if not changes and result.attrs["recipe"] == _recipe(function, sizes):
             return result
-    if "TURBFILTER_RUNS" in os.environ:
+    elif _COMPUTING.get() is False:
+        raise NotBuiltError(name)
+    if "TURBFILTER_RUNS" in os.environ and not _COMPUTING.get():
         raise ValueError(f"no rule has stored {name} with {sizes}; declare it in workflow/rules")
-    print(f"Computing {name}. To store it at the paper's settings: {_command(name)}")
+    print(f"Computing {name} with these settings, which can take minutes.")
     return function(*arguments, **sizes)
 
 
+@contextmanager
+def computing(allowed: bool) -> Iterator[None]:
+    """Whether `stored` computes a missing run. Unless told, it does so outside the workflow."""
+    token = _COMPUTING.set(allowed)
+    try:
+        yield
+    finally:
+        _COMPUTING.reset(token)
+
+
+def _edits(module: str) -> dict[str, Any]:
+    return edits.edited(sources.with_imports([module]))
+
+
 def _recipe(function: Callable[..., xr.Dataset], sizes: dict[str, Any]) -> str:
-    return json.dumps({**sizes, "source": sources.digest([function.__module__])}, sort_keys=True)
+    recipe = {**sizes, "source": sources.digest([function.__module__])}
+    return json.dumps(recipe, sort_keys=True, default=repr)
 
 
 def _path(name: str) -> Path:
-    folder = os.environ.get("TURBFILTER_RUNS", sources.SOURCE_ROOT.parent / USUAL_FOLDER)
-    return Path(folder, f"{name}.nc")
+    return Path(os.environ.get("TURBFILTER_RUNS", CHECKOUT / USUAL_FOLDER), f"{name}.nc")
 
 
 def _command(name: str) -> str:
-    return f"./run snakemake --cores all {USUAL_FOLDER}/{name}.nc"
+    return f"{BUILD} {USUAL_FOLDER}/{name}.nc"

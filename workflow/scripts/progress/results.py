@@ -23,6 +23,8 @@ class Results:
         else:
             built = exhibits[0].outputs["png"] if len(exhibits) == 1 else f"{figures}/"
             place = f"Figures: {built} (only a whole build renews the gallery)"
+        if "site" in current:
+            place += f"\nSite: {self.catalogue.work}/site/index.html"
         if self.smoke:
             return [place, "Verdicts: not compared, since they mean nothing at smoke scale."]
         if self.baseline is None:

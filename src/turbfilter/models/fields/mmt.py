@@ -42,16 +42,24 @@ class MMT(SpectralModel):
         super().__post_init__()
 
     def simulate(
-        self, times: ArrayLike, seed: Seed = 0, *, initial_state: ArrayLike | None = None
+        self,
+        times: ArrayLike,
+        seed: Seed = 0,
+        *,
+        initial_state: ArrayLike | None = None,
+        spin_up: float = 0.0,
     ) -> xr.Dataset:
-        """The complex `u` over (time, x), by default from noise on the longest waves."""
+        """The complex `u` over (time, x), by default from noise on the longest waves.
+
+        The start lies `spin_up` before `times[0]`.
+        """
         if initial_state is None:
             start = self.random_spectrum(seed)
         else:
             u = np.asarray(initial_state, dtype=complex)
             checks.real_array("initial_state", np.abs(u), (self.modes,))
             start = fft.fft(u, norm="forward")
-        path = fft.ifft(np.array(list(self.evolve(start, times))), norm="forward")
+        path = fft.ifft(np.array(list(self._path(start, times, spin_up))), norm="forward")
         x = self.length * np.arange(self.modes) / self.modes
         return xr.Dataset({"u": (("time", "x"), path)}, {"time": np.asarray(times), "x": x})
 

@@ -3,8 +3,10 @@
 ω_t + J(ψ, ω) = ν∇²ω − drag · ω + curl f,   ω = ∇²ψ = v_x − u_y
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 import xarray as xr
@@ -16,6 +18,13 @@ from turbfilter.numerics.advection.products import jacobians
 from turbfilter.numerics.arrays import Array, Kernel, Seed
 from turbfilter.numerics.jit import inlined
 from turbfilter.numerics.linalg import times
+
+# Of |k|: a vorticity coefficient over the variable's.
+FACTORS: dict[str, Callable[[Array], Array]] = {
+    "vorticity": np.ones_like,
+    "velocity": lambda size: size,
+    "psi": lambda size: -size * size,
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,26 +49,35 @@ class NavierStokes(PlanarModel):
             )
 
     def simulate(
-        self, times: ArrayLike, seed: Seed = 0, *, initial_vorticity: ArrayLike | None = None
+        self,
+        times: ArrayLike,
+        seed: Seed = 0,
+        *,
+        initial_vorticity: ArrayLike | None = None,
+        spin_up: float = 0.0,
+        variable: Literal["vorticity", "velocity", "psi"] = "vorticity",
     ) -> xr.Dataset:
-        """`vorticity` over (time, y, x), by default from weak noise.
+        """The `variable` over (time, y, x), by default from weak noise.
 
-        The start is a field over (y, x) on any square grid; its mean and its modes beyond the
-        cutoff are dropped. The result is on the same grid if that resolves the cutoff.
+        The start lies `spin_up` before `times[0]`. It is a field over (y, x) on any square grid;
+        its mean and its modes beyond the cutoff are dropped. The result is on the same grid if that
+        resolves the cutoff.
+
+        variable: "psi" is the streamfunction. "velocity" is the scalar with the coefficients
+            ω_k / |k|, whose mean square is that of the speed; the paper observes this one.
         """
+        checks.one_of(FACTORS, variable=variable)
         start, points = self._initial("initial_vorticity", initial_vorticity, seed)
-        fields = [self.plane.to_grid(v, points) for v in self.evolve(start, times)]
-        return self._dataset(times, vorticity=np.array(fields))
+        factor = FACTORS[variable](np.sqrt(self.plane.k2.clip(min=1))).astype(self.precision)
+        fields = [self.plane.to_grid(v / factor, points) for v in self._path(start, times, spin_up)]
+        return self._dataset(times, **{str(variable): np.array(fields)})
 
     def streamfunction(self, spectrum: Array) -> Array:
         return self._inversion * spectrum
 
     def state_matrix(self, variable: str, wavenumbers: Array) -> Array:
-        """The "velocity" is the scalar ω_k / |k|, whose squares add up to the mean square speed."""
-        size = np.hypot(*wavenumbers.T)[:, None, None]
-        factors = {"vorticity": np.ones_like(size), "velocity": size, "psi": -size * size}
-        checks.one_of(factors, **{"the field's name": variable})
-        return factors[variable]
+        checks.one_of(FACTORS, **{"the field's name": variable})
+        return FACTORS[variable](np.hypot(*wavenumbers.T)[:, None, None])
 
     @cached_property
     def _inversion(self) -> Array:

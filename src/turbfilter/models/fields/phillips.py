@@ -46,15 +46,20 @@ class Phillips(PlanarModel):
         super().__post_init__()
 
     def simulate(
-        self, times: ArrayLike, seed: Seed = 0, *, initial_q: ArrayLike | None = None
+        self,
+        times: ArrayLike,
+        seed: Seed = 0,
+        *,
+        initial_q: ArrayLike | None = None,
+        spin_up: float = 0.0,
     ) -> xr.Dataset:
         """`q` and `psi` over (time, layer, y, x), and the `heat_flux` ⟨v₁τ⟩, by default from noise.
 
-        τ = √(d₁d₂)(ψ₁ − ψ₂). The start is a field over (layer, y, x), as in
+        τ = √(d₁d₂)(ψ₁ − ψ₂). The start is a field over (layer, y, x). It and `spin_up` are as in
         `NavierStokes.simulate`.
         """
         start, points = self._initial("initial_q", initial_q, seed)
-        q, plane = np.array(list(self.evolve(start, times))), self.plane
+        q, plane = np.array(list(self._path(start, times, spin_up))), self.plane
         psi = self.streamfunction(q)
         result = self._dataset(times, q=plane.to_grid(q, points), psi=plane.to_grid(psi, points))
         flux = self.heat_flux(plane.kx, psi[:, 0] * psi[:, 1].conj())

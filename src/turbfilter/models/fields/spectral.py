@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,6 +19,7 @@ from turbfilter.numerics.etdrk4 import STAGES, coefficients, etdrk4
 from turbfilter.numerics.jit import prepared
 
 CHECK_EVERY = 200  # steps between looks for a blow-up
+SPIN_UP_PIECE = 10  # times dt, after which a step is fitted to the flow's speed again
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,6 +63,14 @@ class SpectralModel(ABC):
         for now, end in pairwise(times.tolist()):
             advance(v, now, end)
             yield v.copy()
+
+    def _path(self, start: Array, times: ArrayLike, spin_up: float) -> Iterator[Array]:
+        """Like `evolve`, from a `start` that lies `spin_up` before the first time."""
+        checks.at_least(0, spin_up=spin_up)
+        timeline.labels(times)  # Bad times should not have to wait for the spin-up.
+        pieces = math.ceil(spin_up / (SPIN_UP_PIECE * self.dt))
+        (settled,) = deque(self.evolve(start, np.linspace(0, spin_up, pieces + 1)), maxlen=1)
+        return self.evolve(settled, times)
 
     def stepper(self) -> Callable[[Array, float, float], None]:
         """`advance(spectrum, start, end)`, in place and in the model's precision.

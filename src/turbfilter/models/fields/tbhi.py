@@ -32,11 +32,17 @@ class TBHi(SpectralModel):
         checks.count(2, cutoff=self.cutoff)
         super().__post_init__()
 
-    def simulate(self, times: ArrayLike, seed: Seed = 0, *, mode_energy: float = 0.1) -> xr.Dataset:
-        """`u_hat` over (time, k), from random phases with |u_k|² = `mode_energy`."""
+    def simulate(
+        self, times: ArrayLike, seed: Seed = 0, *, mode_energy: float = 0.1, spin_up: float = 0.0
+    ) -> xr.Dataset:
+        """`u_hat` over (time, k), from random phases with |u_k|² = `mode_energy`.
+
+        The start lies `spin_up` before `times[0]`.
+        """
         checks.positive(mode_energy=mode_energy)
         phases = np.random.default_rng(seed).uniform(0, 2 * np.pi, self.cutoff)
-        path = np.array(list(self.evolve(np.sqrt(mode_energy) * np.exp(1j * phases), times)))
+        start = np.sqrt(mode_energy) * np.exp(1j * phases)
+        path = np.array(list(self._path(start, times, spin_up)))
         coordinates = {"time": np.asarray(times), "k": np.arange(1, self.cutoff + 1)}
         return xr.Dataset({"u_hat": (("time", "k"), path)}, coordinates)
 

@@ -1,4 +1,4 @@
-"""Internal: the eddy covariance of a two-scale test model, and its approximations.
+"""The eddy covariance of a two-scale test model, and its approximations.
 
 Given the large-scale value U, the small-scale spectrum obeys, from C_k(0) = E_k = (1 + |k|)^(−5/3),
 
@@ -23,6 +23,8 @@ REACH = 50.0  # A_k is negligible beyond δk = REACH
 
 @dataclass(frozen=True, kw_only=True)
 class Eddies:
+    """`averaging_time` is T. Each closure gives cov(U) for an array of U, and serves `TwoScale`."""
+
     gamma: float = 1.0
     alpha: float = 1.0
     delta: float = 0.2
@@ -35,7 +37,7 @@ class Eddies:
     def growth(self, k: Array, U: Array) -> Array:
         """f A_k − γ"""
         x = self.delta * np.abs(k) / 2
-        return (self.gamma + self.alpha - U**2) * (x * np.exp(1 - x)) ** 2 - self.gamma
+        return (self.gamma + self.alpha - np.square(U)) * (x * np.exp(1 - x)) ** 2 - self.gamma
 
     def mean_spectrum(self, k: Array, U: Array) -> Array:
         """The time average of C_k: E_k [φ₁(z) + 2γT φ₂(z)] with z = 2T (f A_k − γ)."""
@@ -46,10 +48,8 @@ class Eddies:
 
     def exact(self, U: Array) -> Array:
         """E_k's slow tail is integrated in closed form, and the rest by quadrature."""
-        return (
-            EQUILIBRIUM
-            + 2 * quad_vec(lambda k: self._excess(k, U), 0, REACH / self.delta, epsrel=1e-10)[0]
-        )
+        excess, _ = quad_vec(lambda k: self._excess(k, U), 0, REACH / self.delta, epsrel=1e-10)
+        return EQUILIBRIUM + 2 * excess
 
     def superparameterized(self, U: Array, spacing: float) -> Array:
         """The sum over the wavenumbers of an embedded periodic domain, k = spacing × integer.
@@ -66,6 +66,7 @@ class Eddies:
         return np.full(np.shape(U), EQUILIBRIUM)
 
     def bare(self, U: Array) -> Array:
+        """The eddies are left out."""
         return np.zeros(np.shape(U))
 
     def _excess(self, k: Array, U: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Internal: the large scales of the two-scale test model, on a 2π-periodic line.
+"""The large scales of the two-scale test model, on a 2π-periodic line.
 
     U_t + (A ∂³ − ν ∂² + c ∂ + d) U = cov(U) + F̄ + stochastic forcing
 
@@ -17,6 +17,7 @@ from scipy.interpolate import CubicSpline
 from scipy.linalg import circulant
 
 from turbfilter.models.state_space.base import StateSpaceModel
+from turbfilter.numerics import checks
 from turbfilter.numerics.arrays import Array
 from turbfilter.numerics.jit import inlined
 from turbfilter.numerics.rk4 import Stepper
@@ -27,7 +28,11 @@ EDGE, KNOTS = 16.0, 6401  # The table covers |U| ≤ EDGE, and is continued line
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class TwoScale(StateSpaceModel):
-    """`closure` is cov(U), for an array of U."""
+    """`closure` is cov(U) for an array of U, such as `Eddies().exact`. The state `x` is U.
+
+    `dispersion` is A, `viscosity` ν, `speed` c, `damping` d and `mean_forcing` F̄. The stochastic
+    forcing is `noise_variance`, and all intervals must be whole steps.
+    """
 
     closure: Callable[[Array], Array] = field(kw_only=False)
     points: int = 128
@@ -40,9 +45,17 @@ class TwoScale(StateSpaceModel):
 
     _whole_steps_only: ClassVar[bool] = True
 
+    def __post_init__(self) -> None:
+        if not callable(self.closure):
+            raise ValueError("closure must be a function of U, such as models.Eddies().exact")
+        checks.count(4, points=self.points)
+        checks.finite(dispersion=self.dispersion, speed=self.speed, mean_forcing=self.mean_forcing)
+        checks.at_least(0, viscosity=self.viscosity, damping=self.damping)
+        super().__post_init__()
+
     @property
     def _stepper(self) -> Stepper:
-        return _splitting(self.points)
+        return _splitting(int(self.points))
 
     @property
     def _start(self) -> Array:
@@ -55,7 +68,8 @@ class TwoScale(StateSpaceModel):
             np.linspace(-EDGE, EDGE, KNOTS),
             np.sinh(np.linspace(-1, 1, 401) * np.arcsinh(EDGE)),
         )
-        cov = CubicSpline(coarse, self.closure(coarse))
+        values = checks.real_array("closure(U)", self.closure(coarse), coarse.shape)
+        cov = CubicSpline(coarse, values)
         half = solve_ivp(
             lambda t, U: cov(U) + self.mean_forcing - self.damping * U,
             (0, self.dt / 2),
@@ -63,6 +77,8 @@ class TwoScale(StateSpaceModel):
             rtol=1e-8,
             atol=1e-10,
         )
+        if not half.success:
+            raise ValueError(f"the closure makes U blow up within half a step of dt={self.dt:g}")
         ik = 1j * np.fft.rfftfreq(self.points, 1 / self.points)
         rate = -(self.dispersion * ik**3 - self.viscosity * ik**2 + self.speed * ik)
         return np.append(

@@ -15,7 +15,7 @@ from turbfilter.studies.ensembles.quiet import quietly
 from turbfilter.studies.ensembles.setups import INTERVAL, SCORED, SIDE, Setup
 from turbfilter.studies.ensembles.skill import BLOCKS
 from turbfilter.studies.navier_stokes import truth as navier_stokes
-from turbfilter.studies.runs import load
+from turbfilter.studies.runs import required
 
 GRID = 16
 RUNS = {"navier_stokes": f"navier_stokes-turbulent-{INTERVAL}", "qg": f"qg-high-{GRID}"}
@@ -65,7 +65,7 @@ def _on_grid(flow: str, cycles: int) -> Setup:
         cutoff = SCORED.cutoff
     else:
         setup = setups.navier_stokes_setups("turbulent", INTERVAL, cycles)[1]
-        record, cutoff = load(f"{navier_stokes.STUDY}/training-turbulent"), setup.flow.cutoff
+        record, cutoff = required(f"{navier_stokes.STUDY}/training-turbulent"), setup.flow.cutoff
         spectra, axes, metric = record.z.values, ("y", "x"), None  # type: ignore[assignment]
     fields = SCORED.to_grid(SCORED.resized(spectra), SIDE)
     training = xr.DataArray(fields, {"time": record.time}, ("time", *axes), setup.variable)

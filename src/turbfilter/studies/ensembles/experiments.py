@@ -17,7 +17,7 @@ from turbfilter.studies.ensembles.estimates import (
 )
 from turbfilter.studies.ensembles.methods import MEMBERS, METHODS, Knobs, tuned
 from turbfilter.studies.ensembles.setups import INTERVAL, STUDY, Setup
-from turbfilter.studies.runs import load
+from turbfilter.studies.runs import required
 
 FLOW_FILTERS = ("LETKF", "3DVAR", "3DVAR, damped", "MSM", "GCF")
 OCEAN_FILTERS = ("LETKF", "3DVAR, damped", "MSM", "GCSSF")
@@ -97,7 +97,7 @@ def _last_samples(values: np.ndarray, k: np.ndarray, points: tuple[int, ...]) ->
 
 
 def stored_knobs(run: str) -> dict[str, Knobs]:
-    knobs = load(f"{STUDY}/{run}").knobs
+    knobs = required(f"{STUDY}/{run}").knobs
     return dict(zip(knobs["filter"].values.tolist(), map(json.loads, knobs.values), strict=True))
 
 

@@ -7,13 +7,15 @@ import numpy as np
 import xarray as xr
 
 from turbfilter import SpectralObservations, models
+from turbfilter.numerics import checks
 from turbfilter.numerics.arrays import Array
 from turbfilter.numerics.plane import Plane
 from turbfilter.studies.bias_rules import paper_rule
 from turbfilter.studies.navier_stokes import truth as navier_stokes
 from turbfilter.studies.navier_stokes.experiments import EPSILON, SUPERRESOLVED
+from turbfilter.studies.navier_stokes.fits import stored_fit
 from turbfilter.studies.navier_stokes.twin import CUTOFF_DAMPING, Twin
-from turbfilter.studies.runs import load
+from turbfilter.studies.runs import required
 from turbfilter.studies.superresolution import qg_filtering, qg_truth
 
 STUDY = "ensembles"
@@ -61,13 +63,12 @@ def navier_stokes_setups(regime: str, interval: float, cycles: int) -> list[Setu
 
     The `cycles` are those at INTERVAL. Shorter intervals get more, since they need more to settle.
     """
-    training, scoring, fits = (
-        load(f"{navier_stokes.STUDY}/{name}-{regime}") for name in ("training", "scoring", "fit")
+    fits = stored_fit(regime)
+    training, scoring = (
+        required(f"{navier_stokes.STUDY}/{name}-{regime}") for name in ("training", "scoring")
     )
-    N, count = (
-        min(SUPERRESOLVED, scoring.sizes["kept_kx"] - 1),
-        cycles * np.sqrt(INTERVAL / interval),
-    )
+    N = min(SUPERRESOLVED, scoring.sizes["kept_kx"] - 1)
+    count = cycles * np.sqrt(INTERVAL / interval)
     twins = (
         Twin(regime, record, fits, N, navier_stokes.M, interval, EPSILON, max(4, round(length)))
         for record, length in ((training, TUNING_SHARE * count), (scoring, count))
@@ -96,6 +97,8 @@ def _of_twin(twin: Twin, flow: Flow) -> Setup:
 
 def qg_setups(latitude: str, grid: int, cycles: int) -> list[Setup]:
     """The starts of the training and of the scoring record."""
+    checks.one_of(qg_truth.LATITUDES, latitude=latitude)
+    checks.one_of(OCEAN_CUTOFFS, grid=grid)
     training, scoring = (qg_record(latitude, part) for part in ("training", "scoring"))
     model = qg_truth.model_at(latitude, scoring.sizes["kx"] - 1)
     flow = qg_truth.model_at(latitude, min(OCEAN_CUTOFFS[grid], model.cutoff))
@@ -113,7 +116,7 @@ def qg_setups(latitude: str, grid: int, cycles: int) -> list[Setup]:
 
 
 def qg_record(latitude: str, part: str) -> xr.Dataset:
-    return load(f"{qg_truth.STUDY}/qg_record-{latitude}-{part}")
+    return required(f"{qg_truth.STUDY}/qg_record-{latitude}-{part}")
 
 
 def _as_fitted(modes: models.Modes) -> models.Modes:

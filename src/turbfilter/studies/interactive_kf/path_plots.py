@@ -38,7 +38,7 @@ def double_well(case: Twin, start: int, length: int) -> Figure:
     well.set(xlabel="potential $V(x)$", ylabel="$x$", xlim=(-0.32, 0.28))
     for level, colour in ((1, BLUE), (-1, BLUE), (0, VERMILION)):
         path.axhline(level, color=colour, lw=0.7, ls="--")
-    steps = np.arange(start, start + length)
+    steps = np.arange(len(case.truth))[_span(len(case.truth), start, length)]
     path.plot(steps, case.truth[steps, 0], **look("truth") | {"label": "a realisation"}, lw=0.8)
     path.set_xlabel("time step")
     legend_below(figure)
@@ -153,9 +153,13 @@ def _truth_and_estimate(ax: Axes, run: xr.Dataset) -> None:
 
 
 def _section(runs: xr.Dataset, start: int, length: int) -> xr.Dataset:
+    return runs.isel(step=_span(runs.sizes["step"], start, length))
+
+
+def _span(steps: int, start: int, length: int) -> slice:
     """A run that is too short to hold the section shows its end."""
-    start = max(0, min(start, runs.sizes["step"] - length))
-    return runs.isel(step=slice(start, start + length))
+    start = max(0, min(start, steps - length))
+    return slice(start, start + length)
 
 
 def _title(runs: xr.Dataset, subject: str) -> str:

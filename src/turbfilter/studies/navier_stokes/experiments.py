@@ -1,4 +1,4 @@
-"""The sweeps behind Figures 4–12 and the new exhibits."""
+"""The sweeps behind Figures 4–12 and the new exhibits. `epsilon` replaces their noise."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -7,10 +7,11 @@ import numpy as np
 import xarray as xr
 from tqdm import tqdm
 
-from turbfilter.studies.navier_stokes.fits import earlier_fits, half_time
+from turbfilter.numerics import checks
+from turbfilter.studies.navier_stokes.fits import earlier_fits, half_time, stored_fit
 from turbfilter.studies.navier_stokes.truth import SAMPLING, STUDY, M
 from turbfilter.studies.navier_stokes.twin import COARSE, DAMPED, Twin
-from turbfilter.studies.runs import load
+from turbfilter.studies.runs import required
 
 EPSILON = 0.15
 CUTOFFS = (6, 10, 15, 20, 30, 40, 50)
@@ -27,13 +28,13 @@ GRIDS = (  # (M, N)
 CASE = ["N", "M", "aliased", "interval", "epsilon", "training_samples"]
 
 
-def _base(regime: str, cycles: int, aliased: bool) -> Twin:
-    record = load(f"{STUDY}/scoring-{regime}")
-    fits = load(f"{STUDY}/fit-{'turbulent' if regime == 'replica' else regime}")
+def _base(regime: str, cycles: int, aliased: bool, epsilon: float | None = None) -> Twin:
+    fits, record = stored_fit(regime), required(f"{STUDY}/scoring-{regime}")
     largest = record.sizes["kept_kx"] - 1
     N = min(SUPERRESOLVED, largest) if aliased else largest
     interval = half_time(fits, "plain")
-    twin = Twin(regime, record, fits, N, M if aliased else None, interval, EPSILON, cycles)
+    noise = EPSILON if epsilon is None else epsilon
+    twin = Twin(regime, record, fits, N, M if aliased else None, interval, noise, cycles)
     return twin if aliased else replace(twin, variants=(COARSE,))
 
 
@@ -48,14 +49,14 @@ def _sweep(base: Twin, changes: Iterable[dict]) -> xr.Dataset:
     return result.assign(omega=truth).assign_attrs(base.fits.attrs, regime=base.regime)
 
 
-def resolution(regime: str, *, cycles: int) -> xr.Dataset:
-    base = _base(regime, cycles, aliased=False)
+def resolution(regime: str, *, cycles: int, epsilon: float | None = None) -> xr.Dataset:
+    base = _base(regime, cycles, aliased=False, epsilon=epsilon)
     return _sweep(base, ({"N": N} for N in reversed(CUTOFFS) if N <= base.N))
 
 
-def training_length(regime: str, *, cycles: int) -> xr.Dataset:
+def training_length(regime: str, *, cycles: int, epsilon: float | None = None) -> xr.Dataset:
     """Half the cycles serve, since all cases share their observations of some 5,000 modes."""
-    base = _base(regime, cycles // 2, aliased=False)
+    base = _base(regime, cycles // 2, aliased=False, epsilon=epsilon)
     return _sweep(base, ({"training_samples": int(n)} for n in base.fits.samples[::-1]))
 
 
@@ -66,16 +67,18 @@ def other_stretches(regime: str, *, cycles: int) -> xr.Dataset:
     return _sweep(base, ({"fits": each.assign_attrs(base.fits.attrs)} for each in fitted))
 
 
-def noise(regime: str, reading: str, *, cycles: int) -> xr.Dataset:
+def noise(regime: str, reading: str, *, cycles: int, epsilon: float | None = None) -> xr.Dataset:
     """Aliased observations, with and without superresolution, at one reading of the interval."""
+    checks.one_of(("plain", "weighted"), reading=reading)
     base = _base(regime, cycles, aliased=True)
     base = replace(base, interval=half_time(base.fits, reading))
-    changes = ({"N": N, "epsilon": epsilon} for N in (base.N, M) for epsilon in EPSILONS)
+    noises = EPSILONS if epsilon is None else [epsilon]
+    changes = ({"N": N, "epsilon": each} for N in (base.N, M) for each in noises)
     return _sweep(base, changes).assign_attrs(reading=reading)
 
 
-def interval(regime: str, *, cycles: int) -> xr.Dataset:
-    base = _base(regime, cycles, aliased=True)
+def interval(regime: str, *, cycles: int, epsilon: float | None = None) -> xr.Dataset:
+    base = _base(regime, cycles, aliased=True, epsilon=epsilon)
     longest = float(base.record.time[-1]) / 8
     return _sweep(base, ({"interval": float(dt)} for dt in INTERVALS if dt <= longest))
 

@@ -6,11 +6,12 @@ import xarray as xr
 from turbfilter.aliasing import SparseGrid
 from turbfilter.models import Modes
 from turbfilter.models.fields.mean_model import SHORTEST_RECORD
+from turbfilter.numerics import checks
 from turbfilter.numerics.arrays import Array
 from turbfilter.numerics.plane import Plane
-from turbfilter.studies.navier_stokes.truth import SAMPLING, STUDY
+from turbfilter.studies.navier_stokes.truth import REGIMES, SAMPLING, STUDY
 from turbfilter.studies.resampling import in_blocks
-from turbfilter.studies.runs import load
+from turbfilter.studies.runs import required
 
 LENGTHS = (5, 10, 20, 50)  # of the shortened training records, in mean decorrelation times
 BLOCKS = 8  # of time, in every record
@@ -43,6 +44,12 @@ def fit(regime: str) -> xr.Dataset:
     )
 
 
+def stored_fit(regime: str) -> xr.Dataset:
+    """The second turbulent truth is filtered with the first one's."""
+    checks.one_of(REGIMES, regime=regime)
+    return required(f"{STUDY}/fit-{'turbulent' if regime == 'replica' else regime}")
+
+
 def earlier_fits(regime: str, length: int, count: int) -> list[xr.Dataset]:
     """Fits to `length` samples from each of `count` places, well before the record's end."""
     _, plane, k, z = _training(regime)
@@ -53,7 +60,7 @@ def earlier_fits(regime: str, length: int, count: int) -> list[xr.Dataset]:
 
 def _training(regime: str) -> tuple[xr.Dataset, Plane, Array, Array]:
     """The record, its plane, one of each conjugate pair of wavenumbers, and their z over time."""
-    record = load(f"{STUDY}/training-{regime}")
+    record = required(f"{STUDY}/training-{regime}")
     plane = Plane(record.sizes["kept_kx"] - 1)
     side = (2 * plane.cutoff + 1,) * 2
     k = SparseGrid(side, side, mean=False).wavenumbers

@@ -8,14 +8,15 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
+from turbfilter.numerics import checks
 from turbfilter.numerics.arrays import Array
 from turbfilter.numerics.plane import Plane, shell_sums
 from turbfilter.plotting.fields import field_map
 from turbfilter.plotting.skill import plain_log_y
 from turbfilter.plotting.style import BLUE, GREY, SEQUENTIAL, VERMILION, legend_below, panels
-from turbfilter.studies.navier_stokes import skill
-from turbfilter.studies.navier_stokes.experiments import EPSILON, SUPERRESOLVED
-from turbfilter.studies.navier_stokes.skill_plots import NOISE_LABEL, curves
+from turbfilter.studies.navier_stokes import experiments, skill
+from turbfilter.studies.navier_stokes.experiments import SUPERRESOLVED
+from turbfilter.studies.navier_stokes.skill_plots import NOISE_LABEL, curves, noise_of
 from turbfilter.studies.navier_stokes.truth import REGIMES, M
 
 POINTS = 256
@@ -82,7 +83,8 @@ def _field(omega: Array, cutoff: int) -> Array:
 
 def _comparison(rows: Array, run: xr.Dataset, N: int, band: int | None, limit: float) -> AxesImage:
     """Two rows: the truth and the estimates, then each one's residual. `band` truncates both."""
-    case = run.isel(case=np.flatnonzero((run.N == N) & (run.epsilon == EPSILON))[0])
+    checks.one_of(run.N.values.tolist(), N=N)
+    case = run.isel(case=run.N.values.tolist().index(N))
     cutoff = band or run.sizes["all_kx"] - 1
     truth = _field(run.omega.values, cutoff)
     image = field_map(rows[0, 0], truth, limit, "truth" if band is None else "truth, primary modes")
@@ -108,10 +110,11 @@ def snapshots(
     scale_of: xr.Dataset | None = None,
 ) -> Figure:
     """A pair of rows for each (N, band), on the colour scale of this flow or of another."""
-    regime = REGIMES[run.regime]
+    regime, distance = REGIMES[run.regime], abs(run.epsilon.values - experiments.EPSILON)
+    run = run.isel(case=distance == distance.min())
     title = (
         f"Vorticity from {subject}: {regime.label}, "
-        f"$\\Delta t$ = {run.interval[0]:g}, $\\varepsilon$ = {EPSILON}$E$"
+        f"$\\Delta t$ = {run.interval[0]:g}, {noise_of(run)}"
     )
     figure, axes = panels(title, 2 * len(cases), 5, 0.7 + 4.5 * len(cases), 12)
     limit = _colour_limit(run if scale_of is None else scale_of)

@@ -11,9 +11,8 @@ from turbfilter.plotting.skill import plain_log_y, skill_curves
 from turbfilter.plotting.style import GREY, legend_below, look, nested, panels
 from turbfilter.studies.navier_stokes import skill
 from turbfilter.studies.navier_stokes.criteria import FILTERS, NON_NEGLIGIBLE
-from turbfilter.studies.navier_stokes.experiments import EPSILON
 from turbfilter.studies.navier_stokes.fits import NORMS
-from turbfilter.studies.navier_stokes.skill_plots import BANDS, ERRORS
+from turbfilter.studies.navier_stokes.skill_plots import BANDS, ERRORS, noise_of
 from turbfilter.studies.navier_stokes.truth import REGIMES, M
 
 COLUMNS = "regime aliased M N norm share filter band value low high diverged beta".split()  # noqa: SIM905
@@ -30,7 +29,7 @@ def model_error(plain: list[xr.Dataset], aliased: list[xr.Dataset]) -> tuple[Fig
     """Figure 4 draws the non-aliased case, so the `plain` runs are only tabulated."""
     scores = [skill.scores_of(run, norm) for run in [*plain, *aliased] for norm in NORMS]
     table = pd.concat(scores).query("score == 'rmse' and band != 'resolved'")[COLUMNS]
-    title = f"Whole records, aliased, $\\varepsilon$ = {EPSILON}$E$\n{BANDS} for each norm"
+    title = f"Whole records, aliased, {noise_of(aliased[0])}\n{BANDS} for each norm"
     figure, axes = panels(title, len(ROWS) + 1, 3, 15, 12)
     drawn = table.query("aliased == 1 and filter != 'MSM'").rename(columns={"value": "median"})
     for column, run in zip(axes.T, aliased, strict=False):

@@ -9,7 +9,6 @@ from matplotlib.figure import Figure
 from turbfilter.plotting.skill import log_ticks, plain_log_y, skill_curves
 from turbfilter.plotting.style import legend_below, look, nested, panels
 from turbfilter.studies.navier_stokes import skill
-from turbfilter.studies.navier_stokes.experiments import EPSILON
 from turbfilter.studies.navier_stokes.fits import BLOCKS, half_time
 from turbfilter.studies.navier_stokes.truth import REGIMES, SAMPLING, M
 from turbfilter.studies.resampling import observed
@@ -33,6 +32,10 @@ def curves(
     ax.set_ylabel(f"RMSE$_{subscript}$ / $\\sqrt{{E}}$" if score == "rmse" else f"XC$_{subscript}$")
 
 
+def noise_of(run: xr.Dataset) -> str:
+    return f"$\\varepsilon$ = {run.epsilon[0]:g}$E$"
+
+
 def _heading(run: xr.Dataset) -> str:
     return f"{REGIMES[run.regime].label}, $\\Delta t$ = {run.interval[0]:g}"
 
@@ -48,7 +51,7 @@ def _full_observation(ax: Axes, x: np.ndarray, epsilon: np.ndarray, score: str) 
 
 
 def resolution(runs: list[xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
-    title = f"Non-aliased observations, $M = N$, $\\varepsilon$ = {EPSILON}$E$\n{BANDS}"
+    title = f"Non-aliased observations, $M = N$, {noise_of(runs[0])}\n{BANDS}"
     figure, axes = panels(title, 6, len(runs), 15, 12, sharex=True)
     for column, run in zip(axes.T, runs, strict=True):
         table = skill.table([run])
@@ -78,10 +81,7 @@ def resolution(runs: list[xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
 
 
 def training_length(runs: list[xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
-    title = (
-        f"Non-aliased observations, $M = N$ = {int(runs[0].N[0])}, "
-        f"$\\varepsilon$ = {EPSILON}$E$\n{BANDS}"
-    )
+    title = f"Non-aliased observations, $M = N$ = {int(runs[0].N[0])}, {noise_of(runs[0])}\n{BANDS}"
     figure, axes = panels(title, 3, len(runs), 8.5, 12, sharex="col")
     for column, run in zip(axes.T, runs, strict=True):
         table = skill.table([run])
@@ -103,17 +103,15 @@ def noise(runs: list[xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
     """`runs` go by reading of the interval, then by regime."""
     runs = [run.isel(case=run.N.values > M) for run in runs]
     title = f"Aliased observations, $M$ = {M}, $N$ = {int(runs[0].N[0])}\n{BANDS}"
-    figure, axes = panels(title, 4, 3, 11.5, 12, sharex=True)
-    for index, run in enumerate(runs):
-        pair = axes[2 * (index // 3) : 2 * (index // 3) + 2, index % 3]
+    figure, axes = panels(title, 4, len(runs) // len(READINGS), 11.5, 12, sharex=True)
+    for pair, run in zip([*axes[:2].T, *axes[2:].T], runs, strict=True):
         table = skill.table([run]).eval("noise = sqrt(epsilon)")
         for ax, score in zip(pair, ("rmse", "xc"), strict=True):
             curves(ax, table, "noise", "full", score)
             _full_observation(ax, np.sqrt(run.epsilon.values), run.epsilon.values, score)
         pair[0].set_title(f"{_heading(run)}\n({READINGS[run.reading]})")
-        axes[-1, index % 3].set_xlabel(
-            "observation error RMSE$_\\Lambda(u, y^\\Lambda)$ / $\\sqrt{E}$"
-        )
+    for ax in axes[-1]:
+        ax.set_xlabel("observation error RMSE$_\\Lambda(u, y^\\Lambda)$ / $\\sqrt{E}$")
     legend_below(figure)
     table = skill.table(runs)
     return figure, table[table["band"] != "primary"]
@@ -153,8 +151,7 @@ def primary_modes(runs: list[xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
 
 def crossover(runs: list[xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
     title = (
-        f"Aliased observations, $M$ = {M}, $N$ = {int(runs[0].N[0])}, "
-        f"$\\varepsilon$ = {EPSILON}$E$\n{BANDS}"
+        f"Aliased observations, $M$ = {M}, $N$ = {int(runs[0].N[0])}, {noise_of(runs[0])}\n{BANDS}"
     )
     figure, axes = panels(title, 3, len(runs), 9.5, 12, sharex=True)
     for column, run in zip(axes.T, runs, strict=True):

@@ -14,7 +14,7 @@ from turbfilter import models
 from turbfilter.aliasing import SparseGrid
 from turbfilter.numerics.plane import Plane
 from turbfilter.numerics.streams import stream
-from turbfilter.studies.runs import load
+from turbfilter.studies.runs import required
 
 STUDY = "navier_stokes"
 SAMPLING = 0.005  # every observation interval is a multiple
@@ -101,7 +101,7 @@ def scoring(regime: str, *, scoring_time: float) -> xr.Dataset:
 def _record(regime: str, after: str, duration: float) -> xr.Dataset:
     """Per sample: `z` up to LARGEST_MODEL, the sums that each SPARSE grid sees, the `energy` Σ|z|²
     and the `enstrophy` Σ|ω|². Also the mean `spectrum` of |z|², and the last vorticity `omega`."""
-    start = load(f"{STUDY}/{after}-{regime}").omega.values
+    start = required(f"{STUDY}/{after}-{regime}").omega.values
     model = _truth_model(regime, start.shape[-1] - 1)
     plane, kept = model.plane, Plane(min(LARGEST_MODEL, model.cutoff))
     fine = (2 * model.cutoff + 1,) * 2

@@ -8,6 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from turbfilter.numerics import checks
 from turbfilter.plotting.letters import UNLETTERED
 from turbfilter.plotting.skill import BAND_NOTE, log_ticks, plain_log_y, skill_curves, summarise
 from turbfilter.plotting.style import legend_below, look, panels, typeset
@@ -21,26 +22,30 @@ PERFECT = "perfect filter"
 
 @dataclass(frozen=True)
 class Layout:
+    sweep: str
     x: str
     rows: tuple[str, ...]
     column: str
     variables: tuple[str, ...] = ("u",)
 
 
-_BY_TIME, _BY_NOISE = Layout("dt", ("r",), "case"), Layout("r", ("dt",), "case")
-_BY_PARAMETER = Layout("value", ("dt", "r"), "case")
 LAYOUTS = {
-    5: _BY_TIME,
-    6: _BY_NOISE,
-    7: _BY_PARAMETER,
-    11: _BY_TIME,
-    12: Layout("dt", ("r",), "window"),
-    13: _BY_NOISE,
-    14: _BY_PARAMETER,
-    15: Layout("dt", ("r",), "window", ("gamma",)),
-    16: Layout("dt", ("r",), "window", ("b",)),
-    18: Layout("value", ("dt", "r"), "case", ("gamma", "b")),
+    5: Layout("I_time", "dt", ("r",), "case"),
+    6: Layout("I_noise", "r", ("dt",), "case"),
+    7: Layout("I_parameters", "value", ("dt", "r"), "case"),
+    11: Layout("II_time", "dt", ("r",), "case"),
+    12: Layout("II_intervals", "dt", ("r",), "window"),
+    13: Layout("II_noise", "r", ("dt",), "case"),
+    14: Layout("II_parameters", "value", ("dt", "r"), "case"),
+    15: Layout("II_intervals", "dt", ("r",), "window", ("gamma",)),
+    16: Layout("II_intervals", "dt", ("r",), "window", ("b",)),
+    18: Layout("III_parameters", "value", ("dt", "r"), "case", ("gamma", "b")),
 }
+
+
+def sweep_of(figure: int) -> str:
+    checks.one_of(LAYOUTS, figure=figure)
+    return LAYOUTS[figure].sweep
 
 
 def skill(run: xr.Dataset, figure_number: int) -> tuple[Figure, pd.DataFrame]:

@@ -8,8 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from turbfilter import Observations, filters, scores
-from turbfilter.models.state_space.eddy_closures import Eddies
-from turbfilter.models.state_space.two_scale import TwoScale, forcing_covariance
+from turbfilter.models import Eddies, TwoScale
+from turbfilter.models.state_space.two_scale import forcing_covariance
 from turbfilter.numerics.arrays import Array
 from turbfilter.numerics.streams import stream
 

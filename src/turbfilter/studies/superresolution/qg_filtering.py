@@ -16,7 +16,7 @@ from turbfilter.aliasing import Sets, SparseGrid
 from turbfilter.numerics.arrays import Array
 from turbfilter.numerics.plane import shell_sums
 from turbfilter.numerics.streams import stream
-from turbfilter.studies.runs import load
+from turbfilter.studies.runs import required
 from turbfilter.studies.superresolution.qg_truth import GRIDS, INTERVAL, KEPT, STUDY, model_at
 
 FACTORS = {8: (1, 2, 4), 16: (1, 2, 4), 32: (1, 2)}  # the filter's cutoff over the grid's Nyquist
@@ -76,7 +76,7 @@ def fitted(
 def qg_estimates(latitude: str) -> xr.Dataset:
     """Per case (grid, factor, filter, shuffled): flux and errors over time, spectra, a snapshot."""
     training, scoring = (
-        load(f"{STUDY}/qg_record-{latitude}-{part}") for part in ("training", "scoring")
+        required(f"{STUDY}/qg_record-{latitude}-{part}") for part in ("training", "scoring")
     )
     model = model_at(latitude, scoring.sizes["kx"] - 1)
     plane, truth = model.plane, scoring.psi.values

@@ -9,7 +9,7 @@ from turbfilter.aliasing import SparseGrid
 from turbfilter.numerics.arrays import Array
 from turbfilter.numerics.plane import Plane
 from turbfilter.numerics.streams import stream
-from turbfilter.studies.runs import load
+from turbfilter.studies.runs import required
 
 STUDY = "superresolution"
 LATITUDES = {"high": {"beta": 2.0, "drag": 6.0}, "low": {"beta": 16.0, "drag": 1.5}}
@@ -44,7 +44,7 @@ def qg_spin_up(latitude: str, *, qg_cutoff: int, qg_spin_up: float) -> xr.Datase
 def qg_record(latitude: str, part: str, *, qg_duration: float) -> xr.Dataset:
     """The "training" record follows the spin-up, and the "scoring" record follows that."""
     before = f"qg_spin_up-{latitude}" if part == "training" else f"qg_record-{latitude}-training"
-    q = load(f"{STUDY}/{before}").q.values
+    q = required(f"{STUDY}/{before}").q.values
     model = model_at(latitude, q.shape[-1] - 1)
     plane, side = model.plane, 2 * model.cutoff + 1
     times = INTERVAL * np.arange(round(qg_duration / INTERVAL))

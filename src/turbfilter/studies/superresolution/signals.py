@@ -12,11 +12,12 @@ import xarray as xr
 from turbfilter import DivergenceWarning, Observations, filters
 from turbfilter.aliasing import Sets
 from turbfilter.models import Modes
+from turbfilter.numerics import checks
 from turbfilter.numerics.arrays import Array
 from turbfilter.numerics.intervals import samples_in
 from turbfilter.numerics.streams import stream
 from turbfilter.studies.bias_rules import paper_rule, slides_rule
-from turbfilter.studies.runs import load
+from turbfilter.studies.runs import required
 
 STUDY = "superresolution"
 NOISE_SHARE = 0.15  # of the mean variance of the set's modelled modes
@@ -117,7 +118,8 @@ def estimated(name: str, modes: Modes, record: Observations) -> Array:
 
 def simulated(name: str, seeds: int) -> Signal:
     """A stored run of "tbhi" or "mmt". Its first half trains; the rest is cut into tests."""
-    run = load(f"{STUDY}/{name}")
+    checks.one_of(("tbhi", "mmt"), system=name)
+    run = required(f"{STUDY}/{name}")
     training, later = np.array_split(run.u_hat.values, 2)
     members, tests = run.member.values.tolist(), np.array_split(later, seeds)
     return Signal(run.title, members, int(run.modelled), float(run.sampling), training, tests)

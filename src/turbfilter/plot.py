@@ -1,0 +1,290 @@
+"""Quick pictures of truths, observations and estimates.
+
+Each function returns a matplotlib Figure. It shows when it ends a notebook's cell, and `savefig`
+writes it. Nothing here changes matplotlib's settings, or opens a window.
+"""
+
+import io
+from collections.abc import Collection, Mapping, Sequence
+from itertools import cycle
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from scipy import fft
+
+from turbfilter.field_observations import GridObservations
+from turbfilter.grids import LAYER, as_field
+from turbfilter.numerics import checks
+from turbfilter.numerics.plane import shell_sums
+from turbfilter.observations import Observations
+from turbfilter.plotting.skill import log_ticks, plain_log_y
+from turbfilter.plotting.style import DIVERGING, GREY, LOOKS, RC, SEQUENTIAL, SERIES, legend_below
+
+__all__ = ["curves", "fields", "series", "spectra"]
+
+WIDTH = 8.0  # inches
+UNKNOWN = 1e20  # An sd beyond this is a flat prior's, and gets no band.
+MOST_BANDS = 2  # More would hide each other.
+MOST_MARKERS = 12  # on a curve
+MAPS_IN_A_ROW = 4
+
+
+class _Picture(Figure):
+    def _repr_png_(self) -> bytes:
+        png = io.BytesIO()
+        with mpl.rc_context(RC):  # type: ignore[arg-type]
+            self.savefig(png, format="png", dpi=110)
+        return png.getvalue()
+
+
+def series(
+    estimates: xr.Dataset | Mapping[str, xr.Dataset] | None = None,
+    truth: xr.Dataset | xr.DataArray | None = None,
+    observations: Observations | None = None,
+    *,
+    names: str | Sequence[str] | None = None,
+    component: int | Sequence[int] = 0,
+    during: tuple[Any, Any] | None = None,
+) -> Figure:
+    """Variables over time. One or two estimates get a band of ± 2 sd.
+
+    estimates: a filter's result, or several by their labels.
+    observations: drawn in the first panel, so they should be of what that shows.
+    names: the variables, which get a panel each; by default the first one.
+    component: which of a state's components, or of a set's modes, are shown; from 0.
+    during: the first and the last time.
+
+    Of a complex variable it shows the real part.
+    """
+    if isinstance(estimates, xr.Dataset):
+        estimates = {estimates.attrs.get("filter", "estimate"): estimates}
+    results = dict(estimates or {})
+    if truth is not None:
+        results["truth"] = truth if isinstance(truth, xr.Dataset) else _named(truth, results)
+    if not results or not all(isinstance(result, xr.Dataset) for result in results.values()):
+        raise ValueError("give a truth, a filter's result, or a dict of such results by label")
+    results = {key: result.sel(time=slice(*during or [None])) for key, result in results.items()}
+    if not any(result.sizes["time"] for result in results.values()):
+        raise ValueError(f"there are no times within during={during}")
+    if names is None:
+        names = str(next(iter(next(iter(results.values())))))
+    rows = [
+        (name, index)
+        for name in np.atleast_1d(names).tolist()
+        for index in _components(results, name, component)
+    ]
+    with mpl.rc_context(RC):  # type: ignore[arg-type]
+        figure, axes = _panels(len(rows), 1, 1.3 + 1.6 * len(rows), sharex=True)
+        for ax, (name, index) in zip(axes, rows, strict=True):
+            _variable(ax, results, name, index)
+        if observations is not None:
+            _observed(axes[0], observations, rows[0][1] or 0, during)
+        axes[-1].set_xlabel("time")
+        legend_below(figure)
+    return figure
+
+
+def fields(maps: Mapping[str, xr.DataArray | GridObservations], *, time: Any = None) -> Figure:
+    """Fields side by side under their labels, all on the colour scale of the first.
+
+    time: a field over (time, y, x) is shown at the time nearest to this; by default at its last.
+        A field over (time, x) is shown whole.
+    """
+    shown = {label: _one_layer(label, field) for label, field in _labelled(maps).items()}
+    for label, field in shown.items():
+        if field.ndim == 3:
+            shown[label] = field[-1] if time is None else field.sel(time=time, method="nearest")
+    first = next(iter(shown.values()))
+    low, high = np.nanquantile(first.real, [0.002, 0.998])
+    scale: dict[str, Any] = {"vmin": low, "vmax": high, "cmap": SEQUENTIAL}
+    if low < 0 < high:
+        scale = {"vmin": -max(-low, high), "vmax": max(-low, high), "cmap": DIVERGING}
+    rows = -(-len(shown) // MAPS_IN_A_ROW)
+    columns = -(-len(shown) // rows)
+    height = 3.4 if "time" in first.dims else rows * min(3.4, 0.3 + 0.85 * WIDTH / columns)
+    with mpl.rc_context(RC):  # type: ignore[arg-type]
+        figure, axes = _panels(rows, columns, height)
+        for ax, (label, field) in zip(axes, shown.items(), strict=False):
+            y, x = (field[name] for name in field.dims)
+            image = ax.pcolormesh(x, y, field.real, rasterized=True, **scale)
+            ax.set(title=label, xlabel=x.name, ylabel=y.name)
+            if y.name != "time":
+                ax.set_aspect(1)
+                ax.set_axis_off()
+        for ax in axes[len(shown) :]:
+            ax.set_axis_off()
+        figure.colorbar(image, ax=axes, label=first.name or "", shrink=0.8, extend="both")
+    return figure
+
+
+def curves(
+    values: Mapping[Any, Any],
+    xlabel: str = "",
+    ylabel: str = "",
+    log: str = "",
+    *,
+    top: float = np.inf,
+) -> Figure:
+    """Labelled curves, such as each filter's error against a setting.
+
+    values: numbers by (label, x); or by label, a sequence, a Series or a DataArray over x.
+    log: the logarithmic axes, "x", "y" or "xy".
+    top: a value above this is marked by a cross at the top of the frame. So is a NaN, as after a
+        divergence.
+    """
+    checks.one_of(("", "x", "y", "xy"), log=log)
+    lines: dict[str, pd.Series] = {}
+    for key, value in _labelled(values).items():
+        if isinstance(key, tuple) and len(key) == 2:
+            lines.setdefault(str(key[0]), pd.Series(dtype=float)).loc[key[1]] = float(value)
+        else:
+            own = value.to_series() if isinstance(value, xr.DataArray) else value
+            lines[str(key)] = pd.Series(own)
+    with mpl.rc_context(RC):  # type: ignore[arg-type]
+        figure, (ax,) = _panels(1, 1, 3.6)
+        for order, (label, style) in enumerate(_styles(lines).items()):
+            line = lines[label].where(np.isfinite(lines[label]) & (lines[label] <= top))
+            few = len(line) <= MOST_MARKERS
+            marks = {"marker": (style["marker"] or "o") * few, "mfc": "none", "ms": 6}
+            ax.plot(line.sort_index(), label=label, **style | marks)
+            if len(lost := line.index[line.isna()]):
+                place = {"transform": ax.get_xaxis_transform(), "color": style["color"]}
+                ax.plot(
+                    lost,
+                    np.full(len(lost), 0.97 - 0.015 * order),
+                    "x",
+                    label=f"{label}: off the scale",
+                    **place,
+                )
+                ax.set_ymargin(0.15)  # The crosses stay clear of the curves.
+        ax.set(xlabel=xlabel, ylabel=ylabel, **{f"{axis}scale": "log" for axis in log})
+        ticks = sorted({x for line in lines.values() for x in line.index})
+        if "x" in log and len(ticks) <= MOST_MARKERS:
+            log_ticks(ax, ticks)
+        if "y" in log and np.divide(*ax.get_ylim()) > 0.01:
+            plain_log_y(ax)
+        legend_below(figure, 4)
+    return figure
+
+
+def spectra(
+    maps: Mapping[str, xr.DataArray | GridObservations], *, up_to: int | None = None
+) -> Figure:
+    """How the mean square of periodic fields is shared among whole wavenumbers |k| ≥ 1.
+
+    It is averaged over time. Give `estimate - truth` to see at which scales a filter errs.
+
+    up_to: the last wavenumber that is shown; by default the grid's.
+    """
+    if up_to is not None:
+        checks.count(1, up_to=up_to)
+    lines = {}
+    for label, given in _labelled(maps).items():
+        field = _one_layer(label, given).values
+        if np.isnan(field).any():
+            raise ValueError(f"{label!r} has missing values, so it has no spectrum")
+        transformed = fft.fftn(field, axes=range(1, field.ndim), norm="forward")
+        k = np.meshgrid(*(fft.fftfreq(n, 1 / n) for n in field.shape[1:]), indexing="ij")
+        last = min(field.shape[1:]) // 2
+        power = shell_sums(np.sum(np.square(k), axis=0), (abs(transformed) ** 2).mean(axis=0), last)
+        line = pd.Series(power, range(1, last + 1))
+        lines[label] = line[line > 1e-10 * line.max()].loc[:up_to]  # The rest is rounding.
+    return curves(lines, "wavenumber |k|", "mean square per wavenumber", log="xy")
+
+
+def _panels(rows: int, columns: int, height: float, **options: Any) -> tuple[Figure, list[Axes]]:
+    figure = _Picture(figsize=(WIDTH, height), layout="constrained")
+    return figure, list(figure.subplots(rows, columns, squeeze=False, **options).flat)
+
+
+def _labelled(things: Any) -> Mapping:
+    if not isinstance(things, Mapping) or not things:
+        raise ValueError("give a dict with at least one entry, whose keys are the labels")
+    return things
+
+
+def _one_layer(label: str, field: Any) -> xr.DataArray:
+    values = field.values if isinstance(field, GridObservations) else field
+    if isinstance(values, xr.DataArray) and "time" in values.coords and not values.time.ndim:
+        values = values.expand_dims("time")
+    values = as_field(values, repr(label))
+    if LAYER in values.dims:
+        raise ValueError(f"{label!r} has several layers: pick one, as with .isel({LAYER}=0)")
+    return values
+
+
+def _named(truth: xr.DataArray, estimates: Mapping[str, xr.Dataset]) -> xr.Dataset:
+    """A lone truth is that of the estimates' first variable, unless it has a name."""
+    if not isinstance(truth, xr.DataArray):
+        raise ValueError("truth must be a Dataset or a DataArray over time, as from `simulate`")
+    first = next((name for result in estimates.values() for name in result), "x")
+    return truth.to_dataset(name=truth.name or first)
+
+
+def _styles(labels: Collection[str]) -> dict[str, dict[str, Any]]:
+    """The truth and each filter have their usual colour, unless that is taken."""
+    usual: dict[str, tuple[str, str, str]] = {}
+    for label in sorted(labels, key=lambda label: label != "truth"):
+        if label in LOOKS and LOOKS[label][0] not in [look[0] for look in usual.values()]:
+            usual[label] = LOOKS[label]
+    taken = {look[0] for look in usual.values()}
+    spare = cycle([colour for colour in SERIES if colour not in taken] or SERIES)
+    looks = {label: usual.get(label) or (next(spare), "", "-") for label in labels}
+    return {key: {"color": c, "marker": m, "ls": line} for key, (c, m, line) in looks.items()}
+
+
+def _axis(variable: xr.DataArray) -> str | None:
+    """The one along which `component` counts."""
+    others = [str(name) for name in variable.dims if name not in ("time", "regime")]
+    if len(others) > 1:
+        raise ValueError(f"{variable.name!r} is a field over {variable.dims}: use plot.fields")
+    return others[0] if others else None
+
+
+def _components(results: Mapping[str, xr.Dataset], name: str, wanted: Any) -> list[int | None]:
+    checks.one_of(sorted({str(key) for each in results.values() for key in each}), names=name)
+    variable = next(result[name] for result in results.values() if name in result)
+    if (axis := _axis(variable)) is None or variable.sizes[axis] == 1:
+        return [None]
+    for index in np.atleast_1d(wanted).tolist():
+        checks.one_of(range(variable.sizes[axis]), component=index)
+    return np.atleast_1d(wanted).tolist()
+
+
+def _variable(ax: Axes, results: Mapping[str, xr.Dataset], name: str, index: int | None) -> None:
+    banded = len(results.keys() - {"truth"}) <= MOST_BANDS
+    is_complex = False
+    for label, style in _styles(results).items():
+        if name not in (whole := results[label]):
+            continue
+        result = whole.isel({axis: index or 0} if (axis := _axis(whole[name])) else {})
+        time, values = result.time.values, result[name].values
+        is_complex |= np.iscomplexobj(values)
+        if "regime" in result[name].dims:
+            parts = [f"regime {i}" for i in range(values.shape[1])]
+            ax.stackplot(time, values.T, labels=parts, colors=SERIES[::-1], alpha=0.7, lw=0)
+            continue
+        front = {"lw": 0.8, "zorder": 3} if label == "truth" else {"lw": 1.1}
+        ax.plot(time, values.real, label=label, **style | {"marker": ""} | front)
+        if banded and f"{name}_sd" in result:
+            circular = result[f"{name}_sd"] / np.sqrt(1 + np.iscomplexobj(values))
+            sd = result.get(f"{name}_real_sd", circular)
+            reach = 2 * sd.where(sd < UNKNOWN).values
+            band = {"color": style["color"], "alpha": 0.2, "lw": 0}
+            ax.fill_between(time, values.real - reach, values.real + reach, **band)
+    ax.set_ylabel("Re " * is_complex + name + ("" if index is None else f"[{index}]"))
+
+
+def _observed(ax: Axes, record: Observations, index: int, during: tuple[Any, Any] | None) -> None:
+    if not isinstance(record, Observations):
+        raise ValueError("observations must be `Observations`; for a field's, use plot.fields")
+    column = index if record.rows.shape[1] > 1 else 0
+    if record.operator is not None and record.rows.shape[1] > 1:
+        raise ValueError("these observations are of several combinations of the components")
+    seen = pd.Series(record.rows[:, column].real, record.times).loc[slice(*during or [None])]
+    ax.plot(seen, ".", color=GREY, ms=3.5, label="observations", zorder=1)

@@ -1,0 +1,116 @@
+"""website.py FIGURES NOTEBOOKS SITE: build the static site, with any warning as an error.
+
+The pages are gathered in the repository's own layout, so a link that works there works here.
+"""
+
+import json
+import re
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterable
+from importlib import import_module
+from pathlib import Path
+
+import pandas as pd
+from sphinx.cmd.build import build_main
+
+import gallery
+import lesson_pages
+
+SETTINGS = "docs/site"
+COURSE = "docs/lessons.md"  # The order of its links is the site's.
+MANUAL = ("own_data", "api", "verdicts", "workflow", "architecture", "benchmarks")
+REFERENCE = (
+    "turbfilter",
+    *(f"turbfilter.{name}" for name in ("models", "filters", "scores", "plot")),
+)
+SMOKE = "This site is from a smoke build, so its figures and verdicts mean nothing."
+
+
+def toctree(pages: Iterable[str], caption: str = "") -> str:
+    options = ":hidden:\n" + f":caption: {caption}\n" * bool(caption)
+    return "\n```{toctree}\n" + options + "".join(f"\n{page}" for page in pages) + "\n```\n"
+
+
+def course() -> dict[str, list[str]]:
+    """Each folder's notebooks, in the order of reading."""
+    order: dict[str, list[str]] = {}
+    links = re.findall(r"\(\.\./(notebooks/(\w+)/\w+)\.ipynb\)", Path(COURSE).read_text("utf-8"))
+    for page, folder in dict.fromkeys(links):
+        order.setdefault(folder, []).append(f"/{page}")
+    return order
+
+
+def reference(module: str) -> str:
+    """The page of a public module, with all that it exports."""
+    parts, exports = [f"{module}\n{'=' * len(module)}"], import_module(module)
+    parts += [f".. automodule:: {module}\n   :no-members:\n   :no-inherited-members:"]
+    for name in exports.__all__:
+        if callable(value := getattr(exports, name)):
+            parts.append(f".. auto{'class' if isinstance(value, type) else 'function'}:: {name}")
+    return "\n\n".join(parts) + "\n"
+
+
+def pages(figures: Path, executed: Path) -> dict[str, str]:
+    index, claims = gallery.tables(figures)
+    order, readme = course(), Path("README.md").read_text("utf-8")
+    tutorials = order.pop("tutorials")
+    texts = {path.as_posix(): path.read_text("utf-8") for path in Path("docs").glob("*.md")}
+    for study, lessons in order.items():
+        texts[f"docs/{study}.md"] += toctree(lessons)
+    texts["index.md"] = readme + "".join(
+        [
+            toctree(["figures/README", COURSE]),
+            toctree((f"docs/{study}" for study in order), "Studies and lessons"),
+            toctree(tutorials, "Tutorials"),
+            toctree((f"docs/{page}" for page in MANUAL), "Manual"),
+            toctree((f"reference/{module}" for module in REFERENCE), "API reference"),
+        ]
+    )
+    texts["figures/README.md"] = conclusions(index, claims, readme)
+    texts |= {f"reference/{module}.rst": reference(module) for module in REFERENCE}
+    for notebook, exhibits in index.groupby("notebook"):
+        texts[str(notebook)] = json.dumps(lesson_pages.lesson(exhibits, executed))
+    for page in tutorials:
+        tutorial = executed / f"tutorials/{Path(page).name}.ipynb"
+        texts[f"{page[1:]}.ipynb"] = json.dumps(lesson_pages.read(tutorial))
+    return texts
+
+
+def conclusions(index: pd.DataFrame, claims: pd.DataFrame, readme: str) -> str:
+    """The gallery's page. Its pictures stand in the lessons here, so it only lists them."""
+    parts = [
+        "# Conclusions and exhibits",
+        gallery.findings(readme, ".."),
+        *gallery.conclusions(claims),
+    ]
+    for study, exhibits in index.groupby("study", sort=False):
+        rows = [
+            f"- {gallery.link(f'{study}/{exhibit.id}', exhibit.id)}: {gallery.caption_of(exhibit)}"
+            for exhibit in exhibits.itertuples()
+        ]
+        parts += [*gallery.study_heading(study, ".."), "\n".join(rows)]
+    return "\n\n".join(parts) + "\n"
+
+
+def main(figures: Path, executed: Path, site: Path) -> int:
+    with tempfile.TemporaryDirectory() as work:
+        source = Path(work, "source")
+        shutil.copytree(figures, source / "figures", ignore=shutil.ignore_patterns("*.md"))
+        shutil.copy("CITATION.cff", source)
+        for name, text in pages(figures, executed).items():
+            (source / name).parent.mkdir(parents=True, exist_ok=True)
+            (source / name).write_text(text, "utf-8")
+        options = ["--fail-on-warning", "--keep-going", "--quiet", "--conf-dir", SETTINGS]
+        if json.loads((figures / "provenance.json").read_text())["config"]["scale"] == "smoke":
+            options += ["--html-define", f"theme_announcement={SMOKE}"]
+        built = Path(work, "site")
+        status = build_main([*options, "--doctree-dir", f"{work}/trees", str(source), str(built)])
+        if status == 0:
+            shutil.copytree(built, site, dirs_exist_ok=True)
+    return status
+
+
+if __name__ == "__main__":
+    sys.exit(main(*map(Path, sys.argv[1:])))

@@ -8,6 +8,7 @@ import sys
 import tomllib
 from pathlib import Path
 
+import docstrings
 import pandas as pd
 import pytest
 import yaml
@@ -106,3 +107,25 @@ def test_run_picks_a_python_that_the_lock_serves(tmp_path, offered, chosen):
     )
     assert done.stdout == (f"chose {chosen}\n" if chosen else "")
     assert chosen or "3.11, 3.12 or 3.13 is needed" in done.stderr
+
+
+def test_the_readmes_five_lines_find_the_flow():
+    code, namespace = (
+        re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.S)[1],
+        {},
+    )
+    exec(code, namespace)
+    assert len(code.strip().replace("\n\n", "\n").splitlines()) == 5
+    truth, estimate = namespace["truth"][-10:], namespace["estimate"].vorticity[-10:]
+    assert (estimate - truth).std() < 0.4 * truth.std()
+
+
+def test_a_docstrings_mathematics_is_not_taken_for_markup():
+    text = "E|u|² of `a_b`, ψ*.\n\n    du = γ_b |u|\n\nlag: how\n    many.\nx, y: places: two."
+    assert docstrings.as_rst(text).split("\n\n") == [
+        r"E\|u\|² of `a_b`, ψ\*.",
+        ".. code-block:: text",
+        "   du = γ_b |u|",
+        "``lag``\n   how many.",
+        "``x, y``\n   places: two.",
+    ]

@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import xarray as xr
 from scipy.integrate import simpson, solve_ivp
 
 from plain_navier_stokes import PlainNavierStokes
@@ -214,3 +215,29 @@ def test_mmt_is_fourth_order_in_time():
 def test_mmts_forcing():
     run = replace(WAVES, forcing=0.1).simulate([0, 1e-5], initial_state=np.zeros(256))
     np.testing.assert_allclose(run.u[1] / 1e-5, 0.1 * np.sin(4 * np.pi * run.x / 40), atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        models.NavierStokes(viscosity=0.03, forcing=2, forcing_wavenumber=3, cutoff=8, dt=0.01),
+        models.Phillips(beta=2, drag=1, hyperviscosity=1e-6, cutoff=8, courant=None),
+        models.TBHi(cutoff=8, dt=0.01),
+        models.MMT(modes=64, cutoff=20, dt=0.01),
+    ],
+    ids=lambda model: type(model).__name__,
+)
+def test_a_spin_up_is_the_start_of_a_longer_run(model):
+    spun_up, longer = model.simulate([5.0, 5.2], spin_up=0.3), model.simulate([4.7, 5.0, 5.2])
+    xr.testing.assert_allclose(spun_up, longer.isel(time=[1, 2]), rtol=1e-9, atol=1e-12)
+    with pytest.raises(ValueError, match="spin_up"):
+        model.simulate([0.0], spin_up=-1)
+
+
+@pytest.mark.parametrize(("variable", "factor"), [("velocity", 1 / 5), ("psi", -1 / 25)])
+def test_a_flow_gives_the_variable_that_is_asked_for(variable, factor):
+    x = 2 * np.pi * np.arange(32) / 32
+    wave = np.cos(3 * x + 4 * x[:, None])
+    flow = models.NavierStokes(viscosity=0, cutoff=8)
+    result = flow.simulate([0.0], initial_vorticity=wave, variable=variable)
+    np.testing.assert_allclose(result[variable][0], factor * wave, atol=1e-12)

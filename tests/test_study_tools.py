@@ -1,16 +1,18 @@
+import importlib
+import pkgutil
 from dataclasses import replace
 
 import numpy as np
 import pytest
 import xarray as xr
 
-from turbfilter import BlowUpError
+from turbfilter import BlowUpError, studies
 from turbfilter.numerics.intervals import samples_in
 from turbfilter.numerics.plane import Plane, shell_sums
 from turbfilter.plotting.skill import summarise
-from turbfilter.studies import runs
+from turbfilter.studies import edits, runs
 from turbfilter.studies.interactive_kf import delta, tracking
-from turbfilter.studies.navier_stokes import truth
+from turbfilter.studies.navier_stokes import experiments, truth
 
 
 def test_a_diverged_run_ranks_worst_and_is_counted():
@@ -73,3 +75,50 @@ def test_the_navier_stokes_truth_outlasts_a_gust_that_its_usual_step_cannot():
     assert np.isfinite(model.simulate(times, initial_vorticity=jet).vorticity).all()
     with pytest.raises(BlowUpError):
         replace(model, courant=None).simulate(times, initial_vorticity=jet)
+
+
+def noise_level(*, size):
+    return xr.Dataset({"epsilon": experiments.EPSILON})
+
+
+@pytest.fixture
+def level(tmp_path, monkeypatch):
+    """The name of a stored run of the Navier–Stokes study, in a notebook that may compute."""
+    monkeypatch.setenv("TURBFILTER_RUNS", str(tmp_path))
+    monkeypatch.setattr(noise_level, "__module__", experiments.__name__)
+    runs.store(tmp_path / "navier_stokes/noise_level.nc", noise_level, size=1)
+    with runs.computing(True):
+        yield "navier_stokes/noise_level"
+
+
+def test_a_setting_changed_in_memory_is_not_answered_from_disk(level, monkeypatch):
+    assert runs.required(level).epsilon == runs.stored(noise_level, size=1).epsilon == 0.15
+    monkeypatch.setattr(experiments, "EPSILON", 1.0)
+    assert runs.stored(noise_level, size=1).epsilon == 1.0
+    with pytest.raises(runs.NotBuiltError, match=r"another .*experiments\.EPSILON"):
+        runs.required(level)
+
+
+def test_a_change_inside_a_table_of_settings_is_seen_too(level, monkeypatch):
+    monkeypatch.setitem(truth.REGIMES, "laminar", truth.Regime("laminar", 0.1))
+    with pytest.raises(runs.NotBuiltError, match=r"truth\.REGIMES"):
+        runs.required(level)
+
+
+def test_a_change_that_reaches_only_one_copy_of_a_setting_is_refused(level, monkeypatch):
+    monkeypatch.setattr(truth, "M", 7)
+    with pytest.raises(ValueError, match=r"experiments\.M and .*truth\.M are copies"):
+        runs.stored(noise_level, size=1)
+
+
+def test_a_run_of_other_code_opens_but_is_no_truth_for_todays(level, monkeypatch):
+    monkeypatch.setattr(runs.sources, "digest", lambda modules: "edited")
+    assert runs.load(level).epsilon == 0.15
+    with pytest.raises(runs.NotBuiltError, match="made by other code"):
+        runs.required(level)
+
+
+def test_no_setting_looks_changed_as_it_is_written():
+    modules = [m.name for m in pkgutil.walk_packages(studies.__path__, f"{studies.__name__}.")]
+    assert len([importlib.import_module(name) for name in modules]) > 100
+    assert edits.edited(modules) == {}

@@ -52,3 +52,17 @@ def test_the_large_scale_step_solves_its_equation():
 def test_the_forcing_has_the_stated_spectrum():
     spectrum = np.fft.fft(forcing_covariance(8, np.array([5.0, 3.0, 1.0]))[0]) / 8
     np.testing.assert_allclose(spectrum, [5, 3, 1, 0, 0, 0, 1, 3], atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"closure": 3.0}, "closure must be a function"),
+        ({"closure": lambda U: 1.0}, r"closure\(U\)"),
+        ({"closure": np.zeros_like, "viscosity": -1}, "viscosity"),
+        ({"closure": lambda U: U**4}, "blow up"),
+    ],
+)
+def test_a_bad_two_scale_model_is_named(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        TwoScale(**arguments).simulate([0.0, 0.05])

@@ -33,10 +33,10 @@ def toctree(pages: Iterable[str], caption: str = "") -> str:
     return "\n```{toctree}\n" + options + "".join(f"\n{page}" for page in pages) + "\n```\n"
 
 
-def course() -> dict[str, list[str]]:
+def course(root: Path = Path()) -> dict[str, list[str]]:
     """Each folder's notebooks, in the order of reading."""
     order: dict[str, list[str]] = {}
-    links = re.findall(r"\(\.\./(notebooks/(\w+)/\w+)\.ipynb\)", Path(COURSE).read_text("utf-8"))
+    links = re.findall(r"\(\.\./(notebooks/(\w+)/\w+)\.ipynb\)", (root / COURSE).read_text("utf-8"))
     for page, folder in dict.fromkeys(links):
         order.setdefault(folder, []).append(f"/{page}")
     return order

@@ -89,6 +89,7 @@ def try_out(path, changes, page, monkeypatch):
         if namespace["exhibit"].as_published:
             assert namespace["exhibit"].name != default_exhibit(path) or in_figure <= NO_SETTINGS
         else:
+            assert in_figure & paper_settings(path)
             assert UNJUDGED in page.text and not VERDICT.search(page.text)
 
 

@@ -93,6 +93,17 @@ def test_a_failed_notebook_leaves_a_traceback_and_no_output(checkout):
     assert "ZeroDivisionError" in left["fig1_3.log"].read_text()
 
 
+def test_a_notebook_saved_with_an_expression_and_magics_builds_and_is_not_judged(checkout):
+    path = checkout / "notebooks/interactive_kf/fig01.ipynb"
+    replace_in(path, "mu = 0.1  #", "mu = 2 / 10  #")
+    replace_in(path, '"import numpy as np\\n",', '"%%time\\n", "%time import numpy as np\\n",')
+    status, output = snakemake(checkout, "interactive_kf_fig01")
+    assert status == 0, output
+    results = checkout / "results/smoke"
+    assert "`mu = 0.2`" in (results / "notebooks/interactive_kf/fig01.ipynb").read_text()
+    assert len((results / "claims/interactive_kf/fig01.claims").read_text().splitlines()) == 1
+
+
 TARGETS = ["interactive_kf_fig01", "interactive_kf_table02", "textbook_table1_1"]
 
 

@@ -9,8 +9,12 @@ import sys
 import textwrap
 from typing import Any
 
+from turbfilter.models.fields.planar import PlanarModel
+from turbfilter.models.state_space.base import StateSpaceModel
+
 ARGUMENT = re.compile(r"([a-z_]\w*(?:, [a-z_]\w*)*): (?=.)")
-LONE_IN_THEIR_FILES = ("turbfilter.models.", "turbfilter.filters.")
+FAMILIES = ("turbfilter.models.", "turbfilter.filters.")
+SHARED_ARGUMENTS = (StateSpaceModel, PlanarModel)  # These describe those of their subclasses.
 
 
 def as_rst(docstring: str) -> str:
@@ -35,10 +39,11 @@ def _escaped(text: str) -> str:
 
 def _convert(app: Any, kind: str, name: str, value: Any, options: Any, lines: list[str]) -> None:
     text = "\n".join(lines)
-    if kind == "class" and value.__module__.startswith(LONE_IN_THEIR_FILES):
+    if kind == "class" and value.__module__.startswith(FAMILIES):
         # A model's or a filter's equations stand at the top of its file.
         heading = inspect.getdoc(sys.modules[value.__module__]) or ""
-        text = f"{heading}\n\n{text}" if "\n" in heading else text
+        inherited = (base.__doc__ or "" for base in value.__mro__[1:] if base in SHARED_ARGUMENTS)
+        text = "\n\n".join([heading * ("\n" in heading), text, *map(inspect.cleandoc, inherited)])
     lines[:] = [*as_rst(text).splitlines(), ""]
 
 

@@ -7,7 +7,7 @@ modes evolve independently splits into one small problem per set.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
@@ -64,9 +64,7 @@ class Sets:
         """These sets alone, in increasing order, and which modes they hold."""
         modes = np.flatnonzero(np.isin(self.set_of_mode, chosen))
         offsets = np.append(0, np.cumsum(np.diff(self.offsets)[chosen]))
-        return replace(
-            self, offsets=offsets, weights=self.weights[modes], real=self.real[chosen]
-        ), modes
+        return type(self)(offsets, self.weights[modes], self.real[chosen]), modes
 
 
 class SparseGrid:
@@ -96,10 +94,8 @@ class SparseGrid:
         ):
             raise ValueError(f"a grid of {self.coarse} points cannot observe one of {self.fine}")
         k = _wavenumbers(self.fine)
-        k = k[
-            (np.abs(k) <= (np.inf if cutoff is None else cutoff)).all(axis=1)
-            & (mean | k.any(axis=1))
-        ]
+        inside = (np.abs(k) <= (np.inf if cutoff is None else cutoff)).all(axis=1)
+        k = k[inside & (mean | k.any(axis=1))]
         if real and ((2 * k == -np.array(fine)) & (np.mod(fine, coarse) != 0)).any():
             raise ValueError(
                 f"the grids {self.coarse} and {self.fine} do not nest, so a cutoff is needed"
@@ -107,10 +103,8 @@ class SparseGrid:
         primary = _wavenumbers(self.coarse)
         own, mirror = flat_index(k, self.coarse), flat_index(-k, self.coarse)
         if real:
-            k = k[
-                (own < mirror)
-                | ((own == mirror) & (flat_index(k, self.fine) <= flat_index(-k, self.fine)))
-            ]
+            first_of_pair = flat_index(k, self.fine) <= flat_index(-k, self.fine)
+            k = k[(own < mirror) | ((own == mirror) & first_of_pair)]
             primary = primary[flat_index(primary, self.coarse) <= flat_index(-primary, self.coarse)]
         # Within a set the largest scale comes first.
         self.wavenumbers = k = k[np.lexsort(((k**2).sum(axis=1), flat_index(k, self.coarse)))]

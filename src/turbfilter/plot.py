@@ -72,7 +72,7 @@ def series(
     if not any(result.sizes["time"] for result in results.values()):
         raise ValueError(f"there are no times within during={during}")
     if names is None:
-        names = str(next(iter(next(iter(results.values())))))
+        names = _first_variable(results)
     rows = [
         (name, index)
         for name in np.atleast_1d(names).tolist()
@@ -150,7 +150,11 @@ def curves(
         for order, (label, style) in enumerate(_styles(lines).items()):
             line = lines[label].where(np.isfinite(lines[label]) & (lines[label] <= top))
             few = len(line) <= MOST_MARKERS
-            marks = {"marker": (style["marker"] or "o") * few, "mfc": "none", "ms": 6}
+            marks: dict[str, Any] = {
+                "marker": (style["marker"] or "o") * few,
+                "mfc": "none",
+                "ms": 6,
+            }
             ax.plot(line.sort_index(), label=label, **style | marks)
             if len(lost := line.index[line.isna()]):
                 place = {"transform": ax.get_xaxis_transform(), "color": style["color"]}
@@ -222,8 +226,11 @@ def _named(truth: xr.DataArray, estimates: Mapping[str, xr.Dataset]) -> xr.Datas
     """A lone truth is that of the estimates' first variable, unless it has a name."""
     if not isinstance(truth, xr.DataArray):
         raise ValueError("truth must be a Dataset or a DataArray over time, as from `simulate`")
-    first = next((name for result in estimates.values() for name in result), "x")
-    return truth.to_dataset(name=truth.name or first)
+    return truth.to_dataset(name=truth.name or _first_variable(estimates))
+
+
+def _first_variable(results: Mapping[str, xr.Dataset]) -> str:
+    return next((str(name) for result in results.values() for name in result), "value")
 
 
 def _styles(labels: Collection[str]) -> dict[str, dict[str, Any]]:
@@ -269,7 +276,7 @@ def _variable(ax: Axes, results: Mapping[str, xr.Dataset], name: str, index: int
             parts = [f"regime {i}" for i in range(values.shape[1])]
             ax.stackplot(time, values.T, labels=parts, colors=SERIES[::-1], alpha=0.7, lw=0)
             continue
-        front = {"lw": 0.8, "zorder": 3} if label == "truth" else {"lw": 1.1}
+        front: dict[str, Any] = {"lw": 0.8, "zorder": 3} if label == "truth" else {"lw": 1.1}
         ax.plot(time, values.real, label=label, **style | {"marker": ""} | front)
         if banded and f"{name}_sd" in result:
             circular = result[f"{name}_sd"] / np.sqrt(1 + np.iscomplexobj(values))

@@ -27,7 +27,8 @@ for name, executed in tutorials.items():
             f"{catalogue.work}/logs/tutorials/{name}.log",
         priority: 1
         shell:
-            '"$PYTHON" {input.script:q} {input.notebook:q} {{}} {log:q} {output:q} >>{log:q} 2>&1'
+            '"$PYTHON" "$LAUNCH" {input.script:q} {input.notebook:q} {{}} {log:q} {output:q}'
+            " >>{log:q} 2>&1"
 
 
 rule site:
@@ -46,7 +47,7 @@ rule site:
         f"{catalogue.work}/logs/site.log",
     localrule: True
     params:
-        figures=catalogue.figures,
+        figures=lambda wildcards, input: str(Path(input.summaries[0]).parent),
         executed=lambda wildcards, output: str(Path(output[0]).with_name("notebooks")),
     shell:
         '"$PYTHON" {input.script:q} {params.figures:q} {params.executed:q} {output:q} >{log:q} 2>&1'

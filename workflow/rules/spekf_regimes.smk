@@ -2,13 +2,13 @@
 
 study = catalogue.study("spekf_regimes")
 
-study.picture("fig01", "Regime I: the perfect filter at small noise.", notebook="perfect_filter")
-study.picture(
-    "fig02",
-    "Regime I: the perfect filter at large noise.",
-    notebook="perfect_filter",
-    parameters={"r": 2.0},
-)
+for figure, (size, r) in {1: ("small", 0.1), 2: ("large", 2.0)}.items():
+    study.picture(
+        f"fig{figure:02}",
+        f"Regime I: the perfect filter at {size} noise.",
+        notebook="perfect_filter",
+        parameters={"r": r},
+    )
 study.picture("fig03", "Regime I: the filter suite at three observation times.")
 study.picture("fig04", "Regime I: the filter suite with three wrong values of σ_u.")
 study.picture("fig08", "Regime II: the perfect filter in three intervals.")

@@ -11,6 +11,7 @@ import tempfile
 from collections.abc import Iterable
 from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 from sphinx.cmd.build import build_main
@@ -25,7 +26,7 @@ REFERENCE = (
     "turbfilter",
     *(f"turbfilter.{name}" for name in ("models", "filters", "scores", "plot")),
 )
-SMOKE = "This site is from a smoke build, so its figures and verdicts mean nothing."
+SMOKE = "A smoke build: its results mean nothing."
 
 
 def toctree(pages: Iterable[str], caption: str = "") -> str:
@@ -79,19 +80,26 @@ def pages(figures: Path, executed: Path) -> dict[str, str]:
 
 
 def conclusions(index: pd.DataFrame, claims: pd.DataFrame, readme: str) -> str:
-    """The gallery's page. Its pictures stand in the lessons here, so it only lists them."""
-    parts = [
-        "# Conclusions and exhibits",
-        gallery.findings(readme, ".."),
-        *gallery.conclusions(claims),
-    ]
+    """The gallery's page. Its pictures stand in the lessons here, so it only links to them."""
+    parts = ["# Conclusions and exhibits", gallery.findings(readme, "..")]
     for study, exhibits in index.groupby("study", sort=False):
-        rows = [
+        main = claims[(claims["study"] == study) & (claims["weight"] == "main")]
+        links = [
             f"- {gallery.link(f'{study}/{exhibit.id}', exhibit.id)}: {gallery.caption_of(exhibit)}"
             for exhibit in exhibits.itertuples()
         ]
-        parts += [*gallery.study_heading(study, ".."), "\n".join(rows)]
+        parts += gallery.study_heading(study, "..")
+        if len(main):
+            parts += ["### Its conclusions", "\n".join(map(conclusion, main.itertuples()))]
+        parts += ["### Its exhibits", "\n".join(links)]
     return "\n\n".join(parts) + "\n"
+
+
+def conclusion(row: Any) -> str:
+    judged = gallery.link(f"{row.study}/{row.exhibit}", row.exhibit)
+    cause = f"shown in {gallery.link(row.evidence)}" if row.evidence else row.cause
+    why = f" The cause is {cause}." if cause else ""
+    return f"- {row.verdict}: {row.claim} ({row.where}). See {judged}.{why}"
 
 
 def main(figures: Path, executed: Path, site: Path) -> int:

@@ -114,9 +114,8 @@ def _summary(model: Any) -> str:
         )
     sd = mode.sigma_u * np.sqrt((1 + model.is_complex) / 4 / mode.gamma_hat)
     lines = [f"Fitted to {subject}: {head}, and these modes; times are in {unit}:"]
-    for size, damping, frequency in sorted([(sd, mode.gamma_hat, mode.omega), *model.components])[
-        ::-1
-    ]:
+    modes = [(sd, mode.gamma_hat, mode.omega), *model.components]
+    for size, damping, frequency in sorted(modes, reverse=True):
         kind = f"period {2 * np.pi / frequency:.5g}" if abs(frequency) > damping else "no period"
         lines.append(f"  sd {size:.4g}, {kind}, damping time {1 / damping:.4g}")
     return "\n".join(lines)
@@ -125,11 +124,8 @@ def _summary(model: Any) -> str:
 def _as_table(result: xr.Dataset, times: pd.Index) -> pd.DataFrame:
     """Only numbers and ISO dates, so no text of the input can reach a spreadsheet as a formula."""
     table = pd.DataFrame({"time": times} | {str(name): v.values for name, v in result.items()})
-    if (
-        table["time"].dtype.kind == "f"
-        and (table["time"] % 1 == 0).all()
-        and table["time"].abs().max() < 2**53
-    ):
+    time = table["time"]
+    if time.dtype.kind == "f" and (time % 1 == 0).all() and time.abs().max() < 2**53:
         table["time"] = table["time"].astype(np.int64)
     for name in [name for name in table if table[name].dtype.kind == "c"]:
         values = np.where(table[name].isna(), complex(np.nan, np.nan), table[name])

@@ -7,7 +7,6 @@ with the live ones. So nothing has to be recorded before the change.
 import inspect
 import sys
 from collections.abc import Iterable, Iterator, Mapping
-from contextvars import ContextVar
 from dataclasses import fields, is_dataclass
 from functools import partial
 from types import FunctionType, MethodType
@@ -17,11 +16,13 @@ import numpy as np
 import pandas as pd
 
 STUDIES = f"{__package__}."
+NO_SETTINGS = {STUDIES + name for name in ("edits", "exhibit", "prose", "runs")}
 
 
 def edited(modules: Iterable[str]) -> dict[str, Any]:
     """The changed values, by their full names, in those of `modules` that are the studies'."""
-    loaded = [name for name in modules if name.startswith(STUDIES) and name in sys.modules]
+    loaded = {name for name in modules if name.startswith(STUDIES) and name in sys.modules}
+    loaded -= NO_SETTINGS
     return {f"{name}.{key}": value for name in sorted(loaded) for key, value in _changes(name)}
 
 
@@ -63,8 +64,6 @@ def _described(value: Any) -> Any:
             return _described([value.func, value.args, value.keywords])
         case MethodType():
             return _described([value.__func__, value.__self__])
-        case ContextVar():
-            return value.name
         case type():
             return value.__qualname__
         case _ if is_dataclass(value):

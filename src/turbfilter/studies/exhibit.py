@@ -97,7 +97,7 @@ class Exhibit:
             return
         if judged and self._resized:
             sizes = _listed(self._resized)
-            _say(f"The committed verdicts have other sizes than {sizes}, and may differ by chance.")
+            _say(f"With {sizes}, these verdicts may differ from the committed ones by chance.")
         report(judged)
 
     def _report_committed(self) -> None:

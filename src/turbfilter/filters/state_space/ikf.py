@@ -32,7 +32,8 @@ SMALLEST_DISTANCE = 1e-300  # added to δ², so that a state exactly on a regime
 
 @dataclass(frozen=True, eq=False)
 class IKF(GaussianFilter):
-    """regimes: the states ω_i, one per row; they need not be equilibria. tangent: as in `EKF`.
+    """regimes: the states ω_i, one per row; they need not be equilibria.
+    tangent: as in `EKF`.
 
     The result also holds `regime_weight`, the β_i of the last step before each time.
     """

@@ -189,7 +189,9 @@ class Modes:
     ) -> Self:
         """With a stochastic γ and b, by a rule that is free of units.
 
-        damping: sd(γ) / γ̂.  bias: sd(b) / (γ̂ sd(u)).  rate: at which both relax, over γ̂.
+        damping: sd(γ) / γ̂.
+        bias: sd(b) / (γ̂ sd(u)).
+        rate: at which both relax, over γ̂.
         white: a factor on σ_u.
         """
         checks.at_least(0, damping=damping, bias=bias, white=white)

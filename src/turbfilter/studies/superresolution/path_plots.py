@@ -90,4 +90,5 @@ def _bursts(ax: Axes, run: xr.Dataset) -> None:
     ax.axhline(1, color=GREY, lw=0.6)
     ax.set_title(f"each of {run.sizes['seed']} records, while $|u_2|$ is above half its peak")
     ax.set(xlabel="the record's peak, in standard deviations", ylabel="error of $u_2$ / MSM's")
-    log_ticks(ax, np.unique(np.geomspace(run.peak.min().item(), run.peak.max().item(), 6).round()))
+    ticks = np.geomspace(run.peak.values.min(), run.peak.values.max(), 6).round()
+    log_ticks(ax, np.unique(ticks))

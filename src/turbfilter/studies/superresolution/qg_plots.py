@@ -8,6 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from turbfilter.numerics import checks
 from turbfilter.plotting.fields import field_map
 from turbfilter.plotting.skill import band_curve, log_ticks
 from turbfilter.plotting.style import GREY, LOOKS, OURS, PURPLE, legend_below, look, nested, panels
@@ -80,6 +81,7 @@ def _skill(ax: Axes, rows: pd.DataFrame) -> None:
 
 
 def performance(runs: list[xr.Dataset], grid: int) -> tuple[Figure, pd.DataFrame]:
+    checks.one_of(GRIDS, grid=grid)
     subject = (
         f"Spectra from the {grid}×{grid} grid, "
         f"and skill with 10–90 % bands over {BLOCKS} blocks of time"
@@ -103,6 +105,7 @@ def performance(runs: list[xr.Dataset], grid: int) -> tuple[Figure, pd.DataFrame
 
 
 def streamfunctions(runs: list[xr.Dataset], grid: int) -> Figure:
+    checks.one_of(GRIDS, grid=grid)
     title = _title(f"Streamfunctions at the last time, from the {grid}×{grid} grid", runs[0])
     figure, axes = panels(title, 4, 5, 10.2, 12.5)
     for pair, run in zip(axes.reshape(2, 2, 5), runs, strict=True):
@@ -125,6 +128,11 @@ def streamfunctions(runs: list[xr.Dataset], grid: int) -> Figure:
     return figure
 
 
+def _bracket(case: xr.Dataset, flux: str) -> str:
+    scores = scores_of(case)
+    return f"[{scores[f'{flux}_share']:z.0%}, {scores[f'{flux}_correlation']:.2f}]"
+
+
 def heat_flux(runs: list[xr.Dataset], name: str) -> tuple[Figure, pd.DataFrame]:
     subject = (
         f"Poleward eddy heat transport from {name}; brackets: "
@@ -139,37 +147,17 @@ def heat_flux(runs: list[xr.Dataset], name: str) -> tuple[Figure, pd.DataFrame]:
                 "truth": (run.true_flux, look("truth")),
                 BASELINE: (plain.flux_of_mean, look(BASELINE) | {"linestyle": "-"}),
                 FLUXES["flux_of_mean"]: (case.flux_of_mean, {"color": LOOKS[name][0]}),
-                FLUXES["expected_flux"]: (
-                    case.expected_flux,
-                    {"color": PURPLE},
-                ),
+                FLUXES["expected_flux"]: (case.expected_flux, {"color": PURPLE}),
             }
             for label, (values, style) in series.items():
                 ax.plot(run.time, values, **style | {"label": label}, lw=0.9)
-                tables.append(
-                    pd.DataFrame(
-                        {
-                            "latitude": run.latitude,
-                            "grid": grid,
-                            "series": label,
-                            "time": run.time,
-                            "flux": values,
-                        }
-                    )
-                )
-            parts = [
-                (w, scores_of(c), k)
-                for w, c, k in (
-                    ("interpolation", plain, "flux_of_mean"),
-                    ("mean", case, "flux_of_mean"),
-                    ("expectation", case, "expected_flux"),
-                )
-            ]
-            numbers = "; ".join(
-                f"{w} [{s[f'{k}_share']:z.0%}, {s[f'{k}_correlation']:.2f}]" for w, s, k in parts
-            )
+                keys = {"latitude": run.latitude, "grid": grid, "series": label}
+                tables.append(pd.DataFrame(keys | {"time": run.time, "flux": values}))
             ax.set_title(
-                f"{run.latitude} latitude, {grid}×{grid}, factor {int(case.factor)}\n{numbers}"
+                f"{run.latitude} latitude, {grid}×{grid}, factor {int(case.factor)}\n"
+                f"interpolation {_bracket(plain, 'flux_of_mean')}; "
+                f"mean {_bracket(case, 'flux_of_mean')}; "
+                f"expectation {_bracket(case, 'expected_flux')}"
             )
             ax.set_ylabel("$\\langle v_1\\tau\\rangle$")
         column[-1].set_xlabel("time $t$")

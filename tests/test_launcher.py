@@ -55,6 +55,7 @@ def test_a_job_has_its_callers_arguments_folder_variables_and_streams(address, t
     [
         ("1 / 0", "ZeroDivisionError"),
         ("raise SystemExit(1)", ""),
+        ("raise SystemExit('no such run')", "no such run"),
         ("import os; os.kill(os.getpid(), 9)", "job.py was killed"),
     ],
 )

@@ -25,7 +25,7 @@ VERDICT = re.compile(r"\*\*(reproduced|partly|not reproduced|new)")
 # These choose among a notebook's exhibits, or the part of a run that is drawn.
 NO_SETTINGS = {
     *("figure", "table", "name", "system", "regime"),
-    *("start", "length", "shown", "shown_time", "shown_cycles", "span"),
+    *("start", "length", "shown", "shown_time", "span"),
 }
 each_lesson = pytest.mark.parametrize("path", LESSONS, ids=name_of)
 # Some lessons show a filter that fails.
@@ -191,6 +191,10 @@ def test_a_setting_changed_in_a_module_is_not_judged(page, monkeypatch):
         ("spekf_regimes/skill", {"figure": 8}, "figure must be one of"),
         ("navier_stokes/fig03", {"regimes": ["lamina"]}, "regime must be one of"),
         ("superresolution/pathwise", {"system": "kdv"}, "system must be one of"),
+        ("superresolution/obs_time", {"system": "TBHi"}, "system must be one of"),
+        ("superresolution/qg_heat_flux", {"name": "SPEKF"}, "name must be one of"),
+        ("navier_stokes/plain_snapshots", {"regime": "lamina"}, "regime must be one of"),
+        ("interactive_kf/fig06", {"figure": 6}, "figure must be one of"),
         ("ensembles/qg_skill", {"grids": [12]}, "grid must be one of"),
     ],
 )
@@ -204,6 +208,22 @@ def test_claims_are_not_judged_on_an_earlier_figures_runs(page):
         print(1 / 0)
     with pytest.raises(RuntimeError, match="has not run to its end"):
         failed.report()
+
+
+@pytest.mark.parametrize("changes", [{"mu": 0.03}, {"figure": "3b"}, {"seeds": 3}])
+def test_claims_are_not_judged_after_a_change_that_the_figure_lacks(changes, page):
+    path = lesson("interactive_kf/fig03")
+    namespace = lessons.run(path, small(path), "figure", "claims")
+    exec(notebooks.code(path, "claims"), namespace)  # Unchanged, it may run again.
+    namespace |= changes
+    with pytest.raises(RuntimeError, match=f"not drawn with `{next(iter(changes))} = "):
+        exec(notebooks.code(path, "claims"), namespace)
+
+
+def test_a_change_that_comes_too_late_to_act_is_refused(page, monkeypatch):
+    monkeypatch.setattr("turbfilter.studies.spekf_regimes.sweeps.NOISES", (1.0, 2.0))
+    with pytest.raises(ValueError, match=r"sweeps\.NOISES was changed, but .* old value"):
+        lessons.run(lesson("spekf_regimes/skill"), {}, "figure")
 
 
 def alternatives(path):

@@ -38,6 +38,26 @@ def test_series_draws_the_component_and_the_times_that_were_asked_for(twin):
     assert dict(mpl.rcParams) == before
 
 
+def test_observations_are_drawn_with_the_component_that_they_see(twin):
+    truth, _, estimate = twin
+    seen = Observations.of(truth.time, truth, 1.0, operator=[[0, 0, 1], [0, 1, 0]], seed=0)
+    x, z = map(lines_of, plot.series(estimate, truth, seen, component=[0, 2]).axes)
+    assert "observations" not in x
+    np.testing.assert_array_equal(z["observations"].get_ydata(), seen.values[:, 0])
+
+
+def test_fields_of_different_lengths_are_shown_at_one_time():
+    long = xr.DataArray(np.arange(4.0)[:, None, None] + np.eye(3), dims=("time", "y", "x"))
+    first, second, _ = plot.fields({"long": long, "short": long[:2]}).axes
+    np.testing.assert_array_equal(first.collections[0].get_array(), long[1])
+    np.testing.assert_array_equal(second.collections[0].get_array(), long[1])
+
+
+def test_each_place_along_an_unknown_axis_has_its_own_climate():
+    truth = xr.DataArray([[1.0, 101], [-1, 99]], {"time": [0, 1]}, ("time", "k"), name="u")
+    assert scores.table({"a": (truth + 1).to_dataset()}, truth).loc["a", "relative error"] == 1
+
+
 def test_a_complex_band_is_that_of_the_real_part():
     result = xr.Dataset({"u": ("time", [1j, 1j]), "u_sd": ("time", [2**0.5] * 2)}, {"time": [0, 1]})
     (ax,) = plot.series(result).axes
@@ -88,6 +108,15 @@ def test_the_table_scores_the_truths_own_times_and_component(twin):
         (lambda t, o, e: plot.series(e, during=(50, 60)), "no times within"),
         (lambda t, o, e: plot.series(e, t.values), "truth must be a Dataset"),
         (lambda t, o, e: plot.series(truth=field(np.ones((2, 32, 32)))), "use plot.fields"),
+        (lambda t, o, e: plot.series(e, during=5), "the first and the last time"),
+        (lambda t, o, e: plot.series(e, t[:, 2]), "numbers of components of 'x' differ"),
+        (lambda t, o, e: plot.series(e, t.rename("y")), "the truth holds"),
+        (lambda t, o, e: scores.table({"a": e}, t[:, 0]), "pick the same part of both"),
+        (lambda t, o, e: plot.curves({"a": 1.0}), "needs a key"),
+        (lambda t, o, e: plot.curves({"a": [1, 2]}, log="x"), "has x ≤ 0"),
+        (lambda t, o, e: plot.spectra({"a": np.ones((2, 8, 8))}), "constant in space"),
+        (lambda t, o, e: plot.spectra({"a": np.ones((2, 8, 4))}), "not square"),
+        (lambda t, o, e: plot.fields({"a": np.ones((2, 4, 4))}, time=9), "not to time 9"),
         (lambda t, o, e: plot.fields(t), "give a dict"),
         (lambda t, o, e: plot.fields({"a": t.expand_dims(layer=2)}), "pick one"),
         (lambda t, o, e: plot.spectra({"a": t.where(t > 0)}), "missing values"),

@@ -53,15 +53,22 @@ def test_notebooks_are_clean_and_default_to_the_paper_scale(path):
     assert {key: defaults[key] for key in shared} == {key: sizes[key] for key in shared}
 
 
-def test_expressions_and_magics_do_not_break_the_reading_of_a_notebook(tmp_path):
-    sources = ["mu = 1/10\nseeds = 8", "%matplotlib inline\n%time import numpy\n!ls", "def broken("]
+@pytest.mark.parametrize(
+    "magic", ["%matplotlib inline", "!ls", "?print", "a, b = %time divmod(7, 2)", "%%time", "x?"]
+)
+def test_expressions_and_magics_do_not_break_the_reading_of_a_notebook(tmp_path, magic):
+    sources = [
+        f"{magic}\nmu = 1/10\nseeds = %time 8",
+        f"{magic}\n%time import numpy",
+        "def broken(",
+    ]
     cells = [
         {"cell_type": "code", "source": source, "metadata": {"tags": ["parameters"] * (i == 0)}}
         for i, source in enumerate(sources)
     ]
     (path := tmp_path / "edited.ipynb").write_text(json.dumps({"cells": cells}))
-    assert notebooks.defaults(path) == {"mu": "1 / 10", "seeds": 8}
-    assert notebooks.code(path).split("\n")[2:] == ["pass", "import numpy", "pass", ""]
+    assert notebooks.defaults(path).items() >= {"mu": "1 / 10", "seeds": 8}.items()
+    assert "import numpy" in notebooks.code(path).splitlines()
 
 
 def test_nine_tenths_of_the_committed_tables_2_to_12_agree_with_the_print():

@@ -54,7 +54,8 @@ def series(
     """Variables over time. One or two estimates get a band of ± 2 sd.
 
     estimates: a filter's result, or several by their labels.
-    observations: drawn in the first panel, so they should be of what that shows.
+    observations: those of a single component are drawn in its panel of the first variable. Any
+        other lone column, such as a sum of modes, is drawn in the first panel.
     names: the variables, which get a panel each; by default the first one.
     component: which of a state's components, or of a set's modes, are shown; from 0.
     during: the first and the last time.
@@ -68,22 +69,24 @@ def series(
         results["truth"] = truth if isinstance(truth, xr.Dataset) else _named(truth, results)
     if not results or not all(isinstance(result, xr.Dataset) for result in results.values()):
         raise ValueError("give a truth, a filter's result, or a dict of such results by label")
-    results = {key: result.sel(time=slice(*during or [None])) for key, result in results.items()}
+    if during is not None and np.shape(during) != (2,):
+        raise ValueError(f"during must be the first and the last time, not {during!r}")
+    span = slice(None) if during is None else slice(*during)
+    results = {key: result.sel(time=span) for key, result in results.items()}
     if not any(result.sizes["time"] for result in results.values()):
         raise ValueError(f"there are no times within during={during}")
     if names is None:
         names = _first_variable(results)
-    rows = [
-        (name, index)
-        for name in np.atleast_1d(names).tolist()
-        for index in _components(results, name, component)
-    ]
+    names = np.atleast_1d(names).tolist()
+    if truth is not None and not results["truth"].data_vars.keys() & names:
+        raise ValueError(f"the truth holds {list(results['truth'])}, but none of {names}")
+    rows = [(name, index) for name in names for index in _components(results, name, component)]
     with mpl.rc_context(RC):  # type: ignore[arg-type]
         figure, axes = _panels(len(rows), 1, 1.3 + 1.6 * len(rows), sharex=True)
         for ax, (name, index) in zip(axes, rows, strict=True):
             _variable(ax, results, name, index)
         if observations is not None:
-            _observed(axes[0], observations, rows[0][1] or 0, during)
+            _observed(axes, rows, observations, span)
         axes[-1].set_xlabel("time")
         legend_below(figure)
     return figure
@@ -92,13 +95,11 @@ def series(
 def fields(maps: Mapping[str, xr.DataArray | GridObservations], *, time: Any = None) -> Figure:
     """Fields side by side under their labels, all on the colour scale of the first.
 
-    time: a field over (time, y, x) is shown at the time nearest to this; by default at its last.
-        A field over (time, x) is shown whole.
+    time: fields over (time, y, x) are shown at the time nearest to this; by default at the last
+        that they share. A field over (time, x) is shown whole.
     """
     shown = {label: _one_layer(label, field) for label, field in _labelled(maps).items()}
-    for label, field in shown.items():
-        if field.ndim == 3:
-            shown[label] = field[-1] if time is None else field.sel(time=time, method="nearest")
+    shown |= _at_one_time({key: field for key, field in shown.items() if field.ndim == 3}, time)
     first = next(iter(shown.values()))
     low, high = np.nanquantile(first.real, [0.002, 0.998])
     scale: dict[str, Any] = {"vmin": low, "vmax": high, "cmap": SEQUENTIAL}
@@ -140,11 +141,17 @@ def curves(
     checks.one_of(("", "x", "y", "xy"), log=log)
     lines: dict[str, pd.Series] = {}
     for key, value in _labelled(values).items():
-        if isinstance(key, tuple) and len(key) == 2:
+        if isinstance(key, tuple) and len(key) == 2 and not np.ndim(value):
             lines.setdefault(str(key[0]), pd.Series(dtype=float)).loc[key[1]] = float(value)
+        elif not np.ndim(value) and not isinstance(value, Mapping):
+            raise ValueError(f"a lone number needs a key (label, x), not {key!r}")
         else:
             own = value.to_series() if isinstance(value, xr.DataArray) else value
             lines[str(key)] = pd.Series(own)
+    for label, line in lines.items():
+        for axis, numbers in {"x": line.index, "y": line}.items():
+            if axis in log and (numbers <= 0).any():
+                raise ValueError(f"{label!r} has {axis} ≤ 0, which a logarithmic axis cannot show")
     with mpl.rc_context(RC):  # type: ignore[arg-type]
         figure, (ax,) = _panels(1, 1, 3.6)
         for order, (label, style) in enumerate(_styles(lines).items()):
@@ -157,7 +164,10 @@ def curves(
             }
             ax.plot(line.sort_index(), label=label, **style | marks)
             if len(lost := line.index[line.isna()]):
-                place = {"transform": ax.get_xaxis_transform(), "color": style["color"]}
+                place: dict[str, Any] = {
+                    "transform": ax.get_xaxis_transform(),
+                    "color": style["color"],
+                }
                 ax.plot(
                     lost,
                     np.full(len(lost), 0.97 - 0.015 * order),
@@ -181,7 +191,8 @@ def spectra(
 ) -> Figure:
     """How the mean square of periodic fields is shared among whole wavenumbers |k| ≥ 1.
 
-    It is averaged over time. Give `estimate - truth` to see at which scales a filter errs.
+    It is averaged over time, and the domain must be a line or a square. Give `estimate - truth` to
+    see at which scales a filter errs.
 
     up_to: the last wavenumber that is shown; by default the grid's.
     """
@@ -192,11 +203,15 @@ def spectra(
         field = _one_layer(label, given).values
         if np.isnan(field).any():
             raise ValueError(f"{label!r} has missing values, so it has no spectrum")
+        if len(set(field.shape[1:])) > 1:
+            raise ValueError(f"{label!r} is on a {field.shape[1:]} grid, which is not square")
         transformed = fft.fftn(field, axes=range(1, field.ndim), norm="forward")
         k = np.meshgrid(*(fft.fftfreq(n, 1 / n) for n in field.shape[1:]), indexing="ij")
         last = min(field.shape[1:]) // 2
         power = shell_sums(np.sum(np.square(k), axis=0), (abs(transformed) ** 2).mean(axis=0), last)
         line = pd.Series(power, range(1, last + 1))
+        if line.max() <= 1e-24 * np.mean(abs(field) ** 2):
+            raise ValueError(f"{label!r} is constant in space, so it has no spectrum")
         lines[label] = line[line > 1e-10 * line.max()].loc[:up_to]  # The rest is rounding.
     return curves(lines, "wavenumber |k|", "mean square per wavenumber", log="xy")
 
@@ -220,6 +235,21 @@ def _one_layer(label: str, field: Any) -> xr.DataArray:
     if LAYER in values.dims:
         raise ValueError(f"{label!r} has several layers: pick one, as with .isel({LAYER}=0)")
     return values
+
+
+def _at_one_time(movies: Mapping[str, xr.DataArray], time: Any) -> dict[str, xr.DataArray]:
+    """A lone snapshot stands as it is."""
+    spans = {label: movie.indexes["time"] for label, movie in movies.items() if len(movie) > 1}
+    if time is None and spans:
+        time = min(span[-1] for span in spans.values())
+    for label, span in spans.items():
+        wanted = pd.Timestamp(time) if isinstance(span, pd.DatetimeIndex) else time
+        if not span[0] - (span[1] - span[0]) <= wanted <= span[-1] + (span[-1] - span[-2]):
+            raise ValueError(f"{label!r} runs from {span[0]} to {span[-1]}, not to time {time}")
+    return {
+        label: movie.sel(time=time, method="nearest") if label in spans else movie[0]
+        for label, movie in movies.items()
+    }
 
 
 def _named(truth: xr.DataArray, estimates: Mapping[str, xr.Dataset]) -> xr.Dataset:
@@ -255,11 +285,17 @@ def _axis(variable: xr.DataArray) -> str | None:
 
 def _components(results: Mapping[str, xr.Dataset], name: str, wanted: Any) -> list[int | None]:
     checks.one_of(sorted({str(key) for each in results.values() for key in each}), names=name)
-    variable = next(result[name] for result in results.values() if name in result)
-    if (axis := _axis(variable)) is None or variable.sizes[axis] == 1:
+    variables = {label: result[name] for label, result in results.items() if name in result}
+    counts = {label: each.sizes.get(_axis(each), 1) for label, each in variables.items()}
+    if len(set(counts.values())) > 1:
+        raise ValueError(
+            f"the numbers of components of {name!r} differ, {counts}: give each whole, and pick "
+            "with component="
+        )
+    if (count := max(counts.values())) == 1:
         return [None]
     for index in np.atleast_1d(wanted).tolist():
-        checks.one_of(range(variable.sizes[axis]), component=index)
+        checks.one_of(range(count), component=index)
     return np.atleast_1d(wanted).tolist()
 
 
@@ -276,8 +312,9 @@ def _variable(ax: Axes, results: Mapping[str, xr.Dataset], name: str, index: int
             parts = [f"regime {i}" for i in range(values.shape[1])]
             ax.stackplot(time, values.T, labels=parts, colors=SERIES[::-1], alpha=0.7, lw=0)
             continue
-        front: dict[str, Any] = {"lw": 0.8, "zorder": 3} if label == "truth" else {"lw": 1.1}
-        ax.plot(time, values.real, label=label, **style | {"marker": ""} | front)
+        style |= {"lw": 0.8, "zorder": 3} if label == "truth" else {"lw": 1.1}
+        style["marker"] = ""
+        ax.plot(time, values.real, label=label, **style)
         if banded and f"{name}_sd" in result:
             circular = result[f"{name}_sd"] / np.sqrt(1 + np.iscomplexobj(values))
             sd = result.get(f"{name}_real_sd", circular)
@@ -287,11 +324,26 @@ def _variable(ax: Axes, results: Mapping[str, xr.Dataset], name: str, index: int
     ax.set_ylabel("Re " * is_complex + name + ("" if index is None else f"[{index}]"))
 
 
-def _observed(ax: Axes, record: Observations, index: int, during: tuple[Any, Any] | None) -> None:
+def _observed(
+    axes: Sequence[Axes], rows: Sequence[tuple[str, int | None]], record: Observations, span: slice
+) -> None:
     if not isinstance(record, Observations):
         raise ValueError("observations must be `Observations`; for a field's, use plot.fields")
-    column = index if record.rows.shape[1] > 1 else 0
-    if record.operator is not None and record.rows.shape[1] > 1:
+    components = _components_seen(record)
+    for panel, (name, index) in enumerate(rows):
+        for column, seen in enumerate(components):
+            if panel == 0 if seen is None else (name, seen) == (rows[0][0], index or 0):
+                values = pd.Series(record.rows[:, column].real, record.times).loc[span]
+                axes[panel].plot(values, ".", color=GREY, ms=3.5, label="observations", zorder=1)
+
+
+def _components_seen(record: Observations) -> Sequence[int | None]:
+    """The component that each column observes; None for a lone column that is not one."""
+    columns, G = record.rows.shape[1], record.operator
+    if np.ndim(G) == 2 and np.isin(G, (0, 1)).all() and (G.sum(axis=1) == 1).all():
+        return G.argmax(axis=1).tolist()
+    if columns == 1:
+        return [None]
+    if G is not None:
         raise ValueError("these observations are of several combinations of the components")
-    seen = pd.Series(record.rows[:, column].real, record.times).loc[slice(*during or [None])]
-    ax.plot(seen, ".", color=GREY, ms=3.5, label="observations", zorder=1)
+    return range(columns)

@@ -106,17 +106,15 @@ def table(
     truth: of one variable. Only its times, and any other coordinates that it has, are scored.
     name: of that variable in the results; by default the truth's own.
 
-    The "relative error" is the `rmse` over that of guessing the mean, which each component, mode or
-    layer has for itself.
+    The "relative error" is the `rmse` over that of guessing the mean over time, x and y.
+    Along any other axis, each component, mode or layer has its own mean.
     """
     if not isinstance(truth, xr.DataArray) or not (name or truth.name):
         raise ValueError("truth must be a DataArray such as truth.x; if it has no name, give name=")
     if isinstance(estimates, xr.Dataset) or not isinstance(estimates, Mapping):
         raise ValueError('estimates must be a dict of results, such as {"EKF": result}')
     name, rows = name or str(truth.name), {}
-    climate = truth.mean(
-        [axis for axis in truth.dims if axis not in ("component", "mode", "layer")]
-    )
+    climate = truth.mean([axis for axis in truth.dims if axis in ("time", "y", "x")])
     variation = rmse(climate.broadcast_like(truth), truth)
     for label, result in estimates.items():
         if name not in getattr(result, "data_vars", ()):
@@ -125,6 +123,11 @@ def table(
             own = result.sel({key: truth[key] for key in result.indexes if key in truth.coords})
         except KeyError as error:
             raise ValueError(f"{label!r} lacks some of the truth's times or places") from error
+        if dict(own[name].sizes) != dict(truth.sizes):
+            raise ValueError(
+                f"{label!r} has {name} over {dict(own[name].sizes)} but the truth is over "
+                f"{dict(truth.sizes)}: pick the same part of both, as with .isel(component=0)"
+            )
         miss, sd = rmse(own[name], truth), own.get(f"{name}_sd")
         rows[label] = {
             "rmse": miss,

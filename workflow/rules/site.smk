@@ -3,6 +3,7 @@
 tutorials = {
     path.stem: f"{catalogue.work}/notebooks/tutorials/{path.name}"
     for path in sorted(Path("notebooks/tutorials").glob("*.ipynb"))
+    if path.as_posix() in Path("docs/lessons.md").read_text("utf-8")
 }
 
 
@@ -34,7 +35,7 @@ for name, executed in tutorials.items():
 rule site:
     input:
         script="workflow/scripts/website.py",
-        helpers=["workflow/scripts/lesson_pages.py", "workflow/scripts/gallery.py"],
+        helpers=expand("workflow/scripts/{name}.py", name=["lesson_pages", "gallery", "notebooks"]),
         texts=["README.md", "CITATION.cff", *Path("docs").glob("*.md")],
         settings=[*Path("docs/site").glob("*.py"), *Path("docs/site/static").glob("*")],
         docstrings=list(Path("src").rglob("*.py")),

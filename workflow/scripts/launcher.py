@@ -94,7 +94,10 @@ def run(connection: socket.socket) -> int:
     try:
         runpy.run_path(str(Path(sys.argv[0]).resolve()), run_name="__main__")
     except SystemExit as ending:
-        return int(bool(ending.code))
+        if isinstance(ending.code, int | None):
+            return (ending.code or 0) % 256
+        print(ending.code, file=sys.stderr)
+        return 1
     except Exception:
         traceback.print_exc()
         return 1

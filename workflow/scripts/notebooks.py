@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-MAGIC = re.compile(r"^([ \t]*)(%time[ \t]+|(?:\w+ *= *)?[%!].*$|[\w.]+\?+$)", re.MULTILINE)
+WRAPPER = re.compile(r"^%%(?:time|timeit|capture|prun)\b.*$|%time[ \t]+", re.MULTILINE)
 
 
 def code(notebook: str | Path, tag: str | None = None) -> str:
@@ -22,12 +22,18 @@ def code(notebook: str | Path, tag: str | None = None) -> str:
 
 def _python(cell: str) -> str:
     """A cell that still does not parse is left out, so that it fails only its own notebook."""
-    plain = MAGIC.sub(lambda found: found[1] + "pass" * (found[2].strip() != "%time"), cell)
-    for candidate in (cell, plain):
+    for translate in (str, _without_magics):
         with suppress(SyntaxError):
-            ast.parse(candidate)
-            return candidate
+            ast.parse(plain := translate(cell))
+            return plain
     return ""
+
+
+def _without_magics(cell: str) -> str:
+    """What `%time` and its like wrap is kept, and IPython translates the rest."""
+    from IPython.core.inputtransformer2 import TransformerManager  # slow, and seldom needed
+
+    return TransformerManager().transform_cell(WRAPPER.sub("", cell))
 
 
 def defaults(notebook: str | Path, tag: str = "parameters") -> dict[str, Any]:

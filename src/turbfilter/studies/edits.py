@@ -4,16 +4,20 @@ A module's text is run again in an empty namespace, and its constants and functi
 with the live ones. So nothing has to be recorded before the change.
 """
 
+import ast
 import inspect
 import sys
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import fields, is_dataclass
-from functools import partial
+from functools import cache, partial
+from pathlib import Path
 from types import FunctionType, MethodType
 from typing import Any
 
 import numpy as np
 import pandas as pd
+
+from turbfilter.numerics import sources
 
 STUDIES = f"{__package__}."
 NO_SETTINGS = {STUDIES + name for name in ("edits", "exhibit", "prose", "runs")}
@@ -21,21 +25,57 @@ NO_SETTINGS = {STUDIES + name for name in ("edits", "exhibit", "prose", "runs")}
 
 def edited(modules: Iterable[str]) -> dict[str, Any]:
     """The changed values, by their full names, in those of `modules` that are the studies'."""
-    loaded = {name for name in modules if name.startswith(STUDIES) and name in sys.modules}
-    loaded -= NO_SETTINGS
-    return {f"{name}.{key}": value for name in sorted(loaded) for key, value in _changes(name)}
+    loaded = sorted(_studies(modules))
+    return {f"{name}.{key}": value for name in loaded for key, value in _changes(name)}
 
 
-def check_copies(changes: Mapping[str, Any]) -> None:
-    """A module that has imported a constant by name does not see it change."""
-    first: dict[str, str] = {}
-    for name, value in changes.items():
-        other = first.setdefault(name.rpartition(".")[2], name)
-        if _described(value) != _described(changes[other]):
+def check_reach(changes: Mapping[str, Any], readers: Iterable[str]) -> None:
+    """What `readers` took from a setting while they were imported does not follow a change."""
+    modules = sorted(_studies(sources.with_imports(_studies(readers)))) if changes else []
+    read = {reader: _read_at_import(reader) for reader in modules}
+    for reader, (copies, _) in read.items():
+        for name in sorted(copies.keys() & changes.keys()):
+            if _described(getattr(sys.modules[reader], copies[name])) != _described(changes[name]):
+                raise ValueError(
+                    f"{reader}.{copies[name]} and {name} are copies of one setting, and only one "
+                    "was changed: change both, or edit the file and restart"
+                )
+    for reader, (_, uses) in read.items():
+        if stale := uses & changes.keys():
             raise ValueError(
-                f"{other} and {name} are copies of one setting, and only one was changed: "
-                "change both, or edit the file and restart"
+                f"{min(stale)} was changed, but {reader} used its old value on being imported: "
+                "edit the setting in its file and restart"
             )
+
+
+def _studies(modules: Iterable[str]) -> set[str]:
+    loaded = {name for name in modules if name.startswith(STUDIES) and name in sys.modules}
+    return loaded - NO_SETTINGS
+
+
+@cache
+def _read_at_import(module: str) -> tuple[dict[str, str], set[str]]:
+    """By full names: what it imports, with its name there; and what it uses outside functions."""
+    tree = ast.parse(Path(str(sys.modules[module].__file__)).read_text("utf-8"))
+    imports = [node for node in tree.body if isinstance(node, ast.ImportFrom)]
+    copies = {f"{i.module}.{a.name}": a.asname or a.name for i in imports for a in i.names}
+    origins = {local: full for full, local in copies.items()}
+    uses: set[str] = set()
+    for node in _outside_functions(tree):
+        match node:
+            case ast.Name(local, ast.Load()):
+                uses |= {f"{module}.{local}", origins.get(local, "")}
+            case ast.Attribute(ast.Name(local), key) if local in origins:
+                uses.add(f"{origins[local]}.{key}")
+    return copies, uses
+
+
+def _outside_functions(node: ast.AST) -> Iterator[ast.AST]:
+    """A function's default values are outside it."""
+    yield node
+    parent = node.args if isinstance(node, ast.FunctionDef | ast.Lambda) else node
+    for child in ast.iter_child_nodes(parent):
+        yield from _outside_functions(child)
 
 
 def _changes(name: str) -> Iterator[tuple[str, Any]]:

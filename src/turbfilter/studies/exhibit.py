@@ -8,6 +8,7 @@ import io
 import os
 import sys
 from collections.abc import Callable, Mapping, Sequence
+from inspect import getmodule, isfunction
 from pathlib import Path
 from typing import Any, Self
 
@@ -18,6 +19,7 @@ import yaml
 from IPython.display import Image, Markdown, display
 from matplotlib.figure import Figure
 
+from turbfilter.numerics import checks
 from turbfilter.plotting.letters import letter_panels
 from turbfilter.studies import edits, prose, runs
 from turbfilter.studies.claims import COLUMNS, Claim
@@ -39,9 +41,13 @@ class Exhibit:
     def __init__(self, name: str, notebook: Mapping[str, Any], /, **paper: Any) -> None:
         self.name, (self._study, _, self._id) = name, name.partition("/")
         self._changed = _differing(notebook, paper)
-        self._edited = [key.removeprefix(edits.STUDIES) for key in edits.edited(list(sys.modules))]
+        edited = edits.edited(list(sys.modules))
+        edits.check_reach(edited, (m.__name__ for m in map(getmodule, notebook.values()) if m))
+        self._edited = [name.removeprefix(edits.STUDIES) for name in edited]
         sizes = yaml.safe_load((runs.CHECKOUT / "workflow/config/paper.yaml").read_text("utf-8"))
         self._resized = _differing(notebook, sizes.get(self._study, {}))
+        self._notebook, self._parameters = notebook, {*paper, *sizes.get(self._study, {})}
+        self._drawn_with: dict[str, Any] = {}
         self._drawn = self._committed = False
 
     @property
@@ -60,6 +66,7 @@ class Exhibit:
     def __exit__(self, kind: Any, error: BaseException | None, traceback: Any) -> bool:
         self._computing.__exit__(None, None, None)
         self._drawn = error is None
+        self._drawn_with = {k: v for k, v in self._notebook.items() if _is_plain(v)}
         picture = runs.CHECKOUT / "figures" / f"{self.name}.png"
         if not isinstance(error, runs.NotBuiltError) or _folder() or not picture.exists():
             return False
@@ -75,6 +82,7 @@ class Exhibit:
 
     def report(self, claims: Callable[[], list[Claim]] = list) -> None:
         """The verdicts. `claims` is called only if the figure was drawn at the paper's settings."""
+        self._check_unchanged(claims)
         if not self.as_published:
             changes = _listed(self._changed, self._edited)
             _say(f"Nothing is judged, since these are not the paper's settings: {changes}.")
@@ -86,6 +94,15 @@ class Exhibit:
         else:
             with runs.computing(self._is_new):
                 self._report_judged(claims)
+
+    def _check_unchanged(self, claims: Callable[[], list[Claim]]) -> None:
+        """Cells can be run in any order, but the claims must be about the figure above them."""
+        names = self._parameters.union(claims.__code__.co_names if isfunction(claims) else ())
+        then = {name: value for name, value in self._drawn_with.items() if name in names}
+        if since := _differing(self._notebook, then):
+            raise RuntimeError(
+                f"the figure was not drawn with {_listed(since)}: run the figure's cell again"
+            )
 
     def _report_judged(self, claims: Callable[[], list[Claim]]) -> None:
         try:
@@ -115,6 +132,13 @@ class Exhibit:
     @property
     def _command(self) -> str:
         return f"{runs.BUILD} {self._study}_{self._id}"
+
+
+def chosen(options: Mapping[Any, Any], /, **choice: Any) -> Any:
+    """The option that one parameter picks, or an error that lists them."""
+    checks.one_of(options, **choice)
+    (key,) = choice.values()
+    return options[key]
 
 
 def show(
@@ -158,6 +182,11 @@ def _differing(notebook: Mapping[str, Any], usual: Mapping[str, Any]) -> dict[st
 
     given = {name: notebook[name] for name in usual if name in notebook}
     return {name: value for name, value in given.items() if not same(value, usual[name])}
+
+
+def _is_plain(value: Any) -> bool:
+    items = value if isinstance(value, list) else [value]
+    return all(isinstance(item, str | int | float | None) for item in items)
 
 
 def _listed(values: Mapping[str, Any], names: Sequence[str] = ()) -> str:

@@ -1,7 +1,7 @@
 """Expensive results, which the workflow stores as NetCDF so that restyling never repeats them.
 
 A run is a study's function that returns a Dataset. Its positional arguments are part of its name,
-and its keywords are sizes from the config.
+and its keywords are sizes from the config or a notebook's settings.
 """
 
 import json
@@ -75,10 +75,13 @@ def required(name: str) -> xr.Dataset:
 
 
 def stored(function: Callable[..., xr.Dataset], *arguments: Any, **sizes: Any) -> xr.Dataset:
-    """`function(*arguments, **sizes)`: from disk if the same code stored it, else computed now."""
+    """`function(*arguments, **sizes)`: from disk if the same code and settings stored it.
+
+    Otherwise it is computed now, unless `computing` forbids that.
+    """
     name = run_name(function.__module__, function.__name__, *arguments)
     changes = _edits(function.__module__)
-    edits.check_copies(changes)
+    edits.check_reach(changes, [function.__module__])
     if _path(name).exists():
         result = load(name)
         if not changes and result.attrs["recipe"] == _recipe(function, sizes):

@@ -1,4 +1,4 @@
-"""The sweeps behind Figures 4–12 and the new exhibits. `epsilon` replaces their noise."""
+"""The sweeps behind Figures 4–12 and the new exhibits."""
 
 from collections.abc import Iterable
 from dataclasses import replace

@@ -13,9 +13,9 @@ def filtered_series(result: xr.Dataset, name: str, time_name: str = "time") -> F
     """The smoothed series of `SeriesModel.filter`, and the damping and bias if they vary."""
     rows = result.get_index("time").argsort()[-MOST_POINTS:]
     shown, times = result.isel(time=rows), result.get_index("time")[rows]
-    title = "Smoothed series" + f": the last {MOST_POINTS:,} points" * (
-        len(rows) < len(result.time)
-    )
+    title = "Smoothed series"
+    if len(rows) < len(result.time):
+        title += f": the last {MOST_POINTS:,} points"
     part = "real part of " if np.iscomplexobj(shown.estimate) else ""
     labels = {"smoothed": part + name}
     if shown.damping_sd.any() or shown.bias_sd.any():
@@ -27,7 +27,8 @@ def filtered_series(result: xr.Dataset, name: str, time_name: str = "time") -> F
     axes[0, 0].plot(times, shown.observed.real, ".", color=GREY, ms=2.5, label="observed")
     for ax, (key, label) in zip(axes[:, 0], labels.items(), strict=True):
         mean, sd = shown[key].values, shown[f"{key}_sd"].values
-        mean, sd = mean.real, sd / (np.sqrt(2) if np.iscomplexobj(mean) else 1)
+        if np.iscomplexobj(mean):  # The real part has half the variance.
+            mean, sd = mean.real, sd / np.sqrt(2)
         ax.plot(times, mean, color=BLUE, lw=0.9, label="mean")
         ax.fill_between(
             times, mean - 2 * sd, mean + 2 * sd, color=BLUE, alpha=0.2, lw=0, label="± 2 sd"

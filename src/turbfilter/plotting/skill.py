@@ -21,7 +21,7 @@ def summarise(score: xr.DataArray, diverged: xr.DataArray | None = None) -> pd.D
     that falls on such a run is NaN.
     """
     lost = score.isnull()
-    ranked = score.fillna(np.finfo(float).max / 4)
+    ranked = score.fillna(np.finfo(float).max / 4)  # finite, since quantiles interpolate
     levels = {"median": 0.5, "low": BAND[0], "high": BAND[1]}
     columns = {name: ranked.quantile(q, "seed").drop_vars("quantile") for name, q in levels.items()}
     table = xr.Dataset({name: value.where(value < 1e200) for name, value in columns.items()})
@@ -42,9 +42,8 @@ def skill_curves(ax: Axes, table: pd.DataFrame, x: str, suffix: str = "", **styl
     """
     groups = table.groupby("filter", sort=False)
     for place, (name, rows) in enumerate(groups):
-        own = (
-            look(str(name), marker=True) | nested(place, len(groups)) | {"label": f"{name}{suffix}"}
-        )
+        own = look(str(name), marker=True) | nested(place, len(groups))
+        own["label"] = f"{name}{suffix}"
         band_curve(ax, rows, x, **own | style)
 
 
@@ -72,7 +71,8 @@ def band_curve(ax: Axes, rows: pd.DataFrame, x: str, **style: Any) -> None:
     (line,) = ax.plot(rows[x], rows["median"], **style)
     ax.fill_between(rows[x], rows["low"], rows["high"], color=line.get_color(), alpha=0.12, lw=0)
     if "diverged" in rows and len(lost := rows[x][rows["median"].isna()].dropna()):
-        height = np.full(len(lost), 0.97 - 0.012 * len(ax.lines) % 0.2)
+        drop = (0.012 * len(ax.lines)) % 0.2  # so that the curves' crosses stay apart
+        height = np.full(len(lost), 0.97 - drop)
         mark: dict[str, Any] = {
             "color": line.get_color(),
             "label": f"{line.get_label()}: diverged",

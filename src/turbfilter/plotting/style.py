@@ -7,7 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
-# Okabe and Ito's colour-blind-safe palette. Filters share a colour only if they never meet.
+# Okabe and Ito's colour-blind-safe palette, with a grey and an indigo. Filters share a colour only
+# if they never meet, or if one is a variant of the other.
 ORANGE, SKY, GREEN, BLUE = "#E69F00", "#56B4E9", "#009E73", "#0072B2"
 VERMILION, PURPLE, GREY, INDIGO = "#D55E00", "#CC79A7", "#808080", "#332288"
 SERIES = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, INDIGO)  # for anything but filters

@@ -56,7 +56,8 @@ def one_example(kind: str, alike: Any, evidence: str) -> Cause:
 
     Among thousands of examples the range holds nearly anything, so a share is asked for.
     """
-    ours = f"{np.mean(np.asarray(alike)):.1%} of our {np.size(alike):,}"
-    if np.mean(np.asarray(alike)) >= PLAUSIBLE:
+    share = np.mean(np.asarray(alike))
+    ours = f"{share:.1%} of our {np.size(alike):,}"
+    if share >= PLAUSIBLE:
         return Cause("shown", f"The paper describes one {kind}, and {ours} are like it.", evidence)
     return Cause("unknown", f"The paper describes one {kind}, but only {ours} are like it.")

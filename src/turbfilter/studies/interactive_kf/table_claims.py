@@ -62,16 +62,14 @@ def _table_3(tables: Tables) -> list[Claim]:
         outside = "delta < 12 or nu > 0.02"  # of the print, so it excuses no large error of ours
         return lower(claim, _cells(d.IKF2, outside), _cells(others, outside))
 
-    row = d.IKF2.sel(mu=0.06)
-    fails = near("IKF2 fails at (μ, ν) = (0.06, 0)", 104, row.sel(nu=0), tolerance(104))
-    stripe = "mu <= 0.04 and delta > 10"
+    row, peak = d.IKF2.sel(mu=0.06), 104
+    fails = near("IKF2 fails at (μ, ν) = (0.06, 0)", peak, row.sel(nu=0), tolerance(peak))
+    band = _cells(d.IKF2, "mu <= 0.04 and delta > 10")
     return [
         criterion(d.EKF).because(diagnosis.with_other_noise(criterion, tables.searched)),
-        fails.because(causes.within_spread(104, runs.sel(mu=0.06, nu=0), agreement.exhibit(3))),
+        fails.because(causes.within_spread(peak, runs.sel(mu=0.06, nu=0), agreement.exhibit(3))),
         between("There, ν ≥ 0.03 lowers IKF2's Δ to 5–6", row.sel(nu=slice(0.03, None)), 5, 6),
-        between(
-            "The band goes on to small μ, along μ + ν = 0.05, 0.06", _cells(d.IKF2, stripe), 11, 12
-        ),
+        between("The band goes on to small μ, along μ + ν = 0.05, 0.06", band, 11, 12),
     ]
 
 
@@ -104,9 +102,8 @@ def _table_6(tables: Tables) -> list[Claim]:
 
 def _table_7(tables: Tables) -> list[Claim]:
     d = tables.means(7)
-    in_print = _five_points_worse(
-        xr.Dataset({name: printed_matrix(5 + place) for place, name in enumerate(FILTERS)})
-    )
+    tables_5_to_8 = {name: printed_matrix(5 + place) for place, name in enumerate(FILTERS)}
+    in_print = _five_points_worse(xr.Dataset(tables_5_to_8))
     argument = f"The paper's own Tables 5, 7 and 8 give {in_print.measured}."
     cause = causes.proof(argument, agreement.exhibit(7), applies=in_print.falls_short)
     return [
@@ -136,16 +133,16 @@ def _table_10(tables: Tables) -> list[Claim]:
     gap = (d.IKF3 - d.EKF).round()
     # In most cells both filters copy the data, so those must not outvote the ones that matter.
     small = gap.sel(TINY)
-    close = holds("everywhere", "", span(gap + 0.0), (gap >= 0) & (gap <= 3))
+    measured = span(gap + 0.0)  # Adding 0 turns a rounded −0 into 0.
+    close = holds("everywhere", "", measured, (gap >= 0) & (gap <= 3))
     ahead = holds("at very small noise", "", span(small), small >= 1)
     return [all_of("The EKF is up to 3 points better than IKF3", [close, ahead], "0 to 3")]
 
 
 def _table_12(tables: Tables) -> list[Claim]:
     tiny = tables.means(12).sel(TINY)
-    return [
-        lower("At small noise IKF1 too is far worse than IKF3 (mean Δ)", tiny.IKF3, tiny.IKF1, by=2)
-    ]
+    claim = "At small noise IKF1 too is far worse than IKF3 (mean Δ)"
+    return [lower(claim, tiny.IKF3, tiny.IKF1, by=2)]
 
 
 # What the paper says of Tables 8 and 11 is among its conclusions.

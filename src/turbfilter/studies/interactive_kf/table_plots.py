@@ -38,11 +38,12 @@ def delta_table(matrices: xr.Dataset, table: int) -> Figure:
     difference = cells["delta"] - cells["published"]
     limit = max(10, difference.abs().max())
     norm = SymLogNorm(10, vmin=-limit, vmax=limit) if limit > 100 else Normalize(-limit, limit)
-    heading = f"ours − printed; {agrees(cells).mean():.0%} agree"
-    heading += "" if agrees(cells).all() else ", the rest are boxed"
+    agree = agrees(cells)
+    heading = f"ours − printed; {agree.mean():.0%} agree"
+    heading += "" if agree.all() else ", the rest are boxed"
     image = _matrix(axes[0, 2], cells, difference, heading, {"cmap": DIVERGING, "norm": norm})
     figure.colorbar(image, ax=axes[0, 2], label="percentage points", pad=0.02)
-    for row, column in np.argwhere(~_grid(cells, agrees(cells)).to_numpy()):
+    for row, column in np.argwhere(~_grid(cells, agree).to_numpy()):
         axes[0, 2].add_patch(Rectangle((column - 0.5, row - 0.5), 1, 1, fill=False, lw=0.8))
     _one_more_seed(figure.add_subplot(grid[1]), agreement.of_table(matrices, table), table)
     return figure

@@ -41,6 +41,8 @@ from turbfilter.studies.navier_stokes.skill import errors, full_observation
 from turbfilter.studies.navier_stokes.truth import REGIMES, SAMPLING, M
 from turbfilter.studies.resampling import mean, observed
 
+_ON_SPARSER_RECORD = f"{ON_SPARSER_GRID}, at ε = {EPSILON} E"  # The records have this one noise.
+
 
 def resolution(runs: list[xr.Dataset]) -> list[Claim]:
     def over_noise(scores: xr.DataArray) -> xr.DataArray:
@@ -128,22 +130,15 @@ def noise(runs: list[xr.Dataset], records: list[xr.Dataset]) -> list[Claim]:
     }
     plain, weighted = (pooled(own, SUPERRESOLVING) for own in by_reading.values())
     longer, evidence = "At half the energy-weighted decorrelation time", "navier_stokes/fig09"
+    ahead = outperform(plain, "cSPEKF and GCF outperform tuned 3DVAR, at all noises").because(
+        causes.experiment(longer, outperform(weighted), evidence),
+        causes.experiment(_ON_SPARSER_RECORD, outperform(pooled(records, SPARSER)), MODEL_ERROR),
+    )
+    lead = _lead(plain).because(causes.experiment(longer, _lead(weighted), evidence))
+    over_observations = ratio(plain, FILTERS, "observations")
+    beaten = within("All beat the aliased observations", over_observations, high=1)
     return [
-        *stated(
-            "§5.2",
-            outperform(plain, "cSPEKF and GCF outperform tuned 3DVAR, at all noises").because(
-                causes.experiment(longer, outperform(weighted), evidence),
-                causes.experiment(
-                    f"{ON_SPARSER_GRID}, at ε = {EPSILON} E",
-                    outperform(pooled(records, SPARSER)),
-                    MODEL_ERROR,
-                ),
-            ),
-            _lead(plain).because(causes.experiment(longer, _lead(weighted), evidence)),
-            within(
-                "All beat the aliased observations", ratio(plain, FILTERS, "observations"), high=1
-            ),
-        ),
+        *stated("§5.2", ahead, lead, beaten),
         new(
             "GCF's error over that of MSM, which has no stochastic parameters",
             span(ratio(xr.concat([plain, weighted], "case"), ["GCF"], "MSM"), 4),
@@ -155,7 +150,8 @@ def noise(runs: list[xr.Dataset], records: list[xr.Dataset]) -> list[Claim]:
 
 def _lead(scores: xr.DataArray) -> Claim:
     lead = ratio(scores, SPEKFS, "3DVAR").mean("filter").groupby("regime").mean("case")
-    largest = lead.sel(regime="turbulent") < np.minimum(lead.drop_sel(regime="turbulent"), 1)
+    to_beat = np.minimum(lead.drop_sel(regime="turbulent"), 1)  # A ratio above 1 is no lead.
+    largest = lead.sel(regime="turbulent") < to_beat
     claim = "Their lead is largest in the turbulent regime"
     measured = f"ratios {listed(lead)}, from the laminar regime on"
     return holds(claim, "as stated", measured, largest.all("regime"))
@@ -201,11 +197,10 @@ def primary_modes(run: xr.Dataset, record: xr.Dataset) -> list[Claim]:
         return within("It is detrimental for 3DVAR", gains.sel(filter="3DVAR"), low=SLACK)
 
     printed, sparser = gain(run, M), gain(record, SPARSEST)
-    change = f"{ON_SPARSER_GRID}, at ε = {EPSILON} E"
-    claims = [
-        criterion(printed).because(causes.experiment(change, criterion(sparser), MODEL_ERROR))
-        for criterion in (improves, harms)
-    ]
+    claims = []
+    for criterion in (improves, harms):
+        cause = causes.experiment(_ON_SPARSER_RECORD, criterion(sparser), MODEL_ERROR)
+        claims.append(criterion(printed).because(cause))
     return stated("§5.2; Figure 12", *claims)
 
 
@@ -219,10 +214,9 @@ def crossover(runs: list[xr.Dataset]) -> list[Claim]:
     cause = causes.experiment(change, similar("vorticity"), "navier_stokes/interval_crossover")
     parts = [similar("velocity").because(cause), skilful(pooled(runs), SPEKFS, "skill")]
     between = span(ratio(pooled(runs), ["cSPEKF"], "GCF"))
+    steady = all_of("The SPEKFs do similarly well over a wide range of intervals", parts)
     return [
-        *stated(
-            "§5.2", all_of("The SPEKFs do similarly well over a wide range of intervals", parts)
-        ),
+        *stated("§5.2", steady),
         new("cSPEKF's error over GCF's, should that sentence compare the two", between),
         *map(_winners, runs),
     ]

@@ -56,9 +56,13 @@ def of_records(
     ]
 
 
+def _meeting_premise(aliased: list[xr.Dataset]) -> xr.DataArray:
+    return pooled(aliased, f"M == {M} and {PREMISE}")
+
+
 def _headline(aliased: list[xr.Dataset], seldom: list[xr.Dataset]) -> Claim:
     changes = {
-        WITH_PREMISE: pooled(aliased, f"M == {M} and {PREMISE}"),
+        WITH_PREMISE: _meeting_premise(aliased),
         "In vorticity": as_printed(aliased, norm="vorticity"),
         "At half the energy-weighted time": pooled(seldom, f"N > M and epsilon == {EPSILON}"),
         "With M = 7": pooled(aliased, "M == 7"),
@@ -70,7 +74,7 @@ def _headline(aliased: list[xr.Dataset], seldom: list[xr.Dataset]) -> Claim:
 
 
 def _competing(direct: xr.DataArray, aliased: list[xr.Dataset]) -> Claim:
-    premise = pooled(aliased, f"M == {M} and {PREMISE}")
+    premise = _meeting_premise(aliased)
     parts = [
         compete(direct, "non-aliased").because(
             causes.experiment(COARSE_MODEL, compete(with_coarse_model(direct)), BY_CUTOFF)

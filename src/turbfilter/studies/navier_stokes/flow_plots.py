@@ -49,7 +49,7 @@ def schematic(forced: int) -> Figure:
 
 
 def spectra(fits: dict[str, xr.Dataset]) -> Figure:
-    cutoff = next(iter(fits.values())).sizes["all_kx"] - 1
+    cutoff = _cutoff(next(iter(fits.values())))
     title = (
         f"Mean spectra of the truth: $\\Lambda$ = {cutoff}, "
         f"$N_f$ = 8, $|f_k|$ = 8, drag 0.3 (printed: 0.001)"
@@ -76,6 +76,11 @@ def spectra(fits: dict[str, xr.Dataset]) -> Figure:
     return figure
 
 
+def _cutoff(run: xr.Dataset) -> int:
+    """The truth's Λ."""
+    return run.sizes["all_kx"] - 1
+
+
 def _field(omega: Array, cutoff: int) -> Array:
     plane = Plane(cutoff)
     return plane.to_grid(plane.resized(omega), max(POINTS, 2 * cutoff + 2))
@@ -85,7 +90,7 @@ def _comparison(rows: Array, run: xr.Dataset, N: int, band: int | None, limit: f
     """Two rows: the truth and the estimates, then each one's residual. `band` truncates both."""
     checks.one_of(run.N.values.tolist(), N=N)
     case = run.isel(case=run.N.values.tolist().index(N))
-    cutoff = band or run.sizes["all_kx"] - 1
+    cutoff = band or _cutoff(run)
     truth = _field(run.omega.values, cutoff)
     image = field_map(rows[0, 0], truth, limit, "truth" if band is None else "truth, primary modes")
     for above, below, name in zip(rows[0, 1:], rows[1, 1:], SHOWN, strict=True):
@@ -100,7 +105,7 @@ def _comparison(rows: Array, run: xr.Dataset, N: int, band: int | None, limit: f
 
 
 def _colour_limit(run: xr.Dataset) -> float:
-    return float(np.quantile(np.abs(_field(run.omega.values, run.sizes["all_kx"] - 1)), 0.995))
+    return float(np.quantile(np.abs(_field(run.omega.values, _cutoff(run))), 0.995))
 
 
 def snapshots(
@@ -127,7 +132,7 @@ def snapshots(
 
 
 def _shell_spectrum(ax: Axes, fit: xr.Dataset, **style: object) -> None:
-    plane = Plane(fit.sizes["all_kx"] - 1)
+    plane = Plane(_cutoff(fit))
     shares = plane.multiplicity * fit.spectrum.values / plane.total(fit.spectrum.values)
     ax.loglog(np.arange(1, plane.cutoff + 1), shell_sums(plane.k2, shares, plane.cutoff), **style)
 
@@ -142,7 +147,7 @@ def printed_drag(
         f"$N$ = {int(run.N[0])}, $\\Delta t$ = {run.interval[0]:g}; 3DVAR at its best $\\beta$"
     )
     figure, ((flow, spectrum), scores) = panels(title, 2, 2, 8.3)
-    omega = _field(fit.omega.values, fit.sizes["all_kx"] - 1)
+    omega = _field(fit.omega.values, _cutoff(fit))
     image = field_map(flow, omega, _colour_limit(fit), "vorticity")
     flow.set(xlabel="$x$")
     flow.tick_params(bottom=True, labelbottom=True)

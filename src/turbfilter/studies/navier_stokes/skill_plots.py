@@ -41,23 +41,17 @@ def _heading(run: xr.Dataset) -> str:
 
 
 def _full_observation(ax: Axes, x: np.ndarray, epsilon: np.ndarray, score: str) -> None:
-    ax.plot(
-        x,
-        skill.full_observation(epsilon)[score],
-        "k--",
-        lw=0.8,
-        label="observations of all modes, $y^\\Lambda$",
-    )
+    label = "observations of all modes, $y^\\Lambda$"
+    ax.plot(x, skill.full_observation(epsilon)[score], "k--", lw=0.8, label=label)
 
 
 def resolution(runs: list[xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
     title = f"Non-aliased observations, $M = N$, {noise_of(runs[0])}\n{BANDS}"
     figure, axes = panels(title, 6, len(runs), 15, 12, sharex=True)
+    shown = (("full", "rmse"), ("full", "xc"), ("resolved", "rmse"), ("resolved", "xc"))
     for column, run in zip(axes.T, runs, strict=True):
         table = skill.table([run])
-        for ax, (band, score) in zip(
-            column, [(b, s) for b in ("full", "resolved") for s in ("rmse", "xc")], strict=False
-        ):
+        for ax, (band, score) in zip(column[:4], shown, strict=True):
             curves(ax, table, "N", band, score)
             if band == "full":
                 _full_observation(ax, run.N.values, run.epsilon.values, score)
@@ -83,12 +77,11 @@ def resolution(runs: list[xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
 def training_length(runs: list[xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
     title = f"Non-aliased observations, $M = N$ = {int(runs[0].N[0])}, {noise_of(runs[0])}\n{BANDS}"
     figure, axes = panels(title, 3, len(runs), 8.5, 12, sharex="col")
+    shown = (("full", "rmse"), ("full", "xc"), ("resolved", "rmse"))
     for column, run in zip(axes.T, runs, strict=True):
         table = skill.table([run])
         table["length"] = table["training_samples"] * SAMPLING / run.plain_time
-        for ax, (band, score) in zip(
-            column, [("full", "rmse"), ("full", "xc"), ("resolved", "rmse")], strict=True
-        ):
+        for ax, (band, score) in zip(column, shown, strict=True):
             curves(ax, table, "length", band, score)
             ax.ticklabel_format(axis="y", useOffset=False)
         column[0].set_title(_heading(run))
@@ -123,25 +116,14 @@ def primary_modes(runs: list[xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
         f"without ($N = M$ = {M}) superresolution\n{BANDS}"
     )
     figure, axes = panels(title, 2, len(runs), 7.5, 10, sharex=True, sharey="row")
+    dashed = {"linestyle": "--", "marker": "", "linewidth": 1}
     for column, run in zip(axes.T, runs, strict=True):
         table = skill.table([run])
-        with_it, without = (
-            table[table["N"] > M],
-            table[(table["N"] == M) & (table["filter"] != "observations")],
-        )
+        with_it = table[table["N"] > M]
+        without = table[(table["N"] == M) & (table["filter"] != "observations")]
         for ax, score in zip(column, ("rmse", "xc"), strict=True):
             curves(ax, with_it, "epsilon", "primary", score)
-            curves(
-                ax,
-                without,
-                "epsilon",
-                "primary",
-                score,
-                ", $N = M$",
-                linestyle="--",
-                marker="",
-                linewidth=1,
-            )
+            curves(ax, without, "epsilon", "primary", score, ", $N = M$", **dashed)
         column[0].set_title(f"{_heading(run)}\n({READINGS[run.reading]})")
         column[1].set_xlabel(NOISE_LABEL)
     legend_below(figure, 5)

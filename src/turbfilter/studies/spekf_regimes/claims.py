@@ -1,4 +1,7 @@
-"""The findings of §5.2, §7.2, §8.2, §9.2 and §10, by figure."""
+"""The findings of §5.2, §7.2, §8.2 and §9.2 by figure, and the gap to the particle filter.
+
+`conclusions` and `estimation_claims` have those of §10.
+"""
 
 import numpy as np
 import pandas as pd

@@ -157,9 +157,8 @@ def _which_moments(u: dict[str, xr.DataArray]) -> Claim:
     def share(own: xr.DataArray) -> xr.DataArray:
         return _cost(own, "DMF", "GCF") / _cost(own, "GCF", "SPEKF")
 
-    early, late = (
-        _cost(where(u["II"], span), "GCF", "SPEKF") for span in (f"not {LONG['II']}", LONG["II"])
-    )
+    early = _cost(where(u["II"], f"not {LONG['II']}"), "GCF", "SPEKF")
+    late = _cost(where(u["II"], LONG["II"]), "GCF", "SPEKF")
     parts = [
         within("flux over third moments, Regime I", share(u["I"]), 1 / SAME_SIZE, SAME_SIZE),
         within("the same, Regime II", abs(share(u["II"])), high=1 / SAME_SIZE),
@@ -202,6 +201,5 @@ def _gcf_is_robust(parameters: xr.DataArray) -> Claim:
     losses = c.sensitivity(parameters).max("case")
     change = "The other closures underestimate the variances too. Against SPEKF alone"
     cause = experiment(change, c.best(losses, "", "GCF", ["SPEKF"]), "spekf_regimes/fig07")
-    return c.least_sensitive(losses, "GCF", "GCF is the most robust filter in Regime I").because(
-        cause
-    )
+    claim = "GCF is the most robust filter in Regime I"
+    return c.least_sensitive(losses, "GCF", claim).because(cause)

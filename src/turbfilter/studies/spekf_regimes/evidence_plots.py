@@ -85,12 +85,12 @@ def closure_errors(runs: Runs) -> tuple[Figure, pd.DataFrame]:
         gcf, spekf = (variance.sel(filter=name, drop=True) for name in ("GCF", "SPEKF"))
         scores["forecast variance: GCF over SPEKF"] = gcf / spekf
         tables.append(_rows(scores, regime))
-        for ax, (name, rows) in zip(
-            column, tables[-1].groupby("quantity", sort=False), strict=True
-        ):
+        by_quantity = tables[-1].groupby("quantity", sort=False)
+        for ax, (name, rows) in zip(column, by_quantity, strict=True):
             for colour, (r, own) in zip(SERIES, rows.groupby("r"), strict=False):
                 band_curve(ax, own, "dt", color=colour, marker="o", label=labels.settings({"r": r}))
-            ax.axhline(float(name not in COSTS), color="black", lw=0.6)
+            no_effect = 0.0 if name in COSTS else 1.0  # for an excess, and for a ratio
+            ax.axhline(no_effect, color="black", lw=0.6)
             ax.set(title=f"Regime {regime}; {name}", xlabel=TIME_LABEL)
         column[0].legend(loc="upper left")
     for ax in axes[:-1, 0]:
@@ -129,9 +129,8 @@ def _gamma(row: np.ndarray, run: xr.Dataset, regime: str, x: str) -> pd.DataFram
 
 def _wrong_means(axes: np.ndarray, recovery: xr.Dataset) -> pd.DataFrame:
     table = summarise(recovery.left).rename(columns={"time": "x"})
-    for ax, ((variable, regime), rows) in zip(
-        axes.flat, table.groupby(["variable", "regime"]), strict=True
-    ):
+    cells = table.groupby(["variable", "regime"])
+    for ax, ((variable, regime), rows) in zip(axes.flat, cells, strict=True):
         for assumed, line in (("fixed", "-"), ("updated", "--")):
             skill_curves(ax, rows[rows["assumed"] == assumed], "x", linestyle=line)
             ax.plot([], **look("truth") | {"linestyle": line, "label": f"assumed mean {assumed}"})

@@ -20,6 +20,7 @@ from turbfilter.studies.spekf_regimes.criteria import (
     errors,
     where,
 )
+from turbfilter.studies.spekf_regimes.estimation_claims import SYMBOLS
 from turbfilter.studies.spekf_regimes.sweeps import DROWNING
 
 FOUR = [*BEST, "SDMF"]
@@ -103,16 +104,13 @@ def _figure_7(run: xr.Dataset) -> list[Claim]:
 
 def _hierarchy_II(u: xr.DataArray, figure: int) -> list[Claim]:
     late, early = where(u, LONG["II"]), where(u, "dt < 0.5")
+    evidence = _figure(figure)
+    if_late = experiment("At Δt ≥ 1", c.much_better(late, "DMF", "SDMF"), evidence)
+    if_early = experiment("At Δt < 0.5, before they fail", c.comparable(early, TANGENT), evidence)
     return [
         c.comparable(u, BEST),
-        c.much_better(u, "DMF", "SDMF").because(
-            experiment("At Δt ≥ 1", c.much_better(late, "DMF", "SDMF"), _figure(figure))
-        ),
-        c.comparable(u, TANGENT).because(
-            experiment(
-                "At Δt < 0.5, before they fail", c.comparable(early, TANGENT), _figure(figure)
-            )
-        ),
+        c.much_better(u, "DMF", "SDMF").because(if_late),
+        c.comparable(u, TANGENT).because(if_early),
     ]
 
 
@@ -175,7 +173,7 @@ def _figure_14(run: xr.Dataset) -> list[Claim]:
 
 def _estimation(run: xr.Dataset, name: str) -> list[Claim]:
     windows = [errors(run, name, window) for window in (1, 2, 3)]
-    late, symbol = where(windows[0], LONG["II"]), name.replace("gamma", "γ")
+    late, symbol = where(windows[0], LONG["II"]), SYMBOLS[name]
     unreliable = f"SDMF and TEKF are unreliable for {symbol} in interval 1 at Δt ≥ 1"
     skill = c.over_trivial(run, name)  # on whole runs, since a quiet window has little to find
     claims = [
@@ -194,7 +192,7 @@ def _estimation(run: xr.Dataset, name: str) -> list[Claim]:
 
 
 def _laminar(run: xr.Dataset, name: str) -> list[Claim]:
-    scores, symbol = errors(run, name), name.replace("gamma", "γ")
+    scores, symbol = errors(run, name), SYMBOLS[name]
     at_truth = "case == 'd_gamma' and factor == 1"
     skill = where(c.over_trivial(run, name), at_truth)
 

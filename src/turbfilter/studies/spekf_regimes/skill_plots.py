@@ -63,34 +63,31 @@ def skill(run: xr.Dataset, figure_number: int) -> tuple[Figure, pd.DataFrame]:
         title, 2 * len(rows), 3, 1.3 + 2.9 * len(rows), 12, sharex="col", height_ratios=ratios
     )
     for (main, strip), ((variable, *fixed), row) in zip(axes.reshape(-1, 2, 3), rows, strict=True):
-        for ax, below, (name, cell) in zip(
-            main, strip, row.groupby(layout.column, sort=False), strict=True
-        ):
+        heading = labels.settings(dict(zip(layout.rows, fixed, strict=True)))
+        cells = row.groupby(layout.column, sort=False)
+        for ax, below, bottom, (name, cell) in zip(main, strip, axes[-1], cells, strict=True):
             _panel(ax, below, cell, layout.x, seeds)
-            heading = labels.settings(dict(zip(layout.rows, fixed, strict=True)))
             if layout.x == "value":
-                ax.axvline(
-                    run.true_value[run.case == name][0],
-                    color="black",
-                    ls="-.",
-                    lw=0.6,
-                    label="true value",
-                )
+                true_value = run.true_value[run.case == name][0]
+                ax.axvline(true_value, color="black", ls="-.", lw=0.6, label="true value")
+                ax.set_title(heading)
+                bottom.set_xlabel(f"${labels.SYMBOLS[name]}$")
             else:
-                wrong = CASES[run.regime].get(name)
-                heading += "; " + (
-                    name if wrong is None else labels.settings(wrong) or "correct parameters"
-                )
-            ax.set_title(heading)
-            axes[-1, list(main).index(ax)].set_xlabel(
-                f"${labels.SYMBOLS[name if layout.x == 'value' else layout.x]}$"
-            )
+                ax.set_title(f"{heading}; {_column_title(run.regime, name)}")
+                bottom.set_xlabel(f"${labels.SYMBOLS[layout.x]}$")
         main[0].set_ylabel(f"RMS error of ${labels.SYMBOLS[variable]}$")
         for below in strip:
             below.set_label(UNLETTERED)
         strip[0].set_ylabel("diverged")
     legend_below(figure, 9)
     return figure, table
+
+
+def _column_title(regime: str, name: str) -> str:
+    """A case is told by its wrong parameters, and a window by its name."""
+    if name not in CASES[regime]:
+        return name
+    return labels.settings(CASES[regime][name]) or "correct parameters"
 
 
 def _numbers(run: xr.Dataset, layout: Layout) -> pd.DataFrame:
@@ -108,14 +105,14 @@ def _panel(ax: Axes, strip: Axes, cell: pd.DataFrame, x: str, seeds: int) -> Non
     perfect, cell = cell[cell["filter"] == PERFECT], cell[cell["filter"] != PERFECT]
     of_u = (cell["variable"] == "u").all()
     spekf = cell[cell["filter"] == "SPEKF"]
-    reference = max(np.sqrt(cell["r"].max()) * of_u, cell.groupby(x)["median"].min().max())
-    top = min(
-        1.1 * max(cell["high"].fillna(np.inf).max(), reference),
-        (HEADROOM if of_u else 2.5 * HEADROOM) * reference,
-    )
-    capped = cell.assign(
-        **{key: cell[key].fillna(np.inf).clip(upper=1e3 * top) for key in ("median", "low", "high")}
-    )
+    # The frame always holds the best filter at each x and, for u, the observation error.
+    best = cell.groupby(x)["median"].min()
+    reference = max(np.sqrt(cell["r"].max()) * of_u, best.max())
+    highest = max(cell["high"].fillna(np.inf).max(), reference)
+    headroom = HEADROOM if of_u else 2.5 * HEADROOM
+    top = min(1.1 * highest, headroom * reference)
+    levels = ("median", "low", "high")  # An overflow leaves through the top, and makes no gap.
+    capped = cell.assign(**{key: cell[key].fillna(np.inf).clip(upper=1e3 * top) for key in levels})
     skill_curves(ax, capped, x)
     if of_u:
         ax.plot(spekf[x], np.sqrt(spekf["r"]), "k:", label="observation error $\\sqrt{r^o}$")
@@ -172,14 +169,5 @@ def gap(runs: list[xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
     for ax in axes[-1]:
         ax.set_xlabel("CPU time per observation (µs)")
     legend_below(figure)
-    columns = [
-        "setting",
-        "filter",
-        "particles",
-        "median",
-        "low",
-        "high",
-        "diverged",
-        "microseconds",
-    ]
-    return figure, table[columns]
+    keys = ["setting", "filter", "particles"]
+    return figure, table[[*keys, "median", "low", "high", "diverged", "microseconds"]]

@@ -77,16 +77,15 @@ def filter_skill(run: xr.Dataset) -> tuple[Figure, pd.DataFrame]:
     figure, axes = panels(title, 3, 2, 9.5, 9.5, sharex=True)
     gain = run.rms / run.rms.sel(filter=BASELINE, drop=True)
     table = summarise(run[["rms", "spread"]].assign(gain=gain).to_dataarray("score"))
-    for ax, ((score, forced), rows) in zip(
-        axes.flat, table.groupby(["score", "forced"], sort=False), strict=True
-    ):
+    cells = table.groupby(["score", "forced"], sort=False)
+    for ax, ((score, forced), rows) in zip(axes.flat, cells, strict=True):
         skill_curves(ax, rows, "sparsity")
         log_ticks(ax, run.sparsity.values)
         ax.set(yscale="log", ylabel=SCORES[score])
         ax.set_title(f"prior model {'with' if forced == 'yes' else 'without'} stochastic forcing")
         if score == "rms":
             ax.axhline(run.signal_sd, color="black", ls=":", label="the signal's sd")
-        if (score, forced) != ("spread", "no"):
+        if (score, forced) != ("spread", "no"):  # A collapsed spread spans too many decades.
             plain_log_y(ax)
     for ax in axes[-1]:
         ax.set_xlabel("grid points per observation")

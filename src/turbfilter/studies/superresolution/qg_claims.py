@@ -126,11 +126,6 @@ def flux_claims(runs: list[xr.Dataset], name: str) -> list[Claim]:
                 f"{listed(np.round(100 * np.array(shares)))} % of the mean; "
                 f"correlation {listed(correlations, 2)}"
             )
-            claims.append(
-                new(
-                    f"{name}, {run.latitude} latitude: {words}",
-                    measured,
-                    "On the 8², 16² and 32² grids.",
-                )
-            )
+            claim = f"{name}, {run.latitude} latitude: {words}"
+            claims.append(new(claim, measured, "On the 8², 16² and 32² grids."))
     return claims

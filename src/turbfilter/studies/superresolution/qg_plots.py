@@ -40,7 +40,8 @@ def _title(subject: str, run: xr.Dataset) -> str:
 
 
 def _marked(name: str) -> dict[str, Any]:
-    return look(name, marker=True) | nested(1 + (name != "MSM"), 3)
+    """MSM has the larger markers, since GCSSF nearly coincides with it."""
+    return look(name, marker=True) | nested(1 if name == "MSM" else 2, 3)
 
 
 def _spectra(ax: Axes, run: xr.Dataset, key: str, grid: int) -> pd.DataFrame:

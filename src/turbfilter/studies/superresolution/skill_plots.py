@@ -1,5 +1,7 @@
 """Skill curves of the one-dimensional and synthetic examples."""
 
+import math
+
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
@@ -38,7 +40,7 @@ def _curves(
     run: xr.Dataset, values: dict[str, xr.DataArray], rows: int = 1
 ) -> tuple[Figure, list[Axes], pd.DataFrame]:
     """One panel per score, against the run's first dimension."""
-    x, columns = str(run.rms.dims[0]), -(-len(values) // rows)
+    x, columns = str(run.rms.dims[0]), math.ceil(len(values) / rows)
     title = f"{run.title} ({OURS}): {BAND_NOTE} of {run.sizes['seed']} held-out records"
     figure, grid = panels(title, rows, columns, 3.6 * rows + 0.8, 4.3 * columns + 0.6)
     axes = list(grid.flat)

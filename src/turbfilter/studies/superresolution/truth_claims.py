@@ -55,12 +55,13 @@ def tbhi_dynamics(run: xr.Dataset) -> list[Claim]:
 def decaying(run: xr.Dataset) -> Claim:
     inertial = run.spectrum.sel(k=slice(20, 1000))
     slope = np.polyfit(np.log(inertial.k), np.log(inertial), 1)[0]
+    fall_per_decade = 10**-slope
     energy = _time_mean(abs(run.u_hat) ** 2)
     fall = energy.isel(member=0) / energy.isel(member=slice(1, None)).max("member")
     return all_of(
         "MMT's spectrum decays",
         [
-            holds("slope over j = 20 to 1,000", "", f"{slope:.2f}", 10**-slope > COMPARABLE),
+            holds("slope over j = 20 to 1,000", "", f"{slope:.2f}", fall_per_decade > COMPARABLE),
             within("energy of u₁₅ over its aliases'", fall, low=COMPARABLE),
         ],
         "decaying",

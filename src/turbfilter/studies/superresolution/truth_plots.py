@@ -36,9 +36,9 @@ def tbhi_dynamics(run: xr.Dataset) -> Figure:
     spectrum.set(xlabel="wavenumber $k$", ylabel="$\\langle|u_k|^2\\rangle$", ylim=(0, 0.13))
     covariance = autocovariance(run.u_hat.values, 400)
     lags = run.sampling * np.arange(1, len(covariance))
-    for member, style, values in zip(
-        run.member.values, ("-", "-", "--"), abs(covariance[1:] / covariance[0]).T, strict=True
-    ):
+    correlations = abs(covariance[1:] / covariance[0]).T
+    lines = ("-", "-", "--")
+    for member, style, values in zip(run.member.values, lines, correlations, strict=True):
         memory.plot(lags, values, style, label=f"$u_{{{member}}}$")
     memory.set(xscale="log", xlabel="lag $\\tau$", ylabel="|autocorrelation|")
     legend_below(figure)
@@ -53,25 +53,16 @@ def mmt_dynamics(run: xr.Dataset) -> Figure:
     spectrum.loglog(run.k, run.spectrum, color="black")
     spectrum.set(xlabel="mode $j$", ylabel="$\\langle|u_j|^2\\rangle$", ylim=(1e-9, None))
     physical.semilogy(run.value, run.density.where(run.density > 0), color="black")
-    physical.plot(
-        run.value,
-        norm.pdf(run.value, scale=run.rms / np.sqrt(2)),
-        "--",
-        color=GREY,
-        label="Gaussian",
-    )
+    gaussian = norm.pdf(run.value, scale=run.rms / np.sqrt(2))
+    physical.plot(run.value, gaussian, "--", color=GREY, label="Gaussian")
     physical.set(xlabel="Re $u(x)$", ylabel="probability density", ylim=(1e-8, 3))
     edges = np.linspace(-5, 5, 41)
+    centres = (edges[1:] + edges[:-1]) / 2
     for member in run.member.values[: run.modelled]:
         values = run.u_hat.sel(member=member).values.real
         density = np.histogram(values / values.std(), edges, density=True)[0]
-        modal.semilogy(
-            (edges[1:] + edges[:-1]) / 2,
-            np.where(density > 0, density, np.nan),
-            ".-",
-            lw=0.7,
-            label=f"$u_{{{member}}}$",
-        )
+        occupied = np.where(density > 0, density, np.nan)
+        modal.semilogy(centres, occupied, ".-", lw=0.7, label=f"$u_{{{member}}}$")
     modal.plot(edges, norm.pdf(edges), "--", color=GREY)
     modal.set(xlabel="Re $u_j$ / sd", ylabel="probability density", ylim=(1e-4, 1))
     legend_below(figure)

@@ -128,9 +128,8 @@ def robustness(run: xr.Dataset) -> list[Claim]:
     by_signal = (
         f"{row.signal.item()} {listed(100 * row, 2)}" for row in lost.transpose("signal", ...)
     )
-    over_observations = run.rms.isel(case=run.signal == "MMT").pipe(
-        over_best, "GCSSF", ["observations"]
-    )
+    mmt = run.rms.isel(case=run.signal == "MMT")
+    over_observations = over_best(mmt, "GCSSF", ["observations"])
     return [
         *concluded(ALGORITHMS, most_robust(run.rms), can_have_skill(run.rms)),
         new(

@@ -34,9 +34,8 @@ DECAYED = 0.1  # of the autocorrelation
 def printed_value(values: xr.DataArray, quantity: str, F: int) -> Claim:
     printed = PRINTED[quantity][F]
     allowed = 0.5 if quantity == "N_plus" else TOLERANCE * printed
-    return near(
-        f"{quantity} at F = {F}", printed, mean(values.sel(quantity=quantity, F=F)), allowed
-    )
+    ours = mean(values.sel(quantity=quantity, F=F))
+    return near(f"{quantity} at F = {F}", printed, ours, allowed)
 
 
 def properties(run: xr.Dataset, other: xr.Dataset) -> list[Claim]:
@@ -49,9 +48,8 @@ def properties(run: xr.Dataset, other: xr.Dataset) -> list[Claim]:
     twelve = replace(
         cells.pop(("N_plus", 6)), claim="At F = 6, 12 of the 40 directions are unstable"
     )
-    in_rescaled_time, unscaled = (
-        _in_time_of(readings, name) for name in (table.RESCALED, table.OURS)
-    )
+    in_rescaled_time = _in_time_of(readings, table.RESCALED)
+    unscaled = _in_time_of(readings, table.OURS)
     units = causes.experiment("In the unscaled time of eq. (1.1)", unscaled, EVIDENCE)
     # The book states the trends in its rescaled time, in which T_corr already is.
     rescaled = readings.sel(reading=table.RESCALED, drop=True).combine_first(ours)

@@ -104,12 +104,8 @@ def predictor_corrector(cycle: xr.Dataset) -> Figure:
         f"damping {cycle.damping:g}, $R^o$ = {cycle.noise_variance:g}"
     )
     figure, ((left, right),) = panels(title, 1, 2, 4, sharey=True, width_ratios=(3, 2))
-    mean, sd, first, last = (
-        cycle.x_forecast,
-        cycle.forecast_sd,
-        cycle.isel(time=0),
-        cycle.isel(time=-1),
-    )
+    mean, sd = cycle.x_forecast, cycle.forecast_sd
+    first, last = cycle.isel(time=0), cycle.isel(time=-1)
     left.fill_between(cycle.time, mean - sd, mean + sd, color=ORANGE, alpha=0.2, lw=0)
     left.plot(cycle.time, mean, color=ORANGE)
     left.plot(cycle.time, cycle.truth, **look("truth"), lw=0.8)

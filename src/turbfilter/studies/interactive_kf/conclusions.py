@@ -44,7 +44,7 @@ def drawn_from(tables: Tables, table: int) -> list[Claim]:
             )
             return concluded("§7", nu_helps_partly(d(5).EKF, d(1).EKF).because(cause))
         case 6:
-            choice = concluded("abstract, §7", regimes_decide(d(6)))
+            choice = concluded("abstract; §7", regimes_decide(d(6)))
             return [*choice, *concluded("§7", more_stable(d(6), d(2)))]
         case 7:
             return concluded("§7", origin_matters(d(7)))

@@ -28,10 +28,6 @@ from turbfilter.studies.navier_stokes.truth import M
 from turbfilter.studies.navier_stokes.twin import DAMPED
 from turbfilter.studies.resampling import observed
 
-WITH_PREMISE = (
-    f"With N so low that over {NON_NEGLIGIBLE:.0%} of the energy lies beyond it, as §5 asks"
-)
-
 
 def of_records(
     plain: list[xr.Dataset],
@@ -60,9 +56,17 @@ def _meeting_premise(aliased: list[xr.Dataset]) -> xr.DataArray:
     return pooled(aliased, f"M == {M} and {PREMISE}")
 
 
+def _with_premise(errors: xr.DataArray) -> str:
+    cutoffs = " or ".join(map(str, np.unique(errors.N)))
+    return (
+        f"With N = {cutoffs}, which leaves out over {NON_NEGLIGIBLE:.0%} of the energy as §5 asks"
+    )
+
+
 def _headline(aliased: list[xr.Dataset], seldom: list[xr.Dataset]) -> Claim:
+    premise = _meeting_premise(aliased)
     changes = {
-        WITH_PREMISE: _meeting_premise(aliased),
+        _with_premise(premise): premise,
         "In vorticity": as_printed(aliased, norm="vorticity"),
         "At half the energy-weighted time": pooled(seldom, f"N > M and epsilon == {EPSILON}"),
         "With M = 7": pooled(aliased, "M == 7"),
@@ -80,7 +84,7 @@ def _competing(direct: xr.DataArray, aliased: list[xr.Dataset]) -> Claim:
             causes.experiment(COARSE_MODEL, compete(with_coarse_model(direct)), BY_CUTOFF)
         ),
         compete(as_printed(aliased), "sparse").because(
-            causes.experiment(WITH_PREMISE, compete(premise), MODEL_ERROR)
+            causes.experiment(_with_premise(premise), compete(premise), MODEL_ERROR)
         ),
     ]
     return all_of(
@@ -130,7 +134,7 @@ def _worse_than_climatology(aliased: list[xr.Dataset]) -> list[Claim]:
         new(
             f"3DVAR's error over the climatology's at M = {SPARSEST}, N > M",
             listed(superresolved.sel(filter="3DVAR")),
-            "A model that has lost the truth still runs at full amplitude, so its error tends to "
-            f"√2 times the climatology's. {order}",
+            "A model runs at full amplitude even where it has lost the truth, so the ratio can "
+            f"exceed 1, up to √2. {order}",
         ),
     ]

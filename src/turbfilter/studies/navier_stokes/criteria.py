@@ -18,7 +18,7 @@ NON_NEGLIGIBLE = 0.05  # §5's share beyond N
 PREMISE = f"share > {NON_NEGLIGIBLE}"
 SUPERRESOLVING = "N > M"
 SPARSER = f"M == {SPARSEST} and N > M"
-ON_SPARSER_GRID = f"With M = {SPARSEST} in place of {M}, where 3DVAR loses the flow"
+ON_SPARSER_GRID = f"With M = {SPARSEST} in place of {M}, where 3DVAR no longer locks on"
 COARSE_MODEL = f"With 3DVAR's model cut off at {COARSE_CUTOFF}, so that §5's premise holds"
 MODEL_ERROR, BY_CUTOFF = "navier_stokes/model_error", "navier_stokes/fig04"
 

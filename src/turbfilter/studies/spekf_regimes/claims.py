@@ -30,7 +30,7 @@ def optimal_gap(table: pd.DataFrame) -> list[Claim]:
     return [
         *claims,
         new(
-            "The same with a third of the particles",
+            "Excess RMS error of the particle filter with a third of its particles, in %",
             listed(next_largest["median"], 2),
             "A check of convergence.",
         ),

@@ -103,7 +103,10 @@ def _relaxing(runs: Runs) -> Claim:
         f"{count(c.ratio(gamma, name, 'SPEKF') > COMPARABLE)}"
         for name in TEKFS
     ]
-    note = "Counted are Figure 7's cases with SDMF ahead, and Figure 18's with an unreliable γ."
+    note = (
+        "Counted are Figure 7's cases with SDMF ahead by however little, and Figure 18's with an "
+        "unreliable γ."
+    )
     return diagnosis("one reading of TEKF fits both regimes", "; ".join(counts), len(TEKFS), note)
 
 

@@ -129,7 +129,9 @@ def cycle(errors: xr.Dataset) -> list[Claim]:
         within("over R₊", square.analysis / square.predicted, 1 / COMPARABLE, COMPARABLE),
     ]
     optimal = [
-        within("its error over the Bayes filter's", square.analysis / square.bayes, high=SLACK),
+        within(
+            "error variance over the Bayes filter's", square.analysis / square.bayes, high=SLACK
+        ),
         within("over that with other gains", square.analysis / square.detuned, high=1),
     ]
     return concluded(

@@ -124,6 +124,14 @@ def test_one_particle_is_the_kalman_filter_when_the_damping_is_constant():
     np.testing.assert_allclose(posterior_mean(case.model, record, 1), exact, atol=5e-3)
 
 
+def test_the_particle_filter_follows_a_noise_that_varies():
+    case = realisation("II", 40, 0, sigma_gamma=0)
+    record = case.observe(0.4, 0.2)
+    record = replace(record, noise_variance=np.resize([0.2, 2.0], len(record)))
+    exact = filters.SPEKF(case.model).run(record).u
+    np.testing.assert_allclose(posterior_mean(case.model, record, 1), exact, atol=5e-3)
+
+
 def test_the_gaussian_sum_is_near_the_particle_filter_and_beats_spekf():
     case = realisation("I", 840, 0)
     record, truth = case.observe(0.6, 0.5), case.truth.u[case.sampled(0.6)]

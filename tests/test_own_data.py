@@ -82,11 +82,37 @@ def test_irregular_dates_with_a_huge_gap(method):
     assert scores.rmse(estimate, truth[kept]) < scores.rmse(data, truth[kept])
 
 
+def given(mode, real=False):
+    return SeriesModel(
+        mode=mode, mean=5.0, noise_variance=0.1, method="spekf", is_complex=not real, time_unit=""
+    )
+
+
+@pytest.mark.parametrize("drive", [{"b_hat": 2.0}, {"b_hat": 1 - 2j}, {"forcing_amplitude": 2j}])
+def test_a_given_mode_keeps_its_mean_bias_and_constant_forcing(drive):
+    mode = replace(MODE, **drive)
+    data = series(200, mode)[1]
+    expected = filters.SPEKF(mode).run(Observations(data.index, data - 5, 0.1))
+    result = given(mode).filter(data)
+    np.testing.assert_allclose(result.estimate, expected.u + 5, atol=1e-4)
+    np.testing.assert_allclose(result.bias, expected.b, atol=1e-4)
+
+
+def test_a_given_mode_with_a_complex_bias_is_saved(tmp_path):
+    model = given(replace(MODE, b_hat=1 - 2j, forcing_amplitude=3j))
+    model.save(path := tmp_path / "model.json")
+    assert SeriesModel.load(path) == model
+
+
+def test_a_forcing_that_oscillates_is_refused():
+    mode = replace(MODE, forcing_amplitude=1.0, forcing_frequency=0.15)
+    with pytest.raises(ValueError, match="forcing_frequency"):
+        given(mode).filter(series(50, mode)[1])
+
+
 def test_the_filter_is_restarted_where_it_overflows():
     truth, data = series(300, real=True)
-    model = SeriesModel(
-        mode=MODE, mean=5.0, noise_variance=0.1, method="spekf", is_complex=False, time_unit=""
-    )
+    model = given(MODE, real=True)
     data.iloc[100:103] = [1e4, -1e7, 1e9]
     with pytest.warns(DivergenceWarning, match="restarted"):
         estimate = model.filter(data).estimate
@@ -167,6 +193,13 @@ def test_a_field_is_superresolved_with_an_honest_spread(shape, factor, tmp_path)
     xr.testing.assert_allclose(FieldModel.load(tmp_path / "model.json").filter(coarse), result)
     spread = model.forecast(coarse, 3).height_sd.mean(truth.dims[1:])
     assert (np.diff(spread) > 0).all()
+
+
+def test_a_field_is_saved_without_the_attributes_that_json_lacks(tmp_path):
+    _, coarse, train = field([12], 3)
+    train.x.attrs |= {"valid_max": np.inf, "missing_value": [-1, np.nan], "actual_range": [0, 5.5]}
+    FieldModel.fit(train, coarse, method="msm").save(path := tmp_path / "model.json")
+    assert FieldModel.load(path).filter(coarse).x.attrs == {"units": "km", "actual_range": [0, 5.5]}
 
 
 def test_a_fields_units_do_not_matter():

@@ -112,6 +112,14 @@ def test_grid_filter_is_the_kalman_filter_on_a_linear_model(before):
     np.testing.assert_allclose(on_grid[40:], exact[40:], atol=1e-8)
 
 
+def test_grid_filter_follows_a_noise_that_varies():
+    model = models.Linear(0.8, noise_variance=0.2)
+    record = observed(model, 80, np.tile([0.3, 2.0], 40))[1]
+    exact = filters.KalmanFilter(model).run(record).x
+    on_grid = posterior_mean(model, record, np.linspace(-7, 7, 100))
+    np.testing.assert_allclose(on_grid[40:], exact[40:], atol=1e-8)
+
+
 @given(st.integers(0, 10**6))
 def test_covariances_stay_positive_with_almost_exact_observations(seed):
     rng = np.random.default_rng(seed)

@@ -30,13 +30,14 @@ def posterior_mean(
     checks.count(1, particles=particles)
     if observations.values.ndim != 1 or not np.iscomplexobj(observations.values):
         raise ValueError("the particle filter needs one complex observation of u per time")
-    record = observations.times, observations.values, observations.noise_covariance[0, 0]
+    noise = np.full(len(observations), observations.noise_covariance[..., 0, 0])
+    record = observations.times, observations.values, noise
     return _recursion(model._record, *record, particles, np.random.default_rng(seed))
 
 
 @kernel(fastmath={"contract"})
 def _recursion(
-    p: Parameters, times: Array, values: Array, r: float, count: int, rng: np.random.Generator
+    p: Parameters, times: Array, values: Array, noise: Array, count: int, rng: np.random.Generator
 ) -> Array:
     m = climatology(p, times[0])
     cloud = np.empty((count, 6), np.complex128)  # u, b, H_uu, H_ub, H_bb, g
@@ -48,6 +49,7 @@ def _recursion(
         if k:
             _forecast(p, times[k - 1], times[k] - times[k - 1], rng, cloud)
         if not np.isnan(values[k]):
+            r = noise[k]
             for i in range(count):
                 u, b, H_uu, H_ub, H_bb, _ = cloud[i]
                 S, innovation = H_uu.real + r, values[k] - u

@@ -22,13 +22,13 @@ def posterior_mean(model: StateSpaceModel, observations: Observations, grid: Arr
     transition = np.exp(-0.5 * (grid - images[:, None]) ** 2 / model.noise_covariance[0, 0])
     transition[transition < 1e-100] = 0.0  # Subnormal products are slow.
     states = images if model.noise_before_step else grid
-    variance = observations.noise_covariance[0, 0]
-    return _recursion(transition, states, steps, observations.rows[:, 0].copy(), variance)
+    noise = np.full(len(observations), observations.noise_covariance[..., 0, 0])
+    return _recursion(transition, states, steps, observations.rows[:, 0].copy(), noise)
 
 
 @kernel
 def _recursion(
-    transition: Array, states: Array, steps: Array, values: Array, variance: float
+    transition: Array, states: Array, steps: Array, values: Array, noise: Array
 ) -> Array:
     means = np.empty((len(values), 1))
     weights = np.ones(len(states))
@@ -37,7 +37,7 @@ def _recursion(
             weights = weights @ transition
             weights /= weights.sum()
         if not np.isnan(values[k]):
-            weights *= np.exp(-0.5 * (values[k] - states) ** 2 / variance)
+            weights *= np.exp(-0.5 * (values[k] - states) ** 2 / noise[k])
         weights /= weights.sum()
         means[k, 0] = weights @ states
     return means

@@ -92,8 +92,13 @@ def auxiliary_of(field: xr.DataArray) -> dict[str, dict[str, Any]]:
 
 
 def _for_json(attributes: dict) -> dict[str, Any]:
-    plain = {str(key): np.asarray(value).tolist() for key, value in attributes.items()}
-    return {key: value for key, value in plain.items() if value == value}  # JSON has no NaN.
+    """Without those that hold a NaN or an infinity, for which JSON has no numbers."""
+    arrays = {str(key): np.asarray(value) for key, value in attributes.items()}
+    return {
+        key: array.tolist()
+        for key, array in arrays.items()
+        if array.dtype.kind not in "fc" or np.isfinite(array).all()
+    }
 
 
 def _is_longitude(axis: dict[str, Any]) -> bool:
@@ -144,13 +149,12 @@ def _by_auxiliary(coarse: xr.DataArray, own: Any, name: str, auxiliary: dict[str
     )
     points = xr.broadcast(*(coarse[key] for key in shared))
     tree = KDTree(np.stack([each.values.ravel() for each in fine], axis=1))
-    distance, nearest = tree.query(
-        np.stack([each.transpose(own, ...).values for each in points], -1)
-    )
-    at = np.unravel_index(nearest, fine[0].shape)[fine[0].dims.index(name)].reshape(
-        len(nearest), -1
-    )
-    cell = np.median(tree.query(tree.data[:1000], 2)[0][:, 1])
+    wanted = np.stack([each.transpose(own, ...).values for each in points], -1)
+    distance, nearest = tree.query(wanted)
+    indices = np.unravel_index(nearest, fine[0].shape)
+    at = indices[fine[0].dims.index(name)].reshape(len(nearest), -1)  # Each row must be constant.
+    to_neighbour = tree.query(tree.data[:1000], 2)[0][:, 1]  # A point's nearest is itself.
+    cell = np.median(to_neighbour)
     if distance.max() > 5 * MISPLACED * cell or np.ptp(at, axis=1).any():
         raise ValueError(
             f"by their {shared}, the coarse points are not rows and columns of the training grid"
@@ -175,11 +179,7 @@ def _matched(coarse: xr.DataArray, axes: list[dict[str, Any]]) -> list | None:
 
 
 def _positions(coordinate: xr.DataArray, axis: dict[str, Any]) -> Array:
-    fine, size, unit = (
-        _unwrapped(axis),
-        axis["size"],
-        axis["attributes"].get("units"),
-    )
+    fine, size, unit = _unwrapped(axis), axis["size"], axis["attributes"].get("units")
     values = coordinate.values.astype(float)
     values = units.converted(values, coordinate.attrs.get("units"), unit, f"{axis['name']!r}")
     if _is_longitude(axis):

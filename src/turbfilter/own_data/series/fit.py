@@ -67,11 +67,15 @@ class Problem:
         usual = [2 * np.pi * step / days for days in CALENDAR if unit]
         return cls(t, v, centre, scale, step, mean, noise, _frequencies(period, unit, step), usual)
 
+    @property
+    def parts(self) -> int:
+        """Real numbers per value. A `Sum`'s noise is that of one part."""
+        return 2 if np.iscomplexobj(self.values) else 1
+
     def solved(self, method: str, progress: Progress) -> tuple[Sum | Fit, Comparison | None]:
-        """The model of the whole record; and the trial of one like it that has not seen "
-        "the tail."""
+        """The model of the whole record; and the trial of one fitted without the tail."""
         climber = self._climber(len(self.times), progress)
-        noise = self.noise_variance and self.noise_variance / (1 + np.iscomplexobj(self.values))
+        noise = self.noise_variance and self.noise_variance / self.parts
         plain = selection.one_mode(climber, self.mean or 0j, noise)
         best = selection.select(climber, plain, self.known, self.usual)
 
@@ -89,7 +93,7 @@ class Problem:
                         self._warn_of_noise(fit.noise_variance)
                     return fit, compare(trial, baseline, self.scale)
         if selection.hides_its_noise(climber, best):
-            self._warn_of_noise(best.model.noise * (1 + np.iscomplexobj(self.values)))
+            self._warn_of_noise(best.model.noise * self.parts)
         return best.model, comparison
 
     def _bursting(
@@ -98,7 +102,7 @@ class Problem:
         """The fit, and whether its noise had collapsed, so that the sum's stands in for it."""
         t, v = self.times[:split], self.values[:split]
         fit = fit_bursts(t, v, method, plain, self.mean, self.noise_variance, progress)
-        expected = min(quiet_noise(v) ** 2, best.noise * (1 + np.iscomplexobj(v)))
+        expected = min(quiet_noise(v) ** 2, best.noise * self.parts)
         if self.noise_variance is not None or fit.noise_variance > expected / 4:
             return fit, False
         return fit_bursts(t, v, method, plain, self.mean, expected, progress), True
@@ -121,7 +125,7 @@ class Problem:
         path = track(model, samples)
         misfits, sd = samples.values - path.forecast, np.sqrt(path.forecast_variance + model.noise)
         each = -((misfits / sd) ** 2 + LOG_TWO_PI) / 2 - np.log(sd)
-        likelihood = each.reshape(-1, 1 + np.iscomplexobj(self.values))
+        likelihood = each.reshape(-1, self.parts)
         return misfits.view(self.values.dtype)[split:], likelihood.sum(axis=1)[split:]
 
     def _trial_if_better(self, fit: Fit, method: str, rival: Candidate, split: int) -> Trial | None:
@@ -161,11 +165,8 @@ def _frequencies(periods: Any, unit: str, step: float) -> list[float]:
             raise ValueError(f"the times are plain numbers, so a period cannot be {given}")
         checks.positive(period=period)
         if (frequency := 2 * np.pi * step / period) > HIGHEST:
-            raise ValueError(
-                f"a period of {period:g} {unit} is under two steps of {step:g} {unit}".replace(
-                    "  ", " "
-                )
-                + "; with dates a period counts in days, so a year is 365.25" * bool(unit)
-            )
+            asked, spacing = (f"{each:g} {unit}".strip() for each in (period, step))
+            hint = "; with dates a period counts in days, so a year is 365.25" if unit else ""
+            raise ValueError(f"a period of {asked} is under two steps of {spacing}{hint}")
         frequencies.append(float(f"{frequency:.{DIGITS + 3}g}"))
     return list(dict.fromkeys(frequencies))

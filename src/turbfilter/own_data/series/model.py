@@ -22,6 +22,7 @@ from turbfilter.own_data.series.oscillators import Samples, Sum, track
 
 # The share of the noise variance, times √count, that a signal of short memory could have unseen.
 UNDETECTABLE = 1.5
+DRIVES = ("b_hat", "forcing_amplitude")  # the mode's parameters that may be complex
 
 
 class Component(NamedTuple):
@@ -45,6 +46,7 @@ class SeriesModel:
     order; with dates, rates are per day. All attributes are in the data's own units, or with `log`
     in those of its logarithm.
 
+    mode: it may have a mean bias or a constant forcing, but no forcing that oscillates.
     components: None if the mode has a stochastic damping and bias, and so stands alone.
     doubt: the share of the noise variance that may be signal, and so widens each sd.
     """
@@ -102,7 +104,7 @@ class SeriesModel:
             desc="fitting", unit=" trials", delay=2, mininterval=1, disable=not progress
         ) as bar:
             found, comparison = problem.solved(method, bar.update)
-        scale, step, parts = problem.scale, problem.step, 1 + np.iscomplexobj(v)
+        scale, step, parts = problem.scale, problem.step, problem.parts
         components, doubt = None, 0.0
         if isinstance(found, Sum):
             rows = np.c_[
@@ -186,6 +188,12 @@ class SeriesModel:
         }
 
     def _of_mode(self, times: Array, values: Array, labels: pd.Index) -> dict[str, Array]:
+        # `Fit` shifts the times and shortens long gaps, which would lose a forcing's phase.
+        if self.mode.forcing_amplitude and self.mode.forcing_frequency:
+            raise ValueError(
+                "a SeriesModel cannot filter a mode with a forcing_amplitude and a "
+                "forcing_frequency; use filters.SPEKF, or fit the series with period="
+            )
         scale, step = np.sqrt(np.trace(self.mode.climatology()[1][:2, :2])), 1 / self.mode.gamma_hat
         fit = Fit(_rescaled(self.mode, 1 / scale, 1 / step), 0j, self.noise_variance / scale**2)
         run = fit.run_with_restarts(self.method, times / step, values / scale)
@@ -228,15 +236,20 @@ class SeriesModel:
         return self.filter(extended).isel(time=slice(len(series), None)).drop_vars("observed")
 
     def save(self, path: str | os.PathLike) -> None:
-        content = asdict(self) | {"mean": [self.mean.real, self.mean.imag]}
+        content: dict[str, Any] = asdict(self) | {"mean": [self.mean.real, self.mean.imag]}
+        for name in DRIVES:
+            z = complex(getattr(self.mode, name))
+            content["mode"][name] = [z.real, z.imag] if z.imag else z.real
         storage.save(path, "series", content)
 
     @classmethod
     def load(cls, path: str | os.PathLike) -> Self:
         def build(saved: dict[str, Any]) -> Any:
             mean, components = complex(*saved["mean"]), saved.get("components")
+            mode = dict(saved["mode"])
+            mode |= {key: complex(*mode[key]) for key in DRIVES if isinstance(mode.get(key), list)}
             return cls(
-                mode=models.SpekfMode(**saved["mode"]),
+                mode=models.SpekfMode(**mode),
                 mean=mean if saved["is_complex"] else mean.real,
                 comparison=saved["comparison"] and Comparison(**saved["comparison"]),
                 components=None if components is None else tuple(Component(*c) for c in components),
@@ -267,10 +280,12 @@ def _first_mode(found: Sum, parts: int) -> Fit:
 
 def _rescaled(mode: models.SpekfMode, scale: float, step: float) -> models.SpekfMode:
     """The same mode after its values are multiplied by `scale` and its times by `step`."""
-    rates = ("gamma_hat", "omega", "d_gamma", "gamma_b", "omega_b")
+    rates = ("gamma_hat", "omega", "d_gamma", "gamma_b", "omega_b", "forcing_frequency")
     factors = dict.fromkeys(rates, 1 / step) | {
         "sigma_u": scale / step**0.5,
         "sigma_b": scale / step**1.5,
         "sigma_gamma": 1 / step**1.5,
     }
-    return replace(mode, **{name: float(getattr(mode, name) * f) for name, f in factors.items()})
+    drives = {name: getattr(mode, name) * float(scale / step) for name in DRIVES}
+    others = {name: float(getattr(mode, name) * f) for name, f in factors.items()}
+    return replace(mode, **drives, **others)

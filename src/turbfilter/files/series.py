@@ -132,13 +132,13 @@ def _of_months(table: Table, missing: Sequence[str], decimal: str | None, notes:
     names = [plain(name) for name in table.names]
     named = [[i for i, name in enumerate(names) if name[:3] == month] for month in cells.MONTHS]
     rows = _data_rows(table, True, 12)
-    shares = [cells.tidy(table.cells[i][rows]).str.fullmatch(r"[12]\d{3}") for i in table.cells]
+    is_year = [cells.tidy(table.cells[i][rows]).str.fullmatch(r"[12]\d{3}") for i in table.cells]
     is_station = [len(table.cells) > 1 and table.cells[i].nunique() == 1 for i in table.cells]
-    years = (i for i, fits in enumerate(shares) if fits.mean() > 0.5 and not is_station[i])
+    years = (i for i, fits in enumerate(is_year) if fits.mean() > 0.5 and not is_station[i])
     year = next(years, len(names))
-    if year < len(names) and not shares[year].all():
+    if year < len(names) and not is_year[year].all():
         raise ValueError(
-            f"line {shares[year].idxmin()} has no year; if a second table starts there, "
+            f"line {is_year[year].idxmin()} has no year; if a second table starts there, "
             "keep only one"
         )
     first = named[0][0] if named[0] else year + 1

@@ -11,6 +11,8 @@ from turbfilter.filters.state import ATTRIBUTE, FLAT, State, loads
 from turbfilter.numerics import checks, timeline
 from turbfilter.numerics.arrays import Array
 
+NEARLY_FLAT = FLAT**0.8  # A flat variance may come from a result, and have shrunk a little.
+
 
 @dataclass(frozen=True, eq=False)
 class Prior:
@@ -80,11 +82,9 @@ def _covariance(value: ArrayLike, n: int) -> Array:
     name = "the prior's covariance"
     array = checks.with_gaps(name, value)
     if array.shape == (n, n):
-        unknown = (
-            np.diag(array) >= FLAT**0.8
-        )  # It may come from a result, and have shrunk a little.
+        unknown = np.diag(array) >= NEARLY_FLAT
         array[unknown] = array[:, unknown] = 0.0
         array[unknown, unknown] = FLAT
     else:
-        array = np.where(array >= FLAT**0.8, FLAT, array)
+        array = np.where(array >= NEARLY_FLAT, FLAT, array)
     return checks.compact_covariance(name, array, n)

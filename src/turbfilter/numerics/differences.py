@@ -29,13 +29,8 @@ def central_differences(function: Kernel, m: int, n: int) -> Kernel:
     def column(
         p: Array, t: float, point: Array, centre: Array, j: int, step: float, out: Array
     ) -> None:
-        above, below, last_slope, last_bend, doubt = (
-            vector(m),
-            vector(m),
-            vector(m),
-            vector(m),
-            vector(m),
-        )
+        above, below = vector(m), vector(m)
+        last_slope, last_bend, doubt = vector(m), vector(m), vector(m)
         middle = point[j]
         for attempt in range(MOST_STEPS):
             point[j] = high = middle + step
@@ -47,11 +42,8 @@ def central_differences(function: Kernel, m: int, n: int) -> Kernel:
                 up, down = above[i] - centre[i], centre[i] - below[i]
                 # At the edge of the function's domain, one side has to serve.
                 up, down = down if np.isnan(up) else up, up if np.isnan(down) else down
-                slope, bend, noise = (
-                    (up + down) / (high - low),
-                    abs(up - down),
-                    ROUNDING * abs(centre[i]),
-                )
+                slope, bend = (up + down) / (high - low), abs(up - down)
+                noise = ROUNDING * abs(centre[i])
                 if attempt == 0:
                     out[i], doubt[i] = 0.0, HOPELESS
                 elif doubt[i] > AGREED:
@@ -81,11 +73,12 @@ def central_differences(function: Kernel, m: int, n: int) -> Kernel:
             for again in range(1 + (largest > FAR_LARGER * size)):
                 column(p, t, point, centre, j, FIRST_STEP * (largest if again else size), slopes)
                 for i in range(m):
-                    hidden = again and AGREED * abs(J[i, j]) * FIRST_STEP * size < ROUNDING * abs(
-                        centre[i]
-                    )
-                    if not again or (hidden and slopes[i] != 0):
-                        J[i, j] = slopes[i]
+                    if again:  # The first slope stands, unless rounding hid its digits.
+                        tolerance = AGREED * abs(J[i, j]) * FIRST_STEP * size
+                        hidden = tolerance < ROUNDING * abs(centre[i])
+                        if not hidden or slopes[i] == 0:
+                            continue
+                    J[i, j] = slopes[i]
 
     return jacobian
 

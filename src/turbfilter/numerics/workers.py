@@ -1,4 +1,4 @@
-"""Threads and a progress bar, for the filters that take one cycle at a time."""
+"""The filters' threads, and a progress bar for those that take one cycle at a time."""
 
 import sys
 from collections.abc import Callable, Iterator

@@ -72,9 +72,8 @@ def future(index: pd.Index, ahead: Any) -> pd.Index:
         with warnings.catch_warnings(action="ignore"):  # Either return type serves.
             frequency = xr.infer_freq(known[-12:])
         if frequency:
-            return xr.date_range(known[-1], periods=ahead + 1, freq=frequency, **_calendar(known))[
-                1:
-            ]
+            dates = xr.date_range(known[-1], periods=ahead + 1, freq=frequency, **_calendar(known))
+            return dates[1:]  # The first is the record's last.
     step = pd.Series(known[1:] - known[:-1]).median()
     return pd.Index([known[-1] + step * k for k in range(1, ahead + 1)])
 

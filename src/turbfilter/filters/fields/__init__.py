@@ -1,1 +1,1 @@
-"""Filters of periodic fields that are observed on a sparse grid."""
+"""Filters of periodic fields: by aliasing sets of their modes, or with a flow's own equation."""

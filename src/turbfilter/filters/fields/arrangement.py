@@ -68,10 +68,8 @@ def arrange(model: Modes, observations: FieldObservations) -> Arrangement:
             + "; filters.LETKF takes scattered points"
             * isinstance(observations, PointObservations)
         )
-    origin, jacobian = (
-        np.zeros(basis.wavenumbers.shape[1]),
-        isinstance(observations, GridObservations),
-    )
+    origin = np.zeros(basis.wavenumbers.shape[1])
+    is_from_grid = isinstance(observations, GridObservations)
     if isinstance(observations, GridObservations):
         observations, origin = placed(observations, basis)
         observations = observations.transformed()
@@ -97,7 +95,7 @@ def arrange(model: Modes, observations: FieldObservations) -> Arrangement:
     parts = np.where(basis.real & (keys == _mirror(keys, points)), 1, 2)
     idle = ~np.isin(keys, set_keys)
     other = log_density(values[:, idle], noise[:, idle], parts[idle])
-    if jacobian:
+    if is_from_grid:  # The density of the grid's values has the transform's Jacobian too.
         scale = math.prod(points) * (parts if basis.real else 1)
         other -= ~np.isnan(values) @ (parts * np.log(scale) / 2)
     return Arrangement(model, observations.times, record, order, flipped, other)

@@ -35,9 +35,7 @@ def flow_forecast(model: PlanarModel, background: Modes) -> Forecast:
     assert background.basis is not None
     inside, to_state = state_matrices(model, background)
     k, from_state = background.basis.wavenumbers[inside], np.linalg.inv(to_state)
-    spectrum = np.zeros(
-        (model.layers, *model.plane.k2.shape), np.result_type(model.precision, np.complex64)
-    )
+    spectrum = np.zeros((model.layers, *model.plane.k2.shape), model._complex)
     advance = model.stepper()
 
     def forecast(u: Array, interval: float) -> Array:

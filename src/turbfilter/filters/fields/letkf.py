@@ -159,10 +159,8 @@ class LETKF:
                 variance += noise
                 surprises[k] = misfits.innovation / np.sqrt(variance)
                 if is_observed or self.rotate:
-                    mean, widening = (
-                        spectra[:, 0].mean(axis=0),
-                        float(self.inflation) ** is_observed,
-                    )
+                    mean = spectra[:, 0].mean(axis=0)
+                    widening = float(self.inflation) if is_observed else 1.0
                     members = variable.state(mean + widening * (spectra[:, 0] - mean))
                 now, earlier = float(times[k]), spectra[:, :lag]
                 likelihood = log_density(misfits.innovation[None], variance, np.array(1))[0]

@@ -5,7 +5,6 @@ A set's state stacks its modes, each with `stride` real entries that start with 
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
@@ -29,7 +28,7 @@ from turbfilter.models.mode.state import climatology, store_moments
 from turbfilter.numerics.arrays import Array, Kernel
 from turbfilter.numerics.detached import MATRIX, VECTOR, Detached, call
 from turbfilter.numerics.jit import kernel
-from turbfilter.numerics.workers import thread_count
+from turbfilter.numerics.workers import workers
 
 Summarise = Callable[[int, Array], Any]
 
@@ -140,13 +139,9 @@ def filter_sets(
         last = (x, P, rng and rng.bit_generator.state) if keep_last else ()
         return reached, summarise(index, covariance) if summarise else None, last
 
-    workers = min(thread_count(threads), len(sets))
-    outcomes = [one_set(0)]  # compiles before the threads start
-    if workers > 1:
-        with ThreadPoolExecutor(workers) as pool:
-            outcomes += pool.map(one_set, range(1, len(sets)))
-    else:
-        outcomes += map(one_set, range(1, len(sets)))
+    with workers(threads) as spread:
+        outcomes = [one_set(0)]  # compiles before the threads start
+        outcomes += spread(lambda index: one_set(index + 1), len(sets) - 1)
     reached, summaries, lasts = zip(*outcomes, strict=True)
     likelihood = likelihoods.sum(axis=0)
     likelihood[min(reached) :] = -np.inf

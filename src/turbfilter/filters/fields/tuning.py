@@ -10,7 +10,7 @@ from turbfilter.filters.fields.sets import SetFilter, SetObservations, filter_se
 from turbfilter.models.fields.modes import DEFAULT, OFF, Levels, Modes
 from turbfilter.numerics.arrays import Array
 
-BOUNDS = ((0.01, 6.0), (0.01, 3.0), (0.03, 10.0), (0.05, 2.0))
+BOUNDS = ((0.01, 6.0), (0.01, 3.0), (0.03, 10.0), (0.05, 2.0))  # of each of the `Levels`
 EVALUATIONS = 120
 BUDGET = 60_000  # per trial; a set of J modes costs J + J²/10 per cycle
 

@@ -46,10 +46,8 @@ def _derivatives(transition: Kernel) -> Kernel:
         p: Parameters, options: object, times: Array, history: History, L: Array
     ) -> None:
         for k in range(1, len(times)):
-            T, m = (
-                times[k] - times[k - 1],
-                moments_of(history.mean[k - 1], history.covariance[k - 1]),
-            )
+            T = times[k] - times[k - 1]
+            m = moments_of(history.mean[k - 1], history.covariance[k - 1])
             by_u, by_b, by_g = transition(p, m, times[k - 1], T, k, options)
             decay = decay_over(p, T)
             for i, j, z in ((0, 0, by_u), (0, 2, by_b), (2, 2, decay.b)):

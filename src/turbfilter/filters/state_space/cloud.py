@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from turbfilter.filters.analysis import LOG_TWO_PI
+from turbfilter.filters.history import OVERFLOW
 from turbfilter.filters.record import Record
 from turbfilter.numerics.arrays import Array
 
@@ -143,8 +144,8 @@ class Cloud:
     def _centred(self, values: Array) -> tuple[Array, Array, Array]:
         """A particle that has overflowed, or left the operator's domain, counts for nothing."""
         weights = np.exp(self.log_weights)
-        if not (abs(values).max(initial=0) < 1e150):
-            usable = abs(values).max(axis=1) < 1e150
+        if not (abs(values).max(initial=0) < OVERFLOW):
+            usable = abs(values).max(axis=1) < OVERFLOW
             values, weights = np.where(usable[:, None], values, 0), weights * usable
             weights /= weights.sum()
         mean = weights @ values

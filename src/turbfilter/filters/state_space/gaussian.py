@@ -1,4 +1,4 @@
-"""What the Kalman filter, the EKF and the IKF share: all but the forecast."""
+"""What the Kalman filter, the EKF, the IKF and 3DVar share: all but the forecast."""
 
 from abc import abstractmethod
 from dataclasses import dataclass, replace

@@ -14,7 +14,7 @@ from turbfilter.numerics import checks, probes
 from turbfilter.numerics.arrays import Array
 
 MOVES = (1.0, 1e6, -1e6)  # of a component, in its size; a threshold may hide the small one
-FEW = 8
+FEW = 8  # components; an observation of more is taken for a wide kernel
 FAINTEST = 1e-6  # of an observation's largest coefficient
 BLOCK = 10**5  # numbers in the trial states of one call
 

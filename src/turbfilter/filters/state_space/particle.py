@@ -25,7 +25,7 @@ from turbfilter.observations import Observations
 # Shares of the particles that effectively count: to resample at, and never to fall below.
 THIN, THINNEST = 0.3, 0.1
 WIDENINGS = 2.0 ** np.arange(40)
-DRIFTED = 1.0
+DRIFTED = 1.0  # a `Cloud.drift` at which a constant's sampling error is as large as its sd
 STAGES = 100  # at most, in which one time's observations are taken in
 
 

@@ -31,11 +31,12 @@ class Basis:
     clock: str | None = None
 
     def __post_init__(self) -> None:
+        if self.grid:
+            return
         k = self.wavenumbers
         both = np.vstack([k, -k[k.any(axis=1)]]) if self.real else k
-        if not self.grid and len(np.unique(flat_index(both, 2 * abs(k).max(axis=0) + 1))) < len(
-            both
-        ):
+        places = flat_index(both, 2 * abs(k).max(axis=0) + 1)  # on a grid too fine for aliases
+        if len(np.unique(places)) < len(both):
             raise ValueError(
                 "each wavenumber must come once; for a real field, k or −k but not both"
             )

@@ -82,9 +82,8 @@ class Phillips(PlanarModel):
 
     def _vorticity_matrix(self, k2: Array) -> Array:
         """q = S ψ"""
-        return self._coupling[:, None] * np.array([[-1, 1], [1, -1]]) - k2[
-            ..., None, None
-        ] * np.eye(2)
+        stretching = self._coupling[:, None] * np.array([[-1, 1], [1, -1]])  # F_i (ψ_j − ψ_i)
+        return stretching - k2[..., None, None] * np.eye(2)
 
     @property
     def _depths(self) -> Array:

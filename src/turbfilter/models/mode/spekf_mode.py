@@ -118,11 +118,12 @@ class SpekfMode:
         panels = int(min(stiffness(p, start, dt) * dt / PRECISE.span, MOST_PANELS)) + 1
         coarse = None
         while (finer := panels + panels // 2 + 1) <= MOST_PANELS:
-            coarse, (mean, cov) = coarse or with_panels(panels), with_panels(finer)
+            coarse = coarse or with_panels(panels)
+            mean, cov = with_panels(finer)
             scale = np.sqrt(np.abs(np.diag(cov))) + 1e-6 * np.abs(mean).max()
-            if (np.abs(mean - coarse[0]) <= TOLERANCE * scale).all() and (
-                np.abs(cov - coarse[1]) <= TOLERANCE * np.outer(scale, scale)
-            ).all():
+            mean_settled = np.abs(mean - coarse[0]) <= TOLERANCE * scale
+            cov_settled = np.abs(cov - coarse[1]) <= TOLERANCE * np.outer(scale, scale)
+            if mean_settled.all() and cov_settled.all():
                 return mean + self._centre, cov
             panels, coarse = finer, (mean, cov)
         raise ValueError(

@@ -64,10 +64,8 @@ class TwoScale(StateSpaceModel):
     @cached_property
     def _parameters(self) -> Array:
         """The table, then the transpose of the linear step's matrix."""
-        knots, coarse = (
-            np.linspace(-EDGE, EDGE, KNOTS),
-            np.sinh(np.linspace(-1, 1, 401) * np.arcsinh(EDGE)),
-        )
+        knots = np.linspace(-EDGE, EDGE, KNOTS)
+        coarse = np.sinh(np.linspace(-1, 1, 401) * np.arcsinh(EDGE))  # densest near U = 0
         values = checks.real_array("closure(U)", self.closure(coarse), coarse.shape)
         cov = CubicSpline(coarse, values)
         half = solve_ivp(

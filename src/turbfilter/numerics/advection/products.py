@@ -123,9 +123,8 @@ def _jacobians(psi: Array, out: Array, work: Work) -> None:
             if field < layers:
                 _square(rows, n)
             call(work.to_spectrum, (rows, work.radices, work.roots))
-            for strip in range(
-                0, len(work.places), 1 if field < layers else 2
-            ):  # A real field needs only k_x ≥ 0.
+            stride = 1 if field < layers else 2  # The real cross product needs only k_x ≥ 0.
+            for strip in range(0, len(work.places), stride):
                 _rows_to_strip(rows, work.places[strip], work.strips[field, strip], first)
     for field in range(len(out)):
         for pair in range(len(work.kx)):

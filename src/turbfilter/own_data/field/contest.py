@@ -156,7 +156,7 @@ class Contest:
         regional.check_count(int(self._used.sum()))
         for axis, at, wraps in zip(self.axes, self.positions, self._wraps, strict=True):
             outside = abs(at - (axis["size"] - 1) / 2) > axis["size"] / 2
-            if outside.mean() > (1 if wraps else 0.5):
+            if not wraps and outside.mean() > 0.5:  # An axis that wraps has no outside.
                 raise ValueError(
                     "most coarse points lie outside the training grid along "
                     f"{axis['name']!r}; check their units"
@@ -195,10 +195,10 @@ class Contest:
         spacings = (
             size / len(at) for size, at in zip(values.shape[1:], self.positions, strict=True)
         )
-        blend = Blend(
-            0.5, 1e-3, 0.8, 3.0, tuple(2 * each for each in spacings), trials.variance**0.5
-        )
-        if noise is None:
+        lengths, sd = tuple(2 * each for each in spacings), trials.variance**0.5
+        # Only where the search starts.
+        blend = Blend(weight=0.5, rough=1e-3, local=0.8, reach=3.0, lengths=lengths, typical=sd)
+        if noise is None:  # The noise is estimated from a blend, so first fit one with hardly any.
             blend = trials.best(blend, 1e-4 * trials.variance, 60)
             noise = trials.noise_variance(blend, self.samples)
         for evaluations in (100, 150):  # A fresh simplex gets further.

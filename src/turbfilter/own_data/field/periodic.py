@@ -109,11 +109,8 @@ class Periodic:
         self, times: Array, samples: Array, offsets: list[int], noise: float, progress: Progress
     ) -> tuple[Array, Array]:
         """The fine field and its sd, over (time, *fine)."""
-        grid, modes, record = (
-            self.grid,
-            self._shifted(offsets),
-            self._observed(times, samples, noise),
-        )
+        grid, modes = self.grid, self._shifted(offsets)
+        record = self._observed(times, samples, noise)
         u, variance = np.empty((len(times), len(modes)), complex), 0.0
         for batch in _batches(len(grid.sets), len(times) * len(modes) // len(grid.sets)):
             chosen = np.arange(len(grid.sets))[batch]

@@ -167,10 +167,8 @@ class Trials:
         for fold in self.folds:
             S = with_noise(self._covariance(fold.stations, fold.stations, blend), noise)
             C = self._covariance(fold.targets, fold.stations, blend)
-            gain, usual = (
-                linalg.solve(S, C.T, assume_a="gen").T,
-                prior_variance(fold.targets, blend),
-            )
+            gain = linalg.solve(S, C.T, assume_a="gen").T
+            usual = prior_variance(fold.targets, blend)
             variance = (usual - (gain * C).sum(axis=1)).clip(min=0)
             squares = (_observed(fold, noise) @ gain.T - fold.truth) ** 2, fold.truth**2
             known = ~np.isnan(fold.truth) & (variance > 0)

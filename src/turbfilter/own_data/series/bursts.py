@@ -16,6 +16,7 @@ from turbfilter.own_data.series.filtering import Fit
 from turbfilter.own_data.series.oscillators import Sum
 
 BLOCKS, BLOCK_LENGTH = 3, 4000  # A longer record is fitted on these, spread evenly over it.
+# The coordinates of the search, and their ranges. Rates and frequencies are per step.
 BOUNDS = {
     "log_damping": (np.log(1e-5), np.log(FASTEST)),
     "frequency": (-np.pi, np.pi),
@@ -45,7 +46,8 @@ def fit_bursts(
     length = len(times) if len(times) <= BLOCKS * BLOCK_LENGTH else BLOCK_LENGTH
     starts = np.unique(np.linspace(0, len(times) - length, BLOCKS).astype(int))
     blocks = [(times[s : s + length], values[s : s + length]) for s in starts]
-    fixed = {} if np.iscomplexobj(values) else {"mean_imag": 0.0}
+    real = not np.iscomplexobj(values)
+    fixed = {"mean_imag": 0.0} if real else {}
     if mean is not None:
         fixed |= {"mean_real": mean.real, "mean_imag": mean.imag}
     if noise_variance is not None:
@@ -53,13 +55,12 @@ def fit_bursts(
 
     def cost(name: str, point: dict[str, float]) -> float:
         progress()
-        fit = _from_coordinates(point, real=not np.iscomplexobj(values))
+        fit = _from_coordinates(point, real)
         total = sum(fit.run(name, *block).log_likelihood.values.sum() for block in blocks)
         # arcsinh keeps the minimum, and stops a wild trial from wrecking the line search.
         return np.arcsinh(-total / length / len(blocks)) if np.isfinite(total) else 50.0
 
-    real, intervals = not np.iscomplexobj(values), np.diff(times)
-    parts = 2 - real
+    parts, intervals = 1 if real else 2, np.diff(times)
     plain = {
         "log_damping": np.log(start.damping[0]),
         "frequency": start.frequency[0],

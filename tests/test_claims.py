@@ -6,10 +6,9 @@ import pytest
 import xarray as xr
 from scipy import stats
 
-import gallery
 from turbfilter.plotting.letters import UNLETTERED, letter_panels
 from turbfilter.plotting.style import panels
-from turbfilter.studies import causes, claims, resampling
+from turbfilter.studies import causes, claims, prose, resampling
 
 HOLDS, PARTLY, FAILS = (claims.holds("c", "", "m", np.arange(4) < count) for count in (4, 2, 0))
 
@@ -103,10 +102,10 @@ def test_a_claim_must_say_where_it_is_made():
     assert claims.concluded("§6", HOLDS)[0].row()["weight"] == "main"
 
 
-def test_the_gallery_marks_a_borderline_verdict():
+def test_a_borderline_verdict_is_marked():
     row = claims.stated("§1", HOLDS)[0].row()
     table = pd.DataFrame([row | {"confidence": value} for value in ("0.79", "0.80", "")])
-    marked = gallery.described(table)["verdict"].str.contains("borderline")
+    marked = prose.described(table)["verdict"].str.contains("borderline")
     assert list(marked) == [True, False, False]
 
 

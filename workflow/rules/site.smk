@@ -3,7 +3,7 @@
 tutorials = {
     path.stem: f"{catalogue.work}/notebooks/tutorials/{path.name}"
     for path in sorted(Path("notebooks/tutorials").glob("*.ipynb"))
-    if path.as_posix() in Path("docs/lessons.md").read_text("utf-8")
+    if path.stem.islower()  # not Jupyter's Untitled or -Copy1
 }
 
 

@@ -83,7 +83,8 @@ def test_a_mistyped_notebook_parameter_fails_before_anything_runs(checkout):
 def test_a_failed_notebook_leaves_a_traceback_and_no_output(checkout):
     path = checkout / "notebooks/textbook/fig1_3.ipynb"
     notebook = json.loads(path.read_text())
-    notebook["cells"][-1]["source"].append("\n1 / 0")  # after the figure is drawn
+    *_, last = (cell for cell in notebook["cells"] if cell["cell_type"] == "code")
+    last["source"].append("\n1 / 0")  # after the figure is drawn
     path.write_text(json.dumps(notebook))
     status, output = snakemake(checkout, "textbook_fig1_3")
     assert status != 0

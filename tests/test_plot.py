@@ -58,6 +58,13 @@ def test_each_place_along_an_unknown_axis_has_its_own_climate():
     assert scores.table({"a": (truth + 1).to_dataset()}, truth).loc["a", "relative error"] == 1
 
 
+def test_the_table_warns_when_a_flat_prior_swamps_the_spread(twin):
+    truth, _, estimate = twin
+    unsure = estimate.assign(x_sd=estimate.x_sd.where(estimate.time > 0, 1e50))
+    with pytest.warns(RuntimeWarning, match="flat prior"):
+        scores.table({"EKF": unsure}, truth)
+
+
 def test_a_complex_band_is_that_of_the_real_part():
     result = xr.Dataset({"u": ("time", [1j, 1j]), "u_sd": ("time", [2**0.5] * 2)}, {"time": [0, 1]})
     (ax,) = plot.series(result).axes

@@ -4,6 +4,7 @@ Masked entries are left out. A NaN anywhere else, as after a divergence, scores 
 value's sd is √E|error|², and its two parts are judged as two values.
 """
 
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -27,6 +28,7 @@ __all__ = [
     "table",
 ]
 MEMBER = "member"
+NO_KNOWLEDGE = 1e10  # An sd this many times the truth's is that of a filter that has seen nothing.
 
 
 def rmse(estimate: ArrayLike, truth: ArrayLike) -> float:
@@ -129,6 +131,9 @@ def table(
                 f"{dict(truth.sizes)}: pick the same part of both, as with .isel(component=0)"
             )
         miss, sd = rmse(own[name], truth), own.get(f"{name}_sd")
+        if sd is not None and sd.max() > NO_KNOWLEDGE * max(miss, variation):
+            message = f"{label!r} has the sd of a flat prior; score later times, as with truth[10:]"
+            warnings.warn(message, RuntimeWarning, stacklevel=2)
         rows[label] = {
             "rmse": miss,
             "relative error": miss / variation if variation else np.nan,

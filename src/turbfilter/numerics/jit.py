@@ -15,8 +15,10 @@ from numba.extending import register_jitable
 
 from turbfilter.numerics.arrays import Kernel
 from turbfilter.numerics.code_cache import keep_on_disk
+from turbfilter.numerics.subroutines import separate_by_fastmath
 
 _CONFIG: Any = numba.config  # Its attributes are made at run time.
+separate_by_fastmath()
 
 
 def inlined(function: Kernel | None = None, **options: Any) -> Any:

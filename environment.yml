@@ -13,7 +13,7 @@ dependencies:
       - filterpy>=1.4.5
       - furo>=2024.8.6
       - h5netcdf>=1.3
-      - h5py>=3.11
+      - h5py>=3.12.1
       - hypothesis>=6.100
       - import-linter>=2.1
       - ipykernel>=6.29

@@ -9,6 +9,7 @@ min_version("9.11")
 ROOT = Path(workflow.basedir)
 sys.path[:0] = [str(ROOT / "src"), str(ROOT / "workflow" / "scripts")]
 
+import lean
 from catalogue import Catalogue, sources_of
 from settings import resolve
 

@@ -1,10 +1,10 @@
-"""Imported first by every job's process, since starting and ending are most of a short job."""
+"""Imported first by the Snakefile and each job: starting and ending are most of a short run."""
 
 import atexit
 import gc
 import sys
 
-# Optional extras of jsonschema, papermill and IPython that no job uses; the first takes a second.
+# Optional extras of jsonschema, papermill and IPython that go unused; the first takes seconds.
 for unused in ("rfc3987_syntax", "black", "debugpy", "jedi"):
     sys.modules[unused] = None  # type: ignore[assignment]
 

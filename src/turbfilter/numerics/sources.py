@@ -42,43 +42,44 @@ def digest(modules: Iterable[str]) -> str:
 
 def imported_modules(code: str) -> set[str]:
     """The package's modules that `code` uses directly. Imports must be absolute."""
-    tree = ast.parse(code)
+    nodes = list(ast.walk(ast.parse(code)))
     bound: dict[str, str] = {}
     modules: set[str] = set()
-    for node in ast.walk(tree):
+    for node in nodes:
         if isinstance(node, ast.ImportFrom):
             bound |= {a.asname or a.name: f"{node.module}.{a.name}" for a in node.names}
         elif isinstance(node, ast.Import):
             for alias in node.names:
                 top = alias.name.partition(".")[0]
                 bound[alias.asname or top] = alias.name if alias.asname else top
-    for head, *attributes in _dotted_names(tree):
+    for head, *attributes in set(_dotted_names(nodes)):
         if bound.get(head, "").partition(".")[0] == PACKAGE:
-            modules |= _resolve([*bound[head].split("."), *attributes])
+            modules |= _resolve(*bound[head].split("."), *attributes)
     return modules
 
 
-def _dotted_names(node: ast.AST) -> Iterator[list[str]]:
-    """Every longest chain `a.b.c` in the tree."""
-    attributes: list[str] = []
-    while isinstance(node, ast.Attribute):
-        attributes.insert(0, node.attr)
-        node = node.value
-    if isinstance(node, ast.Name):
-        yield [node.id, *attributes]
-    for child in ast.iter_child_nodes(node):
-        yield from _dotted_names(child)
+def _dotted_names(nodes: list[ast.AST]) -> Iterator[tuple[str, ...]]:
+    """Every longest chain `a.b.c` among all the nodes of a tree."""
+    parents = {node.value: node for node in nodes if isinstance(node, ast.Attribute)}
+    for head in nodes:
+        if isinstance(head, ast.Name):
+            link: ast.expr = head
+            chain = [head.id]
+            while link in parents:
+                chain.append(parents[link].attr)
+                link = parents[link]
+            yield tuple(chain)
 
 
-def _resolve(parts: list[str]) -> set[str]:
+@cache
+def _resolve(name: str, *parts: str) -> set[str]:
     """The module that defines a dotted name; for a bare package, all that it exports."""
-    name = parts[0]
-    for part in parts[1:]:
+    for part in parts:
         if not _path(name).is_dir():
             break
         name = _exports(name).get(part, f"{name}.{part}")
     if _path(name).is_dir():
-        return {module for part in _exports(name) for module in _resolve([*name.split("."), part])}
+        return {module for part in _exports(name) for module in _resolve(*name.split("."), part)}
     return {name} if _path(name).with_suffix(".py").exists() else set()
 
 

@@ -114,6 +114,10 @@ def test_run_picks_a_python_that_the_lock_serves(tmp_path, offered, chosen):
     )
     assert done.stdout == (f"chose {chosen}\n" if chosen else "")
     assert chosen or "3.11, 3.12 or 3.13 is needed" in done.stderr
+    named = subprocess.run(
+        [tmp_path / "run", "--python"], env={"PATH": tools}, capture_output=True, text=True
+    )
+    assert named.stdout == (f"{tools / chosen}\n" if chosen else "")
 
 
 def test_the_readmes_five_lines_find_the_flow():

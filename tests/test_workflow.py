@@ -105,7 +105,7 @@ def test_a_notebook_saved_with_an_expression_and_magics_builds_and_is_not_judged
     assert len((results / "claims/interactive_kf/fig01.claims").read_text().splitlines()) == 1
 
 
-TARGETS = ["interactive_kf_fig01", "interactive_kf_table02", "textbook_table1_1"]
+TARGETS = ["interactive_kf_fig01", "interactive_kf_table04", "textbook_table1_1"]
 
 
 def pending(checkout):
@@ -128,11 +128,11 @@ def test_the_workflows_promises(checkout):
         command(*TARGETS), cwd=checkout, start_new_session=True, stderr=subprocess.PIPE, text=True
     )
     with build:
-        next(line for line in build.stderr if line.startswith("[2/7]"))
+        next(line for line in build.stderr if line.startswith("[2/6]"))
         time.sleep(1)
         os.killpg(build.pid, signal.SIGKILL)
     assert snakemake(checkout, "--unlock")[0] == 0
-    assert 0 < len(pending(checkout)) < 7
+    assert 0 < len(pending(checkout)) < 6
     status, output = snakemake(checkout, *TARGETS)
     assert status == 0, output
     assert built(checkout) == built(checkout, "one core")
@@ -141,13 +141,9 @@ def test_the_workflows_promises(checkout):
     replace_in(checkout / "workflow/scripts/progress/screen.py", "FAILED", "BROKEN")
     assert pending(checkout) == set()
     replace_in(checkout / "src/turbfilter/studies/interactive_kf/table_plots.py", "Ours", "Our")
-    assert pending(checkout) == {"interactive_kf_table02"}
+    assert pending(checkout) == {"interactive_kf_table04"}
     replace_in(checkout / "src/turbfilter/filters/state_space/ikf.py", "compromise", "mixture")
-    assert pending(checkout) == {
-        *TARGETS[:2],
-        "run_interactive_kf_delta_matrices_double_well",
-        "run_interactive_kf_other_noises",
-    }
+    assert pending(checkout) == {*TARGETS[:2], "run_interactive_kf_delta_matrices_double_well"}
 
 
 def test_figures_can_be_written_as_pdf_and_tmpdir_may_be_long(checkout, monkeypatch):

@@ -26,7 +26,7 @@ from launch import ADDRESS
 LIBRARIES = (
     *("lean", "papermill", "ipykernel.kernelapp", "ipykernel.ipkernel", "psutil", "tqdm"),
     *("xarray", "h5netcdf", "numba", "rocket_fft", "scipy.fft", "scipy.linalg", "scipy.optimize"),
-    *("matplotlib.figure", "matplotlib.backends.backend_agg", "filelock"),
+    *("matplotlib.figure", "matplotlib.backends.backend_agg", "filelock", "pint", "scipy.stats"),
 )
 # These are read when a library is imported. Snakemake or the kernel would set them for each job.
 AT_IMPORT = {

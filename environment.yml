@@ -4,7 +4,7 @@ channels:
   - conda-forge
   - nodefaults
 dependencies:
-  - python>=3.11
+  - python>=3.11,<3.14 # as for ./run; the newest Python often lacks wheels
   - pip
   - pip:
       - cftime>=1.6.4

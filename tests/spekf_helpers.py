@@ -43,6 +43,6 @@ def linear_forecast(p, x, P, t0, dt, affine=True):
 
 def assert_moments_close(ours, expected, tolerance):
     """In units of the expected standard deviations."""
-    sd = np.sqrt(np.diag(expected[1])) + 1e-7
+    sd = np.sqrt(np.diag(expected[1]).clip(min=0)) + 1e-7  # An oracle may round a zero to −10⁻⁴⁰.
     np.testing.assert_allclose((ours[0] - expected[0]) / sd, 0, atol=tolerance)
     np.testing.assert_allclose((ours[1] - expected[1]) / np.outer(sd, sd), 0, atol=tolerance)

@@ -29,7 +29,8 @@ SCORECARD = pd.read_csv(ROOT / "figures/scorecard.csv", na_filter=False)
 
 def test_the_conda_environment_lists_the_projects_requirements():
     listed = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
-    assert f"python{PROJECT['requires-python']}" in listed
+    newest = re.search(r"<= \(3, (\d+)\)", (ROOT / "run").read_text())[1]
+    assert f"python{PROJECT['requires-python']},<3.{int(newest) + 1}" in listed
     assert sorted(listed[-1]["pip"]) == sorted([*REQUIRED, "--editable ."])
 
 

@@ -9,7 +9,7 @@ min_version("9.11")
 ROOT = Path(workflow.basedir)
 sys.path[:0] = [str(ROOT / "src"), str(ROOT / "workflow" / "scripts")]
 
-import lean
+import lean  # for its effect: it must come before jsonschema
 from catalogue import Catalogue, sources_of
 from settings import resolve
 

@@ -16,7 +16,7 @@ import notebooks
 import settings
 import website
 from lessons import LESSONS, ROOT, name_of
-from turbfilter.studies import exhibit
+from turbfilter.studies import exhibit, readings
 
 SMOKE, SMOKE_RUNS = settings.resolve({"scale": "smoke"}), ROOT / "results/smoke/runs"
 LIVE_ONLY = "# For the live experiment alone"
@@ -67,6 +67,7 @@ def paper_settings(path):
     nodes = list(ast.walk(ast.parse(notebooks.code(path, "figure"))))
     (call,) = (n for n in nodes if isinstance(n, ast.Call) and ast.unparse(n.func) == "Exhibit")
     names = {keyword.arg for keyword in call.keywords} - {None}
+    names |= {"reading"} & notebooks.defaults(path).keys()  # `Exhibit` always looks at this one.
     for node in nodes:
         if isinstance(node, ast.Assign) and ast.unparse(node.targets[0]) == "paper":
             names |= {key.value for key in node.value.keys}
@@ -241,6 +242,8 @@ def alternatives(path):
     tokens = tokenize.generate_tokens(StringIO(cell).readline)
     comments = {t.line.partition(" =")[0]: t.string for t in tokens if t.type == tokenize.COMMENT}
     for name, value in notebooks.defaults(path).items():
+        if name == "reading":
+            yield from ({name: other} for other in readings.of_study(path.parent.name).names[1:])
         if name in small(path):
             continue
         if isinstance(value, str):

@@ -17,7 +17,6 @@ from packaging.utils import canonicalize_name
 
 import notebooks
 import settings
-from turbfilter.studies.interactive_kf.delta import agrees
 
 ROOT = Path(__file__).parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
@@ -70,20 +69,6 @@ def test_expressions_and_magics_do_not_break_the_reading_of_a_notebook(tmp_path,
     (path := tmp_path / "edited.ipynb").write_text(json.dumps({"cells": cells}))
     assert notebooks.defaults(path).items() >= {"mu": "1 / 10", "seeds": 8}.items()
     assert "import numpy" in notebooks.code(path).splitlines()
-
-
-def test_nine_tenths_of_the_committed_tables_2_to_12_agree_with_the_print():
-    folder = ROOT / "figures/interactive_kf"
-    cells = pd.concat(pd.read_csv(folder / f"table{table:02}.csv") for table in range(2, 13))
-    assert len(cells) == 978
-    assert agrees(cells).mean() >= 0.9
-
-
-def test_most_committed_shortfalls_have_a_shown_cause_and_it_is_in_an_exhibit():
-    short = SCORECARD[SCORECARD["verdict"].isin(["partly", "not reproduced"])]
-    shown = short[short["cause"] == "shown"]
-    assert len(shown) >= 0.7 * len(short)
-    assert all((ROOT / f"figures/{exhibit}.png").exists() for exhibit in shown["evidence"])
 
 
 def test_the_readme_counts_the_scorecards_conclusions():

@@ -1,5 +1,6 @@
 # The sizes of the published results. Each goes to the study's notebooks and runs that name it.
 interactive_kf:
+  reading: declared
   seeds: 8
   double_well_steps: 100000
   lorenz_steps: 20000
@@ -8,10 +9,12 @@ textbook:
   duration: 1000
   cycles: 5000
 spekf_regimes:
+  reading: declared
   seeds: 20
   duration: 840
   particles: 1000
 superresolution:
+  reading: declared
   seeds: 5
   cycles: 1000
   tbhi_duration: 2000
@@ -21,6 +24,7 @@ superresolution:
   qg_spin_up: 40
   qg_duration: 40
 navier_stokes:
+  reading: declared
   cutoff: 115
   spin_up_time: 10
   condensation_time: 350

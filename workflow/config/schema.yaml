@@ -3,6 +3,7 @@ type: object
 additionalProperties: false
 $defs:
   seeds: { type: integer, minimum: 2, description: independent realisations }
+  reading: { type: string, description: "under which the source's own figures are drawn" }
 properties:
   version: { const: 1, description: of this config format }
   scale: { enum: [paper, smoke] }
@@ -12,6 +13,7 @@ properties:
     type: object
     additionalProperties: false
     properties:
+      reading: { $ref: "#/$defs/reading" }
       seeds: { $ref: "#/$defs/seeds" }
       double_well_steps: { type: integer, minimum: 3000 }
       lorenz_steps: { type: integer, minimum: 1000 }
@@ -26,6 +28,7 @@ properties:
     type: object
     additionalProperties: false
     properties:
+      reading: { $ref: "#/$defs/reading" }
       seeds: { $ref: "#/$defs/seeds" }
       duration: { type: number, minimum: 100, description: of each run }
       particles: { type: integer, minimum: 100, description: of the Bayes reference }
@@ -33,6 +36,7 @@ properties:
     type: object
     additionalProperties: false
     properties:
+      reading: { $ref: "#/$defs/reading" }
       seeds: { $ref: "#/$defs/seeds" }
       cycles: { type: integer, minimum: 40, description: "at most, in each held-out record" }
       tbhi_duration: { type: number, minimum: 20 }
@@ -45,6 +49,7 @@ properties:
     type: object
     additionalProperties: false
     properties:
+      reading: { $ref: "#/$defs/reading" }
       cutoff: { type: integer, minimum: 16, description: the truth's Λ }
       spin_up_time: { type: number, minimum: 1 }
       condensation_time: { type: number, minimum: 1, description: coarse spin-up with the printed drag }

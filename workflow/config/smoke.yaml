@@ -1,5 +1,6 @@
 # Sizes that only show that everything runs. Verdicts at this scale mean nothing.
 interactive_kf:
+  reading: declared
   seeds: 2
   double_well_steps: 3000
   lorenz_steps: 1000
@@ -8,10 +9,12 @@ textbook:
   duration: 40
   cycles: 200
 spekf_regimes:
+  reading: declared
   seeds: 2
   duration: 100
   particles: 100
 superresolution:
+  reading: declared
   seeds: 2
   cycles: 60
   tbhi_duration: 20
@@ -21,6 +24,7 @@ superresolution:
   qg_spin_up: 5
   qg_duration: 1.5
 navier_stokes:
+  reading: declared
   cutoff: 16
   spin_up_time: 10
   condensation_time: 5

@@ -16,6 +16,7 @@ from typing import Any
 
 import notebooks
 from turbfilter.numerics import sources
+from turbfilter.studies.readings import DECLARED
 from turbfilter.studies.run_names import run_name
 
 SUFFIXES = {"picture": ["png"], "curves": ["png", "csv"], "table": ["png", "csv", "md"]}
@@ -63,11 +64,25 @@ class Study:
     runs: list[Run] = field(default_factory=list)
     exhibits: list[Exhibit] = field(default_factory=list)
 
+    @property
+    def reading(self) -> str:
+        """The reading under which the config asks for the source's own figures."""
+        return self.sizes.get("reading", DECLARED)
+
     def run(self, function: str, *arguments: Any, needs: Sequence[Run] = ()) -> Run:
-        """Store `function(*arguments, **sizes)`; `function` is "module.name" within the study."""
+        """Store `function(*arguments, **sizes)`; `function` is "module.name" within the study.
+
+        A run that is declared twice is stored once. A reading is given among the `arguments`,
+        which name the run, so that one reading's results never replace another's.
+        """
         module, _, function = f"turbfilter.studies.{self.name}.{function}".rpartition(".")
         name = run_name(module, function, *arguments)
-        sizes = {key: self.sizes[key] for key in _keywords(module, function) if key in self.sizes}
+        if known := [run for run in self.runs if run.name == name]:
+            return known[0]
+        keywords = _keywords(module, function)
+        if "reading" in keywords:
+            raise ValueError(f"{module}.{function} must take its reading by position")
+        sizes = {key: self.sizes[key] for key in keywords if key in self.sizes}
         call = {"module": module, "function": function, "arguments": arguments, "sizes": sizes}
         target = "run_" + re.sub(r"\W", "_", name)
         path = f"{self.work}/runs/{name}.nc"
@@ -118,7 +133,9 @@ class Catalogue:
     def __init__(self, config: dict[str, Any]) -> None:
         self.config = config
         self.work = config.get("folder", f"results/{config['scale']}").rstrip("/")
-        published = config["scale"] == "paper" and "folder" not in config
+        studies = [sizes for sizes in config.values() if isinstance(sizes, dict)]
+        declared = all(sizes.get("reading", DECLARED) == DECLARED for sizes in studies)
+        published = config["scale"] == "paper" and "folder" not in config and declared
         self.figures = "figures" if published else f"{self.work}/figures"
         self.studies: list[Study] = []
 

@@ -11,7 +11,8 @@ import pandas as pd
 from PIL import Image
 
 from catalogue import SUFFIXES
-from turbfilter.studies.claims import CAUSES, COLUMNS, VERDICTS
+from turbfilter.studies.claims import CAUSES, COLUMNS, EVIDENCED, VERDICTS
+from turbfilter.studies.readings import DECLARED
 
 SCORECARD_COLUMNS = ["study", "exhibit", *COLUMNS]
 SUMMARIES = ("scorecard.csv", "exhibits.csv", "README.md", "provenance.json")
@@ -71,7 +72,7 @@ def scorecard_problems(path: Path, index: pd.DataFrame) -> Iterator[str]:
         "weight": table["weight"].isin(["main", "detail"]),
         "confidence": confidence.between(0, 1),
         "cause": table["cause"].isin(CAUSES).where(short, table["cause"] == ""),
-        "evidence": table["evidence"].isin(exhibits) == (table["cause"] == "shown"),
+        "evidence": table["evidence"].isin(exhibits) == table["cause"].isin(EVIDENCED),
     }
     for column, right in sound.items():
         if not right.all():
@@ -80,6 +81,25 @@ def scorecard_problems(path: Path, index: pd.DataFrame) -> Iterator[str]:
     for row in index[index["kind"] != "picture"].itertuples():
         if (row.study, row.id) not in judged:
             yield f"{path} has no claim for {row.study}/{row.id}"
+    for study, rows in table[table["verdict"] != "new"].groupby("study"):
+        yield from reading_problems(path.parent / str(study) / "readings.csv", rows)
+
+
+def reading_problems(path: Path, scorecard: pd.DataFrame) -> Iterator[str]:
+    """A study's grid of readings must bear out the counts in its rows of the scorecard."""
+    tried = scorecard["readings"] != "1"
+    if not path.is_file():
+        yield from (f"{path} is needed for: {claim}" for claim in scorecard["claim"][tried])
+        return
+    grid = pd.read_csv(path, dtype=str, na_filter=False)
+    for row in scorecard[tried | (scorecard["weight"] == "main")].itertuples():
+        own = grid[grid["claim"] == row.claim]
+        declared = own["verdict"][own["reading"] == DECLARED].tolist()
+        found = declared, str(len(own)), str((own["verdict"] == "reproduced").sum())
+        if found != ([row.verdict], row.readings, row.readings_holding):
+            yield f"{path} disagrees with the scorecard on: {row.claim}"
+    for claim in sorted(set(grid["claim"]) - set(scorecard["claim"])):
+        yield f"{path} has a claim that the scorecard lacks: {claim}"
 
 
 def folder_problems(figures: Path, index_file: Path, executed: Path | None = None) -> Iterator[str]:

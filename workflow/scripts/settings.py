@@ -6,6 +6,8 @@ from typing import Any
 import jsonschema
 import yaml
 
+from turbfilter.studies import readings
+
 FOLDER = Path(__file__).resolve().parents[1] / "config"
 
 
@@ -20,6 +22,12 @@ def resolve(given: dict[str, Any]) -> dict[str, Any]:
         raise ValueError("invalid config: " + "; ".join(problems))
     sizes = {study: own | given.get(study, {}) for study, own in _read(given["scale"]).items()}
     validator.validate(given | sizes)
+    for study, own in sizes.items():
+        if own.get("reading", readings.DECLARED) != readings.DECLARED:
+            try:
+                own["reading"] = readings.of_study(study)[own["reading"]].name
+            except ValueError as error:
+                raise ValueError(f"invalid config: {study}.{error}") from None
     return given | sizes
 
 

@@ -97,9 +97,10 @@ def conclusions(index: pd.DataFrame, claims: pd.DataFrame, readme: str) -> str:
 
 def conclusion(row: Any) -> str:
     judged = gallery.link(f"{row.study}/{row.exhibit}", row.exhibit)
-    cause = f"shown in {gallery.link(row.evidence)}" if row.evidence else row.cause
-    why = f" The cause is {cause}." if cause else ""
-    return f"- {row.verdict}: {row.claim} ({row.where}). See {judged}.{why}"
+    holding = f" It holds under {row.holds_under} readings." if row.holds_under else ""
+    evidence = f", with its evidence in {gallery.link(row.evidence)}" if row.evidence else ""
+    why = f" The cause is *{row.cause}*{evidence}." if row.cause else ""
+    return f"- {row.verdict}: {row.claim} ({row.where}). See {judged}.{holding}{why}"
 
 
 def main(figures: Path, executed: Path, site: Path) -> int:

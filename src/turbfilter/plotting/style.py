@@ -60,6 +60,7 @@ LOOKS: dict[str, tuple[str, str, str]] = {
 }
 # The sources call one filter by several names.
 LOOKS |= {"m-SPEKF": LOOKS["SPEKF"], "cSPEKF": LOOKS["SPEKF"], "GCSSF": LOOKS["GCF"]}
+LOOKS["OI"] = ("black", "x", "--")  # optimal interpolation, beside a grey climatology
 LOOKS["GCSSF smoother"] = LOOKS["GCF smoother"]
 
 RC = {

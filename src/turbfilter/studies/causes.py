@@ -1,34 +1,71 @@
-"""Why a claim falls short. Whether a cause counts as shown is computed, like the verdict itself.
+"""Why a claim falls short. The kind of cause is computed, like the verdict itself.
 
-`evidence` is the exhibit that holds the demonstration, as <study>/<id>.
+`evidence` is the exhibit that holds the demonstration, as <study>/<id>. The cause `reading` is not
+made here: it follows from `Claim.under`.
 """
 
 from typing import Any
 
 import numpy as np
+from scipy import stats
 
 from turbfilter.studies.claims import Cause, Claim, span
 
+UNUSUAL = 0.05  # the chance below which a printed run is unusual among ours
 
-def experiment(change: str, repeated: Claim, evidence: str) -> Cause:
-    """`repeated` is the same criterion, judged after one `change`, such as "With N = 10".
 
-    The cause is shown if the claim then holds. Otherwise the experiment leaves it unknown.
+def experiment(
+    change: str, repeated: Claim, evidence: str, control: tuple[str, Claim] | None = None
+) -> Cause:
+    """Judge an experiment that changes the suspected thing alone, for all filters alike.
+
+    `repeated` is the same criterion after the `change`, such as "With slowed aliases". The
+    `control` is a change of the same kind that lacks the suspected thing, and the criterion after
+    it. The cause is shown only if the claim holds after the change and not in the control.
     """
-    basis = repeated.basis.removeprefix("Holds in ") if repeated.basis.startswith("Holds") else ""
-    numbers = f"({'; '.join(filter(None, [repeated.measured, basis.rstrip('.')]))})"
-    if repeated.verdict == "reproduced":
-        return Cause("shown", f"{change}, it holds {numbers}.", evidence)
-    outcome = "holds only partly" if repeated.verdict == "partly" else "still fails"
-    return Cause("unknown", f"{change}, it {outcome} {numbers}.")
+    outcome = f"{change}, {repeated.outcome}."
+    if repeated.falls_short:
+        return Cause("unknown", outcome)
+    if control is None:
+        return Cause("suspected", f"{outcome} This experiment has no control.")
+    sham, judged = control
+    both = f"{outcome} {sham}, as a control, {judged.outcome}."
+    return Cause("shown", both, evidence) if judged.falls_short else Cause("unknown", both)
+
+
+def in_range(part: str, repeated: Claim, evidence: str) -> Cause:
+    """Say where a claim holds. `repeated` is the same criterion in a `part` of its range.
+
+    The part, such as "At Δt ≥ 1", is chosen by the settings and never by how the runs came out.
+    """
+    outcome = f"{part}, {repeated.outcome}."
+    return Cause("unknown", outcome) if repeated.falls_short else Cause("range", outcome, evidence)
 
 
 def within_spread(published: float, runs: Any, evidence: str) -> Cause:
-    """The print is one run. Shown if it lies within the range of ours, which are `runs`."""
-    ours = f"our {np.size(runs)} single runs, which give {span(runs)}"
-    if np.nanmin(runs) <= published <= np.nanmax(runs):
-        return Cause("shown", f"The print is one run, and lies among {ours}.", evidence)
-    return Cause("unknown", f"Chance does not explain it: the print lies outside {ours}.")
+    """The print is one run. The cause is chance unless that run is unusual among our `runs`.
+
+    It is unusual outside Student's 95 % prediction interval for one more run. The range of our
+    runs would be too narrow: a ninth run lies outside that of eight with probability 2/9.
+    """
+    ours = np.ravel(runs).astype(float)
+    chance = chance_of_one_more(published, ours)
+    among = f"our {ours.size} single runs, which give {span(ours)}"
+    if np.isnan(chance):
+        return Cause("unknown", f"The print is one run, and cannot be compared with {among}.")
+    odds = f"p = {chance:.2f}" if chance >= 0.005 else "p < 0.005"
+    if chance >= UNUSUAL:
+        text = f"The print is one run, and is not unusual among {among} ({odds})."
+        return Cause("chance", text, evidence)
+    return Cause("unknown", f"The print is one run, and is unusual among {among} ({odds}).")
+
+
+def chance_of_one_more(value: float, runs: np.ndarray) -> float:
+    """Return the probability that one more Gaussian run lies as far from the mean as `value`."""
+    if runs.size < 2 or not np.isfinite(runs).all():
+        return np.nan
+    miss, scale = abs(value - runs.mean()), runs.std(ddof=1) * np.sqrt(1 + 1 / runs.size)
+    return float(2 * stats.t.sf(miss / scale, runs.size - 1) if scale else miss == 0)
 
 
 def proof(argument: str, evidence: str, applies: bool = True) -> Cause:

@@ -3,20 +3,22 @@
 The criteria here take plain numbers, or DataArrays from `resampling`, which give a confidence.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from turbfilter.studies.readings import DECLARED
 from turbfilter.studies.resampling import by_draw, observed
 
 VERDICTS = ("reproduced", "partly", "not reproduced", "new")
 REPRODUCED, PARTLY, NOT_REPRODUCED, NEW = range(4)
-CAUSES = ("shown", "suspected", "unknown")  # from the strongest
+CAUSES = ("shown", "reading", "range", "chance", "suspected", "unknown")  # from the strongest
+EVIDENCED = CAUSES[:4]  # These name the exhibit that holds their evidence.
 COLUMNS = (
     *("claim", "published", "measured", "verdict", "note"),
-    *("where", "weight", "confidence", "cause", "evidence"),
+    *("where", "weight", "confidence", "cause", "evidence", "readings", "readings_holding"),
 )
 REPRODUCED_SHARE, PARTLY_SHARE = 0.9, 0.5
 BORDERLINE = 0.8  # a confidence below this is marked
@@ -42,6 +44,7 @@ class Claim:
     causes: tuple[Cause, ...] = ()
     where: str = ""
     weight: str = "detail"
+    other_readings: Mapping[str, "Claim"] = field(default_factory=dict, repr=False)
 
     @property
     def verdict(self) -> str:
@@ -57,6 +60,13 @@ class Claim:
         return float(np.mean(self.ranks[1:] == self.ranks[0])) if len(self.ranks) > 1 else None
 
     @property
+    def outcome(self) -> str:
+        """The verdict and its numbers as a clause, such as "it holds (ratio 0.9)"."""
+        count = self.basis.removeprefix("Holds in ") if self.basis.startswith("Holds") else ""
+        numbers = "; ".join(filter(None, [self.measured, count.rstrip(".")]))
+        return f"it {('holds', 'holds only partly', 'fails')[self.ranks[0]]} ({numbers})"
+
+    @property
     def cause(self) -> Cause:
         """The strongest of the causes that were tried, with the words of them all."""
         if not self.falls_short:
@@ -69,16 +79,32 @@ class Claim:
         """They are reported only if the claim falls short."""
         return replace(self, causes=(*self.causes, *causes))
 
+    def under(self, others: Mapping[str, "Claim"], evidence: str) -> Self:
+        """Return the claim with its verdicts under other readings, which are given by name.
+
+        Give every listed reading that can affect the claim, and no other. If the claim falls short
+        but holds under one of them, that is a cause, and `evidence` is the exhibit that shows it.
+        """
+        if self.other_readings or DECLARED in others:
+            raise ValueError(f"give the readings once, and without the declared one: {self.claim}")
+        holding = [name for name, other in others.items() if not other.falls_short]
+        text = f"It holds under another reading: {'; '.join(holding)}."
+        causes = (*self.causes, Cause("reading", text, evidence)) if holding else self.causes
+        return replace(self, other_readings=dict(others), causes=causes)
+
     def row(self) -> dict[str, str]:
         """The scorecard's COLUMNS."""
         if not self.where:
             raise ValueError(f"say where the source claims this, with `stated`: {self.claim}")
         cause, confidence = self.cause, self.confidence
+        each = [self, *self.other_readings.values()]
+        counts = len(each), sum(not claim.falls_short for claim in each)
         values = (
             *(self.claim, self.published, self.measured, self.verdict),
             f"{self.basis} {cause.text}".strip(),
             *(self.where, self.weight, "" if confidence is None else f"{confidence:.2f}"),
             *(cause.status, cause.evidence),
+            *("" if self.ranks[0] == NEW else str(count) for count in counts),
         )
         return dict(zip(COLUMNS, values, strict=True))
 
@@ -127,6 +153,8 @@ def all_of(claim: str, parts: Iterable[Claim], published: str = "as stated") -> 
     is the weakest of those of the parts that fall short.
     """
     parts = list(parts)
+    if any(part.other_readings for part in parts):
+        raise ValueError(f"judge the whole statement under each reading, not its parts: {claim}")
     each = np.array(np.broadcast_arrays(*(part.ranks for part in parts)))
     ranks = _ranks((each == REPRODUCED).all(axis=0), (each <= PARTLY).mean(axis=0) >= PARTLY_SHARE)
     measured = "; ".join(f"{part.claim}: {part.measured}" for part in parts)

@@ -8,6 +8,7 @@ import io
 import os
 import sys
 from collections.abc import Callable, Mapping, Sequence
+from contextvars import ContextVar
 from inspect import getmodule, isfunction
 from pathlib import Path
 from typing import Any, Self
@@ -21,10 +22,12 @@ from matplotlib.figure import Figure
 
 from turbfilter.numerics import checks
 from turbfilter.plotting.letters import letter_panels
-from turbfilter.studies import edits, prose, runs
+from turbfilter.studies import edits, prose, readings, runs
 from turbfilter.studies.claims import COLUMNS, Claim
 
 LARGE_PICTURE = 10**6  # bytes
+
+_READING: ContextVar[str] = ContextVar("reading", default=readings.DECLARED)  # of the open Exhibit
 
 
 class Exhibit:
@@ -34,6 +37,8 @@ class Exhibit:
     notebook: its `globals()`.
     paper: the values that its parameters have in the published figure. If any differs, or a setting
         of the study's modules was changed, the figure is computed afresh and nothing is judged.
+        The same holds if the notebook's `reading` is not the declared one, and the figure's title
+        then names that reading.
 
     If the block needs a run that is not built, the committed figure and verdicts stand in.
     """
@@ -41,11 +46,17 @@ class Exhibit:
     def __init__(self, name: str, notebook: Mapping[str, Any], /, **paper: Any) -> None:
         self.name, (self._study, _, self._id) = name, name.partition("/")
         self._changed = _differing(notebook, paper)
+        self._reading = readings.DECLARED
+        if notebook.get("reading", readings.DECLARED) != readings.DECLARED:
+            self._reading = readings.of_study(self._study)[notebook["reading"]].name
+        if self._reading != readings.DECLARED:
+            self._changed["reading"] = self._reading
         edited = edits.edited(list(sys.modules))
         edits.check_reach(edited, (m.__name__ for m in map(getmodule, notebook.values()) if m))
         self._edited = [name.removeprefix(edits.STUDIES) for name in edited]
         sizes = yaml.safe_load((runs.CHECKOUT / "workflow/config/paper.yaml").read_text("utf-8"))
         self._resized = _differing(notebook, sizes.get(self._study, {}))
+        self._resized.pop("reading", None)
         self._notebook, self._parameters = notebook, {*paper, *sizes.get(self._study, {})}
         self._drawn_with: dict[str, Any] = {}
         self._drawn = self._committed = False
@@ -61,10 +72,12 @@ class Exhibit:
     def __enter__(self) -> Self:
         self._computing = runs.computing(self._is_new)
         self._computing.__enter__()
+        self._token = _READING.set(self._reading)
         return self
 
     def __exit__(self, kind: Any, error: BaseException | None, traceback: Any) -> bool:
         self._computing.__exit__(None, None, None)
+        _READING.reset(self._token)
         self._drawn = error is None
         self._drawn_with = {k: v for k, v in self._notebook.items() if _is_plain(v)}
         picture = runs.CHECKOUT / "figures" / f"{self.name}.png"
@@ -131,7 +144,10 @@ class Exhibit:
 
     @property
     def _command(self) -> str:
-        return f"{runs.BUILD} {self._study}_{self._id}"
+        command = f"{runs.BUILD} {self._study}_{self._id}"
+        if self._reading == readings.DECLARED:
+            return command
+        return f"{command} --config '{self._study}={{reading: {self._reading}}}'"
 
 
 def chosen(options: Mapping[Any, Any], /, **choice: Any) -> Any:
@@ -146,6 +162,8 @@ def show(
 ) -> None:
     """`numbers` are the plotted values, one row per point; `readable` is a table for people."""
     letter_panels(figure)
+    if _READING.get() != readings.DECLARED:
+        figure.suptitle(f"{figure.get_suptitle()}\nUnder the reading “{_READING.get()}”".strip())
     picture = io.BytesIO()
     figure.savefig(picture, format="png", metadata={"Software": None})
     png = _compact(picture.getvalue())

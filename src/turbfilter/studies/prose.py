@@ -4,7 +4,7 @@ import re
 
 import pandas as pd
 
-from turbfilter.studies.claims import BORDERLINE
+from turbfilter.studies.claims import BORDERLINE, COLUMNS
 
 
 def escaped(text: str) -> str:
@@ -13,13 +13,15 @@ def escaped(text: str) -> str:
 
 
 def described(scorecard: pd.DataFrame) -> pd.DataFrame:
-    """With its prose escaped, and a doubtful verdict marked."""
-    text = scorecard.copy()
+    """With its prose escaped, a doubtful verdict marked, and its readings counted in words."""
+    # Scorecards of releases up to 0.2.0 do not count the readings.
+    text = scorecard.assign(**{name: "" for name in COLUMNS if name not in scorecard})
     prose = ["claim", "where", "published", "measured", "note"]
     text[prose] = text[prose].map(escaped)
     doubtful = pd.to_numeric(text["confidence"], errors="coerce") < BORDERLINE
     text.loc[doubtful, "verdict"] += " (borderline)"
-    return text
+    counts = text["readings_holding"] + " of " + text["readings"]
+    return text.assign(holds_under=counts.where(~text["readings"].isin(["", "1"]), ""))
 
 
 def as_list(scorecard: pd.DataFrame) -> str:
@@ -32,6 +34,7 @@ def as_list(scorecard: pd.DataFrame) -> str:
             "Published": row.published,
             "Measured": row.measured,
             "Confidence": row.confidence,
+            "Readings under which it holds": row.holds_under,
             "Cause": row.cause and f"{row.cause}{evidence}",
         }
         sentences = [f"*{key}:* {value}." for key, value in details.items() if value]

@@ -6,4 +6,5 @@ from typing import Any
 def run_name(module: str, function: str, *arguments: Any) -> str:
     """For example `interactive_kf/delta_matrices-double_well`."""
     study = module.removeprefix(f"{__package__}.").partition(".")[0]
-    return f"{study}/{'-'.join([function, *map(str, arguments)])}"
+    words = "-".join([function, *map(str, arguments)]).replace(" ", "_")
+    return f"{study}/{words}"

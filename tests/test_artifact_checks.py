@@ -4,6 +4,7 @@ import json
 import shutil
 
 import numpy as np
+import pandas as pd
 import pytest
 from PIL import Image
 
@@ -11,7 +12,8 @@ import check_artifacts
 
 TABLE, NOTEBOOK = "figures/s/t.csv", "notebooks/s/t.ipynb"
 SCORECARD = (
-    "study,exhibit,claim,published,measured,verdict,note,where,weight,confidence,cause,evidence\n"
+    "study,exhibit,claim,published,measured,verdict,note,where,weight,confidence,cause,evidence,"
+    "readings,readings_holding\n"
 )
 
 
@@ -26,7 +28,7 @@ def check(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     files = {
         "figures/exhibits.csv": "study,id,kind,columns\ns,t,table,x y diverged\n",
-        "figures/scorecard.csv": SCORECARD + "s,t,c,1,1,partly,,§1,main,0.9,shown,s/t\n",
+        "figures/scorecard.csv": SCORECARD + "s,t,c,1,1,partly,,§1,main,0.9,shown,s/t,1,0\n",
         TABLE: "x,y,diverged\n1,2.5,0\n2,,3\n",
         "figures/s/t.md": "a table",
         "figures/README.md": "a gallery",
@@ -62,11 +64,15 @@ def test_the_committed_figures_have_a_size_budget(check, monkeypatch, capsys):
         ("figures/s/t.png", Image.new("L", (64, 64), 255), "is blank"),
         ("figures/s/old.png", "junk", "belongs to no exhibit"),
         ("figures/exhibits.csv", "study,id,kind,columns\n", "out of date"),
-        ("figures/scorecard.csv", SCORECARD + "s,t,c,1,1,fine,,§1,main,,,\n", "unknown verdicts"),
+        (
+            "figures/scorecard.csv",
+            SCORECARD + "s,t,c,1,1,fine,,§1,main,,,,1,0\n",
+            "unknown verdicts",
+        ),
         *(
             (
                 "figures/scorecard.csv",
-                f"{SCORECARD}s,t,c,1,1,{row}\n",
+                f"{SCORECARD}s,t,c,1,1,{row},1,0\n",
                 f"wrong `{column}` on line 2",
             )
             for column, row in [
@@ -77,6 +83,8 @@ def test_the_committed_figures_have_a_size_budget(check, monkeypatch, capsys):
                 ("cause", "reproduced,,§1,main,,suspected,"),
                 ("evidence", "partly,,§1,main,,shown,"),
                 ("evidence", "partly,,§1,main,,shown,s/absent"),
+                ("evidence", "partly,,§1,main,,range,"),
+                ("evidence", "partly,,§1,main,,suspected,s/t"),
             ]
         ),
         ("figures/scorecard.csv", SCORECARD, "no claim for s/t"),
@@ -99,3 +107,23 @@ def test_damage_is_found(check, tmp_path, name, content, message):
     status, output = check()
     assert status == 1
     assert message in output
+
+
+@pytest.mark.parametrize(
+    ("grid", "message"),
+    [
+        ("c,declared,partly\nc,mean,reproduced\n", None),
+        (None, "is needed for: c"),
+        ("c,declared,partly\n", "disagrees with the scorecard on: c"),
+        ("c,declared,partly\nc,mean,partly\n", "disagrees with the scorecard on: c"),
+        ("c,declared,reproduced\nc,mean,partly\n", "disagrees with the scorecard on: c"),
+        ("c,declared,partly\nc,mean,reproduced\nd,declared,partly\n", "the scorecard lacks: d"),
+    ],
+)
+def test_the_grid_of_readings_must_bear_out_the_scorecard(tmp_path, grid, message):
+    row = {"claim": "c", "verdict": "partly", "weight": "main"}
+    scorecard = pd.DataFrame([row | {"readings": "2", "readings_holding": "1"}])
+    if grid:
+        (tmp_path / "readings.csv").write_text("claim,reading,verdict\n" + grid)
+    problems = list(check_artifacts.reading_problems(tmp_path / "readings.csv", scorecard))
+    assert [message in problem for problem in problems] == [True] * bool(message)

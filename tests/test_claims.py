@@ -78,16 +78,48 @@ def test_one_failing_part_is_not_outvoted():
 
 
 def test_a_cause_is_shown_only_if_the_claim_then_holds():
-    mended, refuted, half = (causes.experiment("So", c, "s/e") for c in (HOLDS, FAILS, PARTLY))
+    mended, refuted, half = (
+        causes.experiment("So", c, "s/e", ("Otherwise", FAILS)) for c in (HOLDS, FAILS, PARTLY)
+    )
     assert (mended.status, mended.evidence) == ("shown", "s/e")
     assert {(c.status, c.evidence) for c in (refuted, half)} == {("unknown", "")}
     both = FAILS.because(refuted, mended).cause
     assert both.status == "shown"
-    assert "still fails" in both.text
+    assert "So, it fails" in both.text
     assert FAILS.cause.status == "unknown"
     assert HOLDS.because(mended).cause == ("", "", "")
     assert causes.proof("", "s/e", applies=False).status == "unknown"
-    assert [causes.within_spread(p, [1, 3], "s/e").status for p in (2, 4)] == ["shown", "unknown"]
+
+
+def test_an_experiment_shows_nothing_without_a_control_that_fails():
+    assert causes.experiment("So", HOLDS, "s/e").status == "suspected"
+    assert causes.experiment("So", HOLDS, "s/e", ("Otherwise", HOLDS)).status == "unknown"
+
+
+def test_a_part_of_the_range_says_where_and_not_why():
+    found = [causes.in_range("At Δt = 1", c, "s/e") for c in (HOLDS, PARTLY)]
+    assert [(c.status, c.evidence) for c in found] == [("range", "s/e"), ("unknown", "")]
+
+
+def test_one_in_twenty_further_runs_is_called_unusual():
+    """The range of the eight would call two in nine so."""
+    runs = np.random.default_rng(0).normal(size=(2000, 9))
+    found = [causes.within_spread(ninth, eight, "s/e").status for ninth, *eight in runs]
+    assert set(found) == {"chance", "unknown"}
+    assert found.count("unknown") / len(found) == pytest.approx(0.05, abs=0.015)
+
+
+@pytest.mark.parametrize(
+    ("printed", "runs", "status"),
+    [
+        (2, [2, 2], "chance"),
+        (3, [2, 2], "unknown"),
+        (2, [2], "unknown"),
+        (2, [2, np.inf], "unknown"),
+    ],
+)
+def test_runs_without_a_finite_spread_explain_only_an_equal_print(printed, runs, status):
+    assert causes.within_spread(printed, runs, "s/e").status == status
 
 
 def test_a_compound_is_explained_only_if_every_shortfall_is():

@@ -65,7 +65,7 @@ def flow_skill(runs: list[xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
     for ax in axes.flat:
         ax.set_ylim(bottom=0)
         ax.label_outer()
-    legend_below(figure, 7)
+    legend_below(figure, 8)
     return figure, table
 
 
@@ -81,7 +81,7 @@ def ocean_skill(runs: list[xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
             ax.set_title(f"{latitude} latitude")
     for ax in axes[-1]:
         ax.set_xlabel("observed points a side")
-    legend_below(figure, 8)
+    legend_below(figure, 9)
     return figure, table
 
 
@@ -91,8 +91,7 @@ def calibration(runs: list[xr.Dataset], points: list[xr.Dataset]) -> tuple[Figur
     figure, axes = panels(title, len(runs), 4, 7.5, 13.5)
     tables = []
     for (spectrum, coverage, crps, ranks), run, point in zip(axes, runs, points, strict=True):
-        own = run.isel(layer=-1).sel(filter=point["filter"], shell=slice(run.cutoff))
-        ratio = np.sqrt(own.variance_spectrum / own.error_spectrum).rename(shell="x")
+        ratio = skill.spread_by_wavenumber(run).sel(filter=point["filter"]).rename(shell="x")
         parts = {
             "spread_over_error": ratio.to_dataset(name="value"),
             "coverage": with_block_band(point.coverage.mean("block"), point.coverage).rename(
@@ -118,7 +117,7 @@ def calibration(runs: list[xr.Dataset], points: list[xr.Dataset]) -> tuple[Figur
         ranks.set(xlabel="LETKF members below the truth", ylabel="share of the points")
         for ax in (spectrum, coverage, crps, ranks):
             ax.set_title(SUBJECTS[point.flow])
-    legend_below(figure)
+    legend_below(figure, 7)
     table = pd.concat(tables, ignore_index=True)
     # The CRPS has no abscissa, and the spectra and ranks no band.
     table = table.fillna({"x": 0, "low": table["value"], "high": table["value"]})

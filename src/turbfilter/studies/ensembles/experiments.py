@@ -19,8 +19,8 @@ from turbfilter.studies.ensembles.methods import MEMBERS, METHODS, Knobs, tuned
 from turbfilter.studies.ensembles.setups import INTERVAL, STUDY, Setup
 from turbfilter.studies.runs import required
 
-FLOW_FILTERS = ("LETKF", "3DVAR", "3DVAR, damped", "MSM", "GCF")
-OCEAN_FILTERS = ("LETKF", "3DVAR, damped", "MSM", "GCSSF")
+FLOW_FILTERS = ("LETKF", "3DVAR", "3DVAR, damped", "MSM", "GCF", "OI")
+OCEAN_FILTERS = ("LETKF", "3DVAR, damped", "MSM", "GCSSF", "OI")
 SMOOTHED = ("MSM", "GCF", "GCSSF")
 BLENDED, AVERAGED = "LETKF, blended", "LETKF + MSM"  # two tries on the sparsest grid
 OCEAN_STARTS: dict[int, Knobs] = {  # They only shorten the LETKF's searches.
@@ -111,7 +111,7 @@ def cost(*, cycles: int) -> xr.Dataset:
     cutoffs = sorted({min(cutoff, scoring.flow.cutoff) for cutoff in CUTOFFS})
     cases = [("LETKF", cutoff, size) for cutoff in cutoffs for size in SIZES]
     cases += [("3DVAR, damped", cutoff, 1) for cutoff in cutoffs]
-    cases += [(name, cutoffs[-1], 0) for name in ("MSM", "GCF")]
+    cases += [(name, cutoffs[-1], 0) for name in ("MSM", "GCF", "OI")]
     rows, compiled = [], set()
     for name, cutoff, size in cases:
         setup = replace(scoring, flow=setups.navier_stokes_flow("turbulent", cutoff))

@@ -3,10 +3,14 @@
 import xarray as xr
 
 from turbfilter.studies import resampling
-from turbfilter.studies.claims import Claim, new, span
+from turbfilter.studies.claims import Claim, listed, new, span
 from turbfilter.studies.ensembles import skill
 from turbfilter.studies.ensembles.experiments import AVERAGED, BLENDED
 from turbfilter.studies.navier_stokes.truth import REGIMES
+
+FORECASTING = ("LETKF", "3DVAR", "3DVAR, damped", "MSM", "GCF", "GCSSF")
+OVER_OI = "OI has no dynamics, so a ratio of 1 means that the forecast adds nothing."
+SUBJECTS = {"navier_stokes": "turbulent Navier–Stokes", "qg": "the unobserved layer"}
 
 
 def _errors(run: xr.Dataset, layer: int) -> xr.DataArray:
@@ -32,6 +36,19 @@ def _grouped(runs: list[xr.Dataset], key: str) -> dict[str, list[xr.Dataset]]:
     return {run.attrs[key]: [r for r in runs if r.attrs[key] == run.attrs[key]] for run in runs}
 
 
+def _over_oi(runs: list[xr.Dataset], layer: int = 0) -> str:
+    """Give each forecasting filter's error over OI's, with one number for each of the runs."""
+    errors = xr.concat(
+        [resampling.observed(_errors(run, layer)) for run in runs], "run", join="inner"
+    )
+    ratios = errors / errors.sel(filter="OI")
+    names = [name for name in FORECASTING if name in ratios["filter"]]
+    return "; ".join(
+        f"{name}: {', '.join(f'{ratio:.2f}' for ratio in ratios.sel(filter=name).values)}"
+        for name in names
+    )
+
+
 def flow(runs: list[xr.Dataset]) -> list[Claim]:
     claims = []
     for regime, own in _grouped(runs, "regime").items():
@@ -44,6 +61,9 @@ def flow(runs: list[xr.Dataset]) -> list[Claim]:
         claims.append(
             new(claim, measured, "Smoothers count as rivals. In brackets: 90 % intervals.")
         )
+        intervals = listed([run.interval for run in own])
+        claim = f"Errors over OI's at Δt = {intervals}, {REGIMES[regime].title}"
+        claims.append(new(claim, _over_oi(own), OVER_OI))
     table = skill.flow_table(runs).set_index(["score", "filter"]).sort_index()["value"]
     errors, ratios = table["rmse"], table["spread_over_error"]
     for name, other in (("3DVAR, damped", "3DVAR"), ("MSM smoother", "MSM")):
@@ -60,6 +80,10 @@ def ocean(runs: list[xr.Dataset]) -> list[Claim]:
             each = (f"{run.grid}²: {_ratio(run, 'LETKF', rival, 1)}" for run in own)
             claim = f"The LETKF's error in ψ₂ over that of {rival}, {latitude} latitude"
             claims.append(new(claim, "; ".join(each), note))
+        grids = ", ".join(f"{run.grid}²" for run in own)
+        for layer, field in enumerate(("ψ₁", "ψ₂")):
+            claim = f"Errors in {field} over OI's on the grids {grids}, {latitude} latitude"
+            claims.append(new(claim, _over_oi(own, layer), OVER_OI))
         for run in (run for run in own if BLENDED in run["filter"]):
             each = (
                 f"{name}: {_ratio(run, name, 'MSM', 0)} in ψ₁, {_ratio(run, name, 'MSM', 1)} in ψ₂"
@@ -77,9 +101,7 @@ def calibration(points: list[xr.Dataset]) -> list[Claim]:
 
     claims = []
     for point in points:
-        subject = {"navier_stokes": "turbulent Navier–Stokes", "qg": "the unobserved layer"}[
-            point.flow
-        ]
+        subject = SUBJECTS[point.flow]
         outside = point.ranks.values[[0, -1]].sum()
         claims += [
             new(
@@ -93,6 +115,17 @@ def calibration(points: list[xr.Dataset]) -> list[Claim]:
                 f"An ideal ensemble has {2 / point.sizes['rank']:.3f}.",
             ),
         ]
+    return claims
+
+
+def by_wavenumber(runs: list[xr.Dataset], points: list[xr.Dataset]) -> list[Claim]:
+    """Give the range over the wavenumbers of each filter's spread over its error."""
+    claims = []
+    for run, point in zip(runs, points, strict=True):
+        ratios = skill.spread_by_wavenumber(run)
+        each = (f"{name}: {span(ratios.sel(filter=name), 2)}" for name in point["filter"].values)
+        claim = f"Spread over error, over all wavenumbers, in {SUBJECTS[point.flow]}"
+        claims.append(new(claim, "; ".join(each)))
     return claims
 
 

@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from turbfilter import filters
+from turbfilter import filters, models
 from turbfilter.numerics.streams import stream
 from turbfilter.studies.ensembles.setups import STUDY, Setup
+from turbfilter.studies.no_dynamics import optimal_interpolation
 
 MEMBERS = 32
 LADDERS: dict[str, tuple[float, ...]] = {
@@ -42,7 +43,7 @@ def _threedvar(setup: Setup, inflation: float, damped: bool) -> filters.ThreeDVa
     return filters.ThreeDVar(flow, background=setup.modes, inflation=inflation)
 
 
-def _stochastic(kind: type, setup: Setup, noise: float) -> Any:
+def _stochastic(kind: Callable[[models.Modes], Any], setup: Setup, noise: float) -> Any:
     """`noise` is a factor on each mode's σ_u."""
     modes = setup.rule(setup.modes)
     return kind(modes.changed(sigma_u=noise * modes.parameters.sigma_u))
@@ -55,6 +56,7 @@ METHODS = {
     "3DVAR, damped": Method(partial(_threedvar, damped=True), {"inflation": 0.25}),
     "MSM": Method(partial(_stochastic, filters.MSM), {"noise": 1}),
     "GCF": Method(partial(_stochastic, filters.GCSSF), {"noise": 1}),
+    "OI": Method(partial(_stochastic, optimal_interpolation), {"noise": 1}),
 }
 METHODS["GCSSF"] = METHODS["GCF"]  # as the slides call it
 

@@ -31,6 +31,12 @@ def of_ocean(means: xr.Dataset) -> xr.Dataset:
     )
 
 
+def spread_by_wavenumber(run: xr.Dataset) -> xr.DataArray:
+    """Return the last layer's spread over its error, for each filter and each resolved shell."""
+    own = run.isel(layer=-1).sel(shell=slice(run.cutoff))
+    return (own.variance_spectrum / own.error_spectrum) ** 0.5
+
+
 def banded(run: xr.Dataset, scores: Callable[[xr.Dataset], xr.Dataset]) -> pd.DataFrame:
     """One row per filter and score. A run that diverged has NaN."""
     series = run[[name for name in run.data_vars if "time" in run[name].dims]]

@@ -18,6 +18,7 @@ from turbfilter.studies.claims import (
     listed,
     near,
     new,
+    span,
     stated,
     within,
 )
@@ -50,7 +51,12 @@ def properties(run: xr.Dataset, other: xr.Dataset) -> list[Claim]:
     )
     in_rescaled_time = _in_time_of(readings, table.RESCALED)
     unscaled = _in_time_of(readings, table.OURS)
-    units = causes.experiment("In the unscaled time of eq. (1.1)", unscaled, EVIDENCE)
+    units = causes.proof(
+        "Eq. (1.2) divides every exponent by √E_p, so the print cannot fit in both units of time. "
+        f"In the unscaled time of eq. (1.1), {unscaled.outcome}.",
+        EVIDENCE,
+        applies=not unscaled.falls_short,
+    )
     # The book states the trends in its rescaled time, in which T_corr already is.
     rescaled = readings.sel(reading=table.RESCALED, drop=True).combine_first(ours)
     return [
@@ -64,11 +70,12 @@ def _causes(readings: xr.DataArray, quantity: str, F: int) -> list[Cause]:
         return []
     if quantity == "N_plus":
         counts = readings.sel(reading=table.EVERY_POSITIVE, quantity=quantity, F=F)
-        cause = causes.within_spread(PRINTED[quantity][F], counts, EVIDENCE)
-        plain = (
-            "We leave out the zero exponent; a plain count includes it if its estimate is positive."
-        )
-        return [cause._replace(text=f"{plain} Counted so: {cause.text}")]
+        return [
+            causes.suspected(
+                "The book may have counted the zero exponent when its estimate was positive. "
+                f"Counted so, our {counts.size} single runs give {span(counts)}."
+            )
+        ]
     repeated = printed_value(readings.sel(reading=table.EULER), quantity, F)
     return [causes.experiment(f"Diagnosis: with an {table.EULER}", repeated, EVIDENCE)]
 

@@ -13,6 +13,7 @@ from turbfilter.studies.superresolution import (
     criteria,
     paths,
     qg_claims,
+    qg_experiments,
     qg_filtering,
     qg_truth,
     signals,
@@ -97,11 +98,19 @@ def test_a_filter_that_ignores_its_damping_is_not_nearly_optimal():
     assert tuning_claims.rough_damping("", errors(rms | {"GCSSF": NULL}, **factors)).falls_short
 
 
-def test_the_best_of_several_bad_rules_is_not_nearly_optimal():
-    rms = errors({"bad": [1.5, 1.5], "good": [1.0, 1.02]}, "signal", signal=["TBHi", "MMT"])
-    rms = rms.rename(filter="rule").expand_dims(scale=[1])
-    assert tuning_claims.nearly_optimal("", rms, "good").verdict == PASSES
-    assert tuning_claims.nearly_optimal("", rms.sel(rule=["bad"]), "bad").falls_short
+@pytest.mark.parametrize(
+    ("printed", "other", "passes"),
+    [
+        ([0.52, 0.3], [0.5, 0.3], True),
+        ([0.52, 0.5], [0.5, 0.3], False),  # One interval does not speak for the other.
+        ([0.9, 0.9], [1.0, 1.0], False),  # The better of two bad rules is far from MSM.
+        ([1.0, 1.0], [0.5, 0.3], False),  # It ignores the data.
+    ],
+)
+def test_nearly_optimal_bias_noises(printed, other, passes):
+    rules = {"slides' rule": printed, "unit-free rule": other}
+    by_rule = {rule: errors({"MSM": [0.5, 0.3], "GCSSF": rms}) for rule, rms in rules.items()}
+    assert (tuning_claims.rough_noises(by_rule).verdict == PASSES) == passes
 
 
 def test_dropping_the_covariances_between_modes_can_destabilise_a_linear_filter():
@@ -138,7 +147,7 @@ def swan(shares):
     truth = xr.DataArray(np.outer(burst, [0, 1]), dims=("time", "member"))
     u = xr.DataArray(shares, {"filter": list(FILTERS)}) * truth
     run = paths.burst_errors(xr.Dataset({"truth": truth, "u": u}))
-    return claims.black_swan(run.expand_dims(seed=3))[0]
+    return claims.detects_bursts(run.expand_dims(seed=3))
 
 
 def test_a_black_swan_must_be_followed_more_closely_than_by_msm():
@@ -161,7 +170,8 @@ def test_the_true_damping_is_the_one_that_drives_the_bursts():
     ("share", "passes"), [(0.6, True), (0.305, False), (0.0, False), (2.0, False)]
 )
 def test_more_flux_is_nearer_the_truth_by_a_margin(share, passes):
-    assert (qg_claims.more_flux("", np.array([share]), np.array([0.3])).verdict == PASSES) == passes
+    ours, rival = (xr.Dataset({"flux_of_mean_share": ("setting", [s])}) for s in (share, 0.3))
+    assert (qg_claims.more_flux("", ours, rival).verdict == PASSES) == passes
 
 
 @pytest.mark.parametrize(("error", "passes"), [(0.9, True), (1.0, False)])
@@ -178,13 +188,15 @@ def test_factor_one_does_not_superresolve():
     assert np.diff(qg_filtering.kept_modes(43, 8, 2)[1].offsets).min() > 1
 
 
-def test_shuffling_keeps_the_aliases_values_and_loses_their_memory():
+@pytest.mark.parametrize(("way", "memory"), [("shuffled", 0), ("shifted", 1)])
+def test_a_replay_keeps_the_aliases_values_and_only_the_control_keeps_their_memory(way, memory):
     times = np.arange(400.0)
     resolved, aliases = np.exp(0.3j * times)[:, None], np.exp(0.02j * times)[:, None]
     record = SetObservations(times, resolved + aliases, 1.0, Sets.single(1))
-    left = (qg_filtering.with_shuffled_aliases(record, resolved).values - resolved).ravel()
+    left = (qg_experiments.with_reordered_aliases(record, resolved, way).values - resolved).ravel()
     np.testing.assert_allclose(np.sort(left.real), np.sort(aliases.real.ravel()), atol=1e-12)
-    assert abs(np.mean(left[1:] * left[:-1].conj())) < 0.15
+    assert not np.allclose(left, aliases.ravel())
+    assert abs(np.mean(left[1:] * left[:-1].conj())) == pytest.approx(memory, abs=0.15)
 
 
 def test_a_false_flux_is_not_gone_from_the_error():
@@ -196,7 +208,9 @@ def test_a_false_flux_is_not_gone_from_the_error():
         {"layer_covariance": certain}, {"ky": ("k", k[:, 0]), "kx": ("k", k[:, 1])}
     )
     right, doubled = (
-        qg_filtering._diagnose(model, labelled.assign(psi=(("time", "layer", "k"), a * psi)), truth)
+        qg_experiments._diagnose(
+            model, labelled.assign(psi=(("time", "layer", "k"), a * psi)), truth
+        )
         for a in (1, 2)
     )
     np.testing.assert_allclose(right.removed_flux, right.flux_of_mean)

@@ -1,14 +1,38 @@
 # Chen, Branicki & Wu (2012). The slides give almost no settings, so most are ours.
 
+from turbfilter.studies.superresolution import choices
+from turbfilter.studies.superresolution.readings import READINGS
+
 study = catalogue.study("superresolution")
 tbhi, mmt = study.run("truths.tbhi"), study.run("truths.mmt")
+# A figure needs its runs under the config's reading, and a claim needs them under every reading.
+drawn = choices.run_key(study.reading)
+
+
+def judged(function, *arguments, key=choices.brief_key, needs=()):
+    keys = dict.fromkeys(map(key, READINGS.names))
+    return [study.run(function, *arguments, *each, needs=needs) for each in keys]
+
+
 by_interval = {
-    "tbhi": study.run("skill.against_interval", "tbhi", needs=[tbhi]),
-    "mmt": study.run("skill.against_interval", "mmt", needs=[mmt]),
+    "tbhi": judged("skill.against_interval", "tbhi", needs=[tbhi]),
+    "mmt": judged("skill.against_interval", "mmt", needs=[mmt]),
 }
 slowed = study.run("skill.with_slow_aliases", needs=[tbhi])
-faint = study.run("skill.with_faint_aliases", needs=[mmt])
-by_damping = study.run("skill.against_damping", needs=[tbhi])
+on_aliasing = [
+    *judged("skill.against_alias_share"),
+    *by_interval["tbhi"],
+    *by_interval["mmt"],
+    slowed,
+    study.run("skill.with_shuffled_aliases", needs=[mmt]),
+]
+by_damping = judged("skill.against_damping", key=choices.run_key, needs=[tbhi])
+bursts = judged("paths.black_swan", key=lambda name: choices.run_key(name, choices.FITTED))
+all_signals = judged(
+    "skill.under_slides_rule",
+    key=lambda name: choices.run_key(name, choices.SLIDES_RULE),
+    needs=[tbhi, mmt],
+)
 summary = "median low high diverged"
 
 study.picture("aliasing_sets", "A 20×20 mesh, 5×5 observations and one aliasing set.")
@@ -16,10 +40,16 @@ study.curves(
     "aliasing_gain",
     "The gain from estimating the aliases, against their share of the energy.",
     columns=f"share filter {summary} score",
-    needs=[study.run("skill.against_alias_share"), *by_interval.values(), slowed, faint],
+    needs=[
+        study.run("skill.against_alias_share", *drawn),
+        study.run("skill.with_shuffled_aliases", *drawn, needs=[mmt]),
+        *on_aliasing,
+    ],
 )
 study.picture(
-    "black_swan", "An extreme event in an unresolved mode, recovered from the aliased signal."
+    "black_swan",
+    "An extreme event in an unresolved mode, recovered from the aliased signal.",
+    needs=bursts,
 )
 study.picture(
     "tbhi_dynamics", "TBHi: a solution, its energy, spectrum and correlations.", needs=[tbhi]
@@ -28,13 +58,18 @@ study.curves(
     "tbhi_damping",
     "TBHi: skill against the mean damping in the forecast model.",
     columns=f"factor filter {summary} score",
-    needs=[by_damping],
+    needs=by_damping,
 )
 study.curves(
     "tbhi_one_mode",
     "TBHi: superresolution against one-mode filtering of u₁.",
     columns=f"interval filter {summary} score",
-    needs=[by_interval["tbhi"], slowed],
+    needs=[
+        study.run("skill.against_interval", "tbhi", *drawn, needs=[tbhi]),
+        study.run("skill.with_slow_aliases", *drawn, needs=[tbhi]),
+        *by_interval["tbhi"],
+        slowed,
+    ],
 )
 study.picture("mmt_dynamics", "MMT: solitonic bursts, spectrum and distributions.", needs=[mmt])
 for system, (name, truth) in {"tbhi": ("TBHi", tbhi), "mmt": ("MMT", mmt)}.items():
@@ -44,7 +79,7 @@ for system, (name, truth) in {"tbhi": ("TBHi", tbhi), "mmt": ("MMT", mmt)}.items
         columns=f"interval filter {summary} score",
         notebook="obs_time",
         parameters={"system": system},
-        needs=[by_interval[system]],
+        needs=[study.run("skill.against_interval", system, *drawn, needs=[truth])],
     )
     study.picture(
         f"{system}_pathwise",
@@ -58,28 +93,36 @@ study.curves(
     "The two published tuning rules beside a unit-free rule and a likelihood fit.",
     columns=f"signal scale rule {summary}",
     origin="new",
-    needs=[study.run("skill.tuning_rules", needs=[tbhi, mmt]), by_damping],
+    needs=[
+        study.run("skill.tuning_rules", needs=[tbhi, mmt]),
+        *by_damping,
+        *all_signals,
+        *by_interval["tbhi"],
+        *by_interval["mmt"],
+    ],
 )
 study.curves(
     "robustness",
     "m-SPEKF, MC SPEKF and GCSSF under the slides' printed tuning.",
     columns=f"signal interval filter {summary} score",
     origin="new",
-    needs=[study.run("skill.under_slides_rule", needs=[tbhi, mmt])],
+    needs=all_signals,
 )
 
-estimates = []
+estimates, on_the_ocean = [], []
 for latitude in ("high", "low"):
     spun_up = study.run("qg_truth.qg_spin_up", latitude)
     training = study.run("qg_truth.qg_record", latitude, "training", needs=[spun_up])
     scoring = study.run("qg_truth.qg_record", latitude, "scoring", needs=[training])
-    estimates.append(study.run("qg_filtering.qg_estimates", latitude, needs=[training, scoring]))
+    records = [training, scoring]
+    estimates.append(study.run("qg_experiments.qg_estimates", latitude, *drawn, needs=records))
+    on_the_ocean += judged("qg_experiments.qg_estimates", latitude, needs=records)
 
 study.curves(
     "qg_performance",
     "QG: energy and heat-flux spectra, and skill against the superresolution factor.",
     columns="latitude quantity grid filter factor x value low high",
-    needs=estimates,
+    needs=[*estimates, *on_the_ocean],
 )
 study.picture(
     "qg_streamfunctions",
@@ -95,3 +138,10 @@ for label, name in {"msm": "MSM", "spekf": "GCSSF"}.items():
         parameters={"name": name},
         needs=estimates,
     )
+study.curves(
+    "readings",
+    "Each main conclusion of the slides under each reading.",
+    columns="claim reading basis verdict measured weight change borderline",
+    origin="new",
+    needs=[*on_aliasing, *by_damping, *bursts, *all_signals, *on_the_ocean],
+)

@@ -1,36 +1,34 @@
 """The slides' statements on aliasing, and on the skill of superresolving one set."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import xarray as xr
 
 from turbfilter.aliasing import SparseGrid
 from turbfilter.studies import causes
-from turbfilter.studies.claims import (
-    Claim,
-    all_of,
-    concluded,
-    holds,
-    listed,
-    new,
-    span,
-    stated,
-    within,
-)
+from turbfilter.studies.claims import Cause, Claim, all_of, holds, listed, new, span, stated, within
+from turbfilter.studies.readings import DECLARED
 from turbfilter.studies.resampling import median
+from turbfilter.studies.superresolution.choices import AGAINST_OI, NAIVE_RIVAL, STRICTLY_WEAK
 from turbfilter.studies.superresolution.criteria import (
     BETTER,
     SIGNIFICANT,
+    average,
+    burst_ratio,
+    burst_rival,
+    errors,
     gains,
     gains_nothing,
     over_best,
     skill_ratio,
 )
-from turbfilter.studies.superresolution.signals import FAIR, NAIVE, SPEKFS
+from turbfilter.studies.superresolution.readings import ALGORITHMS
+from turbfilter.studies.superresolution.replays import SHIFTED, SHUFFLED, SLOWED
+from turbfilter.studies.superresolution.signals import FAIR, NAIVE, OI, SPEKFS
 
 SPARSE = "slide “FDKF with regularly spaced sparse observations”"
-CONSEQUENCES = "slide “Consequences of assimilating sparse observations”"
-ALGORITHMS = "slide “Dynamic Stochastic Superresolution (DSS)”"
-OUTLINE = "outline of the part on DSS"
+CONTROL = "With the aliases only shifted in time"
 WEAK_SHARE = 0.01  # of the energy: the aliases are negligible
 DETECTED = 0.25  # the error at a peak, over its height
 
@@ -70,75 +68,91 @@ def _uncoupled(fine: int, coarse: int) -> Claim:
     ).because(causes.proof(argument, "superresolution/aliasing_sets", applies=inside.max() == 1))
 
 
-def aliasing_gain(
-    run: xr.Dataset, tbhi: xr.Dataset, slowed: xr.Dataset, mmt: xr.Dataset, faint: xr.Dataset
-) -> list[Claim]:
-    """`run` is over the aliases' share of the energy, and the others over the interval."""
-    fainter = (
-        causes.experiment(
-            f"With MMT's aliases at {amplitude:g} of their amplitude, and so under the noise",
-            gains_nothing("", faint.rms.sel(amplitude=amplitude)),
-            "superresolution/aliasing_gain",
-        )
-        for amplitude in faint.amplitude.values
-    )
-    equal, weak = run.isel(share=-1), run.sel(share=slice(None, WEAK_SHARE))
-    unresolved = all_of(
+def reveals_aliases(by_share: xr.Dataset, tbhi: xr.Dataset, reading: str = DECLARED) -> Claim:
+    """Judge the estimate of aliases that are as energetic as the primary mode."""
+    rival = OI if reading == AGAINST_OI else "climatology"
+
+    def part(name: str, run: xr.Dataset) -> Claim:
+        ratio = over_best(errors(run, reading, "alias_rms"), "GCSSF", [rival])
+        return within(name, average(ratio, reading), high=SIGNIFICANT)
+
+    return all_of(
         "Aliased observations can be used to estimate the unresolved modes",
-        (
-            within(name, median(each.alias_rms.sel(filter="GCSSF")), high=SIGNIFICANT)
-            for name, each in {"Gaussian modes": equal, "TBHi": tbhi}.items()
-        ),
+        [part("Gaussian modes", by_share.isel(share=-1)), part("TBHi", tbhi)],
         f"an error under {SIGNIFICANT} of the climatology's",
     )
-    gain = all_of(
+
+
+def gains_by_energy(
+    by_share: xr.Dataset,
+    tbhi: xr.Dataset,
+    mmt: xr.Dataset,
+    reading: str = DECLARED,
+    on_tbhi: Sequence[Cause] = (),
+    on_mmt: Sequence[Cause] = (),
+) -> Claim:
+    """Judge the slides' "yes" and "no". The last two arguments are causes of a shortfall."""
+    gaussian = errors(by_share, reading)
+    weak = gaussian.sel(share=slice(None, WEAK_SHARE))
+    parts = [
+        gains("equal Gaussian modes", gaussian.isel(share=-1), reading),
+        gains("TBHi's equal modes", errors(tbhi, reading), reading).because(*on_tbhi),
+        gains_nothing("weak Gaussian aliases", weak, reading),
+    ]
+    if reading != STRICTLY_WEAK:
+        part = gains_nothing("MMT's weak aliases", errors(mmt, reading), reading)
+        parts.append(part.because(*on_mmt))
+    return all_of(
         "Estimating the aliases helps the primary mode if they are as energetic, and not if weak",
-        [
-            gains("equal Gaussian modes", equal.rms),
-            _gains_on_tbhi("TBHi's equal modes", tbhi, slowed),
-            gains_nothing("weak Gaussian aliases", weak.rms),
-            gains_nothing("MMT's weak aliases", mmt.rms).because(*fainter),
-        ],
+        parts,
         "less error than one-mode filtering; the same error",
     )
-    rivals = {"with the aliases as noise": FAIR, "that ignores the aliases": NAIVE}
+
+
+def too_fast(slowed: xr.Dataset) -> Cause:
+    """Test whether TBHi's aliases fail to help because they change too fast."""
+    memory = span(slowed.memory.sel(aliases=SLOWED), 2)
+    return causes.experiment(
+        "TBHi's aliases change so fast that they are just noise. With them slowed to a "
+        f"correlation of {memory} between observations",
+        gains("", slowed.rms.sel(aliases=SLOWED)),
+        "superresolution/tbhi_one_mode",
+        control=(CONTROL, gains("", slowed.rms.sel(aliases=SHIFTED))),
+    )
+
+
+def predictable(shuffled: xr.Dataset) -> Cause:
+    """Test whether MMT's weak aliases help because they can be forecast."""
+    return causes.experiment(
+        "MMT's aliases are weak, but they can be forecast. With them shuffled in time",
+        gains_nothing("", shuffled.rms.sel(aliases=SHUFFLED)),
+        "superresolution/aliasing_gain",
+        control=(CONTROL, gains_nothing("", shuffled.rms.sel(aliases=SHIFTED))),
+    )
+
+
+def against_alias_share(run: xr.Dataset) -> list[Claim]:
+    ratios = {
+        "GCSSF's error over that of one mode with the aliases as noise": (run.rms, FAIR),
+        "GCSSF's error over that of one mode that ignores the aliases": (run.rms, NAIVE),
+        "What the forecast adds: GCSSF's error in the aliases over OI's": (run.alias_rms, OI),
+    }
+    note = f"At shares {listed(run.share, 2)}."
     return [
-        *concluded(CONSEQUENCES, unresolved, gain),
-        *(
-            new(
-                f"GCSSF's error over that of one mode {words}",
-                listed(median(over_best(run.rms, "GCSSF", [name]))),
-                f"At shares {listed(run.share, 2)}.",
-            )
-            for words, name in rivals.items()
-        ),
+        new(words, listed(median(over_best(rms, "GCSSF", [rival]))), note)
+        for words, (rms, rival) in ratios.items()
     ]
 
 
-def one_mode(run: xr.Dataset, slowed: xr.Dataset) -> list[Claim]:
-    """TBHi against the interval, as it is and with its aliases `slowed`."""
-    naive = median(over_best(run.rms, "GCSSF", [NAIVE]))
-    beats = all_of(
-        "Superresolution beats one-mode filtering of u₁",
-        [
-            within("one that ignores the aliases", naive, high=BETTER),
-            _gains_on_tbhi("one that counts them as noise", run, slowed),
-        ],
-        "implied",
-    )
-    return stated("slide “Comparison of the DSS results and one-mode filtering”", beats)
-
-
-def _gains_on_tbhi(claim: str, run: xr.Dataset, slowed: xr.Dataset) -> Claim:
-    memory = span(slowed.memory.sel(aliases="slowed"), 2)
-    change = (
-        "Aliases that forget themselves between observations are just noise. "
-        f"With them slowed to a correlation of {memory}"
-    )
-    repeated = gains(claim, slowed.rms)
-    return gains(claim, run.rms).because(
-        causes.experiment(change, repeated, "superresolution/tbhi_one_mode")
-    )
+def beats_one_mode(
+    tbhi: xr.Dataset, reading: str = DECLARED, because: Sequence[Cause] = ()
+) -> Claim:
+    rms = errors(tbhi, reading)
+    naive = average(over_best(rms, "GCSSF", [NAIVE]), reading)
+    parts = [within("one that ignores the aliases", naive, high=BETTER)]
+    if reading != NAIVE_RIVAL:
+        parts.append(gains("one that counts them as noise", rms, reading).because(*because))
+    return all_of("Superresolution beats one-mode filtering of u₁", parts, "implied")
 
 
 def against_interval(run: xr.Dataset) -> list[Claim]:
@@ -162,36 +176,50 @@ def against_interval(run: xr.Dataset) -> list[Claim]:
             )
             for words, names in rivals.items()
         ),
+        *(
+            new(
+                f"What the forecast adds: {name}'s error in {part} over OI's, by interval",
+                listed(median(over_best(rms, name, [OI]))),
+                note,
+            )
+            for part, rms in {"the primary mode": run.rms, "the aliases": run.alias_rms}.items()
+            for name in ("MSM", "GCSSF")
+        ),
     ]
 
 
-def black_swan(run: xr.Dataset) -> list[Claim]:
+def detects_bursts(run: xr.Dataset, reading: str = DECLARED) -> Claim:
     """MSM sees much of a burst too, so detecting one means following it more closely than MSM."""
-    misses = median(run.peak_error.sel(filter=SPEKFS)).max("filter")
-    detected = all_of(
-        "With fitted bias noises, superresolution detects a black swan in an unresolved mode",
-        [
-            within("error at the peak, over its height", misses, high=DETECTED),
-            *(_follows_bursts(run, name) for name in SPEKFS),
-        ],
+    misses = average(run.peak_error.sel(filter=SPEKFS), reading).max("filter")
+    closer = (
+        within(
+            f"{name}'s error over {burst_rival(reading)}'s",
+            average(burst_ratio(run, name, reading), reading),
+            high=BETTER,
+        )
+        for name in SPEKFS
+    )
+    return all_of(
+        "Superresolution detects a black swan in an unresolved mode",
+        [within("error at the peak, over its height", misses, high=DETECTED), *closer],
         "detected",
     )
-    by_peak = over_best(run.burst_error, "GCSSF", ["MSM"]).sortby(run.peak)
-    primary = run.primary_error.median("seed")
+
+
+def black_swan(run: xr.Dataset) -> list[Claim]:
+    by_peak = burst_ratio(run, "GCSSF", DECLARED).sortby(run.peak)
+    primary, missed = run.primary_error.median("seed"), run.peak_error.median("seed")
     return [
-        *concluded(OUTLINE, detected),
         new(
             "GCSSF's error over MSM's during the mildest and the highest burst",
             listed(by_peak[[0, -1]], 2),
             f"Their peaks are {span(run.peak, 2)} standard deviations.",
         ),
-        new(
-            "RMS error of the primary mode during the bursts",
-            "; ".join(f"{row['filter'].item()} {row.item():.2f}" for row in primary),
+        *(
+            new(words, "; ".join(f"{row['filter'].item()} {row.item():.2f}" for row in values))
+            for words, values in {
+                "RMS error of the primary mode during the bursts": primary,
+                "Error at a burst's peak, over its height": missed,
+            }.items()
         ),
     ]
-
-
-def _follows_bursts(run: xr.Dataset, name: str) -> Claim:
-    ratio = median(over_best(run.burst_error, name, ["MSM"]))
-    return within(f"{name}'s error over MSM's", ratio, high=BETTER)

@@ -17,7 +17,9 @@ from turbfilter.plotting.style import (
     panels,
     staggered,
 )
-from turbfilter.studies.superresolution.signals import SPEKFS
+from turbfilter.studies.superresolution.choices import CORRELATION
+from turbfilter.studies.superresolution.criteria import burst_ratio, burst_rival
+from turbfilter.studies.superresolution.signals import FILTERS, SPEKFS
 
 
 def _estimates(ax: Axes, run: xr.Dataset, member: int, names: Sequence[str]) -> None:
@@ -52,12 +54,15 @@ def pathwise(run: xr.Dataset) -> Figure:
     return figure
 
 
-def black_swan(run: xr.Dataset) -> Figure:
+def black_swan(run: xr.Dataset, span: float, reading: str) -> Figure:
+    """Draw the `span` of time around the highest peak, and the errors of every record."""
+    time = float(abs(run.truth.isel(member=1)).idxmax())
+    run = run.sel(time=slice(time - span / 2, time + span / 2))
     title = (
         f"A burst of {run.peak.max():.0f} standard deviations in the unresolved $u_2$, "
         f"seen only in $u_1 + u_2 + u_3$\n"
         f"Synthetic modes, $\\Delta t$ = {run.interval:g}, "
-        f"bias noises fitted by likelihood ({OURS})"
+        f"bias noises from the {run.rule} ({OURS})"
     )
     figure, axes = panels(title, 5, 1, 10.5)
     observed, first, second, damping, records = axes[:, 0]
@@ -65,7 +70,7 @@ def black_swan(run: xr.Dataset) -> Figure:
         ax.sharex(damping)
         ax.tick_params(labelbottom=False)
     damping.plot(run.time, run.true_gamma.isel(member=1), **look("truth"), lw=1.6)
-    names = run["filter"].values.tolist()
+    names = list(FILTERS)
     _observed(observed, run)
     _estimates(first, run, 0, names)
     second.plot(run.time, abs(run.truth.isel(member=1)), **look("truth"), lw=1.6)
@@ -76,19 +81,20 @@ def black_swan(run: xr.Dataset) -> Figure:
     damping.axhline(0, color=GREY, lw=0.6)
     second.set_ylabel("$|u_2|$")
     damping.set(ylabel="$\\gamma_2$", xlabel="time $t$")
-    _bursts(records, run)
+    _bursts(records, run, reading)
     legend_below(figure)
     return figure
 
 
-def _bursts(ax: Axes, run: xr.Dataset) -> None:
-    ratio = run.burst_error / run.burst_error.sel(filter="MSM", drop=True)
+def _bursts(ax: Axes, run: xr.Dataset, reading: str) -> None:
     for place, name in enumerate(SPEKFS):
         style = look(name, marker=True) | nested(place, 4)
         style["linestyle"] = ""
-        ax.plot(run.peak, ratio.sel(filter=name), **style)
+        ax.plot(run.peak, burst_ratio(run, name, reading), **style)
     ax.axhline(1, color=GREY, lw=0.6)
     ax.set_title(f"each of {run.sizes['seed']} records, while $|u_2|$ is above half its peak")
-    ax.set(xlabel="the record's peak, in standard deviations", ylabel="error of $u_2$ / MSM's")
+    score = "pattern error" if reading == CORRELATION else "error"
+    ax.set_xlabel("the record's peak, in standard deviations")
+    ax.set_ylabel(f"{score} of $u_2$ / {burst_rival(reading)}'s")
     ticks = np.geomspace(run.peak.values.min(), run.peak.values.max(), 6).round()
     log_ticks(ax, np.unique(ticks))

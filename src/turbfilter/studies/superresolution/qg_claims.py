@@ -5,26 +5,44 @@ import xarray as xr
 
 from turbfilter.diagnostics import standard_error
 from turbfilter.studies import causes
-from turbfilter.studies.claims import Claim, all_of, concluded, holds, listed, new, stated, within
-from turbfilter.studies.superresolution.claims import OUTLINE
+from turbfilter.studies.claims import Cause, Claim, all_of, diagnosis, holds, listed, new, within
+from turbfilter.studies.readings import DECLARED
+from turbfilter.studies.superresolution.choices import (
+    AGAINST_INTERPOLATION,
+    AGAINST_OI,
+    CORRELATION,
+    EXPECTED,
+)
 from turbfilter.studies.superresolution.criteria import BETTER
-from turbfilter.studies.superresolution.qg_filtering import BASELINE, COARSE
+from turbfilter.studies.superresolution.qg_experiments import COARSE
 from turbfilter.studies.superresolution.qg_scores import (
     FLUXES,
+    INTERPOLATION,
     case_of,
+    flux_under,
     resampled_scores,
     scores_of,
 )
+from turbfilter.studies.superresolution.replays import AS_THEY_ARE, SHIFTED, SHUFFLED
+from turbfilter.studies.superresolution.signals import OI
 
 NAMES = ("MSM", "GCSSF")
-EVIDENCE = "superresolution/qg_performance"
 ORDER = "Cases: high latitude at 8² and 16², then low."
 
 
-def more_flux(claim: str, share: xr.DataArray, plain: xr.DataArray) -> Claim:
-    """A `share` of the true mean flux is nearer to 1 than the `plain` one."""
-    measured = f"{listed(share, 2)} against {listed(plain, 2)}"
-    return holds(claim, "implied", measured, abs(share - 1) < BETTER * abs(plain - 1))
+def more_flux(claim: str, ours: xr.Dataset, rival: xr.Dataset, reading: str = DECLARED) -> Claim:
+    """Our share of the true mean flux, or our correlation with it, is nearer 1 than the rival's.
+
+    A filter that ignores the data must be beaten too. Its share and its correlation are 0, but
+    its expectation is the training record's flux.
+    """
+    score = f"{flux_under(reading)}_{'correlation' if reading == CORRELATION else 'share'}"
+    measured = f"{listed(ours[score], 2)} against {listed(rival[score], 2)}"
+    without_data = ours.training_flux_share if reading == EXPECTED else 0
+    if reading == EXPECTED:
+        measured += f", and {listed(without_data, 2)} without data"
+    to_beat = np.minimum(abs(rival[score] - 1), abs(without_data - 1))
+    return holds(claim, "implied", measured, abs(ours[score] - 1) < BETTER * to_beat)
 
 
 def less_error(claim: str, ours: xr.Dataset, plain: xr.Dataset) -> Claim:
@@ -33,41 +51,69 @@ def less_error(claim: str, ours: xr.Dataset, plain: xr.Dataset) -> Claim:
 
 
 def _coarse(
-    runs: list[xr.Dataset], name: str, factor: int | None = None, shuffled: bool = False
+    runs: list[xr.Dataset],
+    name: str,
+    factor: int | None = None,
+    aliases: str = AS_THEY_ARE,
+    reading: str = DECLARED,
 ) -> xr.Dataset:
     """A filter's scores over `setting`, in ORDER."""
-    cases = (case_of(run, grid, name, factor, shuffled) for run in runs for grid in COARSE)
-    return xr.concat([resampled_scores(case).reset_coords(drop=True) for case in cases], "setting")
+    cases = [case_of(run, grid, name, factor, aliases) for run in runs for grid in COARSE]
+    series = [case.drop_dims(set(case.dims) - {"time", "layer"}) for case in cases]
+    together = xr.concat([each.reset_coords(drop=True) for each in series], "setting")
+    return resampled_scores(together, reading)
 
 
-def _over_itself(runs: list[xr.Dataset], name: str) -> Claim:
-    ours, plain = _coarse(runs, name), _coarse(runs, name, 1)
-    shuffled = _coarse(runs, name, 1, shuffled=True)
-    claim = f"{name} against itself without superresolution"
-    unshuffled = more_flux(claim, ours.flux_of_mean_share, plain.flux_of_mean_share)
-    return unshuffled.because(
-        causes.experiment(
-            "Without superresolution the filter credits the slow aliases to the primary modes, "
-            "which adds a false flux. Scoring only the flux that is gone from the error",
-            more_flux(claim, ours.removed_flux_share, plain.removed_flux_share),
-            EVIDENCE,
-        ),
-        causes.experiment(
-            "With that filter's aliases shuffled in time",
-            more_flux(claim, ours.flux_of_mean_share, shuffled.flux_of_mean_share),
-            EVIDENCE,
-        ),
+def _slow_aliases(runs: list[xr.Dataset], name: str) -> Cause:
+    """Test whether slow aliases are what inflates the flux of the filter that lacks them."""
+    ours = _coarse(runs, name)
+    shuffled, shifted = (
+        more_flux("", ours, _coarse(runs, name, 1, way)) for way in (SHUFFLED, SHIFTED)
+    )
+    return causes.experiment(
+        f"Without superresolution {name} takes slow aliases for primary modes, which adds a false "
+        "flux. With the aliases that it sees shuffled in time",
+        shuffled,
+        "superresolution/qg_performance",
+        control=("With them only shifted in time", shifted),
     )
 
 
-def _filter_claims(runs: list[xr.Dataset], name: str, interpolated: xr.Dataset) -> list[Claim]:
-    ours, plain = _coarse(runs, name), _coarse(runs, name, 1)
-    shuffled = _coarse(runs, name, 1, shuffled=True)
-    claim = f"{name} with superresolution estimates the lower layer better than interpolation"
-    lower = less_error(claim, ours, interpolated)
-    lower = lower.because(causes.suspected("The gain is so slight that it lies at our 2 % limit."))
+def recovers_flux(runs: list[xr.Dataset], reading: str = DECLARED) -> Claim:
+    rival, words = (OI, OI) if reading == AGAINST_OI else (INTERPOLATION, "interpolation")
+    ours, static = {name: _coarse(runs, name) for name in NAMES}, _coarse(runs, rival)
+    parts = [more_flux(f"{name} against {words}", ours[name], static, reading) for name in NAMES]
+    for name in () if reading in (AGAINST_OI, AGAINST_INTERPOLATION) else NAMES:
+        claim = f"{name} against itself without superresolution"
+        part = more_flux(claim, ours[name], _coarse(runs, name, 1), reading)
+        parts.append(part.because(_slow_aliases(runs, name)) if reading == DECLARED else part)
+    return all_of(
+        "From sparse surface observations, superresolution recovers more of the eddy heat flux",
+        parts,
+        "implied",
+    )
+
+
+def finds_lower_layer(runs: list[xr.Dataset], name: str, reading: str = DECLARED) -> Claim:
+    rival = OI if reading == AGAINST_OI else INTERPOLATION
+    return less_error(
+        f"{name} with superresolution estimates the lower layer better than interpolation",
+        *(_coarse(runs, each, reading=reading) for each in (name, rival)),
+    )
+
+
+def _filter_claims(runs: list[xr.Dataset], name: str) -> list[Claim]:
+    ours, plain, static = _coarse(runs, name), _coarse(runs, name, 1), _coarse(runs, OI)
+    shuffled = _coarse(runs, name, 1, SHUFFLED)
     return [
-        *stated("slide “Upper- and lower-layer streamfunctions”", lower),
+        *(
+            new(
+                f"What the forecast adds: {name}'s error of {layer} over OI's, on the same modes",
+                listed(ours[score] / static[score]),
+                ORDER,
+            )
+            for layer, score in {"ψ₁": "upper_error", "ψ₂": "lower_error"}.items()
+        ),
         new(
             f"{name}: the error of ψ₁ with superresolution, over that without",
             listed(ours.upper_error / plain.upper_error),
@@ -83,28 +129,20 @@ def _filter_claims(runs: list[xr.Dataset], name: str, interpolated: xr.Dataset) 
 
 
 def performance_claims(runs: list[xr.Dataset]) -> list[Claim]:
-    interpolated = _coarse(runs, BASELINE)
-    over_interpolation = (
-        more_flux(
-            f"{name} against interpolation",
-            _coarse(runs, name).flux_of_mean_share,
-            interpolated.flux_of_mean_share,
-        )
-        for name in NAMES
-    )
-    flux = all_of(
-        "From sparse surface observations, superresolution recovers more of the eddy heat flux",
-        [*over_interpolation, *(_over_itself(runs, name) for name in NAMES)],
-        "implied",
-    )
     errors = [
         standard_error(run[key].values) / abs(run[key].values.mean())
         for run in runs
         for key in ("training_flux", "true_flux")
     ]
+    ours, plain = (_coarse(runs, "MSM", factor).removed_flux_share for factor in (None, 1))
     return [
-        *concluded(f"{OUTLINE}; slide “Performance of DSS”", flux),
-        *(claim for name in NAMES for claim in _filter_claims(runs, name, interpolated)),
+        *(claim for name in NAMES for claim in _filter_claims(runs, name)),
+        diagnosis(
+            "MSM's share of the flux with and without superresolution, as F(ψ) − F(ψ − estimate)",
+            f"{listed(ours, 2)} against {listed(plain, 2)}",
+            tried=len(FLUXES) + 1,
+            note=f"For an optimal filter this equals the flux F of the posterior mean. {ORDER}",
+        ),
         new(
             "Relative standard error of the true mean flux, in %",
             listed(100 * np.array(errors), 2),
@@ -113,19 +151,20 @@ def performance_claims(runs: list[xr.Dataset]) -> list[Claim]:
     ]
 
 
+def _by_grid(run: xr.Dataset, name: str, flux: str) -> str:
+    cases = [scores_of(case_of(run, grid, name)) for grid in np.unique(run.grid)]
+    shares = [round(100 * float(case[f"{flux}_share"])) for case in cases]
+    correlations = [float(case[f"{flux}_correlation"]) for case in cases]
+    return f"{listed(shares)} % of the mean; correlation {listed(correlations, 2)}"
+
+
 def flux_claims(runs: list[xr.Dataset], name: str) -> list[Claim]:
-    claims = []
+    claims, grids = [], "On the 8², 16² and 32² grids."
     for run in runs:
-        cases = [scores_of(case_of(run, grid, name)) for grid in np.unique(run.grid)]
-        for key, words in FLUXES.items():
-            shares, correlations = (
-                [float(case[f"{key}_{score}"]) for case in cases]
-                for score in ("share", "correlation")
-            )
-            measured = (
-                f"{listed(np.round(100 * np.array(shares)))} % of the mean; "
-                f"correlation {listed(correlations, 2)}"
-            )
-            claim = f"{name}, {run.latitude} latitude: {words}"
-            claims.append(new(claim, measured, "On the 8², 16² and 32² grids."))
+        subject = f"{name}, {run.latitude} latitude"
+        for flux, words in FLUXES.items():
+            claims.append(new(f"{subject}: {words}", _by_grid(run, name, flux), grids))
+        both = (f"{each}: {_by_grid(run, each, 'flux_of_mean')}" for each in (name, OI))
+        claim = f"What the forecast adds: {subject}, beside OI on the same modes"
+        claims.append(new(claim, ". ".join(both), f"The flux of the posterior mean. {grids}"))
     return claims

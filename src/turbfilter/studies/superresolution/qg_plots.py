@@ -11,25 +11,46 @@ from matplotlib.figure import Figure
 from turbfilter.numerics import checks
 from turbfilter.plotting.fields import field_map
 from turbfilter.plotting.skill import band_curve, log_ticks
-from turbfilter.plotting.style import GREY, LOOKS, OURS, PURPLE, legend_below, look, nested, panels
-from turbfilter.studies.superresolution.qg_filtering import BASELINE
+from turbfilter.plotting.style import (
+    GREY,
+    LOOKS,
+    OURS,
+    PURPLE,
+    SKY,
+    legend_below,
+    look,
+    nested,
+    panels,
+)
+from turbfilter.studies.superresolution.choices import CORRELATION, EXPECTED
 from turbfilter.studies.superresolution.qg_scores import (
     BLOCKS,
     FLUXES,
+    INTERPOLATION,
     case_of,
+    flux_under,
     scores_of,
     skill_table,
 )
 from turbfilter.studies.superresolution.qg_truth import GRIDS, INTERVAL
+from turbfilter.studies.superresolution.replays import AS_THEY_ARE, SHIFTED, SHUFFLED
+from turbfilter.studies.superresolution.signals import OI
 
-METHODS = (BASELINE, "MSM", "GCSSF")
+METHODS = (INTERPOLATION, OI, "MSM", "GCSSF")
 SPECTRA = {"energy": "energy per shell", "flux": "heat flux per shell"}
-SKILL = {
-    "flux_of_mean_share": "share of the mean flux",
-    "removed_flux_share": "share gone from the error",
-    "upper_error": "relative RMS error of $\\psi_1$",
-    "lower_error": "relative RMS error of $\\psi_2$",
-}
+PLAIN = "interpolation (OI at factor 1)"
+REPLAYS = (SHUFFLED, SHIFTED, AS_THEY_ARE)  # in the order of the ticks
+
+
+def _skill_labels(reading: str) -> dict[str, str]:
+    flux = flux_under(reading)
+    error = "pattern error" if reading == CORRELATION else "relative RMS error"
+    return {
+        f"{flux}_share": "share of the mean flux",
+        f"{flux}_correlation": "the flux's correlation in time",
+        "upper_error": f"{error} of $\\psi_1$",
+        "lower_error": f"{error} of $\\psi_2$",
+    }
 
 
 def _title(subject: str, run: xr.Dataset) -> str:
@@ -41,15 +62,18 @@ def _title(subject: str, run: xr.Dataset) -> str:
 
 def _marked(name: str) -> dict[str, Any]:
     """MSM has the larger markers, since GCSSF nearly coincides with it."""
+    if name == INTERPOLATION:
+        return look(name) | {"label": PLAIN}
     return look(name, marker=True) | nested(1 if name == "MSM" else 2, 3)
 
 
-def _spectra(ax: Axes, run: xr.Dataset, key: str, grid: int) -> pd.DataFrame:
+def _spectra(ax: Axes, run: xr.Dataset, key: str, grid: int, reading: str) -> pd.DataFrame:
     curves = {"truth": (run[f"true_{key}_spectrum"], 0)}
+    estimate = "expected_flux" if key == "flux" and reading == EXPECTED else key
     for name in METHODS:
         case = case_of(run, grid, name)
         factor = int(case.factor)
-        curves[name] = (case[f"{key}_spectrum"].sel(shell=slice(grid * factor // 2)), factor)
+        curves[name] = (case[f"{estimate}_spectrum"].sel(shell=slice(grid * factor // 2)), factor)
     tables = []
     for name, (values, factor) in curves.items():
         ax.plot(values.shell, values, **_marked(name))
@@ -63,44 +87,54 @@ def _spectra(ax: Axes, run: xr.Dataset, key: str, grid: int) -> pd.DataFrame:
 
 def _skill(ax: Axes, rows: pd.DataFrame) -> None:
     """The grids side by side, each against the factor."""
-    columns = ["grid", "factor", "shuffled"]
-    order = rows[columns].drop_duplicates().sort_values(columns, ascending=[True, True, False])
+    order = rows[["grid", "factor", "aliases"]].drop_duplicates()
+    order["rank"] = order["aliases"].map(REPLAYS.index)
+    order = order.sort_values(["grid", "factor", "rank"])
     order["place"] = np.arange(len(order)) + 0.7 * pd.factorize(order["grid"])[0]
     rows = rows.merge(order).sort_values("place").rename(columns={"value": "median"})
-    for (_, shuffled, name), own in rows.groupby(["grid", "shuffled", "filter"]):
-        if name == BASELINE:
+    for (_, aliases, name), own in rows.groupby(["grid", "aliases", "filter"]):
+        if name == INTERPOLATION:
             places = order["place"][order["grid"] == own["grid"].item()]
-            ax.plot(places, np.full(len(places), own["median"].item()), **look(BASELINE))
-        elif shuffled:
+            ax.plot(places, np.full(len(places), own["median"].item()), **_marked(INTERPOLATION))
+        elif aliases != AS_THEY_ARE:
             ax.plot(own["place"], own["median"], **_marked(str(name)))
         else:
             band_curve(ax, own, "place", **_marked(str(name)))
-    ax.set_xticks(order["place"], order["factor"].astype(str).mask(order["shuffled"], "1*"))
+    ticks = order["factor"].astype(str).where(order["aliases"] == AS_THEY_ARE, order["aliases"])
+    ax.set_xticks(order["place"], ticks)
+    for tick in ax.get_xticklabels():
+        tick.set_rotation(0 if tick.get_text().isdigit() else 45)
     middles = order.groupby("grid")["place"].mean()
-    ax.set_xticks(middles + 0.01, [f"\n{size}×{size}" for size in middles.index], minor=True)
-    ax.tick_params("x", which="minor", length=0, pad=8)
+    top = ax.secondary_xaxis("top")
+    top.set_xticks(middles, [f"{size}×{size}" for size in middles.index])
+    top.tick_params(length=0)
 
 
-def performance(runs: list[xr.Dataset], grid: int) -> tuple[Figure, pd.DataFrame]:
+def performance(runs: list[xr.Dataset], grid: int, reading: str) -> tuple[Figure, pd.DataFrame]:
     checks.one_of(GRIDS, grid=grid)
     subject = (
         f"Spectra from the {grid}×{grid} grid, "
         f"and skill with 10–90 % bands over {BLOCKS} blocks of time"
     )
-    figure, axes = panels(_title(subject, runs[0]), len(SPECTRA) + len(SKILL), 2, 14.5, 10.5)
+    labels = _skill_labels(reading)
+    figure, axes = panels(_title(subject, runs[0]), len(SPECTRA) + len(labels), 2, 16, 10.5)
     tables = []
     for column, run in zip(axes.T, runs, strict=True):
         column[0].set_title(f"{run.latitude} latitude")
-        tables += [_spectra(ax, run, key, grid) for ax, key in zip(column, SPECTRA, strict=False)]
-        table = skill_table(run)
-        for ax, (quantity, label) in zip(column[len(SPECTRA) :], SKILL.items(), strict=True):
+        for ax, key in zip(column, SPECTRA, strict=False):
+            tables.append(_spectra(ax, run, key, grid, reading))
+        table = skill_table(run, reading)
+        plain = table[(table["filter"] == OI) & (table["factor"] == 1)]
+        table = pd.concat([plain.assign(filter=INTERPOLATION), table], ignore_index=True)
+        for ax, (quantity, label) in zip(column[len(SPECTRA) :], labels.items(), strict=True):
             rows = table[table["quantity"] == quantity]
             _skill(ax, rows)
             ax.set_ylabel(label)
-            names = rows["quantity"].mask(rows["shuffled"], f"{quantity}, aliases shuffled")
+            replayed = f"{quantity}, aliases " + rows["aliases"]
+            names = rows["quantity"].where(rows["aliases"] == AS_THEY_ARE, replayed)
             tables.append(rows.assign(quantity=names, x=rows["factor"]))
-        column[-1].set_xlabel("superresolution factor (*: aliases shuffled in time), by grid")
-    legend_below(figure, 5)
+        column[-1].set_xlabel("superresolution factor; at the left, 1 with the aliases replayed")
+    legend_below(figure, 6)
     columns = ["latitude", "quantity", "grid", "filter", "factor", "x", "value", "low", "high"]
     return figure, pd.concat(tables)[columns]
 
@@ -108,8 +142,8 @@ def performance(runs: list[xr.Dataset], grid: int) -> tuple[Figure, pd.DataFrame
 def streamfunctions(runs: list[xr.Dataset], grid: int) -> Figure:
     checks.one_of(GRIDS, grid=grid)
     title = _title(f"Streamfunctions at the last time, from the {grid}×{grid} grid", runs[0])
-    figure, axes = panels(title, 4, 5, 10.2, 12.5)
-    for pair, run in zip(axes.reshape(2, 2, 5), runs, strict=True):
+    figure, axes = panels(title, 4, 6, 9.2, 13.5)
+    for pair, run in zip(axes.reshape(2, 2, 6), runs, strict=True):
         for layer, row in enumerate(pair):
             truth = run.true_snapshot.values[layer]
             limit = float(np.abs(truth).max())
@@ -123,7 +157,11 @@ def streamfunctions(runs: list[xr.Dataset], grid: int) -> Figure:
                 row[1].set_axis_off()
             for ax, name in zip(row[2:], METHODS, strict=True):
                 case = case_of(run, grid, name)
-                heading = name if name == BASELINE else f"{name}, factor {int(case.factor)}"
+                heading = (
+                    "interpolation"
+                    if name == INTERPOLATION
+                    else f"{name}, factor {int(case.factor)}"
+                )
                 field_map(ax, case.snapshot.values[layer], limit, heading)
             figure.colorbar(image, ax=row, label=f"$\\psi_{layer + 1}$", pad=0.01)
     return figure
@@ -139,25 +177,27 @@ def heat_flux(runs: list[xr.Dataset], name: str) -> tuple[Figure, pd.DataFrame]:
         f"Poleward eddy heat transport from {name}; brackets: "
         f"share of the true mean, correlation in time"
     )
-    figure, axes = panels(_title(subject, runs[0]), 3, 2, 8.5, 12, sharex=True, sharey="col")
+    figure, axes = panels(_title(subject, runs[0]), 3, 2, 9, 12, sharex=True, sharey="col")
     tables = []
     for column, run in zip(axes.T, runs, strict=True):
         for ax, grid in zip(column, GRIDS, strict=True):
-            case, plain = case_of(run, grid, name), case_of(run, grid, BASELINE)
+            case, plain, static = (case_of(run, grid, each) for each in (name, INTERPOLATION, OI))
             series = {
                 "truth": (run.true_flux, look("truth")),
-                BASELINE: (plain.flux_of_mean, look(BASELINE) | {"linestyle": "-"}),
+                INTERPOLATION: (plain.flux_of_mean, {"color": GREY, "label": PLAIN}),
+                OI: (static.flux_of_mean, {"color": SKY}),  # The truth has OI's usual black.
                 FLUXES["flux_of_mean"]: (case.flux_of_mean, {"color": LOOKS[name][0]}),
                 FLUXES["expected_flux"]: (case.expected_flux, {"color": PURPLE}),
             }
             for label, (values, style) in series.items():
-                ax.plot(run.time, values, **style | {"label": label}, lw=0.9)
+                ax.plot(run.time, values, **{"label": label} | style, lw=0.9)
                 keys = {"latitude": run.latitude, "grid": grid, "series": label}
                 tables.append(pd.DataFrame(keys | {"time": run.time, "flux": values}))
             ax.set_title(
                 f"{run.latitude} latitude, {grid}×{grid}, factor {int(case.factor)}\n"
                 f"interpolation {_bracket(plain, 'flux_of_mean')}; "
-                f"mean {_bracket(case, 'flux_of_mean')}; "
+                f"OI {_bracket(static, 'flux_of_mean')}\n"
+                f"{name}: mean {_bracket(case, 'flux_of_mean')}; "
                 f"expectation {_bracket(case, 'expected_flux')}"
             )
             ax.set_ylabel("$\\langle v_1\\tau\\rangle$")

@@ -17,7 +17,14 @@ from turbfilter.numerics.arrays import Array
 from turbfilter.numerics.intervals import samples_in
 from turbfilter.numerics.streams import stream
 from turbfilter.studies.bias_rules import paper_rule, slides_rule
+from turbfilter.studies.no_dynamics import optimal_interpolation
 from turbfilter.studies.runs import required
+from turbfilter.studies.superresolution.choices import (
+    FITTED,
+    SLIDES_RULE,
+    UNIT_FREE_RULE,
+    noise_factor,
+)
 
 STUDY = "superresolution"
 NOISE_SHARE = 0.15  # of the mean variance of the set's modelled modes
@@ -31,13 +38,13 @@ FILTERS: dict[str, Callable[[Modes], Any]] = {
 SPEKFS = ["m-SPEKF", "MC SPEKF", "GCSSF"]
 NAIVE, FAIR = ONE_MODE = ("one mode", "one mode, aliases as noise")
 UNFILTERED = ("observations", "climatology")
-BASELINES = (*ONE_MODE, *UNFILTERED)
+OI = "OI"  # optimal interpolation: all the modes, and no forecast
+BASELINES = (*ONE_MODE, *UNFILTERED, OI)
 RULES: dict[str, Callable[[Modes], Modes]] = {
-    "slides' rule": slides_rule,
+    SLIDES_RULE: slides_rule,
     "paper's rule": paper_rule,
-    "unit-free rule": Modes.with_bias_noise,
+    UNIT_FREE_RULE: Modes.with_bias_noise,
 }
-FITTED = "likelihood fit"
 # The synthetic signals: their sampling, and an intermittent mode when (damped, unstable).
 SAMPLING = 0.1
 DAMPING, MEAN_STAY, BURST_NOISE = (2.0, -0.08), (10.0, 5.0), 0.1
@@ -57,12 +64,17 @@ class Signal:
     training: Array
     tests: list[Array]
     damping: Sequence[Array] = ()
+    noise_factor: float = 1.0
 
     @cached_property
     def fit(self) -> Modes:
         return Modes.fit_coefficients(self.training, self.sampling)
 
-    def scaled(self, factor: float | Array) -> Self:
+    def under(self, reading: str) -> Self:
+        """Return the signal with this reading's observation noise."""
+        return replace(self, noise_factor=noise_factor(reading))
+
+    def scaled(self, factor: float) -> Self:
         return replace(
             self, training=factor * self.training, tests=[factor * t for t in self.tests]
         )
@@ -77,12 +89,21 @@ class Signal:
         tests = [slowed(test) for test in self.tests]
         return replace(self, sampling=interval, training=slowed(self.training), tests=tests)
 
+    def with_reordered_aliases(self, reorder: Callable[[Array], Array]) -> Self:
+        """Return the signal with the aliases' samples in another order, as in `replays`."""
+
+        def reordered(samples: Array) -> Array:
+            return np.column_stack([samples[:, 0], reorder(samples[:, 1:])])
+
+        tests = [reordered(test) for test in self.tests]
+        return replace(self, training=reordered(self.training), tests=tests)
+
     def record(self, seed: int | None, interval: float, cycles: int) -> tuple[Array, Observations]:
         """The truth and the observations of a test record, or for None of the training one."""
         samples = self.training if seed is None else self.tests[seed]
         truth = samples[:: samples_in(interval, self.sampling)][:cycles]
         whole, variance = Sets.single(len(self.members)), self.fit.variance
-        noise = NOISE_SHARE * variance[: self.modelled].mean()
+        noise = self.noise_factor * NOISE_SHARE * variance[: self.modelled].mean()
         draws = stream(STUDY, f"{self.title} noise", 0 if seed is None else seed + 1)
         values = whole.observe(truth) + whole.noise(len(truth), noise, draws)
         # Modes that the forecast model leaves out count as noise.
@@ -102,6 +123,8 @@ def assimilate(name: str, modes: Modes, record: Observations) -> xr.Dataset:
     with warnings.catch_warnings(action="ignore", category=DivergenceWarning):
         if name in FILTERS:
             return FILTERS[name](modes).run(record)
+        if name == OI:
+            return optimal_interpolation(modes).run(record)
         allowance = modes.variance[1:].sum() if name == FAIR else 0.0
         alone = replace(record, noise_variance=record.noise_variance + allowance)
         return filters.MSM(modes[:1]).run(alone)

@@ -1,6 +1,7 @@
 """The skill of the primary mode's estimate, against one setting at a time."""
 
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,26 @@ from turbfilter import scores
 from turbfilter.models import Modes
 from turbfilter.numerics.correlation import autocovariance
 from turbfilter.numerics.intervals import samples_in
+from turbfilter.studies.readings import DECLARED
 from turbfilter.studies.superresolution import signals
+from turbfilter.studies.superresolution.choices import (
+    FITTED,
+    FULL,
+    SLIDES_RULE,
+    UNIT_FREE_RULE,
+    rule_under,
+)
+from turbfilter.studies.superresolution.replays import (
+    AS_THEY_ARE,
+    REORDERINGS,
+    SHIFTED,
+    SHUFFLED,
+    SLOWED,
+)
 from turbfilter.studies.superresolution.signals import (
     BASELINES,
     FILTERS,
-    FITTED,
+    OI,
     ONE_MODE,
     RULES,
     UNFILTERED,
@@ -36,7 +52,6 @@ TYPICAL_INTERVAL = {
 DAMPING_FACTORS = (0.1, 0.25, 0.5, 1, 2, 4, 10)
 ALIAS_SHARES = (0.003, 0.01, 0.03, 0.1, 0.3, 2 / 3)
 SCALES = (1e-6, 1e-3, 1, 1e3, 1e6)
-FAINTER = (0.25, 0.1)  # factors on the amplitude of MMT's aliases
 SETTLING = 20  # cycles left out of the scores
 
 
@@ -50,9 +65,9 @@ def compare(
     """Scores by (filter, seed).
 
     The primary mode has `rms`, over its sd, and `xc`, the pattern correlation. `alias_rms` is the
-    aliases' error over that of their climatological mean.
+    aliases' error over that of their climatological mean, and `alias_xc` is their correlation.
     """
-    values = np.empty((3, len(names), len(signal.tests)))
+    values = np.empty((4, len(names), len(signal.tests)))
     for seed in range(len(signal.tests)):
         truth, record = signal.record(seed, interval, cycles)
         kept = slice(min(SETTLING, len(truth) // 2), None)
@@ -64,9 +79,10 @@ def compare(
                 scores.rmse(u[:, 0], exact[:, 0]) / np.sqrt(signal.fit.variance[0]),
                 scores.pattern_correlation(u[:, 0], exact[:, 0]),
                 scores.rmse(u[:, 1:], exact[:, 1:]) / scores.rmse(guessed[:, 1:], exact[:, 1:]),
+                scores.pattern_correlation(u[:, 1:], exact[:, 1:]),
             )
     values[~np.isfinite(values)] = np.nan
-    labels = {"score": ["rms", "xc", "alias_rms"], "filter": list(names)}
+    labels = {"score": ["rms", "xc", "alias_rms", "alias_xc"], "filter": list(names)}
     return xr.DataArray(values, labels, ("score", "filter", "seed")).to_dataset("score")
 
 
@@ -74,89 +90,104 @@ def _along(name: str, values: Iterable[Any], result: Callable[[Any], xr.Dataset]
     return xr.concat([result(value).expand_dims({name: [value]}) for value in values], name)
 
 
-def against_interval(system: str, *, seeds: int, cycles: int) -> xr.Dataset:
-    signal = signals.simulated(system, seeds)
-    modes = signal.tuned("unit-free rule", 0)
+def _names(scope: str) -> list[str]:
+    """A brief run leaves out the two filters that the claims on aliasing do not name."""
+    return [*(FILTERS if scope == FULL else ("MSM", "GCSSF")), *BASELINES]
+
+
+def against_interval(
+    system: str, reading: str = DECLARED, scope: str = FULL, *, seeds: int, cycles: int
+) -> xr.Dataset:
+    signal = signals.simulated(system, seeds).under(reading)
+    modes, intervals = signal.tuned(rule_under(reading), 0), map(float, INTERVALS[system])
     result = _along(
-        "interval", map(float, INTERVALS[system]), lambda dt: compare(signal, modes, dt, cycles)
+        "interval", intervals, lambda dt: compare(signal, modes, dt, cycles, _names(scope))
     )
     return result.assign_attrs(title=f"{signal.title}, $u_{{{signal.members[0]}}}$")
 
 
-def with_slow_aliases(*, seeds: int, cycles: int) -> xr.Dataset:
-    """TBHi's u₁ at each interval, beside aliases that keep their memory from one time to the next.
+def with_slow_aliases(reading: str = DECLARED, *, seeds: int, cycles: int) -> xr.Dataset:
+    """Score TBHi's u₁ beside aliases that are slowed until they outlast every interval."""
+    return _with_replayed_aliases("tbhi", SLOWED, reading, seeds, cycles)
 
-    `memory` is the aliases' largest |autocorrelation| over an interval, as they are and slowed.
+
+def with_shuffled_aliases(reading: str = DECLARED, *, seeds: int, cycles: int) -> xr.Dataset:
+    """Score MMT's u₁₅ beside aliases that keep their energy and lose their memory."""
+    return _with_replayed_aliases("mmt", SHUFFLED, reading, seeds, cycles)
+
+
+def _with_replayed_aliases(
+    system: str, change: str, reading: str, seeds: int, cycles: int
+) -> xr.Dataset:
+    """Return the scores with the `aliases` as they are, after the `change`, and in its control.
+
+    `memory` is the aliases' largest |autocorrelation| over an interval.
     """
-    signal = signals.simulated("tbhi", seeds)
+    signal = signals.simulated(system, seeds).under(reading)
+    replayed = {AS_THEY_ARE: signal} | {
+        name: signal.with_reordered_aliases(reorder) for name, reorder in REORDERINGS.items()
+    }
 
-    def memory(of: Signal, interval: float) -> float:
-        covariance = autocovariance(of.training[:, 1:], samples_in(interval, of.sampling) + 1)
-        return float(abs(covariance[-1] / covariance[0]).max())
+    def result(aliases: str, interval: float) -> xr.Dataset:
+        own = signal.with_slow_aliases(interval) if aliases == SLOWED else replayed[aliases]
+        modes = own.tuned(rule_under(reading), interval)
+        lag = samples_in(interval, own.sampling)
+        covariance = autocovariance(own.training[:, 1 : own.modelled], lag + 1)
+        scored = compare(own, modes, interval, cycles, ["MSM", "GCSSF", *ONE_MODE])
+        return scored.assign(memory=abs(covariance[-1] / covariance[0]).max())
 
-    def result(interval: float) -> xr.Dataset:
-        slow = signal.with_slow_aliases(interval)
-        modes = slow.tuned("unit-free rule", interval)
-        scored = compare(slow, modes, interval, cycles, ["MSM", "GCSSF", *ONE_MODE])
-        return scored.assign(memory=("aliases", [memory(s, interval) for s in (signal, slow)]))
-
-    run = _along("interval", map(float, INTERVALS["tbhi"]), result)
-    return run.assign_coords(aliases=["as they are", "slowed"])
-
-
-def with_faint_aliases(*, seeds: int, cycles: int) -> xr.Dataset:
-    """MMT at each interval, with its aliases scaled down until they are fainter than the noise."""
-    signal = signals.simulated("mmt", seeds)
-
-    def result(amplitude: float) -> xr.Dataset:
-        faint = signal.scaled(np.where(np.arange(len(signal.members)), amplitude, 1))
-        modes, names = faint.tuned("unit-free rule", 0), ["GCSSF", *ONE_MODE]
-        intervals = map(float, INTERVALS["mmt"])
-        return _along("interval", intervals, lambda dt: compare(faint, modes, dt, cycles, names))
-
-    return _along("amplitude", FAINTER, result)
+    return _along(
+        "aliases",
+        (AS_THEY_ARE, change, SHIFTED),
+        lambda name: _along("interval", map(float, INTERVALS[system]), partial(result, name)),
+    )
 
 
-def under_slides_rule(*, seeds: int, cycles: int) -> xr.Dataset:
-    """Each `case` is a signal and an interval.
+def under_slides_rule(reading: str = DECLARED, *, seeds: int, cycles: int) -> xr.Dataset:
+    """Each `case` is a signal and an interval. The reading may put another rule in its place.
 
     `growth` is the modes' largest σ_γ² / (d_γ² γ̂). Above 1, u has an infinite variance.
     """
     cases = {
-        "tbhi": signals.simulated("tbhi", seeds),
-        "mmt": signals.simulated("mmt", seeds),
-        "intermittent": signals.intermittent(seeds, cycles),
+        "tbhi": signals.simulated("tbhi", seeds).under(reading),
+        "mmt": signals.simulated("mmt", seeds).under(reading),
+        "intermittent": signals.intermittent(seeds, cycles).under(reading),
     }
     results = []
     for system, signal in cases.items():
-        modes = signal.tuned("slides' rule", 0)
+        modes = signal.tuned(rule_under(reading, SLIDES_RULE), 0)
         p = modes.parameters
         growth = np.max(p.sigma_gamma**2 / (p.d_gamma**2 * p.gamma_hat))
         for interval in map(float, INTERVALS[system]):
-            scored = compare(signal, modes, interval, cycles, [*FILTERS, *UNFILTERED])
+            scored = compare(signal, modes, interval, cycles, [*FILTERS, *UNFILTERED, OI])
             results.append(
                 scored.assign(growth=growth).assign_coords(signal=signal.title, interval=interval)
             )
     return xr.concat(results, "case", coords=["signal", "interval"])
 
 
-def against_damping(*, seeds: int, cycles: int, interval: float = 0.05) -> xr.Dataset:
+def against_damping(
+    reading: str = DECLARED, *, seeds: int, cycles: int, interval: float = 0.05
+) -> xr.Dataset:
     """Every mode's γ̂ is multiplied by a factor, at a fixed variance."""
-    signal = signals.simulated("tbhi", seeds)
+    signal = signals.simulated("tbhi", seeds).under(reading)
     fit, p = signal.fit, signal.fit.parameters
 
     def result(factor: float) -> xr.Dataset:
         modes = Modes.ornstein_uhlenbeck(factor * p.gamma_hat, p.omega_hat, fit.variance, fit.mean)
-        return compare(signal, modes.with_bias_noise(), interval, cycles)
+        return compare(signal, RULES[rule_under(reading)](modes), interval, cycles)
 
     title = f"TBHi, $u_1$, $\\Delta t$ = {interval:g}"
     return _along("factor", map(float, DAMPING_FACTORS), result).assign_attrs(title=title)
 
 
-def against_alias_share(*, seeds: int, cycles: int, interval: float = 0.2) -> xr.Dataset:
+def against_alias_share(
+    reading: str = DECLARED, scope: str = FULL, *, seeds: int, cycles: int, interval: float = 0.2
+) -> xr.Dataset:
     def result(share: float) -> xr.Dataset:
-        signal = signals.gaussian(share, seeds, cycles)
-        return compare(signal, signal.tuned("unit-free rule", interval), interval, cycles)
+        signal = signals.gaussian(share, seeds, cycles).under(reading)
+        modes = signal.tuned(rule_under(reading), interval)
+        return compare(signal, modes, interval, cycles, _names(scope))
 
     title = f"Three Gaussian modes, $\\Delta t$ = {interval:g}"
     return _along("share", ALIAS_SHARES, result).assign_attrs(title=title)
@@ -179,7 +210,7 @@ def tuning_rules(*, seeds: int, cycles: int) -> xr.Dataset:
             scored = compare(signal, signal.tuned(rule, interval), interval, cycles, [method])
             return scored[["rms"]].squeeze("filter", drop=True)
 
-        return _along("rule", [*RULES, FITTED], error) / error("unit-free rule", "MSM")
+        return _along("rule", [*RULES, FITTED], error) / error(UNIT_FREE_RULE, "MSM")
 
     return _along(
         "signal", cases, lambda name: _along("scale", map(float, SCALES), lambda s: result(name, s))

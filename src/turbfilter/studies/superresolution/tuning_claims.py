@@ -1,87 +1,88 @@
 """The slides' statements on parameters: that rough ones serve, and that GCSSF is robust."""
 
+from collections.abc import Mapping, Sequence
+
 import xarray as xr
 
-from turbfilter.studies import causes
 from turbfilter.studies.claims import (
     COMPARABLE,
     Claim,
     all_of,
-    concluded,
     holds,
     listed,
     new,
     span,
-    stated,
     within,
 )
+from turbfilter.studies.readings import DECLARED
 from turbfilter.studies.resampling import mean, median, observed
-from turbfilter.studies.superresolution.claims import ALGORITHMS
+from turbfilter.studies.superresolution.choices import (
+    FITTED,
+    LEAST_ERROR,
+    OWN_SYSTEMS,
+    SLIDES_RULE,
+    UNIT_FREE_RULE,
+    WITH_MSM,
+    rule_under,
+)
 from turbfilter.studies.superresolution.criteria import (
     BETTER,
     SIGNIFICANT,
+    average,
     broken_down,
     over_best,
     skill_ratio,
 )
-from turbfilter.studies.superresolution.signals import FILTERS, FITTED, SPEKFS
+from turbfilter.studies.superresolution.signals import FILTERS, OI, SPEKFS
 
 SYSTEMS = ["TBHi", "MMT"]  # for which the slides give their rule
 RIVALS = SPEKFS[:2]
 
 
-def rough_damping(claim: str, rms: xr.DataArray) -> Claim:
+def on_systems(rms: xr.DataArray, systems: Sequence[str] = SYSTEMS) -> xr.DataArray:
+    """Return the cases of these signals."""
+    return rms.isel(case=rms.signal.isin(systems))
+
+
+def rough_damping(claim: str, rms: xr.DataArray, reading: str = DECLARED) -> Claim:
     """Optimal is the best filter at the best factor: one that ignores γ̂ must not pass."""
     best = rms.sel(filter=list(FILTERS)).min(["filter", "factor"])
     rough = rms.sel(filter=SPEKFS, factor=slice(0.5, 2))
-    return within(claim, median(rough / best), high=COMPARABLE)
+    return within(claim, average(rough / best, reading), high=COMPARABLE)
 
 
-def nearly_optimal(claim: str, rms: xr.DataArray, rule: str, scale: float = 1) -> Claim:
-    """`rms` is over MSM's, so that the best is at most 1."""
-    own = rms.sel(signal=SYSTEMS)
-    best = own.sel(scale=1).min("rule").clip(max=1)
-    return within(claim, median(own.sel(rule=rule, scale=scale) / best), high=COMPARABLE)
+def rough_noises(by_rule: Mapping[str, xr.DataArray], reading: str = DECLARED) -> Claim:
+    """Hold GCSSF, with the reading's rule, to the best of MSM and of GCSSF with any rule."""
+    rule = rule_under(reading, SLIDES_RULE)
+    tried = [rms.sel(filter=["MSM", "GCSSF"]) for rms in by_rule.values()]
+    ratio = by_rule[rule].sel(filter="GCSSF") / xr.concat(tried, "rule").min(["rule", "filter"])
+    claim = f"the bias noises of the {rule}, on TBHi and MMT"
+    return within(claim, average(ratio, reading), high=COMPARABLE)
 
 
-def against_damping(run: xr.Dataset) -> list[Claim]:
-    return stated(
-        "slide “Robustness of DSS algorithms to parameter uncertainties”",
-        rough_damping("A mean damping within a factor of 2 gives nearly optimal skill", run.rms),
-    )
-
-
-def tuning_rules(run: xr.Dataset, by_damping: xr.Dataset) -> list[Claim]:
-    part, evidence = "the slides' σ_γ = σ_b = 4σ on TBHi and MMT", "superresolution/tuning_rules"
-    printed = nearly_optimal(part, run.rms, "slides' rule").because(
-        causes.experiment(
-            "With the unit-free rule, whose bias noises are slight, in its place",
-            nearly_optimal(part, run.rms, "unit-free rule"),
-            evidence,
-        ),
-        causes.experiment(
-            "With u in units 1,000 times as large, which shrinks σ_γ alone",
-            nearly_optimal(part, run.rms, "slides' rule", 1e-3),
-            evidence,
-        ),
-    )
-    rough = all_of(
+def rough_parameters(
+    by_damping: xr.DataArray, by_rule: Mapping[str, xr.DataArray], reading: str = DECLARED
+) -> Claim:
+    damping = rough_damping("a mean damping within a factor of 2", by_damping, reading)
+    return all_of(
         "Rough estimates of the parameters are enough for nearly optimal skill",
-        [rough_damping("a mean damping within a factor of 2", by_damping.rms), printed],
+        [damping, rough_noises(by_rule, reading)],
         f"an error under {COMPARABLE} of the best",
     )
+
+
+def tuning_rules(run: xr.Dataset) -> list[Claim]:
     rms = observed(median(run.rms))
-    by_signal = "By signal: " + ", ".join(run.signal.values) + "."
+    by_signal = f"By signal, at one interval each: {', '.join(run.signal.values)}."
     spread = (rms.max("scale") / rms.min("scale")).max("signal")
     return [
-        *concluded("slide “parameter estimate for DSS”", rough),
         *(
             new(
                 f"GCSSF's error over MSM's with the {rule}",
                 listed(rms.sel(rule=rule, scale=1), 4),
                 by_signal,
             )
-            for rule in ("slides' rule", "paper's rule", "unit-free rule", FITTED)
+            for rule in (SLIDES_RULE, "paper's rule", UNIT_FREE_RULE, FITTED)
         ),
         new(
             "Largest ratio of the errors at any two scales of the field",
@@ -91,29 +92,32 @@ def tuning_rules(run: xr.Dataset, by_damping: xr.Dataset) -> list[Claim]:
     ]
 
 
-def most_robust(rms: xr.DataArray) -> Claim:
-    """GCSSF always keeps skill, each rival loses it more often, and neither is much better."""
-    worst = median(over_best(rms, "GCSSF", ["climatology"])).max("case")
+def most_robust(rms: xr.DataArray, reading: str = DECLARED) -> Claim:
+    """GCSSF always keeps skill, each rival loses it more often, and none is much better."""
+    rms = on_systems(rms) if reading == OWN_SYSTEMS else rms
+    rivals = [*RIVALS, "MSM"] if reading == WITH_MSM else RIVALS
+    worst = average(over_best(rms, "GCSSF", ["climatology"]), reading).max("case")
     lost = mean(broken_down(rms)).mean("case")
-    shares = ", ".join(f"{name} {observed(lost).sel(filter=name).item():.0%}" for name in SPEKFS)
-    fewest = lost.sel(filter="GCSSF", drop=True) < lost.sel(filter=RIVALS).min("filter")
-    ratio = median(over_best(rms, "GCSSF", RIVALS))
+    shares = (f"{name} {observed(lost).sel(filter=name).item():.0%}" for name in [*rivals, "GCSSF"])
+    fewest = lost.sel(filter="GCSSF", drop=True) < lost.sel(filter=rivals).min("filter")
+    ratio = average(over_best(rms, "GCSSF", rivals), reading)
+    allowed = 1 if reading == LEAST_ERROR else COMPARABLE
     return all_of(
-        "GCSSF is the superior, robust algorithm, under the slides' own tuning",
+        "GCSSF is the superior, robust algorithm",
         [
-            holds("runs that break down", "", shares, fewest),
+            holds("runs that break down", "", ", ".join(shares), fewest),
             within("its worst error over the climatology's", worst, high=BETTER),
-            within("its error over the better rival's", ratio, high=COMPARABLE),
+            within("its error over the best rival's", ratio, high=allowed),
         ],
     )
 
 
-def can_have_skill(rms: xr.DataArray) -> Claim:
+def can_have_skill(rms: xr.DataArray, reading: str = DECLARED) -> Claim:
     """On each of the slides' systems, at the interval that suits the filter best."""
 
     def best_case(name: str) -> Claim:
-        ratio = skill_ratio(rms, name)
-        best = [ratio.isel(case=ratio.signal == system).min("case") for system in SYSTEMS]
+        ratio = skill_ratio(rms, name, reading)
+        best = [on_systems(ratio, [system]).min("case") for system in SYSTEMS]
         return within(name, xr.concat(best, "system"), high=SIGNIFICANT)
 
     return all_of(
@@ -128,20 +132,26 @@ def robustness(run: xr.Dataset) -> list[Claim]:
     by_signal = (
         f"{row.signal.item()} {listed(100 * row, 2)}" for row in lost.transpose("signal", ...)
     )
-    mmt = run.rms.isel(case=run.signal == "MMT")
-    over_observations = over_best(mmt, "GCSSF", ["observations"])
+    comparisons = {
+        "MSM's on TBHi": ("TBHi", "MSM"),
+        "MSM's on MMT": ("MMT", "MSM"),
+        "OI's on TBHi": ("TBHi", OI),
+        "OI's on MMT": ("MMT", OI),
+        "the raw observations' on MMT": ("MMT", "observations"),
+    }
     return [
-        *concluded(ALGORITHMS, most_robust(run.rms), can_have_skill(run.rms)),
         new(
             "Runs that break down under the slides' tuning, in %",
             "; ".join(by_signal),
             f"{', '.join(SPEKFS)}. The rule makes σ_γ² / (d_γ² γ̂) as large as "
             f"{span(run.growth, 5)}, and above 1 the forecast model has an infinite variance.",
         ),
-        new(
-            "GCSSF's error over the raw observations' on MMT under that tuning, by interval",
-            listed(median(over_observations)),
-            "Robust is not accurate: under the unit-free rule it beats them at every interval, "
-            "as mmt_obs_time shows.",
+        *(
+            new(
+                f"GCSSF's error over {words} under that tuning, by interval",
+                listed(median(over_best(on_systems(run.rms, [system]), "GCSSF", [rival]))),
+                f"At intervals {listed(on_systems(run.rms, [system]).interval)}.",
+            )
+            for words, (system, rival) in comparisons.items()
         ),
     ]

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from turbfilter.plotting.skill import BAND_NOTE, band_curve, log_ticks, skill_curves, summarise
 from turbfilter.plotting.style import OURS, SERIES, legend_below, look, nested, panels
 from turbfilter.studies.superresolution.criteria import broken_down
-from turbfilter.studies.superresolution.signals import SPEKFS
+from turbfilter.studies.superresolution.signals import OI, SPEKFS
 from turbfilter.studies.superresolution.skill import TYPICAL_INTERVAL
 from turbfilter.studies.superresolution.skill_plots import SCORES, X_LABELS
 
@@ -67,7 +67,8 @@ def robustness(run: xr.Dataset) -> tuple[Figure, pd.DataFrame]:
     figure, axes = panels(title, 2, 3, 6.8, 12.5, sharex="col", sharey="row", height_ratios=(5, 2))
     tables = []
     for (upper, lower), signal in zip(axes.T, pd.unique(run.signal.values), strict=True):
-        rms = run.rms.isel(case=run.signal == signal).swap_dims(case="interval").drop_vars("signal")
+        own = run.rms.isel(case=run.signal == signal).drop_sel(filter=OI)
+        rms = own.swap_dims(case="interval").drop_vars("signal")
         errors = summarise(rms)
         for place, (name, rows) in enumerate(errors.groupby("filter", sort=False)):
             style = look(str(name), marker=True) | nested(place, run.sizes["filter"])

@@ -1,0 +1,24 @@
+"""Two ways to replay the aliases in another order, which test whether their memory matters."""
+
+import numpy as np
+
+from turbfilter.numerics.arrays import Array
+from turbfilter.numerics.streams import stream
+
+AS_THEY_ARE, SLOWED, SHUFFLED, SHIFTED = "as they are", "slowed", "shuffled", "shifted"
+
+
+def shuffled(samples: Array) -> Array:
+    """Return the samples in a random order, which makes them white noise."""
+    return np.random.default_rng(stream("superresolution", "QG shuffle")).permutation(samples)
+
+
+def shifted(samples: Array) -> Array:
+    """Return the samples half a record late.
+
+    This is the control. It too cuts the aliases' tie to the primary mode, but keeps their memory.
+    """
+    return np.roll(samples, len(samples) // 2, axis=0)
+
+
+REORDERINGS = {SHUFFLED: shuffled, SHIFTED: shifted}

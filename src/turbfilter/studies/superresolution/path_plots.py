@@ -21,6 +21,8 @@ from turbfilter.studies.superresolution.choices import CORRELATION
 from turbfilter.studies.superresolution.criteria import burst_ratio, burst_rival
 from turbfilter.studies.superresolution.signals import FILTERS, SPEKFS
 
+DIVERGED = 10  # times the largest true value
+
 
 def _estimates(ax: Axes, run: xr.Dataset, member: int, names: Sequence[str]) -> None:
     ax.plot(run.time, run.truth.isel(member=member).real, **look("truth"), lw=1.6)
@@ -64,13 +66,16 @@ def black_swan(run: xr.Dataset, span: float, reading: str) -> Figure:
         f"Synthetic modes, $\\Delta t$ = {run.interval:g}, "
         f"bias noises from the {run.rule} ({OURS})"
     )
+    bounded = (abs(run.u) < DIVERGED * abs(run.truth).max()).all(["time", "member"])
+    names = [name for name in FILTERS if bounded.sel(filter=name)]
+    if lost := [name for name in FILTERS if name not in names]:
+        title += f"\nDiverged, and left out: {', '.join(lost)}"
     figure, axes = panels(title, 5, 1, 10.5)
     observed, first, second, damping, records = axes[:, 0]
     for ax in (observed, first, second):
         ax.sharex(damping)
         ax.tick_params(labelbottom=False)
     damping.plot(run.time, run.true_gamma.isel(member=1), **look("truth"), lw=1.6)
-    names = list(FILTERS)
     _observed(observed, run)
     _estimates(first, run, 0, names)
     second.plot(run.time, abs(run.truth.isel(member=1)), **look("truth"), lw=1.6)
@@ -81,13 +86,13 @@ def black_swan(run: xr.Dataset, span: float, reading: str) -> Figure:
     damping.axhline(0, color=GREY, lw=0.6)
     second.set_ylabel("$|u_2|$")
     damping.set(ylabel="$\\gamma_2$", xlabel="time $t$")
-    _bursts(records, run, reading)
+    _bursts(records, run, [name for name in names if name in SPEKFS], reading)
     legend_below(figure)
     return figure
 
 
-def _bursts(ax: Axes, run: xr.Dataset, reading: str) -> None:
-    for place, name in enumerate(SPEKFS):
+def _bursts(ax: Axes, run: xr.Dataset, names: list[str], reading: str) -> None:
+    for place, name in enumerate(names):
         style = look(name, marker=True) | nested(place, 4)
         style["linestyle"] = ""
         ax.plot(run.peak, burst_ratio(run, name, reading), **style)

@@ -96,7 +96,7 @@ def _skill(ax: Axes, rows: pd.DataFrame) -> None:
         if name == INTERPOLATION:
             places = order["place"][order["grid"] == own["grid"].item()]
             ax.plot(places, np.full(len(places), own["median"].item()), **_marked(INTERPOLATION))
-        elif aliases != AS_THEY_ARE:
+        elif aliases != AS_THEY_ARE or name != "MSM":  # The three bands would overlap.
             ax.plot(own["place"], own["median"], **_marked(str(name)))
         else:
             band_curve(ax, own, "place", **_marked(str(name)))
@@ -114,7 +114,7 @@ def performance(runs: list[xr.Dataset], grid: int, reading: str) -> tuple[Figure
     checks.one_of(GRIDS, grid=grid)
     subject = (
         f"Spectra from the {grid}×{grid} grid, "
-        f"and skill with 10–90 % bands over {BLOCKS} blocks of time"
+        f"and skill with MSM's 10–90 % band over {BLOCKS} blocks of time"
     )
     labels = _skill_labels(reading)
     figure, axes = panels(_title(subject, runs[0]), len(SPECTRA) + len(labels), 2, 16, 10.5)
@@ -133,7 +133,9 @@ def performance(runs: list[xr.Dataset], grid: int, reading: str) -> tuple[Figure
             replayed = f"{quantity}, aliases " + rows["aliases"]
             names = rows["quantity"].where(rows["aliases"] == AS_THEY_ARE, replayed)
             tables.append(rows.assign(quantity=names, x=rows["factor"]))
-        column[-1].set_xlabel("superresolution factor; at the left, 1 with the aliases replayed")
+        column[-1].set_xlabel(
+            "superresolution factor (shuffled, shifted: the aliases, at factor 1)"
+        )
     legend_below(figure, 6)
     columns = ["latitude", "quantity", "grid", "filter", "factor", "x", "value", "low", "high"]
     return figure, pd.concat(tables)[columns]

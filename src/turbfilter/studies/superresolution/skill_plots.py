@@ -19,6 +19,7 @@ X_LABELS = {
     "factor": "$\\hat\\gamma$ in the forecast model / fitted $\\hat\\gamma$",
     "share": "the aliases' share of the set's energy",
 }
+UNSTABLE = 3  # On a linear axis, a relative error this large would flatten the other curves.
 FAIR_GAIN = "{error} over that of\none mode, aliases as noise"
 SCORES = {
     "rms": "RMS error / sd",
@@ -74,6 +75,8 @@ def _curves(
         skill_curves(ax, table, x)
         ax.set(xlabel=X_LABELS[x], ylabel=_label(name, reading))
         log_ticks(ax, run[x].values)
+        if table["median"].max() > UNSTABLE:
+            ax.set_yscale("log")
     for ax in axes[len(values) :]:
         ax.remove()
     legend_below(figure, 5)

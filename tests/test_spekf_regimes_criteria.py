@@ -1,21 +1,28 @@
 """The SPEKF study: its measures and illustrations, and criteria that a null filter must fail."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import xarray as xr
 from scipy.integrate import solve_ivp
 
 from turbfilter import Observations, filters
-from turbfilter.studies.spekf_regimes import criteria as c
 from turbfilter.studies.spekf_regimes import (
+    conclusions,
     estimation_claims,
     measures,
+    model_claims,
     path_claims,
+    readings,
     settings,
     skill_claims,
     sweeps,
+    true_means,
     wrong_means,
 )
+from turbfilter.studies.spekf_regimes import criteria as c
+from turbfilter.studies.spekf_regimes.evidence import Evidence
 
 
 def scores(**by_filter):
@@ -55,10 +62,92 @@ def test_a_filter_that_keeps_its_assumed_mean_does_not_recover_it(monkeypatch):
     monkeypatch.setattr(wrong_means, "REGIMES", {"II": settings.REGIMES["II"]})
     recovery = wrong_means.recovery(seeds=3, duration=400)
     assert float(recovery.left.mean()) == pytest.approx(1, abs=0.2)
-    left = estimation_claims.share_left(recovery)
-    assert estimation_claims.skilful_at_means(left).falls_short
-    claim = estimation_claims.means_recovered(left)
-    assert (claim.verdict, claim.cause.status) == ("not reproduced", "unknown")
+
+
+def test_a_filter_that_repeats_the_true_means_is_not_skilful_at_them(monkeypatch):
+    for name in wrong_means.NAMES:
+        monkeypatch.setitem(settings.FILTERS, name, IgnoresTheData)
+    means = true_means.mean_errors(seeds=2, duration=100)
+    np.testing.assert_allclose(means.error, means.ignoring)
+    assert estimation_claims.skilful_at_means(Evidence({}, means)).falls_short
+    assert estimation_claims.means_recovered(Evidence({}, means)).verdict == "not reproduced"
+
+
+def test_a_filter_that_loses_the_mean_of_gamma_is_not_close_to_it(monkeypatch):
+    monkeypatch.setitem(settings.FILTERS, "GCF", settings.FILTERS["TEKF, printed"])
+    lost = Evidence({}, true_means.mean_errors(seeds=2, duration=100), readings.CLOSE_MEANS)
+    assert lost.means.bias.sel(filter="GCF", variable="gamma", regime="III").min() > 1
+    assert estimation_claims.means_recovered(lost).falls_short
+
+
+def parameter_sweep(**by_filter):
+    """Return evidence in which each filter's error is a function of the point."""
+    points = sweeps.SWEEPS["I_parameters"]
+    true = [getattr(settings.REGIMES["I"], point.case) for point in points]
+    coordinates = {
+        key: ("point", [getattr(p, key) for p in points]) for key in ("dt", "r", "case", "value")
+    }
+    coordinates |= {"true_value": ("point", true), "filter": list(by_filter), "variable": ["u"]}
+    rms = [
+        [error(p.case, p.value / value) for error in by_filter.values()]
+        for p, value in zip(points, true, strict=True)
+    ]
+    axes = ("seed", "point", "filter", "variable", "window")
+    data = {"rms": (axes, np.reshape(rms, (1, len(points), -1, 1, 1)))}
+    return {"I_parameters": xr.Dataset(data, coordinates, {"gamma_hat": 1.2})}
+
+
+def losing(slope, base=1.0):
+    return lambda case, factor: base + slope * abs(np.log(factor))
+
+
+@pytest.mark.parametrize("reading", ["declared", readings.OVERALL_WORST, readings.OWN_RISE])
+@pytest.mark.parametrize(
+    ("gcf", "tekf", "wins"),
+    [
+        (losing(0, base=2), losing(0.3), False),  # GCF is always bad
+        (losing(0.1), losing(0, base=2), True),  # its rival is always bad
+        (losing(0.3), losing(0.1), False),
+    ],
+)
+def test_a_filter_that_is_always_bad_is_not_the_most_robust(reading, gcf, tekf, wins):
+    runs = parameter_sweep(**dict.fromkeys(c.SUITE, losing(0.3)) | {"GCF": gcf, "TEKF": tekf})
+    assert conclusions.gcf_is_robust(Evidence(runs, None, reading)).falls_short != wins
+
+
+@pytest.mark.parametrize("harmful", ["d_gamma", "sigma_u"])
+def test_the_worst_parameter_is_the_one_that_harms_most(harmful):
+    def error(case, factor):
+        return 1 + (0.5 if case == harmful else 0.1) * (factor < 1) * (1 - factor)
+
+    runs = parameter_sweep(**dict.fromkeys(c.SUITE, error))
+    claim = conclusions.spekf_weakness(Evidence(runs, None, readings.WORST_PARAMETER))
+    assert claim.falls_short == (harmful != "d_gamma")
+    assert conclusions.spekf_weakness(Evidence(runs, None)).falls_short  # All lose alike.
+
+
+@pytest.mark.parametrize(("spekf", "deepest"), [(-1.0, True), (1.2, False)])
+def test_a_filter_that_keeps_the_mean_damping_has_not_the_deepest_minima(spekf, deepest):
+    values = np.reshape([spekf, -0.5, -0.5, -0.5, -0.5], (1, 1, -1, 1))
+    point = {"dt": 1.0, "r": 0.1, "case": "correct", "value": 0.0, "true_value": 0.0}
+    run = xr.Dataset(
+        {"gamma_at_minima": (("seed", "point", "filter", "window"), values)},
+        {"filter": c.SUITE} | {key: ("point", [value]) for key, value in point.items()},
+        {"gamma_hat": 1.2},
+    )
+    evidence = Evidence({"I_time": run, "II_time": run}, None, readings.DEPTH)
+    assert estimation_claims.minima(evidence).falls_short != deepest
+
+
+def test_the_growth_rate_is_that_of_a_log_normal_mean():
+    mode = replace(settings.REGIMES["II"], gamma_hat=0.3, d_gamma=2, sigma_gamma=3)
+    assert model_claims.growth_rate(mode) == pytest.approx(-0.3 + 9 / 8, abs=0.003)
+
+
+def test_the_claims_on_long_intervals_fail_at_short_ones(monkeypatch):
+    for case in ("CASE_3", "CASE_4"):
+        monkeypatch.setattr(model_claims, case, {"II": sweeps.Point(0.1, 0.1)})
+    assert all(claim.falls_short for claim in model_claims.long_intervals(2, 200))
 
 
 @pytest.mark.parametrize(

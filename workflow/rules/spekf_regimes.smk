@@ -1,5 +1,7 @@
 # Branicki, Gershgorin & Majda (2012).
 
+from turbfilter.studies.spekf_regimes.readings import TRUTHS
+
 study = catalogue.study("spekf_regimes")
 
 for figure, (size, r) in {1: ("small", 0.1), 2: ("large", 2.0)}.items():
@@ -37,6 +39,9 @@ sweeps = {
 }
 swept = {name: study.run("sweeps.sweep", name) for name in [*sweeps, "III_time"]}
 for name, figures in sweeps.items():
+    drawn = swept[name]
+    if study.reading in TRUTHS and name.startswith("II_"):
+        drawn = study.run("variants.sweep_under", name, study.reading)
     for figure, caption in figures.items():
         study.curves(
             f"fig{figure:02}",
@@ -44,30 +49,40 @@ for name, figures in sweeps.items():
             columns="variable window case value dt r filter median low high diverged",
             notebook="skill",
             parameters={"figure": figure},
-            needs=[swept[name]],
+            needs=[drawn],
         )
-sums = [study.run("sweeps.gaussian_sum", regime) for regime in ("I", "II")]
-by_time = [swept[f"{regime}_time"] for regime in ("I", "II", "III")]
+evidence = [
+    *(run for name, run in swept.items() if not name.endswith("noise")),
+    *(study.run("variants.judged_points", reading) for reading in TRUTHS),
+    study.run("true_means.mean_errors"),
+]
 study.curves(
     "tekf_readings",
-    "The readings of TEKF side by side, in the three regimes.",
+    "The three forms of TEKF side by side, in the three regimes.",
     columns="regime quantity dt r filter median low high diverged",
     origin="new",
-    needs=[run for name, run in swept.items() if not name.endswith("noise")],
+    needs=evidence,
 )
 study.curves(
     "closure_errors",
     "What each moment closure costs, and GCF's forecast variance over SPEKF's.",
     columns="regime quantity dt r median low high diverged",
     origin="new",
-    needs=[*by_time, swept["I_parameters"]],
+    needs=evidence,
 )
 study.curves(
     "hidden_parameters",
-    "What the filters learn of γ and b: wrong means, dominant minima and false stability.",
+    "What the filters learn of γ and b: means, dominant minima and false stability.",
     columns="regime quantity r x filter median low high diverged",
     origin="new",
-    needs=[*by_time, swept["I_parameters"], study.run("wrong_means.recovery"), *sums],
+    needs=[*evidence, study.run("wrong_means.recovery")],
+)
+study.curves(
+    "readings",
+    "Each main conclusion under each reading of the paper, and on single truths.",
+    columns="claim reading basis verdict measured weight change borderline",
+    origin="new",
+    needs=evidence,
 )
 study.curves(
     "optimal_gap",

@@ -1,141 +1,82 @@
-"""The abstract and §10, on filtering skill."""
+"""What the abstract and §10 conclude on filtering skill."""
 
 import xarray as xr
 
-from turbfilter.studies.causes import experiment
-from turbfilter.studies.claims import (
-    COMPARABLE,
-    SLACK,
-    Claim,
-    all_of,
-    concluded,
-    diagnosis,
-    listed,
-    new,
-    within,
-)
-from turbfilter.studies.resampling import observed
+from turbfilter.studies.causes import in_range
+from turbfilter.studies.claims import COMPARABLE, SLACK, Claim, all_of, within
 from turbfilter.studies.spekf_regimes import criteria as c
 from turbfilter.studies.spekf_regimes.criteria import (
     BEST,
-    CAUTIOUS,
     CORRECT,
     DISTINCT,
     LONG,
-    READINGS,
+    NOT_SHORT,
     SUITE,
     TANGENT,
-    TEKFS,
-    Runs,
-    errors,
     where,
 )
+from turbfilter.studies.spekf_regimes.evidence import Evidence, Statement
+from turbfilter.studies.spekf_regimes.readings import (
+    ALL_NOISES,
+    NO_SHORT_INTERVALS,
+    OVERALL_WORST,
+    OWN_RISE,
+    PLAIN_DIVERGENCE,
+    PRINTED,
+    TRUTHS,
+    WORST_PARAMETER,
+)
 
-CLOSURES = "spekf_regimes/closure_errors"
+REGIMES = ("I", "II", "III")
 BY_TIME = {"I": "spekf_regimes/fig05", "II": "spekf_regimes/fig11"}
 SAME_SIZE = 3.0  # two effects are "comparable" within this factor, and one "dominates" beyond it
 
 
-def _correct(runs: Runs) -> dict[str, xr.DataArray]:
-    return {name: where(errors(runs[f"{name}_time"]), CORRECT) for name in ("I", "II", "III")}
+def _distinct(e: Evidence) -> str:
+    """Return the range of Regime I in which the filters are said to differ."""
+    return NOT_SHORT if e.reading == ALL_NOISES else DISTINCT
 
 
-def tangent_filters(runs: Runs) -> list[Claim]:
-    return [
-        *concluded("§10, skill (1)", _hierarchy(runs)),
-        *concluded("abstract; §10, skill (3)", _divergence(runs)),
-        *concluded("§10, skill (3)", _bursts_are_the_reason(runs["II_intervals"])),
-        _relaxing(runs),
-    ]
+def _all_regimes(e: Evidence) -> xr.DataArray:
+    return c.pooled([e.correct(regime) for regime in REGIMES])
 
 
-def _hierarchy(runs: Runs) -> Claim:
-    u = _correct(runs)
-    every = c.pooled(list(u.values()))
-    # §7.2 and §9.2 say where all five are alike, and "≫" is not asked there.
-    distinct = c.pooled([where(u["I"], DISTINCT), u["II"]])
-    hardest = c.pooled([where(u[name], LONG[name], "r == r.min()") for name in LONG])
-    excess = c.pooled([where(c.over_chance(runs[f"{name}_time"]), CORRECT) for name in u])
-    sound = every.isel(point=observed(excess).sel(filter="SDMF").values < 1)
-    far_ahead = c.much_better(hardest, "DMF", "SDMF")
+def hierarchy(e: Evidence) -> Claim:
+    """§7.2 and §9.2 say where all five filters are alike, and "≫" is not asked there."""
+    every, second = _all_regimes(e), e.correct("II")
+    if e.reading == NO_SHORT_INTERVALS:
+        second = where(second, NOT_SHORT)
+    distinct = c.pooled([where(e.correct("I"), _distinct(e)), second])
     links = [
         c.no_worse(every, "SPEKF", "GCF"),
         c.no_worse(every, "GCF", "DMF"),
-        c.much_better(distinct, "DMF", "SDMF").because(
-            experiment("At Δt near 1/γ̂ and the smallest noise", far_ahead, READINGS)
-        ),
-        c.no_worse(every, "SDMF", "TEKF").because(
-            experiment("Where SDMF has not diverged", c.no_worse(sound, "SDMF", "TEKF"), READINGS)
-        ),
+        c.much_better(distinct, "DMF", "SDMF"),
+        c.no_worse(every, "SDMF", "TEKF"),
     ]
     return all_of("The hierarchy is SPEKF ≳ GCF ≳ DMF ≫ SDMF ≳ TEKF", links)
 
 
-def _divergence(runs: Runs) -> Claim:
+def divergence(e: Evidence) -> Claim:
     """The least that "a wide range" can mean: all but short intervals, at the smallest noise."""
 
     def in_regime(name: str) -> Claim:
-        sweeps = (c.over_chance(runs[f"{name}_{along}"]) for along in ("time", "parameters"))
-        excess = c.pooled([where(own, "lag > 0.25", "r == r.min()") for own in sweeps])
+        sweeps = (e.of(f"{name}_{along}", c.over_chance) for along in ("time", "parameters"))
+        excess = c.pooled([where(own, NOT_SHORT, e.small_noise) for own in sweeps])
         late = within("", where(excess, LONG[name]).sel(filter=TANGENT), low=1)
-        cause = experiment(f"In Regime {name} at Δt near 1/γ̂", late, BY_TIME[name])
+        cause = in_range(f"In Regime {name} at Δt near 1/γ̂", late, BY_TIME[name])
         return within(f"Regime {name}", excess.sel(filter=TANGENT), low=1).because(cause)
 
     claim = "TEKF and SDMF diverge in Regimes I and II, over a wide range of parameters and Δt"
     return all_of(claim, map(in_regime, LONG))
 
 
-def _bursts_are_the_reason(run: xr.Dataset) -> Claim:
-    burst, quiet = (where(c.over_chance(run, w), LONG["II"]).sel(filter=TANGENT) for w in (1, 3))
+def bursts_are_the_reason(e: Evidence) -> Claim:
+    burst, quiet = (
+        where(e.of("II_intervals", c.over_chance, window), LONG["II"]).sel(filter=TANGENT)
+        for window in (1, 3)
+    )
     parts = [within("burst", burst, low=1), within("quiescent interval", quiet, high=1)]
     return all_of("They diverge because they miss the bursts of instability", parts)
-
-
-def _relaxing(runs: Runs) -> Claim:
-    cautious = where(errors(runs["I_parameters"]), CAUTIOUS)
-    gamma = errors(runs["III_parameters"], "gamma")
-
-    def count(cases: xr.DataArray) -> str:
-        return f"{int(observed(cases).sum())} of {cases.sizes['point']}"
-
-    counts = [
-        f"{name}: {count(c.ratio(cautious, 'SDMF', name) < 1)} and "
-        f"{count(c.ratio(gamma, name, 'SPEKF') > COMPARABLE)}"
-        for name in TEKFS
-    ]
-    note = (
-        "Counted are Figure 7's cases with SDMF ahead by however little, and Figure 18's with an "
-        "unreliable γ."
-    )
-    return diagnosis("one reading of TEKF fits both regimes", "; ".join(counts), len(TEKFS), note)
-
-
-def closures(runs: Runs) -> list[Claim]:
-    u, parameters = _correct(runs), errors(runs["I_parameters"])
-    laminar = within("Closures hardly matter in Regime III", c.spread(u["III"], BEST), high=SLACK)
-    variances = where(c.statistic(runs["I_time"], "forecast_variance"), CORRECT)
-    narrower = c.ratio(variances, "GCF", "SPEKF")
-    underestimates = within("GCF underestimates SPEKF's variances", narrower, high=1 / SLACK)
-    by_finding = {
-        2: [_largest_in_regime_I(runs, u), _which_moments(u), laminar],
-        4: [_spekf_is_best(u, parameters), _spekf_weakness(parameters), _shadow(u["II"])],
-        5: [_gcf_between(u), _gcf_is_robust(parameters), underestimates],
-    }
-    rises = c.sensitivity(parameters).sel(filter="SPEKF").max(["dt", "r"])
-    return [
-        *(row for n, own in by_finding.items() for row in concluded(f"§10, skill ({n})", *own)),
-        new(
-            "The most that a wrong parameter multiplies SPEKF's error by, in Regime I",
-            listed(rises),
-            f"By parameter: {', '.join(rises.case.values)}.",
-        ),
-    ]
-
-
-def _shadow(u: xr.DataArray) -> Claim:
-    claim = "In Regime II, SPEKF, GCF and DMF shadow each other"
-    cause = experiment("At r° < 1", c.comparable(where(u, "r < 1"), BEST), CLOSURES)
-    return within(claim, c.spread(u, BEST), high=COMPARABLE).because(cause)
 
 
 def _cost(u: xr.DataArray, simpler: str, fuller: str) -> xr.DataArray:
@@ -143,10 +84,10 @@ def _cost(u: xr.DataArray, simpler: str, fuller: str) -> xr.DataArray:
     return (c.ratio(u, simpler, fuller) - 1).mean("point")
 
 
-def _largest_in_regime_I(runs: Runs, u: dict[str, xr.DataArray]) -> Claim:
-    both = {name: _cost(own, "DMF", "SPEKF") for name, own in u.items()}
-    wrong = where(errors(runs["I_time"]), f"not {CORRECT}").sel(filter="SPEKF")
-    parameters = wrong.mean("point") / u["I"].sel(filter="SPEKF").mean("point") - 1
+def largest_in_regime_I(e: Evidence) -> Claim:
+    both = {name: _cost(e.correct(name), "DMF", "SPEKF") for name in REGIMES}
+    wrong = where(e.of("I_time"), f"not {CORRECT}").sel(filter="SPEKF")
+    parameters = wrong.mean("point") / e.correct("I").sel(filter="SPEKF").mean("point") - 1
     parts = [
         within("Regime II's over Regime I's", both["II"] / both["I"], high=1),
         within("Regime III's over Regime I's", both["III"] / both["I"], high=1),
@@ -156,53 +97,92 @@ def _largest_in_regime_I(runs: Runs, u: dict[str, xr.DataArray]) -> Claim:
     return all_of(claim, parts)
 
 
-def _which_moments(u: dict[str, xr.DataArray]) -> Claim:
-    def share(own: xr.DataArray) -> xr.DataArray:
-        return _cost(own, "DMF", "GCF") / _cost(own, "GCF", "SPEKF")
+def which_moments(e: Evidence) -> Claim:
+    def share(regime: str) -> xr.DataArray:
+        return _cost(e.correct(regime), "DMF", "GCF") / _cost(e.correct(regime), "GCF", "SPEKF")
 
-    early = _cost(where(u["II"], f"not {LONG['II']}"), "GCF", "SPEKF")
-    late = _cost(where(u["II"], LONG["II"]), "GCF", "SPEKF")
+    early = _cost(where(e.correct("II"), f"not {LONG['II']}"), "GCF", "SPEKF")
+    late = _cost(where(e.correct("II"), LONG["II"]), "GCF", "SPEKF")
     parts = [
-        within("flux over third moments, Regime I", share(u["I"]), 1 / SAME_SIZE, SAME_SIZE),
-        within("the same, Regime II", abs(share(u["II"])), high=1 / SAME_SIZE),
+        within("flux over third moments, Regime I", share("I"), 1 / SAME_SIZE, SAME_SIZE),
+        within("the same, Regime II", abs(share("II")), high=1 / SAME_SIZE),
         within("their cost at Δt < 1 over that at Δt ≥ 1", early / late, high=1),
     ]
     claim = "The mean's flux matters in Regime I; third moments rule Regime II, more so at long Δt"
     return all_of(claim, parts)
 
 
-def _spekf_is_best(u: dict[str, xr.DataArray], parameters: xr.DataArray) -> Claim:
+def laminar(e: Evidence) -> Claim:
+    claim = "Closures hardly matter in Regime III"
+    return within(claim, c.spread(e.correct("III"), BEST), high=SLACK)
+
+
+def spekf_is_best(e: Evidence) -> Claim:
     """It can only lead where the paper finds the filters distinct, and must not trail elsewhere."""
-    every = c.pooled(list(u.values()))
-    fast = where(parameters, DISTINCT, "case == 'd_gamma' and factor >= 2")
+    fast = where(e.of("I_parameters"), _distinct(e), "case == 'd_gamma' and factor >= 2")
     parts = [
-        within("never behind", c.ratio(every, SUITE[1:], "SPEKF"), low=1 / SLACK),
-        c.best(where(u["I"], DISTINCT), "ahead in Regime I", "SPEKF", SUITE[1:]),
+        within("never behind", c.ratio(_all_regimes(e), SUITE[1:], "SPEKF"), low=1 / SLACK),
+        c.best(where(e.correct("I"), _distinct(e)), "ahead in Regime I", "SPEKF", SUITE[1:]),
         c.best(fast, "and for d_γ^M ≫ d_γ", "SPEKF", SUITE[1:]),
     ]
     return all_of("SPEKF is the best filter with correct parameters, and for d_γ^M ≫ d_γ", parts)
 
 
-def _spekf_weakness(parameters: xr.DataArray) -> Claim:
-    """It loses more than GCF and DMF do, as §7.2 and conclusion (5) explain."""
-    table = c.by_factor(where(parameters, DISTINCT)).sel(case="d_gamma")
-    loss = table.sel(factor=0.25, drop=True) / table.sel(factor=1, drop=True)
-    claim = "In Regime I, SPEKF is the most sensitive to d_γ^M ≪ d_γ"
-    return within(claim, 1 / c.ratio(loss, ["GCF", "DMF"], "SPEKF"), low=SLACK)
+def spekf_weakness(e: Evidence) -> Claim:
+    """SPEKF loses more than GCF and DMF do, as §7.2 and conclusion (5) explain."""
+    table = c.by_factor(where(e.of("I_parameters"), _distinct(e)))
+    losses = table / table.sel(factor=1, drop=True)
+    loss = losses.sel(case="d_gamma", factor=0.25, drop=True)
+    if e.reading == WORST_PARAMETER:
+        elsewhere = losses.where((losses.case != "d_gamma") | (losses.factor > 1))
+        excess = (loss / elsewhere.max(["case", "factor"])).sel(filter="SPEKF")
+    else:
+        excess = 1 / c.ratio(loss, ["GCF", "DMF"], "SPEKF")
+    return within("In Regime I, SPEKF is the most sensitive to d_γ^M ≪ d_γ", excess, low=SLACK)
 
 
-def _gcf_between(u: dict[str, xr.DataArray]) -> Claim:
-    every = c.pooled(list(u.values()))
-    alike = [c.comparable(every, ["GCF", other]) for other in ("SPEKF", "DMF")]
-    ahead = within("GCF over DMF in Regime I", c.ratio(u["I"], "GCF", "DMF"), high=1)
+def shadow(e: Evidence) -> Claim:
+    u, claim = e.correct("II"), "In Regime II, SPEKF, GCF and DMF shadow each other"
+    quieter = c.comparable(where(u, "r < 1"), BEST)
+    cause = in_range("At r° < 1", quieter, "spekf_regimes/closure_errors")
+    return within(claim, c.spread(u, BEST), high=COMPARABLE).because(cause)
+
+
+def gcf_between(e: Evidence) -> Claim:
+    alike = [c.comparable(_all_regimes(e), ["GCF", other]) for other in ("SPEKF", "DMF")]
+    ahead = within("GCF over DMF in Regime I", c.ratio(e.correct("I"), "GCF", "DMF"), high=1)
     claim = "GCF is comparable to SPEKF and DMF, and somewhat better than DMF in Regime I"
     return all_of(claim, [*alike, ahead])
 
 
-def _gcf_is_robust(parameters: xr.DataArray) -> Claim:
-    """Each filter's largest loss, over all the wrong parameters."""
-    losses = c.sensitivity(parameters).max("case")
-    change = "The other closures underestimate the variances too. Against SPEKF alone"
-    cause = experiment(change, c.best(losses, "", "GCF", ["SPEKF"]), "spekf_regimes/fig07")
-    claim = "GCF is the most robust filter in Regime I"
-    return c.least_sensitive(losses, "GCF", claim).because(cause)
+def gcf_is_robust(e: Evidence) -> Claim:
+    """At each Δt and r°, GCF's largest loss over all the wrong parameters is the smallest."""
+    loss = c.rise_if_good if e.reading == OWN_RISE else c.regret
+    over = ["case", "dt", "r"] if e.reading == OVERALL_WORST else ["case"]
+    losses = loss(e.of("I_parameters")).max(over)
+    return c.least_sensitive(losses, "GCF", "GCF is the most robust filter in Regime I")
+
+
+def gcf_underestimates(e: Evidence) -> Claim:
+    narrower = c.ratio(e.correct("I", c.statistic, "forecast_variance"), "GCF", "SPEKF")
+    return within("GCF underestimates SPEKF's variances", narrower, high=1 / SLACK)
+
+
+ON_TANGENT_FILTERS = (
+    Statement("§10, skill (1)", hierarchy, (PRINTED, *TRUTHS, ALL_NOISES, NO_SHORT_INTERVALS)),
+    Statement(
+        "abstract; §10, skill (3)", divergence, (PRINTED, *TRUTHS, PLAIN_DIVERGENCE, ALL_NOISES)
+    ),
+    Statement("§10, skill (3)", bursts_are_the_reason, (PRINTED, *TRUTHS, PLAIN_DIVERGENCE)),
+)
+ON_CLOSURES = (
+    Statement("§10, skill (2)", largest_in_regime_I, (*TRUTHS,)),
+    Statement("§10, skill (2)", which_moments, (*TRUTHS,)),
+    Statement("§10, skill (2)", laminar),
+    Statement("§10, skill (4)", spekf_is_best, (PRINTED, *TRUTHS, ALL_NOISES)),
+    Statement("§10, skill (4)", spekf_weakness, (ALL_NOISES, WORST_PARAMETER)),
+    Statement("§10, skill (4)", shadow, (*TRUTHS,)),
+    Statement("§10, skill (5)", gcf_between, (*TRUTHS,)),
+    Statement("§10, skill (5)", gcf_is_robust, (PRINTED, OVERALL_WORST, OWN_RISE)),
+    Statement("§10, skill (5)", gcf_underestimates),
+)

@@ -1,4 +1,4 @@
-"""The paper's words for skill, as tests on medians over seeds.
+"""The paper's words for skill, as tests on scores that are averaged over the seeds.
 
 "At least as good" allows 2 % and "better" needs as much. "Comparable" allows 10 %, and "much
 better" needs as much. Scores are DataArrays over (draw, point, filter).
@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from turbfilter.studies.claims import COMPARABLE, SLACK, Claim, all_of, holds, span, within
-from turbfilter.studies.resampling import median
+from turbfilter.studies.spekf_regimes.views import over_seeds
 
 Runs = dict[str, xr.Dataset]  # the sweeps, by name
 BEST = ["SPEKF", "GCF", "DMF"]
@@ -20,37 +20,39 @@ TEKFS = ["TEKF", "TEKF, printed", "TEKF, relaxing"]
 # The paper's ranges, as conditions for `where`. `lag` is Δt over the decorrelation time 1/γ̂.
 CORRECT = "case == 'correct'"
 LONG = {"I": "dt >= 0.8", "II": "dt >= 1"}  # "Δt ∼ 1/γ̂"
-DISTINCT = "lag > 0.25 and r < 1"  # §7.2 excepts short intervals, and signals dominated by noise
+NOT_SHORT = "lag > 0.25"
+DISTINCT = f"{NOT_SHORT} and r < 1"  # §7.2 excepts short intervals, and noise that dominates
 CAUTIOUS = "(case == 'd_gamma' and factor >= 1) or (case != 'd_gamma' and factor <= 1)"
 OFTEN = 0.05  # a share of the unstable intervals
-READINGS = "spekf_regimes/tekf_readings"
+GRID = "spekf_regimes/readings"
 
 
 def errors(run: xr.Dataset, variable: str = "u", window: int = 0) -> xr.DataArray:
-    return _medians(run, run.rms.sel(variable=variable, drop=True), window)
+    return _averaged(run, run.rms.sel(variable=variable, drop=True), window)
 
 
 def statistic(run: xr.Dataset, name: str, window: int = 0) -> xr.DataArray:
-    """One of `measures.STATISTICS`."""
-    return _medians(run, run[name], window)
+    """One of `measures.STATISTICS`. After an overflow it takes its worst value."""
+    worst = 1 if name == "false_stability" else np.inf
+    return _averaged(run, run[name].fillna(worst), window)
 
 
 def over_trivial(run: xr.Dataset, variable: str = "u", window: int = 0) -> xr.DataArray:
     """The error over that of the climatology or, for u, of the observations if they are better."""
     own = run.sel(variable=variable, drop=True)
     trivial = np.minimum(own.climatology, np.sqrt(run.r)) if variable == "u" else own.climatology
-    return _medians(run, own.rms / trivial, window)
+    return _averaged(run, own.rms / trivial, window)
 
 
 def over_chance(run: xr.Dataset, window: int = 0) -> xr.DataArray:
     """The error of u over the most that the observations' own would be."""
-    return _medians(run, run.rms.sel(variable="u", drop=True) / run.chance_limit, window)
+    return _averaged(run, run.rms.sel(variable="u", drop=True) / run.chance_limit, window)
 
 
-def _medians(run: xr.Dataset, score: xr.DataArray, window: int) -> xr.DataArray:
+def _averaged(run: xr.Dataset, score: xr.DataArray, window: int) -> xr.DataArray:
     factor = (run.value / run.true_value.where(run.true_value > 0)).fillna(1).round(6)
-    scores = median(score.isel(window=window, drop=True)).rename("score")
-    return scores.assign_coords(factor=factor, lag=run.dt * run.gamma_hat)
+    scores = over_seeds(score.isel(window=window, drop=True), run.attrs.get("reading"))
+    return scores.rename("score").assign_coords(factor=factor, lag=run.dt * run.gamma_hat)
 
 
 def where(scores: xr.DataArray, *conditions: str) -> xr.DataArray:
@@ -133,7 +135,7 @@ def false_stability(shares: xr.DataArray, claim: str) -> Claim:
 
 
 def least_sensitive(losses: xr.DataArray, name: str, claim: str) -> Claim:
-    """`losses` are from `sensitivity` or `worst_case`."""
+    """`losses` are from `regret` or `rise_if_good`."""
     return best(losses, claim, name, [other for other in SUITE if other != name])
 
 
@@ -150,11 +152,23 @@ def by_factor(scores: xr.DataArray) -> xr.DataArray:
     return table.unstack("point")
 
 
-def worst_case(scores: xr.DataArray) -> xr.DataArray:
-    """Per panel of a parameter sweep, the largest error."""
-    return by_factor(scores).max("factor")
+def regret(scores: xr.DataArray) -> xr.DataArray:
+    """Per panel of a parameter sweep, a filter's largest error over the best filter's there."""
+    table = by_factor(scores.sel(filter=SUITE))
+    return (table / table.min("filter")).max("factor")
 
 
 def sensitivity(scores: xr.DataArray) -> xr.DataArray:
-    """The `worst_case` over the error at the true parameter."""
-    return worst_case(scores) / by_factor(scores).sel(factor=1, drop=True)
+    """Per panel of a parameter sweep, a filter's largest error over its error at the truth."""
+    table = by_factor(scores)
+    return table.max("factor") / table.sel(factor=1, drop=True)
+
+
+def rise_if_good(scores: xr.DataArray) -> xr.DataArray:
+    """The `sensitivity`, but infinite unless the filter is comparable to the best at the truth.
+
+    Otherwise a filter that is always bad would be the least sensitive.
+    """
+    at_truth = by_factor(scores).sel(factor=1, drop=True)
+    good = at_truth < COMPARABLE * at_truth.sel(filter=SUITE).min("filter")
+    return sensitivity(scores).where(good, np.inf)

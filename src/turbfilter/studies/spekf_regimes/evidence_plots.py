@@ -1,6 +1,5 @@
 """The new figures on which the paper's conclusions are judged."""
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
@@ -9,18 +8,12 @@ from matplotlib.figure import Figure
 from turbfilter.plotting.skill import BAND_NOTE, band_curve, plain_log_y, skill_curves, summarise
 from turbfilter.plotting.style import SERIES, legend_below, look, panels
 from turbfilter.studies.spekf_regimes import labels
-from turbfilter.studies.spekf_regimes.criteria import CORRECT, SUITE, TEKFS, Runs
-from turbfilter.studies.spekf_regimes.estimation_claims import WRONG_NOISE
+from turbfilter.studies.spekf_regimes.criteria import CORRECT, SUITE, TEKFS, Runs, ratio
 from turbfilter.studies.spekf_regimes.settings import REGIMES
-from turbfilter.studies.spekf_regimes.wrong_means import SETTINGS
+from turbfilter.studies.spekf_regimes.wrong_means import NAMES, SETTINGS
 
 SUMMARY = ["median", "low", "high", "diverged"]
 TIME_LABEL = f"${labels.SYMBOLS['dt']}$"
-GAMMA_LABELS = {
-    "gamma": "RMS error of $\\gamma$ over SPEKF's",
-    "at minima": "the same at the dominant minima",
-    "false stability": "unstable intervals read as $\\gamma$ > 2",
-}
 COSTS = {  # the simpler filter, and the fuller one
     "third moments: GCF over SPEKF": ("GCF", "SPEKF"),
     "the mean's flux: DMF over GCF": ("DMF", "GCF"),
@@ -38,105 +31,112 @@ def _rows(scores: dict[str, xr.DataArray], regime: str) -> pd.DataFrame:
     )
 
 
-def _smallest_noise(
-    ax: Axes, rows: pd.DataFrame, x: str = "dt", reference: float | None = 1
-) -> None:
-    """One curve per filter, at the smallest noise among the rows."""
-    fixed = {"r": rows["r"].min()} | ({} if x == "dt" else {"dt": rows["dt"].iloc[0]})
-    skill_curves(ax, rows[rows["r"] == fixed["r"]], x)
-    if reference is not None:
-        ax.axhline(reference, color="black", lw=0.6)
+def _smallest_noise(ax: Axes, rows: pd.DataFrame, quantity: str, relative: bool = True) -> None:
+    """Draw one curve per filter against Δt, at the smallest noise among the rows."""
+    rows = rows[(rows["quantity"] == quantity) & (rows["r"] == rows["r"].min())]
+    skill_curves(ax, rows, "dt")
+    if relative:
+        ax.axhline(1, color="black", lw=0.6)
         plain_log_y(ax)
-    ax.set_title(f"Regime {rows['regime'].iloc[0]}, {labels.settings(fixed)}")
-    ax.set_xlabel(TIME_LABEL if x == "dt" else f"${labels.SYMBOLS['sigma_u']}$")
+    noise = labels.settings({"r": rows["r"].min()})
+    ax.set(title=f"Regime {rows['regime'].iloc[0]}, {noise}", xlabel=TIME_LABEL)
+
+
+def _title(finding: str, runs: Runs) -> str:
+    return f"{finding}\n{BAND_NOTE.capitalize()} of {runs['I_time'].sizes['seed']} seeds"
 
 
 def tekf_readings(runs: Runs) -> tuple[Figure, pd.DataFrame]:
-    quantities = {"u": "RMS error of $u$ over SPEKF's", "gamma": "the same for $\\gamma$"}
-    quantities["b"] = "the same for $b$"
-    seeds = runs["I_time"].sizes["seed"]
-    title = f"Three readings of TEKF, with correct parameters: {BAND_NOTE} of {seeds} seeds"
-    figure, axes = panels(title, len(quantities), 3, 9.5, 12)
+    """The figure shows u and γ at the smallest noise. The table adds b and the other noises."""
+    finding = "Only the two faulty forms of TEKF lose $\\gamma$ in the laminar Regime III"
+    figure, axes = panels(_title(finding, runs), 2, 3, 7, 12)
     tables = []
     for column, regime in zip(axes.T, REGIMES, strict=True):
         rms = _correct(runs, regime).rms
         relative = rms.sel(filter=["DMF", "SDMF", *TEKFS]) / rms.sel(filter="SPEKF", drop=True)
-        tables.append(_rows({q: relative.sel(variable=q, drop=True) for q in quantities}, regime))
-        for ax, (_, rows) in zip(column, tables[-1].groupby("quantity", sort=False), strict=True):
-            _smallest_noise(ax, rows)
-    for ax, label in zip(axes[:, 0], quantities.values(), strict=True):
-        ax.set_ylabel(label)
+        scores = {name: relative.sel(variable=name, drop=True) for name in ("u", "gamma", "b")}
+        tables.append(_rows(scores, regime))
+        for ax, name in zip(column, scores, strict=False):
+            _smallest_noise(ax, tables[-1], name)
+    for ax, name in zip(axes[:, 0], ("u", "gamma"), strict=True):
+        ax.set_ylabel(f"RMS error of ${labels.SYMBOLS[name]}$ over SPEKF's")
     legend_below(figure)
     return figure, pd.concat(tables)[["regime", "quantity", "dt", "r", "filter", *SUMMARY]]
 
 
 def closure_errors(runs: Runs) -> tuple[Figure, pd.DataFrame]:
-    seeds = runs["I_time"].sizes["seed"]
-    title = f"What each closure costs, with correct parameters: {BAND_NOTE} of {seeds} seeds"
-    figure, axes = panels(title, len(COSTS) + 1, 3, 9.5, 12, sharey="row")
-    tables = []
-    for column, regime in zip(axes.T, REGIMES, strict=True):
-        run = _correct(runs, regime)
-        u, variance = run.rms.sel(variable="u", drop=True), run.forecast_variance
-        scores = {
-            name: 100 * (u.sel(filter=simpler, drop=True) / u.sel(filter=fuller, drop=True) - 1)
-            for name, (simpler, fuller) in COSTS.items()
-        }
-        gcf, spekf = (variance.sel(filter=name, drop=True) for name in ("GCF", "SPEKF"))
-        scores["forecast variance: GCF over SPEKF"] = gcf / spekf
-        tables.append(_rows(scores, regime))
-        by_quantity = tables[-1].groupby("quantity", sort=False)
-        for ax, (name, rows) in zip(column, by_quantity, strict=True):
+    """Regime III, in which the closures cost nothing, is in the table alone."""
+    finding = "Each closure costs more as the observations become rarer and noisier"
+    figure, axes = panels(_title(finding, runs), 2, len(COSTS) + 1, 7, 12, sharey="col")
+    tables = {regime: _closure_rows(_correct(runs, regime), regime) for regime in REGIMES}
+    for row, (regime, table) in zip(axes, tables.items(), strict=False):
+        for ax, (name, rows) in zip(row, table.groupby("quantity", sort=False), strict=True):
             for colour, (r, own) in zip(SERIES, rows.groupby("r"), strict=False):
                 band_curve(ax, own, "dt", color=colour, marker="o", label=labels.settings({"r": r}))
-            no_effect = 0.0 if name in COSTS else 1.0  # for an excess, and for a ratio
-            ax.axhline(no_effect, color="black", lw=0.6)
-            ax.set(title=f"Regime {regime}; {name}", xlabel=TIME_LABEL)
-        column[0].legend(loc="upper left")
-    for ax in axes[:-1, 0]:
-        ax.set_ylabel("excess RMS error of $u$ (%)")
-    axes[-1, 0].set_ylabel("ratio of the median variances of $u$")
-    return figure, pd.concat(tables)[["regime", "quantity", "dt", "r", *SUMMARY]]
+            ax.axhline(0 if name in COSTS else 1, color="black", lw=0.6)
+            label = "excess RMS error of $u$ (%)" if name in COSTS else "ratio of median variances"
+            ax.set(title=f"Regime {regime}; {name}", xlabel=TIME_LABEL, ylabel=label)
+        row[0].legend(loc="upper left")
+    return figure, pd.concat(tables.values())[["regime", "quantity", "dt", "r", *SUMMARY]]
 
 
-def hidden_parameters(runs: Runs, recovery: xr.Dataset, sums: Runs) -> tuple[Figure, pd.DataFrame]:
-    seeds = recovery.sizes["seed"]
-    title = f"What the filters learn of $\\gamma$ and $b$: {BAND_NOTE} of {seeds} seeds"
-    figure, axes = panels(title, 5, 3, 14.5, 12)
-    tables = [_wrong_means(axes[:2], recovery)]
-    for row, regime in zip(axes[2:4], sums, strict=True):
-        both = [_correct(runs, regime).sel(filter=SUITE), sums[regime].isel(window=0, drop=True)]
-        tables.append(_gamma(row, xr.concat(both, "filter", data_vars="minimal"), regime, "dt"))
-    wrong = (
-        runs["I_parameters"].query(point=WRONG_NOISE).sel(filter=SUITE).isel(window=0, drop=True)
-    )
-    tables.append(_gamma(axes[4], wrong, "I", "value"))
-    legend_below(figure, 8)
+def _closure_rows(run: xr.Dataset, regime: str) -> pd.DataFrame:
+    u = run.rms.sel(variable="u", drop=True)
+    scores = {name: 100 * (ratio(u, *pair) - 1) for name, pair in COSTS.items()}
+    scores["forecast variance: GCF over SPEKF"] = ratio(run.forecast_variance, "GCF", "SPEKF")
+    return _rows(scores, regime)
+
+
+def hidden_parameters(
+    runs: Runs, means: xr.Dataset, recovery: xr.Dataset
+) -> tuple[Figure, pd.DataFrame]:
+    """The table adds the other noises, the error of γ at all times, and every wrong mean."""
+    finding = "The filters add little to a given mean, and SDMF and TEKF misread the bursts"
+    figure, axes = panels(_title(finding, runs), 2, 3, 7.5, 12)
+    tables = [_true_means(axes[0, 0], means), _wrong_means(axes[1, 0], recovery)]
+    for (minima, stability), regime in zip(axes[:, 1:], ("I", "II"), strict=True):
+        run = _correct(runs, regime).sel(filter=SUITE)
+        errors = {
+            "gamma": run.rms.sel(variable="gamma", drop=True),
+            "at minima": run.error_at_minima,
+        }
+        scores = {name: ratio(error, SUITE, "SPEKF") for name, error in errors.items()}
+        table = _rows(scores | {"false stability": run.false_stability}, regime)
+        _smallest_noise(minima, table, "at minima")
+        _smallest_noise(stability, table, "false stability", relative=False)
+        minima.set_ylabel("error of $\\gamma$ at its minima, over SPEKF's")
+        stability.set_ylabel("share of unstable intervals read as $\\gamma$ > 2")
+        tables.append(table.assign(x=table["dt"], quantity=table["quantity"] + " by dt"))
+    legend_below(figure, axes=[axes[0, 1]])
     return figure, pd.concat(tables)[["regime", "quantity", "r", "x", "filter", *SUMMARY]]
 
 
-def _gamma(row: np.ndarray, run: xr.Dataset, regime: str, x: str) -> pd.DataFrame:
-    """Three scores of γ against the time `dt`, or against the `value` of a wrong σ_u."""
-    errors = {"gamma": run.rms.sel(variable="gamma", drop=True), "at minima": run.error_at_minima}
-    scores = {name: error / error.sel(filter="SPEKF", drop=True) for name, error in errors.items()}
-    table = _rows(scores | {"false stability": run.false_stability}, regime)
-    for ax, (name, rows) in zip(row, table.groupby("quantity", sort=False), strict=True):
-        _smallest_noise(ax, rows, x, 1 if name in errors else None)
-        ax.set_ylabel(GAMMA_LABELS[str(name)])
-    suffix = " by dt" if x == "dt" else " by sigma_u"
-    return table.assign(x=table[x], quantity=table["quantity"] + suffix)
+def _true_means(ax: Axes, means: xr.Dataset) -> pd.DataFrame:
+    table = summarise(means.error / means.ignoring)
+    for place, name in enumerate(NAMES):
+        rows = table[table["filter"] == name]
+        x = [index + 0.16 * (place - 1.5) for index in range(len(rows))]
+        bars = rows["median"] - rows["low"], rows["high"] - rows["median"]
+        ax.errorbar(x, rows["median"], bars, **look(name, marker=True) | {"linestyle": ""}, lw=0.7)
+    ticks = [f"${labels.SYMBOLS[row.variable]}$\n{row.regime}" for row in rows.itertuples()]
+    ax.set_xticks(range(len(ticks)), ticks)
+    ax.axhline(1, color="black", lw=0.6)
+    ax.set(title="Given the true long-run means", xlabel="variable and regime")
+    ax.set_ylabel("error of stretch means, over ignoring the data")
+    dt, r = zip(*table["regime"].map(SETTINGS), strict=True)
+    return table.assign(quantity=table["variable"] + " mean, true, by dt", x=dt, r=r)
 
 
-def _wrong_means(axes: np.ndarray, recovery: xr.Dataset) -> pd.DataFrame:
+def _wrong_means(ax: Axes, recovery: xr.Dataset) -> pd.DataFrame:
     table = summarise(recovery.left).rename(columns={"time": "x"})
-    cells = table.groupby(["variable", "regime"])
-    for ax, ((variable, regime), rows) in zip(axes.flat, cells, strict=True):
-        for assumed, line in (("fixed", "-"), ("updated", "--")):
-            skill_curves(ax, rows[rows["assumed"] == assumed], "x", linestyle=line)
-            ax.plot([], **look("truth") | {"linestyle": line, "label": f"assumed mean {assumed}"})
-        ax.axhline(0, color="black", lw=0.6)
-        setting = labels.settings(dict(zip(("dt", "r"), SETTINGS[regime], strict=True)))
-        ax.set(title=f"Regime {regime}, {setting}", xlabel="time $t$")
-        ax.set_ylabel(f"share left of the error in $\\hat {labels.SYMBOLS[variable]}$")
+    shown, keys = table[(table["variable"] == "gamma") & (table["regime"] == "I")], []
+    for assumed, line in (("fixed", "-"), ("updated", "--")):
+        for name, rows in shown[shown["assumed"] == assumed].groupby("filter", sort=False):
+            ax.plot(rows["x"], rows["median"], **look(str(name), marker=True) | {"linestyle": line})
+        keys += ax.plot([], color="black", linestyle=line, label=f"given mean {assumed}")
+    ax.legend(handles=keys, loc="lower left")
+    ax.axhline(0, color="black", lw=0.6)
+    ax.set(title="Regime I, given a wrong mean (medians)", xlabel="time $t$")
+    ax.set_ylabel("share left of the error in $\\hat\\gamma$")
     quantity = table["variable"] + " mean, " + table["assumed"]
     return table.assign(quantity=quantity, r=table["regime"].map(lambda name: SETTINGS[name][1]))

@@ -46,8 +46,15 @@ def _ahead_of_the_tangent_filters(scores: xr.DataArray, suffix: str) -> Claim:
 def _figure_4(run: xr.Dataset) -> list[Claim]:
     u = errors(run)
     low_noise = _ahead_of_the_tangent_filters(where(u, "factor < 1"), "")
-    cause = causes.experiment("For σ_u^M < σ_u", low_noise, "spekf_regimes/fig04")
-    return stated("§7.2.1", _ahead_of_the_tangent_filters(u, ", with a wrong σ_u").because(cause))
+    cause = causes.in_range("For σ_u^M < σ_u", low_noise, "spekf_regimes/fig04")
+    minima = where(c.statistic(run, "error_at_minima"), "factor < 1")
+    return stated(
+        "§7.2.1",
+        _ahead_of_the_tangent_filters(u, ", with a wrong σ_u").because(cause),
+        c.best(
+            minima, "With σ_u^M < σ_u, SPEKF is the best at the minima of γ", "SPEKF", SUITE[1:]
+        ),
+    )
 
 
 def _figure_8(run: xr.Dataset) -> list[Claim]:
@@ -68,7 +75,7 @@ def _figure_8(run: xr.Dataset) -> list[Claim]:
 def _figure_9(run: xr.Dataset) -> list[Claim]:
     u = errors(run, window=1)
     late = _ahead_of_the_tangent_filters(where(u, LONG["II"]), "")
-    cause = causes.experiment("At Δt ≥ 1", late, "spekf_regimes/fig12")
+    cause = causes.in_range("At Δt ≥ 1", late, "spekf_regimes/fig12")
     return stated(
         "§8.2.1",
         c.minima_detected(c.statistic(run, "gamma_at_minima", 1), BEST, " of interval 1"),

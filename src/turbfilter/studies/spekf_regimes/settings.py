@@ -40,7 +40,6 @@ FILTERS: dict[str, Callable[[models.SpekfMode], Any]] = {
     "TEKF": filters.TEKF,
     "TEKF, printed": partial(filters.TEKF, form="printed"),
     "TEKF, relaxing": partial(filters.TEKF, form="relaxing"),
-    "Gaussian-sum SPEKF": filters.GaussianSumSPEKF,
 }
 SHOWN = tuple(FILTERS)[:6]  # in the paper's figures
 SWEPT = (*SHOWN, "TEKF, relaxing")

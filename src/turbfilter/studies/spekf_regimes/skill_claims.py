@@ -5,7 +5,7 @@ from functools import partial
 
 import xarray as xr
 
-from turbfilter.studies.causes import experiment
+from turbfilter.studies.causes import in_range
 from turbfilter.studies.claims import COMPARABLE, SLACK, Claim, stated, within
 from turbfilter.studies.spekf_regimes import criteria as c
 from turbfilter.studies.spekf_regimes.criteria import (
@@ -13,53 +13,47 @@ from turbfilter.studies.spekf_regimes.criteria import (
     CAUTIOUS,
     CORRECT,
     DISTINCT,
+    GRID,
     LONG,
-    READINGS,
+    NOT_SHORT,
     SUITE,
     TANGENT,
     errors,
     where,
 )
 from turbfilter.studies.spekf_regimes.estimation_claims import SYMBOLS
-from turbfilter.studies.spekf_regimes.sweeps import DROWNING
+from turbfilter.studies.spekf_regimes.readings import AT_MINIMA, MEAN, PRINTED
+from turbfilter.studies.spekf_regimes.views import seen_under
 
 FOUR = [*BEST, "SDMF"]
-AS_PRINTED = "With TEKF as eq. (B.1) prints it"
-RELAXING = "With the relaxing TEKF, a diagnosis"
 
 
 def _figure(number: int) -> str:
     return f"spekf_regimes/fig{number:02}"
 
 
-def _hierarchy_I(u: xr.DataArray, suffix: str, figure: int) -> list[Claim]:
-    distinct, precise = where(u, DISTINCT), where(u, DISTINCT, "r == r.min()")
+def _hierarchy_I(run: xr.Dataset, points: str, suffix: str) -> list[Claim]:
+    """Judge each link of §7.2's hierarchy at these points, under the readings that affect it."""
 
-    def ahead(first: str, second: str) -> Claim:
-        repeated = c.better(precise, first, second)
-        cause = experiment("At the smallest noise", repeated, _figure(figure))
-        return c.better(distinct, first, second, suffix).because(cause)
+    def links(own: xr.Dataset) -> list[Claim]:
+        u = where(errors(own.sel(filter=SUITE)), points)
+        return [
+            c.no_worse(u, "SPEKF", "GCF", suffix),
+            c.no_worse(u, "GCF", "DMF", suffix),
+            c.better(where(u, DISTINCT), "DMF", "SDMF", suffix),
+            c.better(where(u, DISTINCT), "SDMF", "TEKF", suffix),
+        ]
 
-    relaxing = experiment(RELAXING, c.better(distinct, "SDMF", "TEKF, relaxing"), READINGS)
-    return [
-        c.no_worse(u, "SPEKF", "GCF", suffix),
-        c.no_worse(u, "GCF", "DMF", suffix),
-        ahead("DMF", "SDMF"),
-        ahead("SDMF", "TEKF").because(relaxing),
-    ]
+    others = [{MEAN: link} for link in links(seen_under(run, MEAN))]
+    others[-1][PRINTED] = links(seen_under(run, PRINTED))[-1]
+    return [link.under(own, GRID) for link, own in zip(links(run), others, strict=True)]
 
 
-def _gap_grows(u: xr.DataArray, along: str, names: list[str] = SUITE) -> Claim:
+def _gap_grows(u: xr.DataArray, along: str) -> Claim:
     """As a ratio, since an absolute gap grows with the errors themselves."""
     symbol, fixed = {"dt": ("Δt", "r"), "r": ("r°", "dt")}[along]
     claim = f"The ratio of the worst filter's error to the best one's grows with {symbol}"
-    return c.grows(claim, c.spread(u, names), along, fixed)
-
-
-def _gap_grows_with_noise(u: xr.DataArray, figure: int) -> Claim:
-    change = "Without SDMF and TEKF, which fail worst at small noise"
-    cause = experiment(change, _gap_grows(u, "r", BEST), _figure(figure))
-    return _gap_grows(u, "r").because(cause)
+    return c.grows(claim, c.spread(u, SUITE), along, fixed)
 
 
 def _figure_5(run: xr.Dataset) -> list[Claim]:
@@ -67,7 +61,7 @@ def _figure_5(run: xr.Dataset) -> list[Claim]:
     late = where(c.over_chance(run), CORRECT, LONG["I"], "r == r.min()")
     return stated(
         "§7.2",
-        *_hierarchy_I(u, ", with correct parameters", 5),
+        *_hierarchy_I(run, CORRECT, ", with correct parameters"),
         c.similarly_well(
             "At Δt ≤ 0.1 all filters have a good and comparable skill",
             where(u, "dt <= 0.1"),
@@ -81,13 +75,10 @@ def _figure_5(run: xr.Dataset) -> list[Claim]:
 
 def _figure_6(run: xr.Dataset) -> list[Claim]:
     u = errors(run)
-    noisy, drowned = where(u, f"1 <= r < {DROWNING}"), where(u, f"r == {DROWNING}")
     return stated(
         "§7.2",
-        c.comparable(noisy, SUITE, ", when noise dominates (r° = 1, 2)").because(
-            experiment(f"At r° = {DROWNING}", c.comparable(drowned, SUITE), _figure(6)),
-        ),
-        _gap_grows_with_noise(where(u, CORRECT, "r < 1"), 6),
+        c.comparable(where(u, "r >= 1"), SUITE, ", when noise dominates (r° ≥ 1)"),
+        _gap_grows(where(u, CORRECT, "r < 1"), "r"),
     )
 
 
@@ -97,16 +88,16 @@ def _figure_7(run: xr.Dataset) -> list[Claim]:
     slow = where(u, DISTINCT, "case == 'd_gamma' and factor == 0.25")
     return stated(
         "§7.2",
-        *_hierarchy_I(where(u, CAUTIOUS), suffix, 7),
+        *_hierarchy_I(run, CAUTIOUS, suffix),
         c.better(slow, "GCF", "SPEKF", ", for d_γ^M ≪ d_γ"),
     )
 
 
 def _hierarchy_II(u: xr.DataArray, figure: int) -> list[Claim]:
-    late, early = where(u, LONG["II"]), where(u, "dt < 0.5")
+    late, early = where(u, LONG["II"]), where(u, f"not {NOT_SHORT}")
     evidence = _figure(figure)
-    if_late = experiment("At Δt ≥ 1", c.much_better(late, "DMF", "SDMF"), evidence)
-    if_early = experiment("At Δt < 0.5, before they fail", c.comparable(early, TANGENT), evidence)
+    if_late = in_range("At Δt ≥ 1", c.much_better(late, "DMF", "SDMF"), evidence)
+    if_early = in_range("At Δt ≤ 0.4", c.comparable(early, TANGENT), evidence)
     return [
         c.comparable(u, BEST),
         c.much_better(u, "DMF", "SDMF").because(if_late),
@@ -116,10 +107,7 @@ def _hierarchy_II(u: xr.DataArray, figure: int) -> list[Claim]:
 
 def _figure_11(run: xr.Dataset) -> list[Claim]:
     u = errors(run)
-    correct = where(u, CORRECT)
-    sooner = _gap_grows(where(correct, "dt <= 1.4"), "dt")
-    cause = experiment("While u turns by less than π between observations", sooner, _figure(11))
-    return stated("§8.2", *_hierarchy_II(u, 11), _gap_grows(correct, "dt").because(cause))
+    return stated("§8.2", *_hierarchy_II(u, 11), _gap_grows(where(u, CORRECT), "dt"))
 
 
 def _figure_12(run: xr.Dataset) -> list[Claim]:
@@ -137,7 +125,7 @@ def _figure_12(run: xr.Dataset) -> list[Claim]:
 
 def _figure_13(run: xr.Dataset) -> list[Claim]:
     u = errors(run)
-    return stated("§8.2", *_hierarchy_II(u, 13), _gap_grows_with_noise(where(u, CORRECT), 13))
+    return stated("§8.2", *_hierarchy_II(u, 13), _gap_grows(where(u, CORRECT), "r"))
 
 
 def _figure_14(run: xr.Dataset) -> list[Claim]:
@@ -147,13 +135,9 @@ def _figure_14(run: xr.Dataset) -> list[Claim]:
 
     def worsens(parameter: str, factor: float, words: str) -> Claim:
         own, claim = loss.sel(case=parameter, factor=factor), f"All filters lose skill for {words}"
-        stable = c.each("", own.sel(dt=0.1), SUITE, low=SLACK)
-        cause = experiment("At Δt = 0.1, where none has diverged before", stable, _figure(14))
-        return c.each(claim, own, SUITE, low=SLACK).because(cause)
+        return c.each(claim, own, SUITE, low=SLACK)
 
-    gamma = errors(run, "gamma")
     steadiest = "SPEKF's estimate of γ is the least sensitive to wrong parameters"
-    worst = c.least_sensitive(c.worst_case(gamma), "SPEKF", "")
     slow = where(c.over_trivial(run), "case == 'd_gamma' and factor <= 1")
     return stated(
         "§8.2",
@@ -165,9 +149,7 @@ def _figure_14(run: xr.Dataset) -> list[Claim]:
         ),
         worsens("sigma_gamma", 0.25, "an underestimated σ_γ"),
         worsens("d_gamma", 3, "d_γ^M ≫ d_γ"),
-        c.least_sensitive(c.sensitivity(gamma), "SPEKF", steadiest).because(
-            experiment("By the largest error, and not its rise", worst, _figure(14))
-        ),
+        c.least_sensitive(c.regret(errors(run, "gamma")), "SPEKF", steadiest),
     )
 
 
@@ -186,18 +168,18 @@ def _estimation(run: xr.Dataset, name: str) -> list[Claim]:
         claim = "SPEKF, GCF and DMF estimate γ better in the burst than in the quiescent interval"
         relative = windows[0] / windows[2]
         resolved = c.each("", where(relative, "dt < 1"), BEST, high=1 / SLACK)
-        cause = experiment("At Δt < 1, which resolves the burst", resolved, _figure(15))
+        cause = in_range("At Δt < 1", resolved, _figure(15))
         claims.append(c.each(claim, relative, BEST, high=1 / SLACK).because(cause))
     return stated("§8.2", *claims)
 
 
-def _laminar(run: xr.Dataset, name: str) -> list[Claim]:
+def _laminar(run: xr.Dataset, name: str, *readings: str) -> list[Claim]:
     scores, symbol = errors(run, name), SYMBOLS[name]
     at_truth = "case == 'd_gamma' and factor == 1"
     skill = where(c.over_trivial(run, name), at_truth)
 
-    def unreliable(reading: str) -> Claim:
-        excess = c.ratio(where(scores, at_truth), reading, "SPEKF")
+    def unreliable(own: xr.Dataset) -> Claim:
+        excess = c.ratio(where(errors(own, name), at_truth), "TEKF", "SPEKF")
         return within(f"TEKF is completely unreliable for {symbol}", excess, low=COMPARABLE)
 
     def insensitive(factors: str) -> Claim:
@@ -205,23 +187,20 @@ def _laminar(run: xr.Dataset, name: str) -> list[Claim]:
         claim = f"Their error in {symbol} is largely insensitive to wrong parameters"
         return within(claim, rise, high=COMPARABLE)
 
-    narrower = {
-        "Within a factor of 2": "0.5 <= factor <= 2",
-        "Within ±50 %, as the captions' wrong d_γ and σ_γ are": "0.5 <= factor <= 1.5",
-    }
+    narrower = insensitive("0.5 <= factor <= 2")
+    others = {reading: unreliable(seen_under(run, reading)) for reading in readings}
     return [
         c.similarly_well(
             f"SPEKF, GCF, DMF and SDMF estimate {symbol} similarly well", scores, skill, FOUR
         ),
-        insensitive("factor > 0").because(
-            *(experiment(words, insensitive(some), _figure(18)) for words, some in narrower.items())
-        ),
-        unreliable("TEKF").because(experiment(AS_PRINTED, unreliable("TEKF, printed"), READINGS)),
+        insensitive("factor > 0").because(in_range("Within a factor of 2", narrower, _figure(18))),
+        unreliable(run).under(others, GRID),
     ]
 
 
 def _figure_18(run: xr.Dataset) -> list[Claim]:
-    return stated("§9.2", *_laminar(run, "gamma"), *_laminar(run, "b"))
+    gamma = _laminar(run, "gamma", MEAN, PRINTED, AT_MINIMA)
+    return stated("§9.2", *gamma, *_laminar(run, "b", MEAN, PRINTED))
 
 
 BY_FIGURE: dict[int, Callable[[xr.Dataset], list[Claim]]] = {

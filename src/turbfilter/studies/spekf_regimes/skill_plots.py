@@ -12,9 +12,11 @@ from turbfilter.numerics import checks
 from turbfilter.plotting.letters import UNLETTERED
 from turbfilter.plotting.skill import BAND_NOTE, log_ticks, plain_log_y, skill_curves, summarise
 from turbfilter.plotting.style import legend_below, look, panels, typeset
+from turbfilter.studies.readings import DECLARED
 from turbfilter.studies.spekf_regimes import labels
-from turbfilter.studies.spekf_regimes.settings import SHOWN
+from turbfilter.studies.spekf_regimes.readings import AT_MINIMA, MEAN, PLAIN_DIVERGENCE, PRINTED
 from turbfilter.studies.spekf_regimes.sweeps import CASES
+from turbfilter.studies.spekf_regimes.views import seen_under, shown_under
 
 HEADROOM = 4.0  # Medians beyond this multiple of the reference are drawn as arrows on the frame.
 PERFECT = "perfect filter"
@@ -48,15 +50,20 @@ def sweep_of(figure: int) -> str:
     return LAYOUTS[figure].sweep
 
 
-def skill(run: xr.Dataset, figure_number: int) -> tuple[Figure, pd.DataFrame]:
+def skill(
+    run: xr.Dataset, figure_number: int, reading: str = DECLARED
+) -> tuple[Figure, pd.DataFrame]:
+    """Draw a skill figure. Under the reading by the mean, the column `median` holds the means."""
     layout = LAYOUTS[figure_number]
-    table, seeds = _numbers(run, layout), run.sizes["seed"]
+    table, seeds = _numbers(run, layout, reading), run.sizes["seed"]
+    average = "mean" if reading == MEAN else "median"
+    allowance = "" if reading == PLAIN_DIVERGENCE else " by more than chance"
     rows = list(table.groupby(["variable", *layout.rows], sort=False))
     title = (
         f"Regime {run.regime}, $\\chi$ = {typeset(round(run.chi, 2))}: "
-        f"{BAND_NOTE} of {seeds} seeds\n"
-        "A run has diverged if its RMS error in $u$ exceeds $\\sqrt{r^o}$ by more than chance; "
-        "$\\uparrow$ marks a median above the frame"
+        f"{BAND_NOTE.replace('median', average)} of {seeds} seeds\n"
+        f"A run has diverged if its RMS error in $u$ exceeds $\\sqrt{{r^o}}${allowance}; "
+        f"$\\uparrow$ marks a {average} above the frame"
     )
     ratios = (3.6, 1) * len(rows)
     figure, axes = panels(
@@ -75,7 +82,8 @@ def skill(run: xr.Dataset, figure_number: int) -> tuple[Figure, pd.DataFrame]:
             else:
                 ax.set_title(f"{heading}; {_column_title(run.regime, name)}")
                 bottom.set_xlabel(f"${labels.SYMBOLS[layout.x]}$")
-        main[0].set_ylabel(f"RMS error of ${labels.SYMBOLS[variable]}$")
+        place = " at its minima" * ((variable, reading) == ("gamma", AT_MINIMA))
+        main[0].set_ylabel(f"RMS error of ${labels.SYMBOLS[variable]}${place}")
         for below in strip:
             below.set_label(UNLETTERED)
         strip[0].set_ylabel("diverged")
@@ -90,13 +98,20 @@ def _column_title(regime: str, name: str) -> str:
     return labels.settings(CASES[regime][name]) or "correct parameters"
 
 
-def _numbers(run: xr.Dataset, layout: Layout) -> pd.DataFrame:
-    rms = run.rms.sel(filter=list(SHOWN))
+def _numbers(run: xr.Dataset, layout: Layout, reading: str) -> pd.DataFrame:
+    if reading != PRINTED:  # The printed TEKF keeps its own name and colour in a figure.
+        run = seen_under(run, reading)
+    rms = run.rms.sel(filter=shown_under(reading))
     if layout.column == "case":
         rms = xr.concat([rms, run.perfect.expand_dims(filter=[PERFECT])], "filter")
     rms = rms.isel(window=slice(1, None) if layout.column == "window" else [0])
     beyond = rms.sel(variable="u", drop=True) > run.chance_limit
-    table = summarise(rms.sel(variable=list(layout.variables)), beyond)
+    rms = rms.sel(variable=list(layout.variables))
+    table = summarise(rms, beyond)
+    if reading == MEAN:
+        table["median"] = rms.mean("seed", skipna=False).values.ravel()
+    if reading == AT_MINIMA:  # The sweeps do not score the perfect filter at the minima.
+        table = table[(table["variable"] != "gamma") | (table["filter"] != PERFECT)]
     keys = ["variable", "window", "case", "value", "dt", "r", "filter"]
     return table[[*keys, "median", "low", "high", "diverged"]]
 
@@ -108,7 +123,7 @@ def _panel(ax: Axes, strip: Axes, cell: pd.DataFrame, x: str, seeds: int) -> Non
     # The frame always holds the best filter at each x and, for u, the observation error.
     best = cell.groupby(x)["median"].min()
     reference = max(np.sqrt(cell["r"].max()) * of_u, best.max())
-    highest = max(cell["high"].fillna(np.inf).max(), reference)
+    highest = max(cell[["high", "median"]].fillna(np.inf).max(axis=None), reference)
     headroom = HEADROOM if of_u else 2.5 * HEADROOM
     top = min(1.1 * highest, headroom * reference)
     levels = ("median", "low", "high")  # An overflow leaves through the top, and makes no gap.

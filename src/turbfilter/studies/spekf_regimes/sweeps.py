@@ -12,6 +12,7 @@ from turbfilter.numerics.arrays import Array
 from turbfilter.studies.spekf_regimes.measures import STATISTICS, VARIABLES, Scorer, arrays_of
 from turbfilter.studies.spekf_regimes.settings import (
     REGIMES,
+    SHOWN,
     SWEPT,
     TRANSIENT,
     Realisation,
@@ -80,17 +81,14 @@ SWEEPS = {
     "III_parameters": list(_by_parameter("III", (0.08,), (0.0008,))),
     "III_time": [Point(dt, r) for dt, r in product(TIMES["III"], (0.0002, 0.0008))],
 }
+# Only these sweeps serve the diagnosis of TEKF, and so run its relaxing form.
+DIAGNOSED = ("I_time", "II_time", "III_time", "I_parameters", "III_parameters")
 
 
 def sweep(name: str, *, seeds: int, duration: float, **truth: float) -> xr.Dataset:
     """One of SWEEPS. Further keywords replace parameters of the truth."""
-    return evaluate(name.partition("_")[0], SWEEPS[name], seeds, duration, SWEPT, **truth)
-
-
-def gaussian_sum(regime: str, *, seeds: int, duration: float) -> xr.Dataset:
-    """SPEKF with a nonlinear analysis, at the time sweep's points with correct parameters."""
-    points = [point for point in SWEEPS[f"{regime}_time"] if not point.wrong]
-    return evaluate(regime, points, seeds, duration, ["Gaussian-sum SPEKF"])
+    names = SWEPT if name in DIAGNOSED else SHOWN
+    return evaluate(name.partition("_")[0], SWEEPS[name], seeds, duration, names, **truth)
 
 
 def evaluate(
@@ -98,7 +96,7 @@ def evaluate(
     points: Sequence[Point],
     seeds: int,
     duration: float,
-    names: Sequence[str] = SWEPT,
+    names: Sequence[str] = SHOWN,
     **truth: float,
 ) -> xr.Dataset:
     """Over (seed, point, filter, window): `rms` by variable, and the `measures.STATISTICS`.

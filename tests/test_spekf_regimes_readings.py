@@ -69,7 +69,7 @@ def test_an_overflow_makes_the_mean_infinite_but_not_the_median():
 
 def test_each_single_truth_gets_its_own_verdict(run):
     errors = by_hand(filters.SDMF)
-    limit = np.sort(errors)[:2].mean()
+    limit = float(np.sort(errors)[:2].mean())
     statement = Statement("", lambda e: within("", e.correct("II").sel(filter="SDMF"), high=limit))
     evidence = {views.SINGLE_TRUTHS: Evidence({"II_time": run}, run, views.SINGLE_TRUTHS)}
     assert statement.on_single_truths(evidence).tolist() == (errors < limit).tolist()

@@ -1,5 +1,7 @@
 """The new figures on which the paper's conclusions are judged."""
 
+from typing import Any
+
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
@@ -32,9 +34,13 @@ def _rows(scores: dict[str, xr.DataArray], regime: str) -> pd.DataFrame:
 
 
 def _smallest_noise(ax: Axes, rows: pd.DataFrame, quantity: str, relative: bool = True) -> None:
-    """Draw one curve per filter against Δt, at the smallest noise among the rows."""
+    """Draw one curve per filter against Δt, at the smallest noise among the rows.
+
+    Only TEKF gets its band, since several bands would merge.
+    """
     rows = rows[(rows["quantity"] == quantity) & (rows["r"] == rows["r"].min())]
-    skill_curves(ax, rows, "dt")
+    banded = {key: rows[key].where(rows["filter"] == "TEKF") for key in ("low", "high")}
+    skill_curves(ax, rows.assign(**banded), "dt")
     if relative:
         ax.axhline(1, color="black", lw=0.6)
         plain_log_y(ax)
@@ -42,8 +48,10 @@ def _smallest_noise(ax: Axes, rows: pd.DataFrame, quantity: str, relative: bool 
     ax.set(title=f"Regime {rows['regime'].iloc[0]}, {noise}", xlabel=TIME_LABEL)
 
 
-def _title(finding: str, runs: Runs) -> str:
-    return f"{finding}\n{BAND_NOTE.capitalize()} of {runs['I_time'].sizes['seed']} seeds"
+def _title(
+    finding: str, runs: Runs, bands: str = "; among the curves only TEKF has its band"
+) -> str:
+    return f"{finding}\n{BAND_NOTE.capitalize()} of {runs['I_time'].sizes['seed']} seeds{bands}"
 
 
 def tekf_readings(runs: Runs) -> tuple[Figure, pd.DataFrame]:
@@ -67,7 +75,7 @@ def tekf_readings(runs: Runs) -> tuple[Figure, pd.DataFrame]:
 def closure_errors(runs: Runs) -> tuple[Figure, pd.DataFrame]:
     """Regime III, in which the closures cost nothing, is in the table alone."""
     finding = "Each closure costs more as the observations become rarer and noisier"
-    figure, axes = panels(_title(finding, runs), 2, len(COSTS) + 1, 7, 12, sharey="col")
+    figure, axes = panels(_title(finding, runs, ""), 2, len(COSTS) + 1, 7, 12, sharey="col")
     tables = {regime: _closure_rows(_correct(runs, regime), regime) for regime in REGIMES}
     for row, (regime, table) in zip(axes, tables.items(), strict=False):
         for ax, (name, rows) in zip(row, table.groupby("quantity", sort=False), strict=True):
@@ -91,7 +99,7 @@ def hidden_parameters(
     runs: Runs, means: xr.Dataset, recovery: xr.Dataset
 ) -> tuple[Figure, pd.DataFrame]:
     """The table adds the other noises, the error of γ at all times, and every wrong mean."""
-    finding = "The filters add little to a given mean, and SDMF and TEKF misread the bursts"
+    finding = "The filters correct a given mean only in part, and SDMF and TEKF misread bursts"
     figure, axes = panels(_title(finding, runs), 2, 3, 7.5, 12)
     tables = [_true_means(axes[0, 0], means), _wrong_means(axes[1, 0], recovery)]
     for (minima, stability), regime in zip(axes[:, 1:], ("I", "II"), strict=True):
@@ -111,18 +119,22 @@ def hidden_parameters(
     return figure, pd.concat(tables)[["regime", "quantity", "r", "x", "filter", *SUMMARY]]
 
 
+def _look(name: str, line: str) -> dict[str, Any]:
+    return look(name, marker=True) | {"linestyle": line}
+
+
 def _true_means(ax: Axes, means: xr.Dataset) -> pd.DataFrame:
     table = summarise(means.error / means.ignoring)
     for place, name in enumerate(NAMES):
         rows = table[table["filter"] == name]
         x = [index + 0.16 * (place - 1.5) for index in range(len(rows))]
         bars = rows["median"] - rows["low"], rows["high"] - rows["median"]
-        ax.errorbar(x, rows["median"], bars, **look(name, marker=True) | {"linestyle": ""}, lw=0.7)
+        ax.errorbar(x, rows["median"], bars, **_look(name, ""), lw=0.7)
     ticks = [f"${labels.SYMBOLS[row.variable]}$\n{row.regime}" for row in rows.itertuples()]
     ax.set_xticks(range(len(ticks)), ticks)
     ax.axhline(1, color="black", lw=0.6)
-    ax.set(title="Given the true long-run means", xlabel="variable and regime")
-    ax.set_ylabel("error of stretch means, over ignoring the data")
+    ax.set(title="Means of stretches, given the true model", xlabel="variable and regime")
+    ax.set_ylabel("error over that of ignoring the data")
     dt, r = zip(*table["regime"].map(SETTINGS), strict=True)
     return table.assign(quantity=table["variable"] + " mean, true, by dt", x=dt, r=r)
 
@@ -132,11 +144,11 @@ def _wrong_means(ax: Axes, recovery: xr.Dataset) -> pd.DataFrame:
     shown, keys = table[(table["variable"] == "gamma") & (table["regime"] == "I")], []
     for assumed, line in (("fixed", "-"), ("updated", "--")):
         for name, rows in shown[shown["assumed"] == assumed].groupby("filter", sort=False):
-            ax.plot(rows["x"], rows["median"], **look(str(name), marker=True) | {"linestyle": line})
-        keys += ax.plot([], color="black", linestyle=line, label=f"given mean {assumed}")
+            ax.plot(rows["x"], rows["median"], **_look(str(name), line))
+        keys += ax.plot([], color="black", linestyle=line, label=assumed)
     ax.legend(handles=keys, loc="lower left")
     ax.axhline(0, color="black", lw=0.6)
-    ax.set(title="Regime I, given a wrong mean (medians)", xlabel="time $t$")
+    ax.set(title="Regime I, given a wrong mean", xlabel="time $t$")
     ax.set_ylabel("share left of the error in $\\hat\\gamma$")
     quantity = table["variable"] + " mean, " + table["assumed"]
     return table.assign(quantity=quantity, r=table["regime"].map(lambda name: SETTINGS[name][1]))

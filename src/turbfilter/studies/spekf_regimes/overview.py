@@ -28,8 +28,12 @@ def grid(evidence: ByReading) -> tuple[Figure, pd.DataFrame]:
         details = BY_FIGURE[number](evidence[DECLARED].runs[sweep])
         judged += [claim for claim in details if claim.other_readings]
     rows = reading_grid.table(judged, READINGS)
+    each = [own for claim in judged for own in (claim, *claim.other_readings.values())]
+    rows["measured"] = [f"{own.measured}. {own.basis}".strip() for own in each]
     declared = (rows["reading"] == DECLARED) & (rows["weight"] == "main")
-    rows.loc[declared, "measured"] += "; single truths that agree: " + rows["claim"].map(counts)
+    rows.loc[declared, "measured"] += (
+        " Single truths that agree: " + rows["claim"].map(counts) + "."
+    )
     figure = reading_grid.figure(rows, READINGS, "Branicki, Gershgorin & Majda (2012)")
     margin = figure.axes[0].secondary_yaxis("right")
     margin.set_yticks(range(len(counts)), list(counts.values()))

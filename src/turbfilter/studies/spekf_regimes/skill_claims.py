@@ -77,7 +77,7 @@ def _figure_6(run: xr.Dataset) -> list[Claim]:
     u = errors(run)
     return stated(
         "§7.2",
-        c.comparable(where(u, "r >= 1"), SUITE, ", when noise dominates (r° ≥ 1)"),
+        c.comparable(where(u, "1 <= r <= 2"), SUITE, ", when noise dominates (r° = 1, 2)"),
         _gap_grows(where(u, CORRECT, "r < 1"), "r"),
     )
 

@@ -21,13 +21,13 @@ def mean_errors(*, seeds: int, duration: float) -> xr.Dataset:
     for the long-run mean. `bias` is the error of the whole run's mean, in sds of the truth.
     Regime II appears again under the name of each reading that changes its truth.
     """
-    truths = {regime: (regime, {}) for regime in REGIMES}
+    truths: dict[str, tuple[str, dict[str, float]]] = {regime: (regime, {}) for regime in REGIMES}
     truths |= {reading: ("II", changes) for reading, changes in TRUTHS.items()}
     scores = [
         [_scores(realisation(regime, duration, s, **changes), regime) for s in range(seeds)]
         for regime, changes in truths.values()
     ]
-    error, ignoring, bias = np.moveaxis(scores, -1, 0)
+    error, ignoring, bias = np.moveaxis(np.array(scores), -1, 0)
     axes = ("regime", "seed", "variable", "filter")
     return xr.Dataset(
         {"error": (axes, error), "ignoring": (axes, ignoring), "bias": (axes, bias)},

@@ -134,7 +134,7 @@ def holds(claim: str, published: str, measured: str, cases: Any) -> Claim:
 def within(claim: str, ratio: Any, low: float = -np.inf, high: float = np.inf) -> Claim:
     """Each ratio lies above `low` and below `high`. A NaN, as of two diverged runs, does not."""
     inside = (ratio > low) & ((ratio < high) | (high == np.inf))
-    limits = [f"over {low:.3g}"] * (low > -np.inf) + [f"under {high:.3g}"] * (high < np.inf)
+    limits = [f"over {low:.3g}"] * bool(low > -np.inf) + [f"under {high:.3g}"] * bool(high < np.inf)
     return holds(claim, f"a ratio {' and '.join(limits)}", f"ratio {span(ratio)}", inside)
 
 

@@ -42,7 +42,16 @@ def shares_of_seeds(delta: xr.DataArray) -> xr.DataArray:
 
 
 def one_more_seed(delta: xr.DataArray, table: int) -> Cause:
-    """Chance explains the misses unless the print agrees with us less than every seed does."""
+    """Chance explains the misses if the print agrees with us about as well as one of our seeds.
+
+    It cannot explain a miss in a cell where all of our seeds agree with their mean.
+    """
+    ours = delta.mean("seed", skipna=False)
+    steady = matches(ours, delta.round()).all("seed")
+    if systematic := int((steady & ~matches(ours, printed_matrix(table))).sum()):
+        text = f"In {systematic} of the cells that miss, all of our seeds agree with each other."
+        return Cause("unknown", text)
     seeds, share = shares_of_seeds(delta), float(share_of_print(delta, table))
-    cause = causes.within_spread(min(share, float(seeds.max())), seeds, exhibit(table))
+    # To agree better than our seeds do would not count against the print.
+    cause = causes.within_spread(min(share, float(seeds.mean())), seeds, exhibit(table))
     return cause._replace(text=f"By the % of cells that agree with the other runs: {cause.text}")

@@ -1,6 +1,6 @@
-"""The statements of the abstract and of §7 that the tables and `regime_sets` test.
+"""Criteria for the statements of the abstract and of §7 that rest on Δ.
 
-`lorenz_claims` has those that need paths.
+`lorenz_claims` has those that need paths, and `statements` judges them all under each reading.
 """
 
 from dataclasses import replace
@@ -10,64 +10,27 @@ import numpy as np
 import xarray as xr
 
 from turbfilter.studies import causes
-from turbfilter.studies.claims import (
-    COMPARABLE,
-    SLACK,
-    Claim,
-    all_of,
-    concluded,
-    holds,
-    span,
-    within,
-)
-from turbfilter.studies.interactive_kf import diagnosis
+from turbfilter.studies.claims import COMPARABLE, SLACK, Claim, all_of, holds, span, within
 from turbfilter.studies.interactive_kf.agreement import CELLS
-from turbfilter.studies.interactive_kf.criteria import USELESS, lower, much_lower
+from turbfilter.studies.interactive_kf.criteria import USELESS, cures, lower, much_lower
 from turbfilter.studies.interactive_kf.published import printed_matrix
 from turbfilter.studies.interactive_kf.regime_sets import EKFS, EQUILIBRIA
-from turbfilter.studies.interactive_kf.tables import SMALL, TINY, WEAK, Tables
-from turbfilter.studies.resampling import mean, observed
-
-REGIME_SETS = "interactive_kf/regime_sets"
-FAR = 3  # times the distance of the nearest regime
-
-
-def drawn_from(tables: Tables, table: int) -> list[Claim]:
-    """Each conclusion is reported with one of the tables on which it rests."""
-    d = tables.means
-    match table:
-        case 1:
-            return concluded("abstract", complete_failure(d(1)))
-        case 5:
-            cause = diagnosis.with_other_noise(
-                lambda well: nu_helps_partly(d(5).EKF, well), tables.searched
-            )
-            return concluded("§7", nu_helps_partly(d(5).EKF, d(1).EKF).because(cause))
-        case 6:
-            choice = concluded("abstract; §7", regimes_decide(d(6)))
-            return [*choice, *concluded("§7", more_stable(d(6), d(2)))]
-        case 7:
-            return concluded("§7", origin_matters(d(7)))
-        case 8:
-            return concluded("§7", mean_state_beats_wells(d(8), d(12)))
-        case 11:
-            return concluded("§7", can_be_fatal(d(11)))
-    return []
+from turbfilter.studies.interactive_kf.tables import SMALL, TINY, WEAK
+from turbfilter.studies.resampling import observed
 
 
 def complete_failure(well: xr.Dataset) -> Claim:
-    """At ν = 0. A complete failure is an error beyond that of the observations."""
+    """At ν = 0 the EKF is worse than its observations at the largest μ, and not at the smallest."""
     rare, frequent = (well.isel(nu=0, mu=row) for row in (0, -1))
-    parts = [
-        holds("Δ with frequent switches", "", span(frequent.EKF), frequent.EKF > USELESS),
-        holds("with none", "", span(rare.EKF), rare.EKF < USELESS),
-        holds("IKF3's with frequent ones", "", span(frequent.IKF3), frequent.IKF3 < USELESS),
-    ]
-    claim = all_of("The EKF can fail completely when switches are frequent", parts)
-    caveat = (
-        f"This is our double-well EKF; Table 1 prints no Δ above {printed_matrix(1).max().item()}."
+    fails = (frequent.EKF > USELESS) & (rare.EKF < USELESS)
+    measured = (
+        f"Δ with frequent switches: {span(frequent.EKF)}; with none: {span(rare.EKF)}; "
+        f"the largest at any μ: {span(well.EKF.isel(nu=0).max('mu'))}; "
+        f"IKF3's with frequent ones: {span(frequent.IKF3)}"
     )
-    return replace(claim, basis=f"{claim.basis} {caveat}".strip())
+    claim = "The EKF can fail completely when switches are frequent"
+    caveat = f"Table 1 prints no Δ above {printed_matrix(1).max().item()}."
+    return replace(holds(claim, "as stated", measured, fails), basis=caveat)
 
 
 def repaired_by_nu(claim: str, lorenz: xr.DataArray) -> Claim:
@@ -88,19 +51,23 @@ def nu_helps_partly(lorenz: xr.DataArray, well: xr.DataArray) -> Claim:
 def regimes_decide(lorenz: xr.Dataset) -> Claim:
     """At small noise and ψ = 49, where the printed tables show all three outcomes."""
     small = lorenz.sel(SMALL).mean(CELLS)
-    parts = [
-        within("IKF2 is worse", small.IKF2 / small.EKF, low=COMPARABLE),
-        within("IKF1 is comparable", small.IKF1 / small.EKF, 1 / COMPARABLE, COMPARABLE),
-        within("IKF3 is better", small.IKF3 / small.EKF, high=1 / COMPARABLE),
-    ]
+    ratios = {name: small[name] / small.EKF for name in ("IKF2", "IKF1", "IKF3")}
+    each = xr.Dataset(ratios).to_dataarray("filter")
+    outcomes = {
+        "worse": each > COMPARABLE,
+        "comparable": (each >= 1 / COMPARABLE) & (each <= COMPARABLE),
+        "better": each < 1 / COMPARABLE,
+    }
+    parts = [holds(f"one is {word}", "", "", met.any("filter")) for word, met in outcomes.items()]
+    measured = ", ".join(f"{name} {span(ratio)}" for name, ratio in ratios.items())
     claim = "Depending on its regimes, the IKF is worse than, comparable to or better than the EKF"
-    return all_of(claim, parts)
+    return replace(all_of(claim, parts), measured=f"Δ over the EKF's: {measured}")
 
 
 def more_stable(lorenz: xr.Dataset, well: xr.Dataset) -> Claim:
     """A stable filter has no bad cell. Under strong noise all filters copy the data."""
     worst = {"Lorenz": lorenz.sel(WEAK).max(CELLS), "double well": well.max(CELLS)}
-    parts = [much_lower(f"worst Δ, {system}", d.IKF3, d.EKF) for system, d in worst.items()]
+    parts = [cures(f"worst Δ, {system}", d.IKF3, d.EKF) for system, d in worst.items()]
     return all_of("With all three equilibria the IKF is much more stable than the EKF", parts)
 
 
@@ -126,17 +93,6 @@ def can_be_fatal(precise: xr.Dataset) -> Claim:
     )
 
 
-def of_regime_sets(run: xr.Dataset, tables: Tables) -> list[Claim]:
-    d = mean(run)
-    few, many = (d.sampled.isel(regimes=end) for end in (0, -1))
-    return concluded(
-        "§7",
-        more_equilibria(d.equilibria, tables.means(2)),
-        locality(few, d.ekf),
-        more_regimes(many, d.ekf, d.distance.isel(regimes=-1)),
-    )
-
-
 def more_equilibria(lorenz: xr.DataArray, well: xr.Dataset) -> Claim:
     """Every larger set against every smaller one."""
     pairs = [
@@ -151,11 +107,13 @@ def more_equilibria(lorenz: xr.DataArray, well: xr.Dataset) -> Claim:
     def on_well(three: xr.DataArray, two: xr.DataArray) -> Claim:
         return lower("double well, Δ with three and with two", three, two)
 
-    change = "Which equilibria matters more than how many. Where the larger set holds the smaller"
+    part = "On Lorenz, where the larger set holds the smaller"
     in_print = on_well(printed_matrix(2), printed_matrix(3))
     argument = f"On the double well it fails in the paper's own Tables 2 and 3. {in_print.basis}"
     parts = [
-        on_lorenz(pairs).because(causes.experiment(change, on_lorenz(nested), REGIME_SETS)),
+        on_lorenz(pairs).because(
+            causes.in_range(part, on_lorenz(nested), "interactive_kf/regime_sets")
+        ),
         on_well(well.IKF3, well.IKF2).because(
             causes.proof(argument, "interactive_kf/table03", applies=in_print.falls_short)
         ),
@@ -166,32 +124,30 @@ def more_equilibria(lorenz: xr.DataArray, well: xr.Dataset) -> Claim:
 def locality(few: xr.DataArray, ekf: xr.DataArray) -> Claim:
     """The EKF at the analysis differs from IKF3 in nothing but being local."""
     late, local = (ekf.sel(filter=name) for name in EKFS)
-    share = (local - few) / (late - few)
-    argument = (
-        "The rest comes from linearising at the forecast, the reading that fits the tables: "
-        f"that change alone takes Δ from {span(local)} to {span(late)}."
-    )
-    cause = causes.proof(argument, REGIME_SETS, applies=bool(observed(COMPARABLE * local < late)))
+    # An IKF that is worse than its observations shows nothing about what makes the EKF fail.
+    explained = (local - few > (late - few) / 2) & (late > few) & (few < USELESS)
+    share = f"{span((local - few) / (late - few))}, as the EKF has {span(late)}"
+    share += "" if observed(few) < USELESS else ", but IKF3 fails too"
     parts = [
-        much_lower("Δ on Lorenz of IKF3 and of its local twin", few, local),
-        within("the share of the EKF's excess that this explains", share, low=0.5).because(cause),
+        cures("Δ on Lorenz of IKF3 and of its local twin", few, local),
+        holds("the share of the EKF's excess that this explains", "over half", share, explained),
     ]
     return all_of("It is the EKF's local error model that makes it fail", parts)
 
 
 def more_regimes(many: xr.DataArray, ekf: xr.DataArray, distance: xr.DataArray) -> Claim:
-    """Against the more stable of the two EKFs, which a wholly local IKF would equal."""
+    """Against the EKF at the analysis, which a wholly local IKF would equal."""
     local = ekf.sel(filter=EKFS[1])
     as_unstable = holds(
         "With ever more regimes the IKF becomes as unstable as the EKF",
         "finally equivalent",
-        f"Δ {span(many)} with {many.regimes.item():,} regimes; the EKFs' {span(ekf)}",
+        f"Δ {span(many)} with {many.regimes.item():,} regimes; the local EKF's {span(local)}",
         many > local / COMPARABLE,
     )
     weighted, nearest = observed(distance).values
-    argument = (
-        "The two are equivalent only once the weights gather on the regime at the state. Those of "
-        f"eq. (18) do so very slowly: here the nearest regime is {nearest:.2g} away, but they "
-        f"still reach {weighted:.2g} on average."
+    return as_unstable.because(
+        causes.suspected(
+            "The two are equivalent only once the weights gather on the regime at the state. Here "
+            f"the nearest regime is {nearest:.2g} away, and the weighted ones {weighted:.2g}."
+        )
     )
-    return as_unstable.because(causes.proof(argument, REGIME_SETS, weighted > FAR * nearest))

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from turbfilter.studies.causes import UNUSUAL
 from turbfilter.studies.claims import COMPARABLE, SLACK, Cause, Claim, holds, listed, span
 from turbfilter.studies.interactive_kf.published import tolerance
 from turbfilter.studies.resampling import observed
 
 ABOUT = 0.25  # the relative tolerance of a value that the paper gives as "about"
 FAITHFUL = 0.05  # a filter traces the regimes if it is in the wrong one for less of the time
-PLAUSIBLE = 0.05  # Chance explains a printed example if this share of ours are like it.
 USELESS = 100  # the Δ of the observations themselves
 
 
@@ -25,6 +25,12 @@ def lower(claim: str, better: xr.DataArray, worse: xr.DataArray, by: float = SLA
 
 def much_lower(claim: str, better: xr.DataArray, worse: xr.DataArray) -> Claim:
     return lower(claim, better, worse, COMPARABLE)
+
+
+def cures(claim: str, better: xr.DataArray, worse: xr.DataArray) -> Claim:
+    """`better` is a much lower Δ, and also beats the observations: to fail less is no cure."""
+    cured = (COMPARABLE * better < worse) & (better < USELESS)
+    return holds(claim, "as stated", much_lower(claim, better, worse).measured, cured)
 
 
 def between(claim: str, values: xr.DataArray, low: float, high: float) -> Claim:
@@ -58,6 +64,6 @@ def one_example(kind: str, alike: Any, evidence: str) -> Cause:
     """
     share = np.mean(np.asarray(alike))
     ours = f"{share:.1%} of our {np.size(alike):,}"
-    if share >= PLAUSIBLE:
-        return Cause("shown", f"The paper describes one {kind}, and {ours} are like it.", evidence)
+    if share >= UNUSUAL:
+        return Cause("chance", f"The paper describes one {kind}, and {ours} are like it.", evidence)
     return Cause("unknown", f"The paper describes one {kind}, but only {ours} are like it.")

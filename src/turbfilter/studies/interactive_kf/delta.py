@@ -1,41 +1,55 @@
 """The Δ matrices of Tables 1–12."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from turbfilter.studies.interactive_kf.published import FAMILIES, matches, printed
-from turbfilter.studies.interactive_kf.settings import EKF_READINGS, FILTERS, twin
+from turbfilter.studies.interactive_kf.settings import FILTERS, twin
+from turbfilter.studies.readings import DECLARED
 
 
 def delta_matrices(
-    family: str, *, seeds: int, double_well_steps: int, lorenz_steps: int
+    family: str, reading: str = DECLARED, *, seeds: int, double_well_steps: int, lorenz_steps: int
 ) -> xr.Dataset:
     """Δ over (filter, mu, nu, seed) for one family of four tables."""
+    steps = double_well_steps if family == "double_well" else lorenz_steps
+    return some_cells(family, reading, FILTERS, seeds, steps)
+
+
+def some_cells(
+    family: str,
+    reading: str,
+    names: Sequence[str],
+    seeds: int,
+    steps: int,
+    largest: tuple[float, float] = (np.inf, np.inf),
+) -> xr.Dataset:
+    """Return the Δ matrices of the named filters, up to the `largest` μ and ν."""
     cells = printed(FAMILIES[family])
+    cells = cells[(cells[["mu", "nu"]] <= largest).all(axis=1)]
     system, psi = cells["system"].iloc[0], float(cells["psi"].iloc[0])
     mus, nus = cells["mu"].unique(), cells["nu"].unique()
-    names, steps = list(FILTERS), lorenz_steps
-    if system == "double_well":  # Table 1 fails, so every reading of the EKF is tried on it.
-        names, steps = list(dict.fromkeys([*FILTERS, *EKF_READINGS])), double_well_steps
     delta = np.empty((len(names), len(mus), len(nus), seeds))
     for seed in range(seeds):
         for row, mu in enumerate(mus):
-            case = twin(system, mu, psi, steps, seed)
+            case = twin(system, mu, psi, steps, seed, reading=reading)
             delta[:, row, :, seed] = [
                 [case.delta(case.assimilate(name, nu).x.values) for nu in nus] for name in names
             ]
     return xr.Dataset(
         {"delta": (("filter", "mu", "nu", "seed"), delta)},
-        {"filter": names, "mu": mus, "nu": nus},
+        {"filter": list(names), "mu": mus, "nu": nus},
         {"system": system, "psi": psi, "steps": steps},
     )
 
 
-def beside_print(matrices: xr.Dataset, table: int, name: str | None = None) -> pd.DataFrame:
-    """One row per cell: our mean, sd and range, and the print. `name` replaces the filter."""
+def beside_print(matrices: xr.Dataset, table: int) -> pd.DataFrame:
+    """One row per cell: our mean, sd and range, and the print."""
     cells = printed(table)
-    ours = matrices.delta.sel(filter=name or cells["filter"].iloc[0], drop=True)
+    ours = matrices.delta.sel(filter=cells["filter"].iloc[0], drop=True)
     summary = xr.Dataset(
         {"delta": ours.mean("seed", skipna=False), "delta_sd": ours.std("seed", ddof=1)}
     )

@@ -1,25 +1,24 @@
-"""What the search for Table 1's EKF found. It explains shortfalls, and changes no verdict."""
-
-from collections.abc import Callable
+"""What the search for Table 1's EKF found. It changes no verdict, and shows no cause."""
 
 import pandas as pd
 import xarray as xr
 
 from turbfilter.studies import causes
-from turbfilter.studies.claims import Cause, Claim, diagnosis, listed, new
+from turbfilter.studies.claims import Claim, diagnosis, listed, new
 from turbfilter.studies.interactive_kf.agreement import share_of_print
 from turbfilter.studies.interactive_kf.published import printed_matrix
-from turbfilter.studies.interactive_kf.settings import EKF_READINGS, SYSTEMS
-from turbfilter.studies.resampling import mean
+from turbfilter.studies.interactive_kf.settings import SYSTEMS
 
-EXHIBIT = "interactive_kf/table01_diagnosis"
 PRINTED_STEP = SYSTEMS["double_well"].model.dt
-EARLIER = "The grid was suggested by a search of about 5,000 readings, in which several fitted."
+EARLIER = "The grid was suggested by a search of about 5,000 variants, in which several fitted."
+ANOTHER_RUN = causes.suspected(
+    "Table 1 may be from another run than Tables 2 to 4. In table01_diagnosis an EKF with a larger "
+    "Q behaves as the printed one does, but that Q was fitted to Table 1."
+)
 
 
-def readings_tried(searched: xr.Dataset) -> int:
-    """The study's own EKF is both on the grid and among the linearisations."""
-    return searched.sizes["step"] * searched.sizes["factor"] + len(EKF_READINGS) - 1
+def fits_tried(searched: xr.Dataset) -> int:
+    return searched.sizes["step"] * searched.sizes["factor"]
 
 
 def best(searched: xr.Dataset, step: float) -> xr.DataArray:
@@ -34,22 +33,6 @@ def label(delta: xr.DataArray) -> str:
     if delta.step == PRINTED_STEP:
         return noise
     return f"{noise}, step {delta.step:g} and kicks of variance μ·dt"
-
-
-def with_other_noise(criterion: Callable[[xr.DataArray], Claim], searched: xr.Dataset) -> Cause:
-    """Repeat a criterion of the EKF's Δ with nothing changed but its Q."""
-    delta = best(searched, PRINTED_STEP)
-    change = f"Diagnosis: Table 1 seems to be from another run. With the EKF's {label(delta)}"
-    return causes.experiment(change, criterion(mean(delta).reset_coords(drop=True)), EXHIBIT)
-
-
-def as_another_run(searched: xr.Dataset) -> Cause:
-    """The reading changes three things, and was picked for this very agreement."""
-    delta = best(searched, float(searched.step.min()))
-    return causes.suspected(
-        f"Diagnosis: Table 1 seems to be from another run. With {label(delta)}, a fit and not the "
-        f"only one, {share_of_print(delta, 1):.0f} % of the cells agree; see table01_diagnosis."
-    )
 
 
 def numbers(searched: xr.Dataset) -> pd.DataFrame:
@@ -69,7 +52,7 @@ def findings(searched: xr.Dataset, matrices: xr.Dataset) -> list[Claim]:
         delta = best(searched, step)
         matched = f"{share_of_print(delta, 1):.0f} % of the cells"
         claim = f"Table 1 from an EKF with {label(delta)}"
-        claims.append(diagnosis(claim, matched, readings_tried(searched), EARLIER))
+        claims.append(diagnosis(claim, matched, fits_tried(searched), EARLIER))
     ekf, ikf2 = (listed(printed_matrix(table).isel(mu=0, nu=slice(4))) for table in (1, 3))
     contradiction = new(
         "The printed Tables 1 and 3 disagree where their filters coincide",

@@ -23,20 +23,21 @@ from turbfilter.plotting.style import (
 from turbfilter.studies.interactive_kf import diagnosis
 from turbfilter.studies.interactive_kf.agreement import share_of_print
 from turbfilter.studies.interactive_kf.published import printed_matrix
-from turbfilter.studies.interactive_kf.regime_sets import EKFS, MU, NU, PSI
+from turbfilter.studies.interactive_kf.regime_sets import EKFS
+from turbfilter.studies.interactive_kf.settings import FIGURE_5
 
 DELTA = "$\\Delta$ (%)"
 
 
 def table_1(searched: xr.Dataset, matrices: xr.Dataset) -> Figure:
     title = (
-        f"Diagnosis of Table 1: {diagnosis.readings_tried(searched)} readings of the EKF were "
-        f"tried, and none changes a verdict\ndouble well, $\\psi$ = 1, {searched.steps:,} steps; "
+        "Diagnosis of Table 1: an EKF with a much larger $Q$ fits the print, but was searched for\n"
+        f"double well, $\\psi$ = 1, {searched.steps:,} steps; "
         f"means of {matrices.sizes['seed']} seeds, or of {searched.sizes['seed']} for another $Q$"
     )
-    figure, ((search, *rows), (curve, *rivals)) = panels(title, 2, 3, 7, 11)
-    ours = matrices.delta.mean("seed")
-    curves = [(ours.sel(filter=name), look(name, marker=True)) for name in ("EKF", "textbook EKF")]
+    figure, axes = panels(title, 2, 2, 6.6)
+    search, *rows, curve = axes.flat
+    curves = [(matrices.delta.sel(filter="EKF").mean("seed"), look("EKF", marker=True))]
     for step, colour, marker in zip(searched.step.values, (PURPLE, INDIGO), "DX", strict=True):
         best, style = diagnosis.best(searched, step), {"color": colour, "marker": marker}
         curves.append((best.mean("seed"), style | {"label": diagnosis.label(best)}))
@@ -54,13 +55,7 @@ def table_1(searched: xr.Dataset, matrices: xr.Dataset) -> Figure:
     curve.set(title="the print follows one curve", xlabel="$10\\mu + \\nu$", ylabel=DELTA)
     for ax in (rows[1], curve):
         ax.set_yscale("log")
-    for ax, name in zip(rivals, ("IKF3", "IKF2"), strict=True):
-        for delta, style in (curves[0], curves[2]):
-            _dots(ax, ours.sel(filter=name), delta, style)
-        ax.axline((1, 1), (10, 10), color="black", lw=0.7)
-        ax.set(title=f"above the line, {name} wins", xscale="log", yscale="log")
-        ax.set(xlabel=f"{DELTA} of {name}", ylabel=f"{DELTA} of the EKF")
-    legend_below(figure, 5, axes=[rows[0]])
+    legend_below(figure, 4, axes=[rows[0]])
     return figure
 
 
@@ -70,9 +65,10 @@ def _dots(ax: Axes, x: xr.DataArray, y: xr.DataArray, style: dict) -> None:
 
 
 def regime_sets(run: xr.Dataset) -> tuple[Figure, pd.DataFrame]:
+    mu, nu, psi = FIGURE_5.values()
     title = (
-        f"The IKF with other regimes: Lorenz-63, $\\mu$ = {typeset(MU)}, $\\nu$ = {typeset(NU)}, "
-        f"$\\psi$ = {PSI:g}; {BAND_NOTE} of {run.sizes['seed']} seeds"
+        f"The IKF with other regimes: Lorenz-63, $\\mu$ = {typeset(mu)}, $\\nu$ = {typeset(nu)}, "
+        f"$\\psi$ = {psi:g}; {BAND_NOTE} of {run.sizes['seed']} seeds"
     )
     figure, ((sets, counts, reach),) = panels(title, 1, 3, 4.2, 12)
     counts.sharey(sets)
@@ -101,7 +97,7 @@ def regime_sets(run: xr.Dataset) -> tuple[Figure, pd.DataFrame]:
     parts = [
         chosen.assign(filter="IKF", regimes=chosen["set"], quantity="Δ"),
         sampled.assign(filter="IKF", quantity="Δ"),
-        ekfs.assign(regimes="none", quantity="Δ"),
+        ekfs.replace(EKFS[1], "Euler at the analysis").assign(regimes="none", quantity="Δ"),
         reaches.assign(filter="IKF", quantity="distance to " + reaches["to"]),
     ]
     columns = ["filter", "regimes", "quantity", "median", "low", "high", "diverged"]

@@ -37,14 +37,12 @@ def single_runs(ax: Axes, runs: xr.Dataset) -> None:
 
 def gains(ax: Axes, runs: xr.Dataset) -> None:
     printed = path_claims.PRINTED_SENSITIVITY[runs.system]
-    means = runs[["sensitivity_level", "own_gain_level"]].sel(skip=0).mean("seed")
+    means = runs.sensitivity_level.sel(skip=0).mean("seed")
     for place, (name, (level, _)) in enumerate(printed.items()):
-        quoted = means.sel(filter=name, level=level)
-        ax.bar(place - 0.18, quoted.sensitivity_level, 0.34, color=LOOKS[name][0])
-        ax.bar(place + 0.18, quoted.own_gain_level, 0.34, color=GREY)
+        ax.bar(place, means.sel(filter=name, level=level), 0.5, color=LOOKS[name][0])
     ax.plot([value for _, value in printed.values()], **PRINT)
     ax.set_xticks(range(len(printed)), [f"{name}\n{level}" for name, (level, _) in printed.items()])
-    ax.set(title="$s_x$, and $K_{xx}$ in grey", ylabel="the quoted level")
+    ax.set(title="the sensitivity $s_x$", ylabel="the quoted level")
 
 
 def section_peaks(ax: Axes, runs: xr.Dataset) -> None:

@@ -3,7 +3,7 @@
 import xarray as xr
 
 from turbfilter.studies import causes
-from turbfilter.studies.claims import Claim, all_of, concluded, near, stated
+from turbfilter.studies.claims import Claim, all_of, near, stated
 from turbfilter.studies.interactive_kf import path_claims as shared
 from turbfilter.studies.interactive_kf.criteria import (
     ABOUT,
@@ -35,17 +35,13 @@ def weights(runs: xr.Dataset) -> list[Claim]:
 def assimilations(runs: xr.Dataset, figure: str) -> list[Claim]:
     runs = runs.sel(skip=0)
     name = {"6a": "EKF", "6b": "IKF3", "6c": "IKF2", "6d": "IKF1"}[figure]
-    as_own_gain = causes.experiment(
-        "Diagnosis, the second of two readings: taken as K_xx in place of eq. (8)",
-        shared.sensitivity(runs, name, "own_gain"),
-        shared.exhibit(figure),
-    )
-    return stated(
-        f"Figure {figure}",
-        shared.delta(runs, name, figure),
-        shared.sensitivity(runs, name).because(as_own_gain),
-        *_behaviour(runs, name, figure),
-    )
+    sensitivity, findings = shared.sensitivity(runs, name), []
+    if name == "EKF":
+        findings.append(shared.as_own_gain(runs))
+        guess = "The paper may quote the gain's entry K_xx in place of eq. (8); see the diagnosis."
+        sensitivity = sensitivity.because(causes.suspected(guess))
+    claims = shared.delta(runs, name, figure), sensitivity, *_behaviour(runs, name, figure)
+    return [*stated(f"Figure {figure}", *claims), *findings]
 
 
 def _behaviour(runs: xr.Dataset, name: str, figure: str) -> list[Claim]:
@@ -70,31 +66,42 @@ def _behaviour(runs: xr.Dataset, name: str, figure: str) -> list[Claim]:
     return [faithful, rising("Inside a regime IKF1 is the noisier (RMS)", noise, "IKF3", "IKF1")]
 
 
-def markov_variant(runs: xr.Dataset, fitted: xr.DataArray) -> list[Claim]:
+def markov_variant(runs: xr.Dataset, fitted: xr.DataArray) -> Claim:
     linearised = runs.sensitivity_level.sel(filter="IKF1", skip=0, level="median")
     claim = "An error model needs error growth: a least-squares one is ten times less sensitive"
-    return concluded("§6; §7", lower(claim, mean(fitted), mean(linearised), by=10))
+    return lower(claim, mean(fitted), mean(linearised), by=10)
 
 
-def ekf_conclusions(lorenz: xr.Dataset, forced: xr.Dataset, well: xr.Dataset) -> list[Claim]:
-    """Runs at Figure 6's setting, at the same with strong forcing, and at Figure 3's."""
-    systems = {"Lorenz": lorenz.sel(skip=0), "double well": well.sel(skip=0)}
-    slower, lost = [], []
-    for system, runs in systems.items():
-        slower.append(rising(f"{system}, delay in steps", mean(runs.delay), "IKF3", "EKF"))
-        lost.append(traces(system, mean(runs.wrong_share.sel(filter="EKF")), expected=False))
-    weak, strong = (mean(runs.wrong_share.sel(filter="EKF", skip=0)) for runs in (lorenz, forced))
-    noise = much_lower(f"% wrong at μ = {forced.mu:g} and {lorenz.mu:g}", 100 * strong, 100 * weak)
-    inert = all_of("The EKF is too inert to follow regime switches quickly", slower)
-    fails = all_of("The EKF fails to trace switches, especially at low noise", [*lost, noise])
-    levels = mean(systems["Lorenz"].sensitivity_level)
-    swing = levels.sel(level="high") / levels.sel(level="low")
-    as_a_factor = much_lower("", swing.sel(filter="IKF3"), swing.sel(filter="EKF"))
-    change = "IKF3's is higher throughout. With the range as a factor, and not a difference"
-    cause = causes.experiment(change, as_a_factor, "interactive_kf/fig06b")
-    varies = shared.steadier(systems["Lorenz"], "IKF3", "EKF").because(cause)
-    reacts = all_of("On Lorenz, the EKF's error model reacts too strongly to the state", [varies])
-    return [*concluded("abstract", inert), *concluded("§7", fails, reacts)]
+def too_inert(lorenz: xr.Dataset, well: xr.Dataset) -> Claim:
+    """Judge runs at the settings of Figures 6 and 3."""
+    slower = [
+        rising(f"{system}, delay in steps", mean(runs.delay.sel(skip=0)), "IKF3", "EKF")
+        for system, runs in {"Lorenz": lorenz, "double well": well}.items()
+    ]
+    return all_of("The EKF is too inert to follow regime switches quickly", slower)
+
+
+def fails_to_trace(lorenz: xr.Dataset, forced: xr.Dataset, well: xr.Dataset) -> Claim:
+    """Judge runs at Figure 6's setting, at the same with μ = 1, and at Figure 3's."""
+    weak, strong, in_well = (
+        mean(runs.wrong_share.sel(filter="EKF", skip=0)) for runs in (lorenz, forced, well)
+    )
+    parts = [
+        traces("Lorenz", weak, expected=False),
+        traces("double well", in_well, expected=False),
+        much_lower("% wrong on Lorenz at μ = 1 and at Figure 6's μ", 100 * strong, 100 * weak),
+    ]
+    return all_of("The EKF fails to trace switches, especially at low noise", parts)
+
+
+def reacts_too_strongly(lorenz: xr.Dataset, as_difference: bool) -> Claim:
+    """§6 stresses that only the EKF's sensitivity drops to zero, and a ratio measures that."""
+    levels = mean(lorenz.sensitivity_level.sel(skip=0))
+    high, low = levels.sel(level="high"), levels.sel(level="low")
+    swing, measure = (high - low, "minus") if as_difference else (high / low, "over")
+    part = f"the sensitivity's 99th percentile {measure} its 1st, IKF3's and the EKF's"
+    swings = much_lower(part, swing.sel(filter="IKF3"), swing.sel(filter="EKF"))
+    return all_of("On Lorenz, the EKF's error model reacts too strongly to the state", [swings])
 
 
 def like_figure_7(wrong_share: xr.DataArray) -> xr.DataArray:

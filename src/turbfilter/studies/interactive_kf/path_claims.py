@@ -3,7 +3,7 @@
 import xarray as xr
 
 from turbfilter.studies import causes
-from turbfilter.studies.claims import Claim, holds, listed, near
+from turbfilter.studies.claims import Claim, diagnosis, holds, listed, near
 from turbfilter.studies.interactive_kf.criteria import ABOUT, lower, much_lower
 from turbfilter.studies.interactive_kf.published import tolerance
 from turbfilter.studies.resampling import mean
@@ -53,12 +53,21 @@ def delta(runs: xr.Dataset, name: str, figure: str) -> Claim:
     return claim.because(causes.within_spread(printed, ours, exhibit(figure)))
 
 
-def sensitivity(runs: xr.Dataset, name: str, gain: str = "sensitivity") -> Claim:
-    """`gain` is eq. (8)'s "sensitivity", or the "own_gain" K_xx."""
+def sensitivity(runs: xr.Dataset, name: str) -> Claim:
     level, printed = PRINTED_SENSITIVITY[runs.system][name]
-    measured = mean(runs[f"{gain}_level"].sel(filter=name, level=level))
+    measured = mean(runs.sensitivity_level.sel(filter=name, level=level))
     claim = f"Sensitivity of the {name}: {LEVEL_NAMES[level]}"
     return near(claim, printed, measured, ABOUT * printed)
+
+
+def as_own_gain(runs: xr.Dataset) -> Claim:
+    """Set the quoted sensitivities beside the gain's entry K_xx, which eq. (8) does not allow."""
+    ours = runs.own_gain_level.mean("seed")
+    measured = "; ".join(
+        f"{name} {listed(ours.sel(filter=name, level=level), 2)} for {printed:g}"
+        for name, (level, printed) in PRINTED_SENSITIVITY[runs.system].items()
+    )
+    return diagnosis("the quoted sensitivities as K_xx, in place of eq. (8)", measured, tried=2)
 
 
 def steadier(runs: xr.Dataset, steady: str, other: str) -> Claim:

@@ -28,7 +28,7 @@ EVIDENCE_HEIGHT = 2.6  # inches
 
 
 def double_well(case: Twin, start: int, length: int) -> Figure:
-    title = f"The double well, $\\dot x = x - x^3 + n(t)$, with $\\mu$ = {case.mu:g}"
+    title = f"The double well, $\\dot x = x - x^3 + n(t)$, with kicks of variance {case.mu:g}"
     figure, ((well, path),) = panels(title, 1, 2, 3.2, sharey=True, width_ratios=(1, 4))
     x = np.linspace(-1.55, 1.55, 200)
     V = x**4 / 4 - x**2 / 2
@@ -80,8 +80,6 @@ def assimilations(
         _truth_and_estimate(path, run)
         path.set_title(f"{name}: $\\Delta$ = {run.delta.mean():.1f} % over {runs.seeds} whole runs")
         below.plot(run.step, run.sensitivity, **look(name))
-        if not np.allclose(run.own_gain, run.sensitivity):  # They are one thing for a scalar.
-            below.plot(run.step, run.own_gain, color=GREY, lw=0.9, label="$K_{xx}$ alone")
         below.set(ylabel="sensitivity $s_x$", ylim=(0, top))
     axes[-1, 0].set_xlabel("time step")
     legend_below(figure, 7)

@@ -1,25 +1,51 @@
 """The paper's two systems and four filters, under the conventions in docs/interactive_kf.md."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
 
 from turbfilter import Observations, filters, models
+from turbfilter.models.state_space.base import Tangent
 from turbfilter.numerics.arrays import Array
 from turbfilter.numerics.streams import stream
+from turbfilter.studies.readings import DECLARED
 
 STUDY = "interactive_kf"
 FILTERS = ("EKF", "IKF3", "IKF2", "IKF1")
-# The paper does not say how its EKF is linearised. The first reading is the study's.
-EKF_READINGS: dict[str, dict[str, Any]] = {
-    "EKF": {"tangent": "euler", "linearise_at": "forecast"},
+# EKFs that our own exhibits set beside the reading's EKF, and how they differ from it.
+OTHER_EKFS: dict[str, dict[str, Any]] = {
     "textbook EKF": {"tangent": "exact", "linearise_at": "analysis"},
-    "Euler at the analysis": {"tangent": "euler", "linearise_at": "analysis"},
-    "exact at the forecast": {"tangent": "exact", "linearise_at": "forecast"},
+    "local EKF": {"linearise_at": "analysis"},
 }
 WARM_UP_STEPS = 500
+FIGURE_5 = {"mu": 1e-5, "nu": 1e-5, "psi": 49.0}  # as the text gives it
+FIGURE_5_CAPTION = {"mu": 1e-3, "nu": 1e-3, "psi": 100.0}
+
+
+@dataclass(frozen=True)
+class Convention:
+    """What a reading settles. The defaults are those of the declared reading."""
+
+    tangent: Tangent = "euler"
+    linearise_at: Literal["analysis", "forecast"] = "forecast"
+    noise_before_step: bool = True
+    noise_times_dt: bool = False
+    follows_caption: bool = False
+    swing_as_difference: bool = False
+
+
+CONVENTIONS = {
+    DECLARED: Convention(),
+    "exact tangent": Convention(tangent="exact"),
+    "at the analysis": Convention(linearise_at="analysis"),
+    "printed equations": Convention(tangent="exact", linearise_at="analysis"),
+    "noise after the step": Convention(noise_before_step=False),
+    "noise times dt": Convention(noise_times_dt=True),
+    "Figure 5 caption": Convention(follows_caption=True),
+    "swing as difference": Convention(swing_as_difference=True),
+}
 
 
 @dataclass(frozen=True)
@@ -43,7 +69,7 @@ SYSTEMS = {
 
 @dataclass(frozen=True)
 class Twin:
-    """One realisation of a system with forcing variance μ, observed with noise variance ψ."""
+    """One realisation of a system, with forcing variance `mu` per step and noise variance `psi`."""
 
     system: System
     mu: float
@@ -51,21 +77,28 @@ class Twin:
     model: models.DoubleWell | models.Lorenz63
     truth: Array
     observations: Observations
+    convention: Convention
 
     def assimilate(self, name: str, nu: float, skip: int = 0) -> xr.Dataset:
-        """Run one of FILTERS or EKF_READINGS with Q = μI + νC."""
-        if name in EKF_READINGS:
-            return self._run(filters.EKF(self._assumed(nu), **EKF_READINGS[name]), skip)
+        """Run one of FILTERS or OTHER_EKFS with Q = μI + νC."""
+        return self.run(self.method(name, nu), skip)
+
+    def method(self, name: str, nu: float) -> filters.EKF | filters.IKF:
+        """Return one of FILTERS or OTHER_EKFS with Q = μI + νC."""
+        if name == "EKF" or name in OTHER_EKFS:
+            own = replace(self.convention, **OTHER_EKFS.get(name, {}))
+            model = self._assumed(nu)
+            return filters.EKF(model, tangent=own.tangent, linearise_at=own.linearise_at)
         regimes = {
             "IKF3": self.model.equilibria,
             "IKF2": self.model.equilibria[:2],
             "IKF1": self.system.mean_state,
         }
-        return self.interact(regimes[name], nu, skip)
+        return self.ikf(regimes[name], nu)
 
-    def interact(self, regimes: Array, nu: float, skip: int = 0) -> xr.Dataset:
-        """Run an IKF with any regimes, one per row."""
-        return self._run(filters.IKF(self._assumed(nu), regimes, tangent="euler"), skip)
+    def ikf(self, regimes: Array, nu: float) -> filters.IKF:
+        """Return an IKF with any regimes, one per row."""
+        return filters.IKF(self._assumed(nu), regimes, tangent=self.convention.tangent)
 
     def delta(self, estimate: Array) -> float:
         """Eq. (19) in percent: the analysis error variance over the observation noise variance."""
@@ -75,24 +108,43 @@ class Twin:
         Q = self.mu * np.eye(self.model.dimension) + nu * self.system.correlation
         return replace(self.model, noise_variance=Q, noise_before_step=False)
 
-    def _run(self, method: filters.EKF | filters.IKF, skip: int) -> xr.Dataset:
-        """From the true state, and with the P of a former run."""
+    def run(self, method: filters.EKF | filters.IKF, skip: int = 0) -> xr.Dataset:
+        """Run a filter from the true state, with the last P of a former run."""
         record = self.observations.skipping(skip) if skip else self.observations
         head = Observations(record.times[:WARM_UP_STEPS], record.values[:WARM_UP_STEPS], self.psi)
         former = method.run(head, filters.Prior(self.truth[0], self.psi), covariances=True)
         return method.run(record, filters.Prior(self.truth[0], former.covariance.values[-1]))
 
 
+def figure_setting(system: str, reading: str, **given: float) -> dict[str, float]:
+    """Return a figure's μ, ν and ψ. A reading may put Figure 5's caption in place of its text."""
+    if system != "lorenz63" or not CONVENTIONS[reading].follows_caption:
+        return given
+    return {
+        key: FIGURE_5_CAPTION[key] if np.isclose(value, FIGURE_5[key], atol=0) else value
+        for key, value in given.items()
+    }
+
+
 def twin(
-    system: str, mu: float, psi: float, steps: int, member: int, dt: float | None = None
+    system: str,
+    mu: float,
+    psi: float,
+    steps: int,
+    member: int,
+    dt: float | None = None,
+    reading: str = DECLARED,
 ) -> Twin:
     """A member's standard normal draws are the same for every μ and ψ. `dt` replaces the step."""
-    printed = SYSTEMS[system].model
-    model = replace(printed, dt=dt or printed.dt, noise_variance=mu, noise_before_step=True)
+    printed, convention = SYSTEMS[system].model, CONVENTIONS[reading]
+    dt = dt or printed.dt
+    kick = mu * dt if convention.noise_times_dt else mu
+    before = convention.noise_before_step
+    model = replace(printed, dt=dt, noise_variance=kick, noise_before_step=before)
     forcing, noise, start = stream(STUDY, system, member).spawn(3)
     # Without its own start, each member of a weakly forced Lorenz run would begin alike.
     state = model.equilibria[0] + 0.3 * np.random.default_rng(start).normal(size=model.dimension)
     times = model.dt * np.arange(steps)
     truth = model.simulate(times, forcing, initial_state=state, spin_up=4000 * model.dt).x.values
     observations = Observations.of(times, truth, psi, seed=noise)
-    return Twin(SYSTEMS[system], mu, psi, model, truth, observations)
+    return Twin(SYSTEMS[system], kick, psi, model, truth, observations, convention)

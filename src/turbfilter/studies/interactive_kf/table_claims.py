@@ -1,31 +1,28 @@
-"""What the paper says of its tables in §6. `conclusions` has what it concludes from them."""
+"""What the paper says of its tables in §6. `statements` has those judged under each reading."""
 
 import numpy as np
 import xarray as xr
 
 from turbfilter.studies import causes
-from turbfilter.studies.claims import Claim, all_of, holds, near, new, span, stated
-from turbfilter.studies.interactive_kf import agreement, conclusions, diagnosis
+from turbfilter.studies.claims import Claim, all_of, holds, near, span, stated
+from turbfilter.studies.interactive_kf import agreement, conclusions
 from turbfilter.studies.interactive_kf.criteria import between, lower
 from turbfilter.studies.interactive_kf.published import printed, printed_matrix, tolerance
-from turbfilter.studies.interactive_kf.settings import EKF_READINGS, FILTERS
+from turbfilter.studies.interactive_kf.settings import FILTERS
 from turbfilter.studies.interactive_kf.tables import SMALL, TINY, WEAK, Tables
 
 
 def delta_table(tables: Tables, table: int) -> list[Claim]:
-    delta = agreement.of_table(tables.holding(table), table)
-    cells = agreement.cells_agree(delta, table).because(agreement.one_more_seed(delta, table))
+    """Return the claims that are judged under the declared reading alone."""
     if table == 1:
-        cells = cells.because(diagnosis.as_another_run(tables.searched))
+        return []
     statements = STATEMENTS[table](tables) if table in STATEMENTS else []
-    claims = [*conclusions.drawn_from(tables, table), *stated(f"Table {table}", cells, *statements)]
-    return [*claims, _linearisations(tables)] if table == 1 else claims
+    return stated(f"Table {table}", cells_agree(tables.holding(table), table), *statements)
 
 
-def _linearisations(tables: Tables) -> Claim:
-    shares = agreement.share_of_print(tables.holding(1).delta, 1)
-    text = "; ".join(f"{name}: {shares.sel(filter=name):.0f} %" for name in EKF_READINGS)
-    return new("Cells of Table 1 that each reading of the EKF matches", text)
+def cells_agree(matrices: xr.Dataset, table: int) -> Claim:
+    delta = agreement.of_table(matrices, table)
+    return agreement.cells_agree(delta, table).because(agreement.one_more_seed(delta, table))
 
 
 def rises_with_nu(claim: str, delta: xr.DataArray) -> Claim:
@@ -33,40 +30,28 @@ def rises_with_nu(claim: str, delta: xr.DataArray) -> Claim:
     return lower(claim, delta.isel(nu=0, drop=True), added, by=1)
 
 
-def _table_1(tables: Tables) -> list[Claim]:
-    def criterion(ekf: xr.DataArray) -> Claim:
-        return rises_with_nu("Adding ν does not lower the EKF's error (mean Δ)", ekf)
+def nu_does_not_help(well: xr.Dataset) -> Claim:
+    return rises_with_nu("Adding ν does not lower the EKF's error (mean Δ)", well.EKF)
 
-    cause = diagnosis.with_other_noise(criterion, tables.searched)
-    return [criterion(tables.means(1).EKF).because(cause)]
+
+def ikf3_beats_ekf(well: xr.Dataset) -> Claim:
+    return lower("IKF3 beats the EKF throughout (mean Δ)", well.IKF3, well.EKF)
 
 
 def _table_2(tables: Tables) -> list[Claim]:
-    d = tables.means(2)
-
-    def criterion(ekf: xr.DataArray) -> Claim:
-        return lower("IKF3 beats the EKF throughout (mean Δ)", d.IKF3, ekf)
-
-    return [
-        criterion(d.EKF).because(diagnosis.with_other_noise(criterion, tables.searched)),
-        rises_with_nu("Adding ν only worsens IKF3 (mean Δ)", d.IKF3),
-    ]
+    return [rises_with_nu("Adding ν only worsens IKF3 (mean Δ)", tables.means(2).IKF3)]
 
 
 def _table_3(tables: Tables) -> list[Claim]:
     d, runs = tables.means(3), agreement.of_table(tables.holding(3), 3)
-
-    def criterion(ekf: xr.DataArray) -> Claim:
-        claim = "Outside the printed band (Δ ≥ 12 at ν ≤ 0.02), IKF2 beats the others (mean Δ)"
-        others = np.minimum(np.minimum(ekf, d.IKF3), d.IKF1)
-        outside = "delta < 12 or nu > 0.02"  # of the print, so it excuses no large error of ours
-        return lower(claim, _cells(d.IKF2, outside), _cells(others, outside))
-
+    claim = "Outside the printed band (Δ ≥ 12 at ν ≤ 0.02), IKF2 beats the others (mean Δ)"
+    others = np.minimum(np.minimum(d.EKF, d.IKF3), d.IKF1)
+    outside = "delta < 12 or nu > 0.02"  # of the print, so it excuses no large error of ours
     row, peak = d.IKF2.sel(mu=0.06), 104
     fails = near("IKF2 fails at (μ, ν) = (0.06, 0)", peak, row.sel(nu=0), tolerance(peak))
     band = _cells(d.IKF2, "mu <= 0.04 and delta > 10")
     return [
-        criterion(d.EKF).because(diagnosis.with_other_noise(criterion, tables.searched)),
+        lower(claim, _cells(d.IKF2, outside), _cells(others, outside)),
         fails.because(causes.within_spread(peak, runs.sel(mu=0.06, nu=0), agreement.exhibit(3))),
         between("There, ν ≥ 0.03 lowers IKF2's Δ to 5–6", row.sel(nu=slice(0.03, None)), 5, 6),
         between("The band goes on to small μ, along μ + ν = 0.05, 0.06", band, 11, 12),
@@ -147,7 +132,6 @@ def _table_12(tables: Tables) -> list[Claim]:
 
 # What the paper says of Tables 8 and 11 is among its conclusions.
 STATEMENTS = {
-    1: _table_1,
     2: _table_2,
     3: _table_3,
     4: _table_4,

@@ -8,7 +8,7 @@ import xarray as xr
 from turbfilter.studies.interactive_kf.delta import delta_matrices
 from turbfilter.studies.interactive_kf.published import family_of
 from turbfilter.studies.interactive_kf.search import other_noises
-from turbfilter.studies.interactive_kf.settings import FILTERS
+from turbfilter.studies.readings import DECLARED
 from turbfilter.studies.resampling import mean
 from turbfilter.studies.runs import stored
 
@@ -21,19 +21,26 @@ class Tables:
     seeds: int
     double_well_steps: int
     lorenz_steps: int
+    reading: str = DECLARED
     families: dict[str, xr.Dataset] = field(default_factory=dict)
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        steps = {"double_well_steps": self.double_well_steps, "lorenz_steps": self.lorenz_steps}
+        return {"seeds": self.seeds, **steps}
 
     def holding(self, table: int) -> xr.Dataset:
         """The `delta_matrices` of the table's family."""
         family = family_of(table)
         if family not in self.families:
-            steps = {"double_well_steps": self.double_well_steps, "lorenz_steps": self.lorenz_steps}
-            self.families[family] = stored(delta_matrices, family, seeds=self.seeds, **steps)
+            # The name of a run gives its reading, unless that is the declared one.
+            named = [family] if self.reading == DECLARED else [family, self.reading]
+            self.families[family] = stored(delta_matrices, *named, **self.sizes)
         return self.families[family]
 
     def means(self, table: int) -> xr.Dataset:
         """Each filter's mean Δ over (draw, mu, nu), in the table's family."""
-        return mean(self.holding(table).delta.sel(filter=list(FILTERS))).to_dataset("filter")
+        return mean(self.holding(table).delta).to_dataset("filter")
 
     @cached_property
     def searched(self) -> xr.Dataset:

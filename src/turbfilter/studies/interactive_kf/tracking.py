@@ -6,7 +6,8 @@ import numpy as np
 import xarray as xr
 
 from turbfilter.numerics.arrays import Array
-from turbfilter.studies.interactive_kf.settings import Twin, twin
+from turbfilter.studies.interactive_kf.settings import Twin, figure_setting, twin
+from turbfilter.studies.readings import DECLARED
 
 LASTING = 10  # steps that a regime, or a wrong one, must last to count
 SECTION = 600  # steps in a section, the like of what the paper's figures show
@@ -25,14 +26,16 @@ def track(
     seeds: int,
     skips: Sequence[int] = (0,),
     drawn: int = 0,
+    reading: str = DECLARED,
 ) -> xr.Dataset:
     """Over (filter, skip): the paths of the seed that is `drawn`, and statistics of every seed.
 
     Those over `section` or `switch` pool the sections, or the switches, of all seeds.
     """
+    mu, nu, psi = figure_setting(system, reading, mu=mu, nu=nu, psi=psi).values()
     members = []
     for seed in range(seeds):
-        case = twin(system, mu, psi, steps, seed)
+        case = twin(system, mu, psi, steps, seed, reading=reading)
         runs = [[_describe(case, name, nu, skip) for skip in skips] for name in names]
         if seed == drawn:
             paths = _stacked([[path for path, _ in row] for row in runs])
@@ -89,10 +92,12 @@ def _describe(case: Twin, name: str, nu: float, skip: int) -> tuple[dict, dict]:
         "sensitivity": result.sensitivity.values[:, 0],
         "own_gain": result.x_sd.values[:, 0] ** 2 / case.psi,  # K_xx, since K = P R⁻¹
     }
-    path: dict[str, tuple] = {"x": ("step", x)}
+    path: dict[str, tuple] = {
+        "x": ("step", x),
+        "sensitivity": ("step", np.where(observed, gains["sensitivity"], np.nan)),
+    }
     statistics = _regime_statistics(x, truth) | {"delta": ((), case.delta(result.x.values))}
     for key, gain in gains.items():
-        path[key] = ("step", np.where(observed, gain, np.nan))
         statistics[f"{key}_level"] = ("level", np.quantile(gain[observed], list(LEVELS.values())))
     peaks = _by_section(gains["sensitivity"] * observed).max(axis=1)
     statistics["section_peak"] = ("section", peaks)

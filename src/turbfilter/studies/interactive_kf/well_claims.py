@@ -2,7 +2,6 @@
 
 import xarray as xr
 
-from turbfilter.studies import causes
 from turbfilter.studies.claims import Claim, holds, listed, near, new, stated
 from turbfilter.studies.interactive_kf import path_claims as shared
 from turbfilter.studies.interactive_kf.criteria import ABOUT, lower, much_lower, one_example, rising
@@ -81,33 +80,26 @@ def skipping_delays(runs: xr.Dataset) -> Claim:
     )
 
 
-def skipped_ekf(runs: xr.Dataset, noisier: xr.Dataset) -> list[Claim]:
-    """`noisier` repeats the EKF's runs with a larger ν."""
-    change = f"At ν = {runs.nu:g} our EKF misses most switches at any SKIP. With ν = {noisier.nu:g}"
-    cause = causes.experiment(change, skipping_delays(noisier), shared.exhibit("4a"))
+def lost_ekf(runs: xr.Dataset) -> Claim:
     run = runs.sel(filter="EKF", skip=0)
-    lost = new(
+    return new(
         "Why the EKF is worse than its observations here: it stays in the wrong well",
         f"wrong {run.wrong_share.mean():.0%} of the time; Δ = {run.delta.mean():.0f}",
     )
-    claims = skipping_delays(runs).because(cause), *_single_delays(runs, "EKF", "4a")
-    return [*stated("Figure 4a", *claims), lost]
 
 
 def skipped_ikf3(runs: xr.Dataset) -> list[Claim]:
     delay = mean(runs.delay)
     claim = "IKF3's delay is shorter than the EKF's at each SKIP (mean steps)"
     shorter = lower(claim, delay.sel(filter="IKF3"), delay.sel(filter="EKF"))
-    return stated("Figure 4b", shorter, *_single_delays(runs, "IKF3", "4b"))
+    quoted = (single_delay(runs, "IKF3", skip) for skip in PRINTED_DELAY["IKF3"])
+    return stated("Figure 4b", shorter, *quoted)
 
 
-def _single_delays(runs: xr.Dataset, name: str, figure: str) -> list[Claim]:
-    claims = []
-    for skip, printed in PRINTED_DELAY[name].items():
-        if skip not in runs.skip:
-            continue
-        run, allowed = runs.sel(filter=name, skip=skip), ABOUT * printed
-        alike = abs(run.switch_delay.dropna("switch") - printed) <= allowed
-        claim = near(f"The {name}'s delay at SKIP-{skip}", printed, mean(run.delay), allowed)
-        claims.append(claim.because(one_example("switch", alike, shared.exhibit(figure))))
-    return claims
+def single_delay(runs: xr.Dataset, name: str, skip: int) -> Claim:
+    """Judge our mean delay against that of the one switch in Figure 4."""
+    run, printed = runs.sel(filter=name, skip=skip), PRINTED_DELAY[name][skip]
+    alike = abs(run.switch_delay.dropna("switch") - printed) <= ABOUT * printed
+    claim = near(f"The {name}'s delay at SKIP-{skip}", printed, mean(run.delay), ABOUT * printed)
+    figure = "4a" if name == "EKF" else "4b"
+    return claim.because(one_example("switch", alike, shared.exhibit(figure)))

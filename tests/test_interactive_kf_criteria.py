@@ -9,14 +9,15 @@ from turbfilter.studies.interactive_kf import (
     appendix,
     conclusions,
     criteria,
-    diagnosis,
     lorenz_claims,
     sections,
+    statements,
     table_claims,
     tracking,
     well_claims,
 )
 from turbfilter.studies.interactive_kf.published import FAMILIES, printed_matrix
+from turbfilter.studies.interactive_kf.results import Results
 from turbfilter.studies.interactive_kf.settings import FILTERS, twin
 from turbfilter.studies.interactive_kf.tables import Tables
 from turbfilter.studies.resampling import mean
@@ -31,10 +32,12 @@ def printed_tables(names=FILTERS):
         four = xr.concat([printed_matrix(first + place) for place in range(4)], "filter")
         delta = four.assign_coords(filter=list(names)) * SEEDS
         tables.families[family] = delta.to_dataset(name="delta")
-    tables.searched = xr.Dataset(
-        {"delta": (printed_matrix(1) * SEEDS).expand_dims(step=[0.9, 0.1], factor=[7])}
-    )
     return tables
+
+
+def concluded_from(tables, table):
+    own = [each for each in statements.CONCLUSIONS if each.exhibit == f"table{table:02}"]
+    return [statement.criterion(Results(tables)) for statement in own]
 
 
 def swapped(runs, names):
@@ -57,8 +60,8 @@ def lorenz():
     ],
 )
 def test_conclusions_hold_for_the_print_and_fail_for_swapped_filters(table, names):
-    assert not any(claim.falls_short for claim in conclusions.drawn_from(printed_tables(), table))
-    null = conclusions.drawn_from(printed_tables(names), table)
+    assert not any(claim.falls_short for claim in concluded_from(printed_tables(), table))
+    null = concluded_from(printed_tables(names), table)
     assert null
     assert all(claim.falls_short for claim in null)
 
@@ -73,8 +76,42 @@ def test_filters_that_coincide_do_not_pass_for_the_ekf_being_ahead():
 
 def test_a_complete_failure_needs_an_error_beyond_the_observations():
     well = printed_tables().means(1)
-    assert conclusions.complete_failure(well).falls_short
+    assert conclusions.complete_failure(well).verdict == "not reproduced"
+    assert conclusions.complete_failure(well.assign(EKF=well.EKF + 100)).falls_short
     assert not conclusions.complete_failure(well.assign(EKF=4 * well.EKF)).falls_short
+
+
+def test_an_ikf_that_is_worse_than_its_observations_is_not_stable_and_explains_nothing():
+    lorenz, well = printed_tables().means(6), printed_tables().means(2)
+    assert conclusions.more_stable(20 * lorenz, 20 * well).verdict == "not reproduced"
+    ekf = xr.DataArray([220, 220], {"filter": list(conclusions.EKFS)}, "filter")
+    assert conclusions.locality(mean(160 * SEEDS), ekf).verdict == "not reproduced"
+    assert conclusions.locality(mean(16 * SEEDS), ekf).verdict == "reproduced"
+
+
+def test_any_set_of_regimes_may_be_the_worse_one_but_all_three_outcomes_are_needed():
+    lorenz = printed_tables(("EKF", "IKF1", "IKF3", "IKF2")).means(6)
+    assert not conclusions.regimes_decide(lorenz).falls_short
+    alike = lorenz.assign(dict.fromkeys(FILTERS, lorenz.EKF))
+    assert conclusions.regimes_decide(alike).verdict == "not reproduced"
+
+
+def test_a_drop_to_zero_is_a_large_swing_only_as_a_ratio():
+    def verdicts(names):
+        coordinates = {"filter": names, "level": ["low", "high"]}
+        levels = xr.DataArray([[0.001, 0.15], [0.03, 0.18]], coordinates, ("filter", "level"))
+        runs = xr.Dataset({"sensitivity_level": (levels * SEEDS).expand_dims(skip=[0])})
+        return [lorenz_claims.reacts_too_strongly(runs, how).verdict for how in (False, True)]
+
+    assert verdicts(["EKF", "IKF3"]) == ["reproduced", "not reproduced"]
+    assert verdicts(["IKF3", "EKF"]) == ["not reproduced", "not reproduced"]
+
+
+def test_chance_does_not_explain_misses_where_all_seeds_agree():
+    scatter = xr.DataArray([0.5, 0.9, 1.1, 1.5], dims="seed")
+    delta = 1.3 * printed_matrix(7) * scatter
+    delta[0] = 5.0
+    assert agreement.one_more_seed(delta, 7).status == "unknown"
 
 
 def test_the_print_is_one_more_seed_only_if_seeds_differ_as_much():
@@ -82,19 +119,13 @@ def test_the_print_is_one_more_seed_only_if_seeds_differ_as_much():
     wide, narrow = (1.3 * printed_matrix(7) * seeds for seeds in (scatter, SEEDS))
     assert not agreement.cells_agree(printed_matrix(7) * SEEDS, 7).falls_short
     assert agreement.cells_agree(wide, 7).falls_short
-    assert agreement.one_more_seed(wide, 7).status == "shown"
+    assert agreement.one_more_seed(wide, 7).status == "chance"
     assert agreement.one_more_seed(narrow, 7).status == "unknown"
-
-
-def test_a_reading_that_was_picked_for_its_fit_is_only_suspected():
-    cause = diagnosis.as_another_run(printed_tables().searched)
-    assert cause.status == "suspected"
-    assert "100 % of the cells" in cause.text
 
 
 def test_a_rare_example_shows_no_cause():
     causes = [criteria.one_example("section", np.arange(100) < count, "") for count in (1, 20)]
-    assert [cause.status for cause in causes] == ["unknown", "shown"]
+    assert [cause.status for cause in causes] == ["unknown", "chance"]
 
 
 def test_a_filter_that_ignores_the_data_is_never_prompt():
@@ -129,7 +160,8 @@ def test_the_own_gain_is_the_kalman_gains_first_entry(lorenz):
     increment = (result.x - result.x_forecast).values[:, 0]
     row = np.linalg.lstsq(result.innovation.values, increment)[0]
     last = lorenz.sel(filter="IKF1", skip=0).isel(step=-1)
-    assert last.own_gain == pytest.approx(row[0], rel=0.01)
+    own_gain = last.own_gain_level.sel(level="median").isel(seed=0)
+    assert own_gain == pytest.approx(row[0], rel=0.01)
     assert last.sensitivity == pytest.approx(np.linalg.norm(row), rel=0.01)
 
 
@@ -173,9 +205,7 @@ def test_more_equilibria_must_help_whichever_they_are_and_on_both_systems():
 def test_more_regimes_must_reach_the_ekfs_error():
     ekf = xr.DataArray([36, 13], {"filter": list(conclusions.EKFS)}, "filter")
     high, low = (mean(delta * SEEDS).assign_coords(regimes=1000) for delta in (35, 7))
-    spread, gathered = xr.DataArray([9.0, 1.0]), xr.DataArray([1.5, 1.0])
-    statuses = [conclusions.more_regimes(low, ekf, d).cause.status for d in (spread, gathered)]
-    assert statuses == ["shown", "unknown"]
+    spread = xr.DataArray([9.0, 1.0])
     verdicts = [conclusions.more_regimes(delta, ekf, spread).verdict for delta in (high, low)]
     assert verdicts == ["reproduced", "not reproduced"]
     assert conclusions.locality(low, ekf).verdict == "partly"

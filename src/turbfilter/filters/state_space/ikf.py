@@ -36,9 +36,10 @@ class IKF(GaussianFilter):
 
     regimes: the states ω_i, one per row; they need not be equilibria.
     tangent: as in `EKF`. The paper's tables agree with "euler", which at their steps overstates
-        the growth of errors and so acts as an inflation. With the default "exact" and almost no
-        model noise, the IKF loses track of Lorenz-63 and is worse than its observations, as the
-        EKF is. Raise the model's `noise_variance` then, or use an `EKF` with an `inflation`.
+        the growth of errors and so acts as an inflation. With the default "exact", noisy
+        observations and almost no model noise, the IKF sooner or later loses track of Lorenz-63
+        and is then worse than its observations, as the EKF is. In that case raise the model's
+        `noise_variance`, or use an `EKF` with an `inflation`.
 
     The result also holds `regime_weight`, the β_i of the last step before each time.
     """

@@ -41,17 +41,27 @@ def shares_of_seeds(delta: xr.DataArray) -> xr.DataArray:
     return 100 * matches(others, delta.round()).mean(CELLS)
 
 
-def one_more_seed(delta: xr.DataArray, table: int) -> Cause:
-    """Chance explains the misses if the print agrees with us about as well as one of our seeds.
+def steady_misses(ours: xr.DataArray, run: xr.DataArray) -> int:
+    """Count the cells in which one `run` misses our mean, although all of our seeds match it."""
+    centre = ours.mean("seed", skipna=False)
+    return int((matches(centre, ours.round()).all("seed") & ~matches(centre, run)).sum())
 
-    It cannot explain a miss in a cell where all of our seeds agree with their mean.
+
+def one_more_seed(delta: xr.DataArray, table: int) -> Cause:
+    """Chance explains the misses if the print is like one more of our seeds.
+
+    The print must agree in about as many cells, and must not miss many where our seeds are steady.
     """
-    ours = delta.mean("seed", skipna=False)
-    steady = matches(ours, delta.round()).all("seed")
-    if systematic := int((steady & ~matches(ours, printed_matrix(table))).sum()):
-        text = f"In {systematic} of the cells that miss, all of our seeds agree with each other."
-        return Cause("unknown", text)
+    steady = steady_misses(delta, printed_matrix(table))
+    own = [
+        steady_misses(delta.drop_isel(seed=seed), delta.isel(seed=seed).round())
+        for seed in range(delta.sizes["seed"])
+    ]
+    # To agree better than any of our seeds does would not count against the print.
+    cause = causes.within_spread(max(steady, min(own)), own, exhibit(table))
+    if cause.status != "chance":
+        measure = f"It misses {steady} cells in which our seeds agree with each other"
+        return cause._replace(text=f"{measure}. By that count: {cause.text}")
     seeds, share = shares_of_seeds(delta), float(share_of_print(delta, table))
-    # To agree better than our seeds do would not count against the print.
-    cause = causes.within_spread(min(share, float(seeds.mean())), seeds, exhibit(table))
+    cause = causes.within_spread(min(share, float(seeds.max())), seeds, exhibit(table))
     return cause._replace(text=f"By the % of cells that agree with the other runs: {cause.text}")

@@ -29,7 +29,7 @@ def some_cells(
 ) -> xr.Dataset:
     """Return the Δ matrices of the named filters, up to the `largest` μ and ν."""
     cells = printed(FAMILIES[family])
-    cells = cells[(cells[["mu", "nu"]] <= largest).all(axis=1)]
+    cells = cells[(cells["mu"] <= largest[0]) & (cells["nu"] <= largest[1])]
     system, psi = cells["system"].iloc[0], float(cells["psi"].iloc[0])
     mus, nus = cells["mu"].unique(), cells["nu"].unique()
     delta = np.empty((len(names), len(mus), len(nus), seeds))

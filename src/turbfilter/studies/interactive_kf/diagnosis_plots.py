@@ -53,8 +53,8 @@ def table_1(searched: xr.Dataset, matrices: xr.Dataset) -> Figure:
             ax.set(title=f"the row $\\mu$ = {mu:g}", xlabel="$\\nu$", ylabel=DELTA)
         _dots(curve, 10 * delta.mu + delta.nu, delta, style)
     curve.set(title="the print follows one curve", xlabel="$10\\mu + \\nu$", ylabel=DELTA)
-    for ax in (rows[1], curve):
-        ax.set_yscale("log")
+    curve.set_yscale("log")
+    rows[1].set_ylim(0)
     legend_below(figure, 4, axes=[rows[0]])
     return figure
 

@@ -1,5 +1,7 @@
 """What the paper says around Figures 5–7, of the Lorenz system, and concludes of the EKF."""
 
+from dataclasses import replace
+
 import xarray as xr
 
 from turbfilter.studies import causes
@@ -35,13 +37,18 @@ def weights(runs: xr.Dataset) -> list[Claim]:
 def assimilations(runs: xr.Dataset, figure: str) -> list[Claim]:
     runs = runs.sel(skip=0)
     name = {"6a": "EKF", "6b": "IKF3", "6c": "IKF2", "6d": "IKF1"}[figure]
-    sensitivity, findings = shared.sensitivity(runs, name), []
-    if name == "EKF":
-        findings.append(shared.as_own_gain(runs))
-        guess = "The paper may quote the gain's entry K_xx in place of eq. (8); see the diagnosis."
-        sensitivity = sensitivity.because(causes.suspected(guess))
-    claims = shared.delta(runs, name, figure), sensitivity, *_behaviour(runs, name, figure)
-    return [*stated(f"Figure {figure}", *claims), *findings]
+    sensitivity, behaviour = shared.sensitivity(runs, name), _behaviour(runs, name, figure)
+    if name != "EKF":
+        return stated(f"Figure {figure}", shared.delta(runs, name, figure), sensitivity, *behaviour)
+    guess = "The paper may quote the gain's entry K_xx in place of eq. (8); see the diagnosis."
+    sensitivity = sensitivity.because(causes.suspected(guess))
+    return [*stated(f"Figure {figure}", sensitivity, *behaviour), shared.as_own_gain(runs)]
+
+
+def ekf_delta(lorenz: xr.Dataset) -> Claim:
+    """Judge the Δ that the text gives for Figure 6a."""
+    claim = shared.delta(lorenz.sel(skip=0).assign_attrs(system="Lorenz-63"), "EKF", "6a")
+    return replace(claim, claim="Δ of the EKF on Lorenz")
 
 
 def _behaviour(runs: xr.Dataset, name: str, figure: str) -> list[Claim]:

@@ -102,7 +102,7 @@ CONCLUSIONS = (
     ),
     Statement("regime_sets", "§7", _more_regimes, (CAPTION,)),
 )
-# The details that rest on the double well's EKF, which the print does not identify.
+# The details that bear on which EKF the paper used.
 DETAILS = (
     *(
         Statement("table01", where, criterion, (EKF,), suspicions=(ANOTHER_RUN,))
@@ -118,6 +118,9 @@ DETAILS = (
             lambda r: well_claims.skipping_delays(r.runs("figure4")),
             lambda r: well_claims.single_delay(r.runs("figure4"), "EKF", 0),
         )
+    ),
+    Statement(
+        "fig06a", "Figure 6a", lambda r: lorenz_claims.ekf_delta(r.runs("figure6")), (EKF, CAPTION)
     ),
 )
 

@@ -22,7 +22,7 @@ CURVES: dict[str, dict[str, Any]] = {
 
 def picture(runs: list[xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
     title = (
-        "With the exact tangent IKF3 needs an inflation too, and a well inflated EKF is as good\n"
+        "With the exact tangent IKF3 needs an inflation too, and the best inflated EKF is as good\n"
         f"Medians and 10–90 % bands of {runs[0].sizes['seed']} seeds; a factor of 1 is no inflation"
     )
     figure, axes = panels(title, len(runs), 2, 3.5 * len(runs), sharex="row", sharey="row")

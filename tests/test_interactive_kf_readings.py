@@ -145,6 +145,7 @@ def test_a_statement_is_judged_under_the_readings_that_can_affect_it(monkeypatch
 
     statement = replace(statements.CONCLUSIONS[0], criterion=criterion, readings=())
     monkeypatch.setattr(statements, "CONCLUSIONS", (statement,))
+    monkeypatch.setattr(statements, "DETAILS", ())
     (claim,) = statements.judged(Tables(2, 0, 0), statement.exhibit)
     assert list(claim.other_readings) == list(statements.GENERAL)
     assert (claim.row()["readings"], claim.row()["readings_holding"]) == ("5", "3")

@@ -32,8 +32,14 @@ SMALLEST_DISTANCE = 1e-300  # added to δ², so that a state exactly on a regime
 
 @dataclass(frozen=True, eq=False)
 class IKF(GaussianFilter):
-    """regimes: the states ω_i, one per row; they need not be equilibria.
-    tangent: as in `EKF`.
+    """Forecast the mean with the model, and the covariance with its linearisations at fixed states.
+
+    regimes: the states ω_i, one per row; they need not be equilibria.
+    tangent: as in `EKF`. The paper's tables agree with "euler", which at their steps overstates
+        the growth of errors and so acts as an inflation. With the default "exact", noisy
+        observations and almost no model noise, the IKF sooner or later loses track of Lorenz-63
+        and is then worse than its observations, as the EKF is. In that case raise the model's
+        `noise_variance`, or use an `EKF` with an `inflation`.
 
     The result also holds `regime_weight`, the β_i of the last step before each time.
     """

@@ -133,9 +133,7 @@ class Catalogue:
     def __init__(self, config: dict[str, Any]) -> None:
         self.config = config
         self.work = config.get("folder", f"results/{config['scale']}").rstrip("/")
-        studies = [sizes for sizes in config.values() if isinstance(sizes, dict)]
-        declared = all(sizes.get("reading", DECLARED) == DECLARED for sizes in studies)
-        published = config["scale"] == "paper" and "folder" not in config and declared
+        published = config["scale"] == "paper" and "folder" not in config and is_declared(config)
         self.figures = "figures" if published else f"{self.work}/figures"
         self.studies: list[Study] = []
 
@@ -173,6 +171,12 @@ class Catalogue:
         rows = [[getattr(exhibit, name) for name in INDEX_COLUMNS] for exhibit in self.exhibits]
         csv.writer(text, lineterminator="\n").writerows([INDEX_COLUMNS, *rows])
         return text.getvalue()
+
+
+def is_declared(config: dict[str, Any]) -> bool:
+    """Whether the config leaves every study at its declared reading."""
+    studies = [sizes for sizes in config.values() if isinstance(sizes, dict)]
+    return all(sizes.get("reading", DECLARED) == DECLARED for sizes in studies)
 
 
 def sources_of(notebook: str) -> list[str]:

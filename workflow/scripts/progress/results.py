@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from catalogue import Catalogue
+from catalogue import Catalogue, is_declared
 from progress import verdicts
 
 
@@ -27,6 +27,8 @@ class Results:
             place += f"\nSite: {self.catalogue.work}/site/index.html"
         if self.smoke:
             return [place, "Verdicts: not compared, since they mean nothing at smoke scale."]
+        if not is_declared(self.catalogue.config):
+            return [place, "Verdicts: not compared, since another reading was asked for."]
         if self.baseline is None:
             return [place, f"Verdicts: there was no {verdicts.SCORECARD} to compare with."]
         name, old = self.baseline

@@ -6,22 +6,29 @@ import numpy as np
 import pytest
 import xarray as xr
 
+from small_flows import small_twin
 from turbfilter import models
 from turbfilter.numerics.plane import Plane
-from turbfilter.studies import runs
 from turbfilter.studies.navier_stokes import (
+    aliased_claims,
     claims,
     conclusions,
+    criteria,
     experiments,
+    findings,
     fits,
     flow_claims,
     skill,
     truth,
+    tuning_claims,
 )
-from turbfilter.studies.navier_stokes.twin import BANDS, COARSE, DAMPED, TERMS
+from turbfilter.studies.navier_stokes.readings import CLIMATE_COVARIANCE, PERIOD_M, READINGS
+from turbfilter.studies.navier_stokes.twin import BANDS, TERMS
 from turbfilter.studies.resampling import observed
 
-GOOD = {"MSM": 0.3, "cSPEKF": 0.3, "GCF": 0.3, "3DVAR": 0.4, "observations": 0.6, "climatology": 1}
+GOOD = {"MSM": 0.3, "cSPEKF": 0.3, "GCF": 0.3, "OI": 0.45, "3DVAR": 0.4}
+GOOD |= {"observations": 0.6, "climatology": 1}
+ALIASED, NON_ALIASED = [(10, 31), (10, 10)], [(50, 50), (30, 30), (10, 10)]
 
 
 def made_up(grids, errors=GOOD):
@@ -42,18 +49,25 @@ def made_up(grids, errors=GOOD):
     )
     M, N = np.transpose(grids)
     cases = {"M": ("case", M), "N": ("case", N), "epsilon": ("case", np.full(len(N), 0.15))}
-    attributes = {"regime": "turbulent", "energy": 1.0, "enstrophy": 1.0}
-    return xr.Dataset({"sums": sums}, cases, attributes)
+    attributes = {"regime": "turbulent", "observed": "velocity", "energy": 1.0, "enstrophy": 1.0}
+    beta = ("case", "norm"), np.full((len(N), 2), 0.2)
+    return xr.Dataset({"sums": sums, "beta": beta}, cases, attributes)
 
 
-def judge(errors, by_cutoff=GOOD, sparse=None):
-    """The main claims, of runs in which the filters have these errors."""
-    variants = {COARSE: errors["3DVAR"], DAMPED: 0.2}
-    plain = made_up([(30, 30), (10, 10)], variants | errors)
-    finer = made_up([(50, 50), (30, 30)], variants | by_cutoff)
-    aliased = made_up(experiments.GRIDS, variants | (sparse or errors))
-    judged = conclusions.of_records([plain], [aliased], [finer], [aliased])
-    return [claim for claim in judged if claim.weight == "main"]
+def by_reading(grids, errors, others=None):
+    """One run under each reading. It has these `errors`, unless `others` has that reading's."""
+    return {name: [made_up(grids, (others or {}).get(name, errors))] for name in READINGS.names}
+
+
+def holding(judged):
+    return [not claim.falls_short for claim in judged if claim.verdict != "new"]
+
+
+def judge(errors, finest=None, others=None):
+    """The main claims. `finest` are the errors of Figure 4's runs, and `others` go by reading."""
+    records = [made_up(NON_ALIASED[1:], errors)], [made_up(ALIASED, errors)]
+    shorter = by_reading(NON_ALIASED, finest or errors, others), by_reading(ALIASED, errors, others)
+    return conclusions.under_readings(*records, *shorter)
 
 
 @pytest.mark.parametrize(
@@ -68,65 +82,80 @@ def judge(errors, by_cutoff=GOOD, sparse=None):
         ({"GCF": np.nan}, [0, 0, 0, 0, 1]),
     ],
 )
-def test_the_conclusions_can_fail(changes, expected):
-    errors = GOOD | changes
-    assert [not claim.falls_short for claim in judge(errors, errors)] == expected
+def test_the_conclusions_can_fail_under_every_reading(changes, expected):
+    judged = judge(GOOD | changes)
+    assert holding(judged) == expected
+    for claim in judged:
+        assert {other.verdict for other in claim.other_readings.values()} == {claim.verdict}
 
 
-@pytest.mark.parametrize(("coarse", "cause"), [(0.31, "shown"), (0.1, "unknown")])
-def test_the_non_aliased_conclusion_covers_the_papers_largest_N(coarse, cause):
+def test_the_non_aliased_conclusion_covers_the_papers_largest_N():
     tie = GOOD | {"3DVAR": 0.3}
-    first, *_ = judge(tie, by_cutoff=tie | {"3DVAR": 0.1, COARSE: coarse})
+    first, *_ = judge(tie, finest=tie | {"3DVAR": 0.1})
     assert (first.verdict, first.basis) == ("partly", "Holds in 2 of 3 cases.")
-    assert first.cause.status == cause
 
 
-def test_the_sparser_grid_is_the_cause_only_if_the_headline_holds_there():
-    def headline(threedvar):
-        return judge(GOOD, sparse=GOOD | {"3DVAR": threedvar})[1].cause.status
-
-    sparsest = np.array([M == experiments.SPARSEST for M, _ in experiments.GRIDS])
-    assert headline(np.where(sparsest, 0.5, 0.2)) == "shown"
-    assert headline(0.2) == "unknown"
+def test_a_reading_counts_only_for_the_conclusions_that_it_can_affect():
+    rows = [claim.row() for claim in judge(GOOD | {"3DVAR": 0.2}, others={PERIOD_M: GOOD})]
+    assert [row["readings"] for row in rows] == ["7", "8", "8", "6", "8"]
+    assert [row["readings_holding"] for row in rows] == ["0", "1", "0", "6", "8"]
+    assert [row["cause"] for row in rows] == ["unknown", "reading", "unknown", "", ""]
 
 
 @pytest.mark.parametrize(
     ("gcf", "threedvar", "expected"),
-    [(0.9, 1.1, "reproduced"), (0.9994, 1.0006, "not reproduced"), (1.1, 0.9, "not reproduced")],
+    [(0.9, 1.1, True), (0.9994, 1.0006, False), (1.1, 0.9, False)],
 )
 def test_superresolution_must_change_the_primary_modes_noticeably(gcf, threedvar, expected):
-    errors = GOOD | {"cSPEKF": [gcf, 1] * 2, "GCF": [gcf, 1] * 2, "3DVAR": [threedvar, 1] * 2}
-    run = made_up([(10, 31), (10, 10), (5, 16), (5, 5)], errors)
-    assert [claim.verdict for claim in claims.primary_modes(run, run)] == [expected] * 2
+    errors = GOOD | {"cSPEKF": [gcf, 1], "GCF": [gcf, 1], "3DVAR": [threedvar, 1]}
+    assert holding(aliased_claims.primary_modes(by_reading(ALIASED, errors))) == [expected] * 2
+
+
+def test_a_win_over_a_3dvar_that_is_behind_oi_is_counted_as_such():
+    others = {PERIOD_M: GOOD | {"3DVAR": 1.2}, CLIMATE_COVARIANCE: GOOD}
+    summary, *_ = findings.of_readings(by_reading(ALIASED, GOOD | {"3DVAR": 0.2}, others))
+    assert [word for word in summary.measured.split() if word.isdigit()] == ["2", "8", "1", "1"]
+
+
+# Errors that bear out each of the paper's statements on tuning.
+THREEDVAR = GOOD | {"β = 1": 0.9, "α = 1": 0.39, "viscosity × 2": 0.5, "drag × 2": 0.5}
+SPEKF = GOOD | {"β = 1": 0.9, "cSPEKF, rates × 2": 0.31, "GCF, rates × 2": 0.31}
+
+
+@pytest.mark.parametrize(
+    ("changes", "failing"),
+    [
+        ({}, None),
+        ({"β = 1": 0.5}, 0),
+        ({"α = 1": 0.2}, 1),
+        ({"drag × 2": 0.4}, 2),
+        ({"GCF, rates × 2": 0.4}, 3),
+        ({"GCF": 1, "GCF, rates × 2": 1}, 3),  # A filter that ignores the data is insensitive.
+        ({"with Ξ": 0.5}, 4),
+        ({"with Ξ": 0.3}, 4),
+    ],
+)
+def test_each_statement_on_tuning_can_fail_alone(changes, failing):
+    threedvar, spekf = ([made_up(ALIASED[:1], own | changes)] for own in (THREEDVAR, SPEKF))
+    climate = {CLIMATE_COVARIANCE: GOOD | {"3DVAR": changes.get("with Ξ", 0.41)}}
+    judged = tuning_claims.judged(threedvar, spekf, by_reading(ALIASED, GOOD, climate))
+    assert holding(judged) == [place != failing for place in range(5)]
 
 
 def test_filters_that_ignore_non_aliased_data_fail_figure_4():
     grids, falling = [(N, N) for N in (30, 20, 6)], np.array([0.1, 0.2, 0.8])
-    sound = dict.fromkeys([*GOOD, COARSE], falling) | {
+    sound = dict.fromkeys(GOOD, falling) | {
         "observations": 1.1 * falling,
         "climatology": 1,
     }
     null = sound | {"cSPEKF": 1, "GCF": 1}
-    assert not any(claim.falls_short for claim in claims.resolution([made_up(grids, sound)]))
-    assert all(claim.falls_short for claim in claims.resolution([made_up(grids, null)]))
+    assert holding(claims.resolution([made_up(grids, sound)])) == [True] * 4
+    assert holding(claims.resolution([made_up(grids, null)])) == [False] * 4
 
 
-@pytest.fixture(scope="module")
-def small_flow(tmp_path_factory):
-    """The turbulent regime's stored runs, at Λ = 24."""
-    folder = tmp_path_factory.mktemp("runs")
-    steps = {
-        truth.spin_up: {"cutoff": 24, "spin_up_time": 8, "condensation_time": 1},
-        truth.training: {"training_steps": 4000},
-        truth.scoring: {"scoring_time": 0.5},
-        fits.fit: {},
-    }
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("TURBFILTER_RUNS", str(folder))
-        for function, sizes in steps.items():
-            path = folder / f"navier_stokes/{function.__name__}-turbulent.nc"
-            runs.store(path, function, "turbulent", **sizes)
-        return experiments._base("turbulent", 16, aliased=True)
+@pytest.fixture
+def small_flow():
+    return small_twin()
 
 
 def test_the_bound_on_the_energy_beyond_N_holds_for_a_simulated_flow(small_flow):
@@ -141,6 +170,13 @@ def test_without_drag_the_bound_is_that_of_three_shells():
     bound = flow_claims.largest_share_beyond(truth.Regime("", viscosity=0.01, drag=0), 31)
     assert bound == pytest.approx(64 * 64 / (1024 * 896))
     assert flow_claims.largest_share_beyond(truth.REGIMES["turbulent"], 10) == 1
+
+
+def test_the_bound_is_no_proof_if_the_papers_other_forcing_escapes_it():
+    turbulent = truth.REGIMES["turbulent"]
+    bounds = [flow_claims.largest_share_beyond(turbulent, 31, forced) for forced in (8, 10)]
+    assert bounds[0] < criteria.NON_NEGLIGIBLE < bounds[1]
+    assert flow_claims._bound(["turbulent"]).status == "unknown"
 
 
 def test_the_scores_are_those_of_the_fields_on_the_grid(small_flow):
@@ -165,7 +201,7 @@ def test_the_stored_sums_are_samples_on_the_sparse_grid(small_flow, M):
 
 def test_a_beta_of_its_own_never_harms_3dvars_vorticity(small_flow):
     def threedvar(retuned):
-        run = experiments._sweep(replace(small_flow, N=12, retuned=retuned), [{}])
+        run = experiments.sweep(replace(small_flow, N=12, retuned=retuned), [{}])
         errors = (skill.errors(run, norm=norm).sel(filter="3DVAR") for norm in fits.NORMS)
         return [observed(error).item() for error in errors]
 

@@ -1,5 +1,8 @@
 # Branicki, Majda & Law.
 
+from turbfilter.studies.navier_stokes.readings import READINGS, aliased_key, non_aliased_keys
+from turbfilter.studies.readings import DECLARED
+
 study = catalogue.study("navier_stokes")
 regimes = ["laminar", "moderate", "turbulent"]
 columns = (
@@ -16,27 +19,39 @@ for regime in [*regimes, "printed"]:
 replica = study.run("truth.scoring", "replica", needs=[study.run("truth.spin_up", "replica")])
 inputs["replica"] = [fits["turbulent"], replica]
 
-sweeps = {
-    name: {
-        regime: study.run(f"experiments.{name}", regime, needs=inputs[regime]) for regime in regimes
-    }
-    for name in ("resolution", "training_length", "interval")
-}
-stretches = [
-    study.run("experiments.other_stretches", regime, needs=inputs[regime]) for regime in regimes
-]
-noise = {
-    (regime, reading): study.run("experiments.noise", regime, reading, needs=inputs[regime])
-    for reading in ("plain", "weighted")
-    for regime in regimes
-}
-records = {
-    kind: [
-        study.run(f"experiments.{kind}_record", regime, needs=inputs[regime])
-        for regime in [*regimes, "replica"]
-    ]
-    for kind in ("plain", "aliased")
-}
+
+
+def flow_runs(function, *arguments, truths=regimes):
+    """Declare this run for each truth."""
+    return {name: study.run(function, name, *arguments, needs=inputs[name]) for name in truths}
+
+
+def noise_run(regime, reading):
+    """A reading that changes only 3DVAR takes the other filters from the declared run."""
+    shared = [noise_run(regime, DECLARED)] if READINGS[reading].kind == "method" else []
+    needs = [*inputs[regime], *shared]
+    return study.run("experiments.noise", regime, aliased_key(reading), needs=needs)
+
+
+def noise_runs(*truths, readings=READINGS.names):
+    return [noise_run(regime, reading) for reading in readings for regime in truths]
+
+
+def aliased_figure(*truths):
+    """Figures 9 to 12 judge their claims under all readings, unless they are drawn under another."""
+    if study.reading != DECLARED:
+        return noise_runs(*truths, readings=[study.reading])
+    return [*noise_runs(*truths), *flow_runs("experiments.aliased_record", truths=truths).values()]
+
+
+resolution = flow_runs("experiments.resolution", *non_aliased_keys(study.reading))
+training_length = flow_runs("experiments.training_length", *non_aliased_keys(study.reading))
+concluding = noise_runs(*regimes)  # the runs behind the main conclusions
+for kind in ("plain", "aliased"):
+    concluding += flow_runs(f"experiments.{kind}_record", truths=[*regimes, "replica"]).values()
+concluding += flow_runs("experiments.resolution").values()
+for reading in filter(non_aliased_keys, READINGS.names):
+    concluding += flow_runs("experiments.judged_cutoffs", reading).values()
 
 study.picture("fig01", "A sparse grid and an aliasing set.")
 study.picture("fig02", "The test configuration: spectrum, forcing and primary modes.")
@@ -47,7 +62,7 @@ study.curves(
     "fig04",
     "Non-aliased observations: RMSE and pattern correlation against N.",
     columns=columns,
-    needs=list(sweeps["resolution"].values()),
+    needs=list(resolution.values()),
 )
 for figure, regime in enumerate(regimes, start=5):
     study.picture(
@@ -55,19 +70,19 @@ for figure, regime in enumerate(regimes, start=5):
         f"Non-aliased observations: vorticity and residuals in the {regime} regime.",
         notebook="plain_snapshots",
         parameters={"regime": regime},
-        needs=[sweeps["resolution"][regime], fits["turbulent"]],
+        needs=[resolution[regime], fits["turbulent"]],
     )
 study.curves(
     "fig08",
     "Non-aliased observations: skill against the length of the training record.",
     columns=columns,
-    needs=[*sweeps["training_length"].values(), *stretches],
+    needs=[*training_length.values(), *flow_runs("experiments.other_stretches").values()],
 )
 study.curves(
     "fig09",
     "Aliased observations: RMSE and pattern correlation against the noise, at two intervals.",
     columns=columns,
-    needs=[*noise.values(), *records["aliased"]],
+    needs=aliased_figure(*regimes),
 )
 for figure, regime in {10: "laminar", 11: "turbulent"}.items():
     study.picture(
@@ -75,36 +90,50 @@ for figure, regime in {10: "laminar", 11: "turbulent"}.items():
         f"Aliased observations: vorticity and residuals in the {regime} regime.",
         notebook="aliased_snapshots",
         parameters={"regime": regime},
-        needs=[noise[regime, "plain"], records["aliased"][regimes.index(regime)]],
+        needs=aliased_figure(regime),
     )
 study.curves(
     "fig12",
     "The primary modes with and without superresolution.",
     columns=columns,
-    needs=[noise["turbulent", "plain"], noise["turbulent", "weighted"], records["aliased"][2]],
+    needs=aliased_figure("turbulent"),
 )
 study.curves(
     "interval_crossover",
-    "Aliased skill against the observation interval: where 3DVAR stops winning.",
+    "Aliased skill against the observation interval: where 3DVAR falls behind a filter with no dynamics.",
     columns=columns,
     origin="new",
-    needs=list(sweeps["interval"].values()),
+    needs=list(flow_runs("experiments.interval").values()),
 )
 study.curves(
     "model_error",
     "3DVAR against the SPEKFs as the energy beyond N grows, in velocity and in vorticity.",
     columns="regime aliased M N norm share filter band value low high diverged beta",
     origin="new",
-    needs=[*records["plain"], *records["aliased"], *sweeps["resolution"].values(), *noise.values()],
+    needs=concluding,
 )
 study.curves(
     "printed_drag",
     "The turbulent flow, its spectrum and the aliased skill with the printed drag.",
     columns=columns,
     origin="new",
+    needs=[fits["printed"], fits["turbulent"], noise_run("printed", DECLARED)],
+)
+study.curves(
+    "reading_skill",
+    "The errors of GCF, 3DVAR and a filter with no dynamics, under each reading.",
+    columns="reading regime filter rmse low high diverged beta interval",
+    origin="new",
     needs=[
-        fits["printed"],
-        fits["turbulent"],
-        study.run("experiments.noise", "printed", "plain", needs=inputs["printed"]),
+        *noise_runs(*regimes),
+        *flow_runs("sensitivity.threedvar_settings").values(),
+        *flow_runs("sensitivity.spekf_settings").values(),
     ],
+)
+study.curves(
+    "readings",
+    "Each main conclusion under each reading.",
+    columns="claim reading basis verdict measured weight change borderline",
+    origin="new",
+    needs=[*concluding, *(fits[regime] for regime in regimes)],
 )

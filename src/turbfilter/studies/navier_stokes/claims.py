@@ -1,15 +1,10 @@
-"""What §5.1 and §5.2 say of Figures 4–12."""
-
-from collections.abc import Callable
-from functools import partial
+"""What §5.1 says of Figures 4–8, which have non-aliased observations."""
 
 import numpy as np
 import xarray as xr
 
-from turbfilter.studies import causes
 from turbfilter.studies.claims import (
     COMPARABLE,
-    SLACK,
     Claim,
     all_of,
     holds,
@@ -20,33 +15,26 @@ from turbfilter.studies.claims import (
     within,
 )
 from turbfilter.studies.navier_stokes.criteria import (
-    BY_CUTOFF,
-    COARSE_MODEL,
     FILTERS,
-    MODEL_ERROR,
-    ON_SPARSER_GRID,
-    SPARSER,
     SPEKFS,
-    SUPERRESOLVING,
     alike,
+    best_betas,
     compete,
     outperform,
+    over_oi,
     pooled,
     ratio,
-    skilful,
-    with_coarse_model,
+    where_premise_holds,
 )
-from turbfilter.studies.navier_stokes.experiments import EPSILON, SPARSEST, STRETCHES
-from turbfilter.studies.navier_stokes.skill import errors, full_observation
-from turbfilter.studies.navier_stokes.truth import REGIMES, SAMPLING, M
-from turbfilter.studies.resampling import mean, observed
-
-_ON_SPARSER_RECORD = f"{ON_SPARSER_GRID}, at ε = {EPSILON} E"  # The records have this one noise.
+from turbfilter.studies.navier_stokes.experiments import STRETCHES
+from turbfilter.studies.navier_stokes.skill import errors
+from turbfilter.studies.navier_stokes.truth import SAMPLING
+from turbfilter.studies.resampling import mean
 
 
 def resolution(runs: list[xr.Dataset]) -> list[Claim]:
     def over_noise(scores: xr.DataArray) -> xr.DataArray:
-        return scores.sel(filter=FILTERS) / full_observation(scores.epsilon)["rmse"]
+        return scores.sel(filter=FILTERS) / np.sqrt(scores.epsilon)
 
     full = pooled(runs)
     fine = pooled(runs, f"N >= {min(20, int(full.N.max()))}")
@@ -59,7 +47,7 @@ def resolution(runs: list[xr.Dataset]) -> list[Claim]:
         within("y^Λ, with N ≥ 20", over_noise(fine), high=1),
     ]
     poor = [alike(lowest, "comparable"), within("worse than y^Λ", over_noise(lowest), low=1)]
-    return stated(
+    judged = stated(
         "§5.1",
         _comparable_or_better(full, "cSPEKF and GCF are comparable to tuned 3DVAR, or better"),
         all_of("All filters beat the observations", beaten),
@@ -68,11 +56,17 @@ def resolution(runs: list[xr.Dataset]) -> list[Claim]:
             "Their accuracy improves with N", "as stated", f"steps of {span(falls, 2)}", falls < 0
         ),
     )
+    finest = pooled(runs, f"N == {int(full.N.max())}")
+    added = new(
+        "What the forecasts add on non-aliased observations: errors over OI's at the largest N",
+        over_oi(finest),
+        f"By regime: {', '.join(run.regime for run in runs)}.",
+    )
+    return [*judged, added, best_betas(runs, "non-aliased")]
 
 
 def _comparable_or_better(scores: xr.DataArray, claim: str) -> Claim:
-    cause = causes.experiment(COARSE_MODEL, compete(with_coarse_model(scores)), BY_CUTOFF)
-    return compete(scores, claim).because(cause)
+    return compete(scores, claim).because(where_premise_holds(compete, scores))
 
 
 def plain_snapshots(run: xr.Dataset, shown: list[int]) -> list[Claim]:
@@ -97,11 +91,6 @@ def training_length(runs: list[xr.Dataset], others: list[xr.Dataset]) -> list[Cl
         )
         return holds("3DVAR converges faster", "as stated", measured, threedvar < spekf)
 
-    def with_cause(criterion: Callable[[xr.DataArray], Claim], scores: xr.DataArray) -> Claim:
-        repeated = criterion(with_coarse_model(scores))
-        cause = causes.experiment(COARSE_MODEL, repeated, "navier_stokes/fig08")
-        return criterion(scores).because(cause)
-
     stretches = [cases(0)]
     stretches += [pooled([run.isel(case=[i]) for run in others]) for i in range(STRETCHES - 1)]
     shortest = mean(xr.concat(stretches, "stretch", join="inner"), "stretch")
@@ -110,8 +99,8 @@ def training_length(runs: list[xr.Dataset], others: list[xr.Dataset]) -> list[Cl
     judged = stated(
         "§5.1; Figure 8",
         within(converged, (twenty / longest).sel(filter=SPEKFS), high=COMPARABLE),
-        with_cause(faster, shortest / longest - 1),
-        with_cause(partial(outperform, claim="3DVAR's asymptotic error is larger"), longest),
+        faster(shortest / longest - 1),
+        outperform(longest, "3DVAR's asymptotic error is larger"),
     )
     lengths = [run.training_samples.min() * SAMPLING / run.weighted_time for run in runs]
     stinted = new(
@@ -121,109 +110,3 @@ def training_length(runs: list[xr.Dataset], others: list[xr.Dataset]) -> list[Cl
         "short to see the strong modes' variance.",
     )
     return [*judged, stinted]
-
-
-def noise(runs: list[xr.Dataset], records: list[xr.Dataset]) -> list[Claim]:
-    by_reading = {
-        reading: [run for run in runs if run.reading == reading]
-        for reading in ("plain", "weighted")
-    }
-    plain, weighted = (pooled(own, SUPERRESOLVING) for own in by_reading.values())
-    longer, evidence = "At half the energy-weighted decorrelation time", "navier_stokes/fig09"
-    ahead = outperform(plain, "cSPEKF and GCF outperform tuned 3DVAR, at all noises").because(
-        causes.experiment(longer, outperform(weighted), evidence),
-        causes.experiment(_ON_SPARSER_RECORD, outperform(pooled(records, SPARSER)), MODEL_ERROR),
-    )
-    lead = _lead(plain).because(causes.experiment(longer, _lead(weighted), evidence))
-    over_observations = ratio(plain, FILTERS, "observations")
-    beaten = within("All beat the aliased observations", over_observations, high=1)
-    return [
-        *stated("§5.2", ahead, lead, beaten),
-        new(
-            "GCF's error over that of MSM, which has no stochastic parameters",
-            span(ratio(xr.concat([plain, weighted], "case"), ["GCF"], "MSM"), 4),
-            "Figure 3 has the modes' kurtosis.",
-        ),
-        _threedvar_at_long_intervals(by_reading["weighted"]),
-    ]
-
-
-def _lead(scores: xr.DataArray) -> Claim:
-    lead = ratio(scores, SPEKFS, "3DVAR").mean("filter").groupby("regime").mean("case")
-    to_beat = np.minimum(lead.drop_sel(regime="turbulent"), 1)  # A ratio above 1 is no lead.
-    largest = lead.sel(regime="turbulent") < to_beat
-    claim = "Their lead is largest in the turbulent regime"
-    measured = f"ratios {listed(lead)}, from the laminar regime on"
-    return holds(claim, "as stated", measured, largest.all("regime"))
-
-
-def _threedvar_at_long_intervals(runs: list[xr.Dataset]) -> Claim:
-    """Where 3DVAR is worse than its observations, the loss should be in the aliases."""
-    full, resolved, primary = (
-        observed(pooled(runs, SUPERRESOLVING, band=band))
-        for band in ("full", "resolved", "primary")
-    )
-    worst = {"case": ratio(full, ["3DVAR"], "observations").values.argmax()}
-    aliases = np.sqrt(resolved**2 - primary**2)
-    whole, observed_modes, others = (
-        listed(ratio(part[worst], ["3DVAR"], "observations")) for part in (full, primary, aliases)
-    )
-    return new(
-        "3DVAR's error over the observations' at its worst, at the energy-weighted interval",
-        f"{whole}: {observed_modes} in the primary modes, and {others} in the aliases",
-        "Its forecast of the aliases keeps their full amplitude after it has lost their phase.",
-    )
-
-
-def aliased_snapshots(run: xr.Dataset, record: xr.Dataset) -> list[Claim]:
-    claim = "In vorticity, cSPEKF and GCF outperform tuned 3DVAR"
-    judged = outperform(pooled([run], f"N > M and epsilon == {EPSILON}", norm="vorticity"), claim)
-    sparser = outperform(pooled([record], SPARSER, norm="vorticity"))
-    cause = causes.experiment(ON_SPARSER_GRID, sparser, MODEL_ERROR)
-    return stated("§5.2; Figures 10 and 11", judged.because(cause))
-
-
-def primary_modes(run: xr.Dataset, record: xr.Dataset) -> list[Claim]:
-    def gain(own: xr.Dataset, m: int) -> xr.DataArray:
-        """The primary modes' error with superresolution over that without."""
-        with_it = pooled([own], f"M == {m} and N > M", band="primary")
-        return with_it / pooled([own], f"M == {m} and N == M", band="primary")
-
-    def improves(gains: xr.DataArray) -> Claim:
-        claim = "Superresolution improves the SPEKFs' primary modes"
-        return within(claim, gains.sel(filter=SPEKFS), high=1 / SLACK)
-
-    def harms(gains: xr.DataArray) -> Claim:
-        return within("It is detrimental for 3DVAR", gains.sel(filter="3DVAR"), low=SLACK)
-
-    printed, sparser = gain(run, M), gain(record, SPARSEST)
-    claims = []
-    for criterion in (improves, harms):
-        cause = causes.experiment(_ON_SPARSER_RECORD, criterion(sparser), MODEL_ERROR)
-        claims.append(criterion(printed).because(cause))
-    return stated("§5.2; Figure 12", *claims)
-
-
-def crossover(runs: list[xr.Dataset]) -> list[Claim]:
-    def similar(norm: str) -> Claim:
-        each = [errors(run, norm=norm).sel(filter=SPEKFS) for run in runs]
-        ranges = xr.concat([own.max("case") / own.min("case") for own in each], "run")
-        return within("largest error over smallest", ranges, high=COMPARABLE)
-
-    change = "In vorticity, where small scales dominate the error as §5.2 supposes"
-    cause = causes.experiment(change, similar("vorticity"), "navier_stokes/interval_crossover")
-    parts = [similar("velocity").because(cause), skilful(pooled(runs), SPEKFS, "skill")]
-    between = span(ratio(pooled(runs), ["cSPEKF"], "GCF"))
-    steady = all_of("The SPEKFs do similarly well over a wide range of intervals", parts)
-    return [
-        *stated("§5.2", steady),
-        new("cSPEKF's error over GCF's, should that sentence compare the two", between),
-        *map(_winners, runs),
-    ]
-
-
-def _winners(run: xr.Dataset) -> Claim:
-    lead = observed(ratio(errors(run), ["GCF"], "3DVAR")).values.ravel()
-    ahead, behind = run.interval.values[lead < 1], run.interval.values[lead >= 1]
-    measured = f"3DVAR wins at Δt = {listed(behind) or 'none'}; GCF at {listed(ahead) or 'none'}"
-    return new(f"The winner by observation interval, {REGIMES[run.regime].title}", measured)

@@ -3,13 +3,17 @@
 "Comparable", "similar" and "roughly" allow 10 %. "Outperform" and "improve" need 2 %.
 """
 
+from collections.abc import Callable, Iterable, Mapping
+from typing import TypeVar
+
 import xarray as xr
 
-from turbfilter.studies.claims import COMPARABLE, SLACK, Claim, within
+from turbfilter.studies import causes
+from turbfilter.studies.claims import COMPARABLE, SLACK, Cause, Claim, listed, new, span, within
 from turbfilter.studies.navier_stokes import skill
-from turbfilter.studies.navier_stokes.experiments import SPARSEST
-from turbfilter.studies.navier_stokes.truth import M
-from turbfilter.studies.navier_stokes.twin import COARSE, COARSE_CUTOFF
+from turbfilter.studies.navier_stokes.experiments import EPSILON
+from turbfilter.studies.navier_stokes.readings import READINGS
+from turbfilter.studies.readings import DECLARED
 
 SPEKFS = ["cSPEKF", "GCF"]
 FILTERS = [*SPEKFS, "3DVAR"]
@@ -17,10 +21,29 @@ NON_NEGLIGIBLE = 0.05  # §5's share beyond N
 # Conditions on the cases, for `pooled`.
 PREMISE = f"share > {NON_NEGLIGIBLE}"
 SUPERRESOLVING = "N > M"
-SPARSER = f"M == {SPARSEST} and N > M"
-ON_SPARSER_GRID = f"With M = {SPARSEST} in place of {M}, where 3DVAR no longer locks on"
-COARSE_MODEL = f"With 3DVAR's model cut off at {COARSE_CUTOFF}, so that §5's premise holds"
-MODEL_ERROR, BY_CUTOFF = "navier_stokes/model_error", "navier_stokes/fig04"
+GRID = "navier_stokes/readings"
+OTHERS = READINGS.names[1:]
+SETTINGS = [name for name in OTHERS if READINGS[name].kind == "setting"]  # They reach the SPEKFs.
+Runs = TypeVar("Runs")
+
+
+def under_each(
+    criterion: Callable[[Runs], Claim],
+    by_reading: Mapping[str, Runs],
+    names: Iterable[str] = OTHERS,
+) -> Claim:
+    """Judge a claim under the declared reading and under those with these `names`."""
+    others = {name: criterion(by_reading[name]) for name in names}
+    return criterion(by_reading[DECLARED]).under(others, GRID)
+
+
+def where_premise_holds(criterion: Callable[[xr.DataArray], Claim], errors: xr.DataArray) -> Cause:
+    """Judge a claim in the cases in which the filters leave out as much as §5 supposes."""
+    part = (
+        f"Where over {NON_NEGLIGIBLE:.0%} of the field's mean square lies beyond N, as §5 "
+        "supposes, and all filters share that error"
+    )
+    return causes.in_range(part, criterion(errors.query(case=PREMISE)), "navier_stokes/fig04")
 
 
 def pooled(runs: list[xr.Dataset], condition: str = "N > 0", **score: str) -> xr.DataArray:
@@ -29,19 +52,18 @@ def pooled(runs: list[xr.Dataset], condition: str = "N > 0", **score: str) -> xr
     return xr.concat([own for own in errors if own.size], "case", join="inner")
 
 
-def with_coarse_model(errors: xr.DataArray) -> xr.DataArray:
-    """The same non-aliased `errors`, with the coarse-model 3DVAR in the usual one's place."""
-    others = errors.drop_sel(filter="3DVAR")
-    return others.assign_coords(filter=others["filter"].where(others["filter"] != COARSE, "3DVAR"))
-
-
 def as_printed(runs: list[xr.Dataset], **score: str) -> xr.DataArray:
-    """The aliased cases with the paper's M and its superresolution."""
-    return pooled(runs, f"M == {M} and N == {int(runs[0].N.max())}", **score)
+    """The aliased cases with the paper's superresolution and its usual noise."""
+    return pooled(runs, f"N == {int(runs[0].N.max())} and epsilon == {EPSILON}", **score)
 
 
 def ratio(errors: xr.DataArray, names: list[str], other: str) -> xr.DataArray:
     return errors.sel(filter=names) / errors.sel(filter=other, drop=True)
+
+
+def over_oi(errors: xr.DataArray) -> str:
+    """List GCF's and 3DVAR's errors over OI's, case by case. Below 1, a forecast adds skill."""
+    return "; ".join(f"{name} {listed(ratio(errors, [name], 'OI'))}" for name in ("GCF", "3DVAR"))
 
 
 def outperform(errors: xr.DataArray, claim: str = "") -> Claim:
@@ -62,3 +84,10 @@ def skilful(errors: xr.DataArray, names: list[str], claim: str) -> Claim:
     """They have a tenth less error than both the observations and the climatology."""
     trivial = errors.sel(filter=["observations", "climatology"]).min("filter")
     return within(claim, errors.sel(filter=names) / trivial, high=1 / COMPARABLE)
+
+
+def best_betas(runs: list[xr.Dataset], kind: str) -> Claim:
+    """Report the range of 3DVAR's best β, which the paper supposes to be an inflation."""
+    betas = xr.concat([run.beta.sel(norm=run.observed, drop=True) for run in runs], "case")
+    note = f"It is under 1, and so deflates C₀, in {int((betas < 1).sum())} of {betas.size} cases."
+    return new(f"3DVAR's best β on {kind} observations", span(betas, 2), note)

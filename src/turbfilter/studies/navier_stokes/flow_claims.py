@@ -6,23 +6,44 @@ import xarray as xr
 from turbfilter.aliasing import SparseGrid
 from turbfilter.studies import causes, resampling
 from turbfilter.studies.bias_rules import paper_rule
-from turbfilter.studies.claims import Claim, holds, listed, near, new, stated
-from turbfilter.studies.navier_stokes.criteria import NON_NEGLIGIBLE, as_printed, outperform
+from turbfilter.studies.claims import (
+    PARTLY_SHARE,
+    Cause,
+    Claim,
+    diagnosis,
+    holds,
+    listed,
+    near,
+    new,
+    stated,
+)
+from turbfilter.studies.navier_stokes.criteria import (
+    FILTERS,
+    GRID,
+    NON_NEGLIGIBLE,
+    SUPERRESOLVING,
+    outperform,
+    over_oi,
+    pooled,
+    skilful,
+)
 from turbfilter.studies.navier_stokes.experiments import SUPERRESOLVED
 from turbfilter.studies.navier_stokes.fits import modes_at
+from turbfilter.studies.navier_stokes.readings import VORTICITY
 from turbfilter.studies.navier_stokes.truth import FORCED, REGIMES, SAMPLING, STEP, M, Regime
 
 DECORRELATION_TIMES = {"laminar": 220, "moderate": 560, "turbulent": 750}  # Figure 8's caption
+OTHER_FORCED = 10  # §5 gives N_f as 8 and as 10.
 SPECTRA = "navier_stokes/fig03"
 
 
-def largest_share_beyond(regime: Regime, N: int) -> float:
+def largest_share_beyond(regime: Regime, N: int, forced_at: int = FORCED) -> float:
     """A bound on the long-run share of the energy beyond N, for a force of any size.
 
     The force supplies enstrophy and energy in the ratio k_f², so the dissipation d_k of the modes'
     energies e_k obeys Σ d_k (|k|² − k_f²) e_k = 0. Figure 3's notebook has the rest.
     """
-    forced, first_beyond = 2 * FORCED**2, (N + 1) ** 2
+    forced, first_beyond = 2 * forced_at**2, (N + 1) ** 2
     if first_beyond <= forced:
         return 1.0
 
@@ -41,16 +62,31 @@ def _percent(shares: xr.DataArray | list[float]) -> str:
     return f"{listed(100 * np.asarray(resampling.observed(shares)), 2)} %"
 
 
-def _premise(fits: dict[str, xr.Dataset], drag: str) -> Claim:
-    shares = _shares(fits, SUPERRESOLVED)
-    bounds = [largest_share_beyond(REGIMES[regime], SUPERRESOLVED) for regime in fits]
-    argument = (
-        f"The balance of energy and enstrophy allows a flow forced at N_f = {FORCED} at most "
-        f"{_percent(bounds)}, whatever the size of the force."
-    )
+def _premise(fits: dict[str, xr.Dataset], drag: str, norm: str = "velocity") -> Claim:
+    shares = _shares(fits, SUPERRESOLVED, norm)
     claim = f"The energy between N = {SUPERRESOLVED} and Λ is not negligible, with {drag}"
-    judged = holds(claim, f"over {NON_NEGLIGIBLE:.0%}", _percent(shares), shares > NON_NEGLIGIBLE)
-    return judged.because(causes.proof(argument, SPECTRA, max(bounds) < NON_NEGLIGIBLE))
+    return holds(claim, f"over {NON_NEGLIGIBLE:.0%}", _percent(shares), shares > NON_NEGLIGIBLE)
+
+
+def _bound(regimes: list[str]) -> Cause:
+    """The bound refutes the premise if it rules out most of the flows under both values of N_f."""
+    ours, other = (
+        [largest_share_beyond(REGIMES[regime], SUPERRESOLVED, forced) for regime in regimes]
+        for forced in (FORCED, OTHER_FORCED)
+    )
+    ruled_out = np.maximum(ours, other) < NON_NEGLIGIBLE
+    argument = (
+        "Whatever the size of the force, the balance of energy and enstrophy allows at most "
+        f"{_percent(ours)} with our N_f = {FORCED}, and {_percent(other)} with the paper's other "
+        f"value, {OTHER_FORCED}. Both rule out {ruled_out.sum()} of {len(regimes)} flows."
+    )
+    return causes.proof(argument, SPECTRA, ruled_out.mean() > PARTLY_SHARE)
+
+
+def premise(fits: dict[str, xr.Dataset]) -> list[Claim]:
+    """Judge §5's premise. If the vorticity is observed, its mean square is the paper's energy."""
+    judged = _premise(fits, "our drag").because(_bound(list(fits)))
+    return stated("§5", judged.under({VORTICITY: _premise(fits, "our drag", "vorticity")}, GRID))
 
 
 def _decorrelation_times(fit: xr.Dataset) -> xr.DataArray:
@@ -61,25 +97,22 @@ def _decorrelation_times(fit: xr.Dataset) -> xr.DataArray:
 
 def _training_lengths(fits: dict[str, xr.Dataset]) -> list[Claim]:
     counts = {regime: _decorrelation_times(fit) for regime, fit in fits.items()}
-    misses = {r: DECORRELATION_TIMES[r] / float(resampling.observed(counts[r])) for r in counts}
-
-    def judged(regime: str, factor: float) -> Claim:
+    cause = causes.suspected(
+        "The paper counts the record in time steps, and does not give the step."
+    )
+    judged, steps = [], []
+    for regime, count in counts.items():
         claim = f"Mean decorrelation times in the training record, {REGIMES[regime].title}"
         printed = DECORRELATION_TIMES[regime]
-        return near(claim, printed, factor * counts[regime], 0.25 * printed)
-
-    def with_cause(regime: str) -> Claim:
-        others = [miss for name, miss in misses.items() if name != regime]
-        stretch = float(np.exp(np.mean(np.log(others))))
-        change = (
-            f"The paper gives no time step. With {stretch * STEP:.2g} for our {STEP:g}, a "
-            "diagnosis fitted to the other regimes' counts"
-        )
-        return judged(regime, 1).because(
-            causes.experiment(change, judged(regime, stretch), SPECTRA)
-        )
-
-    return stated("Figure 8", *map(with_cause, counts))
+        judged.append(near(claim, printed, count, 0.25 * printed).because(cause))
+        steps.append(STEP * printed / float(resampling.observed(count)))
+    fitted = diagnosis(
+        f"the time step that would give Figure 8's counts, in place of our {STEP:g}",
+        listed(steps, 2),
+        1,
+        f"By regime: {', '.join(fits)}.",
+    )
+    return [*stated("Figure 8", *judged), fitted]
 
 
 def _damping_noise(fit: xr.Dataset) -> str:
@@ -96,7 +129,7 @@ def spectra(fits: dict[str, xr.Dataset]) -> list[Claim]:
     enstrophy = _shares(fits, SUPERRESOLVED, "vorticity")
     kurtosis = listed([fit.kurtosis for fit in fits.values()])
     return [
-        *stated("§5", _premise(fits, "our drag")),
+        *premise(fits),
         *_training_lengths(fits),
         new(f"The share of the enstrophy beyond N = {SUPERRESOLVED}", _percent(enstrophy), order),
         new(f"The share of the energy beyond M = {M}", _percent(_shares(fits, M)), order),
@@ -116,9 +149,16 @@ def printed_drag(fit: xr.Dataset, run: xr.Dataset) -> list[Claim]:
         f"and {_percent(_shares(fits, M))} lies beyond M"
     )
     claim = "cSPEKF and GCF outperform tuned 3DVAR, with the printed drag"
-    cause = causes.suspected("The grid sees almost all of this flow, as `model_error` suggests.")
+    cause = causes.suspected("The grid sees almost all of this flow, so 3DVAR never loses it.")
+    errors = pooled([run], SUPERRESOLVING)
+    accurate = "cSPEKF, GCF and tuned 3DVAR are accurate, with the printed drag"
     return [
-        *stated("§5", _premise(fits, "the printed drag")),
-        *stated("§5.2", outperform(as_printed([run]), claim).because(cause)),
+        *stated("§5", _premise(fits, "the printed drag").because(_bound(list(fits)))),
+        *stated("§5.2", outperform(errors, claim).because(cause)),
+        *stated("abstract", skilful(errors, FILTERS, accurate)),
         new("With the printed drag the flow condenses", condensate),
+        new(
+            "What the forecasts add with the printed drag: errors over OI's, by noise",
+            over_oi(errors),
+        ),
     ]

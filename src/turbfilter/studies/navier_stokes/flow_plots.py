@@ -16,7 +16,7 @@ from turbfilter.plotting.skill import plain_log_y
 from turbfilter.plotting.style import BLUE, GREY, SEQUENTIAL, VERMILION, legend_below, panels
 from turbfilter.studies.navier_stokes import experiments, skill
 from turbfilter.studies.navier_stokes.experiments import SUPERRESOLVED
-from turbfilter.studies.navier_stokes.skill_plots import NOISE_LABEL, curves, noise_of
+from turbfilter.studies.navier_stokes.skill_plots import curves, drawn_scores, noise_label, noise_of
 from turbfilter.studies.navier_stokes.truth import REGIMES, M
 
 POINTS = 256
@@ -98,7 +98,11 @@ def _comparison(rows: Array, run: xr.Dataset, N: int, band: int | None, limit: f
         estimate = _field(np.sqrt(Plane(z.shape[-1] - 1).k2) * z, cutoff)
         field_map(above, estimate, limit, f"{name} diverged" if np.isnan(z).any() else name)
         field_map(below, truth - estimate, limit, f"residual, rms {np.std(truth - estimate):.3g}")
-    note = f"$N$ = {N}\n3DVAR: $\\beta$ = {case.beta.values[0]:.2g}\n\nresidual =\ntruth − estimate"
+    modes = "all modes" if band is None else "primary modes"
+    note = (
+        f"$N$ = {N}, {modes}\n3DVAR: $\\beta$ = {case.beta.values[0]:.2g}\n\n"
+        "residual =\ntruth − estimate"
+    )
     rows[1, 0].text(0.5, 0.5, note, ha="center", va="center", fontsize=10.5)
     rows[1, 0].set_axis_off()
     return image
@@ -157,8 +161,8 @@ def printed_drag(
     spectrum.set(xlabel="$|k|$", ylabel="share of the energy per shell")
     table = skill.table([run])
     for ax, score in zip(scores, ("rmse", "xc"), strict=True):
-        curves(ax, table, "epsilon", "full", score)
-        ax.set_xlabel(NOISE_LABEL)
+        curves(ax, drawn_scores(run), "epsilon", "full", score)
+        ax.set_xlabel(noise_label(run))
     plain_log_y(scores[0])
-    legend_below(figure, 7)
+    legend_below(figure, 8)
     return figure, table[table["band"] == "full"]

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-LIMITS = (1e-4, 1e4)
+LIMITS = (1e-6, 1e4)
 STRIDE = 2.5  # the factor between trial values
 
 
@@ -31,3 +31,10 @@ def best_inflation(error: Callable[[float], float], start: float = 1.0) -> float
         (below - above) / (2 * (below - 2 * middle + above)) if np.isfinite(below + above) else 0
     )
     return start * STRIDE ** min(step, step + shift, key=at)
+
+
+def best_not_deflating(error: Callable[[float], float], start: float = 1.0) -> float:
+    """The β ≥ 1 that minimises `error`, which is taken to have a single minimum."""
+    if error(1 / STRIDE) < error(1.0):
+        return 1.0
+    return max(1.0, best_inflation(error, max(1.0, start)))

@@ -1,7 +1,5 @@
 """RMSE and pattern correlation (eqs. 51–54) from a sweep's sums."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -9,6 +7,7 @@ import xarray as xr
 from turbfilter.plotting.skill import with_block_band
 from turbfilter.studies import resampling
 from turbfilter.studies.navier_stokes.fits import NORMS
+from turbfilter.studies.navier_stokes.observing import noise_share
 
 KEYS = ["regime", "N", "interval", "epsilon", "training_samples", "filter", "band", "score"]
 COLUMNS = [*KEYS, "value", "low", "high", "diverged", "beta"]
@@ -22,8 +21,12 @@ def measures(sums: xr.DataArray, unit: float) -> xr.DataArray:
     return xr.Dataset({"rmse": rmse, "xc": xc}).to_dataarray("score")
 
 
-def errors(run: xr.Dataset, band: str = "full", norm: str = "velocity") -> xr.DataArray:
-    """The RMSE over (draw, case, filter), ∞ for a diverged filter, with each case's `share`."""
+def errors(run: xr.Dataset, band: str = "full", norm: str | None = None) -> xr.DataArray:
+    """The RMSE over (draw, case, filter), ∞ for a diverged filter, with each case's `share`.
+
+    It is that of the observed field, unless `norm` names the other one.
+    """
+    norm = norm or run.observed
     sums = resampling.mean(run.sums.sel(band=band, norm=norm, drop=True), "block")
     rmse = measures(sums, run.attrs[NORMS[norm]]).sel(score="rmse", drop=True).fillna(np.inf)
     labels = {"share": share_beyond(run, norm), "regime": xr.full_like(run.N, run.regime, object)}
@@ -37,8 +40,8 @@ def share_beyond(run: xr.Dataset, norm: str) -> xr.DataArray:
 
 
 def table(runs: list[xr.Dataset]) -> pd.DataFrame:
-    """The paper's scores, of the velocity, for the filters and the observations."""
-    rows = pd.concat([scores_of(run, "velocity") for run in runs], ignore_index=True)
+    """The paper's scores, of the observed field, for the filters and the observations."""
+    rows = pd.concat([scores_of(run, run.observed) for run in runs], ignore_index=True)
     return rows.loc[rows["filter"] != "climatology", COLUMNS]
 
 
@@ -53,6 +56,7 @@ def scores_of(run: xr.Dataset, norm: str) -> pd.DataFrame:
     return columns.to_dataframe().reset_index().assign(regime=run.regime, norm=norm)
 
 
-def full_observation(epsilon: Any) -> dict[str, Any]:
+def full_observation(run: xr.Dataset) -> dict[str, np.ndarray]:
     """The scores of y^Λ, noisy observations of every mode, whose error is the noise itself."""
-    return {"rmse": np.sqrt(epsilon), "xc": 1 / np.sqrt(1 + epsilon)}
+    share = noise_share(run.reading, run.epsilon.values)
+    return {"rmse": np.sqrt(share), "xc": 1 / np.sqrt(1 + share)}

@@ -15,18 +15,26 @@ from turbfilter.numerics.intervals import samples_in
 from turbfilter.numerics.plane import Plane
 from turbfilter.numerics.streams import stream
 from turbfilter.studies.bias_rules import paper_rule
+from turbfilter.studies.navier_stokes import observing
 from turbfilter.studies.navier_stokes.fits import BLOCKS, NORMS, modes_at
-from turbfilter.studies.navier_stokes.inflation import best_inflation
-from turbfilter.studies.navier_stokes.truth import COURANT, SAMPLING, SPARSE, STUDY, model_of
+from turbfilter.studies.navier_stokes.inflation import best_inflation, best_not_deflating
+from turbfilter.studies.navier_stokes.readings import CLIMATE_COVARIANCE, NO_DEFLATION
+from turbfilter.studies.navier_stokes.truth import COURANT, SAMPLING, STUDY, model_of
+from turbfilter.studies.no_dynamics import optimal_interpolation
+from turbfilter.studies.readings import DECLARED
 
-FILTERS = {"MSM": filters.MSM, "cSPEKF": filters.MultiSPEKF, "GCF": filters.GCSSF}
+FILTERS: dict[str, Any] = {
+    "MSM": filters.MSM,
+    "cSPEKF": filters.MultiSPEKF,
+    "GCF": filters.GCSSF,
+    "OI": optimal_interpolation,
+}
 BANDS = ("full", "resolved", "primary")
 TERMS = ("error", "product", "estimate", "truth", "count")
 SETTLING = 0.1  # the share of the cycles that is left out of the scores
 LONGEST_STEP = 0.01  # of 3DVAR's model
-DAMPED, COARSE = "3DVAR, damped", "3DVAR, coarse model"
+DAMPED = "3DVAR, damped"
 CUTOFF_DAMPING = 30.0
-COARSE_CUTOFF = 10  # the largest that leaves over 5 % of the energy out in every regime
 
 
 @dataclass(frozen=True)
@@ -35,6 +43,7 @@ class Twin:
 
     The observations are aliased, on a grid of 2M + 1 points a side; or, with no M, of every mode
     up to N. The noise has variance ε E at each point of that grid, or else of the full one.
+    A `reading` other than the declared one changes one of these things, or 3DVAR's covariance.
     """
 
     regime: str
@@ -47,13 +56,18 @@ class Twin:
     cycles: int
     training_samples: int | None = None
     retuned: bool = False  # whether 3DVAR's vorticity is scored with a β of its own
-    variants: tuple[str, ...] = ()  # of 3DVAR, which run too: DAMPED or COARSE
+    damped: bool = False  # whether a 3DVAR with a damping at its cutoff runs too
     stochastic: tuple[str, ...] = tuple(FILTERS)  # those of FILTERS that run
+    reading: str = DECLARED
+
+    @property
+    def variable(self) -> str:
+        return observing.variable_of(self.reading)
 
     @cached_property
     def grid(self) -> SparseGrid:
-        fine, coarse = (self.record.sizes["ky"],) * 2, (2 * (self.M or self.N) + 1,) * 2
-        return SparseGrid(fine, coarse, cutoff=self.N, mean=False)
+        period = observing.period_of(self.reading, self.M) if self.M else 2 * self.N + 1
+        return SparseGrid((self.record.sizes["ky"],) * 2, (period,) * 2, cutoff=self.N, mean=False)
 
     @cached_property
     def window(self) -> xr.Dataset:
@@ -71,10 +85,14 @@ class Twin:
 
     @cached_property
     def observations(self) -> SpectralObservations:
-        sets = self.grid.sets
-        points = self.grid.points if self.M else self.record.sizes["ky"] ** 2
-        variance = self.epsilon * self.fits.energy / points
-        values = self.window[SPARSE[self.M]].values if self.M else sets.observe(self.truth)
+        reading, sets = self.reading, self.grid.sets
+        variance = observing.noise_variance(
+            reading, self.epsilon, self.fits, self.grid, bool(self.M)
+        )
+        if self.M:
+            values = observing.aliased_sums(reading, self.window, self.M)
+        else:
+            values = sets.observe(self._factors * self.truth)
         values = values + sets.noise(len(values), variance, stream(STUDY, f"{self.regime} noise"))
         values[:, 0] = np.nan  # Eq. (35) has no ℓ = 0.
         return SpectralObservations(
@@ -85,21 +103,35 @@ class Twin:
             points=self.grid.coarse,
         )
 
+    @cached_property
+    def model(self) -> models.NavierStokes:
+        """3DVAR's model. Its own stability limit, for the truth's speed, sets its step."""
+        model = model_of(self.regime, self.N, LONGEST_STEP)
+        states = model.plane.resized(self.window.z.values[:: min(32, len(self.truth) // 8 + 1)])
+        speed = max(map(model.top_speed, np.sqrt(model.plane.k2) * states))
+        return replace(model, dt=min(LONGEST_STEP, COURANT / self.N / speed))
+
+    def in_observed_variable(self, modes: models.Modes) -> models.Modes:
+        """Return the same stochastic model of the velocity, written for the observed field."""
+        assert modes.basis is not None
+        p, factors = modes.parameters, self._factors
+        scaled = modes.changed(sigma_u=factors * p.sigma_u, sigma_b=factors * p.sigma_b)
+        basis = replace(modes.basis, name=self.variable)
+        return replace(scaled, mean=factors * modes.mean, basis=basis)
+
     def compare(self, beta: float = 1.0) -> xr.Dataset:
         """The `sums` behind eqs. (51)–(54) per block of time, and the `last` estimates.
 
         3DVAR's β minimises its error on this very record, as in the paper; the search starts at
         `beta`.
         """
-        modes = paper_rule(self.modes)
-        scored = {name: self._scored(FILTERS[name](modes)) for name in self.stochastic}
-        scored["3DVAR"] = self._best_threedvar(self._model(self.N), beta)
+        modes = self.in_observed_variable(paper_rule(self.modes))
+        scored = {name: self.scored(FILTERS[name](modes)) for name in self.stochastic}
+        scored["3DVAR"] = self.best_threedvar(self.model, beta)
         betas = scored["3DVAR"].beta
-        if DAMPED in self.variants:
-            damped = replace(self._model(self.N), cutoff_damping=CUTOFF_DAMPING)
-            scored[DAMPED] = self._best_threedvar(damped, float(betas[0]))
-        if COARSE in self.variants:
-            scored[COARSE] = self._best_threedvar(self._model(min(self.N, COARSE_CUTOFF)), 1.0)
+        if self.damped:
+            damped = replace(self.model, cutoff_damping=CUTOFF_DAMPING)
+            scored[DAMPED] = self.best_threedvar(damped, float(betas[0]))
         scored["observations"] = self.score(self._raw_observations)
         scored["climatology"] = self.score(np.broadcast_to(self.modes.mean, self.truth.shape))
         result = xr.concat([each[["sums", "last"]] for each in scored.values()], "filter")
@@ -131,9 +163,35 @@ class Twin:
             {"norm": list(NORMS), "band": list(BANDS), "term": list(TERMS)},
         )
 
-    def _scored(self, method: Any) -> xr.Dataset:
+    def scored(self, method: Any) -> xr.Dataset:
+        """Run a filter of the observed field, and `score` it."""
         with warnings.catch_warnings(action="ignore", category=DivergenceWarning):
-            return self.score(method.run(self.observations).velocity.values)
+            return self.score(method.run(self.observations)[self.variable].values / self._factors)
+
+    def best_threedvar(self, model: models.NavierStokes, start: float) -> xr.Dataset:
+        """Return the scores and the `beta` of 3DVAR, after a search for β from `start`."""
+        background = self.in_observed_variable(self.modes)
+        if self.reading == CLIMATE_COVARIANCE:  # Modes without memory have the forecast error Ξ.
+            background = optimal_interpolation(background).model
+        search = best_not_deflating if self.reading == NO_DEFLATION else best_inflation
+
+        @cache
+        def scored(beta: float) -> xr.Dataset:
+            return self.scored(filters.ThreeDVar(model, background=background, inflation=beta))
+
+        def error(norm: str, beta: float) -> float:
+            squares = scored(beta).sums.sel(norm=norm, band="resolved", term="error").values.sum()
+            return float(squares) if np.isfinite(squares) else np.inf
+
+        best = search(partial(error, self.variable), start)
+        # From the same start, the second search meets many of the first one's trials.
+        vorticity = search(partial(error, "vorticity"), start) if self.retuned else best
+        sums = [scored(best).sums.isel(norm=[0]), scored(vorticity).sums.isel(norm=[1])]
+        return scored(best).assign(sums=xr.concat(sums, "norm"), beta=("norm", [best, vorticity]))
+
+    @cached_property
+    def _factors(self) -> Array:
+        return observing.factors(self.reading, self.grid.wavenumbers)
 
     @cached_property
     def _kept(self) -> Plane:
@@ -153,30 +211,8 @@ class Twin:
 
     @property
     def _raw_observations(self) -> Array:
-        """Each observation, taken for its primary mode."""
-        values = np.nan_to_num(self.observations.values)[:, self.grid.sets.set_of_mode]
-        return np.where(self._primary, values, 0)
-
-    def _model(self, cutoff: int) -> models.NavierStokes:
-        """Its own stability limit, for the truth's speed, sets the step."""
-        model = model_of(self.regime, cutoff, LONGEST_STEP)
-        states = model.plane.resized(self.window.z.values[:: min(32, len(self.truth) // 8 + 1)])
-        speed = max(map(model.top_speed, np.sqrt(model.plane.k2) * states))
-        return replace(model, dt=min(LONGEST_STEP, COURANT / cutoff / speed))
-
-    def _best_threedvar(self, model: models.NavierStokes, start: float) -> xr.Dataset:
-        @cache
-        def scored(beta: float) -> xr.Dataset:
-            return self._scored(filters.ThreeDVar(model, background=self.modes, inflation=beta))
-
-        def error(norm: str, beta: float) -> float:
-            squares = scored(beta).sums.sel(norm=norm, band="resolved", term="error").values.sum()
-            return float(squares) if np.isfinite(squares) else np.inf
-
-        velocity = best_inflation(partial(error, "velocity"), start)
-        # From the same start, the second search meets many of the first one's trials.
-        vorticity = best_inflation(partial(error, "vorticity"), start) if self.retuned else velocity
-        sums = [scored(velocity).sums.isel(norm=[0]), scored(vorticity).sums.isel(norm=[1])]
-        return scored(velocity).assign(
-            sums=xr.concat(sums, "norm"), beta=("norm", [velocity, vorticity])
-        )
+        """Each observation, taken for the longest wave of its set; equal waves share it."""
+        sets = self.grid.sets
+        longest = 2 * np.abs(self.grid.wavenumbers).max(axis=1) <= self.grid.coarse[0]
+        shares = np.nan_to_num(self.observations.values) / sets.observe(longest).real.clip(min=1)
+        return np.where(longest, shares[:, sets.set_of_mode], 0) / self._factors

@@ -24,7 +24,7 @@ dependencies:
       - mypy>=1.11
       - myst-nb>=1.2
       - netcdf4>=1.7.2
-      - numba>=0.61
+      - numba>=0.61,<0.69
       - numpy>=2.0
       - openpyxl>=3.1
       - pandas>=2.2
@@ -41,7 +41,7 @@ dependencies:
       - scipy>=1.13
       - snakefmt>=0.11
       - snakemake-executor-plugin-slurm>=2
-      - snakemake>=9.11
+      - snakemake>=9.11,<9.28
       - sphinx-mathjax-offline>=0.0.2
       - sphinx>=8
       - tabulate>=0.9

@@ -79,6 +79,20 @@ def test_a_piped_build_has_a_line_a_job_its_failures_and_the_changed_verdicts(to
     assert "input: new.csv" in next(Path(".snakemake/log").iterdir()).read_text()
 
 
+@pytest.mark.parametrize("part", ["output_settings", "resource_settings"])
+def test_without_a_private_part_of_snakemake_the_build_goes_on_with_its_own_output(toy, part):
+    lacking = f"""
+class Lacking:
+    def __getattr__(self, name):
+        return getattr(workflow, name.replace("{part}", "missing"))
+progress.attach(
+    Lacking(),"""
+    Path("Snakefile").write_text(SNAKEFILE.replace("progress.attach(\n    workflow,", lacking))
+    done = subprocess.run([*SNAKEMAKE, "--forceall"], capture_output=True, text=True)
+    assert done.returncode == 0
+    assert "input: new.csv" in done.stderr and "Traceback" not in done.stderr
+
+
 def test_a_quiet_build_has_only_its_summary(toy):
     done = subprocess.run([*SNAKEMAKE, "--forceall", "--quiet"], capture_output=True, text=True)
     assert "Built 2 jobs" in done.stderr and "took" not in done.stderr

@@ -59,6 +59,46 @@ def test_the_cache_is_reused_until_a_callee_in_another_file_changes(tmp_path):
     assert probe() == (2 * value, 0)
 
 
+EDITING = """
+import importlib, pathlib, turbfilter
+from turbfilter.models.state_space import double_well
+file = pathlib.Path(double_well.__file__)
+file.write_text(file.read_text().replace("return 1 / np.sqrt", "return 2.0 / np.sqrt"))
+"""
+
+
+def test_a_process_whose_source_is_edited_under_it_leaves_no_stale_code_or_run(tmp_path):
+    shutil.copytree(sources.SOURCE_ROOT / "turbfilter", tmp_path / "turbfilter")
+    variables = os.environ | {"PYTHONPATH": str(tmp_path), "NUMBA_CACHE_DIR": str(tmp_path / "c")}
+    callee = Path(tmp_path, "turbfilter/models/state_space/double_well.py")
+    original = callee.read_text()
+
+    def run(code):
+        command = [sys.executable, "-c", code]
+        return subprocess.run(command, env=variables, text=True, capture_output=True)
+
+    def step(code):
+        return float(run(code + PROBE).stdout.split()[0])
+
+    old = step(EDITING)
+    assert step("") == 2 * old
+    callee.write_text(original)
+    reloading = "double_well.DoubleWell().step([0.5])" + EDITING + "importlib.reload(double_well)"
+    assert step("from turbfilter.models.state_space import double_well\n" + reloading) == 2 * old
+    callee.write_text(original)
+    assert step("") == old
+
+    storing = """
+import xarray
+from turbfilter.studies import runs
+make = lambda: xarray.Dataset()
+make.__module__ = double_well.__name__
+runs.store(file.with_name("run.nc"), make)
+"""
+    assert "double_well.py was changed while this process ran" in run(EDITING + storing).stderr
+    assert not list(tmp_path.rglob("run.*"))
+
+
 @pytest.fixture
 def compiled(tmp_path, monkeypatch):
     """Makes a small kernel as a new process would, with a cache of its own."""

@@ -3,6 +3,7 @@
 import json
 import os
 import shlex
+from contextlib import suppress
 
 import launcher
 
@@ -25,14 +26,15 @@ shell.prefix(
 
 onstart:
     # Forking is safe on Linux alone, and a cluster's jobs must stay within their allocations.
-    if sys.platform == "linux" and workflow.local_exec:
+    if sys.platform == "linux" and getattr(workflow, "local_exec", False):
         launcher.start({name: str(value) for name, value in VARIABLES.items()})
     # Under a limit on the rate of jobs, Snakemake 9.27 polls once a second for every job that has
     # ever finished, which ends up taking a core. The default limit never binds here, and no option
     # lifts it.
-    limit = getattr(workflow.scheduler, "job_rate_limiter", None)
-    if limit and limit.max_jobs / limit.timespan >= 100:
-        workflow.scheduler.job_rate_limiter = None
+    with suppress(AttributeError):
+        limit = workflow.scheduler.job_rate_limiter
+        if limit and limit.max_jobs / limit.timespan >= 100:
+            workflow.scheduler.job_rate_limiter = None
 
 
 for stored in catalogue.runs:

@@ -19,6 +19,7 @@ import tempfile
 import threading
 import traceback
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 
 from launch import ADDRESS
@@ -63,7 +64,8 @@ def serve(listener: socket.socket) -> socket.socket | None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Snakemake decides when a build ends.
     for name in LIBRARIES:
         importlib.import_module(name)
-    importlib.import_module("numba.core.registry").cpu_target.target_context.refresh()
+    with suppress(ImportError, AttributeError):  # a private part, which only saves time
+        importlib.import_module("numba.core.registry").cpu_target.target_context.refresh()
     gc.freeze()
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)
     with listener:

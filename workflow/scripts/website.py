@@ -21,7 +21,7 @@ import lesson_pages
 
 SETTINGS = "docs/site"
 COURSE = "docs/lessons.md"  # The order of its links is the site's.
-MANUAL = ("own_data", "api", "verdicts", "workflow", "architecture", "benchmarks")
+MANUAL = ("own_data", "api", "verdicts", "workflow", "architecture", "private_parts", "benchmarks")
 REFERENCE = (
     "turbfilter",
     *(f"turbfilter.{name}" for name in ("models", "filters", "scores", "plot")),

@@ -17,7 +17,7 @@ from turbfilter.filters.history import History
 from turbfilter.filters.recursion import Problem
 from turbfilter.filters.wide import Wide, no_directions, wide_update
 from turbfilter.numerics.arrays import Array, Kernel
-from turbfilter.numerics.detached import MATRIX, VECTOR, Detached, call
+from turbfilter.numerics.detached import MATRIX, VECTOR, Callee, Detached, call
 from turbfilter.numerics.jit import inlined, kernel
 from turbfilter.numerics.linalg import (
     copy_matrix,
@@ -127,7 +127,7 @@ def _backward(n: int, m: int) -> Kernel:
         reached: int,
         links: Links,
         wide: Wide,
-        wide_update: Detached | None,
+        wide_update: Callee | None,
     ) -> None:
         rows, P, shift, least = matrix(height, width), matrix(n, n), vector(n), vector(n)
         fill(0.0, rows)

@@ -2,6 +2,7 @@
 
 numba's own cache misses edits to callees in other files and new versions of libraries, and raises
 if the disk is full or a file is damaged. This one stands in for it, through numba's internals.
+A process whose source files have changed under it neither reads nor writes the code they affect.
 """
 
 import hashlib
@@ -37,9 +38,9 @@ def keep_on_disk(dispatcher: Any, modules: frozenset[str]) -> None:
     name = dispatcher.py_func.__qualname__.rpartition(".")[2]
     try:
         stem = _folder(modules) / name
-    except (OSError, ImportError, KeyError, RuntimeError):  # no source, metadata or home
+    except (OSError, ImportError, KeyError, RuntimeError, SyntaxError):  # no source or home
         return
-    dispatcher._cache = CodeCache(stem)
+    dispatcher._cache = CodeCache(stem, modules)
     compile_or_load = dispatcher.compile
 
     def compile_in_turn(signature: Any) -> Any:
@@ -53,22 +54,25 @@ def keep_on_disk(dispatcher: Any, modules: frozenset[str]) -> None:
 class CodeCache(NullCache):
     """One file per signature and CPU, written whole, and read only if its checksum holds."""
 
-    def __init__(self, stem: Path) -> None:
-        self.stem = stem
+    def __init__(self, stem: Path, modules: frozenset[str]) -> None:
+        self.stem, self.modules = stem, modules
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
         with suppress(Exception):
+            context.refresh()
+            if sources.changed_since_import(self.modules):
+                return None
             stored = self._path(signature, context.codegen()).read_bytes()
             if hashlib.sha256(stored[CHECKSUM:]).digest() == stored[:CHECKSUM]:
                 return CompileResult._rebuild(context, *pickle.loads(stored[CHECKSUM:]))
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
-        if result.lifted or result.library.has_dynamic_globals:
-            return  # It holds addresses of this process.
         partial = self.stem.with_suffix(f".{uuid.uuid4().hex}.partial")
         with suppress(Exception):
+            holds_addresses = result.lifted or result.library.has_dynamic_globals
+            if holds_addresses or sources.changed_since_import(self.modules):
+                return
             content = serialize.dumps(result._reduce())
             partial.write_bytes(hashlib.sha256(content).digest() + content)
             partial.replace(self._path(signature, result.codegen))

@@ -1,62 +1,35 @@
-"""Calling one kernel from another by its address.
+"""Calling one kernel from another without compiling it again: `call(Detached(kernel, …), (…))`.
 
 numba compiles a callee again into every caller. For a large analysis that all models share, that
 would add seconds to each model's first run, and to each process that has a user's own model.
+`by_address` avoids it. Where numba lacks what that module needs, the call is an ordinary one.
 """
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
-from numba.core import cgutils, types
-from numba.extending import NativeValue, intrinsic, models, register_model, unbox
 
-from turbfilter.numerics.jit import version_for
+from turbfilter.numerics.jit import COMPILING, MISSING_PART, inlined
 
 VECTOR, MATRIX = np.empty(0), np.empty((2, 2))  # examples of arguments
+Callee: TypeAlias = Any  # what `Detached` returns
+Detached: Any
+call: Any
 
 
-class Detached:
-    """A kernel, compiled for arguments like these. Pass it to another kernel, for `call`."""
-
-    def __init__(self, kernel: Any, *examples: Any) -> None:
-        compiled = version_for(kernel, examples)
-        self.address = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
-        self._numba_type_ = _DetachedType(compiled.signature)
+def _itself(kernel: Any, *examples: Any) -> Callee:
+    return kernel
 
 
-class _DetachedType(types.Opaque):
-    def __init__(self, signature: Any) -> None:
-        self.signature = signature
-        super().__init__(f"detached({signature})")
+def _call(kernel: Any, arguments: tuple) -> Any:
+    return kernel(*arguments)
 
 
-register_model(_DetachedType)(models.OpaqueModel)
+try:
+    if not COMPILING:
+        raise ImportError("only compiled code has an address")
+    from turbfilter.numerics.by_address import Detached, call
+except MISSING_PART:
+    Detached, call = _itself, inlined(_call)
 
-
-@unbox(_DetachedType)
-def _address(kind: Any, detached: Any, c: Any) -> NativeValue:
-    number = c.pyapi.object_getattr_string(detached, "address")
-    pointer = c.pyapi.long_as_voidptr(number)
-    c.pyapi.decref(number)
-    return NativeValue(pointer)
-
-
-def _call(typing_context: Any, detached: Any, arguments: Any) -> Any:
-    result, wanted = detached.signature.return_type, detached.signature.args
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        given = cgutils.unpack_tuple(builder, values[1])
-        cast = [context.cast(builder, *each) for each in zip(given, arguments, wanted, strict=True)]
-        convention = context.call_conv
-        callee = builder.bitcast(
-            values[0], convention.get_function_type(result, wanted).as_pointer()
-        )
-        status, value = convention.call_function(builder, callee, result, wanted, cast)
-        with cgutils.if_unlikely(builder, status.is_error):
-            convention.return_status_propagate(builder, status)
-        return value
-
-    return result(detached, arguments), generate
-
-
-call: Any = intrinsic(_call)  # call(detached, (argument, …))
+__all__ = ["MATRIX", "VECTOR", "Callee", "Detached", "call"]

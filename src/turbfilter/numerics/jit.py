@@ -6,6 +6,7 @@ a 3×3 product and keep it in registers. Each is built once, by a `functools.cac
 
 import hashlib
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
 from types import FunctionType
 from typing import Any
@@ -14,11 +15,10 @@ import numba
 from numba.extending import register_jitable
 
 from turbfilter.numerics.arrays import Kernel
-from turbfilter.numerics.code_cache import keep_on_disk
-from turbfilter.numerics.subroutines import separate_by_fastmath
 
-_CONFIG: Any = numba.config  # Its attributes are made at run time.
-separate_by_fastmath()
+COMPILING = not getattr(numba.config, "DISABLE_JIT", False)  # as NUMBA_DISABLE_JIT=1 asks
+# What a private part of numba raises once it has been moved or removed: see docs/private_parts.md.
+MISSING_PART = (ImportError, AttributeError)
 
 
 def inlined(function: Kernel | None = None, **options: Any) -> Any:
@@ -37,15 +37,32 @@ def kernel(function: Kernel | None = None, **options: Any) -> Any:
     labels = [_label(part) for part in parts]
     # Machine code is linked by name, so two closures of one function must not share theirs.
     function.__qualname__ += "_" + hashlib.sha256(repr(labels).encode()).hexdigest()[:12]
-    compiled = numba.njit(error_model="numpy", nogil=True, **options)(function)
-    if not _CONFIG.DISABLE_JIT and all(map(_is_ours, functions)):
-        keep_on_disk(compiled, frozenset(f.__module__ for f in functions))
+    compiled = jitted(function, error_model="numpy", nogil=True, **options)
+    if COMPILING and all(map(_is_ours, functions)):
+        with suppress(*MISSING_PART):
+            from turbfilter.numerics.code_cache import keep_on_disk
+
+            keep_on_disk(compiled, frozenset(f.__module__ for f in functions))
+    return compiled
+
+
+def jitted(function: Kernel, **options: Any) -> Any:
+    """Return `numba.njit` of the function, which compiles apart from the user's own numba code."""
+    compiled = numba.njit(**options)(function)
+    if COMPILING:
+        with suppress(*MISSING_PART):
+            from turbfilter.numerics.subroutines import use_own_helpers
+
+            use_own_helpers(compiled)
     return compiled
 
 
 def prepared(compiled: Any, *examples: Any) -> Kernel:
     """A kernel for arguments of just these types, without the slow search among its versions."""
-    return version_for(compiled, examples).entry_point
+    try:
+        return version_for(compiled, examples).entry_point if COMPILING else compiled
+    except MISSING_PART:
+        return compiled
 
 
 def version_for(compiled: Any, examples: tuple) -> Any:

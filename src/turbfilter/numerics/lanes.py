@@ -12,11 +12,17 @@ from typing import Any
 
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
+from turbfilter.numerics.jit import COMPILING, MISSING_PART
+
 # Wider vectors than the CPU's own would no longer fit a butterfly into its registers.
-_FEATURES = cpu_target.target_context.codegen().magic_tuple()[2]
+try:
+    from numba.core.registry import cpu_target
+
+    _FEATURES = cpu_target.target_context.codegen().magic_tuple()[2]
+except MISSING_PART:
+    _FEATURES = ""
 VECTOR_BYTES = 64 if "+avx512f" in _FEATURES else 32
 INDEX, LANE = ir.IntType(64), ir.IntType(32)
 
@@ -134,7 +140,7 @@ class Memory:
 
     def index(self, at: int) -> Index:
         """One entry of an array of whole numbers."""
-        return Index(self.builder, self.builder.load(self.builder.gep(self.start, [_raw(at)])))
+        return Index(self.builder, self.builder.load(self._address(at), typ=self.element))
 
     def everywhere(self, at: Index | int) -> Reals:
         """One real number, in all lanes."""
@@ -150,14 +156,19 @@ class Memory:
         self._store(at * 2, z.real.shuffled(z.imag, _interleaving(self.lanes)))
 
     def _load(self, at: Index | int, count: int) -> Reals:
-        pointer = self._pointer(at, ir.VectorType(self.element, count))
-        return Reals(self.builder, self.builder.load(pointer, align=self.itemsize))
+        kind = ir.VectorType(self.element, count)
+        value = self.builder.load(self._pointer(at, kind), align=self.itemsize, typ=kind)
+        return Reals(self.builder, value)
 
     def _store(self, at: Index | int, x: Reals) -> None:
         self.builder.store(x.value, self._pointer(at, x.value.type), align=self.itemsize)
 
     def _pointer(self, at: Index | int, kind: Any) -> Any:
-        return self.builder.bitcast(self.builder.gep(self.start, [_raw(at)]), kind.as_pointer())
+        return self.builder.bitcast(self._address(at), kind.as_pointer())
+
+    def _address(self, at: Index | int) -> Any:
+        # Loads and offsets name their types, since llvmlite's pointers are to lose theirs.
+        return self.builder.gep(self.start, [_raw(at)], source_etype=self.element)
 
 
 def transposed(rows: list[Lanes]) -> list[Lanes]:
@@ -188,7 +199,13 @@ def traced(function: Callable[..., None]) -> Any:
             return types.void(types.StarArgTuple.from_types(kinds)), generate
         return None
 
-    return intrinsic(typed)
+    def refuse(*arguments: Any) -> None:
+        raise RuntimeError(
+            "the two-dimensional flows and the LETKF run only as compiled code: "
+            "unset NUMBA_DISABLE_JIT, and start Python again"
+        )
+
+    return intrinsic(typed) if COMPILING else refuse
 
 
 def _raw(index: Index | int) -> Any:

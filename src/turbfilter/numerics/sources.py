@@ -6,6 +6,7 @@ The workflow takes its rule inputs from here, and the numba cache its keys. A pa
 
 import ast
 import hashlib
+import os
 from collections.abc import Iterable, Iterator
 from functools import cache
 from pathlib import Path
@@ -38,6 +39,15 @@ def digest(modules: Iterable[str]) -> str:
     """A hash that changes when any of `module_files(modules)` does."""
     content = b"".join(file.read_bytes() for file in module_files(modules))
     return hashlib.sha256(content).hexdigest()[:16]
+
+
+def changed_since_import(modules: Iterable[str]) -> list[Path]:
+    """Those of `module_files(modules)` that were written after the package was first imported.
+
+    If there are any, the code in memory may not be the code whose `digest` the files give.
+    """
+    files = _files_of(frozenset(modules))
+    return [file for file in files if _stamp(file) != _AT_IMPORT.get(str(file), "new")]
 
 
 def imported_modules(code: str) -> set[str]:
@@ -102,3 +112,25 @@ def _imports_of(module: str) -> set[str]:
 
 def _path(module: str) -> Path:
     return SOURCE_ROOT.joinpath(*module.split("."))
+
+
+@cache
+def _files_of(modules: frozenset[str]) -> list[Path]:
+    return module_files(modules)
+
+
+def _stamp(file: str | Path) -> tuple[int, int, int] | None:
+    """This changes with every write, also with one that restores the earlier text or date."""
+    try:
+        status = os.stat(file)  # noqa: PTH116 (pathlib would triple the time of the import)
+    except OSError:
+        return None
+    return status.st_mtime_ns, status.st_ctime_ns, status.st_size
+
+
+_AT_IMPORT = {
+    (file := f"{folder}{os.sep}{name}"): _stamp(file)
+    for folder, _, names in os.walk(SOURCE_ROOT / PACKAGE)
+    if not folder.endswith("__pycache__")
+    for name in names
+}

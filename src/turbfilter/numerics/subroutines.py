@@ -1,13 +1,15 @@
-"""Keep a kernel's rounding independent of what was compiled before it.
+"""Keep a kernel's rounding independent of what else the process compiles, and the other way round.
 
 numba compiles helpers such as complex division once per process, with the `fastmath` of the first
-kernel that needs them. So the last bit would depend on the order of a build's jobs, and a diverging
-filter amplifies that. Here they are compiled once for each `fastmath`, through numba's internals.
+function that needs them. So the last bit would depend on the order of a build's jobs, and a
+diverging filter amplifies that. While one of our kernels compiles, it gets helpers of our own, one
+set for each `fastmath`. The user's other numba code never meets them.
 """
 
 from collections import UserDict, defaultdict
 from typing import Any
 
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 from numba.core.targetconfig import ConfigStack
 
@@ -22,5 +24,21 @@ class _ByFastmath(UserDict):
         return self._caches[frozenset(flags.fastmath.flags if flags and flags.fastmath else ())]
 
 
-def separate_by_fastmath() -> None:
-    cpu_target.target_context.cached_internal_func = _ByFastmath()
+_OURS = _ByFastmath()
+
+
+def use_own_helpers(dispatcher: Any) -> None:
+    """Swap numba's helpers for ours whenever `dispatcher` compiles."""
+    context, compile_as_usual = cpu_target.target_context, dispatcher.compile
+    if not (hasattr(context, "cached_internal_func") and hasattr(ConfigStack, "top_or_none")):
+        return
+
+    def compile_apart(signature: Any) -> Any:
+        with global_compiler_lock:
+            usual, context.cached_internal_func = context.cached_internal_func, _OURS
+            try:
+                return compile_as_usual(signature)
+            finally:
+                context.cached_internal_func = usual
+
+    dispatcher.compile = compile_apart

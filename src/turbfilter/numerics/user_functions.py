@@ -1,9 +1,12 @@
 """A user's function of the state, as a kernel: how to call it, and when to compile it again."""
 
 import inspect
+import logging
 import math
+import threading
 import zlib
 from collections.abc import Callable, Hashable, Iterator, Mapping
+from copy import deepcopy
 from dataclasses import dataclass
 from functools import partial
 from numbers import Number
@@ -15,6 +18,7 @@ import numpy as np
 
 from turbfilter.numerics import checks
 from turbfilter.numerics.arrays import Array, Kernel
+from turbfilter.numerics.jit import COMPILING, jitted
 from turbfilter.numerics.linalg import copy_vector
 
 TIME_NAMES = ("t", "time", "_t", "_")
@@ -22,6 +26,8 @@ SIGNATURES = (
     "It must be like f(x), or f(t, x) with the time named t; an ODE's other arguments go in "
     "parameters={'name': value}"
 )
+VECTOR = numba.float64[::1]
+READ_ONLY = numba.types.Array(numba.float64, 1, "C", readonly=True)
 _kernels: dict[Hashable, tuple[Kernel | None, Callable]] = {}  # The function keeps its ids alive.
 
 
@@ -44,6 +50,8 @@ class UserFunction:
         needed, optional = _signature(function)
         places = _places(parameters, n)
         by_name = isinstance(parameters, Mapping)
+        late_clock = _time_by_name(function, needed, places)
+        needed, optional = ([k for k in keys if k != late_clock] for keys in (needed, optional))
         if by_name and (unknown := set(places) - {*needed, *optional}) and "**" not in optional:
             raise ValueError(f"{name} has no argument {unknown.pop()!r}, which `parameters` names")
         free = [key for key in needed if key not in places] or ["x"]
@@ -64,21 +72,29 @@ class UserFunction:
         state = ["x"] if count == 1 else [f"x[{i}]" for i in range(n)]
         if clock:
             state.insert(free.index(clock), "t")
-        return cls(function, ", ".join(state + rest), bool(clock))
+        arguments = state + rest
+        if late_clock:
+            _add_time(arguments, late_clock, function)
+        return cls(function, ", ".join(arguments), bool(clock or late_clock))
 
     def __call__(self, p: Array, t: float, x: Array) -> Any:
-        return self._bound(self.function)(p, t, x.copy())
+        # The copy is of what may be the function's work buffer, which its next call overwrites.
+        return deepcopy(self._bound(self._plain)(p, t, x.copy()))
+
+    @property
+    def _plain(self) -> Callable:
+        return getattr(self.function, "py_func", self.function)
 
     def kernel(self, shape: tuple[int, ...], *, for_probing: bool = False) -> Kernel:
-        """`kernel(p, t, x, out)`; compiled if numba can, and again if a global has changed.
+        """`kernel(p, t, x, out)`; compiled if that keeps its meaning, anew if a global changes.
 
         `for_probing`, a function that Python runs gives NaN where it would refuse its argument.
         """
-        plain = getattr(self.function, "py_func", self.function)
+        plain = self._plain
         makers: list[tuple[Callable, Hashable]] = [
             (partial(self._interpreted, for_probing=for_probing), (id(plain), for_probing))
         ]
-        if isinstance(plain, FunctionType):
+        if isinstance(plain, FunctionType) and COMPILING:
             makers.insert(0, (self._compiled, tuple(_frozen_in(plain, set()))))
         for make, identity in makers:
             key = identity, self.arguments, shape
@@ -93,18 +109,25 @@ class UserFunction:
 
     def _compiled(self, function: Callable, shape: tuple[int, ...]) -> Kernel | None:
         try:
-            jitted = numba.njit(function, error_model="numpy", boundscheck=True)
-            call = numba.njit(self._bound(jitted))
-            return _filling(numba.njit(lambda p, t, x: np.asarray(call(p, t, x)).ravel()), shape)
-        except Exception:  # numba refuses unsupported code with errors of many types
+            from turbfilter.numerics.faithful import FaithfulCompiler
+
+            options = {"error_model": "numpy", "boundscheck": True}
+            call = jitted(self._bound(jitted(function, pipeline_class=FaithfulCompiler, **options)))
+            # Threads share the parameters, so a function that writes to them must not compile.
+            call.compile((READ_ONLY, numba.float64, VECTOR))
+            call.disable_compile()
+            return _filling(jitted(lambda p, t, x: np.asarray(call(p, t, x)).ravel()), shape)
+        except Exception as error:  # numba refuses unsupported code with errors of many types
+            logging.getLogger("turbfilter").info("%s runs in Python: %s", function.__name__, error)
             return None
 
     def _interpreted(self, function: Callable, shape: tuple[int, ...], for_probing: bool) -> Kernel:
-        call = self._bound(function)
+        call, one_at_a_time = self._bound(function), threading.RLock()
 
         def flattened(p: Array, t: float, x: Array) -> Array:
             try:
-                return np.array(call(p, t, x), dtype=float).ravel()
+                with one_at_a_time:  # The function may keep a work buffer.
+                    return np.array(call(p, t, x), dtype=float).ravel()
             except (LookupError, ValueError, ArithmeticError):
                 if for_probing:
                     return np.full(math.prod(shape), np.nan)
@@ -115,7 +138,7 @@ class UserFunction:
                 result = flattened(p, t, x)
             return result
 
-        return _filling(numba.njit(through_python), shape)
+        return _filling(jitted(through_python) if COMPILING else flattened, shape)
 
 
 def parameter_vector(sizes: Array, parameters: Any) -> Array:
@@ -123,30 +146,60 @@ def parameter_vector(sizes: Array, parameters: Any) -> Array:
 
 
 def _filling(evaluate: Kernel, shape: tuple[int, ...]) -> Kernel:
-    vector, size = numba.float64[::1], math.prod(shape)
-    out_type = numba.types.Array(numba.float64, len(shape), "C")
+    size, out_type = math.prod(shape), numba.types.Array(numba.float64, len(shape), "C")
 
-    @numba.njit(numba.void(vector, numba.float64, vector, out_type))
     def fill(p: Array, t: float, x: Array, out: Array) -> None:
         result = evaluate(p, t, x.copy())
         if result.size != size:
             raise ValueError("a function of the state must always return as many values")
         copy_vector(result, out.reshape(size))
 
-    fill.py_func.__module__ = "user"  # so that no kernel which calls it is stored
-    return fill
+    fill.__module__ = "user"  # so that no kernel which calls it is stored
+    compiled = jitted(fill)
+    if COMPILING:
+        compiled.compile(numba.void(VECTOR, numba.float64, VECTOR, out_type))
+        compiled.disable_compile()
+    return compiled
 
 
 def _signature(function: Callable) -> tuple[list[str], list[str]]:
     """The names of the arguments that it needs, and of those that it may be given."""
-    try:
-        listed = inspect.signature(function).parameters.values()
-    except ValueError:  # as for some built-in functions
-        return ["x"], []
+    listed = _arguments(function)
     named = [a for a in listed if a.kind not in (a.VAR_POSITIONAL, a.VAR_KEYWORD)]
     optional = [a.name for a in named if a.default is not a.empty]
     optional += ["**" for a in listed if a.kind is a.VAR_KEYWORD]
     return [a.name for a in named if a.default is a.empty], optional
+
+
+def _time_by_name(function: Callable, needed: list[str], places: Mapping[Any, str]) -> str | None:
+    """Return the name of a time argument that has a default or is keyword-only, if there is one."""
+    taken = {*places, *getattr(function, "keywords", ())}  # as by `functools.partial`
+    arguments = _arguments(function)
+    names = [
+        a.name
+        for a in arguments[len(arguments) == 1 :]  # A lone argument is the state.
+        if a.name in TIME_NAMES[:2] and (a.default is not a.empty or a.kind is a.KEYWORD_ONLY)
+    ]
+    if len(needed) > 1 and set(TIME_NAMES[:2]) & (set(needed) - set(names)):
+        return None
+    return next((name for name in names if name not in taken), None)
+
+
+def _add_time(arguments: list[str], name: str, function: Callable) -> None:
+    """Put the time in its place among the arguments of a call, or else give it by name."""
+    by_position = [a.name for a in _arguments(function) if a.kind is not a.KEYWORD_ONLY]
+    given = sum("=" not in argument for argument in arguments)
+    if name in by_position[: given + 1]:
+        arguments.insert(by_position.index(name), "t")
+    else:
+        arguments.append(f"{name}=t")
+
+
+def _arguments(function: Callable) -> list[inspect.Parameter]:
+    try:
+        return list(inspect.signature(function).parameters.values())
+    except ValueError:  # as for some built-in functions
+        return [inspect.Parameter("x", inspect.Parameter.POSITIONAL_ONLY)]
 
 
 def _values(parameters: Any) -> dict[Any, Array]:
@@ -188,7 +241,8 @@ def _frozen_in(value: Any, seen: set[int], names: tuple[str, ...] = ()) -> Itera
         yield value.__code__
         closed_over = tuple(cell.cell_contents for cell in value.__closure__ or ())
         used = tuple(value.__globals__.get(name) for name in names)
-        yield from _frozen_in((closed_over, used, value.__defaults__), seen, names)
+        defaults = value.__defaults__, *(value.__kwdefaults__ or {}).values()
+        yield from _frozen_in((closed_over, used, defaults), seen, names)
     elif isinstance(value, ModuleType):
         yield id(value)
         if id(value) not in seen and value.__name__.partition(".")[0] not in ("numpy", "math"):

@@ -1,6 +1,7 @@
 """The filters' threads, and a progress bar for those that take one cycle at a time."""
 
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -36,14 +37,36 @@ def workers(threads: int | None) -> Iterator[Spread]:
         yield spread
 
 
-def plain_blas() -> Any:
-    """A context without BLAS's own threads, which would compete with ours."""
-    return _libraries().limit(limits=1, user_api="blas")
+class _PlainBlas:
+    """The limit is the whole process's. So the first to enter sets it, and the last lifts it."""
+
+    def __init__(self) -> None:
+        self._lock, self._users = threading.Lock(), 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if self._users == 0:
+                self._limit = _libraries().limit(limits=1)
+            self._users += 1
+
+    def __exit__(self, *error: Any) -> None:
+        with self._lock:
+            self._users -= 1
+            if self._users == 0:
+                self._limit.restore_original_limits()
+
+
+_PLAIN_BLAS = _PlainBlas()
+
+
+def plain_blas() -> _PlainBlas:
+    """Return a context without BLAS's own threads, which would compete with ours."""
+    return _PLAIN_BLAS
 
 
 @cache
 def _libraries() -> ThreadpoolController:
-    return ThreadpoolController()
+    return ThreadpoolController().select(user_api="blas")
 
 
 def cycles(count: int, name: str, progress: bool) -> Iterator[int]:

@@ -42,6 +42,11 @@ def store(path: Path, function: Callable[..., xr.Dataset], *arguments: Any, **si
             parts = np.stack([variable.values.real, variable.values.imag], axis=-1)
             result[name] = ((*variable.dims, COMPLEX_AXIS), parts, variable.attrs)
     made = {"module": function.__module__, "recipe": _recipe(function, sizes)}
+    if changed := sources.changed_since_import([function.__module__]):
+        raise RuntimeError(
+            f"{changed[0]} was changed while this process ran, so {path.name} may be the result "
+            "of older code and is not stored: start the build or Python again"
+        )
     result.attrs |= {"format_version": FORMAT_VERSION, **made}
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_suffix(".partial")

@@ -4,16 +4,21 @@ Snakemake finds logger plugins only among installed packages, before it reads th
 this is a plain logging handler for the same events, which the Snakefile attaches.
 """
 
+from contextlib import suppress
+from importlib import import_module
 from typing import Any
-
-import snakemake.logging
 
 from catalogue import Catalogue
 
 
 def attach(workflow: Any, catalogue: Catalogue) -> None:
     """Take over the console, unless Snakemake's own detail is wanted. Its log file is untouched."""
-    asked, logger = workflow.output_settings, snakemake.logging.logger
+    with suppress(ImportError, AttributeError):  # Without its private parts, it keeps the console.
+        _attach(workflow, catalogue, import_module("snakemake.logging"))
+
+
+def _attach(workflow: Any, catalogue: Catalogue, logging: Any) -> None:
+    asked, logger = workflow.output_settings, logging.logger
     quiet = {kind.name.lower() for kind in asked.quiet or ()}
     detailed = asked.dryrun or asked.verbose or asked.printshellcmds or asked.debug_dag
     if detailed or "all" in quiet or not workflow.is_main_process:
@@ -22,19 +27,20 @@ def attach(workflow: Any, catalogue: Catalogue) -> None:
 
     # This waits for a record, since Snakemake 9.11 makes its handlers after reading the Snakefile.
     def take_over(_: object) -> bool:
-        if console := _console_handler():
-            logger.removeFilter(take_over)
-            logger.addHandler(BuildHandler(workflow, catalogue, console, quiet))
+        with suppress(AttributeError):
+            if console := _console_handler(logging):
+                logger.removeFilter(take_over)
+                logger.addHandler(BuildHandler(workflow, catalogue, console, quiet))
         return True
 
     logger.addFilter(take_over)
 
 
-def _console_handler() -> Any:
+def _console_handler(logging: Any) -> Any:
     """None if a `--logger` plugin has the console."""
-    handlers = list(snakemake.logging.logger.handlers)
+    handlers = list(logging.logger.handlers)
     # Snakemake 9.11 keeps it behind a queue.
-    manager = getattr(snakemake.logging, "logger_manager", None)
+    manager = getattr(logging, "logger_manager", None)
     if manager and manager.queue_listener:
         handlers += manager.queue_listener.handlers
     return next((handler for handler in handlers if handler.name == "DefaultStreamHandler"), None)

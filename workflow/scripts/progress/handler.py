@@ -34,10 +34,13 @@ class BuildHandler(logging.Handler):
         self.failures: dict[int, Failure] = {}
         self.exceptions: dict[int | None, str] = {}
         self.interrupted = False
-        self.complete_log = ""
+        self.complete_log, self.given_up = "", False
         console.setLevel(logging.CRITICAL + 1)
 
     def emit(self, record: Any) -> None:
+        if self.given_up:
+            self.console.handle(record)
+            return
         try:
             event, text = getattr(record, "event", None), str(record.msg or "")
             if NEEDLESS.match(text) or event in ("workflow_started", "resources_info"):
@@ -52,9 +55,11 @@ class BuildHandler(logging.Handler):
                 self._begin()
             else:
                 self.console.handle(record)
-        except Exception:  # A fault of the display must not end the build.
+        except Exception as error:  # A fault of the display must not end the build.
+            self.given_up, self.plan = True, None
+            self.screen.stop()
+            self.screen.say(f"The progress display is off: {error!r}", style="yellow")
             self.console.handle(record)
-            self.handleError(record)
 
     def close(self) -> None:
         """The summary is written here, since hooks are skipped when there is nothing to do."""

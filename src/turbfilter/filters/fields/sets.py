@@ -26,7 +26,7 @@ from turbfilter.filters.state import resumed
 from turbfilter.models.fields.modes import Modes
 from turbfilter.models.mode.state import climatology, store_moments
 from turbfilter.numerics.arrays import Array, Kernel
-from turbfilter.numerics.detached import MATRIX, VECTOR, Detached, call
+from turbfilter.numerics.detached import MATRIX, VECTOR, Callee, Detached, call
 from turbfilter.numerics.jit import kernel
 from turbfilter.numerics.workers import workers
 
@@ -193,7 +193,7 @@ def _analyse(
 
 @kernel
 def _recursion(
-    forecast: Detached,
+    forecast: Callee,
     parameters: Array,
     options: Any,
     x: Array,

@@ -16,7 +16,7 @@ from turbfilter.filters.state_space.operators import operator_kernel
 from turbfilter.models.state_space.base import noisy_advance
 from turbfilter.numerics import checks
 from turbfilter.numerics.arrays import Array, Kernel
-from turbfilter.numerics.detached import Detached, call
+from turbfilter.numerics.detached import Callee, Detached, call
 from turbfilter.numerics.jit import inlined, kernel
 
 
@@ -79,7 +79,7 @@ def _recursion(flow: Kernel, h: Kernel, n: int) -> Kernel:
     def recursion(
         arguments: tuple,
         rng: np.random.Generator,
-        analysis: Detached,
+        analysis: Callee,
         inflation: float,
         ensemble: Array,
         seen: Seen,

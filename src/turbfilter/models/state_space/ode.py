@@ -26,8 +26,9 @@ class ODE(StateSpaceModel):
     parameters: further arguments of both: numbers or arrays, in a dict by name or a tuple in order.
         `dataclasses.replace(model, parameters=...)` changes them without compiling again.
 
-    Functions that numba can compile run at the speed of the built-in models, and are compiled again
-    if a global that they read has changed. Others are called through Python, much more slowly.
+    A function means what Python says it means. If its compiled form is known to agree, it runs at
+    the speed of the built-in models, and is compiled again if a global that it reads has changed.
+    Others are called through Python, much more slowly.
     """
 
     tendency: Callable[..., ArrayLike] = field(kw_only=False)

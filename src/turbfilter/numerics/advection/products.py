@@ -18,7 +18,7 @@ import numpy as np
 
 from turbfilter.numerics.advection import fft
 from turbfilter.numerics.arrays import Array
-from turbfilter.numerics.detached import Detached, call
+from turbfilter.numerics.detached import Callee, Detached, call
 from turbfilter.numerics.jit import inlined, kernel, prepared
 from turbfilter.numerics.lanes import (
     VECTOR_BYTES,
@@ -44,15 +44,15 @@ class Work(NamedTuple):
     scale: Array
     radices: Array
     roots: Array
-    to_grid: Detached
-    to_spectrum: Detached
+    to_grid: Callee
+    to_spectrum: Callee
 
 
 class Advection(NamedTuple):
     """What `jacobians` needs. Each thread must have its own."""
 
     work: Work
-    compiled: Detached
+    compiled: Callee
 
 
 def advection(plane: Plane, layers: int, dtype: np.dtype) -> Advection:

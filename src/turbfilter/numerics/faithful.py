@@ -1,0 +1,276 @@
+"""Refuse to compile a user's function if its compiled form could mean something else than Python's.
+
+numba's integers have 64 bits and no negative powers, its in-place arithmetic does not allow for
+overlapping slices, and it has its own random numbers. Trying a function at a few states would miss
+a branch that is taken later. So a pass of the compiler reads every statement with its types, and
+lets through only what is known to agree up to rounding. What it refuses is run in Python.
+"""
+
+import cmath
+import math
+import operator
+from collections import defaultdict
+from collections.abc import Iterator
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numba.core import ir, types
+from numba.core.compiler import CompilerBase, DefaultPassBuilder
+from numba.core.compiler_machinery import AnalysisPass, register_pass
+from numba.core.typed_passes import NopythonTypeInference
+
+NUMBERS = (types.float64, types.complex128, types.int64, types.boolean)
+# These return an array that shares no memory with their arguments.
+COPYING = {
+    *(np.array, np.copy, np.zeros, np.ones, np.empty, np.full, np.eye, np.arange, np.linspace),
+    *(np.zeros_like, np.ones_like, np.empty_like, np.full_like, np.identity, np.roll, np.where),
+    *(np.concatenate, np.append, np.stack, np.hstack, np.vstack, np.column_stack, np.repeat),
+    *(np.dot, np.outer, np.cross, np.kron, np.cumsum, np.interp, np.clip, np.sort, np.sum, np.mean),
+    *(np.linalg.solve, np.linalg.inv, np.fft.fft, np.fft.ifft, np.fft.rfft, np.fft.irfft),
+    *(np.fft.fft2, np.fft.ifft2, np.fft.rfft2, np.fft.irfft2, np.fft.fftfreq, np.fft.rfftfreq),
+    *("array.copy", "array.flatten", "array.astype", "array.dot", "array.cumsum", "array.sum"),
+}
+AGREEING = {
+    *COPYING,
+    *(abs, min, max, sum, len, range, enumerate, zip, slice, list, float, int, bool, complex),
+    *(value for module in (math, cmath) for value in vars(module).values() if callable(value)),
+    *(np.asarray, np.ascontiguousarray, np.atleast_1d, np.ravel, np.reshape, np.transpose, np.flip),
+    *(np.real, np.imag, np.diag, np.diff, np.trace, np.sinc, np.searchsorted, np.linalg.norm),
+    *(np.min, np.max, np.any, np.all, np.prod, np.std, np.var, np.argmin, np.argmax, np.float64),
+    *("array.reshape", "array.ravel", "array.transpose", "array.min", "array.max", "array.mean"),
+    *("array.std", "array.var", "array.any", "array.all", "array.item", "list.append"),
+}
+GROWING = {operator.add, operator.sub, operator.mul, operator.pow, operator.lshift}
+LOGICAL = {
+    *(operator.and_, operator.or_, operator.xor, operator.eq, operator.ne, operator.is_),
+    *(operator.is_not, operator.not_, np.logical_and, np.logical_or, np.logical_not),
+}
+LARGEST = 2.0**53  # Integers up to this are exact as floats too.
+# What an integer is taken to be at most, if it comes from an array or its length, or from a float.
+FROM_ARRAY, FROM_FLOAT = 2.0**20, 2.0**40
+ROUNDS = 60  # An integer that doubles in a loop exceeds LARGEST in so many, and a counter does not.
+
+
+class UnfaithfulError(Exception):
+    """The compiled function could differ from the Python one. The message says why."""
+
+
+@register_pass(mutates_CFG=False, analysis_only=True)
+class _Check(AnalysisPass):
+    _name = "turbfilter_faithful"
+
+    def __init__(self) -> None:
+        AnalysisPass.__init__(self)
+
+    def run_pass(self, state: Any) -> bool:
+        if reason := next(_Body(state.func_ir, state.typemap).doubts(), None):
+            raise UnfaithfulError(reason)
+        return False
+
+
+class FaithfulCompiler(CompilerBase):
+    """numba's usual compiler with the check, to be given as `pipeline_class`."""
+
+    def define_pipelines(self) -> list:
+        passes = DefaultPassBuilder.define_nopython_pipeline(self.state)
+        passes.add_pass_after(_Check, NopythonTypeInference)
+        passes.finalize()
+        return [passes]
+
+
+class _Body:
+    """A function's assignments, in which each value has a name of its own, and the names' types."""
+
+    def __init__(self, function: Any, type_of: dict[str, Any]) -> None:
+        blocks = function.blocks.values()
+        self.assignments = [each for block in blocks for each in block.find_insts(ir.Assign)]
+        self.type_of = type_of
+        self.bounds: dict[str, float] = defaultdict(float)  # of the integers in each value
+        self.origins: dict[str, set[str]] = defaultdict(set)  # the arrays that it may be a view of
+        for _ in range(ROUNDS):
+            before = dict(self.bounds), sum(map(len, self.origins.values()))
+            for each in self.assignments:
+                name = each.target.name
+                self.bounds[name] = max(self.bounds[name], self._bound(name, each.value))
+                self.origins[name] |= {name, *self._viewed(each.value)}
+            if before == (self.bounds, sum(map(len, self.origins.values()))):
+                break
+
+    def doubts(self) -> Iterator[str]:
+        """Yield each reason for which the compiled function could differ."""
+        for kind in self.type_of.values():
+            if not _is_plain(kind):
+                yield f"it uses the type {kind}"
+        for each in self.assignments:
+            value, name = each.value, each.target.name
+            operation = getattr(value, "op", None)
+            if operation == "undef" or (
+                operation == "phi" and any(v is ir.UNDEFINED for v in value.incoming_values)
+            ):
+                yield f"{each.target.unversioned_name} may be read before it is set"
+            elif operation == "call":
+                yield from self._doubts_on_call(name, value)
+            elif operation in ("binop", "inplace_binop", "unary"):
+                yield from self._doubts_on_arithmetic(name, value)
+
+    def _doubts_on_call(self, name: str, call: Any) -> Iterator[str]:
+        kind, function = self.type_of[call.func.name], self._called(call)
+        if function is sum and self.type_of[name] == types.int64 and self.bounds[name] >= LARGEST:
+            yield "a sum of integers in it may overflow"
+        if isinstance(function, np.ufunc):
+            if len(call.args) > function.nin or call.kws:
+                yield f"np.{function.__name__} is given an output, which may overlap its input"
+            if _element(self.type_of[name]) == types.int64 or (
+                self._are_booleans(call.args) and function not in LOGICAL
+            ):
+                yield f"np.{function.__name__} is applied to integers or truth values"
+        # Python too runs the machine code of a function that the user has compiled.
+        elif not (
+            isinstance(kind, types.Dispatcher | types.ExceptionClass) or function in AGREEING
+        ):
+            yield f"it calls {getattr(function, '__name__', function)}"
+
+    def _doubts_on_arithmetic(self, name: str, expression: Any) -> Iterator[str]:
+        function, operands = _operator(expression), expression.list_vars()
+        result = self.type_of[name]
+        on_arrays = isinstance(result, types.Array)
+        is_logical = function in LOGICAL or (function is operator.invert and on_arrays)
+        if self._are_booleans(operands) and not is_logical:
+            yield "it does arithmetic on truth values alone"
+        if _element(result) == types.int64:
+            if function is operator.pow and self._exponent(expression) is None:
+                yield "it raises an integer to a power that may be negative"
+            if function in GROWING and not on_arrays and self.bounds[name] >= LARGEST:
+                yield "an integer in it may overflow"
+        if expression.op == "inplace_binop":
+            left, right = expression.lhs.name, expression.rhs.name
+            if isinstance(self.type_of[left], types.Array):
+                if _element(result) not in (types.float64, types.complex128):
+                    yield "it changes an array of integers or truth values in place"
+                if self._holds_arrays(right) and self.origins[left] & self.origins[right]:
+                    yield "it changes an array in place by a part of the same array"
+
+    def _bound(self, name: str, value: Any) -> float:
+        """Return the largest size that an integer in this value, or made from it, can have."""
+        kind = self.type_of[name]
+        if isinstance(value, ir.Const | ir.Global | ir.FreeVar):
+            return _size(value.value)
+        if isinstance(value, ir.Arg) and isinstance(
+            default := self.type_of[f"arg.{value.name}"], types.Omitted
+        ):
+            return _size(default.value)
+        if isinstance(kind, types.Float | types.Complex):
+            return FROM_FLOAT
+        if isinstance(kind, types.Boolean):
+            return 1.0
+        if isinstance(kind, types.Array):
+            return FROM_ARRAY  # Its entries are NumPy's, and overflow in Python as they do here.
+        if isinstance(kind, types.List):
+            return FROM_ARRAY if isinstance(kind.dtype, types.Float) else math.inf
+        if isinstance(value, ir.Expr):
+            return self._bound_of_expression(value)
+        return self.bounds[value.name] if isinstance(value, ir.Var) else math.inf
+
+    def _bound_of_expression(self, value: Any) -> float:
+        if value.op == "getattr" and isinstance(of := self.type_of[value.value.name], types.Module):
+            return _size(getattr(of.pymod, value.attr))
+        largest = max((self.bounds[each.name] for each in value.list_vars()), default=0.0)
+        if value.op == "call":
+            if isinstance(self.type_of[value.func.name], types.Dispatcher):
+                return math.inf
+            return largest * (FROM_ARRAY if self._called(value) is sum else 1)
+        if value.op not in ("binop", "inplace_binop"):
+            return largest
+        left, right = self.bounds[value.lhs.name], self.bounds[value.rhs.name]
+        match _operator(value):
+            case operator.add | operator.sub:
+                return left + right
+            case operator.mul:
+                return left * right if left and right else 0.0
+            case operator.mod:
+                return right
+            case operator.pow if (power := self._exponent(value)) is not None and power < 64:
+                return math.prod([left] * power)
+            case operator.pow | operator.lshift:
+                return math.inf
+        return largest
+
+    def _viewed(self, value: Any) -> set[str]:
+        """Return the names of the values whose memory this one may share."""
+        if isinstance(value, ir.Var):
+            return self.origins[value.name]
+        if not isinstance(value, ir.Expr):
+            return set()
+        sources = value.list_vars()
+        if value.op == "inplace_binop":
+            sources = [value.lhs]
+        elif value.op in ("binop", "unary"):
+            sources = [each for each in sources if not self._is_array(each.name)]
+        elif value.op == "call":
+            function = self._called(value)
+            sources = [] if isinstance(function, np.ufunc) or function in COPYING else sources
+        return {
+            origin
+            for each in sources
+            if self._holds_arrays(each.name)
+            for origin in self.origins[each.name]
+        }
+
+    def _called(self, call: Any) -> Any:
+        """Return the function that is called, or numba's name for a method."""
+        kind = self.type_of[call.func.name]
+        if isinstance(kind, types.NumberClass):
+            return np.dtype(kind.instance_type.name).type
+        key = getattr(kind, "typing_key", kind)
+        if isinstance(key, tuple) and isinstance(kind, types.BoundFunction):
+            return f"{'list' if isinstance(kind.this, types.List) else 'array'}.{key[-1]}"
+        return key
+
+    def _exponent(self, power: Any) -> int | None:
+        """Return the exponent if it is a known number that is not negative."""
+        known = getattr(self.type_of[power.rhs.name], "literal_value", -1)
+        return known if known >= 0 else None
+
+    def _are_booleans(self, values: list) -> bool:
+        return all(_element(self.type_of[each.name]) == types.boolean for each in values)
+
+    def _is_array(self, name: str) -> bool:
+        return isinstance(self.type_of[name], types.Array)
+
+    def _holds_arrays(self, name: str) -> bool:
+        """Whether it is an array, or something like a tuple or a method that can lead to one."""
+        kind = self.type_of[name]
+        return not isinstance(kind, types.Number | types.Boolean | types.Function | types.SliceType)
+
+
+def _operator(expression: Any) -> Any:
+    return expression.immutable_fn if expression.op == "inplace_binop" else expression.fn
+
+
+def _element(kind: Any) -> Any:
+    return types.unliteral(kind.dtype if isinstance(kind, types.Array) else kind)
+
+
+def _is_plain(kind: Any) -> bool:
+    """Whether the type holds only numbers of the sizes that Python's own have, in a fixed order."""
+    if isinstance(kind, types.BaseTuple):
+        return all(map(_is_plain, kind))
+    if isinstance(kind, types.List) and isinstance(kind.dtype, types.List):
+        return _is_plain(kind.dtype)
+    if isinstance(kind, types.Array | types.List):  # A list of arrays could hide a view.
+        return types.unliteral(kind.dtype) in NUMBERS
+    if isinstance(kind, types.Omitted):  # An array as a default may be a work buffer.
+        return not isinstance(kind.value, np.ndarray)
+    if isinstance(kind, types.Number):
+        return types.unliteral(kind) in NUMBERS
+    return not isinstance(kind, types.Set | types.DictType | types.Record)
+
+
+def _size(value: Any) -> float:
+    """Return the bound of `_Body._bound` for a constant."""
+    if isinstance(value, tuple):
+        return max([len(value), *map(_size, value)])
+    if isinstance(value, Integral | float):
+        return float(abs(value))
+    return float(value.size) if isinstance(value, np.ndarray) else 0.0

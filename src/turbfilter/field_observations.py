@@ -4,14 +4,19 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from turbfilter.aliasing import SparseGrid
-from turbfilter.grids import LAYER, Grid, as_field
-from turbfilter.numerics import checks, timeline
+from turbfilter.coordinates import LAYER, axes_of
+from turbfilter.frame import Frame
+from turbfilter.grids import Grid, as_field, time_of
+from turbfilter.layers import LayerLabel
+from turbfilter.numerics import checks
 from turbfilter.numerics.arrays import Array, Seed
 from turbfilter.numerics.plane import Plane
+from turbfilter.time_series import TimeSeries
 
 __all__ = ["GridObservations", "PointObservations", "SpectralObservations"]
 
@@ -20,8 +25,9 @@ __all__ = ["GridObservations", "PointObservations", "SpectralObservations"]
 class GridObservations:
     """Point values of one layer of a field, on a grid that goes evenly around the whole period.
 
-    values: a DataArray over (time, [y,] x), whose coordinates place it on the model's grid; or an
-        array, with unit time steps and the same first point. NaN is missing.
+    values: a DataArray over (time, [y,] x), in any order and direction, whose coordinates place it
+        on the model's grid; or an array that is stored like that grid, with unit time steps and the
+        same first point. NaN is missing.
     noise_variance: at one point; a number, or one for each time.
     layer: the position of the observed layer, from 0, if the model has several. By default it is
         read from the `layer` coordinate of `values`.
@@ -31,17 +37,23 @@ class GridObservations:
     noise_variance: Any
     _: KW_ONLY
     layer: int | None = None
+    _label: LayerLabel | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
-        values = as_field(self.values, "the observed field")
+        values, variance = as_field(self.values, "the observed field"), self.noise_variance
+        label = LayerLabel.of(values, self.layer, self._label)
         if LAYER in values.dims:
             values = _one_layer(values, self.layer)
-        variance = checks.real_array("noise_variance", self.noise_variance)
+        if np.ndim(variance) == 1:
+            given = self.values[time_of(self.values)] if axes_of(self.values) else values.time
+            variance = TimeSeries.of(given, given).beside("noise_variance", variance, True)[0]
+        variance = checks.real_array("noise_variance", variance)
         if variance.shape not in ((), (len(values),)) or not (variance > 0).all():
             raise ValueError(
                 f"noise_variance must be positive: one number, or {len(values)} for the times"
             )
         object.__setattr__(self, "values", values)
+        object.__setattr__(self, "_label", label)
         object.__setattr__(self, "noise_variance", variance)
 
     @classmethod
@@ -95,6 +107,8 @@ class GridObservations:
             wavenumbers=grid.primary,
             points=points,
             layer=self.layer,
+            _label=self._label,
+            _grid=Grid.of(self.values),
         )
 
 
@@ -106,6 +120,9 @@ class SpectralObservations:
     noise_variance: E|noise|² of a coefficient; a number, one per wavenumber, or over both axes.
     wavenumbers: rows ([k_y,] k_x). Of a real field, give only one of each conjugate pair.
     points: the shape of the observing grid, whose first point is the origin.
+
+    They are laid out like the model's training field, and count from its first point. Those from
+    `GridObservations.transformed` remember their own grid, and are placed by its coordinates.
     """
 
     times: Any
@@ -115,11 +132,14 @@ class SpectralObservations:
     wavenumbers: Array = field(repr=False)
     points: tuple[int, ...]
     layer: int | None = None
+    _label: LayerLabel | None = field(default=None, repr=False)
+    _grid: Grid | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
-        times, k = timeline.labels(self.times), checks.wavenumbers(self.wavenumbers)
-        values = checks.with_gaps("values", self.values).astype(complex, copy=False)
-        variance = checks.real_array("noise_variance", self.noise_variance)
+        series, k = TimeSeries.of(self.times, self.values), checks.wavenumbers(self.wavenumbers)
+        times, values = series.times, series.values("values", self.values)
+        values = values.astype(complex, copy=False)
+        variance = checks.real_array("noise_variance", _per_column(series, self, "noise_variance"))
         points = tuple(np.ravel(self.points).tolist())
         for size in points:
             checks.count(1, points=size)
@@ -142,9 +162,10 @@ class SpectralObservations:
 class PointObservations:
     """Values of one layer of a flow at scattered points, which may move.
 
-    values: over (time, point). NaN is missing.
+    values: over (time, point). NaN is missing. Labelled arguments are read by their labels.
     noise_variance: a number, one for each point, or an array over both axes.
-    x, y: the places on the 2π-periodic plane; one for each point, or arrays over both axes.
+    x, y: the places on the 2π-periodic plane, in the coordinates of the flow; one for each point,
+        or arrays over both axes.
     name: of the flow's variable, such as "vorticity" or "psi"; by default that of `values`.
     """
 
@@ -156,9 +177,11 @@ class PointObservations:
     y: Any = field(repr=False)
     name: str | None = None
     layer: int | None = None
+    _label: LayerLabel | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
-        times, values = timeline.labels(self.times), checks.with_gaps("values", self.values)
+        series = TimeSeries.of(self.times, self.values)
+        times, values = series.times, series.values("values", self.values)
         if values.ndim != 2 or len(values) != len(times) or values.size == 0:
             raise ValueError(
                 f"values must be over {len(times)} times and the points, not {values.shape}"
@@ -167,8 +190,13 @@ class PointObservations:
             raise ValueError("values must be real and finite; mark what is missing with NaN")
         name = self.name or getattr(self.values, "name", None)
         checked: dict[str, Any] = {"times": times, "values": values, "name": name}
+        if isinstance(self.values, xr.DataArray) and LAYER in self.values.coords:
+            checked["_label"] = LayerLabel.of(self.values, self.layer, None)
+        for key in ("x", "y"):
+            if "deg" in str(getattr(getattr(self, key), "attrs", {}).get("units")).lower():
+                raise ValueError(f"{key} is in degrees: rescale it to the flow's period of 2π")
         for key in ("noise_variance", "x", "y"):
-            checked[key] = _per_point(key, getattr(self, key), np.isnan(values))
+            checked[key] = _per_point(key, _per_column(series, self, key), np.isnan(values))
         if not (checked["noise_variance"] > 0).all():
             raise ValueError("noise_variance must be positive")
         for key, value in checked.items():
@@ -187,25 +215,40 @@ class PointObservations:
     ) -> Self:
         """Observe a flow's simulated field at these places, and add the noise."""
         known = as_field(truth, "truth")
+        label = LayerLabel.of(known, layer, None)
         if known.sizes.get(LAYER, 1) > 1:
             known = _one_layer(known, layer)
         else:
             known, layer = known.isel({LAYER: 0}, missing_dims="ignore"), _labelled(known, layer)
-        if known.dims[1:] != ("y", "x") or known.shape[1] != known.shape[2]:
+        if known.ndim != 3 or known.shape[1] != known.shape[2]:
             raise ValueError(f"truth must be on a square grid over (y, x), not {dict(known.sizes)}")
-        shape, name = (len(known), np.shape(np.atleast_1d(x))[-1]), known.name and str(known.name)
-        blank = cls(known.time, np.zeros(shape), noise_variance, x=x, y=y, layer=layer)
-        plane, fields = Plane((known.shape[1] - 1) // 2), known.values
-        corner = Grid.of(known).corner("truth")
+        name = known.name and str(known.name)
+        times = truth[time_of(truth)] if isinstance(truth, xr.DataArray) else known.time
+        points = _points_of(x, times)
+        zeros = xr.zeros_like(times.reset_coords(drop=True), float) * xr.zeros_like(points, float)
+        blank = cls(times, zeros.rename(None), noise_variance, x=x, y=y, layer=layer, _label=label)
+        plane, shape = Plane((known.shape[1] - 1) // 2), zeros.shape
+        frame = Frame.standard(known.shape[1], 1).on(Grid.of(known), "truth")
+        frame = replace(frame, origin=frame.corner)
         places = (
-            np.broadcast_to(at - o, shape) for at, o in zip((blank.y, blank.x), corner, strict=True)
+            np.broadcast_to(at - o, shape)
+            for at, o in zip((blank.y, blank.x), frame.origin, strict=True)
         )
+        frame.check_inside(*blank._first_places)
         exact = [
-            plane.sampler(rows, columns)(plane.from_grid(each)) + each.mean()
-            for each, rows, columns in zip(fields, *places, strict=True)
+            plane.sampler(rows, columns)(frame.spectra(plane, each[None])[0]) + each.mean()
+            for each, rows, columns in zip(known.values, *places, strict=True)
         ]
         noise = np.sqrt(blank.noise_variance) * np.random.default_rng(seed).standard_normal(shape)
         return replace(blank, values=exact + noise, name=name or None)  # type: ignore[arg-type]
+
+    @property
+    def _first_places(self) -> tuple[Array, Array]:
+        """The y and x of the points that are seen at the first time that has any."""
+        seen = ~np.isnan(self.values)
+        k = seen.any(axis=1).argmax()
+        y, x = (np.broadcast_to(at, seen.shape)[k, seen[k]] for at in (self.y, self.x))
+        return y, x
 
     def __getitem__(self, part: slice) -> Self:
         """The record at a slice of its times."""
@@ -222,6 +265,24 @@ def _labelled(values: xr.DataArray, layer: int | None) -> int | None:
     if layer not in (None, label):
         raise ValueError(f"layer={layer} contradicts the values' own layer, which is {label!r}")
     return label
+
+
+def _points_of(x: Any, times: xr.DataArray) -> xr.DataArray:
+    """An array along the points, with their labels if the places `x` have any."""
+    if isinstance(x, pd.Series):
+        x = xr.DataArray(x)
+    if isinstance(x, xr.DataArray) and (others := [d for d in x.dims if d != times.dims[0]]):
+        return x[others[-1]].reset_coords(drop=True)
+    return xr.DataArray(np.zeros(np.shape(np.atleast_1d(x))[-1]), dims="point")
+
+
+def _per_column(series: TimeSeries, record: Any, name: str) -> Array:
+    """A record's argument that is over the columns of its values, or over (time, column)."""
+    given = getattr(record, name)
+    array, timed = series.beside(name, given, checks.with_gaps(name, given).ndim == 2)
+    if timed and array.ndim == 1:  # Its labels say that it is over time alone.
+        return np.repeat(array[:, None], series.columns.size or np.shape(record.values)[-1], 1)
+    return array
 
 
 def _per_point(name: str, value: Any, missing: Array) -> Array:

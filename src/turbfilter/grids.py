@@ -1,20 +1,33 @@
 """Periodic fields as labelled arrays, and where one regular grid lies on another."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import xarray as xr
 
+from turbfilter.coordinates import (
+    LAYER,
+    MISPLACED,
+    Axis,
+    axes_of,
+    axis_of,
+    grid_order,
+    is_turned,
+    time_axis,
+)
 from turbfilter.numerics import checks, timeline
 from turbfilter.numerics.arrays import Array
 
-LAYER, STEPS = "layer", "steps"
-MISPLACED = 0.02  # of a fine cell; coordinates are often rounded
+STEPS = "steps"
 
 
 def as_field(data: Any, role: str) -> xr.DataArray:
-    """`data` over (time, [layer,] [y,] x), with NaN where masked. An array has unit time steps."""
+    """`data` over (time, [layer,] [y,] x), with NaN where masked. An array has unit time steps.
+
+    Its times increase, and its coordinates in space rise or fall throughout.
+    """
     if isinstance(data, xr.Dataset):
         raise ValueError(f"{role} must be one variable of the Dataset: {list(data.data_vars)}")
     if not isinstance(data, xr.DataArray):
@@ -26,9 +39,11 @@ def as_field(data: Any, role: str) -> xr.DataArray:
             f"{role} must be over time, a '{LAYER}' if it has several, and one or two space axes, "
             f"not {dict(data.sizes)}"
         )
-    dated = [name for name in data.dims if data[name].dtype.kind in "mM"]
-    axis = "time" if "time" in data.dims else (*dated, *data.dims)[0]
-    data = data.rename({axis: "time"}).transpose("time", *[LAYER] * (LAYER in data.dims), ...)
+    data = data.rename({time_of(data): "time"})
+    data = data.transpose("time", *[LAYER] * (LAYER in data.dims), ...)
+    if "time" in data.indexes and not data.indexes["time"].is_monotonic_increasing:
+        data = data.sortby("time")
+    data = monotonic(data, [name for name in data.dims[1:] if name != LAYER])
     values = checks.with_gaps(role, data.values)
     if np.isinf(values).any():
         raise ValueError(f"{role} holds infinite values; mark what is missing with NaN")
@@ -37,11 +52,49 @@ def as_field(data: Any, role: str) -> xr.DataArray:
     return data.copy(data=values).assign_coords(time=time)
 
 
+def time_of(field: xr.DataArray) -> Any:
+    """The name of a field's time axis."""
+    return "time" if "time" in field.dims else field.dims[time_axis(axes_of(field))]
+
+
+def monotonic(field: xr.DataArray, names: Sequence[Any]) -> xr.DataArray:
+    """The field, sorted along those of these axes whose coordinates neither rise nor fall."""
+    for name in names:
+        index = field.indexes.get(name)
+        if index is not None and not (
+            index.is_monotonic_increasing or index.is_monotonic_decreasing
+        ):
+            field = field.sortby(name)
+    return field
+
+
 def clock_of(field: xr.DataArray) -> str:
     """What a field from `as_field` counts time in."""
     if field.time.dtype.kind != "f":
         return "dates"
     return STEPS if field.time.attrs.get("units") == STEPS else "numbers"
+
+
+class Placing(NamedTuple):
+    """How one grid lies on another. Each entry is for one axis of the other grid.
+
+    order: which of its own axes runs along that one.
+    signs: −1 if it runs the opposite way.
+    origin: where its first point is, as a share of the period.
+    """
+
+    order: list[int]
+    signs: Array
+    origin: Array
+
+    @classmethod
+    def alike(cls, axes: int) -> Self:
+        return cls(list(range(axes)), np.ones(axes, int), np.zeros(axes))
+
+    def shares(self, shape: tuple[int, ...]) -> Array:
+        """A row for each point of a grid of this shape: its place, in shares of the period."""
+        own = np.indices(shape).reshape(len(shape), -1).T / shape
+        return self.signs * own[:, self.order] + self.origin
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,41 +114,73 @@ class Grid:
         grid = cls(axes, field.shape[-len(axes) :], coordinates, dict(field.attrs))
         for axis, size in zip(axes, grid.shape, strict=True):
             if axis in coordinates and size > 1:
-                error = abs(grid._positions(axis, field[axis].values) - np.arange(size))
+                error = abs(grid.cells(axis, field[axis].values) - np.arange(size))
                 if not (error < MISPLACED).all():
                     raise ValueError(f"the grid is not evenly spaced along {axis!r}")
         return grid
 
-    def origin_of(self, other: Self) -> Array:
-        """Where the other grid starts, in this one's cells. Without coordinates, at 0."""
-        if len(other.axes) != len(self.axes):
+    @property
+    def space(self) -> list[Axis]:
+        sizes = zip(self.axes, self.shape, strict=True)
+        return [axis_of(name, size, self.coordinates) for name, size in sizes]
+
+    def place(self, observed: Self) -> Placing:
+        """How the observed grid lies on this one. Without coordinates, both start and run alike."""
+        if len(observed.axes) != len(self.axes):
             raise ValueError(
-                f"the observations are over {other.axes}, but the model over {self.axes}"
+                f"the observations are over {observed.axes}, but the model over {self.axes}"
             )
-        origin = np.zeros(len(self.axes))
-        for i, (axis, its_axis) in enumerate(zip(self.axes, other.axes, strict=True)):
-            if axis in self.coordinates and its_axis in other.coordinates and self.shape[i] > 1:
-                positions = self._positions(axis, other.coordinates[its_axis].values)
-                even = positions[0] + np.arange(len(positions)) * self.shape[i] / len(positions)
-                if not (abs(positions - even) < MISPLACED).all():
+        order = grid_order(observed.space, self.space, "the observations")
+        _, signs, origin = Placing.alike(len(order))
+        for i, (axis, size) in enumerate(zip(self.axes, self.shape, strict=True)):
+            own = observed.coordinates.get(observed.axes[order[i]])
+            if axis in self.coordinates and own is not None and size > 1:
+                cells = self.cells(axis, checks.real_array(f"the coordinate {axis!r}", own.values))
+                signs[i] = -1 if cells[-1] < cells[0] else 1
+                even = cells[0] + signs[i] * np.arange(len(cells)) * size / len(cells)
+                if not (abs(cells - even) < MISPLACED).all():
                     raise ValueError(
                         f"along {axis!r} the observed points must be evenly spaced around the "
-                        "whole period of the training field, in the same direction and units"
+                        f"whole period of the model's field, which is {self.period(axis):g} long"
                     )
-                nearest = np.rint(positions[0])
-                origin[i] = nearest if abs(positions[0] - nearest) < MISPLACED else positions[0]
-        return origin
+                nearest = np.rint(cells[0])
+                origin[i] = (nearest if abs(cells[0] - nearest) < MISPLACED else cells[0]) / size
+        return Placing(order, signs, origin)
 
-    def corner(self, role: str) -> Array:
-        """The first point's coordinates, once it is clear that they go once around 2π."""
-        corner = np.zeros(len(self.axes))
-        for i, (axis, size) in enumerate(zip(self.axes, self.shape, strict=True)):
-            if axis in self.coordinates:
-                corner[i] = self.coordinates[axis].values[0]
-                if abs(self._positions(axis, corner[i] + 2 * np.pi) - size) > MISPLACED:
-                    raise ValueError(f"{role} must cover one period of 2π along {axis!r}")
-        return corner
+    def upright(self) -> Placing:
+        """How this grid lies on rising axes ([y,] x) that start at its lowest point."""
+        order = [1, 0] if is_turned(self.space) else list(range(len(self.axes)))
+        falls = np.array([self.falls(self.axes[i]) for i in order])
+        return Placing(order, 1 - 2 * falls, falls * (1 - 1 / np.array(self.shape)[order]))
 
-    def _positions(self, axis: str, values: Array) -> Array:
+    def falls(self, axis: str) -> bool:
+        own = self.coordinates.get(axis)
+        return own is not None and bool(own.values[-1] < own.values[0])
+
+    def period(self, axis: str) -> float:
+        own = self.coordinates[axis].values
+        return abs(float(own[-1]) - float(own[0])) * len(own) / max(len(own) - 1, 1)
+
+    def cells(self, axis: str, values: Array) -> Array:
+        """How many cells from the first point these coordinates lie."""
         own = checks.real_array(f"the coordinate {axis!r}", self.coordinates[axis].values)
         return (values - own[0]) * (len(own) - 1) / (own[-1] - own[0])
+
+    def saved(self) -> dict[str, Any]:
+        """The axes and their labels, fit for JSON."""
+
+        def saved(each: xr.Variable) -> dict[str, Any]:
+            values = each.values if each.dtype.kind in "iuf" else each.values.astype(str)
+            texts = {key: text for key, text in each.attrs.items() if isinstance(text, str)}
+            return {"values": values.tolist(), "type": values.dtype.str, "attributes": texts}
+
+        coordinates = {name: saved(each) for name, each in self.coordinates.items()}
+        return {"axes": list(self.axes), "shape": list(self.shape), "coordinates": coordinates}
+
+    @classmethod
+    def restored(cls, saved: dict[str, Any]) -> Self:
+        coordinates = {
+            name: xr.Variable(name, np.array(each["values"], each["type"]), each["attributes"])
+            for name, each in saved["coordinates"].items()
+        }
+        return cls(tuple(saved["axes"]), tuple(saved["shape"]), coordinates, {})

@@ -11,6 +11,7 @@ from turbfilter.numerics import checks, timeline
 from turbfilter.numerics.arrays import Array, Seed
 from turbfilter.numerics.linalg import factor
 from turbfilter.numerics.user_functions import UserFunction
+from turbfilter.time_series import TimeSeries
 
 __all__ = ["Observations"]
 
@@ -23,6 +24,7 @@ class Observations:
 
     times: numbers or dates, strictly increasing, at any spacing. Dates count in days.
     values: one value or one row per time. NaN, or a masked entry, is a missing observation.
+        Labelled values are read by their labels, so their axes and times may be in any order.
     noise_variance: one variance, one per column, or a covariance matrix; or any of these for each
         time, along a first axis. With as many times as columns, a shape that could be either is
         taken as constant. For complex values it is E|noise|², split equally between the two parts.
@@ -42,11 +44,12 @@ class Observations:
         noise_variance: ArrayLike,
         operator: Operator | None = None,
     ) -> None:
-        labels = timeline.labels(times)
-        object.__setattr__(self, "times", labels)
-        object.__setattr__(self, "values", _checked_values(values, len(labels)))
-        variance = checks.with_gaps("noise_variance", noise_variance)
-        object.__setattr__(self, "noise_variance", variance)
+        series = TimeSeries.of(times, values)
+        object.__setattr__(self, "times", series.times)
+        values = _checked_values(series.values("values", values), len(series.times))
+        object.__setattr__(self, "values", values)
+        object.__setattr__(self, "noise_variance", series.noise(noise_variance, values[0].size))
+        operator = series.operator(operator)
         self._noise()
         if operator is not None and not callable(operator):
             operator = _checked_operator(operator, np.isnan(self.rows))
@@ -66,11 +69,13 @@ class Observations:
 
         What depends on a missing part of the signal is missing.
         """
-        labels = timeline.labels(times)
-        signal = _checked_values(signal, len(labels), "signal")
+        series = TimeSeries.of(times, signal)
+        labels, operator = series.times, series.operator(operator)
+        signal = _checked_values(series.values("signal", signal), len(labels), "signal")
+        signal = series.by_component(signal)
         if operator is not None:
             signal = _seen_through(operator, labels, signal.reshape(len(signal), -1))
-        exact = cls(labels, signal, noise_variance, operator)
+        exact = cls(labels, signal, series.noise(noise_variance, signal[0].size), operator)
         rng = np.random.default_rng(seed)
         shape = exact.rows.shape
         if np.iscomplexobj(signal):

@@ -17,8 +17,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import fft
 
+from turbfilter.coordinates import (
+    LAYER,
+    MISPLACED,
+    axes_of,
+    is_turned,
+    positions,
+    whole_turn,
+)
 from turbfilter.field_observations import GridObservations
-from turbfilter.grids import LAYER, as_field
+from turbfilter.grids import Grid, as_field, time_of
 from turbfilter.numerics import checks
 from turbfilter.numerics.plane import shell_sums
 from turbfilter.observations import Observations
@@ -72,7 +80,7 @@ def series(
     if during is not None and np.shape(during) != (2,):
         raise ValueError(f"during must be the first and the last time, not {during!r}")
     span = slice(None) if during is None else slice(*during)
-    results = {key: result.sel(time=span) for key, result in results.items()}
+    results = {key: result.sel(time=span) for key, result in _alike(results).items()}
     if not any(result.sizes["time"] for result in results.values()):
         raise ValueError(f"there are no times within during={during}")
     if names is None:
@@ -101,6 +109,7 @@ def fields(maps: Mapping[str, xr.DataArray | GridObservations], *, time: Any = N
     shown = {label: _one_layer(label, field) for label, field in _labelled(maps).items()}
     shown |= _at_one_time({key: field for key, field in shown.items() if field.ndim == 3}, time)
     first = next(iter(shown.values()))
+    shown = {label: _on_the_turn_of(first, field) for label, field in shown.items()}
     low, high = np.nanquantile(first.real, [0.002, 0.998])
     scale: dict[str, Any] = {"vmin": low, "vmax": high, "cmap": SEQUENTIAL}
     if low < 0 < high:
@@ -200,11 +209,17 @@ def spectra(
         checks.count(1, up_to=up_to)
     lines = {}
     for label, given in _labelled(maps).items():
-        field = _one_layer(label, given).values
+        labelled = _one_layer(label, given)
+        field, grid = labelled.values, Grid.of(labelled)
         if np.isnan(field).any():
             raise ValueError(f"{label!r} has missing values, so it has no spectrum")
         if len(set(field.shape[1:])) > 1:
             raise ValueError(f"{label!r} is on a {field.shape[1:]} grid, which is not square")
+        sides = [grid.period(axis) for axis in grid.axes if axis in grid.coordinates]
+        if sides and np.ptp(sides) > MISPLACED * max(sides) / field.shape[1]:
+            raise ValueError(
+                f"{label!r} covers {sides[0]:g} by {sides[1]:g}, which is not a square"
+            )
         transformed = fft.fftn(field, axes=range(1, field.ndim), norm="forward")
         k = np.meshgrid(*(fft.fftfreq(n, 1 / n) for n in field.shape[1:]), indexing="ij")
         last = min(field.shape[1:]) // 2
@@ -229,12 +244,50 @@ def _labelled(things: Any) -> Mapping:
 
 def _one_layer(label: str, field: Any) -> xr.DataArray:
     values = field.values if isinstance(field, GridObservations) else field
-    if isinstance(values, xr.DataArray) and "time" in values.coords and not values.time.ndim:
+    is_map = sorted(str(axis.role) for axis in axes_of(values)) == ["x", "y"]
+    if isinstance(values, xr.DataArray) and (
+        is_map or ("time" in values.coords and not values.time.ndim)
+    ):
         values = values.expand_dims("time")
     values = as_field(values, repr(label))
     if LAYER in values.dims:
         raise ValueError(f"{label!r} has several layers: pick one, as with .isel({LAYER}=0)")
-    return values
+    return (
+        values.transpose("time", *values.dims[:0:-1]) if is_turned(axes_of(values)[1:]) else values
+    )
+
+
+def _on_the_turn_of(first: xr.DataArray, field: xr.DataArray) -> xr.DataArray:
+    """A field that goes around 2π or 360 is cut where the first one is, so that they compare."""
+    for name, its_name in zip(field.dims, first.dims, strict=True):
+        own, wanted = field[name].values, np.sort(first[its_name].values)
+        if "time" in (name, its_name) or not {own.dtype.kind, wanted.dtype.kind} <= set("iuf"):
+            continue
+        if (period := whole_turn(np.sort(own))) and period == whole_turn(wanted):
+            turns = (own - wanted[0] + (0.5 + MISPLACED) * period / len(wanted)) // period
+            if turns.any():
+                field = field.assign_coords({name: own - period * turns}).sortby(name)
+    return field
+
+
+def _alike(results: Mapping[str, xr.Dataset]) -> dict[str, xr.Dataset]:
+    """With time first and rising, and with components in the same order in each."""
+    alike: dict[str, xr.Dataset] = {}
+    first: dict[Any, pd.Index] = {}
+    for label, result in results.items():
+        if "time" not in result.dims and len(result):
+            result = result.rename({time_of(next(iter(result.values()))): "time"})
+        result = result.transpose("time", ...).sortby("time")
+        for name, index in result.indexes.items():
+            if name == "time" or name not in result.dims:
+                continue
+            if name == "component" and index.dtype.kind in "iu":
+                result = result.sortby(name)
+            elif len(wanted := first.setdefault(name, index)) == len(index):
+                found = positions(index, wanted)
+                result = result if found is None else result.isel({name: found})
+        alike[label] = result
+    return alike
 
 
 def _at_one_time(movies: Mapping[str, xr.DataArray], time: Any) -> dict[str, xr.DataArray]:

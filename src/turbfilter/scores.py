@@ -2,6 +2,9 @@
 
 Masked entries are left out. A NaN anywhere else, as after a divergence, scores NaN. A complex
 value's sd is √E|error|², and its two parts are judged as two values.
+
+Labelled arrays, of xarray or pandas, are paired by their labels in whatever order they are stored,
+and are refused if the labels differ. Plain arrays are paired by position.
 """
 
 import warnings
@@ -14,6 +17,14 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy import special
 
+from turbfilter.coordinates import (
+    MEMBER,
+    Axis,
+    axes_of,
+    entries_of,
+    pairing,
+    shared_axes,
+)
 from turbfilter.numerics import checks
 from turbfilter.numerics.arrays import Array
 
@@ -27,7 +38,6 @@ __all__ = [
     "spread_over_error",
     "table",
 ]
-MEMBER = "member"
 NO_KNOWLEDGE = 1e10  # An sd this many times the truth's is that of a filter that has seen nothing.
 
 
@@ -116,30 +126,42 @@ def table(
     if isinstance(estimates, xr.Dataset) or not isinstance(estimates, Mapping):
         raise ValueError('estimates must be a dict of results, such as {"EKF": result}')
     name, rows = name or str(truth.name), {}
-    climate = truth.mean([axis for axis in truth.dims if axis in ("time", "y", "x")])
+    climate = truth.mean([axis.name for axis in axes_of(truth) if axis.role])
     variation = rmse(climate.broadcast_like(truth), truth)
     for label, result in estimates.items():
         if name not in getattr(result, "data_vars", ()):
             raise ValueError(f"{label!r} must be a filter's result that holds {name!r}")
-        try:
-            own = result.sel({key: truth[key] for key in result.indexes if key in truth.coords})
-        except KeyError as error:
-            raise ValueError(f"{label!r} lacks some of the truth's times or places") from error
-        if dict(own[name].sizes) != dict(truth.sizes):
-            raise ValueError(
-                f"{label!r} has {name} over {dict(own[name].sizes)} but the truth is over "
-                f"{dict(truth.sizes)}: pick the same part of both, as with .isel(component=0)"
-            )
-        miss, sd = rmse(own[name], truth), own.get(f"{name}_sd")
+        own = _scored_part(result[name], truth, repr(label))
+        miss, sd = rmse(own, truth.values), None
+        if f"{name}_sd" in result:
+            sd = _scored_part(result[f"{name}_sd"], truth, repr(label))
         if sd is not None and sd.max() > NO_KNOWLEDGE * max(miss, variation):
             message = f"{label!r} has the sd of a flat prior; score later times, as with truth[10:]"
             warnings.warn(message, RuntimeWarning, stacklevel=2)
         rows[label] = {
             "rmse": miss,
             "relative error": miss / variation if variation else np.nan,
-            "spread / error": np.nan if sd is None else spread_over_error(own[name], truth, sd),
+            "spread / error": np.nan if sd is None else spread_over_error(own, truth.values, sd),
         }
     return pd.DataFrame.from_dict(rows, orient="index")
+
+
+def _scored_part(variable: xr.DataArray, truth: xr.DataArray, label: str) -> Array:
+    """The values of a result's variable at the truth's coordinates, laid out like the truth."""
+    picked = {}  # The truth may be of one time or layer, or of some points of a grid.
+    for own in axes_of(variable):
+        if own.labels is not None and own.name in truth.coords and own.name not in truth.dims:
+            at = truth[own.name].variable
+            entries = entries_of(own, Axis(own.name, at.size, pd.Index(at.values.ravel())), label)
+            picked[own.name] = xr.Variable(at.dims, np.asarray(entries).reshape(at.shape))
+    variable = variable.isel(picked).drop_vars(list(picked))
+    values = pairing(variable, truth, label, part=True).applied(variable.values)
+    if values.shape != truth.shape:
+        raise ValueError(
+            f"{label} has {variable.name} over {dict(variable.sizes)} but the truth is over "
+            f"{dict(truth.sizes)}: pick the same part of both, as with .isel(component=0)"
+        )
+    return values
 
 
 def _errors(estimate: ArrayLike, truth: ArrayLike, sd: Any) -> tuple[Array, Array]:
@@ -156,9 +178,14 @@ def _errors(estimate: ArrayLike, truth: ArrayLike, sd: Any) -> tuple[Array, Arra
 
 def _member_errors(members: Any, truth: ArrayLike) -> Array:
     """Real, over (member, entry)."""
-    if isinstance(members, xr.DataArray) and MEMBER in members.dims:
-        members = members.transpose(MEMBER, ...)
-    if np.ndim(members) == 0 or len(members) == 0 or np.shape(members)[1:] != np.shape(truth):
+    members = _members_first(members, axes_of(truth))
+    if np.ndim(members) == 0 or len(members) == 0 or np.ndim(members) != np.ndim(truth) + 1:
+        shape = None
+    else:
+        first = members[0]
+        order = pairing(first, truth, "each member").order or range(np.ndim(first))
+        shape = tuple(np.shape(first)[i] for i in order)
+    if shape != np.shape(truth):
         raise ValueError(
             f"the members must have a first axis of their own, and then the truth's shape "
             f"{np.shape(truth)}, not {np.shape(members)}"
@@ -168,25 +195,35 @@ def _member_errors(members: Any, truth: ArrayLike) -> Array:
     return np.hstack([errors.real, errors.imag]) if np.iscomplexobj(errors) else errors
 
 
+def _members_first(members: Any, truth: Sequence[Axis]) -> Any:
+    """Their axis is "member", or else the first that is not one of the truth's."""
+    axes = axes_of(members)
+    spare = [i for i in range(len(axes)) if i not in shared_axes(axes, truth).values()]
+    along = next((i for i, axis in enumerate(axes) if axis.name == MEMBER), (*spare, 0)[0])
+    if isinstance(members, pd.DataFrame):
+        labels = truth[0].labels if truth else None
+        if len(spare) == 2 and labels is not None and set(members.index) == set(labels):
+            along = along or int(set(members.columns) != set(labels))
+        return [row for _, row in (members.T if along else members).iterrows()]
+    if isinstance(members, pd.Series):
+        return members.to_numpy()
+    return members.transpose(members.dims[along], ...) if axes else members
+
+
 def _paired(truth: ArrayLike, **others: ArrayLike) -> list[Array]:
     """The others and then the truth, where none is masked."""
     true, masked, arrays = _numbers("the truth", truth), _mask(truth), []
+    template = next((each for each in (truth, *others.values()) if axes_of(each)), None)
     for name, value in others.items():
-        value = _like(truth, value)
-        arrays.append(_numbers(f"the {name}", value))
+        like = pairing(value, template, f"the {name}")
+        arrays.append(like.applied(_numbers(f"the {name}", value)))
         if arrays[-1].shape != true.shape:
             raise ValueError(f"the {name} has shape {arrays[-1].shape} but the truth {true.shape}")
-        masked = masked | _mask(value)
+        masked = masked | like.applied(_mask(value))
     arrays = [each[~masked] if masked.any() else each for each in (*arrays, true)]
     if arrays[-1].size == 0:
         raise ValueError("there is nothing to score: the arrays are empty, or wholly masked")
     return arrays
-
-
-def _like(truth: Any, value: Any) -> Any:
-    """With its axes in the truth's order, if both name the same ones."""
-    both = isinstance(truth, xr.DataArray) and isinstance(value, xr.DataArray)
-    return value.transpose(*truth.dims) if both and set(value.dims) == set(truth.dims) else value
 
 
 def _numbers(name: str, value: ArrayLike) -> Array:

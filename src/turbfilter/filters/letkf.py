@@ -30,7 +30,8 @@ class LETKF:
 
     radius: the half-width of Gaspari and Cohn's taper, which ends at twice that. It counts in
         Lorenz-96's sites, in the units of `locations`, or for a flow in observation spacings.
-        For scattered points that is the spacing of a grid with as many as are ever seen at once.
+        For scattered points that is the spacing of a grid with the most that have been seen at
+        once so far; at a time with under half of them, with as many as that time has.
     inflation: multiplies the deviations from the mean, after the sd has been recorded. Where
         neither the model nor the observations check it, the spread grows without bound.
     relaxation: the share of the sd lost in an analysis that is given back, and counts in the
@@ -100,7 +101,8 @@ class LETKF:
         is an earlier result, or snapshots of the flow from which to pick the members. Without that
         or a `background`, the flow is first run until it is turbulent. The result holds the
         observed variable in all layers, and its `_sd`, on the grid of the background or else of
-        `simulate`.
+        `simulate`; snapshots on a grid of that size lend it their coordinates. The field's mean
+        over the plane is that of the snapshots or the background, as far as the observations agree.
 
         ensemble: also return the members, under that name.
         threads: by default as many as numba's. The result does not depend on them.
@@ -134,6 +136,8 @@ class LETKF:
         """A flow's members after each analysis in turn, as spectra like those of its own `evolve`.
 
         They are over (member, [layer,] k_y + Λ, k_x ≥ 0). It ends early if the filter diverges.
+        They lack the field's mean. Their phases count from the corner of the background's grid, or
+        from 0 if there is none or the flow's forcing would differ there.
         """
         if not isinstance(self._method, of_flows.LETKF):
             raise ValueError("evolve is for flows: use run(…, ensemble=True) for this model")

@@ -21,8 +21,9 @@ class ThreeDVar:
     background: that error. For a state-space model it is a covariance: a number, one variance per
         component, or a matrix. For a flow it is the `Modes` fitted to a training field, whose name
         must be one of the flow's variables. The error of each is then what the MSM filter settles
-        on, and their mean is the first guess. A mode that the flow lacks is forecast by its mean,
-        and one that the background lacks starts each forecast from zero.
+        on, with the typical interval and noise of the record so far, up to its 16th time. Their
+        mean is the first guess. A mode that the flow lacks is forecast by its mean, and one that
+        the background lacks starts each forecast from zero.
     inflation: β, which multiplies those error variances. It has to be tuned.
 
     The sd and the likelihood are those that the background assumes, not the actual ones.

@@ -20,7 +20,7 @@ class Days(float):
 
 def labels(times: Any, name: str = "times") -> Array:
     """Increasing times as a result shows them: floats in their own precision, or numpy's dates."""
-    array = _converted(name, times)
+    array = converted(name, times)
     if array.ndim != 1 or array.size == 0:
         raise ValueError(f"{name} must be a non-empty 1-D sequence, not of shape {array.shape}")
     stalls = np.flatnonzero(array[1:] <= array[:-1])
@@ -46,7 +46,7 @@ def instant(name: str, time: Any, among: Array) -> float:
     """One time as a number. It must be of the same kind as the labels that it is `among`."""
     if np.size(time) != 1:
         raise ValueError(f"{name} must be a single time, not {time!r}")
-    array = _converted(name, np.ravel(time))
+    array = converted(name, np.ravel(time))
     if array.dtype.kind != among.dtype.kind:
         raise ValueError(f"{name} is {array[0]}, but the other times are like {among[0]}")
     return float(numbers(array)[0])
@@ -69,7 +69,7 @@ def shown(label: Any) -> str:
     return f"{label:.12g}" if label.dtype.kind == "f" else str(label)
 
 
-def _converted(name: str, times: Any) -> Array:
+def converted(name: str, times: Any) -> Array:
     array = np.asanyarray(times)
     if array.ndim != 1 or pd.api.types.infer_dtype(array) not in CALENDAR_KINDS:
         if array.dtype.kind in "US":

@@ -9,12 +9,15 @@ from typing import Any
 import numpy as np
 
 from turbfilter.aliasing import Sets, flat_index
+from turbfilter.coordinates import LAYER, axis_of
 from turbfilter.field_observations import GridObservations, PointObservations, SpectralObservations
 from turbfilter.filters.fields.sets import SetObservations
-from turbfilter.grids import LAYER, Grid, clock_of
+from turbfilter.frame import Frame
+from turbfilter.grids import Grid, Placing, clock_of
+from turbfilter.layers import observed_layer
 from turbfilter.models.fields.basis import Basis
 from turbfilter.models.fields.modes import Modes
-from turbfilter.numerics import checks, timeline
+from turbfilter.numerics import timeline
 from turbfilter.numerics.arrays import Array
 from turbfilter.observations import Observations
 
@@ -57,7 +60,10 @@ class Arrangement:
         return _conjugated(values, self.flipped).take(self._places, axis=-1)
 
 
-def arrange(model: Modes, observations: FieldObservations) -> Arrangement:
+def arrange(
+    model: Modes, observations: FieldObservations, frame: Frame | None = None
+) -> Arrangement:
+    """A `frame` says where the modes' field lies on a flow's plane."""
     if model.basis is None:
         return _one_set(model, observations)
     basis = model.basis
@@ -68,17 +74,29 @@ def arrange(model: Modes, observations: FieldObservations) -> Arrangement:
             + "; filters.LETKF takes scattered points"
             * isinstance(observations, PointObservations)
         )
-    origin = np.zeros(basis.wavenumbers.shape[1])
     is_from_grid = isinstance(observations, GridObservations)
     if isinstance(observations, GridObservations):
-        observations, origin = placed(observations, basis)
+        check_kind(observations, basis.real, basis.clock)
         observations = observations.transformed()
-    _check(observations, basis, origin)
-    layer, points = observations.layer or 0, observations.points
+    axes = basis.wavenumbers.shape[1]
+    if len(observations.points) != axes:
+        raise ValueError(
+            f"the observations have {len(observations.points)} space axes, but the model {axes}"
+        )
+    if frame:
+        layer = int(frame.layers[flow_layer(observations, frame)])
+    else:
+        layer = observed_layer(observations._label, observations.layer, basis.layer_axis)
+    turned, signs, origin = placing_of(observations, frame.labelled if frame else basis.grid)
+    points = tuple(observations.points[i] for i in turned)
+    k = signs * observations.wavenumbers[:, turned]
+    if points != observations.points or (k != observations.wavenumbers).any():
+        observations = replace(observations, wavenumbers=k, points=points, _grid=None)
+    _check_nested(points, basis, origin)
 
     keys, values, noise = _by_key(observations, basis.real)
     if model.rest and model.rest.basis:
-        _check(observations, model.rest.basis, origin)
+        _check_nested(points, model.rest.basis, origin)
         rest_keys, sets, order, flipped = _group(model.rest.basis, points, origin, layer)
         rest = _arranged(model.rest, order, flipped)
         spread = np.bincount(sets.set_of_mode, abs(sets.weights) ** 2 * rest.variance)
@@ -128,42 +146,42 @@ def _one_set(model: Modes, observations: Any) -> Arrangement:
     return Arrangement(model, labels, record, np.arange(count), np.zeros(count, bool))
 
 
-def placed(observations: GridObservations, basis: Basis) -> tuple[GridObservations, Array]:
-    """In the basis's axes and layers; and where their grid starts, as a share of the period."""
-    values, grid, layer = observations.values, basis.grid, observations.layer
-    if np.iscomplexobj(values) == basis.real:
+def check_kind(observations: GridObservations, real: bool, clock: str | None) -> None:
+    """Refuse values or times of another kind than the model's."""
+    values = observations.values
+    if np.iscomplexobj(values) == real:
         raise ValueError(
             "the observations and the model's field must both be real, or both complex"
         )
-    if grid and set(values.dims[1:]) == set(grid.axes):
-        values = values.transpose("time", *grid.axes)
-    if basis.clock not in (None, clock_of(values)):
+    if clock not in (None, clock_of(values)):
         raise ValueError(
-            f"the training field counts time in {basis.clock}, but the observations in "
+            f"the training field counts time in {clock}, but the observations in "
             f"{clock_of(values)}: give both the same kind of time coordinate"
         )
-    if basis.layers > 1 and LAYER in values.coords:
-        known: Any = grid.coordinates[LAYER].values if grid and LAYER in grid.coordinates else []
-        label, labels = values[LAYER].item(), np.asarray(known).tolist() or range(basis.layers)
-        if layer is None:
-            checks.one_of(labels, layer=label)
-            layer = labels.index(label)
-        elif label in labels and labels.index(label) != layer:
-            raise ValueError(f"layer={layer} contradicts the values' own layer, which is {label!r}")
-    origin = grid.origin_of(Grid.of(values)) / grid.shape if grid else np.zeros(values.ndim - 1)
-    return replace(observations, values=values, layer=layer), origin
 
 
-def _check(observations: SpectralObservations, basis: Basis, origin: Array) -> None:
-    axes, points = basis.wavenumbers.shape[1], observations.points
-    if len(points) != axes:
-        raise ValueError(f"the observations have {len(points)} space axes, but the model {axes}")
-    if basis.layers > 1:
-        if observations.layer is None:
-            raise ValueError(
-                f"the model has {basis.layers} layers: say which is seen, as in layer=0"
-            )
-        checks.one_of(range(basis.layers), layer=observations.layer)
+def placing_of(observations: SpectralObservations, grid: Grid | None) -> Placing:
+    """How the observing grid lies on the model's, or on the rising axes of its wavenumbers."""
+    own = observations._grid
+    if own is None or own.shape != observations.points:
+        return Placing.alike(len(observations.points))
+    return grid.place(own) if grid else own.upright()
+
+
+def flow_layer(observations: Any, frame: Frame) -> int:
+    """The observed layer, counted from the top of the flow."""
+    count, label = len(frame.layers), observations._label
+    layers = axis_of(LAYER, count, frame.grid.coordinates)
+    stored = observed_layer(label, observations.layer, layers)
+    if (layer := frame.layers.tolist().index(stored)) != stored and not label:
+        raise ValueError(
+            f"the field's layers are not stored from the top down, so layer={stored} could mean "
+            f"either: give the observed values a coordinate {LAYER!r}, or sort the field's layers"
+        )
+    return layer
+
+
+def _check_nested(points: tuple[int, ...], basis: Basis, origin: Array) -> None:
     if basis.grid:
         shape = np.array(basis.grid.shape)
         nested = (shape % points == 0) & np.isclose(origin * shape, np.rint(origin * shape))

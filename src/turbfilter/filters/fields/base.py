@@ -15,6 +15,7 @@ from turbfilter.filters.state import ATTRIBUTE, dumps
 from turbfilter.models.fields.modes import Modes
 
 SMALL_STATE = 10**6  # numbers, which a result holds unasked
+STORAGE = "state_grid"  # the attribute that says how the grid of the last state's modes is stored
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,11 +94,29 @@ def start_of(prior: Any, name: str, plan: Arrangement) -> SetState | None:
         raise ValueError(
             f"the earlier result is not {name}'s, for these modes and this observing grid"
         )
+    if (earlier := prior.attrs.get(STORAGE)) not in (None, _storage(plan)):
+        raise ValueError(
+            f"the earlier result's modes were fitted on a grid with {earlier}, but these with "
+            f"{_storage(plan)}: continue with modes whose training field is stored alike"
+        )
     return state
 
 
 def kept(last: SetState | None, plan: Arrangement, described: dict[str, Any]) -> dict[str, str]:
-    """The attribute from which a later run continues."""
+    """The attributes from which a later run continues."""
     if last is None or described["diverged"]:
         return {}
-    return {ATTRIBUTE: dumps(replace(last, layout=f"{described['filter']} {plan.layout}"))}
+    state = dumps(replace(last, layout=f"{described['filter']} {plan.layout}"))
+    return {ATTRIBUTE: state} | ({STORAGE: storage} if (storage := _storage(plan)) else {})
+
+
+def _storage(plan: Arrangement) -> str:
+    """The first and last label on each axis, since a mode's phase counts from the first point."""
+    grid = plan.model.basis.grid if plan.model.basis else None
+    ends = []
+    for name, each in grid.coordinates.items() if grid else ():
+        first, last = (
+            f"{end:.4g}" if each.dtype.kind in "iuf" else end for end in each.values[[0, -1]]
+        )
+        ends.append(f"{name} from {first} to {last}")
+    return ", ".join(ends)

@@ -1,10 +1,11 @@
 """Forecasting the amplitudes of a field's `Modes` with a flow's own equation."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from turbfilter.frame import Frame
 from turbfilter.models.fields.modes import Modes
 from turbfilter.models.fields.planar import PlanarModel
 from turbfilter.numerics.arrays import Array
@@ -13,8 +14,23 @@ from turbfilter.numerics.jit import kernel
 Forecast = Callable[[Array, float], Array]
 
 
-def state_matrices(model: PlanarModel, background: Any) -> tuple[Array, Array]:
-    """Which wavenumbers the flow has; and for those, its state from the modes' amplitudes."""
+class FlowModes(NamedTuple):
+    """Those of a background's wavenumbers that a flow has.
+
+    inside: their positions among all.
+    wavenumbers: the same waves on the flow's plane.
+    matrices: the state's coefficients from the modes' amplitudes, but for the `phases` by which
+        the background's first point differs from the plane's origin.
+    """
+
+    frame: Frame
+    inside: Array
+    wavenumbers: Array
+    matrices: Array
+    phases: Array
+
+
+def flow_modes(model: PlanarModel, background: Any) -> FlowModes:
     basis = background.basis if isinstance(background, Modes) else None
     if basis is None or basis.wavenumbers.shape[1] != 2 or not basis.real:
         raise ValueError("background must be models.Modes, fitted to a real field over (y, x)")
@@ -24,17 +40,17 @@ def state_matrices(model: PlanarModel, background: Any) -> tuple[Array, Array]:
     inside = size.any(axis=1) & (size.max(axis=1) <= model.cutoff)
     if grid := basis.grid:
         inside &= (2 * size < grid.shape).all(axis=1)
-        if grid.axes == ("x", "y"):
-            raise ValueError("the background's field must be over (y, x), in that order")
-    conversion = model.state_matrix(basis.name, basis.wavenumbers[inside])
-    return np.flatnonzero(inside), (conversion @ basis.layer_parts[inside]).astype(complex)
+    frame = model._frame(grid, "the background")
+    k, phases = frame.waves(basis.wavenumbers[inside])
+    matrices = model.state_matrix(basis.name, k) @ basis.layer_parts[inside][:, frame.layers]
+    return FlowModes(frame, np.flatnonzero(inside), k, matrices.astype(complex), phases)
 
 
 def flow_forecast(model: PlanarModel, background: Modes) -> Forecast:
     """A mode that the flow lacks keeps its mean; one that `background` lacks starts at 0."""
-    assert background.basis is not None
-    inside, to_state = state_matrices(model, background)
-    k, from_state = background.basis.wavenumbers[inside], np.linalg.inv(to_state)
+    _, inside, k, matrices, phases = flow_modes(model, background)
+    to_state = np.ascontiguousarray(matrices * phases[:, None, None])
+    k, from_state = np.ascontiguousarray(k), np.linalg.inv(to_state)
     spectrum = np.zeros((model.layers, *model.plane.k2.shape), model._complex)
     advance = model.stepper()
 

@@ -5,14 +5,17 @@ Members are spectra over (member, layer, k_y + Λ, k_x ≥ 0).
 
 import threading
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
+from turbfilter.aliasing import flat_index
 from turbfilter.errors import warn
-from turbfilter.filters.fields.flow_forecast import state_matrices
-from turbfilter.grids import LAYER
+from turbfilter.filters.fields.field_mean import FieldMean
+from turbfilter.filters.fields.flow_forecast import flow_modes
+from turbfilter.frame import Frame, as_snapshots
+from turbfilter.grids import Grid
 from turbfilter.models.fields.modes import Modes
 from turbfilter.models.fields.planar import PlanarModel
 from turbfilter.numerics import checks
@@ -67,18 +70,35 @@ def forecaster(model: PlanarModel, spread: Spread) -> Callable[[Array, float], N
 
 
 class Climate:
-    """The Gaussian flow of a background's modes: its `mean`, and `draws` of its fluctuations."""
+    """The Gaussian flow of a background's modes: its `mean`, and `draws` of its fluctuations.
+
+    `field_mean` is the mode k = 0 of the background's own variable.
+    """
 
     def __init__(self, model: PlanarModel, background: Modes) -> None:
-        inside, matrices = state_matrices(model, background)
-        assert background.basis is not None
-        self._plane, self._k = model.plane, background.basis.wavenumbers[inside]
+        self.frame, inside, k, matrices, phases = flow_modes(model, background)
+        basis = background.basis
+        assert basis is not None
         mean, variance = (
-            each.reshape(-1, model.layers)[inside]
-            for each in (background.mean, background.variance)
+            each.reshape(-1, model.layers) for each in (background.mean, background.variance)
         )
-        self.mean = self._plane.place(np.einsum("kie,ke->ik", matrices, mean), self._k)
-        self._roots = matrices * np.sqrt(variance / 2)[:, None]
+        coefficients = np.einsum("kie,ke->ik", matrices, mean[inside]) * phases
+        self._plane, self.mean = model.plane, model.plane.place(coefficients, k)
+        roots = matrices * np.sqrt(variance[inside] / 2)[:, None]
+        if basis.grid:  # Each wave gets the same random numbers, however the grid is stored.
+            own, mirror = (
+                flat_index(sign * k, self.frame.unturned().grid.shape) for sign in (1, -1)
+            )
+            flipped, order = own > mirror, np.argsort(np.minimum(own, mirror))
+            k = np.where(flipped[:, None], -k, k)[order]
+            roots = np.where(flipped[:, None, None], roots.conj(), roots)[order]
+        self._k, self._roots = k, roots
+
+        parts, flat = basis.layer_parts[:, self.frame.layers], ~basis.wavenumbers.any(axis=1)
+        usual = np.sqrt(2) * np.einsum("kie,ke->i", parts[flat], mean[flat]).real
+        covariance = np.einsum("kie,ke,kje->ij", parts[flat], variance[flat], parts[flat].conj())
+        sd = np.sqrt(2 * np.einsum("kie,ke->i", abs(parts) ** 2, variance))
+        self.field_mean = FieldMean(usual, covariance.real).rounded(sd)
 
     def draws(self, count: int, rng: np.random.Generator) -> Array:
         """They add up to zero, and have the modes' variance as an ensemble."""
@@ -87,22 +107,41 @@ class Climate:
         return self._plane.place(np.einsum("kie,nke->nik", self._roots, white), self._k)
 
 
-def from_snapshots(model: PlanarModel, snapshots: Any, name: str, count: int) -> Array:
-    """Evenly spread ones, of fields over (snapshot, [layer,] y, x) that are named `name` or so."""
-    if isinstance(snapshots, xr.DataArray):
-        name = name if snapshots.name in (None, "ensemble") else str(snapshots.name)
-        snapshots = snapshots.transpose(..., LAYER, "y", "x", missing_dims="ignore")
+class Snapshots(NamedTuple):
+    """The `members` that were picked from fields of the variable `name`, and those fields' mean."""
+
+    members: Array
+    frame: Frame
+    name: str
+    field_mean: FieldMean
+
+
+def from_snapshots(
+    model: PlanarModel, snapshots: Any, name: str, count: int, like: Frame
+) -> Snapshots:
+    """Evenly spread ones, of fields that are named `name` or so.
+
+    What their labels leave open is as in the frame that they are `like`.
+    """
+    if isinstance(snapshots, xr.DataArray) and snapshots.name not in (None, "ensemble"):
+        name = str(snapshots.name)
     if isinstance(snapshots, tuple) or np.ndim(snapshots) < 3:
         raise ValueError(f"a flow's LETKF continues from an earlier result; or {ADVICE}")
-    fields, layers = checks.real_array("the prior", snapshots), (model.layers,) * (model.layers > 1)
-    if fields.shape[1:] != (*layers, *fields.shape[-1:] * 2):
-        wanted = "(snapshot, " + "layer, " * len(layers) + "y, x)"
-        raise ValueError(f"the prior must be square fields over {wanted}, not {fields.shape}")
+    snapshots = as_snapshots(snapshots, model.layers, "the prior")
+    fields, frame = (
+        checks.real_array("the prior", snapshots),
+        like.on(Grid.of(snapshots), "the prior"),
+    )
     if len(fields) < count:
         raise ValueError(f"the prior has {len(fields)} snapshots, too few for {count} members")
-    chosen = fields[np.linspace(0, len(fields) - 1, count).round().astype(int)]
-    spectra = model.plane.from_grid(chosen).reshape(count, model.layers, *model.plane.k2.shape)
-    return Variable(model, name).state(spectra)
+    index = snapshots.indexes.get(snapshots.dims[0])
+    order = np.arange(len(fields)) if index is None else np.argsort(index, kind="stable")
+    chosen = fields[order[np.linspace(0, len(fields) - 1, count).round().astype(int)]]
+    chosen = chosen.reshape(count, model.layers, *frame.grid.shape)
+    members = Variable(model, name).state(frame.spectra(model.plane, chosen))
+    means, sd = chosen.mean(axis=(2, 3))[:, frame.layers], chosen.std(axis=(0, 2, 3))[frame.layers]
+    field_mean = FieldMean(means.mean(axis=0), np.atleast_2d(np.cov(means.T))).rounded(sd)
+    return Snapshots(members, frame, name, field_mean)
 
 
 def spun_up(model: PlanarModel, count: int, rng: np.random.Generator) -> Array:

@@ -1,27 +1,31 @@
 """`filters.LETKF` for a flow. It is local in the observed variable, in all layers."""
 
+from collections import deque
 from collections.abc import Iterator
-from dataclasses import KW_ONLY, dataclass
-from functools import cached_property, lru_cache
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import cached_property, lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from turbfilter.errors import BlowUpError
+from turbfilter.coordinates import LAYER
+from turbfilter.errors import BlowUpError, warn
+from turbfilter.field_observations import GridObservations, PointObservations
 from turbfilter.filters.collapse import warn_if_collapsed
 from turbfilter.filters.fields import flow_members
 from turbfilter.filters.fields.arrangement import log_density
+from turbfilter.filters.fields.field_mean import FieldMean, MeanAnalysis
 from turbfilter.filters.fields.flow_members import Climate, Variable
-from turbfilter.filters.fields.stations import TURN, Stations, stations_of
+from turbfilter.filters.fields.flow_setting import SETTING, Setting
+from turbfilter.filters.fields.stations import Stations, check_observations, stations_of
 from turbfilter.filters.fields.weight_field import WeightField
 from turbfilter.filters.history import attributes
 from turbfilter.filters.local_transform import Misfits, mixing, relaxed
 from turbfilter.filters.prior import last_state
 from turbfilter.filters.state import ATTRIBUTE, dumps, resumed
 from turbfilter.filters.state_space.base import Wanted
-from turbfilter.grids import LAYER, Grid
-from turbfilter.models.fields.basis import Basis
+from turbfilter.frame import Frame, shifted
 from turbfilter.models.fields.modes import Modes
 from turbfilter.models.fields.planar import PlanarModel
 from turbfilter.numerics import timeline
@@ -44,8 +48,21 @@ class Analysis(NamedTuple):
     """`spectra` of the observed variable over (member, time back, layer, k_y, k_x)."""
 
     spectra: Array
+    means: list[MeanAnalysis]  # over time back
     log_likelihood: float
     last: FlowState
+    setting: Setting
+
+
+class Start(NamedTuple):
+    """What is observed, and what is known before that."""
+
+    stations: Stations
+    variable: Variable
+    time: float
+    members: Array
+    rng: np.random.Generator
+    setting: Setting
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,41 +86,48 @@ class LETKF:
             raise ValueError("blend needs a background, as from models.Modes.fit(training_field)")
 
     def evolve(self, observations: Any, prior: Any, wanted: Wanted) -> Iterator[Array]:
-        stations, variable = self._observed(observations)
+        start = self._start(observations, prior)
         shape = self.members, *self.model._linear.shape
-        analyses = self._analyses(stations, variable, prior, wanted)
         reached = 0
-        for analysis in analyses:
+        for analysis in self._analyses(start, wanted):
             reached += 1
-            yield variable.state(analysis.spectra[:, 0]).reshape(shape)
-        attributes("LETKF", stations.points.times, reached, DIVERGED)
+            yield start.variable.state(analysis.spectra[:, 0]).reshape(shape)
+        attributes("LETKF", start.stations.points.times, reached, DIVERGED)
 
     def _estimate(self, observations: Any, prior: Any, wanted: Wanted) -> xr.Dataset:
         if wanted.covariances:
             raise ValueError("covariances=True is for state-space models: use ensemble=True")
-        (stations, variable), model, grid = self._observed(observations), self.model, self._grid
-        labels, shape = stations.points.times, (model.layers, *grid.shape)
+        start, model = self._start(observations, prior), self.model
+        frame, variable = self._shown(start.setting.frame), start.variable
+        grid, stored = frame.grid, np.argsort(frame.layers)
+        labels, shape = start.stations.points.times, (model.layers, *grid.shape)
         mean, sd = np.full((2, len(labels), *shape), np.nan)
         kept = np.full((len(labels) * wanted.ensemble, self.members, *shape), np.nan, np.float32)
         likelihood, reached = np.full(len(labels), -np.inf), 0
 
-        def record(k: int, spectra: Array) -> None:
-            fields = model.plane.to_grid(spectra, grid.shape[0])
+        def record(k: int, analysis: Analysis, back: int) -> None:
+            spectra, of_mean = analysis.spectra[:, back], analysis.means[back]
+            fields = frame.fields(model.plane, spectra)
+            if (levels := of_mean.of_members(spectra)).any():
+                fields = fields + levels[:, stored, None, None]
             mean[k], sd[k] = fields.mean(axis=0), fields.std(axis=0, ddof=1)
+            if of_mean.variance.any():
+                sd[k] = np.sqrt(sd[k] ** 2 + of_mean.variance[stored, None, None])
             if wanted.ensemble:
                 kept[k] = fields
 
         lag = self.lag * wanted.smoothing
-        for k, analysis in enumerate(self._analyses(stations, variable, prior, wanted)):
+        for k, analysis in enumerate(self._analyses(start, wanted)):
             likelihood[k], reached = analysis.log_likelihood, k + 1
             if k >= lag:
-                record(k - lag, analysis.spectra[:, lag])
+                record(k - lag, analysis, lag)
         for back in range(min(lag, reached)):
-            record(reached - 1 - back, analysis.spectra[:, back])
+            record(reached - 1 - back, analysis, back)
 
         described = attributes("LETKF", labels, reached, DIVERGED)
         if not described["diverged"]:
             described[ATTRIBUTE] = dumps(analysis.last)
+            described[SETTING] = analysis.setting.dumps()
         space = (LAYER, *grid.axes)
         variables = {
             variable.name: (("time", *space), mean),
@@ -117,22 +141,26 @@ class LETKF:
             grid.coordinates
         )
 
-    def _analyses(
-        self, stations: Stations, variable: Variable, prior: Any, wanted: Wanted
-    ) -> Iterator[Analysis]:
+    def _analyses(self, start: Start, wanted: Wanted) -> Iterator[Analysis]:
         """They end early if a member blows up."""
+        stations, variable, now, members, rng, setting = start
         labels, plane, count = stations.points.times, self.model.plane, self.members
         times, lag = timeline.numbers(labels), self.lag * wanted.smoothing
-        now, members, rng = self._start(prior, variable, labels)
+        layer, (spacings, most) = stations.points.layer or 0, stations.spacings(setting.most_points)
         earlier, surprises = members[:, None][:, :0], np.empty(stations.points.values.shape)
+        means: deque[MeanAnalysis] = deque(maxlen=lag + 1)
+        field_mean = setting.field_mean
         with workers(wanted.threads) as spread:
             forecast = flow_members.forecaster(self.model, spread)
-            field = WeightField(plane, self.radius * stations.spacing, self.model.precision, spread)
 
             @lru_cache(maxsize=1)
-            def network(k: int) -> tuple:
+            def network(k: int, spacing: float) -> tuple:
+                field = WeightField(plane, self.radius * spacing, self.model.precision, spread)
                 y, x = stations.at("y", k), stations.at("x", k)
-                return plane.sampler(y, x), field.neighbours(y, x), field.crowding(y, x)
+                return field, plane.sampler(y, x), field.neighbours(y, x), field.crowding(y, x)
+
+            def predict(k: int, sample: Any, spectra: Array) -> Array:
+                return stations.seen(k, sample(spectra[:, layer]))
 
             for k in cycles(len(times), "LETKF", wanted.progress):
                 try:
@@ -144,28 +172,40 @@ class LETKF:
                 if is_observed:
                     members = self._blended(members, rng)
                 spectra = np.concatenate([variable.of(members)[:, None], earlier], axis=1)
-                sample, near, crowding = network(k * stations.move)
+                field, sample, near, crowding = network(k * stations.move, spacings[k])
                 with plain_blas():
-                    predicted = stations.seen(k, sample(spectra[:, 0, stations.points.layer]))
+                    predicted = predict(k, sample, spectra[:, 0])
                     variance, nearby = predicted.var(axis=0, ddof=1), crowding @ ~np.isnan(values)
-                    allowance = self.sampling_noise * nearby / count * variance
-                    misfits = _misfits(predicted, values, noise + allowance)
+                    raised = noise + self.sampling_noise * nearby / count * variance
+                    shown = stations.seen(k, np.ones((1, len(values))))[0].round()
+                    if shown.any():
+                        moved = field_mean.corrected(layer, predicted, values, noise)
+                        if moved is not field_mean and field_mean is setting.field_mean:
+                            _warn_of_mean(labels[k], field_mean.usual[layer], moved.usual[layer])
+                        field_mean = moved
+                    own = partial(predict, k, sample)
+                    of_mean = MeanAnalysis(field_mean, layer, values, raised, shown, own)
+                    innovation = of_mean.values - predicted.mean(axis=0)
+                    independent = of_mean.decorrelated
+                    misfits = _misfits(independent(predicted), independent(of_mean.values), raised)
                     if is_observed:
                         spectra = self._updated(spectra, field, field.weights(misfits, near, count))
                     if self.rotate:
                         spectra = np.tensordot(mixing(rng, count), spectra, 1).astype(members.dtype)
                 if not np.isfinite(spectra).all():
                     break
-                variance += noise
-                surprises[k] = misfits.innovation / np.sqrt(variance)
+                variance += noise + of_mean.shared_noise
+                surprises[k] = innovation / np.sqrt(variance)
                 if is_observed or self.rotate:
                     mean = spectra[:, 0].mean(axis=0)
                     widening = float(self.inflation) if is_observed else 1.0
                     members = variable.state(mean + widening * (spectra[:, 0] - mean))
                 now, earlier = float(times[k]), spectra[:, :lag]
-                likelihood = log_density(misfits.innovation[None], variance, np.array(1))[0]
+                likelihood = log_density(innovation[None], variance, np.array(1))[0]
                 last = FlowState(now, members, dict(rng.bit_generator.state))
-                yield Analysis(spectra, likelihood, last)
+                means.appendleft(of_mean)
+                known = replace(setting, field_mean=field_mean, most_points=int(most[k]))
+                yield Analysis(spectra, list(means), likelihood, last, known)
             else:
                 warn_if_collapsed("LETKF", labels, surprises, COLLAPSED)
 
@@ -187,52 +227,95 @@ class LETKF:
         fresh = np.sqrt(self.blend) * self._climate.draws(len(members), rng)
         return (self._climate.mean + kept + fresh).astype(members.dtype, order="C")
 
-    def _start(
-        self, prior: Any, variable: Variable, labels: Array
-    ) -> tuple[float, Array, np.random.Generator]:
-        model, count = self.model, self.members
-        time, rng = float(timeline.numbers(labels)[0]), np.random.default_rng(self.seed)
+    def _start(self, observations: Any, prior: Any) -> Start:
+        model, count, climate = self.model, self.members, self._climate
+        frame = climate.frame if climate else model._frame(None, "the flow")
+        variable = self._variable(observations)
+        rng, members = np.random.default_rng(self.seed), None
+        setting = Setting(frame, variable.name, FieldMean.zero(model.layers))
+        if climate and self._known_name == variable.name:
+            setting = replace(setting, field_mean=climate.field_mean)
         if isinstance(prior, xr.Dataset):
-            last = last_state(prior, FlowState, labels)
-            time, members, rng = last.time, last.members, resumed(last.generator)
-            if members.shape != (count, model.layers, *model.plane.k2.shape):
+            last = last_state(prior, FlowState, observations.times)
+            if last.members.shape != (count, model.layers, *model.plane.k2.shape):
                 raise ValueError("the earlier result has other members, layers or another cutoff")
+            (members, setting), rng = self._resumed(last, prior, setting), resumed(last.generator)
         elif prior is not None:
-            members = flow_members.from_snapshots(model, prior, variable.name, count)
-        elif self._climate:
-            members = self._climate.mean + self._climate.draws(count, rng)
-        else:
-            members = flow_members.spun_up(model, count, rng)
-        return time, np.array(members, model._complex, order="C"), rng
+            snapshots = flow_members.from_snapshots(model, prior, variable.name, count, frame)
+            members = snapshots.members
+            if snapshots.name == variable.name and snapshots.field_mean:
+                setting = replace(setting, field_mean=snapshots.field_mean)
+            if not self._has_grid and snapshots.frame.grid.coordinates:
+                setting = replace(setting, frame=snapshots.frame)
 
-    def _observed(self, observations: Any) -> tuple[Stations, Variable]:
-        layers, known = self.model.layers, self.background and self.background.basis
-        vectors = np.eye(layers)[None] if layers > 1 else None
-        stations = stations_of(
-            observations, Basis(np.array([[0, 1]]), True, vectors, grid=self._grid)
-        )
-        if stations.points.times.dtype.kind != "f":
+        stations = stations_of(observations, setting.frame)
+        may_have_drifted = isinstance(prior, xr.Dataset) and stations.move
+        if isinstance(observations, PointObservations) and not may_have_drifted:
+            setting.frame.check_inside(*observations._first_places)
+        if members is None and climate:
+            members = climate.mean + climate.draws(count, rng)
+        elif members is None:
+            members = flow_members.spun_up(model, count, rng)
+        first = float(timeline.numbers(stations.points.times)[0])
+        time = last.time if isinstance(prior, xr.Dataset) else first
+        members = np.array(members, model._complex, order="C")
+        return Start(stations, variable, time, members, rng, setting)
+
+    def _resumed(self, last: FlowState, prior: xr.Dataset, fresh: Setting) -> tuple[Array, Setting]:
+        """The members of an earlier result on this filter's plane, and their setting."""
+        model, frame = self.model, fresh.frame
+        if SETTING not in prior.attrs:
+            # Release 0.2.0 held the members as the spectra of their arrays on the result's grid.
+            shown = model._shown(frame)
+            if shown.is_upright:
+                return shifted(model.plane, last.members, shown.origin - shown.corner), fresh
+            arrays = model.plane.to_grid(last.members, shown.grid.shape[0])
+            return shown.spectra(model.plane, arrays), fresh
+        earlier = Setting.loads(prior.attrs[SETTING])
+        members = shifted(model.plane, last.members, frame.origin - earlier.frame.origin)
+        if not self._has_grid:
+            frame = replace(earlier.frame, origin=frame.origin)
+        is_kept = earlier.name == fresh.name and earlier.field_mean
+        field_mean = earlier.field_mean if is_kept else fresh.field_mean
+        return members, Setting(frame, fresh.name, field_mean, earlier.most_points)
+
+    def _variable(self, observations: Any) -> Variable:
+        check_observations(observations)
+        if observations.times.dtype.kind != "f":
             raise ValueError("a flow counts time in its own units: give the times as numbers")
-        name = self.variable or stations.points.name or (known.name if known else None)
-        if name is None:
+        is_grid = isinstance(observations, GridObservations)
+        own = getattr(observations.values if is_grid else observations, "name", None)
+        if (name := self.variable or own or self._known_name) is None:
             raise ValueError('say which field is observed, as in LETKF(…, variable="psi")')
-        return stations, Variable(self.model, name)
+        return Variable(self.model, str(name))
+
+    def _shown(self, frame: Frame) -> Frame:
+        """The result's frame. Snapshots lend it their grid if that has the size of `simulate`."""
+        if self._has_grid:
+            return self.model._shown(frame)
+        side = self.model.plane.points
+        return frame.unturned() if frame.grid.shape == (side, side) else frame.resampled(side)
+
+    @property
+    def _known_name(self) -> str | None:
+        return self.background.basis.name if self.background and self.background.basis else None
+
+    @property
+    def _has_grid(self) -> bool:
+        return bool(self.background and self.background.basis and self.background.basis.grid)
 
     @cached_property
     def _climate(self) -> Climate | None:
         return None if self.background is None else Climate(self.model, self.background)
 
-    @cached_property
-    def _grid(self) -> Grid:
-        """The background's, if it can show the flow."""
-        basis, side = self.background and self.background.basis, self.model.plane.points
-        grid = basis.grid if basis else None
-        if grid and grid.shape[0] == grid.shape[1] > 2 * self.model.cutoff:
-            return grid
-        labels = {axis: xr.Variable(axis, TURN * np.arange(side) / side) for axis in "yx"}
-        if self.model.layers > 1:
-            labels[LAYER] = xr.Variable(LAYER, np.arange(self.model.layers))
-        return Grid(("y", "x"), (side, side), labels, {})
+
+def _warn_of_mean(time: Any, before: float, after: float) -> None:
+    warn(
+        f"at time {timeline.shown(time)} the observations lie on average {after - before:.3g} off "
+        f"the LETKF's forecast, so from then on it takes the field's mean to be {after:.3g} and "
+        f"not {before:.3g}. If the field has such a mean, give a background or snapshots that have "
+        "it too. Otherwise the observations are biased, or the ensemble is far too sure of itself"
+    )
 
 
 def _misfits(predicted: Array, values: Array, noise: Array) -> Misfits:

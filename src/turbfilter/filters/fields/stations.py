@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from turbfilter.aliasing import flat_index
+from turbfilter.coordinates import TURN
 from turbfilter.field_observations import GridObservations, PointObservations, SpectralObservations
-from turbfilter.filters.fields.arrangement import placed
-from turbfilter.models.fields.basis import Basis
+from turbfilter.filters.fields.arrangement import check_kind, flow_layer, placing_of
+from turbfilter.frame import Frame
+from turbfilter.grids import Grid
 from turbfilter.numerics import checks
 from turbfilter.numerics.arrays import Array
-
-TURN = 2 * np.pi
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,11 +24,17 @@ class Stations:
     on_grid: bool = True
     seen: Callable[[int, Array], Array] = lambda k, values: values
 
-    @property
-    def spacing(self) -> float:
-        """Of the observing grid, or of an even one with as many points as are seen at once."""
+    def spacings(self, most: int) -> tuple[Array, Array]:
+        """At each time, the spacing of the observations and the most points seen at once so far.
+
+        Scattered points have the spacing of an even grid with that many, so that gaps do not change
+        it. A time with under half of them is a sparser network, and has a spacing of its own.
+        """
         seen = ~np.isnan(self.points.values)
-        return TURN / np.sqrt(seen.shape[1] if self.on_grid else max(1, seen.sum(axis=1).max()))
+        now = np.full(len(seen), seen.shape[1]) if self.on_grid else seen.sum(axis=1)
+        so_far = np.maximum.accumulate(now).clip(min=most)
+        counts = np.where(self.on_grid | ((now > 0) & (2 * now < so_far)), now, so_far)
+        return TURN / np.sqrt(counts.clip(min=1)), so_far
 
     @property
     def move(self) -> bool:
@@ -40,45 +46,40 @@ class Stations:
         return array[k] if array.ndim == 2 else array
 
 
-def stations_of(observations: Any, basis: Basis) -> Stations:
-    """The `basis` has the flow's grid and layers."""
-    if isinstance(observations, PointObservations):
-        assert basis.grid is not None
-        y, x = basis.grid.corner("the background")
-        moved = replace(observations, y=observations.y - y, x=observations.x - x)
-        stations = Stations(moved, on_grid=False)
-    elif isinstance(observations, GridObservations):
-        stations = Stations(_of_grid(*placed(observations, basis)))
-    elif isinstance(observations, SpectralObservations):
-        stations = _of_spectrum(observations)
-    else:
+def check_observations(observations: Any) -> None:
+    if not isinstance(observations, GridObservations | PointObservations | SpectralObservations):
         raise ValueError(
             "a flow's LETKF takes GridObservations, PointObservations or SpectralObservations, "
             f"not a {type(observations).__name__}"
         )
-    layer = stations.points.layer
-    if layer is None and basis.layers > 1:
-        raise ValueError(f"the flow has {basis.layers} layers: say which is seen, as in layer=0")
-    checks.one_of(range(basis.layers), layer=layer or 0)
-    return replace(stations, points=replace(stations.points, layer=layer or 0))
 
 
-def grid_points(shape: tuple[int, ...], origin: Any = 0.0) -> Array:
-    """Rows (y, x) of an even grid, whose `origin` is a share of the period."""
-    return TURN * (np.indices(shape).reshape(2, -1).T / shape + origin)
+def stations_of(observations: Any, frame: Frame) -> Stations:
+    """With their places on the flow's plane, and their layer counted from its top."""
+    if isinstance(observations, PointObservations):
+        y, x = frame.origin
+        moved = replace(observations, y=observations.y - y, x=observations.x - x)
+        stations = Stations(moved, on_grid=False)
+    elif isinstance(observations, GridObservations):
+        stations = Stations(_of_grid(observations, frame))
+    else:
+        stations = _of_spectrum(observations, frame)
+    if len(frame.layers) == 1:
+        checks.one_of([0], layer=observations.layer or 0)
+    return replace(stations, points=replace(stations.points, layer=flow_layer(observations, frame)))
 
 
-def _of_grid(observations: GridObservations, origin: Array) -> PointObservations:
+def _of_grid(observations: GridObservations, frame: Frame) -> PointObservations:
+    check_kind(observations, real=True, clock=None)
     field, noise = observations.values, observations.noise_variance
-    values, (y, x) = field.values.reshape(len(field), -1), grid_points(field.shape[1:], origin).T
+    y, x = frame.places(frame.labelled.place(Grid.of(field)).shares(field.shape[1:])).T
+    values = field.values.reshape(len(field), -1)
     noise = np.broadcast_to(noise[:, None], values.shape) if noise.ndim else noise
     name = None if field.name is None else str(field.name)
-    return PointObservations(
-        observations.times, values, noise, x=x, y=y, name=name, layer=observations.layer
-    )
+    return PointObservations(observations.times, values, noise, x=x, y=y, name=name)
 
 
-def _of_spectrum(observations: SpectralObservations) -> Stations:
+def _of_spectrum(observations: SpectralObservations, frame: Frame) -> Stations:
     shape, k, coefficients = observations.points, observations.wavenumbers, observations.values
     if len(shape) != 2:
         raise ValueError("the observations have one space axis, but the flow two")
@@ -98,7 +99,7 @@ def _of_spectrum(observations: SpectralObservations) -> Stations:
         spectra = np.fft.fft2(samples.reshape(-1, *shape)) * present[time]
         return np.fft.ifft2(spectra).real.reshape(samples.shape)
 
-    (y, x), variance = grid_points(shape).T, np.broadcast_to(noise[:, :1], whole.shape)
-    flat, layer = values.reshape(whole.shape), observations.layer
-    points = PointObservations(observations.times, flat, variance * len(x), x=x, y=y, layer=layer)
+    y, x = frame.places(placing_of(observations, frame.labelled).shares(shape)).T
+    variance = len(x) * np.broadcast_to(noise[:, :1], whole.shape)
+    points = PointObservations(observations.times, values.reshape(whole.shape), variance, x=x, y=y)
     return Stations(points, seen=seen)

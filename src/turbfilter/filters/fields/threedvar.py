@@ -15,7 +15,7 @@ from turbfilter.filters.fields.arrangement import (
     log_density,
 )
 from turbfilter.filters.fields.base import kept, start_of
-from turbfilter.filters.fields.flow_forecast import Forecast, flow_forecast, state_matrices
+from turbfilter.filters.fields.flow_forecast import Forecast, flow_forecast, flow_modes
 from turbfilter.filters.fields.msm import MSM
 from turbfilter.filters.fields.sets import (
     SetEstimate,
@@ -31,6 +31,7 @@ from turbfilter.models.fields.planar import PlanarModel
 from turbfilter.numerics.arrays import Array
 
 SETTLING_CYCLES = 200
+REVIEWS = (2, 4, 8, 16)  # After so many times, the typical cycle is taken anew from all of them.
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,16 +43,12 @@ class ThreeDVar:
     inflation: float
 
     def __post_init__(self) -> None:
-        state_matrices(self.model, self.background)
+        flow_modes(self.model, self.background)
 
     def run(self, observations: FieldObservations, prior: xr.Dataset | None) -> xr.Dataset:
-        plan = arrange(self.background, observations)
+        plan = arrange(self.background, observations, flow_modes(self.model, self.background).frame)
         advance = flow_forecast(self.model, self.background)
-        start = start_of(prior, "ThreeDVar", plan)
-        if start is None:
-            times = plan.record.times
-            variance = _settled_variance(_Climate.of(plan))
-            start = SetState(times[0], [plan.modes.mean], [variance], [])
+        start, opening = _begun(start_of(prior, "ThreeDVar", plan), plan, self.inflation)
 
         def forecast(u: Array, interval: float) -> Array:
             return plan.arranged(advance(plan.restored(u), interval))
@@ -59,9 +56,46 @@ class ThreeDVar:
         estimate = constant_gain(
             forecast, start, self.inflation, plan.record, results.summariser(plan)
         )
+        assert estimate.last is not None
+        last = replace(estimate.last, covariances=[*estimate.last.covariances, *opening])
         advice = "shorten the model's dt, or raise the inflation"
         described = attributes("ThreeDVar", plan.labels, estimate.reached, advice)
-        return results.dataset(plan, estimate, described | kept(estimate.last, plan, described))
+        return results.dataset(plan, estimate, described | kept(last, plan, described))
+
+
+def _begun(
+    earlier: SetState | None, plan: Arrangement, inflation: float
+) -> tuple[SetState, list[Array]]:
+    """The start, with the background variances over (time, mode); and the opening to be kept.
+
+    The opening is the times, values and noises up to the last of the `REVIEWS`, and is kept until
+    then. The variances at a time depend only on the record up to it, but for the first time, which
+    needs the interval to the second.
+    """
+    record, modes = plan.record, plan.modes
+    if earlier and len(earlier.covariances) == 1:
+        return earlier, []
+    noise = np.broadcast_to(record.noise_variance, record.values.shape)
+    opening = [each[: REVIEWS[-1]] for each in (record.times, record.values, noise)]
+    past = len(earlier.covariances[1]) if earlier else 0
+    if earlier:
+        pairs = zip(earlier.covariances[1:], opening, strict=True)
+        opening = [np.concatenate(pair)[: REVIEWS[-1]] for pair in pairs]
+    times, values, noise = opening
+
+    def variance_at(k: int) -> Array:
+        count = max([1, *(each for each in REVIEWS if each <= k + 1)])
+        cycles = SetObservations(times[: max(count, 2)], values[:count], noise[:count], record.sets)
+        return _settled_variance(_Climate.of(modes, cycles))
+
+    rows = [variance_at(k) for k in range(past, len(times))]
+    variance = rows[0] if all(np.array_equal(rows[0], row) for row in rows) else np.array(rows)
+    start = replace(earlier or SetState(times[0], [modes.mean], [], []), covariances=[variance])
+    if past == 1:  # The first analysis was made without the interval, so make it again.
+        first = SetObservations(times[:1], values[:1], noise[:1], record.sets)
+        blank = SetState(times[0], [modes.mean], [variance_at(0)], [])
+        start = replace(start, means=[constant_gain(lambda u, _: u, blank, inflation, first).u[0]])
+    return start, opening * (len(times) < REVIEWS[-1])
 
 
 def constant_gain(
@@ -71,13 +105,19 @@ def constant_gain(
     record: SetObservations,
     summarise: Summarise | None = None,
 ) -> SetEstimate:
-    """Eqs. (39) and (40). `start` holds all the modes at once, and their background variances."""
+    """Eqs. (39) and (40). `start` holds all the modes at once, and their background variances.
+
+    If those are over (time, mode), the last row holds for the later times too.
+    """
     sets, times, owner = record.sets, record.times, record.sets.set_of_mode
-    u, variance = start.means[0], inflation * start.covariances[0]
+    u, rows = start.means[0], np.atleast_2d(start.covariances[0])
+    variance = inflation * (
+        rows[np.arange(len(times)).clip(max=len(rows) - 1)] if len(rows) > 1 else rows
+    )
     # The real part of a circular error has half its variance.
     seen_variance = variance * np.where(sets.real[owner], 0.5, 1.0)
-    total = np.bincount(owner, seen_variance * abs(sets.weights) ** 2, len(sets))
-    spread = np.atleast_2d(total + record.noise_variance)
+    total = [np.bincount(owner, row * abs(sets.weights) ** 2, len(sets)) for row in seen_variance]
+    spread = np.array(total) + record.noise_variance
     gains = seen_variance * sets.weights.conj() / spread[:, owner]
 
     missing = np.isnan(record.values)
@@ -101,13 +141,14 @@ def constant_gain(
 
     def covariance(index: int) -> Array:
         own = sets.modes_of(index)
-        B = np.diag(np.repeat(variance[own] / 2, 2))
-        GB = observation_rows(sets.weights[own], bool(sets.real[index]), 2) @ B
-        return B - np.multiply.outer(parts[index] * precision[:, index], GB.T @ GB)
+        diagonal = np.repeat(variance[:, None, own] / 2, 2, axis=2)
+        B = diagonal * np.eye(diagonal.shape[2])
+        GB = observation_rows(sets.weights[own], bool(sets.real[index]), 2) * diagonal
+        return B - parts[index] * precision[:, index, None, None] * (GB.mT @ GB)
 
     summaries = [summarise and summarise(index, covariance(index)) for index in range(len(sets))]
     left = variance - abs(seen_variance * sets.weights) ** 2 * precision[:, owner]
-    last = replace(start, time=float(times[-1]), means=[u])
+    last = replace(start, time=float(times[-1]), means=[u], covariances=[rows[-1]])
     return SetEstimate(analyses, left, None, likelihood, summaries, reached, last)
 
 
@@ -120,20 +161,21 @@ class _Climate:
     record: SetObservations = field(compare=False)
 
     @classmethod
-    def of(cls, plan: Arrangement) -> "_Climate":
-        record, modes, intervals = plan.record, plan.modes, np.diff(plan.record.times)
+    def of(cls, modes: Modes, record: SetObservations) -> "_Climate":
+        intervals = np.diff(record.times)
         usual = np.median(intervals) if len(intervals) else 1e3 / modes.parameters.gamma_hat.min()
         interval = (
             intervals[0] if len(intervals) and np.isclose(intervals[0], usual, atol=0) else usual
         )
-        ever = np.where(np.isnan(record.values).all(axis=0), np.nan, 0j)
+        never = np.isnan(record.values).all(axis=0)
+        ever = np.where(never & ~never.all(), np.nan, 0j)  # A record may begin with a gap.
         noise = np.median(np.atleast_2d(record.noise_variance), axis=0)
         cycle = SetObservations(np.array([0, interval]), ever[None], noise, record.sets)
         arrays = modes.parameters, cycle.times, ever, noise, *astuple(record.sets)
         return cls(b"".join(array.tobytes() for array in arrays), modes, cycle)
 
 
-@lru_cache(maxsize=1)  # A search for β asks again and again.
+@lru_cache(maxsize=len(REVIEWS) + 1)  # A search for β asks again and again.
 def _settled_variance(climate: _Climate) -> Array:
     """The diagonal of the MSM filter's limiting forecast covariance (eqs. 63–66)."""
     cycle = climate.record

@@ -9,9 +9,10 @@ import math
 import numpy as np
 from scipy import fft, sparse
 
-from turbfilter.filters.fields.stations import TURN, grid_points
+from turbfilter.coordinates import TURN
 from turbfilter.filters.local_transform import Misfits, empty_local, transform
 from turbfilter.filters.localisation import Neighbours, tapers_between
+from turbfilter.grids import Placing
 from turbfilter.numerics.arrays import Array
 from turbfilter.numerics.jit import kernel
 from turbfilter.numerics.plane import Plane
@@ -33,7 +34,7 @@ class WeightField:
         self._between = fft.irfft(waves, self.points, axis=0, norm="forward").astype(precision)
 
     def neighbours(self, y: Array, x: Array) -> Neighbours:
-        nodes, period = grid_points((self._nodes,) * 2), np.full(2, TURN)
+        nodes, period = TURN * Placing.alike(2).shares((self._nodes,) * 2), np.full(2, TURN)
         return Neighbours.of(tapers_between(nodes, np.c_[y, x], period, self._half_width))
 
     def crowding(self, y: Array, x: Array) -> sparse.csr_array:

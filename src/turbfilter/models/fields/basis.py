@@ -9,7 +9,8 @@ import numpy as np
 from scipy import fft
 
 from turbfilter.aliasing import carried, flat_index
-from turbfilter.grids import LAYER, Grid
+from turbfilter.coordinates import LAYER, Axis, axis_of, top_down
+from turbfilter.grids import Grid
 from turbfilter.numerics.arrays import Array
 
 
@@ -46,6 +47,10 @@ class Basis:
         return 1 if self.vectors is None else self.vectors.shape[1]
 
     @property
+    def layer_axis(self) -> Axis:
+        return axis_of(LAYER, self.layers, self.grid.coordinates if self.grid else {})
+
+    @property
     def self_conjugate(self) -> Array:
         """The wavenumbers whose coefficient is real; `aliasing.carried` says how they are held."""
         k = self.wavenumbers
@@ -68,13 +73,18 @@ class Basis:
     def with_layers(self, coefficients: Array, metric: Callable[[Array], Array] | None) -> Self:
         """With the vertical EOFs of `coefficients` as modes: uncorrelated, and orthonormal.
 
-        By default each layer counts alike, whatever its units.
+        By default each layer counts alike, whatever its units. A `metric` counts the layers from
+        the top down.
         """
         power = np.mean(abs(coefficients) ** 2, axis=0).sum(axis=1)
         k2 = (self.wavenumbers**2).sum(axis=1).astype(float)
         matrices = np.tile(np.diag(1 / np.where(power > 0, power, 1)), (len(k2), 1, 1))
         if metric:
             matrices[k2 > 0] = metric(k2[k2 > 0])
+            labels = self.grid.coordinates if self.grid else {}
+            if (downwards := top_down(axis_of(LAYER, len(power), labels))) is not None:
+                depth = np.argsort(downwards)
+                matrices[k2 > 0] = matrices[k2 > 0][:, depth[:, None], depth]
         root = np.linalg.cholesky(matrices)
         scaled = np.einsum("kij,tik->tkj", root, coefficients)  # The norm is |scaled|².
         products = np.einsum("tki,tkj->kij", scaled, scaled.conj())

@@ -9,8 +9,9 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from turbfilter.aliasing import SparseGrid, flat_index, transform
+from turbfilter.coordinates import LAYER, axes_of, time_axis
 from turbfilter.errors import BlowUpError
-from turbfilter.grids import LAYER, Grid, as_field, clock_of
+from turbfilter.grids import Grid, as_field, clock_of
 from turbfilter.models.fields.basis import Basis
 from turbfilter.models.fields.mean_model import fit_rates, sampling_interval
 from turbfilter.models.mode.paths import sample_path
@@ -57,10 +58,12 @@ class Modes:
     def fit(cls, training: Any, *, cutoff: int | None = None, metric: Metric | None = None) -> Self:
         """Fit each Fourier mode of an evenly sampled, periodic field, with the default bias noises.
 
-        training: a DataArray over (time, [layer,] [y,] x), or an array with unit time steps.
+        training: a DataArray over (time, [layer,] [y,] x), in any order and direction; or an array
+            with unit time steps. Filters return their estimates on its coordinates.
         cutoff: the largest |k| along any axis that filters estimate, which bounds their cost.
-        metric: of k², the matrices that weigh the layers, such as `Phillips.energy_matrix`. The
-            modes of several layers are their EOFs in this norm; by default all layers count alike.
+        metric: of k², the matrices that weigh the layers from the top down, such as
+            `Phillips.energy_matrix`. The modes of several layers are their EOFs in this norm; by
+            default all layers count alike.
         """
         data = as_field(training, "the training field")
         if missing := int(np.isnan(data.values).sum()):
@@ -107,6 +110,9 @@ class Modes:
         Filters then return coefficients too. Without `wavenumbers`, the columns are any modes.
         """
         values, dt = coefficients, timeline.duration(dt)
+        if isinstance(values, xr.DataArray) and values.ndim:
+            time = values.dims[time_axis(axes_of(values))]
+            values = values.transpose(time, *[LAYER] * (LAYER in values.dims), ...).sortby(time)
         if type(values) is not np.ndarray:  # A plain array may be large, and is not copied.
             values = checks.with_gaps("coefficients", values)
         checks.positive(dt=dt)

@@ -61,16 +61,16 @@ class NavierStokes(PlanarModel):
 
         The start lies `spin_up` before `times[0]`. It is a field over (y, x) on any square grid;
         its mean and its modes beyond the cutoff are dropped. The result is on the same grid if that
-        resolves the cutoff.
+        resolves the cutoff. A DataArray is placed by its coordinates.
 
         variable: "psi" is the streamfunction. "velocity" is the scalar with the coefficients
             ω_k / |k|, whose mean square is that of the speed; the paper observes this one.
         """
         checks.one_of(FACTORS, variable=variable)
-        start, points = self._initial("initial_vorticity", initial_vorticity, seed)
+        start, frame = self._initial("initial_vorticity", initial_vorticity, seed)
         factor = FACTORS[variable](np.sqrt(self.plane.k2.clip(min=1))).astype(self.precision)
-        fields = [self.plane.to_grid(v / factor, points) for v in self._path(start, times, spin_up)]
-        return self._dataset(times, **{str(variable): np.array(fields)})
+        spectra = np.array([v / factor for v in self._path(start, times, spin_up)])
+        return self._dataset(times, frame, **{str(variable): spectra})
 
     def streamfunction(self, spectrum: Array) -> Array:
         return self._inversion * spectrum
@@ -78,6 +78,10 @@ class NavierStokes(PlanarModel):
     def state_matrix(self, variable: str, wavenumbers: Array) -> Array:
         checks.one_of(FACTORS, **{"the field's name": variable})
         return FACTORS[variable](np.hypot(*wavenumbers.T)[:, None, None])
+
+    def _is_unchanged_by(self, shift: Array) -> bool:
+        phases = self.forcing_wavenumber * (shift[1] + np.array([1, -1]) * shift[0])
+        return not self.forcing or bool(abs(np.exp(1j * phases) - 1).max() < 1e-4)
 
     @cached_property
     def _inversion(self) -> Array:

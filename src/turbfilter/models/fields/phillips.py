@@ -58,10 +58,10 @@ class Phillips(PlanarModel):
         τ = √(d₁d₂)(ψ₁ − ψ₂). The start is a field over (layer, y, x). It and `spin_up` are as in
         `NavierStokes.simulate`.
         """
-        start, points = self._initial("initial_q", initial_q, seed)
+        start, frame = self._initial("initial_q", initial_q, seed)
         q, plane = np.array(list(self._path(start, times, spin_up))), self.plane
         psi = self.streamfunction(q)
-        result = self._dataset(times, q=plane.to_grid(q, points), psi=plane.to_grid(psi, points))
+        result = self._dataset(times, frame, q=q, psi=psi)
         flux = self.heat_flux(plane.kx, psi[:, 0] * psi[:, 1].conj())
         return result.assign(heat_flux=("time", plane.total(flux)))
 

@@ -2,13 +2,16 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from turbfilter.coordinates import LAYER
+from turbfilter.frame import Frame, as_snapshots
+from turbfilter.grids import Grid
 from turbfilter.models.fields.spectral import SpectralModel
 from turbfilter.numerics import checks
 from turbfilter.numerics.advection.products import Advection, advection, speedometer
@@ -86,22 +89,47 @@ class PlanarModel(SpectralModel):
     def _advection(self) -> Advection:
         return advection(self.plane, self.layers, self._complex)
 
-    def _initial(self, name: str, field: ArrayLike | None, seed: Seed) -> tuple[Array, int]:
-        """The spectrum of a user's field, or of weak noise; and the size of the output grid."""
-        layers, points = self._linear.shape[:-2], self.plane.points
-        if field is None:
-            return self.random_spectrum(seed), points
-        grid = checks.real_array(name, field)
-        if grid.ndim != len(layers) + 2 or grid.shape != (*layers, *[grid.shape[-1]] * 2):
-            raise ValueError(f"{name} must have shape {(*layers, 'n', 'n')}, not {grid.shape}")
-        fine_enough = grid.shape[-1] > 2 * self.cutoff
-        return self.plane.from_grid(grid), grid.shape[-1] if fine_enough else points
+    def _is_unchanged_by(self, shift: Array) -> bool:
+        """Whether the equation stays the same when the origin moves by (y, x)."""
+        return True
 
-    @staticmethod
-    def _dataset(times: ArrayLike, **fields: Array) -> xr.Dataset:
-        shape = next(iter(fields.values())).shape
-        names = ("time", *["layer"] * (len(shape) - 3), "y", "x")
-        x = 2 * np.pi * np.arange(shape[-1]) / shape[-1]
-        variables = {name: (names, values) for name, values in fields.items()}
-        layers = {"layer": np.arange(shape[1])} if len(shape) == 4 else {}
-        return xr.Dataset(variables, {"time": np.asarray(times), **layers, "y": x, "x": x})
+    def _frame(self, grid: Grid | None, role: str) -> Frame:
+        """Where a user's grid lies on the plane; without one, that of `simulate`.
+
+        Phases count from the grid's corner wherever the equation allows it, as an FFT's would.
+        """
+        frame = Frame.standard(self.plane.points, self.layers)
+        frame = frame.on(grid, role) if grid else frame
+        return replace(frame, origin=frame.corner) if self._is_unchanged_by(frame.corner) else frame
+
+    def _shown(self, frame: Frame) -> Frame:
+        """The frame of a result: this one, if its grid can show the flow."""
+        rows, columns = frame.grid.shape
+        return frame if rows == columns > 2 * self.cutoff else frame.resampled(self.plane.points)
+
+    def _initial(self, name: str, field: ArrayLike | None, seed: Seed) -> tuple[Array, Frame]:
+        """The spectrum of a user's field, or of weak noise; and the frame of the result."""
+        if field is None:
+            return self.random_spectrum(seed), self._frame(None, name)
+        layers, values = self._linear.shape[:-2], checks.real_array(name, field)
+        if values.ndim != len(layers) + 2 or not isinstance(field, xr.DataArray):
+            if values.ndim != len(layers) + 2 or values.shape != (*layers, *values.shape[-1:] * 2):
+                raise ValueError(
+                    f"{name} must have shape {(*layers, 'n', 'n')}, not {values.shape}"
+                )
+            field = xr.DataArray(values, dims=(LAYER, "y", "x")[-values.ndim :])
+        start = as_snapshots(field.expand_dims("snapshot"), self.layers, name)
+        frame = self._frame(Grid.of(start), name)
+        values = checks.real_array(name, start).reshape(self.layers, *frame.grid.shape)
+        spectrum = frame.spectra(self.plane, values).reshape(self._linear.shape)
+        if not frame.grid.coordinates:
+            frame = frame.standard(len(values[0]), self.layers)
+        return spectrum, self._shown(frame.unturned())
+
+    def _dataset(self, times: ArrayLike, frame: Frame, **spectra: Array) -> xr.Dataset:
+        """The fields of spectra over (time, [layer,] k_y + Λ, k_x ≥ 0)."""
+        names, variables = ("time", *[LAYER] * (self.layers > 1), *frame.grid.axes), {}
+        for name, each in spectra.items():
+            fields = frame.fields(self.plane, each.reshape(-1, self.layers, *each.shape[-2:]))
+            variables[name] = names, fields if self.layers > 1 else fields[:, 0]
+        return xr.Dataset(variables, {"time": np.asarray(times), **frame.labelled.coordinates})

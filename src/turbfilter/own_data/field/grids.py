@@ -8,10 +8,11 @@ import xarray as xr
 from scipy.interpolate import make_interp_spline
 from scipy.spatial import KDTree
 
+from turbfilter import coordinates
+from turbfilter.coordinates import MISPLACED, Axis, grid_order, time_axis, whole_turn
+from turbfilter.grids import monotonic
 from turbfilter.numerics.arrays import Array
 from turbfilter.own_data import clock, units
-
-MISPLACED = 0.02  # of a fine cell; coordinates are often rounded
 
 
 def as_field(data: Any, role: str, time: str | None = None) -> xr.DataArray:
@@ -22,8 +23,7 @@ def as_field(data: Any, role: str, time: str | None = None) -> xr.DataArray:
         data = xr.DataArray(values, dims=names if values.ndim in (2, 3) else None)
     if time is not None and time not in data.dims:
         raise ValueError(f"the {role} field has no dimension {time!r}; it has {list(data.dims)}")
-    timelike = [d for d in data.dims if _is_time(data[d])]
-    axis = time or next(iter([*timelike, *data.dims]), None)
+    axis = time or (data.dims[time_axis(coordinates.axes_of(data))] if data.ndim else None)
     data = data.squeeze([d for d in data.dims if d != axis and data.sizes[d] == 1])
     if data.ndim not in (2, 3) or data.size == 0 or data.dtype.kind not in "iufc":
         raise ValueError(
@@ -38,13 +38,9 @@ def as_field(data: Any, role: str, time: str | None = None) -> xr.DataArray:
     return data if index.is_monotonic_increasing else data.sortby(axis)
 
 
-def _is_time(axis: xr.DataArray) -> bool:
-    marks = {
-        str(axis.name).lower(),
-        *(str(axis.attrs.get(k)).lower() for k in ("axis", "standard_name")),
-    }
-    is_dated = axis.dtype.kind in "mM" or isinstance(axis.to_index(), xr.CFTimeIndex)
-    return is_dated or bool(marks & {"time", "t"}) or " since " in str(axis.attrs.get("units"))
+def in_order(train: xr.DataArray) -> xr.DataArray:
+    """The training field, sorted along any axis whose points neither rise nor fall."""
+    return monotonic(train, [each["name"] for each in _described(train) if not _is_ordered(each)])
 
 
 def time_index(field: xr.DataArray) -> pd.Index:
@@ -65,17 +61,28 @@ def elapsed(field: xr.DataArray) -> tuple[Array, str]:
 
 def axes_of(field: xr.DataArray) -> list[dict[str, Any]]:
     """Each space axis' name, size, coordinates (or None) and attributes, fit for JSON."""
+    axes = _described(field)
+    for axis in axes:
+        if not _is_ordered(axis):
+            raise ValueError(
+                f"the training grid's {axis['name']!r} must rise or fall, with no repeats"
+            )
+    return axes
+
+
+def _described(field: xr.DataArray) -> list[dict[str, Any]]:
     axes = []
     for name in field.dims[1:]:
         labelled = name in field.coords and field[name].dtype.kind in "iuf"
         attributes = _for_json(field[name].attrs)
         axis = {"name": str(name), "size": field.sizes[name], "attributes": attributes}
-        axis["values"] = field[name].values.tolist() if labelled else None
-        steps = np.diff(_unwrapped(axis))
-        if not ((steps > 0).all() or (steps < 0).all()):
-            raise ValueError(f"the training grid's {name!r} must rise or fall throughout; sort it")
-        axes.append(axis)
+        axes.append(axis | {"values": field[name].values.tolist() if labelled else None})
     return axes
+
+
+def _is_ordered(axis: dict[str, Any]) -> bool:
+    steps = np.diff(_unwrapped(axis))
+    return bool((steps > 0).all() or (steps < 0).all())
 
 
 def auxiliary_of(field: xr.DataArray) -> dict[str, dict[str, Any]]:
@@ -125,7 +132,7 @@ def placed(
         raise ValueError(
             f"the coarse field has {coarse.ndim - 1} space axes but the training field {len(axes)}"
         )
-    matched = _matched(coarse, axes) or list(coarse.dims[1:])
+    matched = _matched(coarse, axes, auxiliary)
     coarse, positions = coarse.transpose(coarse.dims[0], *matched), []
     for own, name, axis in zip(matched, names, axes, strict=True):
         if axis["values"] is not None and own in coarse.coords and coarse[own].dtype.kind in "iuf":
@@ -162,20 +169,19 @@ def _by_auxiliary(coarse: xr.DataArray, own: Any, name: str, auxiliary: dict[str
     return at[:, 0].astype(float)
 
 
-def _matched(coarse: xr.DataArray, axes: list[dict[str, Any]]) -> list | None:
-    """Its dimensions in the axes' order, if their names or attributes tell which is which."""
-
-    def marks(name: Any, attributes: dict) -> set:
-        described = (attributes.get(key) for key in ("axis", "standard_name"))
-        east = str(attributes.get("units")).startswith("degree") and attributes["units"]
-        return {str(name).lower()[:3], str(name), east, *described} - {None, False, "degrees"}
-
-    own = {name: marks(name, coarse[name].attrs) for name in coarse.dims[1:]}
-    if set(own) == {axis["name"] for axis in axes}:
-        return [axis["name"] for axis in axes]
-    found = [[n for n in own if own[n] & marks(axis["name"], axis["attributes"])] for axis in axes]
-    single = [each[0] for each in found if len(each) == 1]
-    return single if len(set(single)) == len(axes) else None
+def _matched(coarse: xr.DataArray, axes: list[dict[str, Any]], auxiliary: dict[str, Any]) -> list:
+    """Its dimensions in space, in the order of the fine axes."""
+    fine = [
+        Axis(a["name"], a["size"], a["values"] and pd.Index(a["values"]), a["attributes"])
+        for a in axes
+    ]
+    try:
+        order = grid_order(coordinates.axes_of(coarse)[1:], fine, "the coarse field")
+    except ValueError:
+        if not auxiliary.keys() & coarse.coords.keys():
+            raise
+        order = list(range(len(axes)))  # `_by_auxiliary` refuses it if that is wrong.
+    return [coarse.dims[1 + i] for i in order]
 
 
 def _positions(coordinate: xr.DataArray, axis: dict[str, Any]) -> Array:
@@ -183,9 +189,9 @@ def _positions(coordinate: xr.DataArray, axis: dict[str, Any]) -> Array:
     values = coordinate.values.astype(float)
     values = units.converted(values, coordinate.attrs.get("units"), unit, f"{axis['name']!r}")
     if _is_longitude(axis):
-        west = fine.min() - abs(fine[1] - fine[0]) / 2
+        west, turn = fine.min() - abs(fine[1] - fine[0]) / 2, whole_turn(np.sort(fine)) or 360
         values = np.where(
-            (values < west) | (values >= west + 360), (values - west) % 360 + west, values
+            (values < west) | (values >= west + turn), (values - west) % turn + west, values
         )
     if is_even(axis):
         at = (values - fine[0]) * (size - 1) / (fine[-1] - fine[0])

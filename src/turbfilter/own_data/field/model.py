@@ -69,7 +69,7 @@ class FieldModel:
         checks.one_of(METHODS, method=method)
         if noise_variance is not None:
             checks.positive(noise_variance=noise_variance)
-        train = grids.as_field(train, "training", time)
+        train = grids.in_order(grids.as_field(train, "training", time))
         axes, auxiliary = grids.axes_of(train), grids.auxiliary_of(train)
         time_unit = grids.elapsed(train)[1]
         coarse, positions = grids.placed(grids.as_field(coarse, "coarse", time), axes, auxiliary)

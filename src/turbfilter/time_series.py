@@ -1,0 +1,136 @@
+"""Labelled values over time, and what goes with them, as plain arrays in the order of time."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from turbfilter.coordinates import Axis, axes_of, positions, shared_axes
+from turbfilter.numerics import checks, timeline
+from turbfilter.numerics.arrays import Array
+
+NO_AXIS = Axis(None, 0)
+
+
+@dataclass(frozen=True, eq=False)
+class TimeSeries:
+    """How a record's values are stored. Labelled values may come in any order of time.
+
+    times: increasing.
+    order: their positions among the times as they were given, which plain arrays follow.
+    rows: the axis of those times. If they came as a Series, its labels are the Series' index.
+    columns: the values' other axis.
+    is_transposed: whether time is the values' second axis.
+    """
+
+    times: Array
+    order: Array
+    rows: Axis
+    columns: Axis = NO_AXIS
+    is_transposed: bool = False
+
+    @classmethod
+    def of(cls, times: Any, values: Any) -> Self:
+        axes = axes_of(values)
+        if not axes or np.ndim(times) != 1:
+            labels = timeline.labels(times)
+            return cls(labels, np.arange(len(labels)), Axis("time", len(labels)))
+        given = timeline.converted("times", times)
+        order = np.argsort(given, kind="stable")
+        if isinstance(times, pd.Index):
+            rows = Axis(times.name, len(times), times)
+        else:
+            rows = (*axes_of(times), NO_AXIS)[0]
+        own = None if rows.labels is None else rows.labels[order]
+        rows = replace(rows, labels=own, attributes={"axis": "T"})
+        along = _along(axes, rows, pd.Index(given))
+        columns = axes[1 - along] if len(axes) == 2 else NO_AXIS
+        rows = replace(rows, name=axes[along].name)
+        return cls(timeline.labels(given[order]), order, rows, columns, along == 1)
+
+    def values(self, name: str, values: Any) -> Array:
+        """The values themselves, over (time, …)."""
+        array, axes = checks.with_gaps(name, values), axes_of(values)
+        if not axes:
+            return array
+        array = array.T if self.is_transposed else array
+        return np.ascontiguousarray(self._by_time(array, axes[self.is_transposed]))
+
+    def beside(self, name: str, data: Any, timed: bool, spare: int = 0) -> tuple[Array, bool]:
+        """An argument such as the noise, laid out like the values; and whether it is over time.
+
+        timed: whether its first axis is time, where its labels do not say.
+        spare: how many of its axes, from the last, are neither the times nor the columns.
+        """
+        array, axes = checks.with_gaps(name, data), axes_of(data)
+        if (along := shared_axes(axes, [self.rows]).get(0)) is not None:
+            array, timed = np.moveaxis(array, along, 0), True
+            axes.insert(0, axes.pop(along))
+        if timed:
+            array = self._by_time(array, (*axes, NO_AXIS)[0])
+        if spare and (column := shared_axes(axes, [self.columns]).get(0)) == len(axes) - 1 > timed:
+            array, axes = array.swapaxes(column - 1, column), [*axes[:-2], axes[-1], axes[-2]]
+        for i in range(timed, len(axes) - spare):
+            if (found := _same_entries(axes[i], self.columns.labels)) is not None:
+                array = array.take(found, i)
+        return np.asarray(array, order="C"), timed
+
+    def noise(self, variance: Any, columns: int) -> Array:
+        """The `noise_variance` of `Observations`, in a shape that says whether it is over time."""
+        array = checks.with_gaps("noise_variance", variance)
+        constant = (), (columns,), (columns, columns)
+        array, timed = self.beside("noise_variance", variance, array.shape not in constant)
+        if timed and array.shape in constant:
+            return array[:, None] if array.ndim == 1 else array[..., None] * np.eye(columns)
+        return array
+
+    def operator(self, operator: Any) -> Any:
+        """The `operator` of `Observations`. By default it picks each column's component."""
+        if operator is None and (components := self._components) is not None:
+            return np.eye(len(components))[components]
+        if operator is None or callable(operator):
+            return operator
+        timed = checks.with_gaps("operator", operator).ndim == 3
+        return self.beside("operator", operator, timed, spare=1)[0]
+
+    def by_component(self, states: Array) -> Array:
+        """States over (time, column), with the columns in the order of their components."""
+        return states if self._components is None else states[:, np.argsort(self._components)]
+
+    @property
+    def _components(self) -> Array | None:
+        """The component of the state that each column holds, if they are not in their order."""
+        labels = self.columns.labels
+        if self.columns.name != "component" or labels is None or labels.dtype.kind not in "iu":
+            return None
+        return None if labels.is_monotonic_increasing else np.argsort(np.argsort(labels))
+
+    def _by_time(self, array: Array, axis: Axis) -> Array:
+        if not array.ndim or len(array) != len(self.times):
+            return array  # The caller names the mistake.
+        found = _same_entries(axis, self.rows.labels) if axis.name == self.rows.name else None
+        # The integers of a nameless index only number the rows that a table once had.
+        if found is None and not (axis.is_nameless and pd.api.types.is_integer_dtype(axis.labels)):
+            found = _same_entries(axis, pd.Index(self.times))
+        return array[self.order if found is None else found]
+
+
+def _along(axes: list[Axis], rows: Axis, times: pd.Index) -> int:
+    """Which of the values' axes is time: by its size, its name, its labels, or else the first."""
+    fitting = [i for i, axis in enumerate(axes) if axis.size == len(times)]
+    if len(fitting) < 2:
+        return (*fitting, 0)[0]
+    if (named := shared_axes(axes, [rows]).get(0)) is not None:
+        return named
+    dated = [i for i in fitting if _same_entries(axes[i], times) is not None]
+    if dated == [1] and not isinstance(axes[1].labels, pd.RangeIndex):
+        return 1
+    return int(axes[0].name == "component")
+
+
+def _same_entries(axis: Axis, labels: pd.Index | None) -> Array | None:
+    """Where these labels are along the axis, if it has just these."""
+    if axis.labels is None or labels is None or axis.size != len(labels) or not labels.is_unique:
+        return None
+    return positions(axis.labels, labels)

@@ -104,6 +104,17 @@ def test_filters_of_modes_place_observations_by_their_labels(one, two, method, s
         np.testing.assert_allclose(result.log_likelihood, expected.log_likelihood)
 
 
+def test_modes_without_a_grid_take_rising_axes_and_say_where_their_origin_is():
+    method = filters.MSM(
+        models.Modes.ornstein_uhlenbeck(1, 2, [1, 3], wavenumbers=[[0, 1], [1, 2]])
+    )
+    seen = TRAINING[:3, 0]
+    turned = GridObservations(seen[:, ::-1].transpose("x", "y", "time"), 1.0)
+    xr.testing.assert_allclose(method.run(turned), method.run(GridObservations(seen, 1.0)))
+    with pytest.warns(RuntimeWarning, match="lowest observed point"):
+        method.run(GridObservations(seen.assign_coords(x=seen.x - np.pi), 1.0))
+
+
 def test_modes_whose_field_is_stored_otherwise_do_not_continue_a_result():
     record = GridObservations(TRAINING[:4, 0, ::2, ::2], 1.0)
     first = filters.MSM(models.Modes.fit(TRAINING)).run(record[:2])
@@ -146,6 +157,8 @@ def test_plain_arguments_follow_the_times_as_given_and_a_tables_row_numbers_are_
         for times in (each.t, each.t.values):
             record = Observations(times, each.v, each.v.values + 1)
             assert (list(record.values), list(record.noise_variance)) == ([0, 10, 20], [1, 11, 21])
+    nameless = Observations([0, 1], xr.DataArray(np.eye(2)), xr.DataArray([2.0, 1]))
+    np.testing.assert_array_equal(nameless.noise_covariance, np.diag([2, 1]))
     with pytest.raises(ValueError, match="times must increase"):
         Observations([2, 1, 0], [1, 2, 3], 1)
 

@@ -18,6 +18,8 @@ OCEAN = models.Phillips(
     beta=2, drag=2, hyperviscosity=0, deformation=5, cutoff_damping=30, **SHARED
 )
 FEW = settings(max_examples=8)
+# Six members and a few cycles are enough to compare two runs, but not to hold the truth.
+pytestmark = pytest.mark.filterwarnings("ignore::turbfilter.errors.CollapseWarning")
 
 
 @pytest.fixture(scope="module")
@@ -97,9 +99,20 @@ def test_a_field_at_cell_centres_keeps_its_place_under_the_forcing(vorticity):
     ours = method.run(seen, centres[:60]).vorticity
     xr.testing.assert_equal(ours.x, centres.x)
     assert_same(ours, at_cell_centres(method.run(seen, vorticity[:60]).vorticity))
+    listed = method.run(seen, [each[::-1] for each in centres[:60]]).vorticity
+    assert scores.rmse(listed, ours) < 1e-3 * vorticity.std()
     start = centres[0, ::-1].T
     later = FLOW.simulate([0, 0.1], initial_vorticity=start).vorticity[1]
     assert scores.rmse(later, centres[1]) < 1e-4 * vorticity.std()
+
+
+def test_a_wave_model_starts_from_a_labelled_state():
+    waves = models.MMT(modes=16, cutoff=8)
+    u = waves.simulate([0]).u[0]
+    centred = u.assign_coords(x=(u.x + 200) % 400 - 200).sortby("x", ascending=False)
+    np.testing.assert_allclose(waves.simulate([0], initial_state=centred).u[0], u, atol=1e-12)
+    with pytest.raises(ValueError, match="one period of 400"):
+        waves.simulate([0], initial_state=u.assign_coords(x=u.x / 2))
 
 
 def test_a_result_of_release_0_2_continues_on_its_backgrounds_grid(psi):
@@ -176,10 +189,10 @@ def test_a_mean_that_varies_gets_the_kalman_analysis(psi):
 def test_a_mean_that_only_the_observations_have_is_found_and_reported(psi):
     seen = GridObservations.of(psi[-4:], every=4, noise_variance=0.01, seed=1, layer=0)
     method = filters.LETKF(OCEAN, members=12, radius=2)
-    expected = method.run(seen, psi[:90]).psi[:, 0]
+    error = scores.rmse(method.run(seen, psi[:90]).psi[:, 0], psi[-4:, 0])
     with pytest.warns(RuntimeWarning, match="takes the field's mean to be"):
         ours = method.run(replace(seen, values=seen.values + 5), psi[:90]).psi[:, 0]
-    assert scores.rmse(ours - 5, expected) < 0.02  # twice the error of the mean of 144 values
+    assert scores.rmse(ours - 5, psi[-4:, 0]) == pytest.approx(error, rel=0.1)
 
 
 def in_pieces(method, seen, prior, cuts, **options):

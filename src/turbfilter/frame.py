@@ -15,6 +15,7 @@ from turbfilter.coordinates import (
     axis_of,
     axis_order,
     grid_order,
+    pairing,
     positions,
     shared_axes,
     top_down,
@@ -178,6 +179,12 @@ def shifted(plane: Plane, spectra: Array, by: Array) -> Array:
 def as_snapshots(data: Any, layers: int, role: str) -> xr.DataArray:
     """Square fields over (snapshot, [layer,] and two axes in space), which keep their order."""
     wanted = ("snapshot", *[LAYER] * (layers > 1), "y", "x")
+    if isinstance(data, list) and all(isinstance(each, xr.DataArray) for each in data):
+        first = data[0]
+        alike = [pairing(each, first, role).applied(each.values) for each in data]
+        data = (
+            first.reset_coords(drop=True).expand_dims(snapshot=len(data)).copy(data=np.array(alike))
+        )
     if np.ndim(data) == len(wanted) and not isinstance(data, xr.DataArray):
         data = xr.DataArray(np.ma.filled(data, np.nan), dims=wanted)
     if np.ndim(data) == len(wanted):

@@ -40,7 +40,9 @@ def observed_layer(label: LayerLabel | None, layer: int | None, layers: Axis) ->
         picked = label.picked.labels if label.picked else None
         # The `layer=` that picked the values counted along their own axis, and not the model's.
         own = label.label if picked is None else picked.tolist().index(label.label)
-        if layer not in (None, found, own):
+        downwards = top_down(layers)
+        depth = found if downwards is None else downwards.tolist().index(found)
+        if layer not in (None, found, own, depth):
             raise ValueError(
                 f"layer={layer} contradicts the values' own layer, which is {label.label!r}"
             )

@@ -64,7 +64,8 @@ class TimeSeries:
         spare: how many of its axes, from the last, are neither the times nor the columns.
         """
         array, axes = checks.with_gaps(name, data), axes_of(data)
-        if (along := shared_axes(axes, [self.rows]).get(0)) is not None:
+        along = shared_axes(axes, [self.rows]).get(0)
+        if along is not None and (axes[along].role or not axes[along].is_nameless):
             array, timed = np.moveaxis(array, along, 0), True
             axes.insert(0, axes.pop(along))
         if timed:

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from turbfilter.aliasing import Sets, flat_index
-from turbfilter.coordinates import LAYER, axis_of
+from turbfilter.coordinates import LAYER, TURN, axis_of, whole_turn
+from turbfilter.errors import warn
 from turbfilter.field_observations import GridObservations, PointObservations, SpectralObservations
 from turbfilter.filters.fields.sets import SetObservations
 from turbfilter.frame import Frame
@@ -165,7 +166,17 @@ def placing_of(observations: SpectralObservations, grid: Grid | None) -> Placing
     own = observations._grid
     if own is None or own.shape != observations.points:
         return Placing.alike(len(observations.points))
-    return grid.place(own) if grid else own.upright()
+    if grid:
+        return grid.place(own)
+    for axis in own.axes:
+        points = np.sort(own.coordinates[axis].values) if axis in own.coordinates else np.zeros(1)
+        if whole_turn(points) == TURN and abs(np.exp(1j * points[0]) - 1) > 1e-4:
+            warn(
+                f"modes without a grid count their phases from the lowest observed point, which is "
+                f"{axis} = {points[0]:.3g} and not 0; fit them with Modes.fit to place them by "
+                "coordinates"
+            )
+    return own.upright()
 
 
 def flow_layer(observations: Any, frame: Frame) -> int:

@@ -40,9 +40,10 @@ def flow_modes(model: PlanarModel, background: Any) -> FlowModes:
     inside = size.any(axis=1) & (size.max(axis=1) <= model.cutoff)
     if grid := basis.grid:
         inside &= (2 * size < grid.shape).all(axis=1)
+    conversion = model.state_matrix(basis.name, basis.wavenumbers[inside])  # of |k| alone
     frame = model._frame(grid, "the background")
     k, phases = frame.waves(basis.wavenumbers[inside])
-    matrices = model.state_matrix(basis.name, k) @ basis.layer_parts[inside][:, frame.layers]
+    matrices = conversion @ basis.layer_parts[inside][:, frame.layers]
     return FlowModes(frame, np.flatnonzero(inside), k, matrices.astype(complex), phases)
 
 

@@ -230,10 +230,10 @@ class LETKF:
     def _start(self, observations: Any, prior: Any) -> Start:
         model, count, climate = self.model, self.members, self._climate
         frame = climate.frame if climate else model._frame(None, "the flow")
-        variable = self._variable(observations)
+        name = self._observed_name(observations)
         rng, members = np.random.default_rng(self.seed), None
-        setting = Setting(frame, variable.name, FieldMean.zero(model.layers))
-        if climate and self._known_name == variable.name:
+        setting = Setting(frame, name, FieldMean.zero(model.layers))
+        if climate and self._known_name == name:
             setting = replace(setting, field_mean=climate.field_mean)
         if isinstance(prior, xr.Dataset):
             last = last_state(prior, FlowState, observations.times)
@@ -241,14 +241,15 @@ class LETKF:
                 raise ValueError("the earlier result has other members, layers or another cutoff")
             (members, setting), rng = self._resumed(last, prior, setting), resumed(last.generator)
         elif prior is not None:
-            snapshots = flow_members.from_snapshots(model, prior, variable.name, count, frame)
+            snapshots = flow_members.from_snapshots(model, prior, name, count, frame)
             members = snapshots.members
-            if snapshots.name == variable.name and snapshots.field_mean:
+            if snapshots.name == name and snapshots.field_mean:
                 setting = replace(setting, field_mean=snapshots.field_mean)
             if not self._has_grid and snapshots.frame.grid.coordinates:
                 setting = replace(setting, frame=snapshots.frame)
 
         stations = stations_of(observations, setting.frame)
+        variable = Variable(model, name)
         may_have_drifted = isinstance(prior, xr.Dataset) and stations.move
         if isinstance(observations, PointObservations) and not may_have_drifted:
             setting.frame.check_inside(*observations._first_places)
@@ -279,7 +280,7 @@ class LETKF:
         field_mean = earlier.field_mean if is_kept else fresh.field_mean
         return members, Setting(frame, fresh.name, field_mean, earlier.most_points)
 
-    def _variable(self, observations: Any) -> Variable:
+    def _observed_name(self, observations: Any) -> str:
         check_observations(observations)
         if observations.times.dtype.kind != "f":
             raise ValueError("a flow counts time in its own units: give the times as numbers")
@@ -287,7 +288,7 @@ class LETKF:
         own = getattr(observations.values if is_grid else observations, "name", None)
         if (name := self.variable or own or self._known_name) is None:
             raise ValueError('say which field is observed, as in LETKF(…, variable="psi")')
-        return Variable(self.model, str(name))
+        return str(name)
 
     def _shown(self, frame: Frame) -> Frame:
         """The result's frame. Snapshots lend it their grid if that has the size of `simulate`."""

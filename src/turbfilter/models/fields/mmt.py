@@ -14,6 +14,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy import fft
 
+from turbfilter.coordinates import MISPLACED
 from turbfilter.models.fields.spectral import SpectralModel
 from turbfilter.numerics import checks
 from turbfilter.numerics.arrays import Array, Kernel, Seed
@@ -58,6 +59,11 @@ class MMT(SpectralModel):
         else:
             u = np.asarray(initial_state, dtype=complex)
             checks.real_array("initial_state", np.abs(u), (self.modes,))
+            if isinstance(initial_state, xr.DataArray) and "x" in initial_state.indexes:
+                cells = (initial_state.x.values * self.modes / self.length + MISPLACED) % self.modes
+                if not np.array_equal(np.sort(cells).astype(int), range(self.modes)):
+                    raise ValueError(f"initial_state must cover one period of {self.length:g} in x")
+                u = u[np.argsort(cells)]
             start = fft.fft(u, norm="forward")
         path = fft.ifft(np.array(list(self._path(start, times, spin_up))), norm="forward")
         x = self.length * np.arange(self.modes) / self.modes

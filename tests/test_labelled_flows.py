@@ -195,6 +195,14 @@ def test_a_mean_that_only_the_observations_have_is_found_and_reported(psi):
     assert scores.rmse(ours - 5, psi[-4:, 0]) == pytest.approx(error, rel=0.1)
 
 
+def test_a_jet_that_the_grid_aliases_is_not_taken_for_a_mean(psi):
+    """The members are sure of the jet's phase, and wrong about it."""
+    jet = 20 * np.cos(4 * psi.y)
+    seen = GridObservations((psi[-1:, 0] - jet)[:, ::12, ::12], 0.01)
+    method = filters.LETKF(OCEAN, members=6, radius=2, variable="psi")
+    assert abs(method.run(seen, psi[:60] + jet).psi.mean()) < 1e-3
+
+
 def in_pieces(method, seen, prior, cuts, **options):
     results = [prior]
     for start, stop in zip((0, *cuts), (*cuts, None), strict=True):

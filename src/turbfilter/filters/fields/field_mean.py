@@ -12,6 +12,7 @@ from typing import Self
 import numpy as np
 
 from turbfilter.numerics.arrays import Array
+from turbfilter.numerics.plane import Plane
 
 NEGLIGIBLE = 1e-5  # of the field's sd: a smaller mean is rounding
 REFUTED, FEWEST_VALUES = 6.0, 10  # sds by which so many observations must lie off to move the mean
@@ -37,23 +38,37 @@ class FieldMean:
     def __bool__(self) -> bool:
         return bool(self.usual.any() or self.covariance.any())
 
-    def corrected(self, layer: int, predicted: Array, values: Array, noise: Array) -> Self:
-        """This same object, unless one time's `values` refute it; then one that agrees with them.
+    def corrected(
+        self, layer: int, misfits: Array, noise: Array, waves: Callable[[], float]
+    ) -> Self:
+        """This same object, unless one time's `misfits` refute it; then one that agrees with them.
 
-        predicted: the members' values there without the mean, over (member, point).
+        misfits: the values less the members' average there, which lacks the mean.
+        waves: gives the `variance_of_average`, which is costly and seldom needed.
         """
-        seen = ~np.isnan(values)
+        seen = ~np.isnan(misfits)
         if (count := seen.sum()) < FEWEST_VALUES:
             return self
-        misfits = (values - predicted.mean(axis=0))[seen] - self.usual[layer]
-        variance = predicted[:, seen].mean(axis=1).var(ddof=1) + self.covariance[layer, layer]
-        variance += (misfits.var() + np.broadcast_to(noise, seen.shape)[seen].mean()) / count
-        if not abs(misfits.mean()) > REFUTED * np.sqrt(variance):
+        misfits = misfits[seen] - self.usual[layer]
+        variance = (misfits.var() + np.broadcast_to(noise, seen.shape)[seen].mean()) / count
+        variance += self.covariance[layer, layer]
+        most = (misfits.mean() / REFUTED) ** 2
+        if not (variance < most and (variance := variance + waves()) < most):
             return self
         usual, covariance = self.usual.copy(), self.covariance.copy()
         usual[layer] += misfits.mean()
         covariance[layer, layer] = variance
         return replace(self, usual=usual, covariance=covariance)
+
+
+def variance_of_average(plane: Plane, spectra: Array, y: Array, x: Array) -> float:
+    """Of the average over the points (y, x) of fields like the members', with any phases.
+
+    Waves that the points alias or sample unevenly look like a mean, and an ensemble that has lost
+    the truth does not know their phases, however small its spread.
+    """
+    window = np.exp(1j * plane.ky * y) @ np.exp(1j * plane.kx.T * x).T / len(x)
+    return float(plane.total(abs(spectra * window) ** 2).mean())
 
 
 class MeanAnalysis:

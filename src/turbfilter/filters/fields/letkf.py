@@ -15,7 +15,7 @@ from turbfilter.field_observations import GridObservations, PointObservations
 from turbfilter.filters.collapse import warn_if_collapsed
 from turbfilter.filters.fields import flow_members
 from turbfilter.filters.fields.arrangement import log_density
-from turbfilter.filters.fields.field_mean import FieldMean, MeanAnalysis
+from turbfilter.filters.fields.field_mean import FieldMean, MeanAnalysis, variance_of_average
 from turbfilter.filters.fields.flow_members import Climate, Variable
 from turbfilter.filters.fields.flow_setting import SETTING, Setting
 from turbfilter.filters.fields.stations import Stations, check_observations, stations_of
@@ -162,6 +162,11 @@ class LETKF:
             def predict(k: int, sample: Any, spectra: Array) -> Array:
                 return stations.seen(k, sample(spectra[:, layer]))
 
+            def waves(k: int, spectra: Array) -> float:
+                seen = ~np.isnan(stations.points.values[k])
+                y, x = (stations.at(axis, k)[seen] for axis in "yx")
+                return variance_of_average(plane, spectra, y, x)
+
             for k in cycles(len(times), "LETKF", wanted.progress):
                 try:
                     forecast(members, times[k] - now)
@@ -175,17 +180,20 @@ class LETKF:
                 field, sample, near, crowding = network(k * stations.move, spacings[k])
                 with plain_blas():
                     predicted = predict(k, sample, spectra[:, 0])
+                    expected = predicted.mean(axis=0)
                     variance, nearby = predicted.var(axis=0, ddof=1), crowding @ ~np.isnan(values)
                     raised = noise + self.sampling_noise * nearby / count * variance
                     shown = stations.seen(k, np.ones((1, len(values))))[0].round()
                     if shown.any():
-                        moved = field_mean.corrected(layer, predicted, values, noise)
+                        moved = field_mean.corrected(
+                            layer, values - expected, noise, partial(waves, k, spectra[:, 0, layer])
+                        )
                         if moved is not field_mean and field_mean is setting.field_mean:
                             _warn_of_mean(labels[k], field_mean.usual[layer], moved.usual[layer])
                         field_mean = moved
                     own = partial(predict, k, sample)
                     of_mean = MeanAnalysis(field_mean, layer, values, raised, shown, own)
-                    innovation = of_mean.values - predicted.mean(axis=0)
+                    innovation = of_mean.values - expected
                     independent = of_mean.decorrelated
                     misfits = _misfits(independent(predicted), independent(of_mean.values), raised)
                     if is_observed:
@@ -246,7 +254,8 @@ class LETKF:
             if snapshots.name == name and snapshots.field_mean:
                 setting = replace(setting, field_mean=snapshots.field_mean)
             if not self._has_grid and snapshots.frame.grid.coordinates:
-                setting = replace(setting, frame=snapshots.frame)
+                own = replace(snapshots.frame, grid=snapshots.frame.labelled)
+                setting = replace(setting, frame=own)
 
         stations = stations_of(observations, setting.frame)
         variable = Variable(model, name)
@@ -315,7 +324,7 @@ def _warn_of_mean(time: Any, before: float, after: float) -> None:
         f"at time {timeline.shown(time)} the observations lie on average {after - before:.3g} off "
         f"the LETKF's forecast, so from then on it takes the field's mean to be {after:.3g} and "
         f"not {before:.3g}. If the field has such a mean, give a background or snapshots that have "
-        "it too. Otherwise the observations are biased, or the ensemble is far too sure of itself"
+        "it too. Otherwise the observations are biased, or are in other units than the flow"
     )
 
 

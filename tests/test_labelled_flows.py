@@ -106,6 +106,16 @@ def test_a_field_at_cell_centres_keeps_its_place_under_the_forcing(vorticity):
     assert scores.rmse(later, centres[1]) < 1e-4 * vorticity.std()
 
 
+def test_a_field_that_is_labelled_by_its_indices_lies_on_the_flows_grid(vorticity):
+    counted = vorticity.assign_coords(y=np.arange(48), x=np.arange(48))[:, ::-1]
+
+    def estimate(field):
+        method = filters.ThreeDVar(FLOW, background=models.Modes.fit(field[:60]))
+        return method.run(GridObservations(field.sortby("y")[-3:, ::4, ::4], 0.1)).vorticity
+
+    assert_same(estimate(counted).sortby("y"), estimate(vorticity))
+
+
 def test_a_wave_model_starts_from_a_labelled_state():
     waves = models.MMT(modes=16, cutoff=8)
     u = waves.simulate([0]).u[0]

@@ -67,7 +67,9 @@ class Frame:
             if axis not in grid.coordinates:
                 continue
             signs[i], first[i] = 1 - 2 * grid.falls(axis), grid.coordinates[axis].values[0]
-            if size > 1 and abs(grid.period(axis) - TURN) > MISPLACED * TURN / size:
+            if _counts_points(grid):
+                first[i] *= TURN / size
+            elif size > 1 and abs(grid.period(axis) - TURN) > MISPLACED * TURN / size:
                 raise ValueError(
                     f"a flow's domain is a square of side 2π, so {role} must cover one period of "
                     f"2π along {axis!r}, not {grid.period(axis):g}. If the field's domain is a "
@@ -167,6 +169,14 @@ class Frame:
             rising = rising[..., np.argsort(self.layers), :, :]
         fields = rising[..., :: self.signs[0], :: self.signs[1]]
         return fields.swapaxes(-2, -1) if self.order[0] else fields
+
+
+def _counts_points(grid: Grid) -> bool:
+    """Whether a square grid's coordinates are just the indices 0, 1, 2, …, which are no lengths."""
+    indices = np.arange(grid.shape[0])
+    labels = (grid.coordinates[axis].values for axis in grid.axes if axis in grid.coordinates)
+    is_square = len(set(grid.shape)) == 1
+    return is_square and all(np.array_equal(np.sort(each), indices) for each in labels)
 
 
 def shifted(plane: Plane, spectra: Array, by: Array) -> Array:

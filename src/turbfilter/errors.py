@@ -15,7 +15,7 @@ class DivergenceWarning(RuntimeWarning):
 
 
 class CollapseWarning(RuntimeWarning):
-    """An ensemble's innovations lie far outside its spread. The message says what to change."""
+    """An ensemble's innovations lie far outside its spread. The message lists possible causes."""
 
 
 def warn(message: str, category: type[Warning] = RuntimeWarning) -> None:

@@ -41,9 +41,12 @@ def warn_if_collapsed(name: str, labels: Array, surprises: Array, remedy: str) -
         first, last = timeline.shown(labels[lost[0][0]]), timeline.shown(labels[lost[-1][1]])
         worst = np.sqrt(max(excess for *_, excess in lost))
         warn(
-            f"{name}'s ensemble has collapsed, at least in part: between times {first} and {last} "
-            f"the innovations reach {worst:.3g} times their expected spread, so its sd is too "
-            f"small. If the model and noise_variance are right, {remedy}",
+            f"{name}'s ensemble is too sure of itself, at least in part: between times {first} and "
+            f"{last} the innovations reach {worst:.3g} times their expected spread, so its sd is "
+            "too small. There are several possible causes, which the innovations cannot tell "
+            "apart: a wrong model, a wrong operator or wrong coordinates of the observations, too "
+            "small a noise_variance, a prior that is too narrow or far off, or an ensemble that "
+            f"has collapsed. Only for a collapse, {remedy}",
             CollapseWarning,
         )
 

@@ -84,17 +84,21 @@ def covariance_variables(history: History) -> dict[str, tuple]:
     }
 
 
-def report(name: str, labels: Array, reached: int, history: History, advice: str) -> dict[str, Any]:
+def report(name: str, labels: Array, reached: int, history: History, causes: str) -> dict[str, Any]:
     """The result's attributes. If the filter stopped early, warn and blank the rest."""
     for array in history:
         array[reached:] = np.nan
     history.log_likelihood[reached:] = -np.inf  # Sums skip NaN, which would rank this run first.
-    return attributes(name, labels, reached, advice)
+    return attributes(name, labels, reached, causes)
 
 
-def attributes(name: str, labels: Array, reached: int, advice: str) -> dict[str, Any]:
+def attributes(name: str, labels: Array, reached: int, causes: str) -> dict[str, Any]:
     if reached == len(labels):
         return {"filter": name, "diverged": 0}
     time = labels[reached]
-    warn(f"{name} diverged at time {timeline.shown(time)}: {advice}", DivergenceWarning)
+    warn(
+        f"{name} diverged at time {timeline.shown(time)}. There are several possible causes: "
+        f"{causes}",
+        DivergenceWarning,
+    )
     return {"filter": name, "diverged": 1, "diverged_at": timeline.as_attribute(time)}

@@ -42,7 +42,8 @@ class LETKF:
     For a state-space model of your own:
 
     locations: one number or row of coordinates for each component. An observation lies at the
-        components that its operator uses.
+        components that its operator uses. A bias that many sensors share, or a parameter of the
+        whole model, may be given any location: it is found, and estimated from all observations.
     period: the length after which the axes, or each of them, wrap around.
 
     For `NavierStokes` or `Phillips`:

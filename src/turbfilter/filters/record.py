@@ -56,6 +56,24 @@ class Record:
         labels, values = self.labels[part], self.values[part]
         return replace(self, labels=labels, values=values, noise=cut(self.noise), G=cut(self.G))
 
+    def followed_by(self, later: Self) -> Self:
+        """Both records as one. They must have the same columns, and the same kind of operator."""
+
+        def join(a: Any, b: Any) -> Any:
+            if a is None or (len(a) == 1 and np.array_equal(a, b)):
+                return a
+            parts = (a, len(self)), (b, len(later))
+            return np.concatenate([np.broadcast_to(c, (k, *c.shape[1:])) for c, k in parts])
+
+        alike = self.noise.ndim == later.noise.ndim
+        return replace(
+            later,
+            labels=np.append(self.labels, later.labels),
+            values=np.vstack([self.values, later.values]),
+            noise=join(self.noise, later.noise) if alike else join(self.R, later.R),
+            G=join(self.G, later.G),
+        )
+
     def head(self, count: int) -> Self:
         """The record up to its `count`-th observed time."""
         length = count

@@ -28,6 +28,9 @@ class State:
     weights: the logarithms of its members' weights, if they differ.
     surprised: whether the last observation lay beyond all particles.
     generator: the state of the random stream that drives an ensemble.
+    opened: how many observed times an ensemble filter has left to the EKF.
+    shared, shared_root: the LETKF's shared components and their V: see `state_space.shared`.
+    trial: the comparison of default starts as text, until it is final: see `start_trial`.
     """
 
     time: float
@@ -40,6 +43,10 @@ class State:
     generator: dict[str, Any] | None = None
     weights: Array = field(default_factory=lambda: np.zeros(0))
     surprised: bool = False
+    opened: int = 0
+    shared: Array | None = None
+    shared_root: Array = field(default_factory=_none)
+    trial: str = ""
 
     @property
     def total_covariance(self) -> Array:

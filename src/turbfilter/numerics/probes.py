@@ -1,6 +1,6 @@
 """What a few trial evaluations, or one path, show about a system that is given as a function."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from turbfilter.numerics.arrays import Array
 
 PASSAGES = 3  # from low values to high ones or back, in each half of a path
+BLOCK = 10**5  # numbers in the trial states of one call
 
 
 def sizes_of(x: Array) -> Array:
@@ -31,6 +32,26 @@ def is_linear(
         if (abs((moved_a - a) - (moved_b - b)) > 1e-12 * np.abs(values).sum(axis=0)).any():
             return False
     return True
+
+
+def moved_in_turn(x: Array, moves: Array, among: Array) -> Iterator[Array]:
+    """Blocks of states, in each of which one component `among` these has made its move."""
+    for chosen in np.array_split(among, min(len(among), -(-len(among) * len(x) // BLOCK))):
+        states = np.tile(x, (len(chosen), 1))
+        states[np.arange(len(chosen)), chosen] += moves[chosen]
+        yield states
+
+
+def longest(attempt: Callable[[int], Any], most: int) -> Any:
+    """`attempt(count)` for the largest count up to `most` at which it does not fail, or None."""
+    works, fails, count, result = 0, most + 1, most, None
+    while count > works:
+        try:
+            result, works = attempt(count), count
+        except Exception:  # A user's function may refuse an argument in any way.
+            fails = count
+        count = (works + fails) // 2
+    return result
 
 
 def steady_rates(

@@ -79,7 +79,11 @@ class FieldFilter(SetFilter):
             keep_last=resumable or size <= SMALL_STATE,
             threads=threads,
         )
-        described = attributes(name, plan.labels, estimate.reached, "lower the bias noises")
+        causes = (
+            "too much noise in the modes' damping or bias (lower the bias noises), an outlier, or "
+            "observations in other units than the modes'"
+        )
+        described = attributes(name, plan.labels, estimate.reached, causes)
         return results.dataset(plan, estimate, described | kept(estimate.last, plan, described))
 
 

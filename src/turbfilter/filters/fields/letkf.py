@@ -30,7 +30,10 @@ from turbfilter.numerics.tiles import padded
 from turbfilter.numerics.workers import cycles, plain_blas, workers
 
 COLLAPSED = "raise relaxation, inflation or members, shorten the radius, or blend in a background"
-DIVERGED = "shorten the model's dt, or give it a courant or a cutoff_damping"
+DIVERGED = (
+    "a step that is too long (shorten the model's dt, or give it a courant or a cutoff_damping), "
+    "too much inflation, an outlier, or observations or members in other units than the model's"
+)
 
 
 @dataclass(frozen=True, eq=False)

@@ -59,8 +59,11 @@ class ThreeDVar:
         estimate = constant_gain(
             forecast, start, self.inflation, plan.record, results.summariser(plan)
         )
-        advice = "shorten the model's dt, or raise the inflation"
-        described = attributes("ThreeDVar", plan.labels, estimate.reached, advice)
+        causes = (
+            "a step that is too long (shorten the model's dt), too little inflation, an outlier, "
+            "or observations or a background in other units than the model's"
+        )
+        described = attributes("ThreeDVar", plan.labels, estimate.reached, causes)
         return results.dataset(plan, estimate, described | kept(estimate.last, plan, described))
 
 

@@ -18,7 +18,10 @@ from turbfilter.numerics import checks, timeline
 from turbfilter.numerics.arrays import Array, Kernel
 from turbfilter.observations import Observations
 
-ADVICE = "observe more often, check the model's parameters, or use SPEKF or GCF"
+CAUSES = (
+    "wrong parameters of the model, an outlier, a prior that is too wide or far off, or an interval "
+    "too long for this forecast (observe more often; SPEKF and GCF bear the longest)"
+)
 
 
 @dataclass(frozen=True)
@@ -67,7 +70,7 @@ class ModeFilter(ABC):
         if smoothing:
             links = links_of(*self._transition(problem), self.model, problem, history, reached)
             smooth(problem, history, reached, links)
-        attributes = report(type(self).__name__, labels, reached, history, ADVICE)
+        attributes = report(type(self).__name__, labels, reached, history, CAUSES)
         if not attributes["diverged"]:
             time, mean = float(problem.times[-1]), history.mean[-1] + self.model._centre
             attributes[ATTRIBUTE] = dumps(State(time, mean, history.covariance[-1]))

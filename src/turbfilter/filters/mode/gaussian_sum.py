@@ -49,11 +49,19 @@ class GaussianSumSPEKF(ModeFilter):
 
     def _assimilate(self, problem: Problem, history: History) -> int:
         p, edges = self.model._record, np.append(problem.start, problem.times)
-        order = 4 if variation_rate(p) * np.diff(edges).max() <= SPANS[4] else 12
-        rule = gauss_rule(order, SPANS[order]), SPANS[order] / variation_rate(p)
-        plan = empty_plan(order + 1)
-        arguments = p, edges, tabulate(p, problem), rule, plan, np.empty(5), np.empty((5, 5))
-        mixture = _mixture(order + 1, problem.values.shape[1])
+        # Each interval has the order that it needs, whatever the others are.
+        longest = {order: span / variation_rate(p) for order, span in SPANS.items()}
+        intervals = np.diff(edges)
+        is_short = intervals[intervals > 0] <= longest[4]
+        orders = [4] if is_short.all() else [4, 12] if is_short.any() else [12]
+        quadratures = tuple(
+            (gauss_rule(order, SPANS[order]), longest[order], empty_plan(order + 1))
+            for order in orders
+        )
+        arguments = p, edges, tabulate(p, problem), quadratures, np.empty(5), np.empty((5, 5))
+        m = problem.values.shape[1]
+        mixtures = [_mixture(order + 1, m, slot) for slot, order in enumerate(orders)]
+        mixture = mixtures[0] if len(orders) == 1 else _either(*mixtures)
         return run_recursion(Steps(_forecast, refine=mixture), arguments, problem, history)
 
     def _transition(self, problem: Problem) -> tuple[Kernel, object]:
@@ -62,7 +70,7 @@ class GaussianSumSPEKF(ModeFilter):
 
 @inlined
 def _forecast(arguments: tuple, k: int, x: Array, P: Array) -> None:
-    p, edges, tables, _, _, last_x, last_P = arguments
+    p, edges, tables, _, last_x, last_P = arguments
     copy_vector(x, last_x)
     copy_matrix(P, last_P)
     if edges[k + 1] > edges[k]:
@@ -71,7 +79,22 @@ def _forecast(arguments: tuple, k: int, x: Array, P: Array) -> None:
 
 
 @cache
-def _mixture(count: int, m: int) -> Kernel:
+def _either(short: Kernel, long: Kernel) -> Kernel:
+    @inlined
+    def either(
+        arguments: tuple, k: int, x: Array, P: Array, G: Array, R: Array, v: Array, plain: float
+    ) -> float:
+        edges, quadratures = arguments[1], arguments[3]
+        if edges[k + 1] - edges[k] <= quadratures[0][1]:
+            return short(arguments, k, x, P, G, R, v, plain)
+        return long(arguments, k, x, P, G, R, v, plain)
+
+    return either
+
+
+@cache
+def _mixture(count: int, m: int, slot: int) -> Kernel:
+    """The `refine` of `Steps`, with the quadrature in this `slot`, which has `count` nodes."""
     pairs = count * count
     prepare, mean_given, moments_given = conditioner(count)
 
@@ -97,7 +120,8 @@ def _mixture(count: int, m: int) -> Kernel:
     def mixture(
         arguments: tuple, k: int, x: Array, P: Array, G: Array, R: Array, v: Array, plain: float
     ) -> float:
-        p, edges, _, (rule, longest), plan, last_x, last_P = arguments
+        p, edges, _, quadratures, last_x, last_P = arguments
+        rule, longest, plan = quadratures[slot]
         T = edges[k + 1] - edges[k]
         if np.isnan(v[0]) or not 0 < T <= longest:
             return plain

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -12,7 +12,7 @@ from turbfilter.filters.history import History, covariance_variables, report
 from turbfilter.filters.prior import Start, state_of
 from turbfilter.filters.record import Record, check_kind
 from turbfilter.filters.state import ATTRIBUTE, State, dumps
-from turbfilter.filters.state_space.default_prior import run_from_default
+from turbfilter.filters.state_space.start_trial import StartSelection
 from turbfilter.models.state_space.base import StateSpaceModel
 from turbfilter.numerics.user_functions import UserFunction
 from turbfilter.observations import Observations
@@ -75,15 +75,20 @@ class StateSpaceFilter(ABC):
             outcome = self._default_outcome(record, wanted)
         else:
             start = state_of(prior, self.model.dimension, record.labels)
-            start = start if isinstance(prior, xr.Dataset) else self._begun(start, record)
-            outcome = self._assimilate(record, start, wanted)
+            if isinstance(prior, xr.Dataset):
+                outcome = self._selection(wanted).resume(record, start)
+            else:
+                outcome = self._assimilate(record, self._begun(start, record), wanted)
         history = outcome.history
-        advice = (
-            f"shorten dt in {type(self.model).__name__}, observe more often or narrow the prior"
+        causes = (
+            f"a step that is too long (shorten dt in {type(self.model).__name__}), a model that "
+            "grows without bound between observations, a prior that is too wide or far off, an "
+            "outlier, or a state outside the domain of the model's or the operator's function"
         )
-        attributes = report(name, record.labels, outcome.reached, history, advice)
+        attributes = report(name, record.labels, outcome.reached, history, causes)
         if not attributes["diverged"]:
             attributes[ATTRIBUTE] = dumps(outcome.last)
+            self._review_start(outcome.last)
             self._review(record, history)
         state, observed = ("time", "component"), ("time", "observed")
         variables = {
@@ -101,7 +106,19 @@ class StateSpaceFilter(ABC):
         return xr.Dataset(variables, {"time": record.labels}, attributes)
 
     def _default_outcome(self, record: Record, wanted: Wanted) -> Outcome:
-        return run_from_default(partial(self._assimilate, wanted=wanted), self.model, record)
+        return self._selection(wanted).begin(record, self._generator)
+
+    def _selection(self, wanted: Wanted) -> StartSelection:
+        assimilate = partial(self._assimilate, wanted=wanted)
+        return StartSelection(type(self).__name__, self.model, assimilate, wanted.smoothing)
+
+    @property
+    def _generator(self) -> dict[str, Any] | None:
+        """The present state of the seed, if that is a stream which each run would advance."""
+        return None
+
+    def _review_start(self, last: State) -> None:  # noqa: B027
+        """Warn if the run has never got beyond its start."""
 
     def _review(self, record: Record, history: History) -> None:  # noqa: B027
         """Warn if a run that stayed finite has still gone wrong."""

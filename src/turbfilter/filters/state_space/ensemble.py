@@ -19,7 +19,7 @@ from turbfilter.filters.record import Record
 from turbfilter.filters.state import State, resumed
 from turbfilter.filters.state_space.base import Outcome, StateSpaceFilter, Wanted
 from turbfilter.filters.state_space.ekf import EKF
-from turbfilter.filters.wide import UNKNOWN, widened
+from turbfilter.filters.wide import UNSEEN, widened
 from turbfilter.numerics import checks
 from turbfilter.numerics.arrays import Array, Seed
 from turbfilter.numerics.linalg import factor
@@ -51,7 +51,7 @@ class EnsembleFilter(StateSpaceFilter):
                 [np.random.default_rng(self.seed).integers(2**63), *sha256(mark).digest()]
             )
             start = replace(start, generator=dict(stream.bit_generator.state))
-        if start.covariance.max() > WIDEST * record.variances.max() and not start.is_wide:
+        if start.covariance.max() > WIDEST * record.variances[0].max() and not start.is_wide:
             return widened(start)
         return start
 
@@ -61,16 +61,12 @@ class EnsembleFilter(StateSpaceFilter):
         opener = EKF(self.model)
         count = _until_determined(opener, record, start)
         opening = opener._assimilate(record[:count], start, wanted)
-        if count == len(record) or opening.reached < count:
-            if opening.last.is_wide and record.observed.sum() > 4 * self.model.dimension + 8:
-                if UNKNOWN not in opening.last.status:
-                    return self._cycle(record, start, wanted)
-                warn(
-                    "the observations never determine the whole state, so no ensemble could be "
-                    "drawn and this is the EKF's result: give filters.Prior(mean, covariance)"
-                )
-            return opening if count == len(record) else opener._assimilate(record, start, wanted)
-        rest = self._cycle(record[count:], replace(opening.last, generator=start.generator), wanted)
+        opening = opening._replace(last=_opened(opening.last, start, record[:count]))
+        if count == len(record):
+            return opening
+        if opening.reached < count:
+            return opener._assimilate(record, start, wanted)
+        rest = self._cycle(record[count:], opening.last, wanted)
         if wanted.smoothing:
             opening = opener._assimilate(record[: count + self.lag], start, wanted)
         pairs = zip(opening.history, rest.history, strict=True)
@@ -80,6 +76,12 @@ class EnsembleFilter(StateSpaceFilter):
             for name, (axes, values) in rest.extras.items()
         }
         return Outcome(history, count + rest.reached, rest.last, extras)
+
+    @property
+    def _generator(self) -> dict[str, Any] | None:
+        if isinstance(self.seed, np.random.Generator):
+            return dict(self.seed.bit_generator.state)
+        return None
 
     def _drawn(self, start: State, count: int) -> tuple[Array, np.random.Generator]:
         """The first ensemble, over (member, component), and the stream for all later draws."""
@@ -96,6 +98,14 @@ class EnsembleFilter(StateSpaceFilter):
         """Whether it can go on with an earlier run's members."""
         return not len(start.weights)
 
+    def _review_start(self, last: State) -> None:
+        if last.is_wide and last.opened >= _patience(len(last.mean)):
+            warn(
+                "the observations never determine the whole state, so no ensemble could be "
+                "drawn and this is the EKF's result: give filters.Prior(mean, covariance) "
+                "with finite variances of a realistic size"
+            )
+
     def _review(self, record: Record, history: History) -> None:
         surprises = history.innovation / history.innovation_sd
         warn_if_collapsed(type(self).__name__, record.labels, surprises, self._remedy)
@@ -106,16 +116,34 @@ def last_of(record: Record, history: History, rng: np.random.Generator, **member
     return State(time, mean, np.zeros(0), generator=dict(rng.bit_generator.state), **members)
 
 
+def _patience(n: int) -> int:
+    """The observed times after which a direction that has not been seen is no longer awaited."""
+    return 4 * n + 9
+
+
+def _opened(last: State, start: State, record: Record) -> State:
+    """The EKF's `last` state, with what an ensemble filter needs to go on from it."""
+    count = start.opened + int(record.observed.sum())
+    last = replace(last, generator=start.generator, opened=count)
+    if count == _patience(len(last.mean)) and record.observed[-1] and len(last.wide):
+        left = last.status[last.wide.any(axis=1)]
+        if (left == UNSEEN).all():  # Their variances are finite, so members can be drawn.
+            return State(last.time, last.mean, last.total_covariance, generator=start.generator)
+    return last
+
+
 def _until_determined(opener: EKF, record: Record, start: State) -> int:
     """How many times pass before one covariance matrix can hold the state; all, if they must."""
 
     def is_determined(count: int) -> bool:
         outcome = opener._assimilate(record[:count], start, Wanted())
-        return outcome.reached < count or not outcome.last.is_wide
+        return outcome.reached < count or not _opened(outcome.last, start, record[:count]).is_wide
 
+    awaited = _patience(len(start.mean)) - start.opened
+    stop = len(record.head(awaited)) if awaited > 0 else 0  # The search must not leap over it.
     few, enough = 0, 1
     while not is_determined(enough):
         if enough == len(record):
             return enough
-        few, enough = enough, min(2 * enough, len(record))
+        few, enough = enough, min(2 * enough, stop if enough < stop else len(record))
     return few + 1 + bisect_left(range(few + 1, enough), True, key=is_determined)

@@ -48,7 +48,9 @@ class GaussianFilter(StateSpaceFilter):
 
     def _assimilate(self, record: Record, start: State, wanted: Wanted) -> Outcome:
         outcome = self._cycle(record, start, wanted, start.is_wide)
-        if not (start.is_wide or start.analysed) and _lost_digits(record, outcome):
+        # A wide start would skip the inflation that is due after an earlier piece.
+        must_stay = start.analysed and self._needs_whole_covariance
+        if not (start.is_wide or must_stay) and _lost_digits(record, outcome):
             return self._cycle(record, start, wanted, True)
         return outcome
 

@@ -9,7 +9,7 @@ from scipy import sparse
 from turbfilter.filters.record import Record
 from turbfilter.filters.state import State
 from turbfilter.filters.state_space.operators import operator_kernel
-from turbfilter.models.state_space.base import StateSpaceModel, noisy_advance
+from turbfilter.models.state_space.base import Schedule, StateSpaceModel, noisy_advance
 from turbfilter.numerics.arrays import Array, Kernel
 from turbfilter.numerics.jit import kernel, prepared
 from turbfilter.numerics.workers import Spread
@@ -40,6 +40,20 @@ def forecaster(
         spread(lambda i: advance(arguments, k, streams[i], groups[i]), len(groups))
 
     return forecast
+
+
+def noiseless(model: StateSpaceModel, schedule: Schedule) -> Predict:
+    """`carried(k, states)` gives the states after the schedule's k-th interval, without noise."""
+    parameters, _, root, _, before = model._noisy_arguments(schedule)
+    arguments, unused = (parameters, schedule, root, False, before), np.random.default_rng(0)
+    advance = _advance(model._stepper.flow, model.dimension)
+
+    def carried(k: int, states: Array) -> Array:
+        states = states.copy()
+        advance(arguments, k, unused, states)
+        return states
+
+    return carried
 
 
 def predictor(record: Record, start: State) -> Predict:

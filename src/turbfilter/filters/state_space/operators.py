@@ -1,8 +1,10 @@
 """An observation operator that is a user's function h(x)."""
 
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
+from scipy import sparse
 
 from turbfilter.filters.record import Record
 from turbfilter.filters.recursion import Problem
@@ -15,6 +17,10 @@ from turbfilter.numerics.linalg import dot, store_matrix
 from turbfilter.numerics.scratch import vector
 
 REACHES = (1, -7, 1e3, -1e6, 1e9)  # The state may lie anywhere.
+# Moves from zero. The first loses no digit of a coefficient, and the second rounds differently.
+LEAP, OTHER_LEAP = 2.0**30, 1e9 / 7
+ROUNDING = 1e-13  # of a row's largest coefficient
+OfStates = Callable[[Array], Array]  # from (state, component) to (state, observation)
 
 
 def operator_kernel(record: Record, start: State) -> Kernel:
@@ -38,12 +44,75 @@ def operator_kernel(record: Record, start: State) -> Kernel:
 
 
 def is_linear(record: Record, x: Array, chosen: Array) -> bool:
-    """Whether the observations are linear in the `chosen` components, near the state x."""
-    h = record.h
-    return h is None or all(
-        probes.is_linear(lambda at, t=t: h(at, t, at), x, chosen, REACHES)  # type: ignore[misc]
-        for t in record.times[[0, -1]]
-    )
+    """Whether the first and the last observations are linear in the `chosen` components."""
+    return all(_is_linear_at(record, k, x, chosen) for k in (0, len(record) - 1))
+
+
+def starts_linear(record: Record, x: Array, chosen: Array, dt: float) -> bool:
+    """Like `is_linear`, but without a look at the record's later times.
+
+    A term such as t·x² may vanish at the first time, so h is also tried one step dt later, if it is
+    defined there.
+    """
+    if record.h is None or not _is_linear_at(record, 0, x, chosen):
+        return record.h is None
+    later = in_python(record, float(record.times[0] + dt))
+    defined = np.isfinite(later(x[None])[0])
+    return probes.is_linear(lambda at: later(at[None])[0, defined], x, chosen, REACHES)
+
+
+def in_python(record: Record, time: float | None = None) -> OfStates:
+    """h at one time, by default the first. It gives NaN where h refuses its arguments."""
+    h, m, t = record.h, record.values.shape[1], record.times[0] if time is None else time
+    assert h is not None
+
+    def values(x: Array) -> Array:
+        try:
+            with np.errstate(all="ignore"):
+                return np.array(h(x, t, x), float).reshape(m)
+        except Exception:  # A user's function may refuse an argument in any way.
+            return np.full(m, np.nan)
+
+    return lambda states: np.array([values(x) for x in states])
+
+
+def matrix_of(h: OfStates, x: Array, missing: Array) -> sparse.csr_array | None:
+    """The matrix G if h(x) = G x + a constant, and otherwise None.
+
+    As in a matrix for each time, a row may be NaN where its value is `missing`. It counts as zero.
+    """
+    h, n = _where_defined(h, x, missing), len(x)
+    if not probes.is_linear(lambda at: h(at[None]), x, np.ones(n, bool), REACHES):
+        return None
+    origin = h(np.zeros((1, n)))
+
+    def slopes(leap: float) -> sparse.csr_array:
+        blocks = probes.moved_in_turn(np.zeros(n), np.full(n, leap), np.arange(n))
+        return sparse.hstack([sparse.csr_array((h(b) - origin).T / leap) for b in blocks], "csr")
+
+    G = slopes(LEAP).tocoo()
+    if not np.isfinite(G.data).all():
+        return None
+    # A function that uses a Fourier transform, say, leaves rounding errors in place of zeros.
+    doubtful = abs(G.data) < ROUNDING * abs(G).max(axis=1).toarray().ravel()[G.row]
+    if doubtful.any():
+        again = slopes(OTHER_LEAP)[G.row, G.col]
+        G.data[doubtful & (abs(again - G.data) > 1e-9 * abs(G.data))] = 0
+        G.eliminate_zeros()
+    return G.tocsr()
+
+
+def _where_defined(h: OfStates, x: Array, missing: Array) -> OfStates:
+    """h, with zeros for the `missing` observations that it leaves undefined."""
+    undefined = missing & np.isnan(h((x + probes.displacements(x)[0])[None])[0])
+    return (lambda states: np.where(undefined, 0.0, h(states))) if undefined.any() else h
+
+
+def _is_linear_at(record: Record, k: int, x: Array, chosen: Array) -> bool:
+    if record.h is None:
+        return True
+    h = _where_defined(in_python(record, record.times[k]), x, np.isnan(record.values[k]))
+    return probes.is_linear(lambda at: h(at[None]), x, chosen, REACHES)
 
 
 @cache

@@ -93,11 +93,6 @@ class ODE(StateSpaceModel):
             self._rates(time), self._rates(time + self.dt), self._start, self.dt
         )
 
-    def _is_timed(self, time: float) -> bool:
-        """Whether it knows the time, as an argument or from a component that counts it."""
-        counting = np.nan_to_num(self._steady_rates(time)).any()
-        return self._takes_time or bool(counting)
-
     def _function(self, name: str) -> UserFunction:
         return UserFunction.of(name, getattr(self, name), self.dimension, self.parameters)
 

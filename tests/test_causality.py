@@ -177,6 +177,12 @@ def test_pieces_end_the_comparison_when_one_run_does(limit, monkeypatch):
     assert not json.loads(method.run(record).last_state)["trial"]
 
 
+def test_a_later_very_precise_observation_leaves_the_inflation_before_it_alone():
+    record = Observations(range(4), np.ones((4, 1)), [1, 1, 1, 1e-12], [[1, 0]])
+    result = filters.EKF(WALKS, inflation=1.5).run(record, (0, 1))
+    np.testing.assert_allclose(result.x_sd[1, 1] ** 2, 1.5**2 + 0.01)
+
+
 def test_a_generator_as_the_seed_does_not_carry_the_records_length_to_another_start():
     def run(record):
         return filters.ETKF(SPIRAL, seed=np.random.default_rng(3)).run(record)

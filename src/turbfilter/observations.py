@@ -137,7 +137,8 @@ class Observations:
         # Where there is no observation, any noise will do, even a missing one.
         unused = np.isnan(self.rows)
         if given.ndim == 3:
-            stack = np.where(unused[:, :, None] | unused[:, None, :], np.eye(m), given)
+            alone = np.eye(m) * np.where((given > 0) & np.isfinite(given), given, 1.0)
+            stack = np.where(unused[:, :, None] | unused[:, None, :], alone, given)
         else:
             stack = given.reshape(length, -1)
             stack = np.where(unused & ~(stack > 0), 1.0, stack)

@@ -19,8 +19,8 @@ from turbfilter.numerics.arrays import Array, Kernel
 from turbfilter.observations import Observations
 
 CAUSES = (
-    "wrong parameters of the model, an outlier, a prior that is too wide or far off, or an interval "
-    "too long for this forecast (observe more often; SPEKF and GCF bear the longest)"
+    "wrong parameters of the model, an outlier, a prior that is too wide or far off, or an "
+    "interval too long for this forecast (observe more often; SPEKF and GCF bear the longest)"
 )
 
 

@@ -19,6 +19,7 @@ from turbfilter.filters.smoother import empty_links, smooth
 from turbfilter.filters.state import State
 from turbfilter.filters.state_space.base import Outcome, StateSpaceFilter, Wanted
 from turbfilter.filters.state_space.operators import linearisation, operator_kernel
+from turbfilter.filters.state_space.start_trial import copy_rows
 from turbfilter.filters.wide import split, wide_cycle
 from turbfilter.models.state_space.linear import Linear
 from turbfilter.numerics import checks, probes
@@ -50,9 +51,12 @@ class GaussianFilter(StateSpaceFilter):
         outcome = self._cycle(record, start, wanted, start.is_wide)
         # A wide start would skip the inflation that is due after an earlier piece.
         must_stay = start.analysed and self._needs_whole_covariance
-        if not (start.is_wide or must_stay) and _lost_digits(record, outcome):
-            return self._cycle(record, start, wanted, True)
-        return outcome
+        if start.is_wide or must_stay or (first := _first_loss(record, outcome)) is None:
+            return outcome
+        exact = self._cycle(record, start, wanted, True)
+        if self._needs_whole_covariance:  # The two runs then differ even before the loss.
+            copy_rows(np.arange(min(first, exact.reached)), outcome, exact, wanted.smoothing)
+        return exact
 
     def _cycle(self, record: Record, start: State, wanted: Wanted, is_wide: bool) -> Outcome:
         (length, m), n, smoothing = record.values.shape, self.model.dimension, wanted.smoothing
@@ -92,13 +96,14 @@ class GaussianFilter(StateSpaceFilter):
         return Outcome(history, reached, last, extras)
 
 
-def _lost_digits(record: Record, outcome: Outcome) -> bool:
-    """Whether the prior was so much wider than the noise that one matrix could not hold both."""
+def _first_loss(record: Record, outcome: Outcome) -> int | None:
+    """When the prior first proved so much wider than the noise that one matrix lost its digits."""
     count = min(len(record.head(4 * len(outcome.last.mean) + 8)), outcome.reached + 1)
     head = record[:count]
     with np.errstate(all="ignore"):
         ratios = outcome.history.innovation_sd[:count] ** 2 / head.variances
-    return bool((ratios[~np.isnan(head.values)] > LOSSY_RATIO).any())
+    lossy = ((ratios > LOSSY_RATIO) & ~np.isnan(head.values)).any(axis=1)
+    return int(lossy.argmax()) if lossy.any() else None
 
 
 @inlined

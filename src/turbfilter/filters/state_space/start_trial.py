@@ -2,7 +2,7 @@
 
 The filter is run from each start, and the result at each time comes from the start that the
 observations up to that time prefer. So no estimate depends on later observations. A result that
-ends before the choice is final carries the `Trial` in its last state, and the next piece resumes it.
+ends before the choice is final carries the `Trial` in its last state, for the next piece.
 
 A climatology is seldom refuted, so its rivals are not run until it is. The trial keeps the
 observations so far for them.
@@ -24,7 +24,8 @@ from turbfilter.numerics import probes
 from turbfilter.numerics.arrays import Array
 
 TRIAL = 500  # observed times on which starts are compared, beyond one for each component
-MOST_KEPT = 10**5  # values in a last state; a climatology that has stood for so many is final
+# A large problem's climatology is final sooner, since its record would swell the last state.
+MOST_KEPT, FEWEST_TIMES = 2 * 10**6, 10  # numbers, if G and R change with time; and times
 DECISIVE = 5.0  # a gain in log-likelihood
 SURPRISE, USUAL_MISFIT = 25.0, 4.0  # squared innovations in their own sd: one, and the mean
 SMOOTHED = ("mean", "sd", "covariance", "ensemble")
@@ -106,7 +107,7 @@ class StartSelection:
         n, m = self.model.dimension, record.values.shape[1]
         head, room = record.head(TRIAL + n - trial.observed), np.inf
         if trial.has_climate:
-            room = -(-MOST_KEPT // m) - len(earlier or ())
+            room = max(MOST_KEPT // (m * (n + m)), FEWEST_TIMES) - len(earlier or ())
             head = head[: int(room)]
         before, outcomes = list(trial.tallies), {}
 
@@ -133,7 +134,7 @@ class StartSelection:
         if len(outcome.history.mean) < len(record):
             outcome = self.assimilate(record, starts[leader])
         for i in set(choices.tolist()) - {leader}:
-            self._copy_rows(np.flatnonzero(choices == i), outcomes[i], outcome)
+            copy_rows(np.flatnonzero(choices == i), outcomes[i], outcome, self.smoothing)
         if len(choices) < len(head):
             for _, values in outcome.extras.values():
                 values[len(choices) :] = np.nan
@@ -190,17 +191,18 @@ class StartSelection:
         """A wide start may leave the domain of a user's function, which only ends that start."""
         return probes.longest(lambda count: self.assimilate(record[:count], start), len(record))
 
-    def _copy_rows(self, rows: Array, source: Any, target: Any) -> None:
-        """A smoother's estimates use the whole record, and so keep to the last choice."""
-        length, kept = len(target.history.mean), SMOOTHED if self.smoothing else ()
-        for name, values in target.history._asdict().items():
-            if name not in kept and len(values) == length:
-                values[rows] = getattr(source.history, name)[rows]
-        for name, (axes, values) in source.extras.items():
-            target.extras.setdefault(name, (axes, np.full((length, *values.shape[1:]), np.nan)))
-        for name, (_, values) in target.extras.items():
-            if name not in kept:
-                values[rows] = source.extras[name][1][rows] if name in source.extras else np.nan
+
+def copy_rows(rows: Array, source: Any, target: Any, smoothing: bool) -> None:
+    """Copy these times between two outcomes, but for a smoother's estimates, which use them all."""
+    length, kept = len(target.history.mean), SMOOTHED if smoothing else ()
+    for name, values in target.history._asdict().items():
+        if name not in kept and len(values) == length:
+            values[rows] = getattr(source.history, name)[rows]
+    for name, (axes, values) in source.extras.items():
+        target.extras.setdefault(name, (axes, np.full((length, *values.shape[1:]), np.nan)))
+    for name, (_, values) in target.extras.items():
+        if name not in kept:
+            values[rows] = source.extras[name][1][rows] if name in source.extras else np.nan
 
 
 def _is_early(head: Record, n: int, observed: int) -> Array:

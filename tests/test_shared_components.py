@@ -107,3 +107,30 @@ def test_a_wrong_operator_is_not_blamed_on_the_ensemble_alone():
     record = replace(twin(RING, 60)[1], operator=BIASED[::-1])
     with pytest.warns(CollapseWarning, match="several possible causes.*wrong operator"):
         LETKF.run(record, (START, np.append(np.ones(40), [0, 0])))
+
+
+def footprints(centres, width):
+    return np.exp(-(((centres[:, None] - np.arange(40) + 20) % 40 - 20) ** 2) / (2 * width**2))
+
+
+SITES, EVERY = np.eye(40), np.ones((40, 1))
+
+
+@pytest.mark.parametrize(
+    ("operator", "expected"),
+    [
+        (np.c_[SITES, EVERY, np.arange(40)], [40, 41]),
+        (np.c_[SITES, np.kron(np.eye(2), np.ones((20, 1)))], [40, 41]),
+        (np.c_[footprints(np.arange(40), 2), 1e4 * EVERY, 0 * EVERY], [40]),
+        (np.c_[footprints(np.arange(40), 5), 0 * EVERY, 0 * EVERY], []),
+        (np.c_[footprints(np.linspace(15, 25, 40), 2), 0 * EVERY, 0 * EVERY], []),
+        (np.c_[np.r_[SITES, SITES[[5] * 4], EVERY.T], np.zeros((45, 2))], []),
+    ],
+    ids=["offset and slope", "two groups", "other units", "wide", "crowded", "points and a mean"],
+)
+def test_only_what_ties_distant_sensors_together_is_shared(operator, expected):
+    """A shared component has the exact spread of the prior, and any other a sample's."""
+    method = replace(LETKF, model=models.Linear(np.eye(42)))
+    unseen = Observations([0], np.full((1, len(operator)), np.nan), 1.0, operator)
+    sd = method.run(unseen, (0, 1)).x_sd[0]
+    assert np.flatnonzero(abs(sd - 1) < 1e-12).tolist() == expected

@@ -20,10 +20,10 @@ from turbfilter.numerics.arrays import Array
 
 MOVES = (1.0, 30.0, 1e6)  # of a component, in a typical size; a threshold may hide the small ones
 FEW = 8  # components; an observation of more is taken for a wide kernel
-FAINTEST, FAINT = 1e-6, 1e-3  # of an observation's largest coefficient
+FAINTEST = 1e-6  # of an observation's largest coefficient
 UNMEASURED = 1e-300  # the coefficient of a dependence whose strength is not known
 SEVERAL = 3  # observations or distant components, which make a component shared
-STRONG = 0.1  # of a parameter's largest effect
+STRONG = 0.1  # of a component's largest effect
 AT_RADIUS = 5 / 24  # the taper there
 
 
@@ -164,8 +164,9 @@ def _reach(G: sparse.coo_array, shared: Array) -> sparse.coo_array:
 def _shared_by_observations(reach: sparse.coo_array, tapers: sparse.csr_array) -> Array:
     """The components that several times as many observations see as see most of their partners.
 
-    Partners are seen together by some observation, and one must lie beyond the radius. So the
-    components under a wide kernel are not shared, since all of them are seen about as often.
+    Partners are seen together by some observation, and count by how strongly. So the components
+    under a wide kernel are not shared, since neighbours are seen about equally often. Several of a
+    shared component's observations must also reach beyond the radius from it.
     """
     n = reach.shape[1]
     sums, squares = (np.bincount(reach.col, reach.data**power, n) for power in (1, 2))
@@ -173,16 +174,23 @@ def _shared_by_observations(reach: sparse.coo_array, tapers: sparse.csr_array) -
     candidates = np.flatnonzero(counts >= SEVERAL * counts[counts > 0].min(initial=np.inf))
     if not len(candidates):
         return candidates
-    seen = (reach.tocsc() >= FAINT).astype(float)
-    which, partner = (seen[:, candidates].T @ seen).tocoo().coords
-    if not len(which):
-        return candidates[:0]
+    columns, largest = reach.tocsc(), reach.max(axis=0).toarray().ravel()
+    together = (columns[:, candidates].T @ columns).tocoo()
+    which, partner = together.coords
     own = candidates[which]
-    rarer, distant = SEVERAL * counts[partner] <= counts[own], tapers[own, partner] < AT_RADIUS
-    partners, rare, far = (
-        np.bincount(which, each, len(candidates)) for each in (partner != own, rarer, distant)
+    weights = np.minimum(together.data / largest[own], largest[partner]) * (partner != own)
+    is_rare = SEVERAL * counts[partner] <= counts[own]
+    total, rare, number = (
+        np.bincount(which, each, len(candidates)) for each in (weights, weights * is_rare, is_rare)
     )
-    return candidates[(2 * rare > partners) & (rare >= SEVERAL) & (far > 0)]
+
+    def reaches_far(i: int) -> bool:
+        seeing = columns[:, [i]].toarray().ravel() >= STRONG * largest[i]
+        far = (columns @ (tapers[[i]].toarray().ravel() < AT_RADIUS) > 0)[seeing]
+        return far.sum() >= SEVERAL
+
+    popular = candidates[(2 * rare > total) & (number >= SEVERAL)]
+    return np.array([i for i in popular if reaches_far(i)], int)
 
 
 def _slopes(h: OfStates, typical: Array, missing: Array) -> sparse.csr_array:

@@ -17,8 +17,9 @@ from turbfilter.numerics.linalg import dot, store_matrix
 from turbfilter.numerics.scratch import vector
 
 REACHES = (1, -7, 1e3, -1e6, 1e9)  # The state may lie anywhere.
-# Moves from zero. The first loses no digit of a coefficient, and the second rounds differently.
-LEAP, OTHER_LEAP = 2.0**30, 1e9 / 7
+# Moves from zero, so long that no constant hides a faint coefficient. The first loses no digit,
+# and the second rounds differently.
+LEAP, OTHER_LEAP = 2.0**800, 2.0**800 / 7
 ROUNDING = 1e-13  # of a row's largest coefficient
 OfStates = Callable[[Array], Array]  # from (state, component) to (state, observation)
 
@@ -90,9 +91,12 @@ def matrix_of(h: OfStates, x: Array, missing: Array) -> sparse.csr_array | None:
         blocks = probes.moved_in_turn(np.zeros(n), np.full(n, leap), np.arange(n))
         return sparse.hstack([sparse.csr_array((h(b) - origin).T / leap) for b in blocks], "csr")
 
-    G = slopes(LEAP).tocoo()
-    if not np.isfinite(G.data).all():
-        return None
+    G, other = slopes(LEAP).tocoo(), probes.displacements(x)[1]
+    with np.errstate(all="ignore"):
+        error = abs(G @ other + origin - h(other[None]))
+        size = abs(G) @ abs(other) + abs(origin)
+        if not (np.isfinite(size) & (error <= 1e-9 * size)).all():
+            return None  # So far out, h has ceased to be linear.
     # A function that uses a Fourier transform, say, leaves rounding errors in place of zeros.
     doubtful = abs(G.data) < ROUNDING * abs(G).max(axis=1).toarray().ravel()[G.row]
     if doubtful.any():

@@ -257,6 +257,6 @@ def _stored(earlier: Record | None, record: Record) -> dict[str, Any]:
 
 def _restored(backlog: dict[str, Any], record: Record) -> Record | None:
     """The earlier observations, unless they are of another kind than this record's."""
-    earlier = Record(**backlog | {"h": record.h})
+    earlier = replace(Record(**backlog), h=record.h)
     kinds = [(each.values.shape[1], each.G is None) for each in (earlier, record)]
     return earlier if kinds[0] == kinds[1] and backlog["h"] == (record.h is not None) else None

@@ -1,7 +1,9 @@
 """Weighted particles, and the likelihood that weights them."""
 
 from bisect import bisect
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtri
@@ -9,11 +11,15 @@ from scipy.special import chdtri
 from turbfilter.filters.analysis import LOG_TWO_PI
 from turbfilter.filters.history import OVERFLOW
 from turbfilter.filters.record import Record
+from turbfilter.filters.state_space.clusters import clusters
 from turbfilter.numerics.arrays import Array
 
 WORN = 0.02  # of an estimate's own variance; ancestors that have gathered more are given up
 STAGED = 10  # times the wear, between stages: the copies are then still close together
 UNLIKELY = 1e-4  # the chance of a misfit that counts as a surprise
+BLURRED = 4.0  # over √particles: how much a jitter may add to a prediction's variance by chance
+UNSEEN = 1e-4  # of the noise's variance: a spread of the predictions that no observation resolves
+HALVINGS = 20  # of the jitter, at most
 
 
 class Likelihood:
@@ -50,6 +56,18 @@ class Likelihood:
 
     def _white(self, predicted: Array) -> Array:
         return (predicted - self.values)[:, self._used] @ self._whitener.T
+
+
+class Copies(NamedTuple):
+    """The indices of the `chosen` particles, and the same indices in two random orders."""
+
+    chosen: Array
+    one: Array
+    other: Array
+
+    def jittered(self, values: Array, step: float) -> Array:
+        """Each copy moves by a share of the difference between two others."""
+        return values[self.chosen] + step * (values[self.one] - values[self.other])
 
 
 @dataclass
@@ -94,23 +112,63 @@ class Cloud:
             share *= 0.6
         return share
 
-    def resample(self, widen: bool) -> None:
-        """Systematically. Each copy is jittered by the difference of two others, ancestors too.
+    def resample(self, h: Callable[[Array], Array], noise: Array, widen: bool) -> None:
+        """Draw equally weighted copies, and jitter them and their ancestors.
 
-        The mean and spread stay. To `widen` makes up for the sampling error of the weights, and so
-        acts only along the directions that they have narrowed.
+        A jitter on the scale of the whole cloud would throw copies into the gaps between its modes.
+        So each cluster has its own, which is halved for as long as it blurs the predicted
+        observations h(x), whose noise has these variances.
         """
-        count, edges = len(self.states), np.cumsum(np.exp(self.log_weights))
-        marks = (np.arange(count) + 1 - self.rng.random()) / count
-        chosen = np.searchsorted(edges / edges[-1], marks)
-        one, other = self.rng.permutation(chosen), self.rng.permutation(chosen)
+        count, effective = len(self.states), self.effective
+        self.drift += 1 / effective
+        self.wear = [wear + (1 if widen else STAGED) / effective for wear in self.wear]
+        self.trail = self.trail[: bisect(self.wear, WORN)]
+        parts = list(self._copies())
+        predicted = h(np.concatenate([part.states[copies.chosen] for part, copies in parts]))
+        blur = _blur(predicted, noise)
+        allowed = blur(predicted) + BLURRED / np.sqrt(count) + 2 / effective
+        allowed += widen * self.bandwidth**2
 
         # The next stage looks closely at a small part of the cloud, which must not be in clumps.
         step = self.bandwidth * (1 if widen else 2.5) / np.sqrt(2)
+        new = [part._renewed(copies, step, widen) for part, copies in parts]
+        for _ in range(HALVINGS):
+            if (blur(h(np.concatenate([each[0] for each in new]))) <= allowed).all():
+                break
+            step /= 2
+            new = [part._nudged(copies, step) for part, copies in parts]
+        self.states, *self.trail = map(np.concatenate, zip(*new, strict=True))
+        self.log_weights = np.full(count, -np.log(count))
+
+    def _copies(self) -> Iterator[tuple["Cloud", Copies]]:
+        """Resample systematically, and yield each cluster that has copies, with its copies."""
+        count, groups = len(self.states), clusters(self.states, self.log_weights)
+        edges = np.cumsum(np.exp(self.log_weights[np.concatenate(groups)]))
+        marks = (np.arange(count) + 1 - self.rng.random()) / count
+        chosen, first = np.searchsorted(edges / edges[-1], marks), 0
+        for group in groups:
+            own = chosen[(first <= chosen) & (chosen < first + len(group))] - first
+            first += len(group)
+            if len(own):
+                copies = Copies(own, self.rng.permutation(own), self.rng.permutation(own))
+                yield self._part(group) if len(groups) > 1 else self, copies
+
+    def _part(self, indices: Array) -> "Cloud":
+        states, *trail = (values[indices] for values in (self.states, *self.trail))
+        part = replace(self, states=states, log_weights=np.zeros(len(states)), trail=trail)
+        part.reweigh(self.log_weights[indices])
+        return part
+
+    def _renewed(self, copies: Copies, step: float, widen: bool) -> list[Array]:
+        """Return the jittered states and then their ancestors, with the mean and spread of before.
+
+        To `widen` makes up for the sampling error of the weights, and so acts only along the
+        directions that they have narrowed.
+        """
 
         def renewed(values: Array, widening: Array | float = 1.0) -> Array:
             mean, sd = self.moments(values)
-            new = values[chosen] + step * (values[one] - values[other])
+            new = copies.jittered(values, step)
             new -= new.mean(axis=0)
             spread = new.std(axis=0)
             return mean + new * (widening * sd / np.where(spread > 0, spread, 1))
@@ -119,11 +177,14 @@ class Cloud:
         lost = (1 - kept - 3 / np.sqrt(self.effective)).clip(min=0)  # beyond chance
         # A weighted variance is too small by about 2 / `effective`, in its logarithm.
         widening = np.sqrt(1 + 2 / self.effective + widen * self.bandwidth**2 * lost)
-        self.states = self.moments(self.states)[0] + renewed(coordinates, widening) @ axes
-        self.drift += 1 / self.effective
-        self.wear = [wear + (1 if widen else STAGED) / self.effective for wear in self.wear]
-        self.trail = list(map(renewed, self.trail[: bisect(self.wear, WORN)]))
-        self.log_weights = np.full(count, -np.log(count))
+        states = self.moments(self.states)[0] + renewed(coordinates, widening) @ axes
+        return [states, *map(renewed, self.trail)]
+
+    def _nudged(self, copies: Copies, step: float) -> list[Array]:
+        """Like `_renewed`, but the moments stay only on average, so a small step moves little."""
+        centred = map(self._centred, (self.states, *self.trail))
+        shrinking = np.sqrt(1 + 2 * step**2)
+        return [mean + copies.jittered(rest, step) / shrinking for _, mean, rest in centred]
 
     def _narrowing(self) -> tuple[Array, Array, Array]:
         """Axes as rows, the deviations along them, and the variance that the weights have left."""
@@ -150,6 +211,19 @@ class Cloud:
             weights /= weights.sum()
         mean = weights @ values
         return weights, mean, values - mean
+
+
+def _blur(predicted: Array, noise: Array) -> Callable[[Array], Array]:
+    """Return a measure of how far other predictions lie from these: each column's mean square.
+
+    It counts in the spread of these predictions. One that is very far, or NaN, counts as 3 sd.
+    """
+    usable = abs(predicted) < OVERFLOW
+    weights = usable / np.maximum(usable.sum(axis=0), 1)
+    values = np.where(usable, predicted, 0)
+    mean = np.einsum("ij,ij->j", weights, values)
+    variance = np.einsum("ij,ij->j", weights, (values - mean) ** 2) + UNSEEN * noise
+    return lambda others: np.fmin((others - mean) ** 2 / variance, 9).mean(axis=0)
 
 
 def _effective(log_weights: Array) -> float:

@@ -93,12 +93,13 @@ class ParticleFilter(EnsembleFilter):
         with workers(wanted.threads) as spread, plain_blas(), np.errstate(all="ignore"):
             forecast = forecaster(self.model, record, start, rng, spread)
             for k in cycles(length, "ParticleFilter", wanted.progress):
+                h, likelihood = partial(predict, k), Likelihood(record, k)
                 if cloud.effective < THIN * count:
-                    cloud.resample(widen=True)
+                    cloud.resample(h, likelihood.variances, widen=True)
                 before = cloud.states[0].copy()
                 forecast(k, cloud.states)
                 is_constant = cloud.states[0] == before
-                if not _analyse(cloud, partial(predict, k), Likelihood(record, k), history, k):
+                if not _analyse(cloud, h, likelihood, history, k):
                     break
                 effective[k], reached = cloud.effective, k + 1
                 cloud.remember(self.lag * wanted.smoothing + 1)
@@ -143,7 +144,7 @@ def _analyse(
         total += cloud.reweigh(share * each)
         if (remaining := remaining - share) == 0 or not np.isfinite(total):
             break
-        cloud.resample(widen=False)
+        cloud.resample(h, likelihood.variances, widen=False)
         predicted = h(cloud.states)
     history.log_likelihood[k] = total
     # The mean's derivative by the observations is Cov(x, h(x)) R⁻¹, in the posterior.

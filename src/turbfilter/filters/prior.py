@@ -7,6 +7,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from turbfilter.filters.checksums import last_index
+from turbfilter.filters.edits import with_edits
 from turbfilter.filters.state import ATTRIBUTE, FLAT, State, loads
 from turbfilter.numerics import checks, timeline
 from turbfilter.numerics.arrays import Array
@@ -37,7 +39,7 @@ def state_of(prior: Any, n: int, labels: Array) -> State:
         state = last_state(prior, State, labels)
         if len(state.mean) != n:
             raise ValueError(f"the earlier result has {len(state.mean)} components, not {n}")
-        return state
+        return with_edits(state, prior)
     if isinstance(prior, tuple) and len(prior) in (2, 3):
         prior = Prior(*prior)
     if not isinstance(prior, Prior):
@@ -54,20 +56,24 @@ def state_of(prior: Any, n: int, labels: Array) -> State:
 
 
 def last_state(result: xr.Dataset, kind: type, labels: Array) -> Any:
-    """The state in which an earlier result ends, once it is clear that this record follows it."""
+    """The state in which an earlier result ends, once it is clear that this record follows it.
+
+    The caller must still look for edits to the result, with a function of `filters.edits`.
+    """
     if result.attrs.get("diverged"):
         raise ValueError(f"the earlier result diverged, at {result.diverged_at}: start afresh")
-    if ATTRIBUTE not in result.attrs or "time" not in result.coords:
+    if ATTRIBUTE not in result.attrs or "time" not in result.coords or not result.time.size:
         raise ValueError(
             "this Dataset holds no state to continue from: pass a result as the filter returned it "
             "(of a large field, with resumable=True)"
         )
-    state, last = loads(result.attrs[ATTRIBUTE], kind), np.ravel(result.time.values)[-1]
+    state = loads(result.attrs[ATTRIBUTE], kind)
+    last = np.ravel(result.time.values)[last_index(result)]
     time = timeline.instant("the earlier result's last time", last, labels)
     if state.time != time:
         raise ValueError(
-            "the earlier result has been cut or joined, and no longer holds the state at its last "
-            "time: pass it as the filter returned it"
+            "the earlier result has been cut or joined, or its times edited, and no longer holds "
+            "the state at its last time: pass it as the filter returned it"
         )
     if time >= timeline.numbers(labels[:1])[0]:
         raise ValueError(

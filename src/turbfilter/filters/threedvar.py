@@ -6,6 +6,7 @@ from typing import Any, NoReturn
 
 import xarray as xr
 
+from turbfilter.filters.checksums import with_checksums
 from turbfilter.filters.fields import threedvar as of_flows
 from turbfilter.filters.state_space import threedvar as of_states
 from turbfilter.filters.state_space.base import Wanted
@@ -25,6 +26,11 @@ class ThreeDVar:
         and one that the background lacks starts each forecast from zero.
     inflation: β, which multiplies those error variances. It has to be tuned.
 
+    With an operator h(x), the estimate minimises (x − x_b)ᵀB⁻¹(x − x_b) + (y − h(x))ᵀR⁻¹(y − h(x)),
+    where x_b is the forecast and B the background. The search starts from x_b and from a few points
+    around it, keeps the lowest minimum, and warns if it did not converge. The sd, the sensitivity
+    and the likelihood are those of h linearised at that minimum; the innovations are those at x_b.
+
     The sd and the likelihood are those that the background assumes, not the actual ones.
     """
 
@@ -43,7 +49,7 @@ class ThreeDVar:
             return self._method._estimate(observations, prior, Wanted(covariances))
         if covariances:
             raise ValueError("covariances=True is for state-space models, not for a flow")
-        return self._method.run(observations, prior)
+        return with_checksums(self._method.run)(observations, prior)
 
     def smooth(self, observations: Any, prior: Any = None, **options: Any) -> NoReturn:
         raise ValueError(

@@ -6,9 +6,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from turbfilter.filters.checksums import with_checksums
+from turbfilter.filters.edits import check_unedited
 from turbfilter.filters.fields import results
 from turbfilter.filters.fields.arrangement import Arrangement, FieldObservations, arrange
 from turbfilter.filters.fields.sets import SetFilter, SetState, filter_sets
+from turbfilter.filters.fields.shown import shown_by_sets
 from turbfilter.filters.history import attributes
 from turbfilter.filters.prior import last_state
 from turbfilter.filters.state import ATTRIBUTE, dumps
@@ -65,6 +68,7 @@ class FieldFilter(SetFilter):
     def _has_smoother(self) -> bool:
         return False
 
+    @with_checksums
     def _estimate(
         self, observations: Any, prior: Any, resumable: bool, threads: int | None, smoothing: bool
     ) -> xr.Dataset:
@@ -93,6 +97,7 @@ def start_of(prior: Any, name: str, plan: Arrangement) -> SetState | None:
         raise ValueError(
             f"the earlier result is not {name}'s, for these modes and this observing grid"
         )
+    check_unedited(prior, lambda: shown_by_sets(state, plan))
     return state
 
 

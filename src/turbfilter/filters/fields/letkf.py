@@ -9,10 +9,13 @@ import numpy as np
 import xarray as xr
 
 from turbfilter.errors import BlowUpError
+from turbfilter.filters.checksums import with_checksums
 from turbfilter.filters.collapse import warn_if_collapsed
+from turbfilter.filters.edits import check_unedited
 from turbfilter.filters.fields import flow_members
 from turbfilter.filters.fields.arrangement import log_density
 from turbfilter.filters.fields.flow_members import Climate, Variable
+from turbfilter.filters.fields.shown import shown_by_flow
 from turbfilter.filters.fields.stations import TURN, Stations, stations_of
 from turbfilter.filters.fields.weight_field import WeightField
 from turbfilter.filters.history import attributes
@@ -78,6 +81,7 @@ class LETKF:
             yield variable.state(analysis.spectra[:, 0]).reshape(shape)
         attributes("LETKF", stations.points.times, reached, DIVERGED)
 
+    @with_checksums
     def _estimate(self, observations: Any, prior: Any, wanted: Wanted) -> xr.Dataset:
         if wanted.covariances:
             raise ValueError("covariances=True is for state-space models: use ensemble=True")
@@ -197,6 +201,7 @@ class LETKF:
             time, members, rng = last.time, last.members, resumed(last.generator)
             if members.shape != (count, model.layers, *model.plane.k2.shape):
                 raise ValueError("the earlier result has other members, layers or another cutoff")
+            check_unedited(prior, lambda: shown_by_flow(members, model, prior))
         elif prior is not None:
             members = flow_members.from_snapshots(model, prior, variable.name, count)
         elif self._climate:

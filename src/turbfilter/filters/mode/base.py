@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from turbfilter.filters.checksums import with_checksums
 from turbfilter.filters.history import History, covariance_variables, empty_history, report
 from turbfilter.filters.mode.transitions import links_of
 from turbfilter.filters.prior import Prior, Start, state_of
@@ -57,6 +58,7 @@ class ModeFilter(ABC):
         """Like `run`, but `u`, `b`, `gamma`, their sds and `covariance` use later values too."""
         return self._estimate(observations, prior, covariances, smoothing=True)
 
+    @with_checksums
     def _estimate(
         self, observations: Observations, prior: Start, covariances: bool, smoothing: bool
     ) -> xr.Dataset:

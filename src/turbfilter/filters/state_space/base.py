@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from turbfilter.filters.checksums import with_checksums
 from turbfilter.filters.history import History, covariance_variables, report
 from turbfilter.filters.prior import Start, state_of
 from turbfilter.filters.record import Record, check_kind
@@ -69,6 +70,7 @@ class StateSpaceFilter(ABC):
         """Like `run`, but `x`, `x_sd` and `covariance` use the later observations too."""
         return self._estimate(observations, prior, Wanted(covariances, smoothing=True))
 
+    @with_checksums
     def _estimate(self, observations: Observations, prior: Start, wanted: Wanted) -> xr.Dataset:
         record, name = self._record(observations), type(self).__name__
         if prior is None:

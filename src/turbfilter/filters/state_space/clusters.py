@@ -1,8 +1,11 @@
-"""Weighted particles, cut into clusters that are each about as simple as a Gaussian.
+"""Weighted particles, cut into the clusters that gaps separate.
 
-A cloud is cut by a plane, and each side again. A cut stands if one Gaussian for each cluster fits
-the particles better than one for them all, by more than chance. So separate modes are parted, a
-curved ridge falls into straight pieces, and a Gaussian cloud stays whole.
+A cloud is cut by a plane, and each side again. Two Gaussians of one shape, with the shares p and
+1 − p, and a share W of the variance across the plane within them, fit better than one Gaussian by
+
+    gain = −½ log W + p log p + (1 − p) log(1 − p)
+
+in the log-likelihood of each particle. That is positive at a gap, and negative in a Gaussian cloud.
 """
 
 import numpy as np
@@ -10,11 +13,12 @@ import numpy as np
 from turbfilter.numerics.arrays import Array
 from turbfilter.numerics.jit import kernel
 
+# What a cut must gain for the whole cloud, times √(effective particles). Cheaper cuts would part
+# the clumps that resampling itself leaves, and then no jitter would ever fill the gaps again.
+PRICE = 2.0
 BINS = 32  # along a direction; a cut lies between two of them
 NEGLIGIBLE = 1e-3  # of an equal share of the weight
-SEARCH = 6.0  # the log-likelihood that the search for a cut may gain by chance
-PRICE = 2.0
-FLATTEST = 1e-12  # the share of a variance below which it may be rounding
+FLATTEST = 1e-12  # the share of a number below which it may be rounding
 TURNS = 3  # at most, of the best plane towards the means of its two sides
 
 
@@ -23,24 +27,23 @@ def clusters(states: Array, log_weights: Array) -> list[Array]:
     weights = np.exp(log_weights)
     price = PRICE * np.sqrt(weights @ weights)
 
-    def parted(indices: Array, is_promising: bool) -> tuple[float, list[Array]]:
-        """Return what the best cuts gain in log-likelihood per particle, and their clusters."""
+    def parted(indices: Array) -> tuple[float, list[Array]]:
+        """Return what the best cuts gain beyond their price, and their clusters."""
         own = weights[indices]
-        if (total := own.sum()) < price / 8:
+        if (total := own.sum()) * np.log(FLATTEST) / -2 < price:  # No cut could gain enough.
             return 0.0, [indices]
-        gain, is_heavier = _cut(states[indices], own / total)
+        gain, is_heavier = _cut(states.take(indices, axis=0), own / total)
         if gain == -np.inf:
             return 0.0, [indices]
-        gain = total * gain - price
-        # Among many modes only the last cuts gain. One side is enough to find out whether they do.
-        first, heavier = parted(indices[is_heavier], gain > 0)
-        second, lighter = 0.0, [indices[~is_heavier]]
-        if is_promising or gain > 0 or first > 0:
-            second, lighter = parted(lighter[0], gain > 0)
-        gain += first + second
+        # Among many modes only the last cuts gain. One side is enough to show whether they do.
+        first, heavier = parted(indices[is_heavier])
+        if gain <= 0 and first == 0:
+            return 0.0, [indices]
+        second, lighter = parted(indices[~is_heavier])
+        gain = total * gain - price + first + second
         return (gain, heavier + lighter) if gain > 0 else (0.0, [indices])
 
-    found = parted(np.flatnonzero(log_weights > -np.inf), True)[1]
+    found = parted(np.flatnonzero(log_weights > -np.inf))[1]
     return found if len(found) > 1 else [np.arange(len(states))]
 
 
@@ -49,109 +52,69 @@ def _cut(states: Array, weights: Array) -> tuple[float, Array]:
     """Return the best cut's gain beyond chance, or −∞, and which particles its heavier side has."""
     count, is_above = len(states), np.zeros(len(states), np.bool_)
     white, axes = _whitened(states, weights)
-    n, effective = len(white), _effective(weights)
-    if n == 0 or effective < 2 * (n + 2):
+    n, effective = len(white), 1 / _product(weights, weights, np.ones(count))
+    if n == 0 or effective < 2 * (n + 2):  # So few particles have gaps by chance.
         return -np.inf, is_above
 
-    directions, along, best = _directions(white, weights, axes), np.empty(count), -np.inf
-    means = np.zeros((2, n))
-    for attempt in range(len(directions) + TURNS):
+    directions, along, towards = _directions(white, weights, axes), np.empty(count), np.zeros(n)
+    chance, best, gain, above = n / effective, -np.inf, -np.inf, 0.0
+    for attempt in range(len(directions) + TURNS if n > 1 else 1):
         is_turn = attempt >= len(directions)
-        direction = means[1] if is_turn else directions[attempt]
+        direction = towards if is_turn else directions[attempt if n > 1 else -2]
         along[:] = 0.0
         for i in range(n):
             for p in range(count):
                 along[p] += direction[i] * white[i, p]
-        merit, threshold = _threshold(along, weights, effective)
+        merit, own_gain, threshold = _threshold(along, weights, chance)
         if merit > best + 1e-3:
-            best = merit
-            means[1] = 0.0
+            best, gain, above = merit, own_gain, 0.0
             for p in range(count):
                 is_above[p] = along[p] >= threshold
-                for i in range(n):
-                    means[1, i] += is_above[p] * weights[p] * white[i, p]
+                along[p] = is_above[p]
+                above += along[p] * weights[p]
+            for i in range(n):
+                towards[i] = _product(white[i], along, weights)
         elif is_turn:
             break
-        if n == 1:
-            break
-    if best == -np.inf:
-        return best, is_above
-
-    shares, covariances, sides = np.zeros(2), np.empty((2, n, n)), np.zeros((2, count))
     for p in range(count):
-        sides[int(is_above[p]), p] = weights[p]
-        shares[int(is_above[p])] += weights[p]
-    for side in range(2):
-        _moments(white, sides[side], means[side], covariances[side])
-    if shares[0] > shares[1]:
-        for p in range(count):
-            is_above[p] = not is_above[p]
-    return _gain(shares, covariances, effective), is_above
+        is_above[p] ^= above < 0.5
+    return gain, is_above
 
 
 @kernel
-def _gain(shares: Array, covariances: Array, effective: float) -> float:
-    """What two Gaussians gain over a standard one, with a common covariance or each its own.
+def _threshold(along: Array, weights: Array, chance: float) -> tuple[float, float, float]:
+    """Return the merit, the gain beyond `chance` and the place of the best cut of centred values.
 
-    Each new parameter costs what it would gain by chance, as in Akaike's criterion.
-    """
-    n = covariances.shape[1]
-    pooled, blended = np.empty((n, n)), np.empty((n, n))
-    for i in range(n):
-        for j in range(n):
-            pooled[i, j] = shares[0] * covariances[0, i, j] + shares[1] * covariances[1, i, j]
-    choice, own = 0.0, -n * (n + 1) / 2 / effective
-    for side in range(2):
-        size = shares[side] * effective
-        for i in range(n):  # One typical particle keeps a side of very few from seeming flat.
-            for j in range(n):
-                blended[i, j] = (size * covariances[side, i, j] + pooled[i, j]) / (size + 1)
-        own -= shares[side] * _log_volume(blended)
-        choice += shares[side] * np.log(shares[side])
-    return max(own, -_log_volume(pooled)) + choice - (n + SEARCH) / effective
-
-
-@kernel
-def _threshold(along: Array, weights: Array, effective: float) -> tuple[float, float]:
-    """Return the merit of the best cut of these centred values, and where it lies.
-
-    A cut that gains is judged by its gain (Kittler & Illingworth 1986). Other cuts rank below,
-    by the variance that they leave (Otsu 1979), which halves the cloud.
+    If no cut gains, the best is that which leaves the least variance, and so halves the cloud.
     """
     low, high, least = np.inf, -np.inf, NEGLIGIBLE / len(along)
     for p in range(len(along)):
-        if weights[p] > least:
-            low, high = min(low, along[p]), max(high, along[p])
-    best, threshold = -np.inf, 0.0
+        value = along[p] if weights[p] > least else 0.0
+        low, high = min(low, value), max(high, value)
+    best = -np.inf, -np.inf, 0.0
     if not high > low:
-        return best, threshold
-    sums, scale, first, second = np.zeros((BINS, 3)), BINS / (high - low), 0.0, 0.0
+        return best
+    sums, scale = np.zeros((BINS, 2)), BINS / (high - low)
     for p in range(len(along)):
-        place, moment = int(min(max((along[p] - low) * scale, 0), BINS - 1)), weights[p] * along[p]
+        place = int(min(max((along[p] - low) * scale, 0), BINS - 1))
         sums[place, 0] += weights[p]
-        sums[place, 1] += moment
-        sums[place, 2] += moment * along[p]
-        first, second = first + moment, second + moment * along[p]
-    below, moment, squares = 0.0, 0.0, 0.0
+        sums[place, 1] += weights[p] * along[p]
+    below, moment, variance = 0.0, 0.0, _product(along, along, weights)
     for place in range(BINS - 1):
         below, moment = below + sums[place, 0], moment + sums[place, 1]
-        squares, above = squares + sums[place, 2], 1 - below
-        if min(below, above) < least:
+        above = 1 - below
+        if sums[place, 0] < least or above < least:
             continue
-        lower = max((squares - moment**2 / below) / second, FLATTEST)
-        upper = max((second - squares - (first - moment) ** 2 / above) / second, FLATTEST)
-        gain = -SEARCH / effective
-        for share, scatter in ((below, lower), (above, upper)):
-            variance = (effective * scatter + lower + upper) / (effective * share + 1)
-            gain -= share * np.log(variance / share**2) / 2
-        merit = gain if gain > 0 else -(lower + upper)
-        if merit > best:
-            # In the middle of a gap, the particles of little weight stay with their own mode.
+        within = max(1 - moment**2 / (below * above * variance), FLATTEST)
+        gain = below * np.log(below) + above * np.log(above) - np.log(within) / 2 - chance
+        merit = gain if gain > 0 else -within
+        if merit > best[0]:
+            # A cut in the middle of a gap leaves the particles of little weight with their mode.
             end = place + 1
             while end < BINS - 1 and sums[end, 0] < least:
                 end += 1
-            best, threshold = merit, low + (place + 1 + end) / 2 / scale
-    return best, threshold
+            best = merit, gain, low + (place + 1 + end) / 2 / scale
+    return best
 
 
 @kernel
@@ -162,10 +125,11 @@ def _directions(white: Array, weights: Array, axes: Array) -> Array:
     for i in range(n):
         for p in range(count):
             heavy[p] += weights[p] * white[i, p] * white[i, p]
-    _moments(white, heavy, directions[-1], fourth)
     for i in range(n):
-        for j in range(n):
-            fourth[i, j] += directions[-1, i] * directions[-1, j]
+        for p in range(count):
+            directions[-1, i] += heavy[p] * white[i, p]
+        for j in range(i + 1):
+            fourth[i, j] = fourth[j, i] = _product(white[i], white[j], heavy)
     vectors = np.linalg.eigh(fourth)[1]
     for i in range(n):
         directions[-2, i], directions[-3, i] = vectors[i, 0], vectors[i, -1]
@@ -192,41 +156,12 @@ def _whitened(states: Array, weights: Array) -> tuple[Array, Array]:
             for p in range(count):
                 row[p] -= part * white[i, p]
         left = _product(row, row, weights)
-        if left > FLATTEST**2 * variance + (FLATTEST * states[heaviest, j]) ** 2:
+        if left > FLATTEST**2 * (variance + states[heaviest, j] ** 2):
             axes[j, rank] = sd = np.sqrt(left)
             for p in range(count):
                 row[p] /= sd
             rank += 1
     return white[:rank], axes
-
-
-@kernel
-def _moments(rows: Array, weights: Array, mean: Array, covariance: Array) -> None:
-    ones = np.ones(len(weights))
-    total = _product(ones, ones, weights)
-    for i in range(len(rows)):
-        mean[i] = _product(rows[i], ones, weights) / total
-        for j in range(i + 1):
-            entry = _product(rows[i], rows[j], weights) / total - mean[i] * mean[j]
-            covariance[i, j] = covariance[j, i] = entry
-
-
-@kernel
-def _log_volume(covariance: Array) -> float:
-    """Half the logarithm of the determinant, by an elimination that overwrites the matrix."""
-    total = 0.0
-    for k in range(len(covariance)):
-        pivot = max(covariance[k, k], FLATTEST)
-        total += np.log(pivot) / 2
-        for i in range(k + 1, len(covariance)):
-            for j in range(k + 1, i + 1):
-                covariance[i, j] -= covariance[i, k] * covariance[j, k] / pivot
-    return total
-
-
-@kernel
-def _effective(weights: Array) -> float:
-    return 1 / _product(weights, np.ones(len(weights)), weights)
 
 
 @kernel(fastmath={"reassoc", "contract"})

@@ -35,12 +35,14 @@ class ParticleFilter(EnsembleFilter):
 
     particles: their number must grow exponentially with the dimension, so it suits small states.
     jitter: the noise that parts the copies after a resampling, as a multiple of Scott's bandwidth.
-        Without it, a model with no noise would soon have a single particle.
+        Without it, a model with no noise would soon have a single particle. Each separate mode is
+        jittered on its own scale, and less wherever that would blur the predicted observations.
     seed: draws the first particles, and all noise.
     lag: how many later times `smooth` takes into each estimate, unless the ancestors wear out.
 
     Observations that would leave few particles are taken in by stages, with a resampling between.
     After two in a row that no particle can explain, the cloud is widened until it reaches them.
+    Short of that, the estimate and the likelihood converge to Bayes' as particles are added.
     """
 
     _: KW_ONLY

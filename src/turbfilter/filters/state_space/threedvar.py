@@ -1,17 +1,32 @@
-"""`filters.ThreeDVar` for a state-space model: a Kalman analysis whose forecast error is fixed."""
+"""`filters.ThreeDVar` for a state-space model: an analysis whose forecast error is fixed.
+
+With a linear operator it is the Kalman analysis. With any other, the estimate is the minimum of the
+cost, and all else is the Kalman analysis of the operator linearised there.
+"""
 
 from dataclasses import KW_ONLY, dataclass
 from functools import cache
 
 import numpy as np
 
+from turbfilter.errors import warn
+from turbfilter.filters.analysis import kalman_analysis
+from turbfilter.filters.history import History, empty_history, record_analysis, record_forecast
 from turbfilter.filters.record import Record
+from turbfilter.filters.recursion import Problem
 from turbfilter.filters.state import State
 from turbfilter.filters.state_space.base import Outcome, Wanted
 from turbfilter.filters.state_space.gaussian import GaussianFilter
+from turbfilter.filters.state_space.operators import operator_kernel
+from turbfilter.filters.state_space.variational import CLOSE, Cost, minimise, state_at
+from turbfilter.numerics import probes, timeline
 from turbfilter.numerics.arrays import Array, Kernel
-from turbfilter.numerics.jit import inlined
-from turbfilter.numerics.linalg import copy_matrix
+from turbfilter.numerics.detached import MATRIX, VECTOR, Detached, call
+from turbfilter.numerics.differences import ROUNDING, central_differences
+from turbfilter.numerics.jit import inlined, kernel
+from turbfilter.numerics.linalg import copy_matrix, copy_vector, dot, factor, fill, whiten
+
+RADII = 0.5, 0.25, 0.75, 0.1, 1.0, 0.03, 0.4, 0.01  # of the pairs of further starts
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +40,10 @@ class ThreeDVar(GaussianFilter):
         return self._assimilate(record, State(float(record.times[0]), guess, np.zeros(0)), wanted)
 
     def _assimilate(self, record: Record, start: State, wanted: Wanted) -> Outcome:
-        return self._cycle(record, State(start.time, start.mean, self.covariance), wanted, False)
+        start = State(start.time, start.mean, self.covariance)
+        if record.h:
+            return self._minimising_cycle(record, start, wanted)
+        return self._cycle(record, start, wanted, False)
 
     def _forecast(
         self, record: Record, start: State, linked: bool
@@ -33,6 +51,41 @@ class ThreeDVar(GaussianFilter):
         model = self.model
         arguments = model._parameters, model._schedule(record.labels, start.time), self.covariance
         return _forecast(model._stepper.flow), arguments, {}
+
+    def _minimising_cycle(self, record: Record, start: State, wanted: Wanted) -> Outcome:
+        (length, m), n, B = record.values.shape, self.model.dimension, self.covariance
+        forecast, own, _ = self._forecast(record, start, False)
+        h, sizes = operator_kernel(record, start), probes.sizes_of(self.model._start)
+        functions = (
+            Detached(_compiled(forecast), (own,), 0, VECTOR, MATRIX),
+            Detached(_compiled(h), sizes, 0.0, VECTOR, VECTOR),
+            Detached(central_differences(h, m, n), sizes, 0.0, VECTOR, MATRIX),
+        )
+        no_matrix = np.zeros((0, m, n))
+        problem = Problem(
+            start.mean, B, start.time, record.times, record.values, no_matrix, record.R
+        )
+        kept, is_minimum = length * wanted.covariances, np.ones(length, bool)
+        history = empty_history(length, n, m, kept, max(kept, 1))
+        search = sizes, np.ascontiguousarray(factor(B)), _starts(n)
+        reached = _recursion(*functions, (own,), *search, problem, history, is_minimum)
+        if len(missed := record.labels[:reached][~is_minimum[:reached]]):
+            warn(
+                f"ThreeDVar did not converge to a minimum of its cost at {len(missed)} of {length} "
+                f"times, first at {timeline.shown(missed[0])}, and kept the lowest point that it "
+                "found. The operator may have a jump, a kink or the edge of its domain there: "
+                "smooth it, or use filters.ParticleFilter"
+            )
+        mean, covariance = history.mean[-1].copy(), history.covariance[-1].copy()
+        last = State(float(record.times[-1]), mean, covariance, analysed=bool(record.observed[-1]))
+        return Outcome(history, reached, last, {})
+
+
+def _starts(n: int) -> Array:
+    """Opposite pairs of points in the unit ball, in general directions, and always the same."""
+    directions = np.random.default_rng(0).standard_normal((len(RADII), n))
+    points = directions * (RADII / np.linalg.norm(directions, axis=1))[:, None]
+    return np.stack([points, -points], axis=1).reshape(-1, n)
 
 
 @cache
@@ -45,3 +98,90 @@ def _forecast(flow: Kernel) -> Kernel:
         copy_matrix(background, P)
 
     return forecast
+
+
+@cache
+def _compiled(function: Kernel) -> Kernel:
+    """A function of four arguments as a kernel of its own, which can be `Detached`."""
+
+    @kernel(fastmath={"contract"})
+    def compiled(a: object, b: object, c: object, d: object) -> None:
+        function(a, b, c, d)
+
+    return compiled
+
+
+@kernel
+def _recursion(
+    forecast: Detached,
+    h: Detached,
+    jacobian: Detached,
+    arguments: tuple,
+    sizes: Array,
+    root: Array,
+    starts: Array,
+    problem: Problem,
+    history: History,
+    is_minimum: Array,
+) -> int:
+    """Fill `history` and `is_minimum`, and return how many times were reached."""
+    _, m, n = problem.G.shape
+    x, background, spare, P = np.empty(n), np.empty(n), np.empty(n), np.empty((n, n))
+    G, gain, whitener, work = np.empty((m, n)), np.empty((m, n)), np.empty((m, m)), np.empty((5, m))
+    v, innovation, variance = work[0], work[1], work[2]
+    copy_vector(problem.mean, x)
+    for k in range(len(problem.times)):
+        call(forecast, (arguments, k, x, P))
+        record_forecast(history, k, x, P)
+        copy_vector(x, background)
+        values, R = problem.values[k], problem.R[min(k, len(problem.R) - 1)]
+        cost = Cost(h, jacobian, sizes, problem.times[k], background, root, values, whitener)
+        if not _linear_problem(cost, x, G, v):
+            return k
+        likelihood = _analyse(x, P, G, R, v, innovation, variance, gain)
+        # The second point shows a bend even where the slope is zero, and so x has not moved.
+        state_at(cost, starts[0], spare)
+        if not (_is_exact(cost, G, R, v, x, work[3]) and _is_exact(cost, G, R, v, spare, work[3])):
+            fill(0.0, whitener)
+            for i in range(m):
+                whitener[i, i] = 1.0
+            whiten(R, values, whitener)
+            is_minimum[k] = minimise(cost, starts, x)
+            _linear_problem(cost, x, G, v)
+            copy_vector(background, spare)
+            copy_matrix(problem.covariance, P)
+            likelihood = _analyse(spare, P, G, R, v, work[3], work[4], gain)
+        if not record_analysis(history, k, x, P, innovation, variance, gain, likelihood):
+            return k
+    return len(problem.times)
+
+
+@kernel
+def _linear_problem(cost: Cost, x: Array, G: Array, v: Array) -> bool:
+    """Fill G = ∂h/∂x and v = y − h(x) + G x. False if x lies outside the operator's domain."""
+    call(cost.h, (cost.sizes, cost.time, x, v))
+    call(cost.jacobian, (cost.sizes, cost.time, x, G))
+    for i in range(len(v)):
+        if not (np.isfinite(v[i]) or np.isnan(cost.values[i])):
+            return False
+        v[i] = cost.values[i] + (dot(x, G[i]) - v[i])
+    return True
+
+
+@kernel
+def _is_exact(cost: Cost, G: Array, R: Array, v: Array, x: Array, predicted: Array) -> bool:
+    """Whether the linear problem has the operator's own misfit at x."""
+    call(cost.h, (cost.sizes, cost.time, x, predicted))
+    for i in range(len(v)):
+        error = (cost.values[i] - predicted[i]) - (v[i] - dot(x, G[i]))
+        allowed = CLOSE * np.sqrt(R[i, i]) + ROUNDING * abs(cost.values[i])
+        if not (abs(error) <= allowed or np.isnan(cost.values[i])):
+            return False
+    return True
+
+
+@kernel(fastmath={"contract"})
+def _analyse(
+    x: Array, P: Array, G: Array, R: Array, v: Array, misfit: Array, variance: Array, gain: Array
+) -> float:
+    return kalman_analysis(x, P, G, R, v, misfit, variance, gain)

@@ -1,0 +1,165 @@
+"""An edited result is either used or refused, when a run continues from it.
+
+Only its last time matters. Edits are found by the checksums. A result of release 0.2.0 or before
+has none, and is compared with what its state would show.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from turbfilter.filters.checksums import MEMBER, MEMBERS, at_last_time, changed, checksums_of
+from turbfilter.filters.state import State
+from turbfilter.numerics import checks
+from turbfilter.numerics.arrays import Array
+
+Shown = dict[str, Array]  # a result's variables at one time
+OF_SPREAD, OF_SIZE = 1e-6, 1e-12  # differences that rounding may explain
+OF_FIELD = 1e-4  # of its largest value, since flows are computed in single precision
+
+
+def with_edits(state: State, result: xr.Dataset) -> State:
+    """Return the result's state, with its edited members if it has any. Refuse other edits."""
+    stored = checksums_of(result)
+    names = changed(result, stored) if stored else _differing(result, _shown(state, result), state)
+    if stored and MEMBERS in names and "inflation" in stored:
+        return _with_members(state, result, names, np.array(stored["inflation"]))
+    _refuse(
+        names,
+        "give the new values as filters.Prior(mean, covariance, time), or edit the members of a "
+        "new LETKF result that has ensemble=True",
+    )
+    return state
+
+
+def check_unedited(result: xr.Dataset, shown: Callable[[], Shown]) -> None:
+    """Refuse a field's result that has been edited. `shown()` gives what its state would show."""
+    if stored := checksums_of(result):
+        names = changed(result, stored)
+    else:  # Sorted values are the same however the result is laid out.
+        names = [
+            name
+            for name, values in shown().items()
+            if name in result.variables and not _has_values(at_last_time(result, name), values)
+        ]
+    _refuse(names, "pass it as the filter returned it, or start afresh")
+
+
+def _refuse(names: list[str], remedy: str) -> None:
+    if names:
+        raise ValueError(
+            f"the earlier result has been edited: its {', '.join(names)} no longer fits the state "
+            f"that it holds for its last time, so a run would ignore the edit. Instead, {remedy}"
+        )
+
+
+def _with_members(state: State, result: xr.Dataset, names: list[str], inflation: Array) -> State:
+    """Other edited variables must be the moments of these members, and so say nothing more."""
+    last, n = at_last_time(result, MEMBERS), len(state.mean)
+    members = checks.real_array("the edited ensemble", _ordered(last))
+    if MEMBER not in last.dims or members.size != len(members) * n:
+        raise ValueError(
+            f"the edited ensemble must have at least two members, each of {n} components, but its "
+            f"sizes are {dict(last.sizes)}"
+        )
+    members = members.reshape(-1, n)
+    mean = members.mean(axis=0)
+    edited = replace(state, mean=mean, ensemble=mean + inflation * (members - mean))
+    others = set(names) - {MEMBERS}
+    for count in len(members), len(members) - 1:  # NumPy's sd divides by the first, and ours not.
+        moments = _moments(mean, (members - mean) / np.sqrt(count), result)
+        others &= set(_differing(result, moments, edited))
+    if others:
+        raise ValueError(
+            f"the earlier result's members have been edited, and so has its {min(others)}, which "
+            "does not agree with them: edit only the ensemble"
+        )
+    return edited
+
+
+def _shown(state: State, result: xr.Dataset) -> Shown:
+    """Return what a result with this state shows, in the state-space family or that of one mode."""
+    mean, members = state.mean, state.ensemble
+    if len(state.weights):
+        return _moments(mean, (members - mean) * np.exp(state.weights / 2)[:, None], result)
+    if len(members):
+        root = (members - mean) / np.sqrt(len(members) - 1)
+        root /= _inflation(np.linalg.norm(root, axis=0), result)
+        return _moments(mean, root, result) | {MEMBERS: mean + np.sqrt(len(members) - 1) * root}
+    if state.is_wide:
+        return {"x": mean}
+    sd = np.sqrt(np.diag(state.covariance).clip(min=0))
+    shown = {"x": mean, "x_sd": sd, "covariance": state.covariance}
+    if len(mean) == 5:
+        for name, i in ("u", 0), ("b", 2):
+            shown[name], shown[f"{name}_sd"] = mean[i] + 1j * mean[i + 1], np.hypot(*sd[i : i + 2])
+            shown[f"{name}_real_sd"] = sd[i]
+        shown |= {"gamma": mean[4], "gamma_sd": sd[4]}
+    return shown
+
+
+def _moments(mean: Array, root: Array, result: xr.Dataset) -> Shown:
+    """The covariance is rootᵀ root, and may be too large to make unless the result has one."""
+    shown = {"x": mean, "x_sd": np.linalg.norm(root, axis=0)}
+    return shown | ({"covariance": root.T @ root} if "covariance" in result.variables else {})
+
+
+def _inflation(inflated: Array, result: xr.Dataset) -> Array | float:
+    """Return how far each component's members have been inflated since the result showed them.
+
+    The state does not say. But it is one factor of at least 1, or 1 where nothing was observed.
+    """
+    sd_of = {
+        "x_sd": lambda sd: sd,
+        "covariance": lambda matrix: np.sqrt(abs(np.diag(np.atleast_2d(matrix)))),
+        MEMBERS: lambda members: members.std(axis=0, ddof=1) if members.ndim else 0,
+    }
+    for name, sd_from in sd_of.items():
+        if name in result.variables:
+            sd = np.ravel(sd_from(_ordered(at_last_time(result, name))))
+            if sd.shape == inflated.shape:
+                ratio = np.divide(inflated, sd, out=np.ones_like(inflated), where=sd > 0)
+                factor = max(ratio.max(), 1.0)
+                return np.where(ratio > (1 + factor) / 2, factor, 1.0)
+    return 1.0
+
+
+def _differing(result: xr.Dataset, shown: Shown, state: State) -> list[str]:
+    """Return the variables of the result that are not as `shown`, within rounding."""
+    sd, names = shown.get("x_sd", 0.0), []
+    slack = OF_SPREAD * sd + OF_SIZE * abs(state.mean)
+    for name, expected in shown.items():
+        if name not in result.variables:
+            continue
+        found = _ordered(at_last_time(result, name))
+        if name == "covariance":
+            allowed = np.outer(sd, slack) + np.outer(slack, sd)
+        else:
+            allowed = slack if np.ndim(expected) else slack.max()
+        if found.dtype in (np.float32, np.complex64):
+            allowed = allowed + np.finfo(np.float32).eps * abs(expected)
+        if found.size != np.size(expected):
+            names.append(name)
+            continue
+        found = found.reshape(np.shape(expected))
+        if name == MEMBERS:
+            found, expected = np.sort(found, axis=0), np.sort(expected, axis=0)
+            allowed = np.max(np.atleast_2d(allowed), axis=0)
+        if not (abs(found - expected) <= allowed).all():
+            names.append(name)
+    return names
+
+
+def _ordered(variable: xr.Variable) -> Array:
+    first = [MEMBER] if MEMBER in variable.dims else []
+    return variable.transpose(*first, ...).values
+
+
+def _has_values(variable: xr.Variable, expected: Array) -> bool:
+    found, allowed = variable.values, OF_FIELD * np.nanmax(abs(expected), initial=0)
+    return found.size == expected.size and all(
+        np.allclose(np.sort(part(found), None), np.sort(part(expected), None), 0, allowed, True)
+        for part in (np.real, np.imag)
+    )

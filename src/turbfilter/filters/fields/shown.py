@@ -1,0 +1,56 @@
+"""What a field's last state would show, to find the edits in a result that has no checksums."""
+
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from turbfilter.filters.checksums import MEMBERS, at_last_time
+from turbfilter.filters.edits import Shown
+from turbfilter.filters.fields import results
+from turbfilter.filters.fields.arrangement import Arrangement
+from turbfilter.filters.fields.flow_members import Variable
+from turbfilter.filters.fields.sets import SetEstimate, SetState
+from turbfilter.models.fields.planar import PlanarModel
+from turbfilter.numerics.arrays import Array
+
+
+def shown_by_sets(state: SetState, plan: Arrangement) -> Shown:
+    """3DVAR's state, which has no generators, holds the background's variances and not an sd."""
+    basis = plan.model.basis
+    name = basis.name if basis else "u"
+    if not state.generators:
+        u = plan.restored(state.means[0][None])
+        mean = basis.values(u) if basis else u
+        if basis and basis.grid and (rest := plan.model.rest) and rest.basis:
+            mean = mean + rest.basis.fields(rest.mean[None])
+        return {name: mean}
+    x, summarise = np.concatenate(state.means), results.summariser(plan)
+    stride = len(x) // len(plan.modes)
+    u = x[::stride] + 1j * x[1::stride] + plan.modes.mean
+    of_u = [np.arange(len(P)) % stride < 2 for P in state.covariances]
+    covariances = [P[own][:, own] for P, own in zip(state.covariances, of_u, strict=True)]
+    variance = np.concatenate(list(map(np.diag, covariances))).reshape(1, -1, 2).sum(axis=2)
+    summaries = [summarise and summarise(i, P[None]) for i, P in enumerate(covariances) if len(P)]
+    gamma = (x[4::stride] if stride > 4 else 0) + plan.modes.parameters.gamma_hat
+    estimate = SetEstimate(u[None], variance, gamma[None], np.zeros(1), summaries, 1)
+    shown = results.dataset(replace(plan, labels=plan.labels[:1], other_likelihood=0), estimate, {})
+    return {str(key): shown[key].values for key in shown.data_vars if key != "log_likelihood"}
+
+
+def shown_by_flow(members: Array, model: PlanarModel, result: xr.Dataset) -> Shown:
+    """The state's members have been inflated by a factor of at least 1, which it does not hold."""
+    shown: Shown = {}
+    for name in {str(name).removesuffix("_sd") for name in result.data_vars}:
+        last = at_last_time(result, name if name in result else f"{name}_sd")
+        try:
+            spectra = Variable(model, name).of(members)
+        except ValueError:  # The name is not that of a field of this flow.
+            continue
+        fields = model.plane.to_grid(spectra, max(*last.shape, 0, 2 * model.cutoff + 1))
+        mean, sd = fields.mean(axis=0), fields.std(axis=0, ddof=1)
+        if f"{name}_sd" in result:
+            factor = max(sd.max() / (at_last_time(result, f"{name}_sd").values.max() or 1), 1)
+            shown |= {f"{name}_sd": sd / factor, MEMBERS: mean + (fields - mean) / factor}
+        shown[name] = mean
+    return shown

@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 from spekf_helpers import MODEL
-from turbfilter import GridObservations, Observations, filters, models
+from turbfilter import GridObservations, Observations, SpectralObservations, filters, models
 
 LINEAR = models.Linear([[0.9, 0.3], [-0.3, 0.9]], noise_variance=0.3)
 STILL = models.Linear(np.eye(2))
@@ -205,3 +205,28 @@ def test_members_that_cannot_serve_are_refused():
     for is_old in (False, True):
         with pytest.raises(ValueError, match="its ensemble no longer fits"):
             onward(as_released(without, is_old).assign(ensemble=head.ensemble))
+
+
+def other_fields():
+    """Yield modes and observations: without a grid, with modes left out, and complex."""
+    rng, times, k = np.random.default_rng(0), 0.2 * np.arange(4), [[0, 1], [0, 2], [0, 5]]
+    values = rng.normal(size=(4, 3, 2)) @ [1, 1j]
+    yield models.Modes.ornstein_uhlenbeck([0.7, 1], 0, [1, 2]), Observations(times, values[:, 0], 1)
+    modes = models.Modes.ornstein_uhlenbeck([0.7, 0.7, 2], 0, [1, 2, 3], wavenumbers=k, name="psi")
+    yield modes, SpectralObservations(times, values, 0.5, wavenumbers=k, points=(1, 12))
+    for unit, cutoff in (1, 1), (1, None), (1j, None):
+        noise = rng.normal(size=(60, 8)) + unit * rng.normal(size=(60, 8))
+        field = xr.DataArray(3 + noise.cumsum(0), {"time": np.arange(60.0)}, ("time", "x"), "w")
+        seen = GridObservations.of(field[:4], every=2, noise_variance=0.1, seed=0)
+        yield models.Modes.fit(field, cutoff=cutoff), seen
+
+
+@ages
+def test_modes_of_any_layout_continue_unless_edited(is_old):
+    for modes, seen in other_fields():
+        method = filters.MSM(modes)
+        head, whole = as_released(method.run(seen[:2]), is_old), method.run(seen)
+        xr.testing.assert_allclose(method.run(seen[2:], head), whole.isel(time=slice(2, None)))
+        for name in set(head) - {"log_likelihood"}:
+            with pytest.raises(ValueError, match=f"its {name} no longer fits"):
+                method.run(seen[2:], head.assign({name: 1.01 * head[name]}))

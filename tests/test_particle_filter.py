@@ -76,7 +76,8 @@ def test_a_constant_parameter_keeps_the_kalman_filters_sd(coupling):
 
 def test_a_cloud_that_has_lost_the_truth_finds_it_again():
     truth, record = twin(LORENZ, 0.25, 60, 2.0)
-    result = filters.ParticleFilter(LORENZ).run(record, (truth[0] * [-1, -1, 1], 1e-12))
+    with pytest.warns(CollapseWarning, match="the cloud was widened"):
+        result = filters.ParticleFilter(LORENZ).run(record, (truth[0] * [-1, -1, 1], 1e-12))
     assert scores.rmse(result.x[15:], truth[15:]) < 1
 
 

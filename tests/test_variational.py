@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import xarray as xr
-from scipy import optimize
+from scipy import optimize, special
 
 from turbfilter import DivergenceWarning, Observations, filters, models
 
@@ -114,3 +114,23 @@ def test_a_background_outside_the_domain_is_a_divergence_unless_nothing_is_seen(
     with warnings.catch_warnings(action="error"):
         result = analysis(scalar, -1, 1, [np.nan], 1, 4)
     assert (result.x.item(), result.x_sd.item()) == (-1, 1)
+
+
+def test_an_operator_that_only_python_can_run_is_minimised_too():
+    result = analysis(lambda x: [special.erfinv(float(x[0]))], 0, 1, [1.5], 1e-6)
+    assert result.x.item() == pytest.approx(special.erf(1.5), abs=1e-6)
+
+
+@pytest.mark.parametrize("R", [1, 1e-6, 1e-12])
+def test_it_follows_a_narrow_curved_valley(R):
+    background, B = np.array([0.2, 0.1]), np.array([1, 9])
+
+    def radius(x):
+        return np.sqrt(x[0] ** 2 + x[1] ** 2)
+
+    def cost(x):
+        return ((x.T - background) ** 2 / B).sum(axis=-1) + (radius(x) - 5) ** 2 / R
+
+    angles = np.linspace(0, 2 * np.pi, 200001)
+    circle = 5 * np.array([np.cos(angles), np.sin(angles)])
+    assert cost(analysis(radius, background, B, [5], R).x.values) <= cost(circle).min() + 1e-8

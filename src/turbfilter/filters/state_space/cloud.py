@@ -79,6 +79,7 @@ class Cloud:
     bandwidth: float
     rng: np.random.Generator
     surprised: bool = False
+    rescued: list[int] = field(default_factory=list)  # the times at which it was widened
     drift: float = 0.0  # the sampling variance that a constant has gathered, over its own
     trail: list[Array] = field(default_factory=list)
     wear: list[float] = field(default_factory=list)  # the sampling variance that each has gathered
@@ -124,16 +125,15 @@ class Cloud:
         self.wear = [wear + (1 if widen else STAGED) / effective for wear in self.wear]
         self.trail = self.trail[: bisect(self.wear, WORN)]
         parts = list(self._copies())
-        predicted = h(np.concatenate([part.states[copies.chosen] for part, copies in parts]))
-        blur = _blur(predicted, noise)
-        allowed = blur(predicted) + BLURRED / np.sqrt(count) + 2 / effective
-        allowed += widen * self.bandwidth**2
+        copied = np.concatenate([part.states[copies.chosen] for part, copies in parts])
+        slack = BLURRED / np.sqrt(count) + 2 / effective + widen * self.bandwidth**2
+        is_sharp = _sharpness(h(self.states), np.exp(self.log_weights), h(copied), noise, slack)
 
         # The next stage looks closely at a small part of the cloud, which must not be in clumps.
         step = self.bandwidth * (1 if widen else 2.5) / np.sqrt(2)
         new = [part._renewed(copies, step, widen) for part, copies in parts]
         for _ in range(HALVINGS):
-            if (blur(h(np.concatenate([each[0] for each in new]))) <= allowed).all():
+            if is_sharp(h(np.concatenate([each[0] for each in new]))):
                 break
             step /= 2
             new = [part._nudged(copies, step) for part, copies in parts]
@@ -213,17 +213,27 @@ class Cloud:
         return weights, mean, values - mean
 
 
-def _blur(predicted: Array, noise: Array) -> Callable[[Array], Array]:
-    """Return a measure of how far other predictions lie from these: each column's mean square.
+def _sharpness(
+    predicted: Array, weights: Array, copied: Array, noise: Array, slack: float
+) -> Callable[[Array], bool]:
+    """Return a test that new predictions scatter no more than the weighted or the `copied` ones.
 
-    It counts in the spread of these predictions. One that is very far, or NaN, counts as 3 sd.
+    In each column, either of two measures will do. A linear operator keeps the mean square. The
+    other counts a far or undefined prediction as 3 sd, so that a few may cross an edge.
     """
     usable = abs(predicted) < OVERFLOW
-    weights = usable / np.maximum(usable.sum(axis=0), 1)
+    shares = usable * weights[:, None]
+    shares /= shares.sum(axis=0)
     values = np.where(usable, predicted, 0)
-    mean = np.einsum("ij,ij->j", weights, values)
-    variance = np.einsum("ij,ij->j", weights, (values - mean) ** 2) + UNSEEN * noise
-    return lambda others: np.fmin((others - mean) ** 2 / variance, 9).mean(axis=0)
+    mean = np.einsum("ij,ij->j", shares, values)
+    variance = np.einsum("ij,ij->j", shares, (values - mean) ** 2) + UNSEEN * noise
+
+    def scatter(others: Array) -> Array:
+        squares = np.ascontiguousarray(((others - mean) ** 2 / variance).T)
+        return np.array([squares.mean(axis=1), np.fmin(squares, 9).mean(axis=1)])
+
+    allowed = np.fmax(scatter(copied), [[1], [0]]) + slack
+    return lambda others: bool((scatter(others) <= allowed).any(axis=0).all())
 
 
 def _effective(log_weights: Array) -> float:

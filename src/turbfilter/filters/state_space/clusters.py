@@ -5,7 +5,8 @@ A cloud is cut by a plane, and each side again. Two Gaussians of one shape, with
 
     gain = −½ log W + p log p + (1 − p) log(1 − p)
 
-in the log-likelihood of each particle. That is positive at a gap, and negative in a Gaussian cloud.
+in the log-likelihood of each particle. That is negative in a Gaussian cloud. It counts as
+positive only at a gap, and the cuts whose gains exceed their price are kept.
 """
 
 import numpy as np
@@ -15,7 +16,10 @@ from turbfilter.numerics.jit import kernel
 
 # What a cut must gain for the whole cloud, times √(effective particles). Cheaper cuts would part
 # the clumps that resampling itself leaves, and then no jitter would ever fill the gaps again.
-PRICE = 2.0
+PRICE = 3.0
+SEARCH = 6.0  # the log-likelihood that the best of many cuts gains by chance, beyond its parameters
+GAP = 3.0  # sds of both sides that must fit between their means, so that no tail is cut off
+FEWEST = 4  # effective particles in a cluster, since fewer do not show its spread
 BINS = 32  # along a direction; a cut lies between two of them
 NEGLIGIBLE = 1e-3  # of an equal share of the weight
 FLATTEST = 1e-12  # the share of a number below which it may be rounding
@@ -57,7 +61,7 @@ def _cut(states: Array, weights: Array) -> tuple[float, Array]:
         return -np.inf, is_above
 
     directions, along, towards = _directions(white, weights, axes), np.empty(count), np.zeros(n)
-    chance, best, gain, above = n / effective, -np.inf, -np.inf, 0.0
+    chance, best, gain, above = (n + SEARCH) / effective, -np.inf, -np.inf, 0.0
     for attempt in range(len(directions) + TURNS if n > 1 else 1):
         is_turn = attempt >= len(directions)
         direction = towards if is_turn else directions[attempt if n > 1 else -2]
@@ -94,19 +98,31 @@ def _threshold(along: Array, weights: Array, chance: float) -> tuple[float, floa
     best = -np.inf, -np.inf, 0.0
     if not high > low:
         return best
-    sums, scale = np.zeros((BINS, 2)), BINS / (high - low)
+    sums, scale = np.zeros((BINS, 4)), BINS / (high - low)
     for p in range(len(along)):
-        place = int(min(max((along[p] - low) * scale, 0), BINS - 1))
+        place, moment = int(min(max((along[p] - low) * scale, 0), BINS - 1)), weights[p] * along[p]
         sums[place, 0] += weights[p]
-        sums[place, 1] += weights[p] * along[p]
-    below, moment, variance = 0.0, 0.0, _product(along, along, weights)
+        sums[place, 1] += moment
+        sums[place, 2] += moment * along[p]
+        sums[place, 3] += weights[p] ** 2
+    variance, all_squared = 0.0, 0.0
+    for place in range(BINS):
+        variance, all_squared = variance + sums[place, 2], all_squared + sums[place, 3]
+    below, moment, second, squared = 0.0, 0.0, 0.0, 0.0
     for place in range(BINS - 1):
         below, moment = below + sums[place, 0], moment + sums[place, 1]
+        second, squared = second + sums[place, 2], squared + sums[place, 3]
         above = 1 - below
         if sums[place, 0] < least or above < least:
             continue
-        within = max(1 - moment**2 / (below * above * variance), FLATTEST)
+        if below**2 < FEWEST * squared or above**2 < FEWEST * (all_squared - squared):
+            continue
+        lower = max(second / below - (moment / below) ** 2, 0.0)
+        upper = max((variance - second) / above - (moment / above) ** 2, 0.0)
+        within = max((below * lower + above * upper) / variance, FLATTEST)
         gain = below * np.log(below) + above * np.log(above) - np.log(within) / 2 - chance
+        if abs(moment) / (below * above) < GAP * (np.sqrt(lower) + np.sqrt(upper)):
+            gain = min(gain, 0.0)
         merit = gain if gain > 0 else -within
         if merit > best[0]:
             # A cut in the middle of a gap leaves the particles of little weight with their mode.

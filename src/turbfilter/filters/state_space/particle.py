@@ -17,7 +17,7 @@ from turbfilter.filters.state_space.base import Outcome, Wanted
 from turbfilter.filters.state_space.cloud import Cloud, Likelihood
 from turbfilter.filters.state_space.ensemble import EnsembleFilter, last_of
 from turbfilter.filters.state_space.members import forecaster, predictor
-from turbfilter.numerics import checks
+from turbfilter.numerics import checks, timeline
 from turbfilter.numerics.arrays import Array
 from turbfilter.numerics.workers import cycles, plain_blas, workers
 from turbfilter.observations import Observations
@@ -42,7 +42,8 @@ class ParticleFilter(EnsembleFilter):
 
     Observations that would leave few particles are taken in by stages, with a resampling between.
     After two in a row that no particle can explain, the cloud is widened until it reaches them.
-    Short of that, the estimate and the likelihood converge to Bayes' as particles are added.
+    It then warns. Otherwise, as particles are added, the result converges to the true posterior and
+    the true likelihood.
     """
 
     _: KW_ONLY
@@ -116,6 +117,15 @@ class ParticleFilter(EnsembleFilter):
                 "trusted: raise particles, or give them a little noise_variance",
                 CollapseWarning,
             )
+        if cloud.rescued:
+            warn(
+                f"no particle could explain the observations at {len(cloud.rescued)} of {length} "
+                f"times, first at {timeline.shown(record.labels[cloud.rescued[0]])}, so the cloud "
+                "was widened, and the result is not the model's own posterior and likelihood. "
+                "Possible causes are a wrong prior, model or noise_variance, outliers, and too few "
+                "particles",
+                CollapseWarning,
+            )
         members = {"ensemble": cloud.states, "weights": cloud.log_weights}
         last = last_of(record, history, rng, **members, surprised=cloud.surprised)
         return Outcome(history, reached, last, {"effective_particles": ("time", effective)})
@@ -137,7 +147,7 @@ def _analyse(
     if not np.isnan(likelihood.values).all():
         was_surprised, cloud.surprised = cloud.surprised, likelihood.refutes(predicted, cloud)
         if was_surprised and cloud.surprised:
-            predicted = _rescue(cloud, h, likelihood)
+            predicted = _rescue(cloud, h, likelihood, k)
 
     remaining, total = 1.0, 0.0
     for stage in range(1, STAGES + 1):
@@ -155,7 +165,7 @@ def _analyse(
     return bool(np.isfinite(total))
 
 
-def _rescue(cloud: Cloud, h: Callable[[Array], Array], likelihood: Likelihood) -> Array:
+def _rescue(cloud: Cloud, h: Callable[[Array], Array], likelihood: Likelihood, k: int) -> Array:
     """Widen a cloud that has lost the truth, if that helps, and return its h(x)."""
     mean, sd = cloud.moments(cloud.states)
     # In all directions, since chaos may have drawn the cloud out into a thread.
@@ -163,5 +173,6 @@ def _rescue(cloud: Cloud, h: Callable[[Array], Array], likelihood: Likelihood) -
     for factor in WIDENINGS:
         if not likelihood.refutes(h(mean + factor * scatter), cloud):
             cloud.states = cloud.states + 2 * factor * scatter
+            cloud.rescued.append(k)
             break
     return h(cloud.states)

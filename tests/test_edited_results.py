@@ -208,25 +208,33 @@ def test_members_that_cannot_serve_are_refused():
 
 
 def other_fields():
-    """Yield modes and observations: without a grid, with modes left out, and complex."""
+    """Yield modes, with both halves of a record and the whole of it."""
     rng, times, k = np.random.default_rng(0), 0.2 * np.arange(4), [[0, 1], [0, 2], [0, 5]]
     values = rng.normal(size=(4, 3, 2)) @ [1, 1j]
-    yield models.Modes.ornstein_uhlenbeck([0.7, 1], 0, [1, 2]), Observations(times, values[:, 0], 1)
+    parts = slice(2), slice(2, None), slice(None)
+    seen = Observations(times, values[:, 0], 1)
+    yield models.Modes.ornstein_uhlenbeck([0.7, 1], 0, [1, 2]), [seen[part] for part in parts]
     modes = models.Modes.ornstein_uhlenbeck([0.7, 0.7, 2], 0, [1, 2, 3], wavenumbers=k, name="psi")
-    yield modes, SpectralObservations(times, values, 0.5, wavenumbers=k, points=(1, 12))
+    yield (
+        modes,
+        [
+            SpectralObservations(times[part], values[part], 0.5, wavenumbers=k, points=(1, 12))
+            for part in parts
+        ],
+    )
     for unit, cutoff in (1, 1), (1, None), (1j, None):
         noise = rng.normal(size=(60, 8)) + unit * rng.normal(size=(60, 8))
         field = xr.DataArray(3 + noise.cumsum(0), {"time": np.arange(60.0)}, ("time", "x"), "w")
         seen = GridObservations.of(field[:4], every=2, noise_variance=0.1, seed=0)
-        yield models.Modes.fit(field, cutoff=cutoff), seen
+        yield models.Modes.fit(field, cutoff=cutoff), [seen[part] for part in parts]
 
 
 @ages
 def test_modes_of_any_layout_continue_unless_edited(is_old):
-    for modes, seen in other_fields():
+    for modes, (first, second, seen) in other_fields():
         method = filters.MSM(modes)
-        head, whole = as_released(method.run(seen[:2]), is_old), method.run(seen)
-        xr.testing.assert_allclose(method.run(seen[2:], head), whole.isel(time=slice(2, None)))
+        head, whole = as_released(method.run(first), is_old), method.run(seen)
+        xr.testing.assert_allclose(method.run(second, head), whole.isel(time=slice(2, None)))
         for name in set(head) - {"log_likelihood"}:
             with pytest.raises(ValueError, match=f"its {name} no longer fits"):
-                method.run(seen[2:], head.assign({name: 1.01 * head[name]}))
+                method.run(second, head.assign({name: 1.01 * head[name]}))

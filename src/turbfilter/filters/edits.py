@@ -83,7 +83,9 @@ def _shown(state: State, result: xr.Dataset) -> Shown:
     """Return what a result with this state shows, in the state-space family or that of one mode."""
     mean, members = state.mean, state.ensemble
     if len(state.weights):
-        return _moments(mean, (members - mean) * np.exp(state.weights / 2)[:, None], result)
+        kept = state.weights > -np.inf  # The others may have overflowed.
+        root = (members[kept] - mean) * np.exp(state.weights[kept, None] / 2)
+        return _moments(mean, root, result)
     if len(members):
         root = (members - mean) / np.sqrt(len(members) - 1)
         root /= _inflation(np.linalg.norm(root, axis=0), result)

@@ -222,7 +222,7 @@ def _sharpness(
     other counts a far or undefined prediction as 3 sd, so that a few may cross an edge.
     """
     usable = abs(predicted) < OVERFLOW
-    shares = usable * weights[:, None]
+    shares = np.where(usable, weights[:, None], 0.0)
     shares /= shares.sum(axis=0)
     values = np.where(usable, predicted, 0)
     mean = np.einsum("ij,ij->j", shares, values)

@@ -9,7 +9,7 @@ import numpy as np
 
 from turbfilter.numerics.arrays import Array
 
-ATTRIBUTE, FORMAT_VERSION = "last_state", 1
+ATTRIBUTE, FORMAT_VERSION = "last_state", 2
 FLAT = 1e100  # the variance of what is not known at all
 
 
@@ -70,7 +70,8 @@ def dumps(state: Any) -> str:
 
 def loads(text: str, kind: type) -> Any:
     fields = json.loads(text, object_hook=_decoded)
-    if (version := fields.pop("version")) != FORMAT_VERSION:
+    # Format 1 lacks the fields of `State` from `opened` on, whose defaults then stand.
+    if (version := fields.pop("version")) not in range(1, FORMAT_VERSION + 1):
         raise ValueError(f"the result's state has the unknown format {version}: upgrade turbfilter")
     if fields.pop("kind") != kind.__name__:
         raise ValueError("the earlier result comes from another kind of filter")

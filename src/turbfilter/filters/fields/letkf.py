@@ -12,12 +12,15 @@ import xarray as xr
 from turbfilter.coordinates import LAYER
 from turbfilter.errors import BlowUpError, warn
 from turbfilter.field_observations import GridObservations, PointObservations
+from turbfilter.filters.checksums import with_checksums
 from turbfilter.filters.collapse import warn_if_collapsed
+from turbfilter.filters.edits import check_unedited
 from turbfilter.filters.fields import flow_members
 from turbfilter.filters.fields.arrangement import log_density
 from turbfilter.filters.fields.field_mean import FieldMean, MeanAnalysis, variance_of_average
 from turbfilter.filters.fields.flow_members import Climate, Variable
 from turbfilter.filters.fields.flow_setting import SETTING, Setting
+from turbfilter.filters.fields.shown import shown_by_flow
 from turbfilter.filters.fields.stations import Stations, check_observations, stations_of
 from turbfilter.filters.fields.weight_field import WeightField
 from turbfilter.filters.history import attributes
@@ -97,6 +100,7 @@ class LETKF:
             yield start.variable.state(analysis.spectra[:, 0]).reshape(shape)
         attributes("LETKF", start.stations.points.times, reached, DIVERGED)
 
+    @with_checksums
     def _estimate(self, observations: Any, prior: Any, wanted: Wanted) -> xr.Dataset:
         if wanted.covariances:
             raise ValueError("covariances=True is for state-space models: use ensemble=True")
@@ -250,6 +254,7 @@ class LETKF:
             last = last_state(prior, FlowState, observations.times)
             if last.members.shape != (count, model.layers, *model.plane.k2.shape):
                 raise ValueError("the earlier result has other members, layers or another cutoff")
+            check_unedited(prior, lambda: shown_by_flow(last.members, model, prior))
             (members, setting), rng = self._resumed(last, prior, setting), resumed(last.generator)
         elif prior is not None:
             snapshots = flow_members.from_snapshots(model, prior, name, count, frame)

@@ -17,7 +17,7 @@ from turbfilter.filters.state_space.base import Outcome, Wanted
 from turbfilter.filters.state_space.cloud import Cloud, Likelihood
 from turbfilter.filters.state_space.ensemble import EnsembleFilter, last_of
 from turbfilter.filters.state_space.members import forecaster, predictor
-from turbfilter.numerics import checks
+from turbfilter.numerics import checks, timeline
 from turbfilter.numerics.arrays import Array
 from turbfilter.numerics.workers import cycles, plain_blas, workers
 from turbfilter.observations import Observations
@@ -35,12 +35,15 @@ class ParticleFilter(EnsembleFilter):
 
     particles: their number must grow exponentially with the dimension, so it suits small states.
     jitter: the noise that parts the copies after a resampling, as a multiple of Scott's bandwidth.
-        Without it, a model with no noise would soon have a single particle.
+        Without it, a model with no noise would soon have a single particle. Each separate mode is
+        jittered on its own scale, and less wherever that would blur the predicted observations.
     seed: draws the first particles, and all noise.
     lag: how many later times `smooth` takes into each estimate, unless the ancestors wear out.
 
     Observations that would leave few particles are taken in by stages, with a resampling between.
     After two in a row that no particle can explain, the cloud is widened until it reaches them.
+    It then warns. Otherwise, as particles are added, the result converges to the true posterior and
+    the true likelihood.
     """
 
     _: KW_ONLY
@@ -93,12 +96,13 @@ class ParticleFilter(EnsembleFilter):
         with workers(wanted.threads) as spread, plain_blas(), np.errstate(all="ignore"):
             forecast = forecaster(self.model, record, start, rng, spread)
             for k in cycles(length, "ParticleFilter", wanted.progress):
+                h, likelihood = partial(predict, k), Likelihood(record, k)
                 if cloud.effective < THIN * count:
-                    cloud.resample(widen=True)
+                    cloud.resample(h, likelihood.variances, widen=True)
                 before = cloud.states[0].copy()
                 forecast(k, cloud.states)
                 is_constant = cloud.states[0] == before
-                if not _analyse(cloud, partial(predict, k), Likelihood(record, k), history, k):
+                if not _analyse(cloud, h, likelihood, history, k):
                     break
                 effective[k], reached = cloud.effective, k + 1
                 cloud.remember(self.lag * wanted.smoothing + 1)
@@ -111,6 +115,15 @@ class ParticleFilter(EnsembleFilter):
             warn(
                 f"the constant components {constant.tolist()} have been resampled too often to be "
                 "trusted: raise particles, or give them a little noise_variance",
+                CollapseWarning,
+            )
+        if cloud.rescued:
+            warn(
+                f"no particle could explain the observations at {len(cloud.rescued)} of {length} "
+                f"times, first at {timeline.shown(record.labels[cloud.rescued[0]])}, so the cloud "
+                "was widened, and the result is not the model's own posterior and likelihood. "
+                "Possible causes are a wrong prior, model or noise_variance, outliers, and too few "
+                "particles",
                 CollapseWarning,
             )
         members = {"ensemble": cloud.states, "weights": cloud.log_weights}
@@ -134,7 +147,7 @@ def _analyse(
     if not np.isnan(likelihood.values).all():
         was_surprised, cloud.surprised = cloud.surprised, likelihood.refutes(predicted, cloud)
         if was_surprised and cloud.surprised:
-            predicted = _rescue(cloud, h, likelihood)
+            predicted = _rescue(cloud, h, likelihood, k)
 
     remaining, total = 1.0, 0.0
     for stage in range(1, STAGES + 1):
@@ -143,7 +156,7 @@ def _analyse(
         total += cloud.reweigh(share * each)
         if (remaining := remaining - share) == 0 or not np.isfinite(total):
             break
-        cloud.resample(widen=False)
+        cloud.resample(h, likelihood.variances, widen=False)
         predicted = h(cloud.states)
     history.log_likelihood[k] = total
     # The mean's derivative by the observations is Cov(x, h(x)) R⁻¹, in the posterior.
@@ -152,7 +165,7 @@ def _analyse(
     return bool(np.isfinite(total))
 
 
-def _rescue(cloud: Cloud, h: Callable[[Array], Array], likelihood: Likelihood) -> Array:
+def _rescue(cloud: Cloud, h: Callable[[Array], Array], likelihood: Likelihood, k: int) -> Array:
     """Widen a cloud that has lost the truth, if that helps, and return its h(x)."""
     mean, sd = cloud.moments(cloud.states)
     # In all directions, since chaos may have drawn the cloud out into a thread.
@@ -160,5 +173,6 @@ def _rescue(cloud: Cloud, h: Callable[[Array], Array], likelihood: Likelihood) -
     for factor in WIDENINGS:
         if not likelihood.refutes(h(mean + factor * scatter), cloud):
             cloud.states = cloud.states + 2 * factor * scatter
+            cloud.rescued.append(k)
             break
     return h(cloud.states)

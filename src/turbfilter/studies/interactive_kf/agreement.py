@@ -41,8 +41,27 @@ def shares_of_seeds(delta: xr.DataArray) -> xr.DataArray:
     return 100 * matches(others, delta.round()).mean(CELLS)
 
 
+def steady_misses(ours: xr.DataArray, run: xr.DataArray) -> int:
+    """Count the cells in which one `run` misses our mean, although all of our seeds match it."""
+    centre = ours.mean("seed", skipna=False)
+    return int((matches(centre, ours.round()).all("seed") & ~matches(centre, run)).sum())
+
+
 def one_more_seed(delta: xr.DataArray, table: int) -> Cause:
-    """Chance explains the misses unless the print agrees with us less than every seed does."""
+    """Chance explains the misses if the print is like one more of our seeds.
+
+    The print must agree in about as many cells, and must not miss many where our seeds are steady.
+    """
+    steady = steady_misses(delta, printed_matrix(table))
+    own = [
+        steady_misses(delta.drop_isel(seed=seed), delta.isel(seed=seed).round())
+        for seed in range(delta.sizes["seed"])
+    ]
+    # To agree better than any of our seeds does would not count against the print.
+    cause = causes.within_spread(max(steady, min(own)), own, exhibit(table))
+    if cause.status != "chance":
+        measure = f"It misses {steady} cells in which our seeds agree with each other"
+        return cause._replace(text=f"{measure}. By that count: {cause.text}")
     seeds, share = shares_of_seeds(delta), float(share_of_print(delta, table))
     cause = causes.within_spread(min(share, float(seeds.max())), seeds, exhibit(table))
     return cause._replace(text=f"By the % of cells that agree with the other runs: {cause.text}")

@@ -9,7 +9,7 @@ import numpy as np
 
 from turbfilter.numerics.arrays import Array
 
-ATTRIBUTE, FORMAT_VERSION = "last_state", 1
+ATTRIBUTE, FORMAT_VERSION = "last_state", 2
 FLAT = 1e100  # the variance of what is not known at all
 
 
@@ -28,6 +28,9 @@ class State:
     weights: the logarithms of its members' weights, if they differ.
     surprised: whether the last observation lay beyond all particles.
     generator: the state of the random stream that drives an ensemble.
+    opened: how many observed times an ensemble filter has left to the EKF.
+    shared, shared_root: the LETKF's shared components and their V: see `state_space.shared`.
+    trial: the comparison of default starts as text, until it is final: see `start_trial`.
     """
 
     time: float
@@ -40,6 +43,10 @@ class State:
     generator: dict[str, Any] | None = None
     weights: Array = field(default_factory=lambda: np.zeros(0))
     surprised: bool = False
+    opened: int = 0
+    shared: Array | None = None
+    shared_root: Array = field(default_factory=_none)
+    trial: str = ""
 
     @property
     def total_covariance(self) -> Array:
@@ -63,7 +70,8 @@ def dumps(state: Any) -> str:
 
 def loads(text: str, kind: type) -> Any:
     fields = json.loads(text, object_hook=_decoded)
-    if (version := fields.pop("version")) != FORMAT_VERSION:
+    # Format 1 lacks the fields of `State` from `opened` on, whose defaults then stand.
+    if (version := fields.pop("version")) not in range(1, FORMAT_VERSION + 1):
         raise ValueError(f"the result's state has the unknown format {version}: upgrade turbfilter")
     if fields.pop("kind") != kind.__name__:
         raise ValueError("the earlier result comes from another kind of filter")

@@ -6,6 +6,7 @@ from typing import Any, NoReturn
 
 import xarray as xr
 
+from turbfilter.filters.checksums import with_checksums
 from turbfilter.filters.fields import threedvar as of_flows
 from turbfilter.filters.state_space import threedvar as of_states
 from turbfilter.filters.state_space.base import Wanted
@@ -21,9 +22,15 @@ class ThreeDVar:
     background: that error. For a state-space model it is a covariance: a number, one variance per
         component, or a matrix. For a flow it is the `Modes` fitted to a training field, whose name
         must be one of the flow's variables. The error of each is then what the MSM filter settles
-        on, and their mean is the first guess. A mode that the flow lacks is forecast by its mean,
-        and one that the background lacks starts each forecast from zero.
+        on, with the typical interval and noise of the record so far, up to its 16th time. Their
+        mean is the first guess. A mode that the flow lacks is forecast by its mean, and one that
+        the background lacks starts each forecast from zero.
     inflation: β, which multiplies those error variances. It has to be tuned.
+
+    With an operator h(x), the estimate minimises (x − x_b)ᵀB⁻¹(x − x_b) + (y − h(x))ᵀR⁻¹(y − h(x)),
+    where x_b is the forecast and B the background. The search starts from x_b and from a few points
+    around it, keeps the lowest minimum, and warns if it did not converge. The sd, the sensitivity
+    and the likelihood are those of h linearised at that minimum; the innovations are those at x_b.
 
     The sd and the likelihood are those that the background assumes, not the actual ones.
     """
@@ -43,7 +50,7 @@ class ThreeDVar:
             return self._method._estimate(observations, prior, Wanted(covariances))
         if covariances:
             raise ValueError("covariances=True is for state-space models, not for a flow")
-        return self._method.run(observations, prior)
+        return with_checksums(self._method.run)(observations, prior)
 
     def smooth(self, observations: Any, prior: Any = None, **options: Any) -> NoReturn:
         raise ValueError(

@@ -6,15 +6,19 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from turbfilter.filters.checksums import with_checksums
+from turbfilter.filters.edits import check_unedited
 from turbfilter.filters.fields import results
 from turbfilter.filters.fields.arrangement import Arrangement, FieldObservations, arrange
 from turbfilter.filters.fields.sets import SetFilter, SetState, filter_sets
+from turbfilter.filters.fields.shown import shown_by_sets
 from turbfilter.filters.history import attributes
 from turbfilter.filters.prior import last_state
 from turbfilter.filters.state import ATTRIBUTE, dumps
 from turbfilter.models.fields.modes import Modes
 
 SMALL_STATE = 10**6  # numbers, which a result holds unasked
+STORAGE = "state_grid"  # the attribute that says how the grid of the last state's modes is stored
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +69,7 @@ class FieldFilter(SetFilter):
     def _has_smoother(self) -> bool:
         return False
 
+    @with_checksums
     def _estimate(
         self, observations: Any, prior: Any, resumable: bool, threads: int | None, smoothing: bool
     ) -> xr.Dataset:
@@ -79,7 +84,11 @@ class FieldFilter(SetFilter):
             keep_last=resumable or size <= SMALL_STATE,
             threads=threads,
         )
-        described = attributes(name, plan.labels, estimate.reached, "lower the bias noises")
+        causes = (
+            "too much noise in the modes' damping or bias (lower the bias noises), an outlier, or "
+            "observations in other units than the modes'"
+        )
+        described = attributes(name, plan.labels, estimate.reached, causes)
         return results.dataset(plan, estimate, described | kept(estimate.last, plan, described))
 
 
@@ -93,11 +102,30 @@ def start_of(prior: Any, name: str, plan: Arrangement) -> SetState | None:
         raise ValueError(
             f"the earlier result is not {name}'s, for these modes and this observing grid"
         )
+    if (earlier := prior.attrs.get(STORAGE)) not in (None, _storage(plan)):
+        raise ValueError(
+            f"the earlier result's modes were fitted on a grid with {earlier}, but these with "
+            f"{_storage(plan)}: continue with modes whose training field is stored alike"
+        )
+    check_unedited(prior, lambda: shown_by_sets(state, plan))
     return state
 
 
 def kept(last: SetState | None, plan: Arrangement, described: dict[str, Any]) -> dict[str, str]:
-    """The attribute from which a later run continues."""
+    """The attributes from which a later run continues."""
     if last is None or described["diverged"]:
         return {}
-    return {ATTRIBUTE: dumps(replace(last, layout=f"{described['filter']} {plan.layout}"))}
+    state = dumps(replace(last, layout=f"{described['filter']} {plan.layout}"))
+    return {ATTRIBUTE: state} | ({STORAGE: storage} if (storage := _storage(plan)) else {})
+
+
+def _storage(plan: Arrangement) -> str:
+    """The first and last label on each axis, since a mode's phase counts from the first point."""
+    grid = plan.model.basis.grid if plan.model.basis else None
+    ends = []
+    for name, each in grid.coordinates.items() if grid else ():
+        first, last = (
+            f"{end:.4g}" if each.dtype.kind in "iuf" else end for end in each.values[[0, -1]]
+        )
+        ends.append(f"{name} from {first} to {last}")
+    return ", ".join(ends)

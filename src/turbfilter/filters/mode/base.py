@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from turbfilter.filters.checksums import with_checksums
 from turbfilter.filters.history import History, covariance_variables, empty_history, report
 from turbfilter.filters.mode.transitions import links_of
 from turbfilter.filters.prior import Prior, Start, state_of
@@ -18,7 +19,10 @@ from turbfilter.numerics import checks, timeline
 from turbfilter.numerics.arrays import Array, Kernel
 from turbfilter.observations import Observations
 
-ADVICE = "observe more often, check the model's parameters, or use SPEKF or GCF"
+CAUSES = (
+    "wrong parameters of the model, an outlier, a prior that is too wide or far off, or an "
+    "interval too long for this forecast (observe more often; SPEKF and GCF bear the longest)"
+)
 
 
 @dataclass(frozen=True)
@@ -57,6 +61,7 @@ class ModeFilter(ABC):
         """Like `run`, but `u`, `b`, `gamma`, their sds and `covariance` use later values too."""
         return self._estimate(observations, prior, covariances, smoothing=True)
 
+    @with_checksums
     def _estimate(
         self, observations: Observations, prior: Start, covariances: bool, smoothing: bool
     ) -> xr.Dataset:
@@ -67,7 +72,7 @@ class ModeFilter(ABC):
         if smoothing:
             links = links_of(*self._transition(problem), self.model, problem, history, reached)
             smooth(problem, history, reached, links)
-        attributes = report(type(self).__name__, labels, reached, history, ADVICE)
+        attributes = report(type(self).__name__, labels, reached, history, CAUSES)
         if not attributes["diverged"]:
             time, mean = float(problem.times[-1]), history.mean[-1] + self.model._centre
             attributes[ATTRIBUTE] = dumps(State(time, mean, history.covariance[-1]))

@@ -26,8 +26,9 @@ class ODE(StateSpaceModel):
     parameters: further arguments of both: numbers or arrays, in a dict by name or a tuple in order.
         `dataclasses.replace(model, parameters=...)` changes them without compiling again.
 
-    Functions that numba can compile run at the speed of the built-in models, and are compiled again
-    if a global that they read has changed. Others are called through Python, much more slowly.
+    A function means what Python says it means. If its compiled form is known to agree, it runs at
+    the speed of the built-in models, and is compiled again if a global that it reads has changed.
+    Others are called through Python, much more slowly.
     """
 
     tendency: Callable[..., ArrayLike] = field(kw_only=False)
@@ -92,11 +93,6 @@ class ODE(StateSpaceModel):
         return probes.steady_rates(
             self._rates(time), self._rates(time + self.dt), self._start, self.dt
         )
-
-    def _is_timed(self, time: float) -> bool:
-        """Whether it knows the time, as an argument or from a component that counts it."""
-        counting = np.nan_to_num(self._steady_rates(time)).any()
-        return self._takes_time or bool(counting)
 
     def _function(self, name: str) -> UserFunction:
         return UserFunction.of(name, getattr(self, name), self.dimension, self.parameters)

@@ -71,12 +71,19 @@ def test_expressions_and_magics_do_not_break_the_reading_of_a_notebook(tmp_path,
     assert "import numpy" in notebooks.code(path).splitlines()
 
 
-def test_the_readme_counts_the_scorecards_conclusions():
-    text = " ".join((ROOT / "README.md").read_text().split())
-    stated = re.findall(r"\(docs/(\w+)\.md\)\*\* .*?(\d+) of their (\d+) conclusions", text)
-    verdicts = SCORECARD[SCORECARD["weight"] == "main"].groupby("study", sort=False)["verdict"]
-    assert stated == [(s, str((v == "reproduced").sum()), str(len(v))) for s, v in verdicts]
-    assert f"all {len(pd.read_csv(ROOT / 'figures/exhibits.csv'))} exhibits" in text
+def test_the_readme_and_the_studies_pages_count_the_scorecards_conclusions():
+    counts = {}
+    for study, rows in SCORECARD[SCORECARD["weight"] == "main"].groupby("study"):
+        tried, holding = (rows[name].astype(int) for name in ("readings", "readings_holding"))
+        every, none = (holding == tried).sum(), (holding == 0).sum()
+        counts[study] = tuple(map(str, (len(rows), every, len(rows) - every - none, none)))
+    readme = (ROOT / "README.md").read_text()
+    rows = re.findall(r"\(figures/(\w+)/\w+\.png\)" + r" \| (\d+)" * 4, readme)
+    assert {study: tuple(numbers) for study, *numbers in rows} == counts
+    assert f"all {len(pd.read_csv(ROOT / 'figures/exhibits.csv'))} exhibits" in readme
+    sentence = r"Of its (\d+) main conclusions, (\d+) holds? \D+ (\d+) depends? \D+ (\d+) holds? "
+    for study in counts.keys() - {"textbook"}:
+        assert re.findall(sentence, (ROOT / f"docs/{study}.md").read_text()) == [counts[study]]
 
 
 @pytest.mark.parametrize(

@@ -151,6 +151,9 @@ def primary_modes(runs: list[xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
     dashed = {"linestyle": "--", "marker": "", "linewidth": 1}
     for column, run in zip(axes.T, runs, strict=True):
         table = drawn_scores(run)
+        # More bands than these two would merge.
+        banded = (table["N"] > M) & table["filter"].isin(["GCF", "3DVAR"])
+        table = table.assign(low=table["low"].where(banded), high=table["high"].where(banded))
         with_it = table[table["N"] > M]
         without = table[(table["N"] == M) & (table["filter"] != "observations")]
         for ax, score in zip(column, ("rmse", "xc"), strict=True):

@@ -20,7 +20,6 @@ replica = study.run("truth.scoring", "replica", needs=[study.run("truth.spin_up"
 inputs["replica"] = [fits["turbulent"], replica]
 
 
-
 def flow_runs(function, *arguments, truths=regimes):
     """Declare this run for each truth."""
     return {name: study.run(function, name, *arguments, needs=inputs[name]) for name in truths}

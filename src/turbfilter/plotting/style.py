@@ -40,7 +40,6 @@ LOOKS: dict[str, tuple[str, str, str]] = {
     "MC SPEKF": (PURPLE, "d", "-"),
     "3DVAR": (VERMILION, "p", "-"),
     "3DVAR, damped": (PURPLE, "P", "--"),
-    "3DVAR, coarse model": (INDIGO, "x", ":"),
     "LETKF": (BLUE, "o", "-"),
     "LETKF, blended": (SKY, "D", "--"),
     "LETKF + MSM": (INDIGO, "X", ":"),

@@ -17,7 +17,7 @@ READINGS = Readings(
         MEAN,
         "measure",
         "Scores are averaged over the seeds by the mean, in place of the median.",
-        "§5.1 and the captions speak of the average RMS error.",
+        "§7.2 scores one truth, and gives no rule for combining several.",
     ),
     Reading(
         PRINTED,

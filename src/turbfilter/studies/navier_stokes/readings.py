@@ -44,7 +44,8 @@ READINGS = Readings(
         NO_DEFLATION,
         "method",
         "3DVAR's best β is sought among β ≥ 1 only",
-        "the abstract, §5 and appendix A speak only of inflating; but eq. (38) allows any β > 0",
+        "the abstract and §5 speak only of inflating; but footnote 5 uses that word for any choice "
+        "of α and β that keeps the filter stable",
     ),
     Reading(
         CLIMATE_COVARIANCE,

@@ -28,7 +28,7 @@ def _named(errors: xr.DataArray, *starts: str) -> list[str]:
 
 
 def _needs_inflation(errors: xr.DataArray) -> Claim:
-    claim = "Without inflation 3DVAR diverges, so that it is worse than its observations"
+    claim = "Without inflation, taken as β = 1, 3DVAR diverges and is worse than its observations"
     cause = causes.suspected(
         "C₀ is the forecast error of the mean stochastic model. The equations forecast better than "
         "that model, so C₀ is large enough already."

@@ -70,12 +70,11 @@ def _slow_aliases(runs: list[xr.Dataset], name: str) -> Cause:
     shuffled, shifted = (
         more_flux("", ours, _coarse(runs, name, 1, way)) for way in (SHUFFLED, SHIFTED)
     )
-    return causes.experiment(
-        f"Without superresolution {name} takes slow aliases for primary modes, which adds a false "
-        "flux. With the aliases that it sees shuffled in time",
-        shuffled,
-        "superresolution/qg_performance",
-        control=("With them only shifted in time", shifted),
+    return causes.suspected(
+        f"Without superresolution {name} takes slow aliases for primary modes, which may add a "
+        f"false flux. With the aliases that it sees shuffled in time, {shuffled.outcome}. With "
+        f"them only shifted in time, as a control, {shifted.outcome}. Only this filter's "
+        "observations are changed, so that suggests the cause and does not show it."
     )
 
 

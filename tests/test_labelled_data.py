@@ -218,3 +218,33 @@ def test_superresolution_gives_the_same_however_it_is_stored(one, two):
 
     ours = one.undone(estimate(one(train), two(coarse)))
     np.testing.assert_allclose(ours, estimate(train, coarse), atol=1e-7)
+
+
+def test_stacked_axes_pair_by_the_names_of_their_levels():
+    field = TRUTH[0, 0]
+    assert scores.rmse(field.stack(p=("y", "x")), field.stack(p=("x", "y"))) == 0
+    assert scores.rmse(field.to_series(), field.T.to_series()) == 0
+
+
+def test_numbered_components_are_the_states_in_values_priors_operators_and_scores():
+    labels = {"time": [0.0], "component": [2, 1, 0]}
+    backwards = xr.DataArray([[3.0, 2, 1]], labels, ("time", "component"))
+    method = filters.KalmanFilter(models.Linear(np.eye(3)))
+    result = method.run(Observations(backwards.time, backwards, 1.0), (backwards[0], backwards[0]))
+    np.testing.assert_allclose(result.x[0], [1, 2, 3])
+    np.testing.assert_allclose(result.x_sd[0] ** 2, [1 / 2, 2 / 3, 3 / 4])
+    assert scores.rmse(result.x, backwards) == pytest.approx(0)
+    first = xr.DataArray([[0.0, 0, 1]], {"component": [2, 1, 0]}, ("observed", "component"))
+    np.testing.assert_allclose(method.run(Observations([0], [2], 1, first), (0, 1)).x[0], [1, 0, 0])
+
+
+def test_further_coordinates_place_a_grid_whose_axes_have_none():
+    def stored(field):
+        renamed = field.rename(y="j", x="i").drop_vars(["j", "i"])
+        return renamed.assign_coords(lat=("j", field.y.values), lon=("i", field.x.values))
+
+    training = TRAINING.isel(layer=0, drop=True)
+    seen = training[-3:, ::2, ::2]
+    expected = filters.MSM(models.Modes.fit(training)).run(GridObservations(seen, 0.1)).u
+    method = filters.MSM(models.Modes.fit(stored(training)))
+    np.testing.assert_allclose(method.run(GridObservations(stored(seen)[:, ::-1], 0.1)).u, expected)

@@ -15,7 +15,7 @@ from turbfilter.numerics.user_functions import UserFunction, parameter_vector
 SPACING, RADIUS, SITES = 2, 6_371_000, 4
 GRID = namedtuple("Grid", "spacing radius")(SPACING, RADIUS)
 MATRIX, NEIGHBOUR = np.arange(16.0).reshape(4, 4), np.array([1, 2, 3, 0])
-SINGLE = np.float32(0.1)
+SINGLE, SQUARED, OUTPUT = np.float32(0.1), MATRIX.view(np.matrix), np.zeros(4)
 STATES = np.array([[1.0, 2, 3, 2], [-0.5, 4, 0.25, 150]])
 
 
@@ -66,10 +66,44 @@ def with_a_buffer(t, x, work=np.zeros(4)):  # noqa: B008
     return work
 
 
+def into_a_list_of_integers(t, x):
+    rates = [0] * 4
+    for i in range(4):
+        rates[i] = -x[i]
+    return rates
+
+
+def into_nested_lists(t, x):
+    rows = [[0, 0], [0, 0]]
+    rows[1][0] = x[0]
+    return np.array(rows).ravel()
+
+
+def appended_to_integers(t, x):
+    rates = [0]
+    for i in range(3):
+        rates.append(x[i])
+    return rates
+
+
+def into_an_output(t, x):
+    np.dot(MATRIX, x, out=OUTPUT)
+    return OUTPUT
+
+
+def through_flat(t, x):
+    OUTPUT.flat[0] = x[0]
+    return OUTPUT + 0
+
+
 # numba would compile each of these, most of them to something else.
 TRAPS = [
     *(shifted_in_place, shifted_through_views, shifted_into_an_output, doubling, late_branch),
-    *(product_in_a_loop, with_a_default, with_a_buffer),
+    *(product_in_a_loop, with_a_default, with_a_buffer, into_an_output, through_flat),
+    *(into_a_list_of_integers, into_nested_lists),
+    lambda t, x: np.ravel(np.dot(SQUARED * SQUARED, x)),
+    lambda t, x: np.clip(NEIGHBOUR, 0.5, 1.5) * x,
+    lambda t, x: np.kron(NEIGHBOUR, x)[4:8],
     lambda t, x: x * SPACING**-2,
     lambda t, x: x * len(x) ** -1,
     lambda t, x: x * pow(SPACING, -1),
@@ -115,7 +149,9 @@ def helper(x):
 
 
 ORDINARY = [
-    *(stencil, fluxes, appended),
+    *(stencil, fluxes, appended, appended_to_integers),
+    lambda t, x: np.array([0 if i == 0 else x[(i + 1) % 4] - x[i] for i in range(len(x))]),
+    lambda t, x, A=MATRIX: A @ x,
     lambda t, x: (np.roll(x, -1) - np.roll(x, 2)) * np.roll(x, 1) / SPACING**2,
     lambda t, x: MATRIX @ x + np.dot(MATRIX.T, x) + x[NEIGHBOUR] * x.sum() / np.linalg.norm(x),
     lambda t, x: np.where((x > 0) & ~(x > 2), np.sqrt(np.abs(x)), np.clip(x, 0, 1)) * (x > 1),
@@ -138,6 +174,7 @@ def through_a_kernel(function, caplog):
     return "runs in Python" not in caplog.text
 
 
+@pytest.mark.filterwarnings("ignore:the matrix subclass")
 @pytest.mark.parametrize("function", TRAPS)
 def test_what_numba_could_change_is_run_in_python(function, caplog):
     assert not through_a_kernel(function, caplog)

@@ -134,3 +134,10 @@ def test_only_what_ties_distant_sensors_together_is_shared(operator, expected):
     unseen = Observations([0], np.full((1, len(operator)), np.nan), 1.0, operator)
     sd = method.run(unseen, (0, 1)).x_sd[0]
     assert np.flatnonzero(abs(sd - 1) < 1e-12).tolist() == expected
+
+
+def test_a_negligible_edit_of_the_members_has_a_negligible_effect():
+    record = twin(RING, 20)[1]
+    first = LETKF.run(record[:10], PRIOR, ensemble=True)
+    edited = LETKF.run(record[10:], first.assign(ensemble=first.ensemble + 1e-12))
+    np.testing.assert_allclose(edited.x_sd, LETKF.run(record[10:], first).x_sd, rtol=1e-5)

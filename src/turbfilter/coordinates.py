@@ -6,7 +6,7 @@ how the data are stored. Where the labels say nothing, the position counts.
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import permutations
 from typing import Any, NamedTuple
 
@@ -17,7 +17,7 @@ import xarray as xr
 from turbfilter.numerics import timeline
 from turbfilter.numerics.arrays import Array
 
-LAYER, MEMBER = "layer", "member"
+LAYER, MEMBER, COMPONENT = "layer", "member", "component"
 MISPLACED = 0.02  # of a cell; coordinates are often rounded
 TURN = 2 * np.pi
 SPACE_WORDS = {
@@ -74,6 +74,24 @@ def axis_of(name: Any, size: int, coordinates: Mapping[Any, Any]) -> Axis:
     if name not in list(coordinates):
         return Axis(name, size)
     return Axis(name, size, coordinates[name].to_index(), coordinates[name].attrs)
+
+
+def auxiliary_place(field: xr.DataArray, axis: Any) -> xr.Variable | None:
+    """Return the one further coordinate along an axis that says where its points lie, if any."""
+    along = [name for name, each in field.coords.items() if each.dims == (axis,)]
+    places = [name for name in along if Axis(name, 0, None, field[name].attrs).role in ("y", "x")]
+    return field[places[0]].variable if len(places) == 1 else None
+
+
+def by_component(data: Any) -> Any:
+    """Put a DataArray's numbered `component` axis in the order of the state, which has no labels.
+
+    The other axis of a covariance follows, if it has the same numbers.
+    """
+    index = data.indexes.get(COMPONENT) if isinstance(data, xr.DataArray) else None
+    if index is None or index.dtype.kind not in "iu":
+        return data
+    return data.sortby([name for name in data.indexes if str(name).startswith(COMPONENT)])
 
 
 def time_axis(axes: Sequence[Axis]) -> int:
@@ -183,6 +201,8 @@ def positions(own: pd.Index, wanted: pd.Index, *, periodic: bool = False) -> Arr
 
     periodic: labels that go evenly around 2π or 360 stand for the same points in every turn.
     """
+    if isinstance(own, pd.MultiIndex) and set(own.names) == set(wanted.names) - {None}:
+        own = own.reorder_levels(wanted.names)
     if own.equals(wanted):
         return np.arange(len(own))
     (ours, kind), (theirs, its_kind) = _numbers(own), _numbers(wanted)
@@ -241,6 +261,8 @@ def pairing(data: Any, template: Any, role: str, *, part: bool = False) -> Pairi
         pair = own[i], wanted[j]
         if pair[0].labels is None or pair[1].labels is None:
             pair = _by_auxiliary(data, i, template, j) or pair
+        if pair[0].name == pair[1].name == COMPONENT and _same_size(*pair):
+            pair = _numbered(*pair), _numbered(*pair[::-1])
         entries.append(entries_of(*pair, role) if part or _same_size(*pair) else None)
     return Pairing(order, entries)
 
@@ -264,6 +286,13 @@ def entries_of(own: Axis, wanted: Axis, role: str) -> Array | None:
         f"it has {own.labels[0]} to {own.labels[-1]}, and the truth {wanted.labels[0]} to "
         f"{wanted.labels[-1]}. Select the same part of both, or pass .values to pair by position"
     )
+
+
+def _numbered(axis: Axis, other: Axis) -> Axis:
+    """A result's components have no labels, and are in the order of the other's numbers."""
+    if axis.labels is None and other.labels is not None and other.labels.dtype.kind in "iu":
+        return replace(axis, labels=other.labels.sort_values())
+    return axis
 
 
 def _only_counts(axis: Axis) -> bool:

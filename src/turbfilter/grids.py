@@ -11,6 +11,7 @@ from turbfilter.coordinates import (
     LAYER,
     MISPLACED,
     Axis,
+    auxiliary_place,
     axes_of,
     axis_of,
     grid_order,
@@ -111,10 +112,13 @@ class Grid:
         axes = tuple(str(name) for name in field.dims[1:] if name != LAYER)
         labelled = [name for name in (LAYER, *axes) if name in field.indexes]
         coordinates = {name: field[name].variable for name in labelled}
+        for axis in axes:  # Model output often has lat(j) and lon(i), and no j and i.
+            if axis not in coordinates and (place := auxiliary_place(field, axis)) is not None:
+                coordinates[axis] = place
         grid = cls(axes, field.shape[-len(axes) :], coordinates, dict(field.attrs))
         for axis, size in zip(axes, grid.shape, strict=True):
             if axis in coordinates and size > 1:
-                error = abs(grid.cells(axis, field[axis].values) - np.arange(size))
+                error = abs(grid.cells(axis, coordinates[axis].values) - np.arange(size))
                 if not (error < MISPLACED).all():
                     raise ValueError(f"the grid is not evenly spaced along {axis!r}")
         return grid

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from turbfilter.coordinates import Axis, axes_of, positions, shared_axes
+from turbfilter.coordinates import Axis, axes_of, by_component, positions, shared_axes
 from turbfilter.numerics import checks, timeline
 from turbfilter.numerics.arrays import Array
 
@@ -93,7 +93,7 @@ class TimeSeries:
         if operator is None or callable(operator):
             return operator
         timed = checks.with_gaps("operator", operator).ndim == 3
-        return self.beside("operator", operator, timed, spare=1)[0]
+        return self.beside("operator", by_component(operator), timed, spare=1)[0]
 
     def by_component(self, states: Array) -> Array:
         """States over (time, column), with the columns in the order of their components."""

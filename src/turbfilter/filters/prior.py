@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from turbfilter.coordinates import by_component
 from turbfilter.filters.checksums import last_index
 from turbfilter.filters.edits import with_edits
 from turbfilter.filters.state import ATTRIBUTE, FLAT, State, loads
@@ -50,9 +51,9 @@ def state_of(prior: Any, n: int, labels: Array) -> State:
     time = first if prior.time is None else timeline.instant("the prior's time", prior.time, labels)
     if time > first + 2 * timeline.precision(labels) * abs(first):
         raise ValueError(f"the prior's time is after the first observation, at {labels[0]}")
-    mean = checks.real_array("the prior's mean", prior.mean)
+    mean = checks.real_array("the prior's mean", by_component(prior.mean))
     mean = checks.real_array("the prior's mean", np.full(n, mean) if not mean.ndim else mean, (n,))
-    return State(min(time, first), mean, _covariance(prior.covariance, n))
+    return State(min(time, first), mean, _covariance(by_component(prior.covariance), n))
 
 
 def last_state(result: xr.Dataset, kind: type, labels: Array) -> Any:

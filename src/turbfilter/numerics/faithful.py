@@ -6,7 +6,6 @@ a branch that is taken later. So a pass of the compiler reads every statement wi
 lets through only what is known to agree up to rounding. What it refuses is run in Python.
 """
 
-import cmath
 import math
 import operator
 from collections import defaultdict
@@ -20,27 +19,15 @@ from numba.core.compiler import CompilerBase, DefaultPassBuilder
 from numba.core.compiler_machinery import AnalysisPass, register_pass
 from numba.core.typed_passes import NopythonTypeInference
 
+from turbfilter.numerics.known_calls import (
+    AGREEING,
+    BEFORE_OUTPUT,
+    COMPREHENDING,
+    CONVERTING,
+    COPYING,
+)
+
 NUMBERS = (types.float64, types.complex128, types.int64, types.boolean)
-# These return an array that shares no memory with their arguments.
-COPYING = {
-    *(np.array, np.copy, np.zeros, np.ones, np.empty, np.full, np.eye, np.arange, np.linspace),
-    *(np.zeros_like, np.ones_like, np.empty_like, np.full_like, np.identity, np.roll, np.where),
-    *(np.concatenate, np.append, np.stack, np.hstack, np.vstack, np.column_stack, np.repeat),
-    *(np.dot, np.outer, np.cross, np.kron, np.cumsum, np.interp, np.clip, np.sort, np.sum, np.mean),
-    *(np.linalg.solve, np.linalg.inv, np.fft.fft, np.fft.ifft, np.fft.rfft, np.fft.irfft),
-    *(np.fft.fft2, np.fft.ifft2, np.fft.rfft2, np.fft.irfft2, np.fft.fftfreq, np.fft.rfftfreq),
-    *("array.copy", "array.flatten", "array.astype", "array.dot", "array.cumsum", "array.sum"),
-}
-AGREEING = {
-    *COPYING,
-    *(abs, min, max, sum, len, range, enumerate, zip, slice, list, float, int, bool, complex),
-    *(value for module in (math, cmath) for value in vars(module).values() if callable(value)),
-    *(np.asarray, np.ascontiguousarray, np.atleast_1d, np.ravel, np.reshape, np.transpose, np.flip),
-    *(np.real, np.imag, np.diag, np.diff, np.trace, np.sinc, np.searchsorted, np.linalg.norm),
-    *(np.min, np.max, np.any, np.all, np.prod, np.std, np.var, np.argmin, np.argmax, np.float64),
-    *("array.reshape", "array.ravel", "array.transpose", "array.min", "array.max", "array.mean"),
-    *("array.std", "array.var", "array.any", "array.all", "array.item", "list.append"),
-}
 GROWING = {operator.add, operator.sub, operator.mul, operator.pow, operator.lshift}
 LOGICAL = {
     *(operator.and_, operator.or_, operator.xor, operator.eq, operator.ne, operator.is_),
@@ -83,8 +70,9 @@ class _Body:
     """A function's assignments, in which each value has a name of its own, and the names' types."""
 
     def __init__(self, function: Any, type_of: dict[str, Any]) -> None:
-        blocks = function.blocks.values()
-        self.assignments = [each for block in blocks for each in block.find_insts(ir.Assign)]
+        statements = [each for block in function.blocks.values() for each in block.body]
+        self.assignments = [each for each in statements if isinstance(each, ir.Assign)]
+        self.stores = [s for s in statements if isinstance(s, ir.SetItem | ir.StaticSetItem)]
         self.type_of = type_of
         self.bounds: dict[str, float] = defaultdict(float)  # of the integers in each value
         self.origins: dict[str, set[str]] = defaultdict(set)  # the arrays that it may be a view of
@@ -102,9 +90,13 @@ class _Body:
         for kind in self.type_of.values():
             if not _is_plain(kind):
                 yield f"it uses the type {kind}"
+        for store in self.stores:
+            yield from self._doubts_on_store(store.target.name, store.value.name)
         for each in self.assignments:
             value, name = each.value, each.target.name
             operation = getattr(value, "op", None)
+            if _has_subclass(self._constant(value)):
+                yield "it uses a subclass of NumPy's array, such as a matrix"
             if operation == "undef" or (
                 operation == "phi" and any(v is ir.UNDEFINED for v in value.incoming_values)
             ):
@@ -114,22 +106,45 @@ class _Body:
             elif operation in ("binop", "inplace_binop", "unary"):
                 yield from self._doubts_on_arithmetic(name, value)
 
+    def _doubts_on_store(self, target: str, value: str) -> Iterator[str]:
+        kind = self.type_of[target]
+        if not isinstance(kind, types.Array | types.List):
+            yield f"it writes through a {kind}"
+        elif isinstance(kind, types.List) and _is_whole(kind) and _is_real(self.type_of[value]):
+            yield "it puts a float into a list of integers"
+        yield from self._doubts_on_writing(target)
+
+    def _doubts_on_writing(self, name: str) -> Iterator[str]:
+        """numba keeps a default array in the machine code, and does not protect it."""
+        for each in self.assignments:
+            is_default = isinstance(each.value, ir.Arg) and self._constant(each.value) is not None
+            if is_default and self._is_array(name) and each.target.name in self.origins[name]:
+                yield f"it may write to the default of {each.value.name}"
+
     def _doubts_on_call(self, name: str, call: Any) -> Iterator[str]:
         kind, function = self.type_of[call.func.name], self._called(call)
+        label = getattr(function, "__name__", function)
+        outputs_from = getattr(function, "nin", BEFORE_OUTPUT.get(function, math.inf))
+        if len(call.args) > outputs_from or "out" in dict(call.kws):
+            yield f"{label} is given an output, which may be a buffer or overlap its input"
+        given = [self.type_of[each.name] for each in call.list_vars()]
+        is_rounded = self._is_array(name) and _is_whole(self.type_of[name])
+        if is_rounded and any(map(_is_real, given)) and function in COPYING - CONVERTING:
+            yield f"{label} would turn floats into integers"
         if function is sum and self.type_of[name] == types.int64 and self.bounds[name] >= LARGEST:
             yield "a sum of integers in it may overflow"
         if isinstance(function, np.ufunc):
-            if len(call.args) > function.nin or call.kws:
-                yield f"np.{function.__name__} is given an output, which may overlap its input"
             if _element(self.type_of[name]) == types.int64 or (
                 self._are_booleans(call.args) and function not in LOGICAL
             ):
-                yield f"np.{function.__name__} is applied to integers or truth values"
-        # Python too runs the machine code of a function that the user has compiled.
+                yield f"{label} is applied to integers or truth values"
+        elif isinstance(kind, types.Dispatcher):  # Python too runs that function's machine code.
+            for each in call.list_vars():
+                yield from self._doubts_on_writing(each.name)
         elif not (
-            isinstance(kind, types.Dispatcher | types.ExceptionClass) or function in AGREEING
+            function in AGREEING or label in COMPREHENDING or isinstance(kind, types.ExceptionClass)
         ):
-            yield f"it calls {getattr(function, '__name__', function)}"
+            yield f"it calls {label}"
 
     def _doubts_on_arithmetic(self, name: str, expression: Any) -> Iterator[str]:
         function, operands = _operator(expression), expression.list_vars()
@@ -145,7 +160,8 @@ class _Body:
                 yield "an integer in it may overflow"
         if expression.op == "inplace_binop":
             left, right = expression.lhs.name, expression.rhs.name
-            if isinstance(self.type_of[left], types.Array):
+            if self._is_array(left):
+                yield from self._doubts_on_writing(left)
                 if _element(result) not in (types.float64, types.complex128):
                     yield "it changes an array of integers or truth values in place"
                 if self._holds_arrays(right) and self.origins[left] & self.origins[right]:
@@ -154,12 +170,8 @@ class _Body:
     def _bound(self, name: str, value: Any) -> float:
         """Return the largest size that an integer in this value, or made from it, can have."""
         kind = self.type_of[name]
-        if isinstance(value, ir.Const | ir.Global | ir.FreeVar):
-            return _size(value.value)
-        if isinstance(value, ir.Arg) and isinstance(
-            default := self.type_of[f"arg.{value.name}"], types.Omitted
-        ):
-            return _size(default.value)
+        if (constant := self._constant(value)) is not None:
+            return _size(constant)
         if isinstance(kind, types.Float | types.Complex):
             return FROM_FLOAT
         if isinstance(kind, types.Boolean):
@@ -170,11 +182,9 @@ class _Body:
             return FROM_ARRAY if isinstance(kind.dtype, types.Float) else math.inf
         if isinstance(value, ir.Expr):
             return self._bound_of_expression(value)
-        return self.bounds[value.name] if isinstance(value, ir.Var) else math.inf
+        return self.bounds[value.name] if isinstance(value, ir.Var) else 0.0
 
     def _bound_of_expression(self, value: Any) -> float:
-        if value.op == "getattr" and isinstance(of := self.type_of[value.value.name], types.Module):
-            return _size(getattr(of.pymod, value.attr))
         largest = max((self.bounds[each.name] for each in value.list_vars()), default=0.0)
         if value.op == "call":
             if isinstance(self.type_of[value.func.name], types.Dispatcher):
@@ -217,6 +227,18 @@ class _Body:
             for origin in self.origins[each.name]
         }
 
+    def _constant(self, value: Any) -> Any:
+        """Return the object that numba freezes into the code for this value, or None."""
+        if isinstance(value, ir.Const | ir.Global | ir.FreeVar):
+            return value.value
+        if isinstance(value, ir.Arg):
+            kind = self.type_of[f"arg.{value.name}"]
+            return kind.value if isinstance(kind, types.Omitted) else None
+        if getattr(value, "op", None) == "getattr":
+            kind = self.type_of[value.value.name]
+            return getattr(kind.pymod, value.attr) if isinstance(kind, types.Module) else None
+        return None
+
     def _called(self, call: Any) -> Any:
         """Return the function that is called, or numba's name for a method."""
         kind = self.type_of[call.func.name]
@@ -252,6 +274,27 @@ def _element(kind: Any) -> Any:
     return types.unliteral(kind.dtype if isinstance(kind, types.Array) else kind)
 
 
+def _is_whole(kind: Any) -> bool:
+    """Whether an array or a list holds integers, or a list truth values."""
+    is_listed_truth = isinstance(kind, types.List) and kind.dtype == types.boolean
+    return is_listed_truth or types.unliteral(kind.dtype) == types.int64
+
+
+def _is_real(kind: Any) -> bool:
+    """Whether it is a float or a complex number, or holds one."""
+    if isinstance(kind, types.BaseTuple):
+        return any(map(_is_real, kind))
+    if isinstance(kind, types.Array | types.List):
+        return _is_real(kind.dtype)
+    return isinstance(kind, types.Float | types.Complex)
+
+
+def _has_subclass(value: Any) -> bool:
+    if isinstance(value, tuple):
+        return any(map(_has_subclass, value))
+    return isinstance(value, np.ndarray) and type(value) is not np.ndarray
+
+
 def _is_plain(kind: Any) -> bool:
     """Whether the type holds only numbers of the sizes that Python's own have, in a fixed order."""
     if isinstance(kind, types.BaseTuple):
@@ -260,8 +303,6 @@ def _is_plain(kind: Any) -> bool:
         return _is_plain(kind.dtype)
     if isinstance(kind, types.Array | types.List):  # A list of arrays could hide a view.
         return types.unliteral(kind.dtype) in NUMBERS
-    if isinstance(kind, types.Omitted):  # An array as a default may be a work buffer.
-        return not isinstance(kind.value, np.ndarray)
     if isinstance(kind, types.Number):
         return types.unliteral(kind) in NUMBERS
     return not isinstance(kind, types.Set | types.DictType | types.Record)

@@ -28,6 +28,7 @@ from turbfilter.numerics.known_calls import (
 )
 
 NUMBERS = (types.float64, types.complex128, types.int64, types.boolean)
+TUPLES: Any = types.BaseTuple
 GROWING = {operator.add, operator.sub, operator.mul, operator.pow, operator.lshift}
 LOGICAL = {
     *(operator.and_, operator.or_, operator.xor, operator.eq, operator.ne, operator.is_),
@@ -71,7 +72,7 @@ class _Body:
 
     def __init__(self, function: Any, type_of: dict[str, Any]) -> None:
         statements = [each for block in function.blocks.values() for each in block.body]
-        self.assignments = [each for each in statements if isinstance(each, ir.Assign)]
+        self.assignments: list = [each for each in statements if isinstance(each, ir.Assign)]
         self.stores = [s for s in statements if isinstance(s, ir.SetItem | ir.StaticSetItem)]
         self.type_of = type_of
         self.bounds: dict[str, float] = defaultdict(float)  # of the integers in each value
@@ -282,7 +283,7 @@ def _is_whole(kind: Any) -> bool:
 
 def _is_real(kind: Any) -> bool:
     """Whether it is a float or a complex number, or holds one."""
-    if isinstance(kind, types.BaseTuple):
+    if isinstance(kind, TUPLES):
         return any(map(_is_real, kind))
     if isinstance(kind, types.Array | types.List):
         return _is_real(kind.dtype)
@@ -297,7 +298,7 @@ def _has_subclass(value: Any) -> bool:
 
 def _is_plain(kind: Any) -> bool:
     """Whether the type holds only numbers of the sizes that Python's own have, in a fixed order."""
-    if isinstance(kind, types.BaseTuple):
+    if isinstance(kind, TUPLES):
         return all(map(_is_plain, kind))
     if isinstance(kind, types.List) and isinstance(kind.dtype, types.List):
         return _is_plain(kind.dtype)
@@ -313,5 +314,5 @@ def _size(value: Any) -> float:
     if isinstance(value, tuple):
         return max([len(value), *map(_size, value)])
     if isinstance(value, Integral | float):
-        return float(abs(value))
+        return abs(float(value))
     return float(value.size) if isinstance(value, np.ndarray) else 0.0

@@ -40,7 +40,8 @@ try:
     from turbfilter.numerics.stack_arrays import STACK_LIMIT, complex_vector, like, matrix, vector
 except MISSING_PART:
     STACK_LIMIT = -1
-    like, vector, complex_vector, matrix = map(inlined, (_like, _vector, _complex_vector, _matrix))
+    like, vector = inlined(_like), inlined(_vector)
+    complex_vector, matrix = inlined(_complex_vector), inlined(_matrix)
 
 __all__ = ["complex_vector", "like", "matrix", "needs_heap", "vector"]
 

@@ -23,9 +23,9 @@ def resolve(given: dict[str, Any]) -> dict[str, Any]:
     sizes = {study: own | given.get(study, {}) for study, own in _read(given["scale"]).items()}
     validator.validate(given | sizes)
     for study, own in sizes.items():
-        if own.get("reading", readings.DECLARED) != readings.DECLARED:
+        if "reading" in own:
             try:
-                own["reading"] = readings.of_study(study)[own["reading"]].name
+                own["reading"] = readings.listed_name(study, own["reading"])
             except ValueError as error:
                 raise ValueError(f"invalid config: {study}.{error}") from None
     return given | sizes

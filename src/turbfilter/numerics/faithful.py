@@ -111,7 +111,7 @@ class _Body:
         kind = self.type_of[target]
         if not isinstance(kind, types.Array | types.List):
             yield f"it writes through a {kind}"
-        elif isinstance(kind, types.List) and _is_whole(kind) and _is_real(self.type_of[value]):
+        elif isinstance(kind, types.List) and _is_whole(kind) and _is_inexact(self.type_of[value]):
             yield "it puts a float into a list of integers"
         yield from self._doubts_on_writing(target)
 
@@ -130,7 +130,7 @@ class _Body:
             yield f"{label} is given an output, which may be a buffer or overlap its input"
         given = [self.type_of[each.name] for each in call.list_vars()]
         is_rounded = self._is_array(name) and _is_whole(self.type_of[name])
-        if is_rounded and any(map(_is_real, given)) and function in COPYING - CONVERTING:
+        if is_rounded and any(map(_is_inexact, given)) and function in COPYING - CONVERTING:
             yield f"{label} would turn floats into integers"
         if function is sum and self.type_of[name] == types.int64 and self.bounds[name] >= LARGEST:
             yield "a sum of integers in it may overflow"
@@ -281,12 +281,12 @@ def _is_whole(kind: Any) -> bool:
     return is_listed_truth or types.unliteral(kind.dtype) == types.int64
 
 
-def _is_real(kind: Any) -> bool:
+def _is_inexact(kind: Any) -> bool:
     """Whether it is a float or a complex number, or holds one."""
     if isinstance(kind, TUPLES):
-        return any(map(_is_real, kind))
+        return any(map(_is_inexact, kind))
     if isinstance(kind, types.Array | types.List):
-        return _is_real(kind.dtype)
+        return _is_inexact(kind.dtype)
     return isinstance(kind, types.Float | types.Complex)
 
 

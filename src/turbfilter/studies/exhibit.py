@@ -46,9 +46,8 @@ class Exhibit:
     def __init__(self, name: str, notebook: Mapping[str, Any], /, **paper: Any) -> None:
         self.name, (self._study, _, self._id) = name, name.partition("/")
         self._changed = _differing(notebook, paper)
-        self._reading = readings.DECLARED
-        if notebook.get("reading", readings.DECLARED) != readings.DECLARED:
-            self._reading = readings.of_study(self._study)[notebook["reading"]].name
+        asked = notebook.get("reading", readings.DECLARED)
+        self._reading = readings.listed_name(self._study, asked)
         if self._reading != readings.DECLARED:
             self._changed["reading"] = self._reading
         edited = edits.edited(list(sys.modules))

@@ -56,6 +56,11 @@ class Readings:
         return list(self._by_name)
 
 
+def listed_name(study: str, name: str) -> str:
+    """Return the name under which a study lists this reading. Every study has the declared one."""
+    return DECLARED if name == DECLARED else of_study(study)[name].name
+
+
 def of_study(study: str) -> Readings:
     """Return the list of readings of the study with this name."""
     return import_module(f"{__package__}.{study}.readings").READINGS

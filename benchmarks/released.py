@@ -23,8 +23,8 @@ from typing import Any
 import numpy as np
 
 from turbfilter import models
-from turbfilter.numerics.jit import kernel
-from turbfilter.numerics.lanes import Index, Lanes, Memory, lane_count, traced
+from turbfilter.compiler.jit import kernel
+from turbfilter.compiler.lanes import Index, Lanes, Memory, lane_count, traced
 
 RELEASE, DT, CHAINS = "5dde260", 1e-3, 6
 FLOW = {"viscosity": 1e-3, "drag": 0.3, "forcing": 8}

@@ -19,7 +19,7 @@ def printed(code, **variables):
 
 
 OURS = """
-from turbfilter.numerics.jit import kernel
+from turbfilter.compiler.jit import kernel
 for options in ({"fastmath": {"contract"}}, {}):
     divide = kernel(lambda a, b: a / b, **options)
     divide(1j, 2 + 1j)

@@ -9,7 +9,7 @@ import pytest
 from oracles import linear_posterior
 from test_models import lorenz63
 from turbfilter import Observations, filters, models, scores
-from turbfilter.numerics import probes
+from turbfilter.user_code import probes
 
 VELOCITY = models.Linear([[1, 1], [0, 1]], noise_variance=[0, 1e-6])
 NOISE = np.random.default_rng(0).normal(size=300)

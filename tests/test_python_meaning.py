@@ -11,8 +11,8 @@ import pytest
 
 from turbfilter import Observations, filters, models
 from turbfilter.filters.state_space.members import _each
-from turbfilter.numerics.callbacks import callback, with_addresses
-from turbfilter.numerics.user_functions import UserFunction, parameter_vector
+from turbfilter.user_code.callbacks import callback, with_addresses
+from turbfilter.user_code.user_functions import UserFunction, parameter_vector
 
 SPACING, RADIUS, SITES = 2, 6_371_000, 4
 GRID = namedtuple("Grid", "spacing radius")(SPACING, RADIUS)

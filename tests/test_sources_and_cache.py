@@ -13,9 +13,9 @@ import pytest
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 
-from turbfilter.numerics import code_cache, jit, sources
+from turbfilter.compiler import code_cache, jit, sources
+from turbfilter.compiler.stack_arrays import _StackArray
 from turbfilter.numerics.exponentials import memory
-from turbfilter.numerics.stack_arrays import _StackArray
 
 
 def files(code):

@@ -15,10 +15,10 @@ from test_compiler_layer import printed
 from test_models import differences, lorenz63
 from test_state_space_filters import LINEAR, PRIOR, G, R, observed
 from turbfilter import DivergenceWarning, Observations, filters, models, scores
-from turbfilter.numerics.callbacks import callback, with_addresses
 from turbfilter.numerics.differences import central_differences
-from turbfilter.numerics.probes import sizes_of
-from turbfilter.numerics.user_functions import UserFunction, parameter_vector
+from turbfilter.user_code.callbacks import callback, with_addresses
+from turbfilter.user_code.probes import sizes_of
+from turbfilter.user_code.user_functions import UserFunction, parameter_vector
 
 RATE = 1.0
 X = np.array([2.0, 3.0])

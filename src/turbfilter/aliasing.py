@@ -14,7 +14,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import fft, sparse
 
-from turbfilter.numerics.arrays import Array, Seed
+from turbfilter.arrays import Array, Seed
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,8 +14,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from turbfilter.numerics import timeline
-from turbfilter.numerics.arrays import Array
+from turbfilter.arrays import Array
+from turbfilter.inputs import timeline
 
 LAYER, MEMBER, COMPONENT = "layer", "member", "component"
 MISPLACED = 0.02  # of a cell; coordinates are often rounded

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from turbfilter.arrays import Array
 from turbfilter.models.state_space.base import StateSpaceModel
-from turbfilter.numerics.arrays import Array
 from turbfilter.numerics.correlation import autocovariance
 
 

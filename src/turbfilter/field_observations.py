@@ -9,12 +9,12 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from turbfilter.aliasing import SparseGrid
+from turbfilter.arrays import Array, Seed
 from turbfilter.coordinates import LAYER, axes_of
 from turbfilter.frame import Frame
 from turbfilter.grids import Grid, as_field, time_of
+from turbfilter.inputs import checks
 from turbfilter.layers import LayerLabel
-from turbfilter.numerics import checks
-from turbfilter.numerics.arrays import Array, Seed
 from turbfilter.numerics.plane import Plane
 from turbfilter.time_series import TimeSeries
 

@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
+from turbfilter.arrays import Array
 from turbfilter.coordinates import (
     LAYER,
     MISPLACED,
@@ -21,7 +22,6 @@ from turbfilter.coordinates import (
     top_down,
 )
 from turbfilter.grids import Grid, monotonic
-from turbfilter.numerics.arrays import Array
 from turbfilter.numerics.plane import Plane
 
 ROUNDING = 1e-6  # A shift this small is the rounding of single-precision coordinates.

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import xarray as xr
 
+from turbfilter.arrays import Array
 from turbfilter.coordinates import (
     LAYER,
     MISPLACED,
@@ -18,8 +19,7 @@ from turbfilter.coordinates import (
     is_turned,
     time_axis,
 )
-from turbfilter.numerics import checks, timeline
-from turbfilter.numerics.arrays import Array
+from turbfilter.inputs import checks, timeline
 
 STEPS = "steps"
 

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from turbfilter.coordinates import LAYER, Axis, axes_of, depth_of, top_down
-from turbfilter.numerics import checks
+from turbfilter.inputs import checks
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,13 +9,14 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from turbfilter.arrays import Array, Seed
 from turbfilter.coordinates import by_component
-from turbfilter.numerics import checks, sparse_matrices, timeline
-from turbfilter.numerics.arrays import Array, Seed
+from turbfilter.inputs import checks, timeline
+from turbfilter.numerics import sparse_matrices
 from turbfilter.numerics.linalg import factor
-from turbfilter.numerics.user_functions import UserFunction
 from turbfilter.state_labels import StateLabels
 from turbfilter.time_series import TimeSeries
+from turbfilter.user_code.user_functions import UserFunction
 
 __all__ = ["Observations"]
 

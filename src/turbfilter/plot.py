@@ -27,7 +27,7 @@ from turbfilter.coordinates import (
 )
 from turbfilter.field_observations import GridObservations
 from turbfilter.grids import Grid, as_field, time_of
-from turbfilter.numerics import checks
+from turbfilter.inputs import checks
 from turbfilter.numerics.plane import shell_sums
 from turbfilter.observations import Observations
 from turbfilter.plotting.observed import component_axis, draw_observed

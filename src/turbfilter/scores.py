@@ -17,6 +17,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy import special
 
+from turbfilter.arrays import Array
 from turbfilter.coordinates import (
     MEMBER,
     Axis,
@@ -25,8 +26,7 @@ from turbfilter.coordinates import (
     pairing,
     shared_axes,
 )
-from turbfilter.numerics import checks
-from turbfilter.numerics.arrays import Array
+from turbfilter.inputs import checks
 
 __all__ = [
     "coverage",

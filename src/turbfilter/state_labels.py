@@ -14,9 +14,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from turbfilter.arrays import Array
 from turbfilter.coordinates import COMPONENT, axes_of, by_component, positions
-from turbfilter.numerics import checks
-from turbfilter.numerics.arrays import Array
+from turbfilter.inputs import checks
 
 Positions = dict[Hashable, xr.Variable]  # along each of a state's axes, for an array's entries
 

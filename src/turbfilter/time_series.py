@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from turbfilter.arrays import Array
 from turbfilter.coordinates import Axis, axes_of, by_component, positions, shared_axes
-from turbfilter.numerics import checks, sparse_matrices, timeline
-from turbfilter.numerics.arrays import Array
+from turbfilter.inputs import checks, timeline
+from turbfilter.numerics import sparse_matrices
 from turbfilter.state_labels import StateLabels, from_pandas
 
 NO_AXIS = Axis(None, 0)

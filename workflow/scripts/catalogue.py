@@ -15,7 +15,7 @@ from operator import itemgetter
 from typing import Any
 
 import notebooks
-from turbfilter.numerics import sources
+from turbfilter.compiler import sources
 from turbfilter.studies.readings import DECLARED
 from turbfilter.studies.run_names import run_name
 

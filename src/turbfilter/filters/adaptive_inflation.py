@@ -33,9 +33,9 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from turbfilter.numerics import checks
-from turbfilter.numerics.arrays import Array
-from turbfilter.numerics.jit import inlined, kernel
+from turbfilter.arrays import Array
+from turbfilter.compiler.jit import inlined, kernel
+from turbfilter.inputs import checks
 from turbfilter.numerics.lanczos import squared_length, tridiagonalise
 
 Inflation = float | Literal["auto"]

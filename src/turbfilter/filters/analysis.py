@@ -7,10 +7,10 @@ Joseph's form keeps P positive when R is tiny, where (I − KG) P is all roundin
 
 import numpy as np
 
-from turbfilter.numerics.arrays import Array
-from turbfilter.numerics.jit import inlined
+from turbfilter.arrays import Array
+from turbfilter.compiler.jit import inlined
+from turbfilter.compiler.scratch import like
 from turbfilter.numerics.linalg import copy_matrix, dot, row_dot
-from turbfilter.numerics.scratch import like
 
 LOG_TWO_PI = float(np.log(2 * np.pi))
 

@@ -13,10 +13,10 @@ from typing import Any, ParamSpec
 import numpy as np
 import xarray as xr
 
+from turbfilter.arrays import Array
 from turbfilter.coordinates import MEMBER
 from turbfilter.filters.state import ATTRIBUTE, State, loads
-from turbfilter.numerics import timeline
-from turbfilter.numerics.arrays import Array
+from turbfilter.inputs import timeline
 
 CHECKSUMS, CHECKSUMS_VERSION = "last_checksums", 1
 MEMBERS = "ensemble"

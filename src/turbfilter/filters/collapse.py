@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from turbfilter.arrays import Array
 from turbfilter.errors import CollapseWarning, warn
 from turbfilter.filters.adaptive_inflation import Inflation, is_auto
-from turbfilter.numerics import timeline
-from turbfilter.numerics.arrays import Array
+from turbfilter.inputs import timeline
 
 WINDOW, FEWEST_VALUES = 20, 20  # observed times, and the values that they must hold
 OPENING, LASTING = 3, 0.1  # windows in which to settle; the share of them that is no episode

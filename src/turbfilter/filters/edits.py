@@ -10,11 +10,11 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
+from turbfilter.arrays import Array
 from turbfilter.coordinates import MEMBER
 from turbfilter.filters.checksums import MEMBERS, at_last_time, changed, checksums_of
 from turbfilter.filters.state import State
-from turbfilter.numerics import checks
-from turbfilter.numerics.arrays import Array
+from turbfilter.inputs import checks
 
 Shown = dict[str, Array]  # a result's variables at one time
 OF_SPREAD, OF_SIZE = 1e-6, 1e-12  # differences that rounding may explain

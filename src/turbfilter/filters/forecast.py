@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from turbfilter.arrays import Array
 from turbfilter.coordinates import MEMBER
 from turbfilter.filters.checksums import (
     DIAGNOSTICS,
@@ -19,9 +20,8 @@ from turbfilter.filters.checksums import (
 )
 from turbfilter.filters.prior import FORECASTING, check_has_state
 from turbfilter.filters.state import ATTRIBUTE, State, loads
+from turbfilter.inputs import timeline
 from turbfilter.labelled_results import flattened, labelled
-from turbfilter.numerics import timeline
-from turbfilter.numerics.arrays import Array
 from turbfilter.state_labels import StateLabels
 
 ROUNDINGS = 4  # by which a time may differ from the last one, and still be that time

@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from turbfilter.arrays import Array
+from turbfilter.compiler.jit import inlined
 from turbfilter.errors import DivergenceWarning, StepFailure, warn
-from turbfilter.numerics import timeline
-from turbfilter.numerics.arrays import Array
-from turbfilter.numerics.jit import inlined
+from turbfilter.inputs import timeline
 from turbfilter.numerics.linalg import store_matrix
 
 OVERFLOW = 1e150  # A state beyond this cannot be squared.

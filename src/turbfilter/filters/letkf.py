@@ -10,17 +10,17 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from turbfilter.arrays import Array, Seed
 from turbfilter.filters.adaptive_inflation import Inflation, check_inflation, is_auto
 from turbfilter.filters.fields import letkf as of_flows
 from turbfilter.filters.prior import EnsemblePrior
 from turbfilter.filters.state_space import letkf as of_states
 from turbfilter.filters.state_space.base import Wanted
 from turbfilter.filters.state_space.locations import layout_of
+from turbfilter.inputs import checks
 from turbfilter.models.fields.modes import Modes
 from turbfilter.models.fields.planar import PlanarModel
 from turbfilter.models.state_space.base import StateSpaceModel
-from turbfilter.numerics import checks
-from turbfilter.numerics.arrays import Array, Seed
 
 FLOW_RELAXATION, SAMPLING_NOISE = 0.5, 3.0
 

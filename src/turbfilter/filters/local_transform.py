@@ -10,6 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from turbfilter.arrays import Array
+from turbfilter.compiler.jit import inlined, kernel
 from turbfilter.filters.adaptive_inflation import (
     LARGEST_LOCAL,
     AdaptiveInflation,
@@ -18,8 +20,6 @@ from turbfilter.filters.adaptive_inflation import (
     respond,
 )
 from turbfilter.filters.localisation import Neighbours
-from turbfilter.numerics.arrays import Array
-from turbfilter.numerics.jit import inlined, kernel
 from turbfilter.numerics.lanczos import work_space
 from turbfilter.numerics.linalg import whiten
 from turbfilter.numerics.tiles import aligned, inverse_root, padded, product

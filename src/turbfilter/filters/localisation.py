@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from turbfilter.numerics.arrays import Array
+from turbfilter.arrays import Array
 
 
 class Neighbours(NamedTuple):

@@ -8,12 +8,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from turbfilter.arrays import Array
 from turbfilter.coordinates import COMPONENT, MEMBER, by_component
 from turbfilter.filters.checksums import finished, last_index
 from turbfilter.filters.edits import with_edits
 from turbfilter.filters.state import ATTRIBUTE, FLAT, State, loads
-from turbfilter.numerics import checks, timeline
-from turbfilter.numerics.arrays import Array
+from turbfilter.inputs import checks, timeline
 from turbfilter.state_labels import StateLabels, from_pandas, is_list_of_labelled
 
 NEARLY_FLAT = FLAT**0.8  # A flat variance may come from a result, and have shrunk a little.

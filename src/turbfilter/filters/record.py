@@ -6,11 +6,11 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from turbfilter.numerics import timeline
-from turbfilter.numerics.arrays import Array
+from turbfilter.arrays import Array
+from turbfilter.inputs import timeline
 from turbfilter.numerics.sparse_matrices import Matrices
-from turbfilter.numerics.user_functions import UserFunction
 from turbfilter.observations import Observations
+from turbfilter.user_code.user_functions import UserFunction
 
 
 @dataclass(frozen=True, eq=False)

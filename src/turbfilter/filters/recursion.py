@@ -3,12 +3,12 @@
 from functools import cache
 from typing import NamedTuple
 
+from turbfilter.arrays import Array, Kernel
+from turbfilter.compiler.jit import inlined, kernel
+from turbfilter.compiler.scratch import matrix, needs_heap, vector
 from turbfilter.filters.analysis import kalman_analysis
 from turbfilter.filters.history import History, record_analysis, record_forecast
-from turbfilter.numerics.arrays import Array, Kernel
-from turbfilter.numerics.jit import inlined, kernel
 from turbfilter.numerics.linalg import copy_matrix, copy_vector, load_matrix
-from turbfilter.numerics.scratch import matrix, needs_heap, vector
 
 NOT_TAKEN, TAKEN, OVERFLOWED = range(3)  # what `take_over` returns
 

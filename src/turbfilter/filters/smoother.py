@@ -12,13 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from turbfilter.arrays import Array, Kernel
+from turbfilter.compiler.detached import MATRIX, VECTOR, Callee, Detached, call
+from turbfilter.compiler.jit import inlined, kernel
+from turbfilter.compiler.scratch import like, matrix, needs_heap, vector
 from turbfilter.filters.analysis import kalman_analysis
 from turbfilter.filters.history import History
 from turbfilter.filters.recursion import Problem
 from turbfilter.filters.wide import Wide, no_directions, wide_update
-from turbfilter.numerics.arrays import Array, Kernel
-from turbfilter.numerics.detached import MATRIX, VECTOR, Callee, Detached, call
-from turbfilter.numerics.jit import inlined, kernel
 from turbfilter.numerics.linalg import (
     copy_matrix,
     fill,
@@ -29,7 +30,6 @@ from turbfilter.numerics.linalg import (
     store_matrix,
     whiten,
 )
-from turbfilter.numerics.scratch import like, matrix, needs_heap, vector
 
 # Without model noise B grows for ever. So each step gets the noise of the analysis' own rounding.
 LEAST_NOISE, TINY = 1e-14, 1e-200

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from turbfilter.numerics.arrays import Array
+from turbfilter.arrays import Array
 
 ATTRIBUTE, FORMAT_VERSION = "last_state", 2
 FLAT = 1e100  # the variance of what is not known at all

@@ -13,9 +13,9 @@ from turbfilter.filters.fields.unobserved import unobserved_sets
 from turbfilter.filters.forecast import forecast_from
 from turbfilter.filters.state_space import threedvar as of_states
 from turbfilter.filters.state_space.base import Wanted
+from turbfilter.inputs import checks
 from turbfilter.models.fields.planar import PlanarModel
 from turbfilter.models.state_space.base import StateSpaceModel
-from turbfilter.numerics import checks
 
 ASSUMED = "3DVAR forecasts no errors: this is the sd of its background, at every lead time"
 

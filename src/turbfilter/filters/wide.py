@@ -16,12 +16,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from turbfilter.arrays import Array
+from turbfilter.compiler.jit import inlined, kernel
+from turbfilter.compiler.scratch import matrix, vector
 from turbfilter.filters.analysis import LOG_TWO_PI, kalman_analysis
 from turbfilter.filters.history import History, record_analysis, record_forecast
 from turbfilter.filters.state import FLAT, State
-from turbfilter.numerics import checks
-from turbfilter.numerics.arrays import Array
-from turbfilter.numerics.jit import inlined, kernel
+from turbfilter.inputs import checks
 from turbfilter.numerics.linalg import (
     copy_matrix,
     copy_vector,
@@ -33,7 +34,6 @@ from turbfilter.numerics.linalg import (
     store_matrix,
     whiten,
 )
-from turbfilter.numerics.scratch import matrix, vector
 
 SEEN, UNSEEN, UNKNOWN = range(3)  # The last is unseen and flat.
 SAFE_RATIO = 1e6  # of variances, that one covariance matrix holds with ten digits to spare

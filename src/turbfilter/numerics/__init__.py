@@ -1,1 +1,1 @@
-"""Internal building blocks: compilation, steppers, small linear algebra, random streams."""
+"""Numerical methods: time steppers, small linear algebra, transforms and random streams."""

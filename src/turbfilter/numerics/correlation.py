@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from turbfilter.numerics.arrays import Array
+from turbfilter.arrays import Array
 
 
 def autocovariance(series: Array, lags: int) -> Array:

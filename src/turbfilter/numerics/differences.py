@@ -4,10 +4,10 @@ from functools import cache
 
 import numpy as np
 
-from turbfilter.numerics.arrays import Array, Kernel
-from turbfilter.numerics.jit import inlined, kernel
+from turbfilter.arrays import Array, Kernel
+from turbfilter.compiler.jit import inlined, kernel
+from turbfilter.compiler.scratch import needs_heap, vector
 from turbfilter.numerics.linalg import copy_vector
-from turbfilter.numerics.scratch import needs_heap, vector
 
 FIRST_STEP = 6e-6  # of a component's size: ε^(1/3) balances rounding and truncation
 SHRINK, MOST_STEPS = 16.0, 9  # The last step is then a few roundings of the component.

@@ -4,8 +4,8 @@ from functools import cache
 
 import numpy as np
 
-from turbfilter.numerics.arrays import Array, Kernel
-from turbfilter.numerics.jit import kernel
+from turbfilter.arrays import Array, Kernel
+from turbfilter.compiler.jit import kernel
 from turbfilter.numerics.linalg import times
 
 STAGES, LARGEST = 5, 1e15

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from turbfilter.numerics.jit import inlined
+from turbfilter.compiler.jit import inlined
 from turbfilter.numerics.linalg import times
 
 SMALL = 0.15  # Below it, the series of `_growth` is exact to rounding, and several times as fast.

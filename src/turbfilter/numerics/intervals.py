@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from turbfilter.numerics.arrays import Array
-from turbfilter.numerics.jit import kernel
+from turbfilter.arrays import Array
+from turbfilter.compiler.jit import kernel
 
 SAME = 1e-9  # relative difference below which two intervals count as one
 

@@ -6,8 +6,8 @@ few divisions. The eigenvalues of C would cost more than the whole of a local an
 
 import numpy as np
 
-from turbfilter.numerics.arrays import Array
-from turbfilter.numerics.jit import inlined
+from turbfilter.arrays import Array
+from turbfilter.compiler.jit import inlined
 
 RESIDUAL = 0.03  # at which the steps end. The length is then good to about a thousandth.
 

@@ -5,9 +5,9 @@ Results go into the last argument, which must not be one of the others.
 
 import numpy as np
 
-from turbfilter.numerics.arrays import Array
-from turbfilter.numerics.jit import inlined
-from turbfilter.numerics.scratch import like
+from turbfilter.arrays import Array
+from turbfilter.compiler.jit import inlined
+from turbfilter.compiler.scratch import like
 
 
 @inlined

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy import fft
 
-from turbfilter.numerics.arrays import Array
+from turbfilter.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -3,10 +3,10 @@
 from functools import cache
 from typing import NamedTuple
 
-from turbfilter.numerics.arrays import Array, Kernel
-from turbfilter.numerics.jit import inlined
+from turbfilter.arrays import Array, Kernel
+from turbfilter.compiler.jit import inlined
+from turbfilter.compiler.scratch import matrix, vector
 from turbfilter.numerics.linalg import add_scaled, copy_matrix, copy_vector, fill, multiply
-from turbfilter.numerics.scratch import matrix, vector
 
 NODES = (0.5, 0.5, 1.0, 0.0)  # where the next stage is evaluated, in steps
 # The stages' times lie just inside the step, so that rounding never takes them off a user's table.

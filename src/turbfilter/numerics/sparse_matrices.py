@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from turbfilter.numerics.arrays import Array
+from turbfilter.arrays import Array
 
 LARGEST_DENSE = 2000  # rows, of a square matrix that may be filled with zeros
 Matrices = tuple[sparse.csr_array, ...]  # one for each time

@@ -7,11 +7,11 @@ from functools import partial
 
 import numpy as np
 
-from turbfilter.numerics.arrays import Array
-from turbfilter.numerics.jit import inlined, kernel
-from turbfilter.numerics.lanes import Index, Memory, lane_count, traced
+from turbfilter.arrays import Array
+from turbfilter.compiler.jit import inlined, kernel
+from turbfilter.compiler.lanes import Index, Memory, lane_count, traced
+from turbfilter.compiler.scratch import vector
 from turbfilter.numerics.linalg import fill
-from turbfilter.numerics.scratch import vector
 
 TILE, LANES = 8, lane_count(8)
 TOLERANCE = 1e-13

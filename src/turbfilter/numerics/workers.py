@@ -12,7 +12,7 @@ import numba
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
-from turbfilter.numerics import checks
+from turbfilter.inputs import checks
 
 QUIET_SECONDS = 3.0  # before a run shows its progress
 Spread = Callable[[Callable[[int], Any], int], list]

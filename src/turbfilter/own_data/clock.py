@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from turbfilter.numerics import checks
-from turbfilter.numerics.arrays import Array
+from turbfilter.arrays import Array
+from turbfilter.inputs import checks
 
 DAY = pd.Timedelta(days=1)
 

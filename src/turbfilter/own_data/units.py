@@ -4,7 +4,7 @@ import re
 from functools import cache
 from typing import Any
 
-from turbfilter.numerics.arrays import Array
+from turbfilter.arrays import Array
 
 SPELLINGS = {  # from those of UDUNITS to Pint's
     r"(?i)\bdeg(rees?)?[_ ]?c(elsius)?\b|\bcelsius\b": "degC",

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from turbfilter.numerics import sources
+from turbfilter.compiler import sources
 
 STUDIES = f"{__package__}."
 NO_SETTINGS = {STUDIES + name for name in ("edits", "exhibit", "prose", "runs")}

@@ -20,7 +20,7 @@ import yaml
 from IPython.display import Image, Markdown, display
 from matplotlib.figure import Figure
 
-from turbfilter.numerics import checks
+from turbfilter.inputs import checks
 from turbfilter.plotting.letters import letter_panels
 from turbfilter.studies import edits, prose, readings, runs
 from turbfilter.studies.claims import COLUMNS, Claim

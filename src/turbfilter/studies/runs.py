@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from turbfilter.numerics import sources
+from turbfilter.compiler import sources
 from turbfilter.studies import edits
 from turbfilter.studies.run_names import run_name
 

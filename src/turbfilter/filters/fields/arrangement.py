@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 
 from turbfilter.aliasing import Sets, flat_index
+from turbfilter.arrays import Array
 from turbfilter.coordinates import LAYER, TURN, axis_of, whole_turn
 from turbfilter.errors import warn
 from turbfilter.field_observations import GridObservations, PointObservations, SpectralObservations
 from turbfilter.filters.fields.sets import SetObservations
 from turbfilter.frame import Frame
 from turbfilter.grids import Grid, Placing, clock_of
+from turbfilter.inputs import timeline
 from turbfilter.layers import observed_layer
 from turbfilter.models.fields.basis import Basis
 from turbfilter.models.fields.modes import Modes
-from turbfilter.numerics import timeline
-from turbfilter.numerics.arrays import Array
 from turbfilter.observations import Observations
 
 FieldObservations = GridObservations | SpectralObservations | Observations

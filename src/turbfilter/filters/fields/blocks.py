@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from turbfilter.arrays import Array
+from turbfilter.compiler.jit import inlined, kernel
 from turbfilter.models.mode.state import Moments, moments_of, store_moments
-from turbfilter.numerics.arrays import Array
-from turbfilter.numerics.jit import inlined, kernel
 
 FULL = 6  # the stride of (u, b, γ, ω)
 

@@ -11,7 +11,7 @@ from typing import Self
 
 import numpy as np
 
-from turbfilter.numerics.arrays import Array
+from turbfilter.arrays import Array
 from turbfilter.numerics.plane import Plane
 
 NEGLIGIBLE = 1e-5  # of the field's sd: a smaller mean is rounding

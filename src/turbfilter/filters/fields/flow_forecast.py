@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from turbfilter.arrays import Array
+from turbfilter.compiler.jit import kernel
 from turbfilter.frame import Frame
 from turbfilter.models.fields.modes import Modes
 from turbfilter.models.fields.planar import PlanarModel
-from turbfilter.numerics.arrays import Array
-from turbfilter.numerics.jit import kernel
 
 Forecast = Callable[[Array, float], Array]
 

@@ -11,15 +11,15 @@ import numpy as np
 import xarray as xr
 
 from turbfilter.aliasing import flat_index
+from turbfilter.arrays import Array
 from turbfilter.errors import warn
 from turbfilter.filters.fields.field_mean import FieldMean
 from turbfilter.filters.fields.flow_forecast import flow_modes
 from turbfilter.frame import Frame, as_snapshots
 from turbfilter.grids import Grid
+from turbfilter.inputs import checks
 from turbfilter.models.fields.modes import Modes
 from turbfilter.models.fields.planar import PlanarModel
-from turbfilter.numerics import checks
-from turbfilter.numerics.arrays import Array
 from turbfilter.numerics.workers import Spread
 
 STAGES = 2.0 ** np.arange(2, 9)  # of a spin-up, in time units

@@ -5,6 +5,7 @@ Spectra are over (member, time back, layer, k_y, k_x).
 
 import numpy as np
 
+from turbfilter.arrays import Array
 from turbfilter.filters.adaptive_inflation import (
     AdaptiveInflation,
     Inflation,
@@ -17,7 +18,6 @@ from turbfilter.filters.fields.weight_field import WeightField
 from turbfilter.filters.local_transform import Misfits, mixing, relaxed
 from turbfilter.filters.localisation import Neighbours
 from turbfilter.models.fields.planar import PlanarModel
-from turbfilter.numerics.arrays import Array
 from turbfilter.numerics.tiles import padded
 
 GIVING_WAY = 20  # A learnt factor of 1.035 halves the sampling noise.

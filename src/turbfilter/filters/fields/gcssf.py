@@ -5,13 +5,13 @@ from typing import Self
 
 import numpy as np
 
+from turbfilter.arrays import Array, Kernel
+from turbfilter.compiler.jit import kernel
 from turbfilter.filters.fields.arrangement import FieldObservations, arrange
 from turbfilter.filters.fields.base import FieldFilter
 from turbfilter.filters.fields.blocks import empty_maps, read_mode, transform, write_mode
 from turbfilter.filters.fields.tuning import fit_levels
 from turbfilter.models.mode.closure import closed_forecast
-from turbfilter.numerics.arrays import Array, Kernel
-from turbfilter.numerics.jit import kernel
 
 RESOLUTION = 0.5  # rate × step, good to about 1e-4
 

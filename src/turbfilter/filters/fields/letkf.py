@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from turbfilter.arrays import Array, Seed
 from turbfilter.coordinates import LAYER
 from turbfilter.errors import BlowUpError, warn
 from turbfilter.field_observations import GridObservations, PointObservations
@@ -31,10 +32,9 @@ from turbfilter.filters.prior import last_state
 from turbfilter.filters.state import ATTRIBUTE, dumps, resumed
 from turbfilter.filters.state_space.base import Wanted
 from turbfilter.frame import Frame, shifted
+from turbfilter.inputs import timeline
 from turbfilter.models.fields.modes import Modes
 from turbfilter.models.fields.planar import PlanarModel
-from turbfilter.numerics import timeline
-from turbfilter.numerics.arrays import Array, Seed
 from turbfilter.numerics.workers import cycles, plain_blas, workers
 
 COLLAPSED = "raise relaxation or members, shorten the radius, or blend in a background"

@@ -9,8 +9,11 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
+from turbfilter.arrays import Array, Kernel
+from turbfilter.compiler.jit import kernel
 from turbfilter.filters.fields.base import FieldFilter
 from turbfilter.filters.fields.blocks import FULL, empty_maps, read_mode, transform
+from turbfilter.inputs import checks
 from turbfilter.models.mode.exact import QUICK, exact_forecast
 from turbfilter.models.mode.paths import (
     conditional_step,
@@ -20,9 +23,6 @@ from turbfilter.models.mode.paths import (
     step_of,
 )
 from turbfilter.models.mode.state import Parameters, forcing_at, set_complex_pair
-from turbfilter.numerics import checks
-from turbfilter.numerics.arrays import Array, Kernel
-from turbfilter.numerics.jit import kernel
 from turbfilter.numerics.linalg import copy_matrix, copy_vector
 
 RESOLUTION = 0.5  # rate × step

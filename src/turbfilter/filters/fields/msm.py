@@ -5,12 +5,12 @@ from typing import ClassVar
 
 import numpy as np
 
+from turbfilter.arrays import Array, Kernel
+from turbfilter.compiler.jit import kernel
 from turbfilter.filters.fields.base import FieldFilter
 from turbfilter.filters.fields.blocks import drop_cross_covariances, empty_maps, transform
 from turbfilter.models.mode.state import forcing_at
-from turbfilter.numerics.arrays import Array, Kernel
 from turbfilter.numerics.exponentials import memory, response
-from turbfilter.numerics.jit import kernel
 
 
 @dataclass(frozen=True, eq=False)

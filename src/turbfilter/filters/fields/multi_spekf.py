@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from turbfilter.arrays import Array, Kernel
+from turbfilter.compiler.jit import kernel
 from turbfilter.filters.fields.base import FieldFilter
 from turbfilter.filters.fields.blocks import (
     FULL,
@@ -14,8 +16,6 @@ from turbfilter.filters.fields.blocks import (
 )
 from turbfilter.models.mode.exact import QUICK, exact_forecast
 from turbfilter.models.mode.integrals import Rule
-from turbfilter.numerics.arrays import Array, Kernel
-from turbfilter.numerics.jit import kernel
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,12 +9,12 @@ import xarray as xr
 from scipy import sparse
 
 from turbfilter.aliasing import flat_index
+from turbfilter.arrays import Array
 from turbfilter.coordinates import LAYER
 from turbfilter.filters.fields.arrangement import Arrangement
 from turbfilter.filters.fields.sets import SetEstimate, Summarise
 from turbfilter.models.fields.basis import Basis, on_grid
 from turbfilter.models.fields.modes import Modes
-from turbfilter.numerics.arrays import Array
 
 
 def summariser(plan: Arrangement) -> Summarise | None:

@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from turbfilter.arrays import Array
+from turbfilter.compiler.jit import inlined, kernel
 from turbfilter.filters.fields.blocks import FULL, left_multiply
-from turbfilter.numerics.arrays import Array
-from turbfilter.numerics.jit import inlined, kernel
 from turbfilter.numerics.linalg import add_scaled, copy_matrix, copy_vector
 
 

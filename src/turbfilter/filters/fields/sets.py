@@ -11,6 +11,9 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from turbfilter.aliasing import Sets
+from turbfilter.arrays import Array, Kernel
+from turbfilter.compiler.detached import MATRIX, VECTOR, Callee, Detached, call
+from turbfilter.compiler.jit import kernel
 from turbfilter.filters.analysis import kalman_analysis
 from turbfilter.filters.fields.blocks import FULL
 from turbfilter.filters.fields.set_smoother import (
@@ -25,9 +28,6 @@ from turbfilter.filters.history import OVERFLOW
 from turbfilter.filters.state import resumed
 from turbfilter.models.fields.modes import Modes
 from turbfilter.models.mode.state import climatology, store_moments
-from turbfilter.numerics.arrays import Array, Kernel
-from turbfilter.numerics.detached import MATRIX, VECTOR, Callee, Detached, call
-from turbfilter.numerics.jit import kernel
 from turbfilter.numerics.workers import workers
 
 Summarise = Callable[[int, Array], Any]

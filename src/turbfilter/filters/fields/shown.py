@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
+from turbfilter.arrays import Array
 from turbfilter.filters.checksums import MEMBERS, at_last_time
 from turbfilter.filters.edits import Shown
 from turbfilter.filters.fields import results
@@ -12,7 +13,6 @@ from turbfilter.filters.fields.arrangement import Arrangement
 from turbfilter.filters.fields.flow_members import Variable
 from turbfilter.filters.fields.sets import SetEstimate, SetState
 from turbfilter.models.fields.planar import PlanarModel
-from turbfilter.numerics.arrays import Array
 
 
 def shown_by_sets(state: SetState, plan: Arrangement) -> Shown:

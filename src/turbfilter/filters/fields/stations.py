@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from turbfilter.aliasing import flat_index
+from turbfilter.arrays import Array
 from turbfilter.coordinates import TURN
 from turbfilter.field_observations import GridObservations, PointObservations, SpectralObservations
 from turbfilter.filters.fields.arrangement import Unobserved, check_kind, flow_layer, placing_of
 from turbfilter.frame import Frame
 from turbfilter.grids import Grid
-from turbfilter.numerics import checks
-from turbfilter.numerics.arrays import Array
+from turbfilter.inputs import checks
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 import xarray as xr
 
+from turbfilter.arrays import Array
 from turbfilter.errors import BlowUpError
 from turbfilter.filters.fields import results
 from turbfilter.filters.fields.arrangement import (
@@ -29,7 +30,6 @@ from turbfilter.filters.fields.sets import (
 from turbfilter.filters.history import attributes
 from turbfilter.models.fields.modes import Modes
 from turbfilter.models.fields.planar import PlanarModel
-from turbfilter.numerics.arrays import Array
 
 SETTLING_CYCLES = 200
 REVIEWS = (2, 4, 8, 16)  # After so many times, the typical cycle is taken anew from all of them.

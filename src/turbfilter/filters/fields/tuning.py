@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import minimize
 
+from turbfilter.arrays import Array
 from turbfilter.filters.fields.sets import SetFilter, SetObservations, filter_sets
 from turbfilter.models.fields.modes import DEFAULT, OFF, Levels, Modes
-from turbfilter.numerics.arrays import Array
 
 BOUNDS = ((0.01, 6.0), (0.01, 3.0), (0.03, 10.0), (0.05, 2.0))  # of each of the `Levels`
 EVALUATIONS = 120

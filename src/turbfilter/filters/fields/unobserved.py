@@ -5,12 +5,12 @@ from itertools import product
 import numpy as np
 import xarray as xr
 
+from turbfilter.arrays import Array
 from turbfilter.filters.fields.arrangement import Unobserved, arrange
 from turbfilter.filters.fields.sets import SetState
 from turbfilter.filters.state import ATTRIBUTE, loads
 from turbfilter.models.fields.basis import Basis
 from turbfilter.models.fields.modes import Modes
-from turbfilter.numerics.arrays import Array
 from turbfilter.observations import Observations
 
 

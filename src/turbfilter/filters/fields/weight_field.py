@@ -9,13 +9,13 @@ import math
 import numpy as np
 from scipy import fft, sparse
 
+from turbfilter.arrays import Array
+from turbfilter.compiler.jit import kernel
 from turbfilter.coordinates import TURN
 from turbfilter.filters.adaptive_inflation import AdaptiveInflation
 from turbfilter.filters.local_transform import Misfits, empty_local, transform
 from turbfilter.filters.localisation import Neighbours, tapers_between
 from turbfilter.grids import Placing
-from turbfilter.numerics.arrays import Array
-from turbfilter.numerics.jit import kernel
 from turbfilter.numerics.plane import Plane
 from turbfilter.numerics.workers import Spread
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from turbfilter.arrays import Array, Kernel
 from turbfilter.filters.checksums import with_checksums
 from turbfilter.filters.forecast import forecast_from
 from turbfilter.filters.history import History, covariance_variables, empty_history, report
@@ -17,9 +18,8 @@ from turbfilter.filters.record import check_kind
 from turbfilter.filters.recursion import Problem
 from turbfilter.filters.smoother import smooth
 from turbfilter.filters.state import ATTRIBUTE, State, dumps
+from turbfilter.inputs import checks, timeline
 from turbfilter.models.mode.spekf_mode import SpekfMode
-from turbfilter.numerics import checks, timeline
-from turbfilter.numerics.arrays import Array, Kernel
 from turbfilter.observations import Observations
 
 CAUSES = (

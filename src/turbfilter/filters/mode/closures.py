@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass
 
+from turbfilter.arrays import Kernel
+from turbfilter.compiler.jit import inlined
 from turbfilter.filters.history import History
 from turbfilter.filters.mode.base import ModeFilter
 from turbfilter.filters.mode.moment_recursion import run_moments
 from turbfilter.filters.recursion import Problem
 from turbfilter.models.mode.closure import FINE, closed_forecast
 from turbfilter.models.mode.state import Moments, Parameters
-from turbfilter.numerics.arrays import Kernel
-from turbfilter.numerics.jit import inlined
 
 
 @dataclass(frozen=True)

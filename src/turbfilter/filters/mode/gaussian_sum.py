@@ -10,6 +10,9 @@ from functools import cache
 
 import numpy as np
 
+from turbfilter.arrays import Array, Kernel
+from turbfilter.compiler.jit import inlined
+from turbfilter.compiler.scratch import complex_vector, matrix, vector
 from turbfilter.filters.analysis import kalman_analysis
 from turbfilter.filters.history import History
 from turbfilter.filters.mode.base import ModeFilter
@@ -26,10 +29,7 @@ from turbfilter.models.mode.conditional import (
 )
 from turbfilter.models.mode.integrals import gauss_rule
 from turbfilter.models.mode.state import moments_of, store_moments
-from turbfilter.numerics.arrays import Array, Kernel
-from turbfilter.numerics.jit import inlined
 from turbfilter.numerics.linalg import copy_matrix, copy_vector, fill
-from turbfilter.numerics.scratch import complex_vector, matrix, vector
 
 HERMITE_NODES = (0.0, -np.sqrt(3.0), np.sqrt(3.0))
 LOG_HERMITE_WEIGHTS = tuple(np.log([2 / 3, 1 / 6, 1 / 6]))

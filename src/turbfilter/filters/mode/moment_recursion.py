@@ -4,12 +4,12 @@ from functools import cache
 
 import numpy as np
 
+from turbfilter.arrays import Array, Kernel
+from turbfilter.compiler.jit import inlined
 from turbfilter.filters.history import History
 from turbfilter.filters.recursion import Problem, Steps, run_recursion
 from turbfilter.models.mode.spekf_mode import SpekfMode
 from turbfilter.models.mode.state import moments_of, store_moments
-from turbfilter.numerics.arrays import Array, Kernel
-from turbfilter.numerics.jit import inlined
 
 
 def run_moments(

@@ -6,6 +6,9 @@ Kalman filter for (u, b), which is circular and needs only E[x′y′*]. Steps a
 
 import numpy as np
 
+from turbfilter.arrays import Array, Seed
+from turbfilter.compiler.jit import kernel
+from turbfilter.inputs import checks
 from turbfilter.models.mode.paths import (
     conditional_step,
     draw_step,
@@ -15,9 +18,6 @@ from turbfilter.models.mode.paths import (
 )
 from turbfilter.models.mode.spekf_mode import SpekfMode
 from turbfilter.models.mode.state import Parameters, climatology, forcing_at, squared
-from turbfilter.numerics import checks
-from turbfilter.numerics.arrays import Array, Seed
-from turbfilter.numerics.jit import kernel
 from turbfilter.observations import Observations
 
 RESOLUTION = 0.4  # rate × step

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from turbfilter.arrays import Kernel
+from turbfilter.compiler.jit import inlined
 from turbfilter.filters.history import History
 from turbfilter.filters.mode.base import ModeFilter
 from turbfilter.filters.mode.moment_recursion import run_moments
@@ -10,8 +12,6 @@ from turbfilter.filters.recursion import Problem
 from turbfilter.models.mode.closure import FINE, closed_forecast
 from turbfilter.models.mode.state import Moments, Parameters
 from turbfilter.models.mode.tangent import frozen_forecast
-from turbfilter.numerics.arrays import Kernel
-from turbfilter.numerics.jit import inlined
 
 
 @dataclass(frozen=True)

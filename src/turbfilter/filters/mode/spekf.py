@@ -4,6 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from turbfilter.arrays import Kernel
+from turbfilter.compiler.jit import inlined
+from turbfilter.compiler.scratch import complex_vector
 from turbfilter.filters.history import History
 from turbfilter.filters.mode.base import ModeFilter
 from turbfilter.filters.mode.moment_recursion import run_moments
@@ -11,11 +14,8 @@ from turbfilter.filters.recursion import Problem
 from turbfilter.models.mode import collapsed
 from turbfilter.models.mode.exact import PRECISE, exact_forecast
 from turbfilter.models.mode.state import Decay, Moments, Parameters, decay_over
-from turbfilter.numerics.arrays import Kernel
 from turbfilter.numerics.exponentials import memory
 from turbfilter.numerics.intervals import recurring
-from turbfilter.numerics.jit import inlined
-from turbfilter.numerics.scratch import complex_vector
 
 WORTH_A_TABLE, MOST_TABLES = 50, 32
 NUDGE = 1e-3  # of ∫γ, for a central difference

@@ -5,17 +5,17 @@ from typing import Literal
 
 import numpy as np
 
+from turbfilter.arrays import Kernel
+from turbfilter.compiler.jit import inlined
 from turbfilter.filters.history import History
 from turbfilter.filters.mode.base import ModeFilter
 from turbfilter.filters.mode.moment_recursion import run_moments
 from turbfilter.filters.mode.transitions import frozen
 from turbfilter.filters.recursion import Problem
+from turbfilter.inputs import checks
 from turbfilter.models.mode.state import Moments, Parameters
 from turbfilter.models.mode.tangent import frozen_forecast, tangent_mean
-from turbfilter.numerics import checks
-from turbfilter.numerics.arrays import Kernel
 from turbfilter.numerics.exponentials import response
-from turbfilter.numerics.jit import inlined
 
 
 @dataclass(frozen=True)

@@ -4,14 +4,14 @@ from functools import cache
 
 import numpy as np
 
+from turbfilter.arrays import Array, Kernel
+from turbfilter.compiler.jit import inlined, kernel
 from turbfilter.filters.history import History
 from turbfilter.filters.recursion import Problem
 from turbfilter.filters.smoother import Links
 from turbfilter.models.mode.spekf_mode import SpekfMode
 from turbfilter.models.mode.state import Moments, Parameters, decay_over, moments_of
 from turbfilter.models.mode.tangent import frozen_transition
-from turbfilter.numerics.arrays import Array, Kernel
-from turbfilter.numerics.jit import inlined, kernel
 
 
 def links_of(

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from turbfilter.arrays import Array
 from turbfilter.filters.checksums import with_checksums
 from turbfilter.filters.forecast import forecast_from
 from turbfilter.filters.history import History, covariance_variables, report
@@ -20,9 +21,8 @@ from turbfilter.filters.state_space.start_trial import StartSelection
 from turbfilter.labelled_results import labelled, name_of
 from turbfilter.models.state_space.base import StateSpaceModel
 from turbfilter.numerics import sparse_matrices
-from turbfilter.numerics.arrays import Array
-from turbfilter.numerics.user_functions import UserFunction
 from turbfilter.observations import Observations
+from turbfilter.user_code.user_functions import UserFunction
 
 
 class Wanted(NamedTuple):

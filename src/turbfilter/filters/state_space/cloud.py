@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtri
 
+from turbfilter.arrays import Array
 from turbfilter.filters.analysis import LOG_TWO_PI
 from turbfilter.filters.history import OVERFLOW
 from turbfilter.filters.record import Record
 from turbfilter.filters.state_space.clusters import clusters
-from turbfilter.numerics.arrays import Array
 
 WORN = 0.02  # of an estimate's own variance; ancestors that have gathered more are given up
 STAGED = 10  # times the wear, between stages: the copies are then still close together

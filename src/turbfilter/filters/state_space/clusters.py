@@ -11,8 +11,8 @@ positive only at a gap, and the cuts whose gains exceed their price are kept.
 
 import numpy as np
 
-from turbfilter.numerics.arrays import Array
-from turbfilter.numerics.jit import kernel
+from turbfilter.arrays import Array
+from turbfilter.compiler.jit import kernel
 
 # What a cut must gain for the whole cloud, times √(effective particles). Cheaper cuts would part
 # the clumps that resampling itself leaves, and then no jitter would ever fill the gaps again.

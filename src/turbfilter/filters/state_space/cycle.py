@@ -10,6 +10,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from turbfilter.arrays import Array
 from turbfilter.errors import StepFailure
 from turbfilter.filters.adaptive_inflation import AdaptiveInflation
 from turbfilter.filters.history import empty_history, raise_unless_begun
@@ -19,10 +20,9 @@ from turbfilter.filters.state_space.base import Outcome, Wanted
 from turbfilter.filters.state_space.members import MapForecaster, forecaster, predictor
 from turbfilter.filters.state_space.operators import resolved_sds
 from turbfilter.filters.state_space.parameter_spread import ParameterSpread, draw_parameters
-from turbfilter.numerics.arrays import Array
 from turbfilter.numerics.linalg import coloured, factor
-from turbfilter.numerics.user_steps import aligned, members_from
 from turbfilter.numerics.workers import cycles, plain_blas, workers
+from turbfilter.user_code.user_steps import aligned, members_from
 
 
 class Cycle(ABC):

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from turbfilter.arrays import Array
 from turbfilter.filters.record import Record
 from turbfilter.filters.state import FLAT, State
 from turbfilter.filters.state_space import operators
@@ -18,8 +19,7 @@ from turbfilter.models.state_space.base import SURVEY_STEPS, StateSpaceModel
 from turbfilter.models.state_space.linear import Linear
 from turbfilter.models.state_space.map import Map
 from turbfilter.models.state_space.ode import ODE
-from turbfilter.numerics import probes
-from turbfilter.numerics.arrays import Array
+from turbfilter.user_code import probes
 
 WIDTHS = (1.0, 10.0, 100.0)  # of a start, in typical sizes
 CLOSE = 30.0  # One start takes the typical state at its word, but for the constant components.

@@ -6,17 +6,17 @@ from typing import Literal
 
 import numpy as np
 
+from turbfilter.arrays import Array, Kernel
+from turbfilter.compiler.jit import inlined
+from turbfilter.compiler.scratch import matrix, vector
 from turbfilter.filters.adaptive_inflation import refuse_auto
 from turbfilter.filters.record import Record
 from turbfilter.filters.state import State
 from turbfilter.filters.state_space.error_model import chain, covariance_step
 from turbfilter.filters.state_space.gaussian import GaussianFilter
+from turbfilter.inputs import checks
 from turbfilter.models.state_space.base import Tangent
-from turbfilter.numerics import checks
-from turbfilter.numerics.arrays import Array, Kernel
-from turbfilter.numerics.jit import inlined
 from turbfilter.numerics.linalg import copy_vector, store_matrix
-from turbfilter.numerics.scratch import matrix, vector
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,6 +16,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from turbfilter.arrays import Array, Seed
 from turbfilter.errors import warn
 from turbfilter.filters.adaptive_inflation import is_auto
 from turbfilter.filters.collapse import warn_if_collapsed
@@ -35,12 +36,11 @@ from turbfilter.filters.state_space.estimation import (
 )
 from turbfilter.filters.state_space.start_trial import StartSelection
 from turbfilter.filters.wide import UNSEEN, widened
+from turbfilter.inputs import checks
 from turbfilter.models.state_space.augmented import augmented
 from turbfilter.models.state_space.base import StateSpaceModel
-from turbfilter.numerics import checks
-from turbfilter.numerics.arrays import Array, Seed
-from turbfilter.numerics.parameters import Parameters
 from turbfilter.observations import Observations
+from turbfilter.user_code.parameters import Parameters
 
 WIDEST = 1e20  # a variance over the noise's, beyond which members lose the digits that matter
 

@@ -12,6 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from turbfilter.arrays import Array
+from turbfilter.compiler.jit import inlined, kernel
 from turbfilter.filters.adaptive_inflation import (
     LARGEST_FINITE_SIZE,
     AdaptiveInflation,
@@ -24,8 +26,6 @@ from turbfilter.filters.adaptive_inflation import (
 )
 from turbfilter.filters.analysis import LOG_TWO_PI
 from turbfilter.filters.history import OVERFLOW, History
-from turbfilter.numerics.arrays import Array
-from turbfilter.numerics.jit import inlined, kernel
 from turbfilter.numerics.lanczos import work_space
 from turbfilter.numerics.linalg import add_scaled, copy_matrix, dot, whiten
 

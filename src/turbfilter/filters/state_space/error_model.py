@@ -2,10 +2,10 @@
 
 from functools import cache
 
-from turbfilter.numerics.arrays import Array, Kernel
-from turbfilter.numerics.jit import inlined
+from turbfilter.arrays import Array, Kernel
+from turbfilter.compiler.jit import inlined
+from turbfilter.compiler.scratch import like, matrix
 from turbfilter.numerics.linalg import add_scaled, copy_matrix, multiply, sandwich
-from turbfilter.numerics.scratch import like, matrix
 
 
 @cache

@@ -10,19 +10,19 @@ from typing import Any
 
 import numpy as np
 
+from turbfilter.arrays import Array
 from turbfilter.coordinates import MEMBER
 from turbfilter.filters.checksums import DIAGNOSTICS, MEMBERS
 from turbfilter.filters.record import Record
 from turbfilter.filters.state import FLAT, State
 from turbfilter.filters.state_space.base import Outcome
 from turbfilter.filters.state_space.operators import check_operator
+from turbfilter.inputs import checks
 from turbfilter.labelled_results import names_in_result
 from turbfilter.models.state_space.augmented import estimable
 from turbfilter.models.state_space.base import StateSpaceModel
-from turbfilter.numerics import checks
-from turbfilter.numerics.arrays import Array
-from turbfilter.numerics.parameters import Parameters
 from turbfilter.numerics.sparse_matrices import selection
+from turbfilter.user_code.parameters import Parameters
 
 TAKEN = DIAGNOSTICS | {
     *("x", "x_sd", "covariance", "weight", "inflation", MEMBERS),

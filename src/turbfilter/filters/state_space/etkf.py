@@ -6,6 +6,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from turbfilter.arrays import Array, Kernel
+from turbfilter.compiler.detached import Callee, Detached, call
+from turbfilter.compiler.jit import inlined, kernel, prepared
 from turbfilter.filters.adaptive_inflation import AdaptiveInflation, Inflation, check_inflation
 from turbfilter.filters.history import History
 from turbfilter.filters.record import Record
@@ -17,9 +20,6 @@ from turbfilter.filters.state_space.ensemble_analysis import Seen, analyse
 from turbfilter.filters.state_space.operators import operator_kernel
 from turbfilter.filters.state_space.parameter_spread import ParameterSpread
 from turbfilter.models.state_space.base import noisy_advance
-from turbfilter.numerics.arrays import Array, Kernel
-from turbfilter.numerics.detached import Callee, Detached, call
-from turbfilter.numerics.jit import inlined, kernel, prepared
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,7 +23,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from turbfilter.numerics.arrays import Array
+from turbfilter.arrays import Array
 
 TOLERANCE = 0.03  # A step that moves the estimate by less than this, in its own sd, is the last.
 CONTRACTION = 0.2  # An iteration's members are at least so wide, relative to those before them.

@@ -8,6 +8,9 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from turbfilter.arrays import Array, Kernel
+from turbfilter.compiler.detached import MATRIX, VECTOR, Detached, call
+from turbfilter.compiler.jit import inlined
 from turbfilter.errors import StepFailure
 from turbfilter.filters.history import History, empty_history, raise_unless_begun
 from turbfilter.filters.record import Record
@@ -25,12 +28,10 @@ from turbfilter.filters.state_space.base import Outcome, StateSpaceFilter, Wante
 from turbfilter.filters.state_space.operators import linearisation, operator_kernel
 from turbfilter.filters.state_space.start_trial import copy_rows
 from turbfilter.filters.wide import split, wide_cycle
+from turbfilter.inputs import checks
 from turbfilter.models.state_space.linear import Linear
-from turbfilter.numerics import checks, probes
-from turbfilter.numerics.arrays import Array, Kernel
-from turbfilter.numerics.detached import MATRIX, VECTOR, Detached, call
-from turbfilter.numerics.jit import inlined
 from turbfilter.observations import Observations
+from turbfilter.user_code import probes
 
 LOSSY_RATIO = 1e8  # of an innovation's variance to the noise's, where half the digits are gone
 

@@ -7,9 +7,9 @@ exponentially once it resolves the noise and the likelihood.
 
 import numpy as np
 
+from turbfilter.arrays import Array
+from turbfilter.compiler.jit import kernel
 from turbfilter.models.state_space.base import StateSpaceModel
-from turbfilter.numerics.arrays import Array
-from turbfilter.numerics.jit import kernel
 from turbfilter.observations import Observations
 
 

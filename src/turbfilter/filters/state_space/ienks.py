@@ -14,6 +14,7 @@ import numpy as np
 from scipy.fft import dct, idct
 from scipy.linalg import cholesky, solve_triangular
 
+from turbfilter.arrays import Array
 from turbfilter.errors import StepFailure, warn
 from turbfilter.filters.adaptive_inflation import (
     Inflation,
@@ -32,9 +33,8 @@ from turbfilter.filters.state_space.ensemble_analysis import finite_size
 from turbfilter.filters.state_space.etkf import TransformCycle
 from turbfilter.filters.state_space.gauss_newton import Weights, centred, minimise
 from turbfilter.filters.state_space.members import forecaster, is_random
+from turbfilter.inputs import checks
 from turbfilter.models.state_space.base import Schedule
-from turbfilter.numerics import checks
-from turbfilter.numerics.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,17 +14,17 @@ from typing import NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
+from turbfilter.arrays import Array, Kernel
+from turbfilter.compiler.jit import inlined
+from turbfilter.compiler.scratch import matrix, vector
 from turbfilter.filters.prior import Start
 from turbfilter.filters.record import Record
 from turbfilter.filters.state import State
 from turbfilter.filters.state_space.error_model import chain, covariance_step
 from turbfilter.filters.state_space.gaussian import GaussianFilter
+from turbfilter.inputs import checks
 from turbfilter.models.state_space.base import Tangent
-from turbfilter.numerics import checks
-from turbfilter.numerics.arrays import Array, Kernel
-from turbfilter.numerics.jit import inlined
 from turbfilter.numerics.linalg import add_scaled, copy_matrix, copy_vector, dot, fill, store_matrix
-from turbfilter.numerics.scratch import matrix, vector
 from turbfilter.observations import Observations
 
 SMALLEST_DISTANCE = 1e-300  # added to δ², so that a state exactly on a regime gives it all weight

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from turbfilter.arrays import Kernel
 from turbfilter.errors import StepFailure
 from turbfilter.filters.record import Record
 from turbfilter.filters.state import State
@@ -14,7 +15,6 @@ from turbfilter.filters.state_space.gaussian import GaussianFilter
 from turbfilter.models.state_space.linear import Linear
 from turbfilter.models.state_space.map import Map
 from turbfilter.models.state_space.map_stepper import LinearDerivative, addresses_of
-from turbfilter.numerics.arrays import Kernel
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from turbfilter.arrays import Array
 from turbfilter.coordinates import COMPONENT
 from turbfilter.filters.prior import EnsemblePrior, Prior
 from turbfilter.filters.record import Record
 from turbfilter.labelled_results import flattened
-from turbfilter.numerics.arrays import Array
 from turbfilter.numerics.sparse_matrices import picked_by, selection
 from turbfilter.observations import Observations
 from turbfilter.state_labels import StateLabels

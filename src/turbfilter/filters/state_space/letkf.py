@@ -6,6 +6,8 @@ from typing import ClassVar
 
 import numpy as np
 
+from turbfilter.arrays import Array
+from turbfilter.compiler.jit import prepared
 from turbfilter.filters.adaptive_inflation import (
     Inflation,
     learn,
@@ -27,8 +29,6 @@ from turbfilter.filters.state_space.members import is_random
 from turbfilter.filters.state_space.neighbourhoods import Neighbourhoods, parameters_of
 from turbfilter.filters.state_space.shared import SecondStage, joined
 from turbfilter.models.state_space.map import Map
-from turbfilter.numerics.arrays import Array
-from turbfilter.numerics.jit import prepared
 from turbfilter.numerics.tiles import padded
 
 

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from turbfilter.arrays import Array
+from turbfilter.compiler.jit import inlined, kernel
 from turbfilter.filters.adaptive_inflation import (
     AdaptiveInflation,
     restraint,
@@ -19,8 +21,6 @@ from turbfilter.filters.local_transform import (
     transform,
 )
 from turbfilter.filters.localisation import Neighbours
-from turbfilter.numerics.arrays import Array
-from turbfilter.numerics.jit import inlined, kernel
 from turbfilter.numerics.linalg import dot
 
 PART = 256  # components that a thread takes at once

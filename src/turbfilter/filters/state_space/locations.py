@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from turbfilter.arrays import Array
 from turbfilter.coordinates import Axis, axes_of
+from turbfilter.inputs import checks
 from turbfilter.models.state_space.base import StateSpaceModel
-from turbfilter.numerics import checks
-from turbfilter.numerics.arrays import Array
 from turbfilter.state_labels import StateLabels
 
 

@@ -8,16 +8,16 @@ from functools import cache
 import numpy as np
 from scipy import sparse
 
+from turbfilter.arrays import Array, Kernel
+from turbfilter.compiler.jit import kernel, prepared
 from turbfilter.filters.record import Record
 from turbfilter.filters.state import State
 from turbfilter.filters.state_space.operators import operator_kernel
 from turbfilter.models.state_space.base import Schedule, StateSpaceModel, noisy_advance
 from turbfilter.models.state_space.map import Map
-from turbfilter.numerics.arrays import Array, Kernel
-from turbfilter.numerics.executors import results
-from turbfilter.numerics.jit import kernel, prepared
-from turbfilter.numerics.user_steps import GROUPS
 from turbfilter.numerics.workers import Spread
+from turbfilter.user_code.executors import results
+from turbfilter.user_code.user_steps import GROUPS
 
 SHARED_FROM = 100_000  # members × components × steps, which repay the cost of threads
 REPEATABLE = 1e-5  # of the largest component: how far rounding may part two forecasts of one state

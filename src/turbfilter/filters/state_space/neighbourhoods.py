@@ -11,13 +11,13 @@ from functools import cached_property, partial
 import numpy as np
 from scipy import sparse
 
+from turbfilter.arrays import Array
 from turbfilter.filters.localisation import Neighbours, tapers_between, tapers_through
 from turbfilter.filters.record import Record
 from turbfilter.filters.state_space.members import Predict, forecaster
 from turbfilter.filters.state_space.operators import OfStates, matrix_of
 from turbfilter.models.state_space.base import Schedule, StateSpaceModel
-from turbfilter.numerics import probes
-from turbfilter.numerics.arrays import Array
+from turbfilter.user_code import probes
 
 MOVES = (1.0, 30.0, 1e6)  # of a component, in a typical size; a threshold may hide the small ones
 FEW = 8  # components; an observation of more is taken for a wide kernel

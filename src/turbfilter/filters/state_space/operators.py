@@ -6,16 +6,17 @@ from functools import cache
 import numpy as np
 from scipy import sparse
 
+from turbfilter.arrays import Array, Kernel
+from turbfilter.compiler.jit import inlined
+from turbfilter.compiler.scratch import vector
 from turbfilter.filters.record import Record
 from turbfilter.filters.recursion import Problem
 from turbfilter.filters.state import State
-from turbfilter.numerics import checks, probes
-from turbfilter.numerics.arrays import Array, Kernel
-from turbfilter.numerics.callbacks import callback, with_addresses
+from turbfilter.inputs import checks
 from turbfilter.numerics.differences import central_differences
-from turbfilter.numerics.jit import inlined
 from turbfilter.numerics.linalg import dot, store_matrix
-from turbfilter.numerics.scratch import vector
+from turbfilter.user_code import probes
+from turbfilter.user_code.callbacks import callback, with_addresses
 
 REACHES = (1, -7, 1e3, -1e6, 1e9)  # The state may lie anywhere.
 # Moves from zero, so long that no constant hides a faint coefficient. The first loses no digit,

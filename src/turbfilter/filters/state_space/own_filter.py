@@ -8,6 +8,7 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from turbfilter.arrays import Array
 from turbfilter.errors import warn
 from turbfilter.filters.adaptive_inflation import refuse_auto
 from turbfilter.filters.record import Record
@@ -16,11 +17,10 @@ from turbfilter.filters.state_space.base import Wanted
 from turbfilter.filters.state_space.cycle import Cycle
 from turbfilter.filters.state_space.ensemble import EnsembleMethod
 from turbfilter.filters.state_space.etkf import TransformCycle
-from turbfilter.numerics import checks
-from turbfilter.numerics.arrays import Array
-from turbfilter.numerics.signatures import arguments_of
+from turbfilter.inputs import checks
 from turbfilter.numerics.sparse_matrices import diagonal_matrix
-from turbfilter.numerics.user_steps import members_from
+from turbfilter.user_code.signatures import arguments_of
+from turbfilter.user_code.user_steps import members_from
 
 OFFERED = ("observed", "time")  # further arguments that `analyse` may have
 

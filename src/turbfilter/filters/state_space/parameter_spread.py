@@ -14,11 +14,11 @@ from typing import Any
 
 import numpy as np
 
+from turbfilter.arrays import Array
 from turbfilter.filters.state_space.members import forecaster
 from turbfilter.models.state_space.base import Schedule
-from turbfilter.numerics.arrays import Array
 from turbfilter.numerics.linalg import coloured
-from turbfilter.numerics.parameters import Parameters
+from turbfilter.user_code.parameters import Parameters
 
 MOST_TRACED = 100  # parameters; each costs one more run of the model until it is seen
 NUDGE = 0.1  # of the way to another member

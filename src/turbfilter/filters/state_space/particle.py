@@ -7,6 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from turbfilter.arrays import Array
 from turbfilter.errors import CollapseWarning, warn
 from turbfilter.filters.history import OVERFLOW, History
 from turbfilter.filters.record import Record
@@ -15,8 +16,7 @@ from turbfilter.filters.state_space.base import Wanted
 from turbfilter.filters.state_space.cloud import Cloud, Likelihood, in_own_span
 from turbfilter.filters.state_space.cycle import Cycle
 from turbfilter.filters.state_space.ensemble import EnsembleMethod
-from turbfilter.numerics import checks, timeline
-from turbfilter.numerics.arrays import Array
+from turbfilter.inputs import checks, timeline
 
 # Shares of the particles that effectively count: to resample at, and never to fall below.
 THIN, THINNEST = 0.3, 0.1

@@ -23,6 +23,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from turbfilter.arrays import Array
 from turbfilter.filters.history import OVERFLOW, History
 from turbfilter.filters.local_transform import Misfits
 from turbfilter.filters.state import State
@@ -34,7 +35,6 @@ from turbfilter.filters.state_space.shared_errors import (
     nonlinearity,
     stretched,
 )
-from turbfilter.numerics.arrays import Array
 
 ROUNDING = 1e-14  # of a component's value
 

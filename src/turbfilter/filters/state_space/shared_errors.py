@@ -17,7 +17,7 @@ In a linear model without noise or inflation, none of this has any effect.
 
 import numpy as np
 
-from turbfilter.numerics.arrays import Array
+from turbfilter.arrays import Array
 
 NEGLIGIBLE = 1e-10  # a singular value, beside the largest
 # The least sd, in units of the bias. On Lorenz-96 the lasting error is about a third of this floor

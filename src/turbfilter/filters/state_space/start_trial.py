@@ -15,13 +15,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from turbfilter.arrays import Array
 from turbfilter.errors import warn
 from turbfilter.filters.record import Record
 from turbfilter.filters.state import State, dumps, loads
 from turbfilter.filters.state_space import default_prior
 from turbfilter.models.state_space.base import StateSpaceModel
-from turbfilter.numerics import probes
-from turbfilter.numerics.arrays import Array
+from turbfilter.user_code import probes
 
 TRIAL = 500  # observed times on which starts are compared, beyond one for each component
 # A large problem's climatology is final sooner, since its record would swell the last state.

@@ -9,6 +9,9 @@ from functools import cache, partial
 
 import numpy as np
 
+from turbfilter.arrays import Array, Kernel
+from turbfilter.compiler.detached import MATRIX, VECTOR, Detached, call
+from turbfilter.compiler.jit import inlined, kernel
 from turbfilter.errors import warn
 from turbfilter.filters.analysis import kalman_analysis
 from turbfilter.filters.history import History, empty_history, record_analysis, record_forecast
@@ -19,12 +22,10 @@ from turbfilter.filters.state_space.base import Outcome, Wanted
 from turbfilter.filters.state_space.gaussian import GaussianFilter
 from turbfilter.filters.state_space.operators import operator_kernel
 from turbfilter.filters.state_space.variational import CLOSE, Cost, minimise, state_at
-from turbfilter.numerics import probes, timeline
-from turbfilter.numerics.arrays import Array, Kernel
-from turbfilter.numerics.detached import MATRIX, VECTOR, Detached, call
+from turbfilter.inputs import timeline
 from turbfilter.numerics.differences import ROUNDING, central_differences
-from turbfilter.numerics.jit import inlined, kernel
 from turbfilter.numerics.linalg import copy_matrix, copy_vector, dot, factor, fill, whiten
+from turbfilter.user_code import probes
 
 RADII = 0.5, 0.25, 0.75, 0.1, 1.0, 0.03, 0.4, 0.01  # of the pairs of further starts
 

@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from turbfilter.numerics.arrays import Array
-from turbfilter.numerics.detached import Detached, call
+from turbfilter.arrays import Array
+from turbfilter.compiler.detached import Detached, call
+from turbfilter.compiler.jit import kernel
 from turbfilter.numerics.differences import ROUNDING
-from turbfilter.numerics.jit import kernel
 from turbfilter.numerics.linalg import copy_matrix, copy_vector, dot, fill, multiply, rotate, whiten
 
 MOST_STEPS, MOST_SHORTENINGS = 500, 60

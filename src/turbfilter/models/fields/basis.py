@@ -9,9 +9,9 @@ import numpy as np
 from scipy import fft
 
 from turbfilter.aliasing import carried, flat_index
+from turbfilter.arrays import Array
 from turbfilter.coordinates import LAYER, Axis, axis_of, top_down
 from turbfilter.grids import Grid
-from turbfilter.numerics.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

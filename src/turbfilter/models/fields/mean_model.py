@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from turbfilter.numerics.arrays import Array
+from turbfilter.arrays import Array
 from turbfilter.numerics.correlation import autocovariance
 
 SHORTEST_RECORD = 8

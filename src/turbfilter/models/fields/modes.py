@@ -9,15 +9,15 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from turbfilter.aliasing import SparseGrid, flat_index, transform
+from turbfilter.arrays import Array, Seed
 from turbfilter.coordinates import LAYER, axes_of, time_axis
 from turbfilter.errors import BlowUpError
 from turbfilter.grids import Grid, as_field, clock_of
+from turbfilter.inputs import checks, timeline
 from turbfilter.models.fields.basis import Basis
 from turbfilter.models.fields.mean_model import fit_rates, sampling_interval
 from turbfilter.models.mode.paths import sample_path
 from turbfilter.models.mode.state import PARAMETERS
-from turbfilter.numerics import checks, timeline
-from turbfilter.numerics.arrays import Array, Seed
 
 NEGLIGIBLE = 1e-13  # of a layer's largest power: a mode this weak is single precision's rounding
 Metric = Callable[[Array], Array]

@@ -12,11 +12,11 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from turbfilter.arrays import Array, Kernel, Seed
+from turbfilter.compiler.jit import inlined
+from turbfilter.inputs import checks
 from turbfilter.models.fields.planar import PlanarModel
-from turbfilter.numerics import checks
 from turbfilter.numerics.advection.products import jacobians
-from turbfilter.numerics.arrays import Array, Kernel, Seed
-from turbfilter.numerics.jit import inlined
 from turbfilter.numerics.linalg import times
 
 # Of |k|: a vorticity coefficient over the variable's.

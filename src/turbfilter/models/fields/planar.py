@@ -9,13 +9,13 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from turbfilter.arrays import Array, Seed
 from turbfilter.coordinates import LAYER
 from turbfilter.frame import Frame, as_snapshots
 from turbfilter.grids import Grid
+from turbfilter.inputs import checks
 from turbfilter.models.fields.spectral import SpectralModel
-from turbfilter.numerics import checks
 from turbfilter.numerics.advection.products import Advection, advection, speedometer
-from turbfilter.numerics.arrays import Array, Seed
 from turbfilter.numerics.plane import Plane
 
 

@@ -12,11 +12,11 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from turbfilter.arrays import Array, Kernel
+from turbfilter.compiler.jit import prepared
 from turbfilter.errors import BlowUpError
-from turbfilter.numerics import checks, timeline
-from turbfilter.numerics.arrays import Array, Kernel
+from turbfilter.inputs import checks, timeline
 from turbfilter.numerics.etdrk4 import STAGES, coefficients, etdrk4
-from turbfilter.numerics.jit import prepared
 
 CHECK_EVERY = 200  # steps between looks for a blow-up
 SPIN_UP_PIECE = 10  # times dt, after which a step is fitted to the flow's speed again

@@ -11,10 +11,10 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy import fft
 
+from turbfilter.arrays import Array, Kernel, Seed
+from turbfilter.compiler.jit import inlined
+from turbfilter.inputs import checks
 from turbfilter.models.fields.spectral import SpectralModel
-from turbfilter.numerics import checks
-from turbfilter.numerics.arrays import Array, Kernel, Seed
-from turbfilter.numerics.jit import inlined
 
 AXIS = np.array([0])
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from turbfilter.compiler.jit import inlined
 from turbfilter.models.mode.state import (
     UNCHANGED,
     Moments,
@@ -18,7 +19,6 @@ from turbfilter.models.mode.state import (
     lost,
     squared,
 )
-from turbfilter.numerics.jit import inlined
 from turbfilter.numerics.linalg import times
 
 FINE = 0.15  # the resolution of the single-mode filters, good to about 1e-6

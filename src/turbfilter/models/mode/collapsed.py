@@ -13,6 +13,9 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from turbfilter.arrays import Array
+from turbfilter.compiler.jit import inlined, kernel
+from turbfilter.compiler.scratch import vector
 from turbfilter.models.mode.exact import MOST_PANELS, PRECISE
 from turbfilter.models.mode.integrals import (
     Rule,
@@ -36,9 +39,6 @@ from turbfilter.models.mode.state import (
     forcing_at,
     squared,
 )
-from turbfilter.numerics.arrays import Array
-from turbfilter.numerics.jit import inlined, kernel
-from turbfilter.numerics.scratch import vector
 
 POINTS = 16
 CHEBYSHEV = chebyshev.chebpts1(POINTS)

@@ -10,6 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from turbfilter.arrays import Array, Kernel
+from turbfilter.compiler.jit import inlined
+from turbfilter.compiler.scratch import complex_vector
 from turbfilter.models.mode.integrals import (
     Rule,
     bias_covariance,
@@ -29,9 +32,6 @@ from turbfilter.models.mode.state import (
     forcing_at,
     squared,
 )
-from turbfilter.numerics.arrays import Array, Kernel
-from turbfilter.numerics.jit import inlined
-from turbfilter.numerics.scratch import complex_vector
 
 REORDER = {"contract", "reassoc", "nsz"}  # lets the compiler share work between the sums
 

@@ -7,6 +7,8 @@ follows from `tilted_covariance`, which never subtracts the mean's square from a
 
 import numpy as np
 
+from turbfilter.arrays import Array
+from turbfilter.compiler.jit import inlined, kernel
 from turbfilter.models.mode.integrals import (
     Rule,
     Tail,
@@ -30,9 +32,7 @@ from turbfilter.models.mode.state import (
     lost,
     squared,
 )
-from turbfilter.numerics.arrays import Array
 from turbfilter.numerics.exponentials import complex_expm1, memory
-from turbfilter.numerics.jit import inlined, kernel
 from turbfilter.numerics.linalg import times
 
 PRECISE = gauss_rule(8, 7.0)  # about 1e-9 of the standard deviations

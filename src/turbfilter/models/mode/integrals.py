@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
+from turbfilter.arrays import Array
+from turbfilter.compiler.jit import inlined
 from turbfilter.models.mode.state import Moments, Parameters
-from turbfilter.numerics.arrays import Array
 from turbfilter.numerics.exponentials import memory, squared_memory
-from turbfilter.numerics.jit import inlined
 
 
 class Tail(NamedTuple):

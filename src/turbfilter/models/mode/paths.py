@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from turbfilter.arrays import Array
+from turbfilter.compiler.jit import inlined, kernel
 from turbfilter.models.mode.integrals import tail
 from turbfilter.models.mode.state import (
     Decay,
@@ -16,9 +18,7 @@ from turbfilter.models.mode.state import (
     forcing_at,
     squared,
 )
-from turbfilter.numerics.arrays import Array
 from turbfilter.numerics.exponentials import memory
-from turbfilter.numerics.jit import inlined, kernel
 
 RESOLUTION = 0.05  # rate × step; the moments' error is about its square over 12
 

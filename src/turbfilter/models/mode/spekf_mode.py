@@ -7,7 +7,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from turbfilter.arrays import Array, Seed
 from turbfilter.errors import BlowUpError
+from turbfilter.inputs import checks, timeline
 from turbfilter.models.mode.exact import PRECISE, quadrature
 from turbfilter.models.mode.integrals import stiffness
 from turbfilter.models.mode.paths import sample_path
@@ -18,8 +20,6 @@ from turbfilter.models.mode.state import (
     moments_of,
     store_moments,
 )
-from turbfilter.numerics import checks, timeline
-from turbfilter.numerics.arrays import Array, Seed
 from turbfilter.numerics.linalg import square_root
 
 TOLERANCE = 1e-7  # of exact_moments, in standard deviations

@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from turbfilter.numerics.arrays import Array
+from turbfilter.arrays import Array
+from turbfilter.compiler.jit import inlined
 from turbfilter.numerics.exponentials import memory
-from turbfilter.numerics.jit import inlined
 from turbfilter.numerics.linalg import times
 
 _COMPLEX = ("b_hat", "lambda_b", "forcing")

@@ -6,6 +6,7 @@ estimates so large that no time stepper could follow. ω is fixed.
 
 import numpy as np
 
+from turbfilter.compiler.jit import inlined
 from turbfilter.models.mode.integrals import gauss_rule
 from turbfilter.models.mode.state import (
     Decay,
@@ -18,7 +19,6 @@ from turbfilter.models.mode.state import (
     squared,
 )
 from turbfilter.numerics.exponentials import response_given
-from turbfilter.numerics.jit import inlined
 from turbfilter.numerics.linalg import times
 
 NODES, WEIGHTS = (tuple(values) for values in gauss_rule(3, 1.0)[:2])

@@ -7,21 +7,21 @@ from typing import Any
 
 import numpy as np
 
+from turbfilter.arrays import Array, Kernel
+from turbfilter.compiler.jit import inlined
+from turbfilter.compiler.scratch import matrix, vector
+from turbfilter.inputs import checks
 from turbfilter.models.state_space.base import Schedule, StateSpaceModel
 from turbfilter.models.state_space.linear import Linear
 from turbfilter.models.state_space.lorenz63 import Lorenz63
 from turbfilter.models.state_space.lorenz96 import Lorenz96
 from turbfilter.models.state_space.map import Map
 from turbfilter.models.state_space.ode import ODE
-from turbfilter.numerics import checks
-from turbfilter.numerics.arrays import Array, Kernel
-from turbfilter.numerics.augmented_steps import AugmentedStep
 from turbfilter.numerics.differences import FIRST_STEP
-from turbfilter.numerics.jit import inlined
 from turbfilter.numerics.linalg import fill
-from turbfilter.numerics.parameters import Parameters
 from turbfilter.numerics.rk4 import Stepper
-from turbfilter.numerics.scratch import matrix, vector
+from turbfilter.user_code.augmented_steps import AugmentedStep
+from turbfilter.user_code.parameters import Parameters
 
 # In the order of each model's `_parameters`.
 BUILT_IN = {

@@ -9,15 +9,16 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from turbfilter.arrays import Array, Kernel, Seed
+from turbfilter.compiler.jit import inlined, kernel
+from turbfilter.compiler.scratch import needs_heap
 from turbfilter.errors import BlowUpError
+from turbfilter.inputs import checks, timeline
 from turbfilter.labelled_results import labelled
-from turbfilter.numerics import checks, probes, timeline
-from turbfilter.numerics.arrays import Array, Kernel, Seed
-from turbfilter.numerics.jit import inlined, kernel
 from turbfilter.numerics.linalg import factor
 from turbfilter.numerics.rk4 import Stepper
-from turbfilter.numerics.scratch import needs_heap
 from turbfilter.state_labels import StateLabels
+from turbfilter.user_code import probes
 
 Tangent = Literal["exact", "euler"]
 GRID_TOLERANCE = 1e-5  # an interval this close to a whole number of steps is one, in steps

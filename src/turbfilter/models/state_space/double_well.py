@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from turbfilter.arrays import Array
+from turbfilter.compiler.jit import inlined
 from turbfilter.models.state_space.base import StateSpaceModel
-from turbfilter.numerics.arrays import Array
-from turbfilter.numerics.jit import inlined
 from turbfilter.numerics.rk4 import Stepper
 
 

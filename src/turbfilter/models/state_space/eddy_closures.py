@@ -13,8 +13,8 @@ import numpy as np
 from scipy.integrate import quad_vec
 from scipy.special import exprel, zeta
 
-from turbfilter.numerics import checks
-from turbfilter.numerics.arrays import Array
+from turbfilter.arrays import Array
+from turbfilter.inputs import checks
 
 SLOPE = 5 / 3
 EQUILIBRIUM = 2 / (SLOPE - 1)  # ∫ E_k dk

@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import solve_discrete_lyapunov
 
+from turbfilter.arrays import Array
+from turbfilter.compiler.jit import inlined
+from turbfilter.compiler.scratch import vector
+from turbfilter.inputs import checks
 from turbfilter.models.state_space.base import StateSpaceModel
-from turbfilter.numerics import checks
-from turbfilter.numerics.arrays import Array
-from turbfilter.numerics.jit import inlined
 from turbfilter.numerics.linalg import copy_vector, dot
 from turbfilter.numerics.rk4 import Stepper
-from turbfilter.numerics.scratch import vector
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

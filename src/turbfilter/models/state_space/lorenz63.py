@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from turbfilter.arrays import Array
+from turbfilter.compiler.jit import inlined
+from turbfilter.inputs import checks
 from turbfilter.models.state_space.base import StateSpaceModel
-from turbfilter.numerics import checks
-from turbfilter.numerics.arrays import Array
-from turbfilter.numerics.jit import inlined
 from turbfilter.numerics.rk4 import Stepper, rk4
 
 

@@ -10,19 +10,19 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from turbfilter.arrays import Array, Seed
 from turbfilter.errors import StepFailure
+from turbfilter.inputs import checks
 from turbfilter.labelled_results import labels_of
 from turbfilter.models.state_space.base import SURVEY_STEPS, Schedule, StateSpaceModel
 from turbfilter.models.state_space.linear import Linear
 from turbfilter.models.state_space.map_stepper import addresses_of, given_derivative, map_stepper
-from turbfilter.numerics import checks
-from turbfilter.numerics.affine_steps import affine_form
-from turbfilter.numerics.arrays import Array, Seed
 from turbfilter.numerics.linalg import coloured
 from turbfilter.numerics.rk4 import Stepper
-from turbfilter.numerics.step_differences import StepDifferences
-from turbfilter.numerics.user_steps import UserStep
 from turbfilter.state_labels import StateLabels
+from turbfilter.user_code.affine_steps import affine_form
+from turbfilter.user_code.step_differences import StepDifferences
+from turbfilter.user_code.user_steps import UserStep
 
 LARGEST_SURVEYED = 10**4  # components; the path of a larger state would fill the memory
 LARGEST_LINEAR = 100  # components; the default start of a linear model costs n³ a step

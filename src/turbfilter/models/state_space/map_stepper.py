@@ -10,15 +10,15 @@ from functools import cache
 import numpy as np
 from scipy import sparse
 
+from turbfilter.arrays import Array
+from turbfilter.compiler.jit import inlined
 from turbfilter.errors import StepFailure
-from turbfilter.numerics.affine_steps import Affine, affine_form
-from turbfilter.numerics.arrays import Array
-from turbfilter.numerics.callbacks import callback, python_address, with_addresses
-from turbfilter.numerics.jit import inlined
-from turbfilter.numerics.probes import sizes_of
 from turbfilter.numerics.rk4 import Stepper
-from turbfilter.numerics.step_differences import check_repeatable, stepped
-from turbfilter.numerics.user_steps import UserStep, members_from
+from turbfilter.user_code.affine_steps import Affine, affine_form
+from turbfilter.user_code.callbacks import callback, python_address, with_addresses
+from turbfilter.user_code.probes import sizes_of
+from turbfilter.user_code.step_differences import check_repeatable, stepped
+from turbfilter.user_code.user_steps import UserStep, members_from
 
 Derivative = Callable[[float, Array], Array]  # from the time and a flattened state to ∂f/∂x
 

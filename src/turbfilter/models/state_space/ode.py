@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from turbfilter.arrays import Array
+from turbfilter.inputs import checks
 from turbfilter.models.state_space.base import SURVEY_STEPS, StateSpaceModel
-from turbfilter.numerics import checks, probes
-from turbfilter.numerics.arrays import Array
-from turbfilter.numerics.callbacks import callback, with_addresses
 from turbfilter.numerics.differences import central_differences
 from turbfilter.numerics.rk4 import Stepper, rk4
-from turbfilter.numerics.user_functions import SIGNATURES, UserFunction, parameter_vector
+from turbfilter.user_code import probes
+from turbfilter.user_code.callbacks import callback, with_addresses
+from turbfilter.user_code.user_functions import SIGNATURES, UserFunction, parameter_vector
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

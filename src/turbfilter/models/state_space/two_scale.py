@@ -16,12 +16,12 @@ from scipy.integrate import solve_ivp
 from scipy.interpolate import CubicSpline
 from scipy.linalg import circulant
 
+from turbfilter.arrays import Array
+from turbfilter.compiler.jit import inlined
+from turbfilter.compiler.scratch import vector
+from turbfilter.inputs import checks
 from turbfilter.models.state_space.base import StateSpaceModel
-from turbfilter.numerics import checks
-from turbfilter.numerics.arrays import Array
-from turbfilter.numerics.jit import inlined
 from turbfilter.numerics.rk4 import Stepper
-from turbfilter.numerics.scratch import vector
 
 EDGE, KNOTS = 16.0, 6401  # The table covers |U| ≤ EDGE, and is continued linearly.
 

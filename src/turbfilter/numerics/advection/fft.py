@@ -11,9 +11,9 @@ from operator import add
 
 import numpy as np
 
-from turbfilter.numerics.arrays import Array
-from turbfilter.numerics.jit import kernel
-from turbfilter.numerics.lanes import Index, Lanes, Memory, traced
+from turbfilter.arrays import Array
+from turbfilter.compiler.jit import kernel
+from turbfilter.compiler.lanes import Index, Lanes, Memory, traced
 
 RADICES = (8, 9, 6, 5, 4, 3, 2)
 

@@ -16,11 +16,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from turbfilter.numerics.advection import fft
-from turbfilter.numerics.arrays import Array
-from turbfilter.numerics.detached import Callee, Detached, call
-from turbfilter.numerics.jit import inlined, kernel, prepared
-from turbfilter.numerics.lanes import (
+from turbfilter.arrays import Array
+from turbfilter.compiler.detached import Callee, Detached, call
+from turbfilter.compiler.jit import inlined, kernel, prepared
+from turbfilter.compiler.lanes import (
     VECTOR_BYTES,
     Index,
     Lanes,
@@ -29,6 +28,7 @@ from turbfilter.numerics.lanes import (
     traced,
     transposed,
 )
+from turbfilter.numerics.advection import fft
 from turbfilter.numerics.plane import Plane
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from turbfilter.numerics.arrays import Array
+from turbfilter.arrays import Array
 
 FEWEST_TIMES = 5
 RAREST = 0.2  # the share of the times below which a point counts as masked

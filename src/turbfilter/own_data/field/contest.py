@@ -10,10 +10,10 @@ import xarray as xr
 from scipy import interpolate, ndimage, signal
 
 from turbfilter.aliasing import SparseGrid
+from turbfilter.arrays import Array
 from turbfilter.errors import warn
 from turbfilter.models.fields.mean_model import sampling_interval
 from turbfilter.models.fields.modes import OFF, Modes
-from turbfilter.numerics.arrays import Array
 from turbfilter.own_data.field import climate, grids, periodic, regional
 from turbfilter.own_data.field.climate import Climate
 from turbfilter.own_data.field.periodic import Periodic

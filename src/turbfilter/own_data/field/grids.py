@@ -9,9 +9,9 @@ from scipy.interpolate import make_interp_spline
 from scipy.spatial import KDTree
 
 from turbfilter import coordinates
+from turbfilter.arrays import Array
 from turbfilter.coordinates import MISPLACED, Axis, grid_order, time_axis, whole_turn
 from turbfilter.grids import monotonic
-from turbfilter.numerics.arrays import Array
 from turbfilter.own_data import clock, units
 
 

@@ -9,9 +9,9 @@ import numpy as np
 import xarray as xr
 from tqdm import tqdm
 
+from turbfilter.arrays import Array
 from turbfilter.errors import warn
-from turbfilter.numerics import checks
-from turbfilter.numerics.arrays import Array
+from turbfilter.inputs import checks
 from turbfilter.own_data import clock, storage, units
 from turbfilter.own_data.field import grids, periodic
 from turbfilter.own_data.field.climate import FEWEST_TIMES

@@ -9,13 +9,13 @@ from typing import Any, Self
 import numpy as np
 
 from turbfilter.aliasing import SparseGrid
+from turbfilter.arrays import Array
 from turbfilter.filters.fields.gcssf import GCSSF
 from turbfilter.filters.fields.msm import MSM
 from turbfilter.filters.fields.sets import SetObservations, filter_sets
 from turbfilter.filters.fields.tuning import fit_levels
+from turbfilter.inputs import checks
 from turbfilter.models.fields.modes import OFF, Levels, Modes
-from turbfilter.numerics import checks
-from turbfilter.numerics.arrays import Array
 from turbfilter.own_data.field import grids
 from turbfilter.own_data.field.fit import MOST_CYCLES, fit_noise_variance
 

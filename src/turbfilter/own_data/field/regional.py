@@ -17,8 +17,8 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 from scipy import linalg
 
-from turbfilter.numerics import checks
-from turbfilter.numerics.arrays import Array
+from turbfilter.arrays import Array
+from turbfilter.inputs import checks
 from turbfilter.own_data.field.climate import Climate, places_of, sampling_of
 
 MOST_OBSERVED = 8000  # points

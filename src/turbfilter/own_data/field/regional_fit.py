@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import linalg, optimize, special
 
-from turbfilter.numerics.arrays import Array
+from turbfilter.arrays import Array
 from turbfilter.own_data.field.climate import Climate, interpolated, places_of, sampling_of
 from turbfilter.own_data.field.regional import (
     Blend,

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from turbfilter import models
-from turbfilter.numerics.arrays import Array
+from turbfilter.arrays import Array
 from turbfilter.own_data.series.climb import FASTEST
 from turbfilter.own_data.series.filtering import Fit
 from turbfilter.own_data.series.oscillators import Sum

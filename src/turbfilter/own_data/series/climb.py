@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
-from turbfilter.numerics.arrays import Array
+from turbfilter.arrays import Array
 from turbfilter.own_data.series.oscillators import Samples, Sum, likelihood
 
 FASTEST = 3.0  # a damping; what is faster cannot be told from noise

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from turbfilter.numerics.arrays import Array
+from turbfilter.arrays import Array
 
 
 @dataclass(frozen=True)

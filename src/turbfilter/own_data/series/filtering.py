@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from turbfilter import DivergenceWarning, Observations, filters, models
-from turbfilter.numerics.arrays import Array
+from turbfilter.arrays import Array
 
 METHODS: dict[str, Any] = {
     "spekf": filters.SPEKF,

@@ -6,10 +6,10 @@ from typing import Any, Self
 
 import numpy as np
 
+from turbfilter.arrays import Array
 from turbfilter.errors import warn
 from turbfilter.filters.analysis import LOG_TWO_PI
-from turbfilter.numerics import checks, timeline
-from turbfilter.numerics.arrays import Array
+from turbfilter.inputs import checks, timeline
 from turbfilter.own_data.series import selection
 from turbfilter.own_data.series.bursts import fit_bursts, quiet_noise
 from turbfilter.own_data.series.climb import HIGHEST, Candidate, Climber

@@ -10,9 +10,9 @@ import xarray as xr
 from tqdm import tqdm
 
 from turbfilter import models
+from turbfilter.arrays import Array
 from turbfilter.errors import DivergenceWarning, warn
-from turbfilter.numerics import checks
-from turbfilter.numerics.arrays import Array
+from turbfilter.inputs import checks
 from turbfilter.own_data import clock, storage
 from turbfilter.own_data.series.comparison import Comparison
 from turbfilter.own_data.series.data import as_series, logarithm, ordered

@@ -15,9 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from turbfilter.arrays import Array
+from turbfilter.compiler.jit import inlined, kernel
 from turbfilter.filters.analysis import LOG_TWO_PI
-from turbfilter.numerics.arrays import Array
-from turbfilter.numerics.jit import inlined, kernel
 from turbfilter.numerics.linalg import copy_vector, dot
 
 

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import fft, ndimage
 
-from turbfilter.numerics.arrays import Array
+from turbfilter.arrays import Array
 from turbfilter.own_data.series.climb import HIGHEST, Candidate, Climber
 from turbfilter.own_data.series.oscillators import Sum, track
 

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from turbfilter import filters, models, scores
-from turbfilter.numerics.arrays import Array
+from turbfilter.arrays import Array
 from turbfilter.studies.ensembles import setups
 from turbfilter.studies.ensembles.estimates import SETTLING
 from turbfilter.studies.ensembles.experiments import stored_knobs

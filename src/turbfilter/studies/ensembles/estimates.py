@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from turbfilter import filters, models
-from turbfilter.numerics.arrays import Array
+from turbfilter.arrays import Array
 from turbfilter.numerics.plane import shell_sums
 from turbfilter.studies.ensembles.quiet import quietly
 from turbfilter.studies.ensembles.setups import SCORED, Setup

@@ -8,7 +8,7 @@ from numpy.fft import irfft, rfft
 from scipy.linalg import expm
 
 from turbfilter import models
-from turbfilter.numerics.arrays import Array
+from turbfilter.arrays import Array
 
 
 def kuramoto_sivashinsky(points: int, length: float, dt: float) -> models.Map:

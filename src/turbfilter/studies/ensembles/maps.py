@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from turbfilter.numerics.arrays import Array
+from turbfilter.arrays import Array
 from turbfilter.numerics.plane import Plane
 from turbfilter.plotting.fields import field_map
 from turbfilter.plotting.style import panels

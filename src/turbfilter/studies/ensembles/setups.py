@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from turbfilter import SpectralObservations, models
-from turbfilter.numerics import checks
-from turbfilter.numerics.arrays import Array
+from turbfilter.arrays import Array
+from turbfilter.inputs import checks
 from turbfilter.numerics.plane import Plane
 from turbfilter.studies.bias_rules import paper_rule
 from turbfilter.studies.navier_stokes import truth as navier_stokes

@@ -11,7 +11,7 @@ from scipy.linalg import helmert
 from scipy.stats import ortho_group
 
 from turbfilter import Observations
-from turbfilter.numerics.arrays import Array
+from turbfilter.arrays import Array
 from turbfilter.numerics.streams import stream
 from turbfilter.studies.ensembles.quiet import quietly
 

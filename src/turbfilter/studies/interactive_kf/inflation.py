@@ -10,10 +10,10 @@ import numpy as np
 import xarray as xr
 
 from turbfilter import filters
+from turbfilter.arrays import Array, Kernel
+from turbfilter.compiler.jit import inlined
 from turbfilter.filters.record import Record
 from turbfilter.filters.state import State
-from turbfilter.numerics.arrays import Array, Kernel
-from turbfilter.numerics.jit import inlined
 from turbfilter.studies.interactive_kf.settings import FIGURE_5, SYSTEMS, twin
 from turbfilter.studies.readings import DECLARED
 

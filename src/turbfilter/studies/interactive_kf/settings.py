@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from turbfilter import Observations, filters, models
+from turbfilter.arrays import Array
 from turbfilter.models.state_space.base import Tangent
-from turbfilter.numerics.arrays import Array
 from turbfilter.numerics.streams import stream
 from turbfilter.studies.readings import DECLARED
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from turbfilter.numerics.arrays import Array
+from turbfilter.arrays import Array
 from turbfilter.studies.interactive_kf.settings import Twin, figure_setting, twin
 from turbfilter.studies.readings import DECLARED
 

@@ -4,10 +4,10 @@ import numpy as np
 import xarray as xr
 
 from turbfilter.aliasing import SparseGrid
+from turbfilter.arrays import Array
+from turbfilter.inputs import checks
 from turbfilter.models import Modes
 from turbfilter.models.fields.mean_model import SHORTEST_RECORD
-from turbfilter.numerics import checks
-from turbfilter.numerics.arrays import Array
 from turbfilter.numerics.plane import Plane
 from turbfilter.studies.navier_stokes.truth import REGIMES, SAMPLING, STUDY
 from turbfilter.studies.resampling import in_blocks

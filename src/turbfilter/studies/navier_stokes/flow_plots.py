@@ -8,8 +8,8 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
-from turbfilter.numerics import checks
-from turbfilter.numerics.arrays import Array
+from turbfilter.arrays import Array
+from turbfilter.inputs import checks
 from turbfilter.numerics.plane import Plane, shell_sums
 from turbfilter.plotting.fields import field_map
 from turbfilter.plotting.skill import plain_log_y

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from turbfilter.aliasing import SparseGrid
-from turbfilter.numerics.arrays import Array
+from turbfilter.arrays import Array
 from turbfilter.numerics.plane import Plane
 from turbfilter.studies.navier_stokes.fits import NORMS
 from turbfilter.studies.navier_stokes.readings import (

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from turbfilter import filters
-from turbfilter.numerics.arrays import Array
+from turbfilter.arrays import Array
 from turbfilter.studies.bias_rules import paper_rule
 from turbfilter.studies.navier_stokes.experiments import PLAIN_CUTOFFS, base_twin, sweep
 from turbfilter.studies.navier_stokes.twin import FILTERS, Twin

@@ -10,7 +10,7 @@ import xarray as xr
 
 from turbfilter import DivergenceWarning, SpectralObservations, filters, models
 from turbfilter.aliasing import SparseGrid
-from turbfilter.numerics.arrays import Array
+from turbfilter.arrays import Array
 from turbfilter.numerics.intervals import samples_in
 from turbfilter.numerics.plane import Plane
 from turbfilter.numerics.streams import stream

@@ -8,7 +8,7 @@ import xarray as xr
 from scipy import special
 
 from turbfilter import scores
-from turbfilter.numerics.arrays import Array
+from turbfilter.arrays import Array
 from turbfilter.studies.spekf_regimes.settings import Realisation
 
 VARIABLES = ("u", "b", "gamma")

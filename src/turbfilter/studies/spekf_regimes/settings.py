@@ -11,7 +11,7 @@ import scipy  # Its submodules load on first use, and only Regime II needs these
 import xarray as xr
 
 from turbfilter import DivergenceWarning, Observations, filters, models
-from turbfilter.numerics.arrays import Array
+from turbfilter.arrays import Array
 from turbfilter.numerics.intervals import samples_in
 from turbfilter.numerics.streams import stream
 

@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from turbfilter.numerics import checks
+from turbfilter.inputs import checks
 from turbfilter.plotting.letters import UNLETTERED
 from turbfilter.plotting.skill import BAND_NOTE, log_ticks, plain_log_y, skill_curves, summarise
 from turbfilter.plotting.style import legend_below, look, panels, typeset

@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 import xarray as xr
 
-from turbfilter.numerics.arrays import Array
+from turbfilter.arrays import Array
 from turbfilter.studies.spekf_regimes.measures import STATISTICS, VARIABLES, Scorer, arrays_of
 from turbfilter.studies.spekf_regimes.settings import (
     REGIMES,

@@ -6,7 +6,7 @@ Such a filter is told the long-run means. What it can add is the mean over a str
 import numpy as np
 import xarray as xr
 
-from turbfilter.numerics.arrays import Array
+from turbfilter.arrays import Array
 from turbfilter.studies.spekf_regimes.readings import TRUTHS
 from turbfilter.studies.spekf_regimes.settings import REGIMES, TRANSIENT, Realisation, realisation
 from turbfilter.studies.spekf_regimes.wrong_means import NAMES, SETTINGS, STRETCHES

@@ -9,7 +9,7 @@ from itertools import product
 import numpy as np
 import xarray as xr
 
-from turbfilter.numerics.arrays import Array
+from turbfilter.arrays import Array
 from turbfilter.studies.spekf_regimes.settings import REGIMES, Realisation, realisation
 
 NAMES = ("SPEKF", "GCF", "DMF", "SDMF")

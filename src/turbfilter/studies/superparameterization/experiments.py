@@ -8,9 +8,9 @@ import pandas as pd
 import xarray as xr
 
 from turbfilter import Observations, filters, scores
+from turbfilter.arrays import Array
 from turbfilter.models import Eddies, TwoScale
 from turbfilter.models.state_space.two_scale import forcing_covariance
-from turbfilter.numerics.arrays import Array
 from turbfilter.numerics.streams import stream
 
 Closure = Callable[[Array], Array]

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from turbfilter import DivergenceWarning, SpectralObservations, filters, models
-from turbfilter.numerics.arrays import Array
+from turbfilter.arrays import Array
 from turbfilter.numerics.plane import shell_sums
 from turbfilter.studies.no_dynamics import optimal_interpolation
 from turbfilter.studies.readings import DECLARED

@@ -11,7 +11,7 @@ import xarray as xr
 
 from turbfilter import SpectralObservations, models
 from turbfilter.aliasing import Sets, SparseGrid
-from turbfilter.numerics.arrays import Array
+from turbfilter.arrays import Array
 from turbfilter.numerics.streams import stream
 from turbfilter.studies.superresolution.qg_truth import INTERVAL, KEPT, STUDY
 

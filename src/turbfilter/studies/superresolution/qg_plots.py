@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from turbfilter.numerics import checks
+from turbfilter.inputs import checks
 from turbfilter.plotting.fields import field_map
 from turbfilter.plotting.skill import band_curve, log_ticks
 from turbfilter.plotting.style import (

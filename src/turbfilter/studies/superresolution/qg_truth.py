@@ -6,7 +6,7 @@ from tqdm import tqdm
 
 from turbfilter import models
 from turbfilter.aliasing import SparseGrid
-from turbfilter.numerics.arrays import Array
+from turbfilter.arrays import Array
 from turbfilter.numerics.plane import Plane
 from turbfilter.numerics.streams import stream
 from turbfilter.studies.runs import required

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from turbfilter.numerics.arrays import Array
+from turbfilter.arrays import Array
 from turbfilter.numerics.streams import stream
 
 AS_THEY_ARE, SLOWED, SHUFFLED, SHIFTED = "as they are", "slowed", "shuffled", "shifted"

@@ -11,9 +11,9 @@ import xarray as xr
 
 from turbfilter import DivergenceWarning, Observations, filters
 from turbfilter.aliasing import Sets
+from turbfilter.arrays import Array
+from turbfilter.inputs import checks
 from turbfilter.models import Modes
-from turbfilter.numerics import checks
-from turbfilter.numerics.arrays import Array
 from turbfilter.numerics.intervals import samples_in
 from turbfilter.numerics.streams import stream
 from turbfilter.studies.bias_rules import paper_rule, slides_rule

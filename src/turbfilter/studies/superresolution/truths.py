@@ -9,7 +9,7 @@ from tqdm import tqdm
 
 from turbfilter import models
 from turbfilter.aliasing import SparseGrid
-from turbfilter.numerics.arrays import Array
+from turbfilter.arrays import Array
 from turbfilter.numerics.streams import stream
 
 STUDY = "superresolution"

@@ -8,9 +8,9 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from turbfilter import models
+from turbfilter.arrays import Array
 from turbfilter.diagnostics import lyapunov_spectrum
 from turbfilter.models.state_space.base import Tangent
-from turbfilter.numerics.arrays import Array
 from turbfilter.numerics.streams import stream
 from turbfilter.studies.textbook.lorenz96 import ALIGNMENT, PRINTED, SPIN_UP, STUDY, path
 

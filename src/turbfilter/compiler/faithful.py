@@ -19,7 +19,7 @@ from numba.core.compiler import CompilerBase, DefaultPassBuilder
 from numba.core.compiler_machinery import AnalysisPass, register_pass
 from numba.core.typed_passes import NopythonTypeInference
 
-from turbfilter.numerics.known_calls import (
+from turbfilter.compiler.known_calls import (
     AGREEING,
     BEFORE_OUTPUT,
     COMPREHENDING,

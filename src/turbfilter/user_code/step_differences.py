@@ -10,12 +10,12 @@ import math
 
 import numpy as np
 
+from turbfilter.arrays import Array
 from turbfilter.errors import StepFailure
-from turbfilter.numerics import probes
-from turbfilter.numerics.arrays import Array
-from turbfilter.numerics.callbacks import callback, python_address, with_addresses
 from turbfilter.numerics.differences import FAR_LARGER, MOST_STEPS, central_differences
-from turbfilter.numerics.user_steps import UserStep
+from turbfilter.user_code import probes
+from turbfilter.user_code.callbacks import callback, python_address, with_addresses
+from turbfilter.user_code.user_steps import UserStep
 
 SINGLE, DOUBLE = float(np.finfo(np.float32).eps), float(np.finfo(float).eps)
 

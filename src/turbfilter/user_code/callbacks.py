@@ -19,11 +19,11 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
-from turbfilter.numerics.arrays import Array, Kernel
-from turbfilter.numerics.detached import VECTOR, Callee, Detached, call
-from turbfilter.numerics.jit import COMPILING, MISSING_PART, inlined, jitted, kernel
+from turbfilter.arrays import Array, Kernel
+from turbfilter.compiler.detached import VECTOR, Callee, Detached, call
+from turbfilter.compiler.jit import COMPILING, MISSING_PART, inlined, jitted, kernel
+from turbfilter.compiler.scratch import vector
 from turbfilter.numerics.linalg import copy_vector
-from turbfilter.numerics.scratch import vector
 
 WRONG_SIZE = "a function of the state must always return as many values"
 
@@ -77,7 +77,7 @@ def compiled_address(function: Callable, arguments: str, p: Array, n: int) -> Ad
     """
     from numba.core.dispatcher import OmittedArg
 
-    from turbfilter.numerics.faithful import FaithfulCompiler
+    from turbfilter.compiler.faithful import FaithfulCompiler
 
     if not HAS_ADDRESSES:
         raise ImportError("numba lacks the parts that call a function by its address")
@@ -150,8 +150,8 @@ _call_at: Any
 try:
     if not COMPILING:
         raise ImportError("only compiled code has an address")
-    from turbfilter.numerics.by_address import call_at as _call_at
-    from turbfilter.numerics.by_address import call_python
+    from turbfilter.compiler.by_address import call_at as _call_at
+    from turbfilter.compiler.by_address import call_python
 
     HAS_ADDRESSES = True
 except MISSING_PART:

@@ -18,10 +18,10 @@ from typing import Any, Self
 
 import numpy as np
 
+from turbfilter.arrays import Array
 from turbfilter.errors import StepFailure
-from turbfilter.numerics.arrays import Array
-from turbfilter.numerics.parameters import Parameters
-from turbfilter.numerics.user_steps import UserStep, as_array, misfit
+from turbfilter.user_code.parameters import Parameters
+from turbfilter.user_code.user_steps import UserStep, as_array, misfit
 
 TOGETHER, APART = ("broadcast", "leading"), ("alone", "crowd")
 AGREEMENT = 1e-3  # of the effect that a parameter has on the step

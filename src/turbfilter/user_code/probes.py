@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from turbfilter.numerics.arrays import Array
+from turbfilter.arrays import Array
 
 PASSAGES = 3  # from low values to high ones or back, in each half of a path
 BLOCK = 10**5  # numbers in the trial states of one call

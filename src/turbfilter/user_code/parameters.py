@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from turbfilter.numerics.arrays import Array
+from turbfilter.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

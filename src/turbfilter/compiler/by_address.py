@@ -5,7 +5,7 @@ from typing import Any
 from numba.core import cgutils, types
 from numba.extending import NativeValue, intrinsic, models, register_model, unbox
 
-from turbfilter.numerics.jit import version_for
+from turbfilter.compiler.jit import version_for
 
 
 class Detached:

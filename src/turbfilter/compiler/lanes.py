@@ -14,7 +14,7 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
-from turbfilter.numerics.jit import COMPILING, MISSING_PART
+from turbfilter.compiler.jit import COMPILING, MISSING_PART
 
 # Wider vectors than the CPU's own would no longer fit a butterfly into its registers.
 try:

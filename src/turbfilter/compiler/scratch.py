@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from turbfilter.numerics.arrays import Array
-from turbfilter.numerics.jit import COMPILING, MISSING_PART, inlined
+from turbfilter.arrays import Array
+from turbfilter.compiler.jit import COMPILING, MISSING_PART, inlined
 
 like: Any
 vector: Any
@@ -37,7 +37,7 @@ def _matrix(rows: int, columns: int) -> Array:
 try:
     if not COMPILING:
         raise ImportError("the stack exists in compiled code only")
-    from turbfilter.numerics.stack_arrays import STACK_LIMIT, complex_vector, like, matrix, vector
+    from turbfilter.compiler.stack_arrays import STACK_LIMIT, complex_vector, like, matrix, vector
 except MISSING_PART:
     STACK_LIMIT = -1
     like, vector = inlined(_like), inlined(_vector)

@@ -13,11 +13,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from turbfilter.numerics import checks
-from turbfilter.numerics.arrays import Array
-from turbfilter.numerics.callbacks import WRONG_SIZE, Address, compiled_address, python_address
-from turbfilter.numerics.jit import COMPILING
-from turbfilter.numerics.signatures import TIME_NAMES, argument_names, arguments_of, time_by_name
+from turbfilter.arrays import Array
+from turbfilter.compiler.jit import COMPILING
+from turbfilter.inputs import checks
+from turbfilter.user_code.callbacks import WRONG_SIZE, Address, compiled_address, python_address
+from turbfilter.user_code.signatures import TIME_NAMES, argument_names, arguments_of, time_by_name
 
 SIGNATURES = (
     "It must be like f(x), or f(t, x) with the time named t; an ODE's other arguments go in "

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from turbfilter.numerics.arrays import Array
+from turbfilter.arrays import Array
 
 
 def finite(**values: Any) -> None:

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from turbfilter.numerics import probes
-from turbfilter.numerics.arrays import Array
-from turbfilter.numerics.step_differences import is_single, tried
-from turbfilter.numerics.user_steps import UserStep
+from turbfilter.arrays import Array
+from turbfilter.user_code import probes
+from turbfilter.user_code.step_differences import is_single, tried
+from turbfilter.user_code.user_steps import UserStep
 
 LEAP = 2.0**30  # times the state and b: so far out that b takes no digits from F
 BENT = 1e-5  # of the largest value: more than any rounding

@@ -12,10 +12,10 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from turbfilter.arrays import Array
 from turbfilter.errors import StepFailure
-from turbfilter.numerics.arrays import Array
-from turbfilter.numerics.executors import results
-from turbfilter.numerics.signatures import TIME_NAMES, argument_names, arguments_of, time_by_name
+from turbfilter.user_code.executors import results
+from turbfilter.user_code.signatures import TIME_NAMES, argument_names, arguments_of, time_by_name
 
 GROUPS = 16  # at most, into which an ensemble is cut; fixed, so that no number depends on workers
 LARGEST = 1e150  # A state beyond this cannot be squared.

@@ -24,7 +24,7 @@ from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.compiler_lock import global_compiler_lock
 
-from turbfilter.numerics import sources
+from turbfilter.compiler import sources
 
 LINKED = ("numba", "llvmlite", "numpy", "scipy", "rocket-fft")  # what machine code depends on
 LONGEST_WAIT = 40.0  # seconds, for another process that is compiling the same kernel

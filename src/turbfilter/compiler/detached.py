@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from turbfilter.numerics.jit import COMPILING, MISSING_PART, inlined
+from turbfilter.compiler.jit import COMPILING, MISSING_PART, inlined
 
 VECTOR, MATRIX = np.empty(0), np.empty((2, 2))  # examples of arguments
 Callee: TypeAlias = Any  # what `Detached` returns
@@ -28,7 +28,7 @@ def _call(kernel: Any, arguments: tuple) -> Any:
 try:
     if not COMPILING:
         raise ImportError("only compiled code has an address")
-    from turbfilter.numerics.by_address import Detached, call
+    from turbfilter.compiler.by_address import Detached, call
 except MISSING_PART:
     Detached, call = _itself, inlined(_call)
 

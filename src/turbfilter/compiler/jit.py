@@ -14,7 +14,7 @@ from typing import Any
 import numba
 from numba.extending import register_jitable
 
-from turbfilter.numerics.arrays import Kernel
+from turbfilter.arrays import Kernel
 
 COMPILING = not getattr(numba.config, "DISABLE_JIT", False)  # as NUMBA_DISABLE_JIT=1 asks
 # What a private part of numba raises once it has been moved or removed: see docs/private_parts.md.
@@ -40,7 +40,7 @@ def kernel(function: Kernel | None = None, **options: Any) -> Any:
     compiled = jitted(function, error_model="numpy", nogil=True, **options)
     if COMPILING and all(map(_is_ours, functions)):
         with suppress(*MISSING_PART):
-            from turbfilter.numerics.code_cache import keep_on_disk
+            from turbfilter.compiler.code_cache import keep_on_disk
 
             keep_on_disk(compiled, frozenset(f.__module__ for f in functions))
     return compiled
@@ -51,7 +51,7 @@ def jitted(function: Kernel, **options: Any) -> Any:
     compiled = numba.njit(**options)(function)
     if COMPILING:
         with suppress(*MISSING_PART):
-            from turbfilter.numerics.subroutines import use_own_helpers
+            from turbfilter.compiler.subroutines import use_own_helpers
 
             use_own_helpers(compiled)
     return compiled

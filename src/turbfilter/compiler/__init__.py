@@ -1,0 +1,1 @@
+"""The layer over numba: how kernels are compiled, cached and called."""

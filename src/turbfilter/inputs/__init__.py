@@ -1,0 +1,1 @@
+"""Checks and conversions of the numbers and times that users pass in."""

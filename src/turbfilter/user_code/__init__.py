@@ -1,0 +1,1 @@
+"""How the library calls, compiles and differentiates the functions that users write."""

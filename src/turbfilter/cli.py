@@ -34,8 +34,15 @@ def build_parser() -> argparse.ArgumentParser:
         "--time",
         metavar="NAME",
         action="append",
-        help="the times, by name or position; several, as in 1,2,3, from the year downwards "
-        "(default: found by their names or look, else the row number)",
+        help="the times, by name or position; several, as in 1,2,3, from the year downwards; "
+        "or none, to count the rows (default: found by their names or look, else the row number)",
+    )
+    series.add_argument(
+        "--where",
+        metavar="COLUMN=VALUE",
+        action="append",
+        default=[],
+        help="read only these rows, such as those of one station; it may be repeated",
     )
     series.add_argument("--time-zone", metavar="ZONE", help="of local times, as in Europe/Berlin")
     series.add_argument("--months", action="store_true", help="a row per year, a column per month")
@@ -60,7 +67,10 @@ def build_parser() -> argparse.ArgumentParser:
         "--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, if ambiguous"
     )
     series.add_argument(
-        "--time-format", metavar="FORMAT", help="such as %%d/%%m/%%Y or 'number', if ambiguous"
+        "--time-format",
+        metavar="FORMAT",
+        help="such as '%%d/%%m/%%Y %%H:%%M', which may span several columns; "
+        "or number, excel, unix or unix-ms",
     )
 
     field = commands.add_parser(

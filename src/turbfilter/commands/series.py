@@ -32,8 +32,11 @@ def run(options: Namespace) -> None:
         months=options.months,
         sheet=options.sheet,
         keep=options.keep,
+        where=options.where,
     )
     print(_reading(series), *series.attrs["notes"], sep="\n", flush=True)
+    if series.isna().all() and not options.model:
+        raise ValueError(f"all values of {series.name!r} are missing, so there is nothing to fit")
     if options.model:
         model = turbfilter.SeriesModel.load(options.model)
         series = _as_it_was_fitted(series, model)
@@ -58,16 +61,14 @@ def run(options: Namespace) -> None:
 
 
 def _checked(options: Namespace) -> dict[str, Any]:
-    """The options of the fit."""
+    """Refuse options that do not go together, and return those of the fit."""
     fitting = fit_options(options, "method", "mean", "noise_variance", "period", "log")
     if len(options.column or ()) > 2:
         raise ValueError("give --column once, or twice for the real and imaginary parts")
-    if options.months and (
-        options.column or options.time or options.time_format or options.time_zone
-    ):
-        raise ValueError(
-            "--months finds the years and months itself: leave out --column and --time"
-        )
+    unfit = [name for name in ("column", "time", "time_format", "time_zone") if vars(options)[name]]
+    if options.months and unfit:
+        flags = " and ".join(f"--{name.replace('_', '-')}" for name in unfit)
+        raise ValueError(f"--months finds the years and months itself; leave out {flags}")
     if options.plot and options.plot.suffix.lower() not in PLOT_FORMATS:
         raise ValueError(f"--plot must end in one of {', '.join(PLOT_FORMATS)}")
     if "mean" in fitting and fitting["mean"].imag == 0:
@@ -86,8 +87,9 @@ def _period(text: str) -> float | pd.Timedelta:
 
 
 def _reading(series: pd.Series) -> str:
-    times = series.index
-    clock = f"times from {times.name!r}" if times.name else "no times found, so the rows count"
+    """Say what was read, and which columns gave the time."""
+    times, names = series.index, " and ".join(map(repr, series.attrs["time_columns"]))
+    clock = f"times from {names}" if names else "no column of times, so the rows count as the time"
     order = ", newest first" if len(times) > 1 and times.is_monotonic_decreasing else ""
     return (
         f"Read {len(series):,} rows of column {series.name!r}: {range_of(series.to_numpy())};\n"
@@ -96,7 +98,7 @@ def _reading(series: pd.Series) -> str:
 
 
 def _as_it_was_fitted(series: pd.Series, model: Any) -> pd.Series:
-    """A model of format 1 may have counted the rows of a file whose dates had no usual name."""
+    """Count the rows as the time if the saved model did, because it had not found the dates."""
     if series.attrs["inferred"] and series.index.dtype.kind == "M" and not model.time_unit:
         print("The model's rates are not per day, so the rows count as its steps.")
         return series.set_axis(series.index.argsort().argsort())

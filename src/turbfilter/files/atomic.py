@@ -34,7 +34,7 @@ def _same(one: Path, other: Path) -> bool:
 
 @contextmanager
 def replacing(path: str | os.PathLike) -> Iterator[Path]:
-    """A temporary file that takes the place of `path` if the block succeeds."""
+    """Yield a temporary file that takes the place of `path` if the block succeeds."""
     target = Path(path).resolve()
     partial = target.with_name(f".{uuid.uuid4().hex[:12]}.partial")
     try:

@@ -16,16 +16,26 @@ HUGE = 1e19  # such as NetCDF's default fill, 9.97e36
 
 
 def is_missing_word(cell: str) -> bool:
+    """Tell whether a cell is empty, or is a mark such as NA or MM."""
     return cell.lower() in BLANKS or bool(WORDS.fullmatch(cell))
 
 
 def without_codes(
     values: pd.Series, keep: Sequence[float], notes: list[str], is_ordered: bool = True
 ) -> pd.Series:
-    """NaN for each usual code that lies apart from the data. A doubtful value draws a warning."""
+    """Return the values with NaN for each usual code, such as −999, that lies apart from the data.
+
+    A value that may be a code stays, and draws a warning. The numbers in `keep` are always data.
+    `is_ordered` says that the values follow each other in time.
+    """
+    with np.errstate(over="ignore"):  # A file may have held them in single precision.
+        keep = [*keep, *np.array(keep, "f").tolist()]
     counts = values.value_counts()
     distinct = counts.index.to_numpy()
     usual = _usual_codes(distinct)
+    if len(usual) == len(distinct) <= 3 and (abs(usual) >= 99).all() and not set(usual) & set(keep):
+        notes += [f"Took {_typed(code)} as missing, {_how_often(counts[code])}." for code in usual]
+        return values.mask(values.notna())
     if len(usual) == len(distinct) or (abs(distinct) >= HUGE).mean() > 0.5:
         return values
     ordinary = values[~values.isin(usual)].dropna()
@@ -33,14 +43,13 @@ def without_codes(
         gap, count = _gap(value, ordinary), counts[value]
         is_negative_alone = value < 0 <= ordinary.min()
         is_apart = gap > 0.5 or (is_negative_alone and value <= -99)
-        is_telling = abs(value) >= 99 and (count > 1 or value < 0 or value >= 999)
-        if is_apart and (is_telling or (count > 1 and gap > (1 if value % 1 else 2))):
-            notes.append(
-                f"Took {value:.10g} as missing, {_times(count)}; --keep={value:.10g} keeps it."
-            )
+        is_typical_code = abs(value) >= 99 and (count > 1 or value < 0 or value >= 999)
+        if is_apart and (is_typical_code or (count > 1 and gap > (1 if value % 1 else 2))):
+            code = _typed(value)
+            notes.append(f"Took {code} as missing, {_how_often(count)}; --keep={code} keeps it.")
             values = values.mask(values == value)
         elif is_apart or is_negative_alone or (is_ordered and _stands_out(values, value)):
-            _doubt(value, count)
+            _warn_of_possible_code(value, count)
     left = values[~values.isin([*usual, *keep])].dropna()
     for value in dict.fromkeys([left.min(), left.max()] if len(left) else []):
         rest = left[left != value]
@@ -48,11 +57,12 @@ def without_codes(
         gap, is_repeated = _gap(value, rest), counts[value] > 1
         is_odd = gap > 20 or (is_repeated and (gap > 1 or is_negative_alone))
         if is_odd and rest.nunique() >= 5:
-            _doubt(value, counts[value])
+            _warn_of_possible_code(value, counts[value])
     return values
 
 
 def _usual_codes(distinct: np.ndarray) -> np.ndarray:
+    """Return those of the values that are rows of nines, loggers' codes or huge."""
     nines = [float("9" * whole + "." + "9" * part) for whole in range(1, 10) for part in range(7)]
     known = np.array([*nines[1:], *np.negative(nines), *OTHER_CODES])
     is_known = np.isin(distinct, known) | np.isin(distinct, known.astype("f"))
@@ -60,25 +70,33 @@ def _usual_codes(distinct: np.ndarray) -> np.ndarray:
 
 
 def _gap(value: float, others: pd.Series) -> float:
-    """Its distance from them, over their range."""
+    """Return the value's distance from the other values, divided by their range."""
     low, high = others.min(), others.max()
     return float(max(low - value, value - high) / max(high - low, 1e-300))
 
 
 def _stands_out(values: pd.Series, value: float) -> bool:
-    """Whether the record keeps leaping to this value, far more abruptly than it moves elsewhere."""
+    """Tell whether the record often jumps to this value, far more than it moves elsewhere."""
     seen = values.dropna().to_numpy()
     jumps, is_it = abs(np.diff(seen)), seen == value
     leaps, others = jumps[is_it[1:] != is_it[:-1]], jumps[~is_it[1:] & ~is_it[:-1]]
     return len(leaps) >= 4 and len(others) > 0 and np.median(leaps) > 2 * np.quantile(others, 0.95)
 
 
-def _doubt(value: float, count: int) -> None:
+def _warn_of_possible_code(value: float, count: int) -> None:
     warn(
-        f"{value:.10g} stands apart from the other values, {_times(count)}, and was taken as data; "
-        f"if it marks a gap, add --missing={value:.10g}"
+        f"{_typed(value)} stands apart from the other values, {_how_often(count)}, and was taken "
+        f"as data; if it marks a gap, add --missing={_typed(value)}"
     )
 
 
-def _times(count: int) -> str:
+def _typed(value: float) -> str:
+    """Return a short text that selects exactly this value in --keep or --missing."""
+    short, value = f"{value:.7g}", float(value)
+    with np.errstate(over="ignore"):
+        is_exact = value in (float(short), float(np.float32(short)))
+    return short if is_exact else repr(value).removesuffix(".0")
+
+
+def _how_often(count: int) -> str:
     return "once" if count == 1 else f"{count:,} times"

@@ -1,42 +1,40 @@
-"""A table's times: in one column or split over several, in local time, or with a part left out."""
+"""The times in the given columns of a table: whole, split into parts, or with a part left out."""
 
-import datetime
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 import pandas as pd
 
-from turbfilter.errors import warn
-from turbfilter.files import cells
-from turbfilter.files.cells import CLOCK
-from turbfilter.files.layout import plain
+from turbfilter.files import cells, formats
+from turbfilter.files.codes import BLANKS
+from turbfilter.files.formats import DAY, UnreadableTimeError
+from turbfilter.files.layout import normalised
+from turbfilter.files.zones import OFFSETS, universal
 
-PARTS = {  # in their order. "mm" is the minute once the month has been found.
-    "year": "year|yr|yy|yyyy|y|jahr|annee|année|ano|año",
-    "month": "month|mon|mo|mm|mth|m|monat|mois|mes",
-    "day": "day|dy|dd|da|d|tag|jour|dia|día",
-    "ordinal": "doy|jday|yday|day of year|julian ?day",
-    "hour": "hour|hr|hh|h|stunde|heure|hora|time|hhmm|hrmn",
-    "minute": "minute|min|mn|mm|mi",
+PARTS = {  # The names of a time's parts. "mm" is the minute once the month has been found.
+    "year": "year|yr|yy|yyyy|y|jahr|jaar|annee|année|anno|ano|año|år|rok",
+    "month": "month|mon|mo|mm|mth|m|monat|maand|mois|mese|mes|mês|månad|måned",
+    "day": "day|dy|dd|da|d|tag|dag|jour|giorno|dia|día",
+    "ordinal": "doy|jday|yday|day ?of ?year|julian ?day",
+    "hour": "hour|hr|hh|h|stunde|uur|heure|hora|ora|time|hhmm|hrmn",
+    "minute": "minute|minuto|minuut|min|mn|mm|mi",
     "second": "second|sec|ss",
 }
-HALVES = r"[AaPp][Mm]"
-OFFSETS = {"UTC": 0, "GMT": 0, "AKST": -9, "AKDT": -8, "HST": -10} | {  # of USGS's tz_cd, in hours
-    f"{zone}{season}T": hours + (season == "D")
-    for zone, hours in {"A": -4, "E": -5, "C": -6, "M": -7, "P": -8}.items()
-    for season in "SD"
-}
-ZONED = r"\d:\d\d(?::[\d.]+)? ?(?:Z|UTC|GMT|[-+]\d\d(?::?\d\d)?)$"
-DAY = 86400
+AM_OR_PM = r"[AaPp][Mm]"
+WITH_ZONE = r"\d:\d\d(?::[\d.]+)? ?(?:Z|UTC|GMT|[-+]\d\d(?::?\d\d)?)$"
+DAY_CODES = "%[djFDxc]"  # of a format that says which day it is
 
 
 @dataclass(frozen=True)
-class Clock:
-    """How the times are spelled: a strptime format or "number", the decimal mark, and a zone."""
+class TimeOptions:
+    """What the user says about the times: their format, the decimal mark and the time zone.
 
-    spelling: str | None = None
+    The format is a strptime format, "number", or a key of `formats.COUNTS`.
+    """
+
+    format: str | None = None
     decimal: str | None = None
     zone: str | None = None
 
@@ -48,109 +46,212 @@ class Clock:
                 f"there is no time zone {self.zone!r}; give a name such as Europe/Berlin or UTC"
             ) from None
 
-    def times(self, columns: list[pd.Series], delimiter: str) -> pd.Series:
-        """Numbers or dates. With a zone, the dates are marked as UTC."""
-        if len(columns) > 1 and (last := cells.tidy(columns[-1])).isin(OFFSETS).all():
-            local = replace(self, zone=None).times(columns[:-1], delimiter)
-            return (local - pd.to_timedelta(last.map(OFFSETS), "h")).dt.tz_localize("UTC")
-        if len(columns) > 1 and last.str.fullmatch(HALVES).all():
-            columns = [*columns[:-2], columns[-2].str.strip() + " " + last]
-        first = cells.tidy(columns[0])
-        if len(columns) > 1 and first.str.fullmatch(r"\d{1,4}(\.0+)?").all():
-            times = _of_parts(columns)
-        else:
-            times = cells.times(columns[0], delimiter, self.decimal, self.spelling)
-            is_clock = first.str.fullmatch(CLOCK).all()
-            if is_clock or (
-                self.spelling and not re.search("%[YyGcxsFDdjmbB]|number", self.spelling)
-            ):
-                times = _past_midnight(times)
-            elif "%y" in (self.spelling or ""):
-                times = in_their_century(times)
-            if len(columns) > 1:
-                if times.dtype.kind != "M":
-                    raise ValueError("of several time columns, the first must be a year or a date")
-                times += _time_of_day(columns[1:])
-        if self.zone is None:
-            return times
-        if times.dtype.kind != "M":
-            raise ValueError("--time-zone needs dates, but the times are numbers")
-        return _universal(times, "UTC" if first.str.contains(ZONED).all() else self.zone)
 
-
-def _of_parts(columns: list[pd.Series]) -> pd.Series:
-    """The year; the month and the day, or the day of the year; and then the time of day."""
-    year, second = _whole(columns[0]), _whole(columns[1])
-    if year.max() <= 31 and any(
-        _whole(each).between(*cells.YEARS).all()
-        for each in columns[1:3]
-        if each.str.strip().str.isdecimal().all()
-    ):
-        raise ValueError("give the time's columns from the year downwards, as in --time 3,2,1")
-    is_ordinal = second.max() > 12 and not re.fullmatch(PARTS["month"], plain(str(second.name)))
-    is_ordinal |= bool((cells.tidy(columns[1]).str.fullmatch(r"\d{3}")).all())
-    is_ordinal |= bool(re.fullmatch(f"{PARTS['ordinal']}|{PARTS['day']}", plain(str(second.name))))
-    if re.search("week|wk|quarter|qtr|season", plain(str(second.name))):
+def times_of(
+    columns: list[pd.Series], delimiter: str, options: TimeOptions, notes: list[str]
+) -> pd.Series:
+    """Return one number or date for each row. If a zone is known, the dates are marked as UTC."""
+    texts = [cells.tidy(column) for column in columns]
+    for text in texts:
+        if (empty := text.str.lower().isin(BLANKS)).any():
+            raise UnreadableTimeError(
+                f"line {empty.idxmax()}: the time in column {text.name!r} is missing; fill it in"
+            )
+    offsets = texts.pop().map(OFFSETS) if len(texts) > 1 and texts[-1].isin(OFFSETS).all() else None
+    if len(texts) > 1 and texts[-1].str.fullmatch(AM_OR_PM).all():
+        texts[-2:] = [_joined(texts[-2:])]
+    times = _as_written(texts, delimiter, options)
+    if offsets is None and options.zone is None:
+        return times
+    if times.dtype.kind != "M":
         raise ValueError(
-            f"{second.name!r} is no month or day; leave out --time, and the rows count"
+            f"a time zone needs dates, but {texts[0].name!r} holds numbers; "
+            + (_as_a_count(times) or "leave out --time-zone")
         )
-    if len(columns) == 3 and not is_ordinal:  # A day and hhmm, in the first days of January
-        is_ordinal = bool(_whole(columns[2]).max() >= 100)
-    is_short = cells.tidy(columns[0]).str.len() <= 2
-    has_day = not is_ordinal and len(columns) > 2
+    if offsets is not None:
+        return (times - pd.to_timedelta(offsets, "h")).dt.tz_localize("UTC")
+    if texts[0].str.contains(WITH_ZONE).all() or "%z" in (options.format or ""):
+        return times.dt.tz_localize("UTC")
+    if (options.format or "").startswith("unix"):
+        return times.dt.tz_localize("UTC")
+    return universal(times, str(options.zone), notes)
+
+
+def is_part(name: object, part: str) -> bool:
+    """Tell whether a column's name is that of this part of a time. A unit may follow it."""
+    pattern = rf"#?({PARTS[part]})\W*([(\[].*[)\]])?"
+    return bool(re.fullmatch(pattern, normalised(str(name))))
+
+
+def seconds_of_day(text: pd.Series) -> pd.Series:
+    """Return the seconds since midnight in one column.
+
+    The column holds a clock's readings, hhmm, hhmmss, hours or fractions of a day. It holds
+    minutes or seconds only if its name says so.
+    """
+    if formats.share(text, formats.CLOCK) > 0.5 or text.str.contains(":").any():
+        return formats.seconds_of_clock(text)
+    values, name = _decimals(text), normalised(str(text.name))
+    top, width = values.quantile(0.95, "higher"), text.str.len()
+    has_zeros = text.str.match(r"0\d").any() and width.nunique() == 1
+    digits = int(width.iloc[0]) if has_zeros and text.str.isdecimal().all() else 0
+    # In 18.00, 18.15, 18.30 and 18.45 the fractions are minutes: decimal ones would reach 0.6.
+    hundredths = (100 * (values % 1)).round(6)
+    is_dotted = hundredths.isin(range(60)).all() and not hundredths.isin([0, 25, 50]).all()
+    if unit := re.search(r"\b(?:(min(?:ute)?s?)|sec(?:ond)?s?)\b|[(\[]s[)\]]", name):
+        unit = None if re.search(r"\bh(ou)?r|\bh\b", name) else unit
+    if unit:
+        fields = (0 * values, 0 * values, 0 * values)
+        seconds = values * (60 if unit[1] else 1)
+    else:
+        if top > 2400 or digits == 6:
+            fields = (values // 10000, values // 100 % 100, values % 100)
+        elif top >= 100 or digits == 4 or (top > 24 and "hhmm" in name):
+            fields = (values // 100, values % 100, 0 * values)
+        elif is_dotted and hundredths.nunique() > 1:
+            fields = (values // 1, hundredths, 0 * values)
+        else:
+            is_fraction = values.max() < 1 and values.nunique() > 2
+            fields = (values * (24 if is_fraction else 1), 0 * values, 0 * values)
+        seconds = (3600 * fields[0]).round() + 60 * fields[1] + fields[2]
+    if (bad := ~seconds.between(0, DAY) | (fields[1] >= 60) | (fields[2] >= 60)).any():
+        raise formats.unreadable(text, bad, "a time of day")
+    return seconds
+
+
+def _as_written(texts: list[pd.Series], delimiter: str, options: TimeOptions) -> pd.Series:
+    """Return the times without regard to any zone."""
+    first, time_format = texts[0], options.format
+    is_strptime = time_format not in (None, "number", *formats.COUNTS)
+    is_split = len(texts) > 1 and formats.share(first, r"\d{1,4}(\.0+)?") > 0.9
+    if is_split and not re.search(DAY_CODES + "|%[mbB]", time_format or ""):
+        return _of_parts(texts)
+    if is_strptime:
+        times, rest = _by_format(texts, delimiter, str(time_format))
+    else:
+        times, rest = _of_one_column(first, delimiter, options), texts[1:]
+    if rest and times.dtype.kind != "M":
+        problem = (
+            f"{first.name!r} holds no dates, so {rest[0].name!r} cannot give their time of day"
+        )
+        digits = formats.fitting_formats(first)
+        if remedy := f"add {formats.as_options(digits)}" if digits else _as_a_count(times):
+            raise ValueError(f"{problem}; {remedy}")
+        raise UnreadableTimeError(f"{problem}; in --time, a year or a date must come first")
+    return times + _time_of_day(rest) if rest else times
+
+
+def _of_one_column(text: pd.Series, delimiter: str, options: TimeOptions) -> pd.Series:
+    if options.format is None:
+        if formats.is_clock(text):
+            return _past_midnight(formats.seconds_of_clock(text))
+        if (dates := formats.infer_dates(text)) is not None:
+            return dates
+    values = cells.numbers(
+        text, delimiter, options.decimal, error=lambda bad: formats.unreadable(text, bad)
+    )
+    return formats.of_count(values, options.format) if options.format in formats.COUNTS else values
+
+
+def _as_a_count(values: pd.Series) -> str:
+    name = formats.count_like(values)
+    return f"if they count time as {name} does, add --time-format {name}" if name else ""
+
+
+def _joined(texts: list[pd.Series], mark: str = " ") -> pd.Series:
+    name = " ".join(str(text.name) for text in texts)
+    return texts[0].str.cat(texts[1:], sep=mark).rename(name) if texts[1:] else texts[0]
+
+
+def _by_format(
+    texts: list[pd.Series], delimiter: str, time_format: str
+) -> tuple[pd.Series, list[pd.Series]]:
+    """Read as many of the first columns as the format spans, and return the others too."""
+    filled = [formats.padded(text, time_format) for text in texts]
+    marks = [" ", *(mark for mark in (delimiter, ",", "T") if mark in time_format)]
+    spans = [(count, mark) for count in range(len(texts), 0, -1) for mark in marks]
+
+    def fit(span: tuple[int, str]) -> float:
+        head = _joined([text.iloc[:200] for text in filled[: span[0]]], span[1])
+        return float(formats.parse(head, time_format).notna().mean())
+
+    count, mark = max(spans, key=fit)
+    text = _joined(filled[:count], mark)
+    dates = formats.parse(text, time_format)
+    if (bad := dates.isna()).any():
+        for each in dict.fromkeys([count, 1]):
+            if others := formats.fitting_formats(_joined(texts[:each])):
+                raise ValueError(
+                    f"line {bad.idxmax()}: {text[bad.idxmax()][:40]!r} does not have the format "
+                    f"{time_format!r}; use {formats.as_options(others)}"
+                )
+        raise formats.unreadable(text, bad, f"a time of the format {time_format!r}")
+    if not re.search("%[YyGcxsFDdjmbB]|ISO8601|mixed", time_format):
+        dates = _past_midnight(dates)
+    return formats.with_century(dates, time_format), texts[count:]
+
+
+def _of_parts(texts: list[pd.Series]) -> pd.Series:
+    """Read the year, then the month and the day or else the day of the year, then the clock."""
+    year, name = _integers(texts[0]), texts[1].name
+    if year.max() <= 31 and any(_decimals(t).between(*formats.YEARS).all() for t in texts[1:3]):
+        problem = "the time's columns do not run from the year downwards"
+        if fitting := formats.fitting_formats(_joined(texts[:3])):
+            raise ValueError(f"{problem}; add {formats.as_options(fitting)}")
+        raise UnreadableTimeError(f"{problem}; put them in that order in --time")
+    if re.search("week|wk|quarter|qtr|seas", normalised(str(name))):
+        raise UnreadableTimeError(f"{name!r} is no month or day")
+    is_ordinal = is_part(name, "ordinal") or is_part(name, "day")
+    second = _decimals(texts[1]) if is_ordinal else _integers(texts[1])
+    is_ordinal |= second.max() > 12 and not is_part(name, "month")
+    is_ordinal |= bool(texts[1].str.fullmatch(r"\d{3}").all())
+    if len(texts) == 3 and not is_ordinal:  # a day and hhmm, in the first days of January
+        is_ordinal = bool(_integers(texts[2]).max() >= 100) and not is_part(name, "month")
+    is_short = texts[0].str.len() <= 2
+    if not is_short.all() and (early := ~year.between(1000, 9999)).any():
+        raise formats.unreadable(texts[0], early, "a calendar year")
+    used = 3 if not is_ordinal and len(texts) > 2 else 2
     fields = {
         "year": year + 2000 * is_short,
         "month": 1 if is_ordinal else second,
-        "day": _whole(columns[2]) if has_day else 1,
+        "day": _integers(texts[2]) if used == 3 else 1,
     }
-    if not is_short.all() and (early := ~year.between(1000, 9999)).any():
-        raise ValueError(
-            f"line {early.idxmax()}: {year[early.idxmax()]} is no calendar year; give a "
-            "column of numbers as --time"
-        )
     dates = pd.to_datetime(pd.DataFrame(fields), errors="coerce")
-    if (bad := dates.isna() | ~second.between(1, 366)).any():
-        shown = " ".join(column[bad.idxmax()].strip() for column in columns)
-        raise ValueError(f"line {bad.idxmax()}: {shown!r} is not a date, from the year downwards")
-    dates = in_their_century(dates) if is_short.all() else dates
-    return (
-        dates
-        + pd.to_timedelta((second - 1) * is_ordinal, "D")
-        + _time_of_day(columns[2 + has_day :])
-    )
+    if (bad := dates.isna() | ~second.between(1, 367, "left")).any():
+        raise formats.unreadable(_joined(texts[:used]), bad, "a date, from the year downwards")
+    dates = formats.in_their_century(dates) if is_short.all() else dates
+    if is_ordinal:  # The fraction of a day counts unless a clock follows.
+        days = second // 1 if texts[used:] else second
+        dates += pd.to_timedelta((DAY * (days - 1)).round().astype(np.int64), "s")
+    return dates + _time_of_day(texts[used:]) if texts[used:] else dates
 
 
-def _whole(column: pd.Series) -> pd.Series:
-    text = cells.tidy(column)
-    values = pd.to_numeric(text, errors="coerce").fillna(text.str[:3].str.lower().map(cells.MONTHS))
+def _decimals(text: pd.Series) -> pd.Series:
+    return pd.to_numeric(text.str.replace(",", "."), errors="coerce").astype(float)
+
+
+def _integers(text: pd.Series) -> pd.Series:
+    """Return a part of a date. A month may be given by its English name."""
+    values = _decimals(text).fillna(text.str[:3].str.lower().map(formats.MONTHS))
     if (bad := ~(values % 1 == 0)).any():
-        raise ValueError(
-            f"line {bad.idxmax()}: {text[bad.idxmax()][:40]!r} in column {column.name!r} "
-            "is no part of a date; choose the time's columns with --time"
-        )
+        raise formats.unreadable(text, bad, "a part of a date")
     return values.astype(np.int64)
 
 
-def _time_of_day(columns: list[pd.Series]) -> pd.Series | pd.Timedelta:
-    """From a clock's reading; from hhmm or hhmmss; or from hours, minutes and seconds."""
-    if not columns:
-        return pd.Timedelta(0)
-    text = cells.tidy(columns[0])
-    if text.str.contains(":").any():
-        return pd.to_timedelta(cells.seconds(text), "s")
-    hours = cells.numbers(columns[0], ",", None)
-    if len(columns) == 1 and (hours.max() > 2400 or text.str.fullmatch(r"\d{6}").all()):
-        hours = hours // 10000 + hours // 100 % 100 / 60 + hours % 100 / 3600
-    elif len(columns) == 1 and (hours.max() > 24 or text.str.fullmatch(r"\d{4}").all()):
-        hours = hours // 100 + hours % 100 / 60
-    if (bad := ~hours.between(0, 24)).any():
-        raise ValueError(f"line {bad.idxmax()}: {text[bad.idxmax()]!r} is not an hour of the day")
-    finer = (60 ** (1 - i) * _whole(column) for i, column in enumerate(columns[1:3]))
-    return pd.to_timedelta((3600 * hours).round() + sum(finer), "s")
+def _time_of_day(texts: list[pd.Series]) -> pd.Series:
+    """Return the time since midnight from one column, or from hours, minutes and seconds."""
+    seconds = seconds_of_day(texts[0])
+    step = 3600 if (seconds % 3600 == 0).all() else 60
+    for text in texts[1:3]:
+        values, step = _decimals(text), step // 60
+        if (bad := ~values.between(0, 60)).any():
+            raise formats.unreadable(text, bad, "minutes or seconds")
+        seconds = seconds + step * values
+    return pd.to_timedelta(seconds, "s")
 
 
 def _past_midnight(times: pd.Series) -> pd.Series:
-    """Each leap against the clock's direction is a new day, unless the rows are in no order."""
+    """Start a new day at each leap against the clock's direction, if the rows are in order."""
     is_dated = times.dtype.kind == "M"
     steps = times.diff().dt.total_seconds() if is_dated else times.diff()
     direction = np.sign(steps.median())
@@ -160,37 +261,3 @@ def _past_midnight(times: pd.Series) -> pd.Series:
     days = direction * (against & (steps.abs() > max(3600, 2 * abs(steps.median())))).cumsum()
     shift = DAY * (days - days.min()).fillna(0)
     return times + (pd.to_timedelta(shift, "s") if is_dated else shift)
-
-
-def in_their_century(dates: pd.Series) -> pd.Series:
-    """Years of two digits: in order if that is possible, and ending no later than next year."""
-    short, latest = dates.dt.year.to_numpy() % 100, datetime.date.today().year + 1
-    years = np.unwrap(short, period=100).astype(int)
-    if (np.diff(years) >= 0).all() or (np.diff(years) <= 0).all():
-        years += (latest - years.max()) // 100 * 100
-    else:
-        years = latest - (latest - short) % 100
-    moved = [
-        group + pd.DateOffset(years=shift) for shift, group in dates.groupby(years - dates.dt.year)
-    ]
-    return pd.concat(moved).sort_index()
-
-
-def _universal(local: pd.Series, zone: str) -> pd.Series:
-    """Of an hour that comes twice, the rows before the clock goes back are summer time."""
-    forward = local if local.iloc[0] <= local.iloc[-1] else local[::-1]
-    summer, winter = (
-        forward.dt.tz_localize(zone, ambiguous=np.full(len(local), is_summer), nonexistent="NaT")
-        for is_summer in (True, False)
-    )
-    if (skipped := summer.isna()).any():
-        raise ValueError(
-            f"line {skipped.idxmax()}: {local[skipped.idxmax()]} does not exist in {zone}, whose "
-            "clocks skip that hour; if the file keeps standard time, give a zone such as Etc/GMT-1"
-        )
-    twice = forward[summer != winter]
-    is_later = (twice <= twice.shift()).groupby(twice.dt.date).cummax()
-    if len(unsure := twice[~is_later.groupby(twice.dt.date).transform("any")]):
-        warn(f"{unsure.iloc[0]} comes twice in {zone} but once in the file: took the earlier")
-    chosen = summer.mask(is_later.reindex(forward.index, fill_value=False), winter)
-    return chosen.dt.tz_convert("UTC").sort_index()

@@ -10,7 +10,7 @@ from itertools import groupby, zip_longest
 
 from turbfilter.files.codes import is_missing_word
 
-HEAD = 1000  # lines that are surveyed, beyond any opening comment
+HEAD = 1000  # lines that are examined, beyond any opening comment
 LABEL_ROWS = 4  # at most, between a header and its data
 WHITESPACE, UNDIVIDED = r"\s+", "\x1f"
 DELIMITERS = ("\t", ";", "|", ",", WHITESPACE, UNDIVIDED)
@@ -23,11 +23,13 @@ RULE = re.compile(r"[\s|+]*[-=_]{4}[-=_\s|+]*$")
 NUMBER, WORD = "9", "a"
 
 
-def plain(name: str) -> str:
+def normalised(name: str) -> str:
+    """Return a name in lower case, with single spaces between its words."""
     return " ".join(unicodedata.normalize("NFKC", name).replace("_", " ").casefold().split())
 
 
 def split(line: str, delimiter: str) -> list[str]:
+    """Return the cells of one line."""
     line = line[:100_000]
     if delimiter == WHITESPACE:
         line, delimiter = " ".join(GLUED.sub(r"\1 -", line).split()), " "
@@ -36,7 +38,10 @@ def split(line: str, delimiter: str) -> list[str]:
 
 
 def _kind(cell: str) -> str:
-    """NUMBER, which dates are too; WORD; nothing if it is missing; or the pattern of a mixture."""
+    """Return NUMBER for a number or a date, WORD for text, and "" for a missing value.
+
+    A mixture gets its pattern: "Site 12" gives "a 9".
+    """
     cell = unicodedata.normalize("NFKC", cell)
     if is_missing_word(cell):
         return ""
@@ -49,7 +54,10 @@ def _kind(cell: str) -> str:
 
 @dataclass(frozen=True)
 class Layout:
-    """`kinds` are those that the columns usually hold. Lines count from 0."""
+    """Where a table lies. `start` and `header` are line numbers, from 0.
+
+    `kinds` says what each column usually holds, in the terms of `_kind`.
+    """
 
     delimiter: str
     kinds: list[str]
@@ -59,42 +67,43 @@ class Layout:
     is_named: bool = False  # whether the header has the wanted column
 
 
-def is_foreign(cells: Sequence[str], kinds: Sequence[str]) -> bool:
-    """Whether a row is no data but a title, a row of units, a total or a note."""
+def is_annotation(cells: Sequence[str], kinds: Sequence[str]) -> bool:
+    """Tell whether a row is not data, but a title, a row of units, a total or a note."""
     pairs = [(_kind(cell), usual) for cell, usual in zip_longest(cells, kinds, fillvalue="")]
-    telling = [(own, usual) for own, usual in pairs if own and NUMBER in usual]
-    if not telling:
+    compared = [(own, usual) for own, usual in pairs if own and NUMBER in usual]
+    if not compared:
         return sum(own == WORD != usual for own, usual in pairs) > 0
-    if telling[0][0].startswith(WORD) and not telling[0][1].startswith(WORD):
+    if compared[0][0].startswith(WORD) and not compared[0][1].startswith(WORD):
         return True
-    if telling[0][0] == telling[0][1]:  # It starts like data, but so may a note with a year.
-        words = sum(own == WORD for own, _ in telling)
-        return cells[0].isdecimal() and words > max(2, len(telling) / 2)
-    return 2 * sum(own != usual for own, usual in telling) > len(telling)
+    if compared[0][0] == compared[0][1]:  # It starts like data, but so may a note with a year.
+        words = sum(own == WORD for own, _ in compared)
+        return cells[0].isdecimal() and words > max(2, len(compared) / 2)
+    return 2 * sum(own != usual for own, usual in compared) > len(compared)
 
 
 def find_layout(lines: Sequence[str], wanted: str | None) -> Layout:
-    """The table whose header has the column `wanted`, or else the likeliest one."""
+    """Return the layout whose header has the column `wanted`, or else the likeliest one."""
     opening = next(
         (i for i, line in enumerate(lines) if line.strip() and not COMMENT.match(line)), 0
     )
     head = lines[: opening + HEAD]
     if not any(map(str.strip, head)):
         raise ValueError("the file is empty")
-    surveys = [_Survey(head, delimiter) for delimiter in DELIMITERS]
-    found = [(survey.layout(wanted), survey) for survey in surveys]
+    divisions = [_DividedLines(head, delimiter) for delimiter in DELIMITERS]
+    found = [(division.layout(wanted), division) for division in divisions]
     # Ties go to the earlier delimiter. A name in a line that divides no numbers is in a title.
     return max(found, key=lambda pair: _merit(*pair))[0]
 
 
-def _merit(layout: Layout, survey: "_Survey") -> tuple:
-    if layout.is_named and survey.width:
-        return 3, survey.divides
-    return (2 if survey.divides else 1 if survey.width else 0), layout.is_named
+def _merit(layout: Layout, division: "_DividedLines") -> tuple:
+    """Rank a delimiter: best if it finds the wanted column, and next if it makes columns."""
+    if layout.is_named and division.width:
+        return 3, division.divides
+    return (2 if division.divides else 1 if division.width else 0), layout.is_named
 
 
-class _Survey:
-    """The lines as one delimiter divides them."""
+class _DividedLines:
+    """The first lines of a file, divided by one delimiter, and which of them look like data."""
 
     def __init__(self, lines: Sequence[str], delimiter: str) -> None:
         self.lines, self.delimiter, self.spaced = lines, delimiter, delimiter == WHITESPACE
@@ -109,10 +118,11 @@ class _Survey:
         counts = (Counter(filter(None, map(_kind, column[::-1]))) for column in columns)
         self.kinds = [max(each, key=each.__getitem__, default="") for each in counts]
         self.data = {
-            i for i, row in self.rows.items() if numeric and not is_foreign(row, self.kinds)
+            i for i, row in self.rows.items() if numeric and not is_annotation(row, self.kinds)
         }
 
     def layout(self, wanted: str | None) -> Layout:
+        """Choose the header among the lines above the data."""
         last = max(self.data, default=len(self.lines))
         cells = {i: _header_cells(line, self.delimiter) for i, line in enumerate(self.lines[:last])}
         headers = {i: names for i, names in cells.items() if self._could_head(i, names)}
@@ -126,11 +136,11 @@ class _Survey:
         ]
 
         def rank(i: int) -> tuple:
-            """A row of units comes after the header, and is as wide."""
+            """Prefer a full line, and then the earliest, since units follow the names."""
             return min(sum(map(bool, headers[i])), self.width), i in self.rows, i in near, -i
 
         def typical(i: int) -> tuple:
-            """Without a name to look for, a title that is wider than the rows must not pass."""
+            """Rank as above, but put a title that is wider than the rows last."""
             return _filled(headers[i]) <= self.width, *rank(i)
 
         # A comment counts only just above the data, and a number only in the likeliest header.
@@ -140,7 +150,9 @@ class _Survey:
             if NUMERIC.match(wanted or "")
             else [*self.rows, *near]
         )
-        has_it = (i for i in places if plain(wanted or "") in map(plain, headers.get(i, ())))
+        has_it = (
+            i for i in places if normalised(wanted or "") in map(normalised, headers.get(i, ()))
+        )
         named = list(has_it) if wanted else []
         header = max(named, key=rank) if named else likeliest
         if header is None:
@@ -148,7 +160,7 @@ class _Survey:
         return Layout(self.delimiter, self.kinds, header + 1, header, headers[header], bool(named))
 
     def _start(self) -> int:
-        """The first row of a run of data, but for one or two narrow lines above it."""
+        """Return the line on which the data start, skipping up to two narrow lines."""
         runs = [list(run) for is_data, run in groupby(self.rows, self.data.__contains__) if is_data]
         if not runs:
             return len(self.lines)
@@ -157,13 +169,13 @@ class _Survey:
 
     @property
     def divides(self) -> bool:
-        """Whether it makes columns, and not just halves of numbers that have a decimal comma."""
+        """Whether the delimiter makes columns, and does not just cut numbers at a decimal comma."""
         cells = (cell for row in self.usual[:5] for cell in row)
         halved = self.delimiter == "," and any(re.fullmatch(r"\d+\s+-?\d+", c) for c in cells)
         return self.width > 1 and not halved
 
     def _could_head(self, index: int, names: list[str]) -> bool:
-        """A header is as wide as its rows, and is no sentence."""
+        """Tell whether a line could be the header: as wide as the rows, and not a sentence."""
         if not any(names) or len(names) < self.width:
             return False
         line, is_comment = self.lines[index], index not in self.rows
@@ -176,9 +188,10 @@ class _Survey:
 
 
 def _filled(cells: list[str]) -> int:
+    """Return the number of cells up to the last one that is not empty."""
     return max(i for i, cell in enumerate(cells, 1) if cell)
 
 
 def _header_cells(line: str, delimiter: str) -> list[str]:
-    """numpy and many data centres write their header as a comment."""
+    """Return a line's cells without a comment sign, which NumPy and others put before a header."""
     return split(re.sub(r"^\s*[#%]+(\s+|(?=[A-Za-z]))", "", line), delimiter)

@@ -2,7 +2,9 @@
 
 import io
 import re
-from dataclasses import dataclass, field
+import shlex
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -17,8 +19,8 @@ from turbfilter.files.layout import (
     WHITESPACE,
     Layout,
     find_layout,
-    is_foreign,
-    plain,
+    is_annotation,
+    normalised,
     split,
 )
 
@@ -27,9 +29,10 @@ LONGEST_FOOTER = 200  # lines
 
 @dataclass(frozen=True)
 class Table:
-    """`cells` has one column per name, and the file's line numbers as its index.
+    """A table whose cells are still text.
 
-    Without a header the names are empty.
+    `cells` has one column for each name, and the file's line numbers as its index. If the file
+    has no header, the names are empty.
     """
 
     names: list[str]
@@ -39,15 +42,20 @@ class Table:
     notes: list[str] = field(default_factory=list)
 
     def position(self, name: str) -> int:
-        """From 0. Case and spacing do not matter, unless they are all that tells columns apart."""
+        """Return the position, from 0, of the column with this name or this number from 1.
+
+        Case and spacing do not matter, unless they are all that tells two columns apart.
+        """
         exact = [i for i, own in enumerate(self.names) if own == name]
-        matches = exact or [i for i, own in enumerate(self.names) if plain(own) == plain(name)]
+        matches = exact or [
+            i for i, own in enumerate(self.names) if normalised(own) == normalised(name)
+        ]
         if not matches and name.isdecimal() and 1 <= int(name) <= len(self.names):
             return int(name) - 1
         if len(matches) > 1:
-            places = " and ".join(str(i + 1) for i in matches)
+            places = " or ".join(str(i + 1) for i in matches)
             raise ValueError(
-                f"{len(matches)} columns are called {name!r}; give {places} by position"
+                f"{len(matches)} columns are called {name!r}; choose one by its position, {places}"
             )
         if matches:
             return matches[0]
@@ -64,21 +72,65 @@ class Table:
         )
 
     def column(self, position: int) -> pd.Series:
+        """Return a column under its name, or under its number if it has no name."""
         return self.cells[position].rename(self.names[position] or str(position + 1))
+
+    def label(self, position: int) -> str:
+        """Return what selects this column in an option: its name if that can, else its number."""
+        name = self.names[position]
+        is_usable = re.fullmatch("[^-,=][^,=]*", name) and self.names.count(name) == 1
+        return name if is_usable else str(position + 1)
+
+    def option(self, flag: str, positions: Sequence[int]) -> str:
+        """Return the option that selects these columns, as it is typed in a shell."""
+        return f"{flag} {shlex.quote(','.join(map(self.label, positions)))}"
+
+    def is_filled(self) -> pd.Series:
+        """Tell which rows have a cell that is not empty."""
+        is_filled = self.cells.apply(lambda column: column.str.strip() != "").any(axis=1)
+        if not is_filled.any():
+            raise ValueError("the file has no rows of data")
+        return is_filled
+
+    def without_empty_rows(self) -> "Table":
+        """Return the table without the rows whose cells are all empty."""
+        return replace(self, cells=self.cells[self.is_filled()])
+
+    def where(self, conditions: Sequence[str]) -> "Table":
+        """Return the rows that meet every condition, each of which is written COLUMN=VALUE.
+
+        If no cell has exactly that text, case does not matter, and 7 also selects 007 and 7.0.
+        """
+        table = self
+        for condition in conditions:
+            name, equals, value = (part.strip() for part in condition.partition("="))
+            if not equals:
+                raise ValueError(f"--where {condition} must have the form COLUMN=VALUE")
+            column = table.column(table.position(name)).str.strip()
+            if not (chosen := column == value).any():
+                number = pd.to_numeric(value, errors="coerce")
+                chosen = column.str.casefold() == value.casefold()
+                chosen |= pd.to_numeric(column, errors="coerce") == number
+            if not chosen.any():
+                found = ", ".join(repr(cell[:30]) for cell in column.unique()[:20])
+                raise ValueError(f"no row has {value!r} in column {column.name!r}; it has {found}")
+            note = f"Took the {chosen.sum():,} of {len(chosen):,} rows where {name} is {value!r}."
+            table = replace(table, cells=table.cells[chosen], notes=[*table.notes, note])
+        return table
 
 
 def read_table(
     path: Path, wanted: str | None, sheet: str | None = None, ragged: bool = False
 ) -> Table:
-    """The table whose header holds the column `wanted`, or else the likeliest table.
+    """Return the table whose header holds the column `wanted`, or else the likeliest table.
 
-    ragged: the last row may stop short.
+    If `ragged`, the last row may have fewer cells than the others.
     """
     data = text.content_of(path)
     if data.startswith(text.WORKBOOKS):
         return _of_workbook(text.sheets(path, data), wanted, sheet, ragged)
     if sheet is not None:
-        raise ValueError(f"--sheet is for a workbook, and {path} is none")
+        raise ValueError(f"--sheet is for a workbook, and {path} is not one; leave it out")
     found = []
     for lines in text.readings(data):
         found.append((find_layout(lines, wanted), lines))
@@ -92,6 +144,7 @@ def read_table(
 def _of_workbook(
     sheets: dict[str, list[str]], wanted: str | None, sheet: str | None, ragged: bool
 ) -> Table:
+    """Return the table in the named sheet, or in the only sheet that has the wanted column."""
     if not sheets:
         raise ValueError("the file is empty")
     if sheet is not None and sheet not in sheets:
@@ -100,13 +153,17 @@ def _of_workbook(
     fitting = [name for name, layout in layouts.items() if layout.is_named]
     fitting = fitting or [name for name, layout in layouts.items() if layout.kinds] or [*layouts]
     if len(fitting) > 1:
-        raise ValueError(f"the sheets {fitting} could each be meant; choose one with --sheet")
+        raise ValueError(
+            f"the sheets {fitting} could each be meant; choose one, as with "
+            f"--sheet={shlex.quote(fitting[0])}"
+        )
     table = _parse(layouts[fitting[0]], sheets[fitting[0]], ragged)
     table.notes.insert(0, f"Took the sheet {fitting[0]!r}.")
     return table
 
 
 def _parse(layout: Layout, lines: list[str], ragged: bool) -> Table:
+    """Divide the lines into cells, as the layout says."""
     delimiter, names = layout.delimiter, layout.names or [""] * len(layout.kinds)
     body = pd.Series(lines[layout.start :], range(layout.start + 1, len(lines) + 1), dtype=object)
     heading = lines[layout.header] if layout.header is not None else None
@@ -114,7 +171,7 @@ def _parse(layout: Layout, lines: list[str], ragged: bool) -> Table:
     if len(names) > 1:
         body = body[~body.str.match(RULE)]
     blank = body.str.strip() == ""
-    rows, notes = _without_margins(body[~blank], layout)
+    rows, notes = _without_annotations(body[~blank], layout)
     above = [line for line in lines[: layout.start] if line.strip() and not COMMENT.match(line)]
     if above and heading is None:
         notes.insert(0, f"Found no header. The table starts on line {layout.start + 1}.")
@@ -140,36 +197,38 @@ def _parse(layout: Layout, lines: list[str], ragged: bool) -> Table:
     except pd.errors.ParserError as error:
         longer = (n for n, line in rows.items() if len(split(line, delimiter)) > len(names) + 1)
         if (line := next(longer, None)) is not None:
-            raise ValueError(_too_long(line, names)) from error
+            raise ValueError(_too_long(line, names, delimiter)) from error
         raise ValueError("a quotation mark in the file is never closed") from error
     # A quoted cell can span lines, and then only the count of rows is known.
     cells.index = rows.index if len(cells) == len(rows) else cells.index + rows.index[0] - 1
     if (overflow := cells.pop(len(names)).str.strip() != "").any():
-        raise ValueError(_too_long(overflow.idxmax(), names))
+        raise ValueError(_too_long(overflow.idxmax(), names, delimiter))
     if delimiter == WHITESPACE and len(cells) == len(rows):
         _align_short_rows(cells, rows[:-1] if ragged else rows, layout)
     inside = body.index[blank & (body.index > rows.index[0]) & (body.index < rows.index[-1])]
     return Table(names, cells, delimiter, inside.tolist(), notes)
 
 
-def _without_margins(rows: pd.Series, layout: Layout) -> tuple[pd.Series, list[str]]:
-    """Rows of units and formats may come before the data, and a footer after it."""
+def _without_annotations(rows: pd.Series, layout: Layout) -> tuple[pd.Series, list[str]]:
+    """Drop the rows of units above the data and the footer below, and return notes on them."""
 
-    def is_margin(line: str, at_end: bool) -> bool:
+    def is_outside(line: str, at_end: bool) -> bool:
         cells = split(line, layout.delimiter)
         if len(layout.kinds) == 1 == len(cells):  # A lone word may as well be a bad value.
-            return is_foreign(cells, layout.kinds) and bool(re.search(r"^[(\[°]|\w \w", cells[0]))
+            return is_annotation(cells, layout.kinds) and bool(
+                re.search(r"^[(\[°]|\w \w", cells[0])
+            )
         is_stub = (
             at_end and layout.delimiter == WHITESPACE and len(cells) == 1 < len(layout.kinds) - 1
         )
         is_dashes = len(cells) > 1 and "-" in cells and set(cells) <= {"", "-"} and not at_end
-        return is_stub or is_dashes or is_foreign(cells, layout.kinds)
+        return is_stub or is_dashes or is_annotation(cells, layout.kinds)
 
     def count(lines: pd.Series, at_end: bool) -> int:
-        """Rows of empty cells among the margin's belong to it."""
+        """Return how many of the first lines are no data, with the empty rows among them."""
         length = 0
         for i, line in enumerate(lines, 1):
-            if is_margin(line, at_end):
+            if is_outside(line, at_end):
                 length = i
             elif any(split(line, layout.delimiter)):
                 break
@@ -182,24 +241,24 @@ def _without_margins(rows: pd.Series, layout: Layout) -> tuple[pd.Series, list[s
         is_after_the_table = widths.cummax() < len(layout.kinds)
         if len(lone := np.flatnonzero(is_after_the_table & (widths == 1))):
             end -= int(lone[-1]) + 1
-    margins = {"below the header": rows.iloc[:top], "at the end": rows.iloc[end:]}
+    skipped = {"below the header": rows.iloc[:top], "at the end": rows.iloc[end:]}
     notes = [
         f"Skipped {len(lines)} line{'s' * (len(lines) > 1)} {where}, from line {lines.index[0]}: "
         f"{lines.iloc[0].strip()[:60]!r}."
-        for where, lines in margins.items()
+        for where, lines in skipped.items()
         if len(lines)
     ]
     return rows.iloc[top:end], notes
 
 
 def _align_short_rows(cells: pd.DataFrame, rows: pd.Series, layout: Layout) -> None:
-    """Among spaces, only its place in the line tells which cell is blank."""
+    """In a table divided by spaces, move each cell of a short row to the column above it."""
     is_full = cells.iloc[:, -1] != ""
     if is_full.all() or not is_full.any() or cells.shape[1] <= 2:
         return
     spans = [match.span() for match in re.finditer(r'"[^"]*"|\S+', rows.get(is_full.idxmax(), ""))]
     for number, line in rows[~is_full[rows.index]].items():
-        if is_foreign(split(line, WHITESPACE), layout.kinds):
+        if is_annotation(split(line, WHITESPACE), layout.kinds):
             continue  # Its cells will be refused by name.
         row = [""] * cells.shape[1]
         for match in re.finditer(r'"[^"]*"|\S+', line):
@@ -213,8 +272,9 @@ def _align_short_rows(cells: pd.DataFrame, rows: pd.Series, layout: Layout) -> N
         cells.loc[number] = row
 
 
-def _too_long(line: object, names: list[str]) -> str:
+def _too_long(line: object, names: list[str], delimiter: str) -> str:
+    inside = {",": "a comma, such as a decimal comma", WHITESPACE: "a space", "\t": "a tab"}
     return (
-        f"line {line} has more cells than the table's {len(names)}; "
-        "numbers with a decimal comma need quotes or another delimiter"
+        f"line {line} has more cells than the table's {len(names)}; put quotation marks around a "
+        f"cell that holds {inside.get(delimiter, repr(delimiter))}, or complete the header"
     )

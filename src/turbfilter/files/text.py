@@ -24,6 +24,7 @@ MARKS = {
 
 
 def content_of(path: Path) -> bytes:
+    """Return the file's bytes, unless it is too large or is compressed."""
     with path.open("rb") as file:
         data = b"" if path.stat().st_size > MOST_BYTES else file.read(MOST_BYTES + 1)
     if max(path.stat().st_size, len(data)) > MOST_BYTES or data.count(b"\n") > MOST_ROWS:
@@ -34,13 +35,13 @@ def content_of(path: Path) -> bytes:
 
 
 def readings(data: bytes) -> Iterator[list[str]]:
-    """The lines in each encoding that is plausible, the likeliest first."""
+    """Yield the lines in each encoding that is plausible, the likeliest first."""
     for text in _decodings(data):
         yield re.split(r"\r\n|\n|\r", text.lstrip("\ufeff").rstrip("\x1a"))
 
 
 def sheets(path: Path, data: bytes) -> dict[str, list[str]]:
-    """Each sheet that is not empty, as lines with tabs."""
+    """Return each sheet that is not empty, as lines with tabs between the cells."""
     try:
         if data.startswith(WORKBOOKS[0]):
             parts = zipfile.ZipFile(io.BytesIO(data)).infolist()
@@ -52,7 +53,8 @@ def sheets(path: Path, data: bytes) -> dict[str, list[str]]:
         raise ValueError(_beyond_the_limit(path)) from None
     except Exception as error:  # The readers raise errors of many types.
         raise ValueError(
-            f"{path} is not a readable Excel workbook; save the table as CSV"
+            f"{path} is not a readable Excel workbook; save the table as CSV, or unpack the file "
+            "if it is a zip archive"
         ) from error
     texts = {
         str(name): sheet.map(lambda cell: " ".join(str(cell).split())).to_csv(
@@ -69,7 +71,10 @@ def _beyond_the_limit(path: Path) -> str:
 
 
 def _decodings(data: bytes) -> Iterator[str]:
-    """Numbers read alike in all legacy code pages; the column's name picks among them."""
+    """Yield the text in each plausible encoding.
+
+    Numbers read alike in all the old code pages, so the caller chooses by the column's name.
+    """
     marked = next((name for mark, name in MARKS.items() if data.startswith(mark)), None)
     if marked:
         yield data.decode(marked, errors="replace")

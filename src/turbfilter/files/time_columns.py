@@ -1,98 +1,217 @@
-"""Which of a table's columns hold the time."""
+"""Which of a table's columns hold the time, judged by their names and their first cells."""
 
 import re
 from collections.abc import Sequence
-from itertools import islice
 
 import pandas as pd
 
-from turbfilter.files import cells
-from turbfilter.files.cells import CLOCK
-from turbfilter.files.dates import HALVES, OFFSETS, PARTS
-from turbfilter.files.layout import plain
+from turbfilter.files import cells, formats
+from turbfilter.files.dates import AM_OR_PM, is_part, seconds_of_day
+from turbfilter.files.formats import DATE, share
+from turbfilter.files.layout import normalised
 from turbfilter.files.table import Table
+from turbfilter.files.zones import OFFSETS
 
-TIME_NAMES = ("datetime", "timestamp", "time", "date")
-BY_POSITION = ("year", "month", "day", "hour", "minute", "second")
-DATE = "|".join(
-    [
-        r"\d{4}-\d\d(-\d\d.*)?|\d{4}[/.]\d\d?[/.]\d\d?.*",
-        r"\d\d?[-/. ](\d\d?|[A-Za-z]{3,9})[-/. ]\d{2,4}\b.*",
-        r"[A-Za-z]{3,9}[- ](\d\d?,? )?\d{4}\b.*",
-        r"(18|19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(\d\d){0,3}",
-    ]
-)
-HOUR = r"[1-9]\d?:|:\d?[1-9]"  # in a date, other than midnight
-
-
-def time_columns(table: Table, values: Sequence[int]) -> list[int]:
-    """The positions that hold the time, by their names or else by their look; or none."""
-    found = _dates_and_clocks(table, values)
-    if found and (after := found[-1] + 1) < len(table.names):
-        marks = cells.tidy(table.cells[after].iloc[:200])
-        is_zone = plain(table.names[after]) == "tz cd" and marks.isin(OFFSETS).all()
-        found += [after] * bool(is_zone or marks.str.fullmatch(HALVES).all())
-    return found
+TIME_NAMES = ("datetime", "timestamp", "time", "date")  # These are taken whatever they hold.
+DATE_WORDS = r"date(?:time)?|timestamp|datum|fecha|yy(?:yy)?mm\w*|\w{4}yy(?:yy)?"
+CLOCK_WORDS = r"time|hour|hr|hhmm(?:ss)?|hrmn|(?:uhr)?zeit|stunde|tijd|uur|tid|heure|h?ora"
+OTHER_WORDS = r"t|years?|yr|month|days?|doy|week|m?jd|epoch|seconds|jahr|année|año|temps|tiempo"
+ZONE_WORDS = r"utc?|gmt|l[sd]?t|[acemp][sd]t|akst|hst|[cew]es?t|mes?z|[bijk]st|ae[sd]t|he"
+MOST = 0.9  # the share of cells that must fit, so that one bad cell does not hide a column
+RANGES = {
+    "month": (1, 12),
+    "day": (1, 31),
+    "ordinal": (1, 367),
+    "minute": (0, 60),
+    "second": (0, 60),
+}
 
 
-def _dates_and_clocks(table: Table, values: Sequence[int]) -> list[int]:
-    free = {i: plain(name).lstrip("#") for i, name in enumerate(table.names) if i not in values}
-    samples = {i: cells.tidy(table.cells[i].iloc[:200]) for i in free}
-    samples = {i: sample[sample != ""] for i, sample in samples.items()}
-
-    def looks_like(i: int, pattern: str) -> bool:
-        return bool(len(samples[i]) and samples[i].str.fullmatch(pattern).all())
-
-    parts = _named_parts(free)
-    clocks = [i for i in free if looks_like(i, CLOCK)][:1]
-    hours = [parts[key] for key in BY_POSITION[3:] if key in parts]
-    hours = hours if hours and looks_like(hours[0], r"\d{1,6}") else []
-    named = [i for i, name in free.items() if name in TIME_NAMES]
-    whole = [i for i in named if i not in clocks + hours]
-    day = [parts[key] for key in ("year", "month", "day", "ordinal") if key in parts]
-    if not whole and "year" in parts and len(day) > 1:
-        is_monthly = len(day) == 2 and "month" in parts
-        return day if is_monthly else day + (hours or clocks)
-
-    dated = (i for i in free if looks_like(i, DATE) and _is_dated(table.column(i)))
-    whole = whole or list(islice(dated, 1))
-    if len(whole) > 1:
-        names = [table.names[i] for i in whole]
-        raise ValueError(f"the columns {names} could each be the time; choose one with --time")
-    if whole:
-        dates = samples[whole[0]]
-        lacks_clock = (
-            looks_like(whole[0], rf"{DATE}|\d{{8}}") and not dates.str.contains(HOUR).any()
-        )
-        needs_clock = lacks_clock and (clocks or dates.duplicated().any())
-        return whole + (clocks or hours) if needs_clock else whole
-    if day and len(free[day[0]]) > 1 and looks_like(day[0], r"\d{4}(\.\d+)?"):  # years alone
-        years = table.cells[day[0]]
-        if years.is_unique and (years.is_monotonic_increasing or years.is_monotonic_decreasing):
-            return day[:1]
-    return named[:1]
+def has_word(name: str, *words: str) -> bool:
+    """Tell whether one of the words in a name such as "obsDate (UTC)" matches a pattern."""
+    spaced = normalised(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))
+    return bool(re.search(rf"(?<![^\W\d])(?:{'|'.join(words)})(?![^\W\d])", spaced))
 
 
-def _is_dated(column: pd.Series) -> bool:
-    """A label such as "Site 2020" and a station's number may only look like dates."""
-    words = set(re.findall("[a-z]{3,}", str(column.iloc[0]).lower())) - {"utc", "gmt"}
-    return column.nunique() > 1 and all(word[:3] in cells.MONTHS for word in words)
+class TimeColumns:
+    """The search for the time among the columns of a table that are not `taken`."""
 
+    def __init__(self, table: Table, taken: Sequence[int]) -> None:
+        self.table = table
+        self.names = {i: name for i, name in enumerate(table.names) if i not in taken}
+        heads = {i: cells.tidy(table.column(i).iloc[:200]) for i in self.names}
+        self.samples = {i: head[head != ""] for i, head in heads.items()}
+        self.clocks = [i for i in self.names if formats.is_clock(self.samples[i], MOST)]
 
-def _named_parts(names: dict[int, str]) -> dict[str, int]:
-    found: dict[str, int] = {}
-    for part, pattern in PARTS.items():
-        for i, name in names.items():
+    def guesses(self) -> list[list[int]]:
+        """Return the sets of columns that may give the time: a whole date first, then parts."""
+        parts, dates = self._date_parts(), self.dates()
+        named = [i for i, name in self.names.items() if normalised(name).lstrip("#") in TIME_NAMES]
+        others = bool(parts or dates or len(named) > 1)
+        whole = [i for i in named if not (others and self._is_time_of_day(i))]
+        if len(whole) > 1:
+            whole = self._one_of(whole)
+        found = [whole] if whole else [dates[:1], parts]
+        guesses = [self._with_marks(self._with_clock(each)) for each in found if each]
+        return guesses or [each for each in (self._years(), named[:1]) if each]
+
+    def dates(self) -> list[int]:
+        """Return the columns that look like whole dates. Those that never change come last."""
+        found = [i for i in self.names if self._is_date(i)]
+        varying = [i for i in found if self.table.cells[i].nunique() > 1]
+        # A station's number may look like a date, so one that never changes needs a date's name.
+        return varying + [
+            i
+            for i in found
+            if i not in varying
+            and (has_word(self.names[i], DATE_WORDS) or i + 1 in self.clocks)
+            and self._with_clock([i]) != [i]
+        ]
+
+    def suspects(self) -> list[int]:
+        """Return the columns whose name or cells have something of a time."""
+
+        def is_suspect(i: int) -> bool:
+            name, sample = self.names[i], self.samples[i]
+            # T is usually a temperature.
+            is_named = name != "T" and has_word(name, DATE_WORDS, CLOCK_WORDS, OTHER_WORDS)
+            has_year = share(
+                sample, r"(?=.*[^-+\d.,eE]|\d+[-.]\d+[-.]|\d+-)(.*\D)?(19|20)\d\d(\D.*)?"
+            )
+            is_year = not name and share(sample, r"(18|19|20)\d\d") == 1
+            is_dated = max(has_year, share(sample, DATE), share(sample, r".*\d:\d\d.*")) > 0.5
+            return len(sample) > 0 and (is_named or is_year or is_dated or i in self.clocks)
+
+        return list(filter(is_suspect, self.names))
+
+    def _is_date(self, i: int) -> bool:
+        name, sample = self.names[i], self.samples[i]
+        if has_word(name, DATE_WORDS) and share(sample, r"\d{5,8}") == 1:
+            try:
+                return formats.infer_dates(sample) is not None
+            except ValueError:
+                return True
+        if share(sample, DATE) < MOST:
+            return False
+        # A label such as "Site 2020" only looks like a date.
+        words = set(re.findall("[a-z]{3,}", sample.iloc[0].lower())) - {"utc", "gmt"}
+        return all(word[:3] in formats.MONTHS for word in words)
+
+    def _is_time_of_day(self, i: int) -> bool:
+        """Tell whether a column that is called "time" can complete a date in other columns."""
+        if normalised(self.names[i]) != "time" or self._is_date(i):
+            return False
+        if i in self.clocks or share(self.samples[i], r"\d{1,6}") == 1:
+            return True
+        return self._reads_as_clock(i) and not self.table.cells[i].is_unique
+
+    def _reads_as_clock(self, i: int) -> bool:
+        try:
+            return len(self.samples[i]) > 0 and len(seconds_of_day(self.samples[i])) > 0
+        except ValueError:
+            return False
+
+    def _one_of(self, named: list[int]) -> list[int]:
+        """Of several columns with the name of a time, return the one that tells most rows apart."""
+        counts = {i: self.table.cells[i].nunique() for i in named}
+        best = [i for i in named if counts[i] == max(counts.values())]
+        if len(best) > 1 or not self._is_date(best[0]):
+            options = " or ".join(self.table.option("--time", self._with_clock([i])) for i in best)
+            raise ValueError(
+                f"the columns {[self.names[i] for i in named]} could each be the time; "
+                f"choose one with --time, as in {options}"
+            )
+        return best
+
+    def _date_parts(self) -> list[int]:
+        """Return the columns of year, month and day, or of year and day of the year, or none.
+
+        Both the name and the values must fit, since DD may be a wind direction and Y a flag.
+        """
+        for year in (i for i in self.names if self._is_year(i)):
+            month = self._part("month", [year])
+            day = self._part("day", [year, *month])
+            if month and day:
+                return [year, *month, *day]
+            ordinal = self._part("ordinal", [year])
+            if rest := ordinal or month or self._part("day", [year], RANGES["ordinal"]):
+                return [year, *rest]
+        return []
+
+    def _is_year(self, i: int) -> bool:
+        short = r"\d\d" if len(self.names[i]) == 1 else r"\d\d?"
+        years = rf"({short}|[12]\d{{3}})(\.0+)?"
+        return is_part(self.names[i], "year") and share(self.samples[i], years) >= MOST
+
+    def _part(self, part: str, before: list[int], span: tuple[int, int] | None = None) -> list[int]:
+        """Return the first column with the name and the values of that part, or none."""
+        for i, name in self.names.items():
             # "min" and "mm" may be a minimum and a rainfall, unless they follow another part.
-            is_doubtful = part in BY_POSITION[4:] or (len(name) == 1 and part != "year")
-            follows = bool(found) and i - 1 == list(found.values())[-1]
-            fits = re.fullmatch(rf"({pattern})\W*(\(.*\))?", name) and i not in found.values()
-            if fits and (follows or not is_doubtful):
-                found.setdefault(part, i)
-    if {"month", "day"} <= set(found):
-        found.pop("ordinal", None)
-    elif "ordinal" in found:
-        found = {part: i for part, i in found.items() if part not in ("month", "day")}
-    return (
-        found if "hour" in found else {p: i for p, i in found.items() if p not in BY_POSITION[4:]}
-    )
+            is_doubtful = part in ("minute", "second") or len(name) == 1
+            if i in before or not is_part(name, part) or (is_doubtful and i != before[-1] + 1):
+                continue
+            text = self.samples[i]
+            values = pd.to_numeric(text.str.replace(",", "."), errors="coerce")
+            values = values.fillna(text.str[:3].str.lower().map(formats.MONTHS))
+            fits = values.between(*(span or RANGES[part]))
+            if (fits & ((values % 1 == 0) | (part in ("ordinal", "second")))).mean() >= MOST:
+                return [i]
+        return []
+
+    def _with_clock(self, date: list[int]) -> list[int]:
+        """Add the columns of the time of day, unless the date has its own."""
+        sample, repeats = self.samples[date[0]], self.table.cells.duplicated(date).any()
+        if len(date) == 1:
+            clock = sample.str.extract(r"(?:\d[ T_]+|^\d{8}:?)(\d\d?(?:[:.h]?\d\d)*)(?![-/\d])")[0]
+            is_date = self._is_date(date[0]) or (
+                repeats and has_word(self.names[date[0]], DATE_WORDS)
+            )
+            is_date &= date[0] not in self.clocks
+            if not is_date or (
+                clock.dropna().str.contains("[1-9]").any() and ":" in "".join(sample)
+            ):
+                return date
+            if share(sample, r"\d{10,}") > 0.5:
+                return date
+        elif len(date) == 2 and is_part(self.names[date[1]], "month"):
+            return date
+        free = [i for i in self.names if i not in date and not self._is_date(i)]
+        named = [i for i in free if has_word(self.names[i], CLOCK_WORDS, ZONE_WORDS)]
+        clocks = [i for i in [*named, *free] if i in self.clocks]
+        hours = [i for i in free if is_part(self.names[i], "hour")]
+        hours = [i for i in hours if len(self.names[i]) > 1 or i == date[-1] + 1]
+        if repeats:  # A looser name counts only beside the date: "time of gust" is no clock.
+            hours += [i for i in named if i == max(date) + 1]
+        else:
+            hours = [i for i in hours if len(date) > 1 and share(self.samples[i], r"\d+") == 1]
+        hours = [i for i in hours if self._reads_as_clock(i) and i not in clocks]
+        if clocks and not (len(date) > 1 and hours):
+            return date + clocks[:1]
+        if hours:
+            minute = self._part("minute", [*date, hours[0]])
+            second = self._part("second", [*date, hours[0], *minute]) if minute else []
+            return date + hours[:1] + minute + second
+        # What is called a time of day but cannot be read is taken, so that the error names it.
+        unread = [i for i in named if i == max(date) + 1 and has_word(self.names[i], CLOCK_WORDS)]
+        return date + unread if repeats else date
+
+    def _with_marks(self, found: list[int]) -> list[int]:
+        """Add a following column of AM and PM, or of the zones that USGS writes."""
+        if (after := found[-1] + 1) not in self.names or self.samples[after].empty:
+            return found
+        marks = self.samples[after]
+        is_zone = normalised(self.names[after]) == "tz cd" and marks.isin(OFFSETS).all()
+        return found + [after] * bool(is_zone or share(marks, AM_OR_PM) == 1)
+
+    def _years(self) -> list[int]:
+        """Return a column of years that alone puts the rows in order, or none."""
+        for i, name in self.names.items():
+            years = self.table.cells[i]
+            if (
+                len(name) > 1
+                and is_part(name, "year")
+                and share(years, r"\s*\d{4}(\.\d+)?\s*") == 1
+            ):
+                is_sorted = years.is_monotonic_increasing or years.is_monotonic_decreasing
+                return [i] if years.is_unique and is_sorted else []
+        return []

@@ -1,0 +1,136 @@
+"""The time of each row of a table, from the columns that the user names or that a search finds.
+
+Times may repeat here. `repeats` checks that for a series.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from turbfilter.errors import warn
+from turbfilter.files import cells, formats
+from turbfilter.files.dates import TimeOptions, times_of
+from turbfilter.files.layout import normalised
+from turbfilter.files.table import Table
+from turbfilter.files.time_columns import TimeColumns
+
+COUNT_THE_ROWS = "if the rows are evenly spaced and in order, --time none counts them as the time"
+
+
+@dataclass(frozen=True)
+class Times:
+    """The times over the file's line numbers, and the columns that gave them."""
+
+    values: pd.Series
+    positions: list[int]
+    names: list[str]
+
+
+def read_times(
+    table: Table,
+    taken: Sequence[int],
+    wanted: Sequence[str],
+    options: TimeOptions,
+    notes: list[str],
+) -> Times | None:
+    """Return the times, or None if no column holds them.
+
+    `taken` are the positions of the columns that hold something else, and `wanted` is what the
+    user gave as --time. What the user should know is added to `notes`.
+    """
+    guesses = [_positions(table, wanted)] if wanted else TimeColumns(table, taken).guesses()
+    if not guesses:
+        return None
+    if set(taken) & set(guesses[0]):
+        raise ValueError("--time names a column that also holds the values")
+    # A whole date gives way to the parts only if they tell more rows apart, or it is unreadable.
+    positions = min(guesses, key=lambda each: table.cells.duplicated(each).sum())
+    try:
+        values = _read(table, positions, options, notes)
+    except ValueError:
+        if positions == guesses[-1] or (parts := try_times(table, guesses[-1], options)) is None:
+            raise
+        notes.append(f"Could not read {table.column(positions[0]).name!r} as dates.")
+        positions, values = guesses[-1], parts
+    if values.dtype.kind != "M" and options.format is None:
+        _tell_of_hidden_dates(table.column(positions[0]), values, notes)
+    return Times(values, positions, [str(table.column(i).name) for i in positions])
+
+
+def try_times(table: Table, positions: list[int], options: TimeOptions) -> pd.Series | None:
+    """Return the times in these columns, or None if they cannot be read."""
+    try:
+        return _read(table, positions, options, [])
+    except ValueError:
+        return None
+
+
+def tell_of_unused_times(table: Table, taken: Sequence[int], notes: list[str]) -> None:
+    """Say so if the rows are counted as the time although a column looks like one."""
+    suspects = TimeColumns(table, taken).suspects()
+    if 0 not in (*taken, *suspects) and _is_uneven_or_backwards(table.cells[0]):
+        suspects.append(0)
+    for first in suspects:
+        for stop in range(first + 1, min(first + 6, len(table.names)) + 1):
+            positions = list(range(first, stop))
+            if stop - 1 in taken:
+                break
+            if table.cells.duplicated(positions).any() and not formats.is_clock(table.cells[first]):
+                continue
+            times = try_times(table, positions, TimeOptions())
+            if times is None or not times.is_unique:
+                break
+            if times.dtype.kind != "M" and not _is_sorted(times):
+                break
+            name, option = table.column(first).name, table.option("--time", positions)
+            steps = times.diff().dropna()
+            if steps.empty or 1.01 * steps.min() > steps.max() > 0 * steps.max():
+                notes.append(f"If column {name!r} holds the time, add {option}.")
+            else:
+                warn(
+                    f"the rows count as equal steps forwards, but column {name!r} is uneven or "
+                    f"runs backwards; if it holds the time, add {option}"
+                )
+            return
+    if varying := [i for i in suspects if table.cells[i].nunique() > 1]:
+        column = table.column(varying[0])
+        warn(
+            f"column {column.name!r} looks like a time, but its cells, such as "
+            f"{column.iloc[0].strip()[:40]!r}, cannot be read as one time for each row. So the "
+            "rows count as equal steps; if that is right, --time none says so"
+        )
+
+
+def _positions(table: Table, wanted: Sequence[str]) -> list[int]:
+    """Return the columns of --time, each use of which may list several with commas."""
+    known = set(map(normalised, table.names))
+    lists = ([each] if normalised(each) in known else each.split(",") for each in wanted)
+    return list(dict.fromkeys(table.position(name.strip()) for each in lists for name in each))
+
+
+def _read(table: Table, positions: list[int], options: TimeOptions, notes: list[str]) -> pd.Series:
+    return times_of([table.column(i) for i in positions], table.delimiter, options, notes)
+
+
+def _tell_of_hidden_dates(column: pd.Series, values: pd.Series, notes: list[str]) -> None:
+    """Say so if times that were read as numbers may stand for dates."""
+    text, start = cells.tidy(column), f"times in {column.name!r} stay numbers"
+    if formats.is_clock(text.iloc[:200]):
+        notes.append(f"The times in {column.name!r} have no date, and count in seconds.")
+    elif text.str.isdecimal().all() and (fitting := formats.fitting_formats(text)):
+        warn(f"the {start}; if they are dates, add {formats.as_options(fitting)}")
+    elif count := formats.count_like(values):
+        what = "a spreadsheet's serial dates" if count == "excel" else "Unix times"
+        notes.append(f"The {start}. If they are {what}, add --time-format {count}.")
+
+
+def _is_sorted(values: pd.Series) -> bool:
+    return values.is_monotonic_increasing or values.is_monotonic_decreasing
+
+
+def _is_uneven_or_backwards(column: pd.Series) -> bool:
+    steps = pd.to_numeric(column.str.replace(",", "."), errors="coerce").diff().dropna()
+    if len(steps) < 10 or not steps.any():
+        return False
+    return bool((steps <= 0).all() or ((steps > 0).all() and steps.max() > 1.5 * steps.min()))

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from oracles import linear_posterior
 from spekf_helpers import MODEL
 from turbfilter import Observations, filters, models
-from turbfilter.filters.state_space import start_trial
+from turbfilter.filters.state_space import start_selection
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 
@@ -171,7 +171,7 @@ def test_earlier_observations_are_not_replayed_through_another_model():
 
 @pytest.mark.parametrize("limit", ["TRIAL", "MOST_KEPT"])
 def test_pieces_end_the_comparison_when_one_run_does(limit, monkeypatch):
-    monkeypatch.setattr(start_trial, limit, 5)
+    monkeypatch.setattr(start_selection, limit, 5)
     method, record = filters.KalmanFilter(SPIRAL), far_spiral(0)
     assert_starts_alike(in_pieces(method, record, None, range(1, 24)), method.run(record), LENGTH)
     assert not json.loads(method.run(record).last_state)["trial"]

@@ -134,11 +134,11 @@ def test_a_collapse_is_reported_with_its_remedy_and_an_outlier_is_not():
 
 
 def test_a_collapse_of_a_few_sites_is_reported():
-    surprises = np.random.default_rng(0).normal(size=(200, 4000))
-    collapse.warn_if_collapsed("healthy", np.arange(200.0), surprises, "")
-    surprises[100:140, 50:70] *= 3
+    normalised_innovations = np.random.default_rng(0).normal(size=(200, 4000))
+    collapse.warn_if_collapsed("healthy", np.arange(200.0), normalised_innovations, "")
+    normalised_innovations[100:140, 50:70] *= 3
     with pytest.warns(CollapseWarning, match="between times 100 and 139") as caught:
-        collapse.warn_if_collapsed("it", np.arange(200.0), surprises, "")
+        collapse.warn_if_collapsed("it", np.arange(200.0), normalised_innovations, "")
     assert len(caught) == 1
 
 

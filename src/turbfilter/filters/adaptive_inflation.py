@@ -18,7 +18,7 @@ run to the next. Let A and Y be the deviations of the members and of their predi
 with a row for each member. At each time k that has observations, the analysis takes these steps.
 
 1. Multiply A and Y by `learnt_factor`, and record the `innovation_sd` that they give.
-2. Call `note_innovations`. From here on, d stands for the `tamed` innovations.
+2. Call `note_innovations`. From here on, d stands for the `clipped` innovations.
 3. Multiply A and Y also by the `finite_size_factor`, and store the product in `factors[k]`.
 4. Analyse as usual, and tell `respond` what that analysis would make of d.
 5. Multiply the analysis deviations of each component by its `restraint`.
@@ -141,7 +141,7 @@ def learnt_factor(adaptive: AdaptiveInflation) -> float:
 def note_innovations(
     adaptive: AdaptiveInflation, innovation: Array, sd: Array, noise: Array, out: Array
 ) -> None:
-    """Begin an analysis: bring the `excess` up to date, and put the `tamed` innovations in `out`.
+    """Begin an analysis: bring the `excess` up to date, and put the `clipped` innovations in `out`.
 
     An observation counts by the members' share of its sd, since one without spread changes nothing.
     """
@@ -156,13 +156,13 @@ def note_innovations(
         excess[1] = min(excess[1], max(RECENT_COUNT, RECENT_TIMES * count)) + count
         excess[0] += (total / weights - excess[0]) * count / excess[1]
     for j in range(len(innovation)):
-        out[j] = tamed(adaptive, innovation[j], sd[j])
+        out[j] = clipped(adaptive, innovation[j], sd[j])
     for place in range(len(adaptive.evidence)):
         adaptive.evidence[place, COUNT] = 0.0
 
 
 @inlined
-def tamed(adaptive: AdaptiveInflation, innovation: Any, sd: Any) -> Any:
+def clipped(adaptive: AdaptiveInflation, innovation: Any, sd: Any) -> Any:
     """Return innovations less their recent `excess`, and with any outlier drawn in.
 
     So neither too small a noise variance nor an outlier can raise the gain much.

@@ -15,14 +15,18 @@ EXCESS, SLIGHT_EXCESS = 3.0, 1.6
 
 
 def warn_if_collapsed(
-    name: str, labels: Array, surprises: Array, remedy: str, inflation: Inflation | None = None
+    name: str,
+    labels: Array,
+    normalised_innovations: Array,
+    remedy: str,
+    inflation: Inflation | None = None,
 ) -> None:
-    """The `surprises` are innovations in their own sd, over (time, column), NaN where missing.
+    """The `normalised_innovations` are over (time, column), NaN where missing.
 
     It takes most times of a window, so an outlier is not enough. Nor is a rough start or a short
     episode, if the filter has recovered. Give the `inflation` of a filter that can find its own.
     """
-    seen = ~np.isnan(surprises)
+    seen = ~np.isnan(normalised_innovations)
     observed = np.flatnonzero(seen.any(axis=1))
     if len(observed) < 3 or seen.sum() < FEWEST_VALUES:
         return
@@ -30,7 +34,7 @@ def warn_if_collapsed(
     groups = np.arange(0, seen.shape[1], NEIGHBOURS)[: max(1, seen.shape[1] // NEIGHBOURS)]
     starts = np.append(np.arange(0, len(observed) - size, size), len(observed) - size)
     for window in observed[starts[:, None] + np.arange(size)]:
-        squares = np.where(seen[window], surprises[window].clip(-1e100, 1e100) ** 2, 0)
+        squares = np.where(seen[window], normalised_innovations[window].clip(-1e100, 1e100) ** 2, 0)
         sums, counts = (np.add.reduceat(each, groups, 1) for each in (squares, 1 * seen[window]))
         whole = _typical(sums.sum(axis=1), counts.sum(axis=1))
         limit = SLIGHT_EXCESS + (EXCESS - SLIGHT_EXCESS) * np.sqrt(WINDOW / counts.sum())

@@ -100,7 +100,7 @@ def _shown(state: State, result: xr.Dataset) -> Shown:
         root = (members - mean) / np.sqrt(len(members) - 1)
         root /= _inflation(np.linalg.norm(root, axis=0), result)
         return _moments(mean, root, result) | {MEMBERS: mean + np.sqrt(len(members) - 1) * root}
-    if state.is_wide:
+    if state.is_diffuse:
         return {"x": mean}
     sd = np.sqrt(np.diag(state.covariance).clip(min=0))
     shown = {"x": mean, "x_sd": sd, "covariance": state.covariance}

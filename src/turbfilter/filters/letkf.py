@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 
 from turbfilter.arrays import Array, Seed
 from turbfilter.filters.adaptive_inflation import Inflation, check_inflation, is_auto
-from turbfilter.filters.fields import letkf as of_flows
+from turbfilter.filters.fields.letkf import FlowLETKF
 from turbfilter.filters.prior import EnsemblePrior
-from turbfilter.filters.state_space import letkf as of_states
-from turbfilter.filters.state_space.base import Wanted
+from turbfilter.filters.state_space.base import Options
+from turbfilter.filters.state_space.letkf import StateSpaceLETKF
 from turbfilter.filters.state_space.locations import layout_of
 from turbfilter.inputs import checks
 from turbfilter.models.fields.modes import Modes
@@ -76,7 +76,7 @@ class LETKF:
     model: StateSpaceModel | PlanarModel
     _: KW_ONLY
     radius: float
-    members: int = of_states.LETKF.members
+    members: int = StateSpaceLETKF.members
     inflation: Inflation = 1.0
     relaxation: float | None = None
     rotate: bool = False
@@ -128,8 +128,8 @@ class LETKF:
         threads: by default as many as numba's. The result does not depend on them.
         progress: show a bar once the run has taken a few seconds.
         """
-        wanted = Wanted(covariances, False, ensemble, threads, progress, executor)
-        return self._estimate(observations, prior, wanted)
+        options = Options(covariances, False, ensemble, threads, progress, executor)
+        return self._estimate(observations, prior, options)
 
     def smooth(
         self,
@@ -143,8 +143,8 @@ class LETKF:
         progress: bool = True,
     ) -> xr.Dataset:
         """Like `run`, but each analysis corrects the `lag` earlier estimates too."""
-        wanted = Wanted(covariances, True, ensemble, threads, progress, executor)
-        return self._estimate(observations, prior, wanted)
+        options = Options(covariances, True, ensemble, threads, progress, executor)
+        return self._estimate(observations, prior, options)
 
     def forecast(
         self,
@@ -162,10 +162,10 @@ class LETKF:
         The options are those of `run`. The members go on as after any analysis: they are inflated
         once, they get the model's noise, and any constraint acts at each of the times.
         """
-        wanted = Wanted(covariances, False, ensemble, threads, progress, executor)
+        options = Options(covariances, False, ensemble, threads, progress, executor)
         if isinstance(self.model, PlanarModel):
             self._refuse("a flow", executor=executor)
-        return self._method._ahead(result, times, wanted)
+        return self._method._ahead(result, times, options)
 
     def evolve(
         self,
@@ -181,13 +181,13 @@ class LETKF:
         They lack the field's mean. Their phases count from the corner of the background's grid, or
         from 0 if there is none or the flow's forcing would differ there.
         """
-        if not isinstance(self._method, of_flows.LETKF):
+        if not isinstance(self._method, FlowLETKF):
             raise ValueError("evolve is for flows: use run(…, ensemble=True) for this model")
-        return self._method.evolve(observations, prior, Wanted(threads=threads, progress=progress))
+        return self._method.evolve(observations, prior, Options(threads=threads, progress=progress))
 
-    def _estimate(self, observations: Any, prior: Any, wanted: Wanted) -> xr.Dataset:
+    def _estimate(self, observations: Any, prior: Any, options: Options) -> xr.Dataset:
         if isinstance(self.model, PlanarModel):
-            self._refuse("a flow", executor=wanted.executor)
+            self._refuse("a flow", executor=options.executor)
             if isinstance(prior, EnsemblePrior):
                 if len(prior.rows) != self.members or prior.time is not None:
                     raise ValueError(
@@ -195,17 +195,17 @@ class LETKF:
                         "must be at the time of the first observation and so have no time="
                     )
                 prior = prior.members
-        return self._method._estimate(observations, prior, wanted)
+        return self._method._estimate(observations, prior, options)
 
     @cached_property
-    def _method(self) -> of_states.LETKF | of_flows.LETKF:
+    def _method(self) -> StateSpaceLETKF | FlowLETKF:
         names = ("members", "radius", "inflation", "rotate", "seed", "lag")
         shared = {name: getattr(self, name) for name in names}
         if isinstance(self.model, PlanarModel):
             of_states_only = "locations", "period", "constrain", "estimate"
             self._refuse("a flow", **{name: getattr(self, name) for name in of_states_only})
             usual = 0.0 if is_auto(self.inflation) else FLOW_RELAXATION
-            return of_flows.LETKF(
+            return FlowLETKF(
                 self.model,
                 relaxation=usual if self.relaxation is None else self.relaxation,
                 background=self.background,
@@ -224,7 +224,7 @@ class LETKF:
         self._refuse("a state-space model", variable=self.variable, **unused)
         layout = layout_of(self.model, self.locations, self.period)
         shared |= {"relaxation": self.relaxation or 0, "constrain": self.constrain}
-        return of_states.LETKF(self.model, layout=layout, estimate=self.estimate, **shared)
+        return StateSpaceLETKF(self.model, layout=layout, estimate=self.estimate, **shared)
 
     @staticmethod
     def _refuse(kind: str, **values: Any) -> None:

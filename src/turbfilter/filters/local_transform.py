@@ -34,7 +34,7 @@ class Misfits(NamedTuple):
     innovation: Array  # NaN if missing
     variances: Array
     R: Array
-    tamed: Array  # the innovations as `adaptive_inflation` sees them; empty for a fixed inflation
+    clipped: Array  # the innovations as `adaptive_inflation` sees them; empty for a fixed inflation
 
 
 class Local(NamedTuple):
@@ -82,9 +82,9 @@ def transform(
     count, side = _gather(misfits, near, place, local), len(local.T)
     C, projected, b = local.matrices[2], local.vectors[0], local.vectors[1]
     product(local.rows, True, local.rows, padded(count), C)
-    is_adaptive, finite_size = len(misfits.tamed) > 0 and count > 0, 1.0
+    is_adaptive, finite_size = len(misfits.clipped) > 0 and count > 0, 1.0
     if is_adaptive:
-        _project_tamed(misfits, local, count, b)
+        _project_clipped(misfits, local, count, b)
         finite_size = finite_size_factor(
             C, b, adaptive.response.shape[1], LARGEST_LOCAL, local.work
         )
@@ -117,7 +117,7 @@ def transform(
 
 
 @inlined(fastmath={"contract"})
-def _project_tamed(misfits: Misfits, local: Local, count: int, out: Array) -> None:
+def _project_clipped(misfits: Misfits, local: Local, count: int, out: Array) -> None:
     """out = Y R⁻¹ d, for the tamed innovations d."""
     correlated = len(misfits.R) > 0
     for member in range(len(out)):
@@ -125,7 +125,7 @@ def _project_tamed(misfits: Misfits, local: Local, count: int, out: Array) -> No
     for i in range(count):
         misfit = 0.0
         for j in range(0 if correlated else i, i + 1):
-            misfit += local.whitener[i if correlated else 0, j] * misfits.tamed[local.used[j]]
+            misfit += local.whitener[i if correlated else 0, j] * misfits.clipped[local.used[j]]
         for member in range(len(out)):
             out[member] += misfit * local.rows[i, member]
 
@@ -216,7 +216,9 @@ def _by_singular_values(rows: Array, misfit: Array, T: Array, w: Array) -> None:
 
 
 @inlined
-def relaxed(before: Array | float, after: Array | float, relaxation: float) -> Array | float:
+def relaxation_factor(
+    before: Array | float, after: Array | float, relaxation: float
+) -> Array | float:
     """The factor on the deviations that restores this share of the sd which an analysis took.
 
     This is the relaxation to prior spread of Whitaker & Hamill (2012).
@@ -224,7 +226,7 @@ def relaxed(before: Array | float, after: Array | float, relaxation: float) -> A
     return 1 + relaxation * (before - after) / (after + (after == 0))
 
 
-def mixing(rng: np.random.Generator, members: int) -> Array:
+def random_rotation(rng: np.random.Generator, members: int) -> Array:
     """A random orthogonal matrix that keeps an ensemble's mean and covariance."""
     sides = []
     for _ in range(2):  # Each has the constant vector first, and the rest at random.

@@ -17,9 +17,9 @@ from turbfilter.compiler.detached import MATRIX, VECTOR, Callee, Detached, call
 from turbfilter.compiler.jit import inlined, kernel
 from turbfilter.compiler.scratch import like, matrix, needs_heap, vector
 from turbfilter.filters.analysis import kalman_analysis
+from turbfilter.filters.diffuse import Diffuse, diffuse_update, no_directions
 from turbfilter.filters.history import History
 from turbfilter.filters.recursion import Problem
-from turbfilter.filters.wide import Wide, no_directions, wide_update
 from turbfilter.numerics.linalg import (
     copy_matrix,
     fill,
@@ -35,25 +35,31 @@ from turbfilter.numerics.linalg import (
 LEAST_NOISE, TINY = 1e-14, 1e-200
 
 
-class Links(NamedTuple):
+class Linearisations(NamedTuple):
     """The derivative L of the forecast up to each time, and the covariance Q that it adds."""
 
     L: Array
     Q: Array
 
 
-def empty_links(length: int, n: int) -> Links:
-    return Links(*np.empty((2, length, n, n)))
+def empty_links(length: int, n: int) -> Linearisations:
+    return Linearisations(*np.empty((2, length, n, n)))
 
 
 def smooth(
-    problem: Problem, history: History, reached: int, links: Links, wide: Wide | None = None
+    problem: Problem,
+    history: History,
+    reached: int,
+    links: Linearisations,
+    diffuse: Diffuse | None = None,
 ) -> None:
     """Replace the first `reached` means, sds and covariances of `history` by the smoothed ones."""
     _, m, n = problem.G.shape
-    wide = wide or no_directions(n)
-    update = Detached(wide_update, wide, 0, MATRIX, VECTOR, MATRIX) if wide.until[0] else None
-    _backward(n, m)(problem, history, reached, links, wide, update)
+    diffuse = diffuse or no_directions(n)
+    update = (
+        Detached(diffuse_update, diffuse, 0, MATRIX, VECTOR, MATRIX) if diffuse.until[0] else None
+    )
+    _backward(n, m)(problem, history, reached, links, diffuse, update)
 
 
 @inlined
@@ -98,7 +104,7 @@ def _backward(n: int, m: int) -> Kernel:
                     rows[i, j] = 0.0
 
     @inlined
-    def take_forecast(links: Links, k: int, least: Array, rows: Array) -> None:
+    def take_forecast(links: Linearisations, k: int, least: Array, rows: Array) -> None:
         B, L, Q, spread, BL = matrix(n, n), matrix(n, n), matrix(n, n), matrix(n, n), matrix(n, n)
         copy_matrix(rows, B)
         load_matrix(links.L, k, L)
@@ -125,9 +131,9 @@ def _backward(n: int, m: int) -> Kernel:
         problem: Problem,
         history: History,
         reached: int,
-        links: Links,
-        wide: Wide,
-        wide_update: Callee | None,
+        links: Linearisations,
+        diffuse: Diffuse,
+        diffuse_update: Callee | None,
     ) -> None:
         rows, P, shift, least = matrix(height, width), matrix(n, n), vector(n), vector(n)
         fill(0.0, rows)
@@ -135,12 +141,12 @@ def _backward(n: int, m: int) -> Kernel:
             load_matrix(history.covariance, k, P)
             for i in range(n):
                 shift[i] = 0.0
-                least[i] = LEAST_NOISE * P[i, i] + TINY if k >= wide.until[0] else 0.0
-            if wide_update is not None and k < wide.until[0]:
-                call(wide_update, (wide, k, rows, shift, P))
+                least[i] = LEAST_NOISE * P[i, i] + TINY if k >= diffuse.until[0] else 0.0
+            if diffuse_update is not None and k < diffuse.until[0]:
+                call(diffuse_update, (diffuse, k, rows, shift, P))
             else:
                 _update(rows, shift, P, matrix(1, n))
-            take_observation(problem, history, k, rows, wide.tolerance)
+            take_observation(problem, history, k, rows, diffuse.tolerance)
             for i in range(n):
                 history.mean[k, i] += shift[i]
                 history.sd[k, i] = np.sqrt(max(P[i, i], 0.0))

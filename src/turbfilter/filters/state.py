@@ -11,6 +11,7 @@ from turbfilter.arrays import Array
 
 ATTRIBUTE, FORMAT_VERSION = "last_state", 2
 FLAT = 1e100  # the variance of what is not known at all
+STORED_AS = {"diffuse": "wide", "unexplained": "surprised"}  # the file format's names of two fields
 
 
 def _none() -> Array:
@@ -19,10 +20,10 @@ def _none() -> Array:
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """A Gaussian whose covariance is `covariance` + `wide`ᵀ `wide`; or an ensemble.
+    """A Gaussian whose covariance is `covariance` + `diffuse`ᵀ `diffuse`; or an ensemble.
 
     covariance: a matrix, or only the variances.
-    wide: directions in which so little is known that they are kept apart: see `filters.wide`.
+    wide: directions in which so little is known that they are kept apart: see `filters.diffuse`.
     status: of each of those directions, one of the three in that module.
     analysed: whether an observation has just been used, so that inflation is due.
     weights: the logarithms of its members' weights, if they differ.
@@ -38,19 +39,19 @@ class State:
         but the other arrays have them as further components: see `state_space.estimation`.
     reach: what the parameters that no observation has seen have affected so far.
     inflation: the memory of `inflation="auto"`: see `adaptive_inflation`.
-    trial: the comparison of default starts as text, until it is final: see `start_trial`.
+    trial: the comparison of default starts as text, until it is final: see `start_selection`.
     """
 
     time: float
     mean: Array
     covariance: Array
-    wide: Array = field(default_factory=_none)
+    diffuse: Array = field(default_factory=_none)
     status: Array = field(default_factory=lambda: np.zeros(0, int))
     analysed: bool = False
     ensemble: Array = field(default_factory=_none)
     generator: dict[str, Any] | None = None
     weights: Array = field(default_factory=lambda: np.zeros(0))
-    surprised: bool = False
+    unexplained: bool = False
     opened: int = 0
     shared: Array | None = None
     shared_root: Array = field(default_factory=_none)
@@ -68,13 +69,13 @@ class State:
         if len(self.ensemble):
             weights = np.exp(self.weights) if len(self.weights) else None
             return np.atleast_2d(np.cov(self.ensemble.T, aweights=weights))
-        if not len(self.wide):
+        if not len(self.diffuse):
             return self.covariance
-        return self.covariance + self.wide.T @ self.wide
+        return self.covariance + self.diffuse.T @ self.diffuse
 
     @property
-    def is_wide(self) -> bool:
-        return len(self.wide) > 0 or bool((self.covariance >= FLAT).any())
+    def is_diffuse(self) -> bool:
+        return len(self.diffuse) > 0 or bool((self.covariance >= FLAT).any())
 
 
 def check_continues(start: State, now: dict[str, Array]) -> None:
@@ -94,7 +95,8 @@ def check_continues(start: State, now: dict[str, Array]) -> None:
 def dumps(state: Any) -> str:
     """A dataclass as text, so that it passes through xarray and NetCDF as an attribute."""
     header = {"version": FORMAT_VERSION, "kind": type(state).__name__}
-    return json.dumps(header | vars(state), default=_encoded)
+    fields = {STORED_AS.get(name, name): value for name, value in vars(state).items()}
+    return json.dumps(header | fields, default=_encoded)
 
 
 def loads(text: str, kind: type) -> Any:
@@ -104,7 +106,8 @@ def loads(text: str, kind: type) -> Any:
         raise ValueError(f"the result's state has the unknown format {version}: upgrade turbfilter")
     if fields.pop("kind") != kind.__name__:
         raise ValueError("the earlier result comes from another kind of filter")
-    return kind(**fields)
+    names = {stored: name for name, stored in STORED_AS.items()}
+    return kind(**{names.get(key, key): value for key, value in fields.items()})
 
 
 def resumed(state: dict[str, Any]) -> np.random.Generator:

@@ -8,11 +8,11 @@ import xarray as xr
 
 from turbfilter.filters.adaptive_inflation import refuse_auto
 from turbfilter.filters.checksums import with_checksums
-from turbfilter.filters.fields import threedvar as of_flows
+from turbfilter.filters.fields.threedvar import FlowThreeDVar
 from turbfilter.filters.fields.unobserved import unobserved_sets
 from turbfilter.filters.forecast import forecast_from
-from turbfilter.filters.state_space import threedvar as of_states
-from turbfilter.filters.state_space.base import Wanted
+from turbfilter.filters.state_space.base import Options
+from turbfilter.filters.state_space.threedvar import StateSpaceThreeDVar
 from turbfilter.inputs import checks
 from turbfilter.models.fields.planar import PlanarModel
 from turbfilter.models.state_space.base import StateSpaceModel
@@ -52,8 +52,8 @@ class ThreeDVar:
 
     def run(self, observations: Any, prior: Any = None, *, covariances: bool = False) -> xr.Dataset:
         """As `EKF.run`, but only the prior's mean counts; or for a flow, as `GCSSF.run`."""
-        if isinstance(self._method, of_states.ThreeDVar):
-            return self._method._estimate(observations, prior, Wanted(covariances))
+        if isinstance(self._method, StateSpaceThreeDVar):
+            return self._method._estimate(observations, prior, Options(covariances))
         if covariances:
             raise ValueError("covariances=True is for state-space models, not for a flow")
         return with_checksums(self._method.run)(observations, prior)
@@ -70,7 +70,7 @@ class ThreeDVar:
         grow as the forecast's error does. Its attribute `comment` says so. For the uncertainty of a
         forecast, use `EKF`, `ETKF` or `LETKF`.
         """
-        if isinstance(self._method, of_states.ThreeDVar):
+        if isinstance(self._method, StateSpaceThreeDVar):
             ahead = self._method.forecast(result, times, covariances=covariances)
         else:
             run = partial(self.run, covariances=covariances)
@@ -81,9 +81,9 @@ class ThreeDVar:
         return ahead
 
     @cached_property
-    def _method(self) -> of_states.ThreeDVar | of_flows.ThreeDVar:
+    def _method(self) -> StateSpaceThreeDVar | FlowThreeDVar:
         if isinstance(self.model, PlanarModel):
-            return of_flows.ThreeDVar(self.model, self.background, self.inflation)
+            return FlowThreeDVar(self.model, self.background, self.inflation)
         if not isinstance(self.model, StateSpaceModel):
             raise ValueError(
                 "ThreeDVar needs a state-space model, NavierStokes or Phillips, "
@@ -91,4 +91,4 @@ class ThreeDVar:
             )
         background = self.model._labels.covariance("background", self.background)
         covariance = checks.covariance("background", background, self.model.dimension)
-        return of_states.ThreeDVar(self.model, covariance=self.inflation * covariance)
+        return StateSpaceThreeDVar(self.model, covariance=self.inflation * covariance)

@@ -15,7 +15,7 @@ from turbfilter.filters.adaptive_inflation import (
     note_innovations,
 )
 from turbfilter.filters.fields.weight_field import WeightField
-from turbfilter.filters.local_transform import Misfits, mixing, relaxed
+from turbfilter.filters.local_transform import Misfits, random_rotation, relaxation_factor
 from turbfilter.filters.localisation import Neighbours
 from turbfilter.models.fields.planar import PlanarModel
 from turbfilter.numerics.tiles import padded
@@ -69,8 +69,8 @@ class FlowUpdate:
         count, expected = len(predicted), predicted.mean(axis=0)
         Y = np.zeros((len(values), padded(count)))
         Y[:, :count] = (predicted - expected).T / np.sqrt(count - 1)
-        tamed = np.zeros(len(values) * self._is_adaptive)
-        return Misfits(Y, values - expected, noise, np.zeros((0, 0)), tamed)
+        clipped = np.zeros(len(values) * self._is_adaptive)
+        return Misfits(Y, values - expected, noise, np.zeros((0, 0)), clipped)
 
     def analysed(
         self, spectra: Array, field: WeightField, misfits: Misfits, near: Neighbours
@@ -86,14 +86,14 @@ class FlowUpdate:
         before, after = deviations[:, :layers], deviations[:, :layers] + increments[:, :layers]
         after -= after.mean(axis=0)
         sds = _rms(before), _rms(after)
-        factor = relaxed(*sds, self._relaxation)
+        factor = relaxation_factor(*sds, self._relaxation)
         if self._is_adaptive:  # An analysis never leaves more spread than the forecast had.
-            factor = np.minimum(factor, relaxed(*sds, 1.0))
+            factor = np.minimum(factor, relaxation_factor(*sds, 1.0))
         increments[:, :layers] += (factor - 1) * after
         return spectra + plane.from_grid(increments).reshape(spectra.shape)
 
     def rotated(self, spectra: Array, rng: np.random.Generator) -> Array:
-        turn = mixing(rng, self._members)
+        turn = random_rotation(rng, self._members)
         if self._is_adaptive:
             self.adaptive.response[:] = self.adaptive.response @ turn.T
         return np.tensordot(turn, spectra, 1)
@@ -108,7 +108,7 @@ class FlowUpdate:
             self._adapt_at(nodes, self.adaptive.memory())
         innovation, noise = misfits.innovation, misfits.variances
         sd = np.sqrt((misfits.Y**2).sum(axis=1) + noise)
-        note_innovations(self.adaptive, innovation, sd, noise, misfits.tamed)
+        note_innovations(self.adaptive, innovation, sd, noise, misfits.clipped)
         weights, factors = field.weights(misfits, near, self._members, self.adaptive)
         learn(self.adaptive, np.count_nonzero(~np.isnan(innovation)))
         self.used = float(factors.mean())

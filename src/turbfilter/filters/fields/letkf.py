@@ -30,7 +30,7 @@ from turbfilter.filters.forecast import estimate_name, forecast_from
 from turbfilter.filters.history import attributes
 from turbfilter.filters.prior import last_state
 from turbfilter.filters.state import ATTRIBUTE, dumps, resumed
-from turbfilter.filters.state_space.base import Wanted
+from turbfilter.filters.state_space.base import Options
 from turbfilter.frame import Frame, shifted
 from turbfilter.inputs import timeline
 from turbfilter.models.fields.modes import Modes
@@ -76,7 +76,7 @@ class Start(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class LETKF:
+class FlowLETKF:
     model: PlanarModel
     _: KW_ONLY
     members: int
@@ -95,29 +95,29 @@ class LETKF:
         if self._climate is None and self.blend:
             raise ValueError("blend needs a background, as from models.Modes.fit(training_field)")
 
-    def evolve(self, observations: Any, prior: Any, wanted: Wanted) -> Iterator[Array]:
+    def evolve(self, observations: Any, prior: Any, options: Options) -> Iterator[Array]:
         start = self._start(observations, prior)
         shape = self.members, *self.model._linear.shape
         reached = 0
-        for analysis in self._analyses(start, wanted):
+        for analysis in self._analyses(start, options):
             reached += 1
             yield start.variable.state(analysis.spectra[:, 0]).reshape(shape)
         attributes("LETKF", start.stations.points.times, reached, DIVERGED)
 
-    def _ahead(self, result: xr.Dataset, times: Any, wanted: Wanted) -> xr.Dataset:
-        run = partial(self._estimate, wanted=wanted)
+    def _ahead(self, result: xr.Dataset, times: Any, options: Options) -> xr.Dataset:
+        run = partial(self._estimate, options=options)
         return forecast_from(result, times, lambda times, _: Unobserved(times), run)
 
     @with_checksums
-    def _estimate(self, observations: Any, prior: Any, wanted: Wanted) -> xr.Dataset:
-        if wanted.covariances:
+    def _estimate(self, observations: Any, prior: Any, options: Options) -> xr.Dataset:
+        if options.covariances:
             raise ValueError("covariances=True is for state-space models: use ensemble=True")
         start, model = self._start(observations, prior), self.model
         frame, variable = self._shown(start.setting.frame), start.variable
         grid, stored = frame.grid, np.argsort(frame.layers)
         labels, shape = start.stations.points.times, (model.layers, *grid.shape)
         mean, sd = np.full((2, len(labels), *shape), np.nan)
-        kept = np.full((len(labels) * wanted.ensemble, self.members, *shape), np.nan, np.float32)
+        kept = np.full((len(labels) * options.ensemble, self.members, *shape), np.nan, np.float32)
         likelihood, reached = np.full(len(labels), -np.inf), 0
         inflation = np.full(len(labels), np.nan)
 
@@ -129,11 +129,11 @@ class LETKF:
             mean[k], sd[k] = fields.mean(axis=0), fields.std(axis=0, ddof=1)
             if of_mean.variance.any():
                 sd[k] = np.sqrt(sd[k] ** 2 + of_mean.variance[stored, None, None])
-            if wanted.ensemble:
+            if options.ensemble:
                 kept[k] = fields
 
-        lag = self.lag * wanted.smoothing
-        for k, analysis in enumerate(self._analyses(start, wanted)):
+        lag = self.lag * options.smoothing
+        for k, analysis in enumerate(self._analyses(start, options)):
             likelihood[k], reached = analysis.log_likelihood, k + 1
             inflation[k] = analysis.inflation
             if k >= lag:
@@ -153,26 +153,27 @@ class LETKF:
         }
         if is_auto(self.inflation):
             variables["inflation"] = "time", inflation
-        if wanted.ensemble:
+        if options.ensemble:
             variables["ensemble"] = ("time", "member", *space), kept
         result = xr.Dataset(variables, {"time": labels}, described)
         return (result if model.layers > 1 else result.squeeze(LAYER)).assign_coords(
             grid.coordinates
         )
 
-    def _analyses(self, start: Start, wanted: Wanted) -> Iterator[Analysis]:
+    def _analyses(self, start: Start, options: Options) -> Iterator[Analysis]:
         """They end early if a member blows up."""
         stations, variable, now, members, rng, setting, memory = start
         labels, plane, count = stations.points.times, self.model.plane, self.members
-        times, lag = timeline.numbers(labels), self.lag * wanted.smoothing
+        times, lag = timeline.numbers(labels), self.lag * options.smoothing
         layer, (spacings, most) = stations.points.layer or 0, stations.spacings(setting.most_points)
-        earlier, surprises = members[:, None][:, :0], np.empty(stations.points.values.shape)
+        earlier = members[:, None][:, :0]
+        normalised_innovations = np.empty(stations.points.values.shape)
         means: deque[MeanAnalysis] = deque(maxlen=lag + 1)
         field_mean = setting.field_mean
         update = FlowUpdate(
             self.model, count, self.inflation, self.relaxation, self.sampling_noise, memory
         )
-        with workers(wanted.threads) as spread:
+        with workers(options.threads) as spread:
             forecast = flow_members.forecaster(self.model, spread)
 
             @lru_cache(maxsize=1)
@@ -189,7 +190,7 @@ class LETKF:
                 y, x = (stations.at(axis, k)[seen] for axis in "yx")
                 return variance_of_average(plane, spectra, y, x)
 
-            for k in cycles(len(times), "LETKF", wanted.progress):
+            for k in cycles(len(times), "LETKF", options.progress):
                 try:
                     forecast(members, times[k] - now)
                 except BlowUpError:
@@ -227,7 +228,7 @@ class LETKF:
                 if not np.isfinite(spectra).all():
                     break
                 variance += noise + of_mean.shared_noise
-                surprises[k] = innovation / np.sqrt(variance)
+                normalised_innovations[k] = innovation / np.sqrt(variance)
                 if is_observed or self.rotate:
                     mean = spectra[:, 0].mean(axis=0)
                     widening = update.fixed if is_observed else 1.0
@@ -240,7 +241,9 @@ class LETKF:
                 known = replace(setting, field_mean=field_mean, most_points=int(most[k]))
                 yield Analysis(spectra, list(means), likelihood, used, last, known)
             else:
-                warn_if_collapsed("LETKF", labels, surprises, COLLAPSED, self.inflation)
+                warn_if_collapsed(
+                    "LETKF", labels, normalised_innovations, COLLAPSED, self.inflation
+                )
 
     def _blended(self, members: Array, rng: np.random.Generator) -> Array:
         if not (self.blend and self._climate):

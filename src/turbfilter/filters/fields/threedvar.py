@@ -36,7 +36,7 @@ REVIEWS = (2, 4, 8, 16)  # After so many times, the typical cycle is taken anew 
 
 
 @dataclass(frozen=True, eq=False)
-class ThreeDVar:
+class FlowThreeDVar:
     """`filters.ThreeDVar` for a flow."""
 
     model: PlanarModel

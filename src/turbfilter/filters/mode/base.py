@@ -122,7 +122,7 @@ def mode_problem(model: SpekfMode, observations: Observations, prior: Start) -> 
     if prior is None:
         prior = Prior(*model.climatology(times[0]))
     start = state_of(prior, 5, observations.times)
-    if start.is_wide:
+    if start.is_diffuse:
         raise ValueError("a mode's forecast needs a finite prior; by default it is the climatology")
     mean, P = start.mean - model._centre, checks.as_matrix(start.total_covariance)
     parts = values.shape[1]

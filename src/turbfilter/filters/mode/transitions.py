@@ -8,7 +8,7 @@ from turbfilter.arrays import Array, Kernel
 from turbfilter.compiler.jit import inlined, kernel
 from turbfilter.filters.history import History
 from turbfilter.filters.recursion import Problem
-from turbfilter.filters.smoother import Links
+from turbfilter.filters.smoother import Linearisations
 from turbfilter.models.mode.spekf_mode import SpekfMode
 from turbfilter.models.mode.state import Moments, Parameters, decay_over, moments_of
 from turbfilter.models.mode.tangent import frozen_transition
@@ -21,7 +21,7 @@ def links_of(
     problem: Problem,
     history: History,
     reached: int,
-) -> Links:
+) -> Linearisations:
     """`transition(p, moments, t0, T, k, options)` returns u's derivatives by the old u, b and γ.
 
     Q is the part of the forecast's covariance that L does not explain.
@@ -31,7 +31,7 @@ def links_of(
     later = slice(1, max(reached, 1))
     explained = L[later] @ history.covariance[: later.stop - 1] @ L[later].mT
     np.subtract(history.forecast_covariance[later], explained, out=Q[later])
-    return Links(L, Q)
+    return Linearisations(L, Q)
 
 
 @inlined

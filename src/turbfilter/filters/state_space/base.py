@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -17,7 +17,7 @@ from turbfilter.filters.prior import FORECASTING, Start, state_of
 from turbfilter.filters.record import Record, check_kind
 from turbfilter.filters.state import ATTRIBUTE, State, check_continues, dumps
 from turbfilter.filters.state_space.labelled import at_components, flat_prior, observed_components
-from turbfilter.filters.state_space.start_trial import StartSelection
+from turbfilter.filters.state_space.start_selection import StartSelection
 from turbfilter.labelled_results import labelled, name_of
 from turbfilter.models.state_space.base import StateSpaceModel
 from turbfilter.numerics import sparse_matrices
@@ -25,7 +25,7 @@ from turbfilter.observations import Observations
 from turbfilter.user_code.user_functions import UserFunction
 
 
-class Wanted(NamedTuple):
+class Options(NamedTuple):
     covariances: bool = False
     smoothing: bool = False
     ensemble: bool = False
@@ -52,15 +52,17 @@ class Outcome(NamedTuple):
 class StateSpaceFilter(ABC):
     model: StateSpaceModel
 
+    _public_name: ClassVar[str] = ""  # the public class that an internal one works for
+
     def __post_init__(self) -> None:
         if not isinstance(self.model, StateSpaceModel):
             raise ValueError(
-                f"{type(self).__name__} needs a state-space model such as models.Lorenz63() or "
+                f"{self._filter_name} needs a state-space model such as models.Lorenz63() or "
                 f"models.ODE(...), not {self.model!r}"
             )
 
     @abstractmethod
-    def _assimilate(self, record: Record, start: State, wanted: Wanted) -> Outcome: ...
+    def _assimilate(self, record: Record, start: State, options: Options) -> Outcome: ...
 
     def run(
         self, observations: Observations, prior: Start = None, *, covariances: bool = False
@@ -74,13 +76,13 @@ class StateSpaceFilter(ABC):
         `innovation_sd`, each observation's `log_likelihood`, and the `sensitivity` of each
         component to the observations. `covariances` adds `covariance` and `forecast_covariance`.
         """
-        return self._estimate(observations, prior, Wanted(covariances))
+        return self._estimate(observations, prior, Options(covariances))
 
     def smooth(
         self, observations: Observations, prior: Start = None, *, covariances: bool = False
     ) -> xr.Dataset:
         """Like `run`, but `x`, `x_sd` and `covariance` use the later observations too."""
-        return self._estimate(observations, prior, Wanted(covariances, smoothing=True))
+        return self._estimate(observations, prior, Options(covariances, smoothing=True))
 
     def forecast(self, result: xr.Dataset, times: Any, *, covariances: bool = False) -> xr.Dataset:
         """Carry a result's last estimate, and its sd, to later times.
@@ -114,28 +116,28 @@ class StateSpaceFilter(ABC):
         >>> method.forecast(result, [0, 2, 6]).x_sd.values.ravel().round(6)
         array([1., 3., 5.])
         """
-        return self._ahead(result, times, Wanted(covariances))
+        return self._ahead(result, times, Options(covariances))
 
-    def _ahead(self, result: xr.Dataset, times: Any, wanted: Wanted) -> xr.Dataset:
-        run = partial(self._flat_estimate, wanted=wanted)
+    def _ahead(self, result: xr.Dataset, times: Any, options: Options) -> xr.Dataset:
+        run = partial(self._flat_estimate, options=options)
         return forecast_from(result, times, self._unobserved, run, self.model._labels)
 
     def _unobserved(self, times: Array, result: xr.Dataset, columns: int = 1) -> Observations:
         operator = np.zeros((columns, self.model.dimension))
         return Observations(times, np.full((len(times), columns), np.nan), 1.0, operator)
 
-    def _estimate(self, observations: Observations, prior: Start, wanted: Wanted) -> xr.Dataset:
+    def _estimate(self, observations: Observations, prior: Start, options: Options) -> xr.Dataset:
         labels = self.model._labels
-        flat = self._flat_estimate(observations, flat_prior(prior, labels), wanted)
+        flat = self._flat_estimate(observations, flat_prior(prior, labels), options)
         return labelled(flat, labels)
 
     @with_checksums
     def _flat_estimate(
-        self, observations: Observations, prior: Start, wanted: Wanted
+        self, observations: Observations, prior: Start, options: Options
     ) -> xr.Dataset:
-        record, name = self._record(observations), type(self).__name__
+        record, name = self._record(observations), self._filter_name
         if prior is None:
-            outcome = self._default_outcome(record, wanted)
+            outcome = self._default_outcome(record, options)
         else:
             start = state_of(
                 prior, self.model.dimension, record.labels, name_of(self.model._labels)
@@ -145,9 +147,9 @@ class StateSpaceFilter(ABC):
                 if FORECASTING in prior.attrs:
                     # No rival start can win without observations, and the seed must not advance.
                     start = replace(start, trial="", generator=start.generator or self._generator)
-                outcome = self._selection(wanted).resume(record, start)
+                outcome = self._selection(options).resume(record, start)
             else:
-                outcome = self._assimilate(record, self._begun(start, record), wanted)
+                outcome = self._assimilate(record, self._begun(start, record), options)
         history = outcome.history
         causes = (
             f"a step that is too long (shorten dt in {type(self.model).__name__}), a model that "
@@ -172,16 +174,21 @@ class StateSpaceFilter(ABC):
             "sensitivity": (state, history.sensitivity),
             **outcome.extras,
         }
-        if wanted.covariances:
+        if options.covariances:
             variables |= covariance_variables(history)
         return xr.Dataset(variables, {"time": record.labels}, attributes)
 
-    def _default_outcome(self, record: Record, wanted: Wanted) -> Outcome:
-        return self._selection(wanted).begin(record, self._generator)
+    def _default_outcome(self, record: Record, options: Options) -> Outcome:
+        return self._selection(options).begin(record, self._generator)
 
-    def _selection(self, wanted: Wanted) -> StartSelection:
-        assimilate = partial(self._assimilate, wanted=wanted)
-        return StartSelection(type(self).__name__, self.model, assimilate, wanted.smoothing)
+    def _selection(self, options: Options) -> StartSelection:
+        assimilate = partial(self._assimilate, options=options)
+        return StartSelection(self._filter_name, self.model, assimilate, options.smoothing)
+
+    @property
+    def _filter_name(self) -> str:
+        """The name of the filter in results and messages."""
+        return self._public_name or type(self).__name__
 
     @property
     def _generator(self) -> dict[str, Any] | None:

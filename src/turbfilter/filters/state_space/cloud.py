@@ -102,7 +102,7 @@ class Cloud:
     log_weights: Array
     bandwidth: float
     rng: np.random.Generator
-    surprised: bool = False
+    unexplained: bool = False
     rescued: list[int] = field(default_factory=list)  # the times at which it was widened
     drift: float = 0.0  # the sampling variance that a constant has gathered, over its own
     trail: list[Array] = field(default_factory=list)
@@ -132,8 +132,8 @@ class Cloud:
     def bearable(self, logarithms: Array, most: float, kept: float) -> float:
         """About the largest power of these factors, up to `most`, that leaves a `kept` share."""
         possible = _effective(np.where(logarithms > -np.inf, self.log_weights, -np.inf))
-        wanted, share = min(kept * len(self.states), 0.8 * possible), most
-        while _effective(self.log_weights + share * logarithms) < wanted:
+        target, share = min(kept * len(self.states), 0.8 * possible), most
+        while _effective(self.log_weights + share * logarithms) < target:
             share *= 0.6
         return share
 

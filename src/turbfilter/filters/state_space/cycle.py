@@ -16,7 +16,7 @@ from turbfilter.filters.adaptive_inflation import AdaptiveInflation
 from turbfilter.filters.history import empty_history, raise_unless_begun
 from turbfilter.filters.record import Record
 from turbfilter.filters.state import State, resumed
-from turbfilter.filters.state_space.base import Outcome, Wanted
+from turbfilter.filters.state_space.base import Options, Outcome
 from turbfilter.filters.state_space.members import MapForecaster, forecaster, predictor
 from turbfilter.filters.state_space.operators import resolved_sds
 from turbfilter.filters.state_space.parameter_spread import ParameterSpread, draw_parameters
@@ -40,11 +40,11 @@ class Cycle(ABC):
     uses_threads: ClassVar[bool] = False
     takes_weights: ClassVar[bool] = False  # whether it can go on with weighted members
 
-    def __init__(self, method: Any, record: Record, start: State, wanted: Wanted) -> None:
+    def __init__(self, method: Any, record: Record, start: State, options: Options) -> None:
         self.method, self.model, self.record = method, method._cycled_model, record
         self.parameters = method._estimated
         self._axes = method.model._labels.axes if method.constrain else {}
-        self.start, self.wanted = start, wanted
+        self.start, self.options = start, options
         (length, m), n = record.values.shape, self.model.dimension
         self.schedule = self.model._schedule(record.labels, start.time)
         self.rng = (
@@ -58,12 +58,12 @@ class Cycle(ABC):
         self.inflation = 1.0 if self.is_adaptive else float(getattr(method, "inflation", 1.0))
         self.adaptive = self._first_inflation()
         self.predict = predictor(record, start)
-        self.forecaster = forecaster(self.model, self.schedule, len(self.members), wanted.executor)
-        self.history = empty_history(length, n, m, *[length * wanted.covariances] * 2)
-        self.lag = min(int(method.lag), length - 1) * wanted.smoothing
-        self.past = np.empty((length if wanted.ensemble else self.lag + 1, *self.members.shape))
+        self.forecaster = forecaster(self.model, self.schedule, len(self.members), options.executor)
+        self.history = empty_history(length, n, m, *[length * options.covariances] * 2)
+        self.lag = min(int(method.lag), length - 1) * options.smoothing
+        self.past = np.empty((length if options.ensemble else self.lag + 1, *self.members.shape))
         is_map = isinstance(self.forecaster, MapForecaster)
-        self.may_fail = is_map or bool(method.constrain) or wanted.executor is not None
+        self.may_fail = is_map or bool(method.constrain) or options.executor is not None
         self._failure, self._last = "", start
         self._constrained: dict[int, Array] = {}  # Mean plus deviation may round past a bound.
 
@@ -81,10 +81,10 @@ class Cycle(ABC):
 
     def loop(self) -> int:
         """Go through the record, and return how many of its times were reached."""
-        wanted, name = self.wanted, type(self.method).__name__
+        options, name = self.options, self.method._filter_name
         blas = plain_blas() if self.uses_threads else nullcontext()
-        with workers(wanted.threads) as self.spread, blas:
-            for k in cycles(len(self.record), name, wanted.progress):
+        with workers(options.threads) as self.spread, blas:
+            for k in cycles(len(self.record), name, options.progress):
                 try:
                     self.forecast(k)
                     if not self.analyse(k):
@@ -116,7 +116,7 @@ class Cycle(ABC):
             is_same = j == k and self.inflation == 1
             members = self.members.copy() if is_same else self.constrained(self.kept(j))
             self.keep(j, members)
-            if self.wanted.ensemble:
+            if self.options.ensemble:
                 self._constrained[j] = members
 
     def constrained(self, members: Array) -> Array:
@@ -143,7 +143,7 @@ class Cycle(ABC):
         history.mean[k] = members.mean(axis=0)
         self.past[k % len(self.past)] = A = (members - history.mean[k]) / np.sqrt(len(members) - 1)
         history.sd[k] = np.sqrt((A**2).sum(axis=0) + (V**2).sum(axis=0))
-        if self.wanted.covariances:
+        if self.options.covariances:
             history.covariance[k] = A.T @ A + V.T @ V
 
     def beyond_members(self, k: int) -> Array:
@@ -166,7 +166,7 @@ class Cycle(ABC):
     def extras(self, reached: int) -> dict[str, tuple]:
         """Return the result's further variables, with their axes."""
         extras: dict[str, tuple] = {}
-        if self.wanted.ensemble:
+        if self.options.ensemble:
             extras["ensemble"] = ("time", "member", "component"), self.all_members(reached)
         if self.is_adaptive:
             self.adaptive.factors[reached:] = np.nan

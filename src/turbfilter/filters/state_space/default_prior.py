@@ -4,7 +4,7 @@ A model's climatology is knowledge, and is used if there is one. Otherwise nothi
 the prior is flat in every component that enters linearly. A flat prior on the others would have the
 model linearised about wild estimates. They start from the typical state and with its size, and a
 wider or narrower start replaces that one if the observations decisively prefer it: see
-`start_trial`. Of the record, the starts use only the first time.
+`start_selection`. Of the record, the starts use only the first time.
 """
 
 from collections.abc import Iterator

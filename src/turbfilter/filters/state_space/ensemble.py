@@ -20,11 +20,12 @@ from turbfilter.arrays import Array, Seed
 from turbfilter.errors import warn
 from turbfilter.filters.adaptive_inflation import is_auto
 from turbfilter.filters.collapse import warn_if_collapsed
+from turbfilter.filters.diffuse import UNSEEN, as_diffuse
 from turbfilter.filters.history import History
 from turbfilter.filters.prior import Start
 from turbfilter.filters.record import Record
 from turbfilter.filters.state import State
-from turbfilter.filters.state_space.base import Outcome, StateSpaceFilter, Wanted
+from turbfilter.filters.state_space.base import Options, Outcome, StateSpaceFilter
 from turbfilter.filters.state_space.cycle import Cycle
 from turbfilter.filters.state_space.default_prior import finite_guesses
 from turbfilter.filters.state_space.ekf import EKF
@@ -34,8 +35,7 @@ from turbfilter.filters.state_space.estimation import (
     parameters_to_estimate,
     separated,
 )
-from turbfilter.filters.state_space.start_trial import StartSelection
-from turbfilter.filters.wide import UNSEEN, widened
+from turbfilter.filters.state_space.start_selection import StartSelection
 from turbfilter.inputs import checks
 from turbfilter.models.state_space.augmented import augmented
 from turbfilter.models.state_space.base import StateSpaceModel
@@ -70,7 +70,7 @@ class EnsembleMethod(StateSpaceFilter):
         self._estimated  # noqa: B018  Making it checks `estimate`.
 
     @abstractmethod
-    def _cycle(self, record: Record, start: State, wanted: Wanted) -> Cycle:
+    def _cycle(self, record: Record, start: State, options: Options) -> Cycle:
         """Return this filter's forecast and analysis for one run."""
 
     def run(
@@ -93,8 +93,8 @@ class EnsembleMethod(StateSpaceFilter):
 
         Neither `executor` nor `threads` changes the result.
         """
-        wanted = Wanted(covariances, False, ensemble, threads, progress, executor)
-        return self._estimate(observations, prior, wanted)
+        options = Options(covariances, False, ensemble, threads, progress, executor)
+        return self._estimate(observations, prior, options)
 
     def smooth(
         self,
@@ -108,8 +108,8 @@ class EnsembleMethod(StateSpaceFilter):
         progress: bool = True,
     ) -> xr.Dataset:
         """Like `run`, but each analysis corrects the `lag` earlier estimates too."""
-        wanted = Wanted(covariances, True, ensemble, threads, progress, executor)
-        return self._estimate(observations, prior, wanted)
+        options = Options(covariances, True, ensemble, threads, progress, executor)
+        return self._estimate(observations, prior, options)
 
     def forecast(
         self,
@@ -127,8 +127,8 @@ class EnsembleMethod(StateSpaceFilter):
         The options are those of `run`. The members go on as after any analysis: they are inflated
         once, they get the model's noise, and any constraint acts at each of the times.
         """
-        wanted = Wanted(covariances, False, ensemble, threads, progress, executor)
-        return self._ahead(result, times, wanted)
+        options = Options(covariances, False, ensemble, threads, progress, executor)
+        return self._ahead(result, times, options)
 
     @property
     def _size(self) -> int:
@@ -181,28 +181,28 @@ class EnsembleMethod(StateSpaceFilter):
         if given := len(start.ensemble):
             if self._size not in (given, getattr(type(self), self._size_argument)):
                 raise ValueError(
-                    f"the prior has {given} members, but {type(self).__name__} was given "
+                    f"the prior has {given} members, but {self._filter_name} was given "
                     f"{self._size_argument}={self._size}: make the two agree"
                 )
             return replace(start, stands_for=int(self._size))
-        if start.covariance.max() > WIDEST * record.variances[0].max() and not start.is_wide:
-            return widened(start)
+        if start.covariance.max() > WIDEST * record.variances[0].max() and not start.is_diffuse:
+            return as_diffuse(start)
         return start
 
-    def _selection(self, wanted: Wanted) -> StartSelection:
-        selection = super()._selection(wanted)
+    def _selection(self, options: Options) -> StartSelection:
+        selection = super()._selection(options)
         return replace(selection, guesses=finite_guesses) if self.constrain else selection
 
-    def _assimilate(self, record: Record, start: State, wanted: Wanted) -> Outcome:
+    def _assimilate(self, record: Record, start: State, options: Options) -> Outcome:
         if not (parameters := self._estimated):
-            return self._opened_and_cycled(record, start, wanted)
+            return self._opened_and_cycled(record, start, options)
         record = augmented_record(record, start, len(parameters))
-        outcome = self._opened_and_cycled(record, augmented_start(start, parameters), wanted)
+        outcome = self._opened_and_cycled(record, augmented_start(start, parameters), options)
         return separated(outcome, parameters)
 
-    def _opened_and_cycled(self, record: Record, start: State, wanted: Wanted) -> Outcome:
-        if not start.is_wide:
-            return self._cycle(record, start, wanted).outcome()
+    def _opened_and_cycled(self, record: Record, start: State, options: Options) -> Outcome:
+        if not start.is_diffuse:
+            return self._cycle(record, start, options).outcome()
         if self.constrain:
             raise ValueError(
                 "constrain needs members from the first time on, and none can be drawn from a "
@@ -210,16 +210,16 @@ class EnsembleMethod(StateSpaceFilter):
             )
         opener = EKF(self._cycled_model)
         count = _until_determined(opener, record, start)
-        opening = opener._assimilate(record[:count], start, wanted)
+        opening = opener._assimilate(record[:count], start, options)
         opening = opening._replace(last=_opened(opening.last, start, record[:count]))
         if count == len(record):
             return self._uninflated(opening)
         if opening.reached < count:
-            return self._uninflated(opener._assimilate(record, start, wanted))
+            return self._uninflated(opener._assimilate(record, start, options))
         known = replace(opening.last, estimated=self._unknown_entries)
-        rest = self._cycle(record[count:], known, wanted).outcome()
-        if wanted.smoothing:
-            opening = opener._assimilate(record[: count + self.lag], start, wanted)
+        rest = self._cycle(record[count:], known, options).outcome()
+        if options.smoothing:
+            opening = opener._assimilate(record[: count + self.lag], start, options)
         pairs = zip(opening.history, rest.history, strict=True)
         history = History(*(np.concatenate([a[: count * bool(len(b))], b]) for a, b in pairs))
         extras = {  # The EKF has no members to show.
@@ -237,7 +237,7 @@ class EnsembleMethod(StateSpaceFilter):
         return None
 
     def _review_start(self, last: State) -> None:
-        if last.is_wide and last.opened >= _patience(len(last.mean)):
+        if last.is_diffuse and last.opened >= _patience(len(last.mean)):
             warn(
                 "the observations never determine the whole state, so no ensemble could be "
                 "drawn and this is the EKF's result: give filters.Prior(mean, covariance) "
@@ -245,9 +245,11 @@ class EnsembleMethod(StateSpaceFilter):
             )
 
     def _review(self, record: Record, history: History) -> None:
-        surprises = history.innovation / history.innovation_sd
+        normalised_innovations = history.innovation / history.innovation_sd
         inflation = getattr(self, "inflation", None) if self._can_adapt else None
-        warn_if_collapsed(type(self).__name__, record.labels, surprises, self._remedy, inflation)
+        warn_if_collapsed(
+            self._filter_name, record.labels, normalised_innovations, self._remedy, inflation
+        )
 
 
 def _patience(n: int) -> int:
@@ -259,8 +261,8 @@ def _opened(last: State, start: State, record: Record) -> State:
     """The EKF's `last` state, with what an ensemble filter needs to go on from it."""
     count = start.opened + int(record.observed.sum())
     last = replace(last, generator=start.generator, opened=count)
-    if count == _patience(len(last.mean)) and record.observed[-1] and len(last.wide):
-        left = last.status[last.wide.any(axis=1)]
+    if count == _patience(len(last.mean)) and record.observed[-1] and len(last.diffuse):
+        left = last.status[last.diffuse.any(axis=1)]
         if (left == UNSEEN).all():  # Their variances are finite, so members can be drawn.
             return State(last.time, last.mean, last.total_covariance, generator=start.generator)
     return last
@@ -270,8 +272,10 @@ def _until_determined(opener: EKF, record: Record, start: State) -> int:
     """How many times pass before one covariance matrix can hold the state; all, if they must."""
 
     def is_determined(count: int) -> bool:
-        outcome = opener._assimilate(record[:count], start, Wanted())
-        return outcome.reached < count or not _opened(outcome.last, start, record[:count]).is_wide
+        outcome = opener._assimilate(record[:count], start, Options())
+        return (
+            outcome.reached < count or not _opened(outcome.last, start, record[:count]).is_diffuse
+        )
 
     awaited = _patience(len(start.mean)) - start.opened
     stop = len(record.head(awaited)) if awaited > 0 else 0  # The search must not leap over it.

@@ -32,7 +32,7 @@ from turbfilter.numerics.linalg import add_scaled, copy_matrix, dot, whiten
 SMALL_GAIN = 2**13  # entries, up to which K itself is formed
 
 
-class Seen(NamedTuple):
+class ObservationArrays(NamedTuple):
     """The observations. G, `variances` and R are over time, or have length 1 if constant.
 
     G is empty unless the operator is a matrix, and `predicted`, the members' h(x), unless it is a
@@ -53,7 +53,7 @@ def analyse(
     inflation: float,
     adaptive: AdaptiveInflation,
     k: int,
-    seen: Seen,
+    observations: ObservationArrays,
     past: Array,
     lag: int,
     history: History,
@@ -63,21 +63,21 @@ def analyse(
     before = _squares(A)
     if not before.sum() < OVERFLOW:
         return False
-    expected, Y = _observed(seen, k, x, A)
-    used = np.flatnonzero(~np.isnan(seen.values[k]))
+    expected, Y = _observed(observations, k, x, A)
+    used = np.flatnonzero(~np.isnan(observations.values[k]))
     is_adaptive = len(adaptive.learnt) > 0 and len(used) > 0
     if is_adaptive:
         _scale(learnt_factor(adaptive), A)
         _scale(learnt_factor(adaptive), Y)
     _record(x, A, k, history.forecast, history.sd, history.forecast_covariance)
 
-    variances, spread = _at(seen.variances, k), _squares(Y.T.copy())
+    variances, spread = _at(observations.variances, k), _squares(Y.T.copy())
     for i in range(len(Y)):
-        history.innovation[k, i] = seen.values[k, i] - expected[i]
+        history.innovation[k, i] = observations.values[k, i] - expected[i]
         history.innovation_sd[k, i] = np.sqrt(spread[i] + variances[i])
     history.sensitivity[k], history.log_likelihood[k] = 0.0, 0.0
     if len(used):
-        whitener = _whitener(seen, k, used)
+        whitener = _whitener(observations, k, used)
         whitened = _times(whitener, Y[used])
         misfit = _times(whitener, history.innovation[k].reshape(-1, 1)[used]).reshape(1, -1)
         if not _squares(whitened).sum() + _squares(misfit).sum() < OVERFLOW**2:
@@ -92,14 +92,14 @@ def analyse(
         history.log_likelihood[k] = -cost / 2
 
         if is_adaptive:
-            tamed, sd = np.empty((len(Y), 1)), history.innovation_sd[k]
-            note_innovations(adaptive, history.innovation[k], sd, variances, tamed.reshape(-1))
-            along_tamed = (_times(whitener, tamed[used]).reshape(1, -1) @ V)[0]
-            factor = finite_size(s, along_tamed, len(A))
+            clipped, sd = np.empty((len(Y), 1)), history.innovation_sd[k]
+            note_innovations(adaptive, history.innovation[k], sd, variances, clipped.reshape(-1))
+            along_clipped = (_times(whitener, clipped[used]).reshape(1, -1) @ V)[0]
+            factor = finite_size(s, along_clipped, len(A))
             _scale(factor, A)
             _scale(factor, s[None])
             adaptive.factors[k, 0] = factor = learnt_factor(adaptive) * factor
-            _respond(adaptive, factor, len(used), s, Ut, along_tamed)
+            _respond(adaptive, factor, len(used), s, Ut, along_clipped)
         weights, shrink = np.empty(len(s)), Ut.T.copy()
         for j in range(len(s)):
             weights[j] = along[0, j] * (s[j] / (1 + s[j] * s[j]))
@@ -108,7 +108,7 @@ def analyse(
             for i in range(len(V)):
                 V[i, j] *= s[j] / (1 + s[j] * s[j])
 
-        to_modes, modes = _times(whitener.T.copy() if len(seen.R) else whitener, V), Ut @ A
+        to_modes, modes = _times(whitener.T.copy() if len(observations.R) else whitener, V), Ut @ A
         twice = (to_modes.T.copy() @ to_modes) @ modes  # K Kᵀ = modesᵀ · this
         for i in range(len(x)):
             history.sensitivity[k, i] = np.sqrt(abs(dot(twice[:, i], modes[:, i])))
@@ -216,21 +216,21 @@ def _at(stack: Array, k: int) -> Array:
 
 
 @inlined
-def _observed(seen: Seen, k: int, x: Array, A: Array) -> tuple[Array, Array]:
+def _observed(observations: ObservationArrays, k: int, x: Array, A: Array) -> tuple[Array, Array]:
     """The expected observations, and G Aᵀ."""
-    if len(seen.G):
-        return _at(seen.G, k) @ x, _at(seen.G, k) @ A.T
-    if len(seen.predicted):
-        x, A = _centred(seen.predicted)
+    if len(observations.G):
+        return _at(observations.G, k) @ x, _at(observations.G, k) @ A.T
+    if len(observations.predicted):
+        x, A = _centred(observations.predicted)
     return x, A.T.copy()
 
 
 @inlined
-def _whitener(seen: Seen, k: int, used: Array) -> Array:
+def _whitener(observations: ObservationArrays, k: int, used: Array) -> Array:
     """R^(−1/2) of the observations in use; for independent noise, its diagonal as a column."""
-    whitener = np.zeros((len(used), len(used) if len(seen.R) else 1))
-    if len(seen.R):
-        R, part = _at(seen.R, k), np.empty_like(whitener)
+    whitener = np.zeros((len(used), len(used) if len(observations.R) else 1))
+    if len(observations.R):
+        R, part = _at(observations.R, k), np.empty_like(whitener)
         for i in range(len(used)):
             whitener[i, i] = 1.0
             for j in range(len(used)):
@@ -238,7 +238,7 @@ def _whitener(seen: Seen, k: int, used: Array) -> Array:
         whiten(part, np.zeros(len(used)), whitener)
     else:
         for i in range(len(used)):
-            whitener[i, 0] = 1 / np.sqrt(_at(seen.variances, k)[used[i]])
+            whitener[i, 0] = 1 / np.sqrt(_at(observations.variances, k)[used[i]])
     return whitener
 
 

@@ -90,7 +90,7 @@ def augmented_start(start: State, parameters: Parameters) -> State:
         if P.size:
             P = np.pad(P, (0, count))
             P[(np.arange(-count, 0),) * P.ndim] = parameters.sd**2
-        names = "wide", "shared_root", "shared_shifts"
+        names = "diffuse", "shared_root", "shared_shifts"
         longer: dict[str, Any] = {name: _padded(getattr(start, name), count) for name in names}
         if memory := start.inflation:
             longer["inflation"] = memory | {

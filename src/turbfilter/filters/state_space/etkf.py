@@ -13,10 +13,10 @@ from turbfilter.filters.adaptive_inflation import AdaptiveInflation, Inflation, 
 from turbfilter.filters.history import History
 from turbfilter.filters.record import Record
 from turbfilter.filters.state import State
-from turbfilter.filters.state_space.base import Wanted
+from turbfilter.filters.state_space.base import Options
 from turbfilter.filters.state_space.cycle import Cycle
 from turbfilter.filters.state_space.ensemble import EnsembleMethod
-from turbfilter.filters.state_space.ensemble_analysis import Seen, analyse
+from turbfilter.filters.state_space.ensemble_analysis import ObservationArrays, analyse
 from turbfilter.filters.state_space.operators import operator_kernel
 from turbfilter.filters.state_space.parameter_spread import ParameterSpread
 from turbfilter.models.state_space.base import noisy_advance
@@ -75,18 +75,18 @@ class ETKF(EnsembleMethod):
         super().__post_init__()
         check_inflation(self.inflation)
 
-    def _cycle(self, record: Record, start: State, wanted: Wanted) -> Cycle:
-        return TransformCycle(self, record, start, wanted)
+    def _cycle(self, record: Record, start: State, options: Options) -> Cycle:
+        return TransformCycle(self, record, start, options)
 
 
 class TransformCycle(Cycle):
-    def __init__(self, method: Any, record: Record, start: State, wanted: Wanted) -> None:
-        super().__init__(method, record, start, wanted)
+    def __init__(self, method: Any, record: Record, start: State, options: Options) -> None:
+        super().__init__(method, record, start, options)
         if self.parameters:
             self.parameter_spread = ParameterSpread(self)
         no_matrices = np.zeros((0, 0, 0))
         is_predicted = record.h or record.is_sparse
-        self.seen = Seen(
+        self.observations = ObservationArrays(
             record.times,
             record.values,
             record.G if isinstance(record.G, np.ndarray) else no_matrices,
@@ -94,7 +94,16 @@ class TransformCycle(Cycle):
             record.noise if record.noise.ndim == 3 else no_matrices,
             np.empty((len(self.members) if is_predicted else 0, record.values.shape[1])),
         )
-        self._examples = self.members, 1.0, self.adaptive, 0, self.seen, self.past, 0, self.history
+        self._examples = (
+            self.members,
+            1.0,
+            self.adaptive,
+            0,
+            self.observations,
+            self.past,
+            0,
+            self.history,
+        )
         self._analyse = prepared(analyse, *self._examples)
 
     def analyse(self, k: int) -> bool:
@@ -102,10 +111,10 @@ class TransformCycle(Cycle):
 
     def transform(self, k: int, members: Array, inflation: float, lag: int) -> bool:
         """Analyse these members in place, and record. False is an overflow."""
-        if len(self.seen.predicted):
-            self.seen.predicted[:] = self.predict(k, members)
+        if len(self.observations.predicted):
+            self.observations.predicted[:] = self.predict(k, members)
         return self._analyse(
-            members, inflation, self.adaptive, k, self.seen, self.past, lag, self.history
+            members, inflation, self.adaptive, k, self.observations, self.past, lag, self.history
         )
 
     def loop(self) -> int:
@@ -122,7 +131,7 @@ class TransformCycle(Cycle):
             self.inflation,
             self.adaptive,
             self.members,
-            self.seen,
+            self.observations,
             self.past,
             self.lag,
             self.history,
@@ -147,18 +156,20 @@ def _compiled_loop(flow: Kernel, h: Kernel, n: int) -> Kernel:
         inflation: float,
         adaptive: AdaptiveInflation,
         ensemble: Array,
-        seen: Seen,
+        observations: ObservationArrays,
         past: Array,
         lag: int,
         history: History,
     ) -> int:
-        for k in range(len(seen.times)):
+        for k in range(len(observations.times)):
             for member in range(len(ensemble)):
                 advance(arguments, k, rng, ensemble[member])
-            for member in range(len(seen.predicted)):
-                h(p, seen.times[k], ensemble[member], seen.predicted[member])
-            if not call(analysis, (ensemble, inflation, adaptive, k, seen, past, lag, history)):
+            for member in range(len(observations.predicted)):
+                h(p, observations.times[k], ensemble[member], observations.predicted[member])
+            if not call(
+                analysis, (ensemble, inflation, adaptive, k, observations, past, lag, history)
+            ):
                 return k
-        return len(seen.times)
+        return len(observations.times)
 
     return loop

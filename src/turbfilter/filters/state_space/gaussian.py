@@ -12,6 +12,7 @@ from turbfilter.arrays import Array, Kernel
 from turbfilter.compiler.detached import MATRIX, VECTOR, Detached, call
 from turbfilter.compiler.jit import inlined
 from turbfilter.errors import StepFailure
+from turbfilter.filters.diffuse import diffuse_cycle, split
 from turbfilter.filters.history import History, empty_history, raise_unless_begun
 from turbfilter.filters.record import Record
 from turbfilter.filters.recursion import (
@@ -24,10 +25,9 @@ from turbfilter.filters.recursion import (
 )
 from turbfilter.filters.smoother import empty_links, smooth
 from turbfilter.filters.state import State
-from turbfilter.filters.state_space.base import Outcome, StateSpaceFilter, Wanted
+from turbfilter.filters.state_space.base import Options, Outcome, StateSpaceFilter
 from turbfilter.filters.state_space.operators import linearisation, operator_kernel
-from turbfilter.filters.state_space.start_trial import copy_rows
-from turbfilter.filters.wide import split, wide_cycle
+from turbfilter.filters.state_space.start_selection import copy_rows
 from turbfilter.inputs import checks
 from turbfilter.models.state_space.linear import Linear
 from turbfilter.observations import Observations
@@ -44,8 +44,8 @@ class GaussianFilter(StateSpaceFilter):
     ) -> tuple[Kernel, tuple, dict[str, tuple]]:
         """The `forecast` of `Steps`, its own arguments, and the further variables that it fills.
 
-        It finds those arguments first in `arguments`, and the `Links` second. If `linked`, it
-        stores L and Q there.
+        It finds those arguments first in `arguments`, and the `Linearisations` second. If
+        `linked`, it stores L and Q there.
         """
 
     @property
@@ -57,49 +57,49 @@ class GaussianFilter(StateSpaceFilter):
         """With as many columns as the run had, for which the cycle is already compiled."""
         return super()._unobserved(times, result, result.sizes.get("observed", columns))
 
-    def _assimilate(self, record: Record, start: State, wanted: Wanted) -> Outcome:
-        outcome = self._cycle(record, start, wanted, start.is_wide)
+    def _assimilate(self, record: Record, start: State, options: Options) -> Outcome:
+        outcome = self._cycle(record, start, options, start.is_diffuse)
         # A wide start would skip the inflation that is due after an earlier piece.
         must_stay = start.analysed and self._needs_whole_covariance
-        if start.is_wide or must_stay or (first := _first_loss(record, outcome)) is None:
+        if start.is_diffuse or must_stay or (first := _first_loss(record, outcome)) is None:
             return outcome
-        exact = self._cycle(record, start, wanted, True)
+        exact = self._cycle(record, start, options, True)
         if self._needs_whole_covariance:  # The two runs then differ even before the loss.
-            copy_rows(np.arange(min(first, exact.reached)), outcome, exact, wanted.smoothing)
+            copy_rows(np.arange(min(first, exact.reached)), outcome, exact, options.smoothing)
         return exact
 
-    def _cycle(self, record: Record, start: State, wanted: Wanted, is_wide: bool) -> Outcome:
-        (length, m), n, smoothing = record.values.shape, self.model.dimension, wanted.smoothing
-        forecast, own, extras = self._forecast(record, start, is_wide or smoothing)
+    def _cycle(self, record: Record, start: State, options: Options, is_diffuse: bool) -> Outcome:
+        (length, m), n, smoothing = record.values.shape, self.model.dimension, options.smoothing
+        forecast, own, extras = self._forecast(record, start, is_diffuse or smoothing)
         steps, G = Steps(forecast), record.dense_G
         for_operator = probes.sizes_of(self.model._start)
         if record.h:
             h, for_operator = operator_kernel(record, start, for_operator)
             steps = steps._replace(linearise=linearisation(h, m, n))
             G = np.zeros((length if smoothing else 1, m, n))
-        if is_wide:
+        if is_diffuse:
             exact = isinstance(self.model, Linear) and not record.h
-            P, wide = split(start, length, smoothing, self._needs_whole_covariance, exact)
-            steps = steps._replace(take_over=_while_wide)
+            P, diffuse = split(start, length, smoothing, self._needs_whole_covariance, exact)
+            steps = steps._replace(take_over=_while_diffuse)
         else:
-            P, wide = checks.as_matrix(start.total_covariance), None
+            P, diffuse = checks.as_matrix(start.total_covariance), None
 
         links = empty_links(length if smoothing else 1, n)
         problem = Problem(start.mean, P, start.time, record.times, record.values, G, record.R)
-        analyses = length if wanted.covariances or smoothing else 1
-        history = empty_history(length, n, m, length * wanted.covariances, analyses)
-        cycle = wide and Detached(
-            wide_cycle, wide, MATRIX, 0, VECTOR, MATRIX, MATRIX, MATRIX, VECTOR, history
+        analyses = length if options.covariances or smoothing else 1
+        history = empty_history(length, n, m, length * options.covariances, analyses)
+        cycle = diffuse and Detached(
+            diffuse_cycle, diffuse, MATRIX, 0, VECTOR, MATRIX, MATRIX, MATRIX, VECTOR, history
         )
-        arguments = own, links, wide, cycle, for_operator
+        arguments = own, links, diffuse, cycle, for_operator
         loop = partial(run_recursion, steps, arguments, problem, history)
         outcome = self._outcome(loop, record, start, history)
         reached, last = outcome.reached, outcome.last
-        if wide is not None and wide.A.any():
-            kept_P = wide.kept_P[:reached][-1] if reached else wide.kept_P[-1]
-            last = replace(last, covariance=kept_P, wide=wide.A, status=wide.status)
+        if diffuse is not None and diffuse.A.any():
+            kept_P = diffuse.kept_P[:reached][-1] if reached else diffuse.kept_P[-1]
+            last = replace(last, covariance=kept_P, diffuse=diffuse.A, status=diffuse.status)
         if smoothing:
-            smooth(problem, history, reached, links, wide)
+            smooth(problem, history, reached, links, diffuse)
         for _, values in extras.values():
             values[reached:] = np.nan
         return outcome._replace(last=last, extras=extras)
@@ -114,7 +114,7 @@ class GaussianFilter(StateSpaceFilter):
         except StepFailure as error:
             reached, failure = int(np.isnan(history.log_likelihood).argmax()), str(error)
             steps = self.model._schedule(record.labels, start.time).steps
-            raise_unless_begun(type(self).__name__, record.labels[reached], steps[:reached], error)
+            raise_unless_begun(self._filter_name, record.labels[reached], steps[:reached], error)
         k = max(reached - 1, 0) if failure else len(record) - 1
         mean, covariance = history.mean[k].copy(), history.covariance[: k + 1][-1].copy()
         last = State(
@@ -135,12 +135,12 @@ def _first_loss(record: Record, outcome: Outcome) -> int | None:
 
 
 @inlined
-def _while_wide(
+def _while_diffuse(
     arguments: tuple, k: int, x: Array, P: Array, G: Array, R: Array, v: Array, history: History
 ) -> int:
-    _, links, wide, cycle, _ = arguments
-    if k > wide.until[0]:
+    _, links, diffuse, cycle, _ = arguments
+    if k > diffuse.until[0]:
         return NOT_TAKEN
     L = links.L[min(k, len(links.L) - 1)]
-    finite = call(cycle, (wide, L, k, x, P, G, R, v, history))
+    finite = call(cycle, (diffuse, L, k, x, P, G, R, v, history))
     return TAKEN if finite else OVERFLOWED

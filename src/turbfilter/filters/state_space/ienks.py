@@ -19,14 +19,14 @@ from turbfilter.errors import StepFailure, warn
 from turbfilter.filters.adaptive_inflation import (
     Inflation,
     check_inflation,
+    clipped,
     learnt_factor,
     restraint,
-    tamed,
 )
 from turbfilter.filters.history import OVERFLOW
 from turbfilter.filters.record import Record
 from turbfilter.filters.state import State
-from turbfilter.filters.state_space.base import Outcome, Wanted
+from turbfilter.filters.state_space.base import Options, Outcome
 from turbfilter.filters.state_space.cycle import Cycle
 from turbfilter.filters.state_space.ensemble import EnsembleMethod
 from turbfilter.filters.state_space.ensemble_analysis import finite_size
@@ -107,11 +107,11 @@ class IEnKS(EnsembleMethod):
         check_inflation(self.inflation)
         checks.count(1, iterations=self.iterations)
 
-    def _cycle(self, record: Record, start: State, wanted: Wanted) -> Cycle:
-        return IterativeCycle(self, record, start, wanted)
+    def _cycle(self, record: Record, start: State, options: Options) -> Cycle:
+        return IterativeCycle(self, record, start, options)
 
-    def _assimilate(self, record: Record, start: State, wanted: Wanted) -> Outcome:
-        outcome = super()._assimilate(record, start, wanted)
+    def _assimilate(self, record: Record, start: State, options: Options) -> Outcome:
+        outcome = super()._assimilate(record, start, options)
         # The EKF may have taken the whole record.
         outcome.extras.setdefault("iterations", (("time",), np.full(len(record), np.nan)))
         return outcome
@@ -125,14 +125,14 @@ class IterativeCycle(TransformCycle):
     _inflated: for `smooth`, how far the window's members of each time have been inflated since.
     """
 
-    def __init__(self, method: IEnKS, record: Record, start: State, wanted: Wanted) -> None:
-        super().__init__(method, record, start, wanted)
+    def __init__(self, method: IEnKS, record: Record, start: State, options: Options) -> None:
+        super().__init__(method, record, start, options)
         self.earlier, self.intervals = np.zeros((0, *self.members.shape)), self.schedule
         if start.window is not None and np.array_equal(self.members, start.ensemble):
             self.earlier, before = start.window["members"], start.window["intervals"]
             self.intervals = Schedule(*map(np.append, before, self.schedule))
         self.carried = len(self.earlier)
-        self._again = forecaster(self.model, self.intervals, len(self.members), wanted.executor)
+        self._again = forecaster(self.model, self.intervals, len(self.members), options.executor)
         self._is_noisy = bool(self.model._noise_root.any())
         self._inflated = np.ones((len(record) if self.lag else 0, self.model.dimension))
         self._iterations, self._is_model_checked = np.zeros(len(record)), False
@@ -232,7 +232,7 @@ class IterativeCycle(TransformCycle):
         """Return the automatic inflation for one linearisation, as if it were the forecast."""
         learnt = self._learnt
         sd = np.sqrt(1 + learnt**2 * (Y * Y).sum(axis=0))
-        return learnt * finite_size(learnt * s, Vt @ tamed(self.adaptive, misfit, sd), len(Y))
+        return learnt * finite_size(learnt * s, Vt @ clipped(self.adaptive, misfit, sd), len(Y))
 
     def _restraints(self, factor: float, analysed: Array) -> Array:
         """Return each component's `restraint` on the automatic inflation."""
@@ -294,7 +294,7 @@ def _rotated(deviations: Array, rng: np.random.Generator) -> Array:
     """Return the deviations of all times, after one random rotation that keeps their mean at zero.
 
     It shuffles the members and flips their cosine coefficients at random. That spreads an outlier
-    over all members as `local_transform.mixing` does, but costs N log N in place of N³.
+    over all members as `local_transform.random_rotation` does, but costs N log N in place of N³.
     """
     count = deviations.shape[1]
     signs = np.where(rng.random((count, 1)) < 0.5, -1.0, 1.0)

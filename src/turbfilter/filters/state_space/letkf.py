@@ -16,11 +16,11 @@ from turbfilter.filters.adaptive_inflation import (
 )
 from turbfilter.filters.local_transform import (
     Misfits,
-    mixing,
+    random_rotation,
 )
 from turbfilter.filters.record import Record
 from turbfilter.filters.state import State
-from turbfilter.filters.state_space.base import Outcome, Wanted
+from turbfilter.filters.state_space.base import Options, Outcome
 from turbfilter.filters.state_space.cycle import Cycle
 from turbfilter.filters.state_space.default_prior import LARGEST_FLAT
 from turbfilter.filters.state_space.ensemble import EnsembleMethod
@@ -33,7 +33,7 @@ from turbfilter.numerics.tiles import padded
 
 
 @dataclass(frozen=True, eq=False)
-class LETKF(EnsembleMethod):
+class StateSpaceLETKF(EnsembleMethod):
     _: KW_ONLY
     members: int = 32
     radius: float
@@ -42,23 +42,24 @@ class LETKF(EnsembleMethod):
     rotate: bool
     layout: tuple[Array, Array]
 
+    _public_name: ClassVar[str] = "LETKF"
     _remedy: ClassVar[str] = "raise members, or shorten the radius"
     _can_adapt: ClassVar[bool] = True
     _is_local: ClassVar[bool] = True
 
-    def _default_outcome(self, record: Record, wanted: Wanted) -> Outcome:
+    def _default_outcome(self, record: Record, options: Options) -> Outcome:
         """So few members often find the first observations surprising, which refutes nothing."""
         if climate := self.model._climate():
-            return self._assimilate(record, State(float(record.times[0]), *climate), wanted)
+            return self._assimilate(record, State(float(record.times[0]), *climate), options)
         if self.model.dimension > LARGEST_FLAT:
             raise ValueError(
                 "this model has no usual states to draw members from, and is too large to start "
                 "knowing nothing: give filters.Prior(mean, covariance)"
             )
-        return super()._default_outcome(record, wanted)
+        return super()._default_outcome(record, options)
 
-    def _cycle(self, record: Record, start: State, wanted: Wanted) -> Cycle:
-        return LocalCycle(self, record, start, wanted)
+    def _cycle(self, record: Record, start: State, options: Options) -> Cycle:
+        return LocalCycle(self, record, start, options)
 
 
 class LocalCycle(Cycle):
@@ -66,8 +67,10 @@ class LocalCycle(Cycle):
 
     uses_threads = True
 
-    def __init__(self, method: LETKF, record: Record, start: State, wanted: Wanted) -> None:
-        super().__init__(method, record, start, wanted)
+    def __init__(
+        self, method: StateSpaceLETKF, record: Record, start: State, options: Options
+    ) -> None:
+        super().__init__(method, record, start, options)
         model, (count, n), m = self.model, self.members.shape, record.values.shape[1]
         self.places = places = Neighbourhoods(
             method.layout, method.radius, record, self.predict, model._start
@@ -78,7 +81,7 @@ class LocalCycle(Cycle):
         if shared is None and not is_offline:
             trial = self.constrained(self.members) if method.constrain else self.members
             with np.errstate(all="ignore"):
-                shared = parameters_of(model, start.time, trial, places.nearby, wanted.executor)
+                shared = parameters_of(model, start.time, trial, places.nearby, options.executor)
         shared = np.zeros(0, int) if shared is None else shared
         declared = np.arange(method.model.dimension, n)  # the estimated parameters
         self.here = places.at(0, np.append(shared, np.setdiff1d(declared, shared)))
@@ -97,7 +100,7 @@ class LocalCycle(Cycle):
         self._is_step_checked = not (self.parameters and isinstance(model, Map))
         self._Y, self._variances = np.zeros((m, padded(count))), record.variances
         self._R = record.noise if record.noise.ndim == 3 else np.zeros((1, 0, 0))
-        self._tamed = np.zeros(m * self.is_adaptive)
+        self._clipped = np.zeros(m * self.is_adaptive)
         self._counts = np.count_nonzero(~np.isnan(record.values), axis=1)
         if self.is_adaptive:  # A local analysis takes in only the components under its taper.
             self.adaptive.directions[:] = places.tapers.sum(axis=1).clip(1, count - 1)
@@ -127,8 +130,10 @@ class LocalCycle(Cycle):
             return False
         if self.is_adaptive:
             sd = history.innovation_sd[k]
-            note_innovations(self.adaptive, misfits.innovation, sd, expected.variances, self._tamed)
-        if self.wanted.covariances:
+            note_innovations(
+                self.adaptive, misfits.innovation, sd, expected.variances, self._clipped
+            )
+        if self.options.covariances:
             history.forecast_covariance[k] = learnt**2 * np.cov(members.T) + stage.V.T @ stage.V
         if len(here.shared):
             update = stage.prepare(misfits, here.overlaps)
@@ -141,12 +146,12 @@ class LocalCycle(Cycle):
             self._adapt(k)
         elif len(here.shared):
             stage.inflate(self.inflation)
-        for j in self.recent(k) if self.wanted.covariances else ():
+        for j in self.recent(k) if self.options.covariances else ():
             A, V = self.past[j % len(self.past)], self.beyond_members(j)
             history.covariance[j] = A.T @ A + V.T @ V
         if self.method.rotate:
             turn, ring = (
-                mixing(self.rng, len(members)),
+                random_rotation(self.rng, len(members)),
                 np.remainder(self.recent(k), len(self.past)),
             )
             members[:] = history.mean[k] + turn @ (members - history.mean[k])
@@ -199,4 +204,4 @@ class LocalCycle(Cycle):
 
     def _misfits(self, k: int) -> Misfits:
         variances, R = self._variances[k % len(self._variances)], self._R[k % len(self._R)]
-        return Misfits(self._Y, self.history.innovation[k], variances, R, self._tamed)
+        return Misfits(self._Y, self.history.innovation[k], variances, R, self._clipped)

@@ -17,7 +17,7 @@ from turbfilter.filters.local_transform import (
     Misfits,
     combine,
     empty_local,
-    relaxed,
+    relaxation_factor,
     transform,
 )
 from turbfilter.filters.localisation import Neighbours
@@ -93,7 +93,7 @@ def analyse(
                 a[member] *= widening
         combine(a, local.T, moved)
         mean, after = forecast + dot(a, local.w), np.sqrt(dot(moved, moved))
-        factor = relaxed(before, after, relaxation)
+        factor = relaxation_factor(before, after, relaxation)
         if is_adaptive:
             factor = max(factor, 1.0)  # Relaxation must not take back what the inflation gave.
             factor *= restraint(adaptive, i, widening * factor, before, factor * after)

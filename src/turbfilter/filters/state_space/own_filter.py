@@ -13,7 +13,7 @@ from turbfilter.errors import warn
 from turbfilter.filters.adaptive_inflation import refuse_auto
 from turbfilter.filters.record import Record
 from turbfilter.filters.state import State
-from turbfilter.filters.state_space.base import Wanted
+from turbfilter.filters.state_space.base import Options
 from turbfilter.filters.state_space.cycle import Cycle
 from turbfilter.filters.state_space.ensemble import EnsembleMethod
 from turbfilter.filters.state_space.etkf import TransformCycle
@@ -113,8 +113,8 @@ class EnsembleFilter(EnsembleMethod):
             The analysis ensemble.
         """
 
-    def _cycle(self, record: Record, start: State, wanted: Wanted) -> Cycle:
-        return OwnCycle(self, record, start, wanted)
+    def _cycle(self, record: Record, start: State, options: Options) -> Cycle:
+        return OwnCycle(self, record, start, options)
 
     def _check_subclass(self) -> None:
         """Refuse what the dataclass's constructor, or a call of `analyse`, would get wrong."""
@@ -139,9 +139,9 @@ class OwnCycle(TransformCycle):
     """The ETKF's analysis of a copy records the forecast, the innovations and the likelihood."""
 
     def __init__(
-        self, method: EnsembleFilter, record: Record, start: State, wanted: Wanted
+        self, method: EnsembleFilter, record: Record, start: State, options: Options
     ) -> None:
-        super().__init__(method, record, start, wanted)
+        super().__init__(method, record, start, options)
         self.may_fail, self._is_smoother_checked = True, False
         self._asked = {argument.name for argument in arguments_of(method.analyse)[5:]}
 

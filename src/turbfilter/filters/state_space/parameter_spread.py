@@ -61,7 +61,7 @@ class ParameterSpread:
             within = np.arange(self._edges[-1]) - self._edges[:-1].repeat(steps)
             starts, lengths = starts.repeat(steps), lengths.repeat(steps)
             single = Schedule(starts + within * lengths, np.ones_like(within), lengths)
-            self._each_step = forecaster(cycle.model, single, size, cycle.wanted.executor)
+            self._each_step = forecaster(cycle.model, single, size, cycle.options.executor)
 
     def forecast(self, k: int) -> None:
         cycle = self._cycle

@@ -12,7 +12,7 @@ from turbfilter.errors import CollapseWarning, warn
 from turbfilter.filters.history import OVERFLOW, History
 from turbfilter.filters.record import Record
 from turbfilter.filters.state import State
-from turbfilter.filters.state_space.base import Wanted
+from turbfilter.filters.state_space.base import Options
 from turbfilter.filters.state_space.cloud import Cloud, Likelihood, in_own_span
 from turbfilter.filters.state_space.cycle import Cycle
 from turbfilter.filters.state_space.ensemble import EnsembleMethod
@@ -59,8 +59,8 @@ class ParticleFilter(EnsembleMethod):
         super().__post_init__()
         checks.at_least(0, jitter=self.jitter)
 
-    def _cycle(self, record: Record, start: State, wanted: Wanted) -> Cycle:
-        return ParticleCycle(self, record, start, wanted)
+    def _cycle(self, record: Record, start: State, options: Options) -> Cycle:
+        return ParticleCycle(self, record, start, options)
 
 
 class ParticleCycle(Cycle):
@@ -69,15 +69,15 @@ class ParticleCycle(Cycle):
     uses_threads = takes_weights = True
 
     def __init__(
-        self, method: ParticleFilter, record: Record, start: State, wanted: Wanted
+        self, method: ParticleFilter, record: Record, start: State, options: Options
     ) -> None:
-        super().__init__(method, record, start, wanted)
+        super().__init__(method, record, start, options)
         (count, n), length = self.members.shape, len(record)
         weights = start.weights if len(start.weights) == count else np.full(count, -np.log(count))
         bandwidth = method.jitter * count ** (-1 / (n + 4))
-        self.cloud = Cloud(self.members, weights, bandwidth, self.rng, start.surprised)
+        self.cloud = Cloud(self.members, weights, bandwidth, self.rng, start.unexplained)
         self._effective = np.full(length, np.nan)
-        self._weights = np.full((length * wanted.ensemble, count), np.nan)
+        self._weights = np.full((length * options.ensemble, count), np.nan)
         self._is_constant = np.zeros(n, bool)
 
     def loop(self) -> int:
@@ -113,11 +113,11 @@ class ParticleCycle(Cycle):
 
     def state(self, k: int) -> State:
         cloud, self.members = self.cloud, self.cloud.states
-        return replace(super().state(k), weights=cloud.log_weights, surprised=cloud.surprised)
+        return replace(super().state(k), weights=cloud.log_weights, unexplained=cloud.unexplained)
 
     def extras(self, reached: int) -> dict[str, tuple]:
         extras = super().extras(reached) | {"effective_particles": ("time", self._effective)}
-        if self.wanted.ensemble:
+        if self.options.ensemble:
             extras["weight"] = ("time", "member"), self._weights
         return extras
 
@@ -129,9 +129,9 @@ class ParticleCycle(Cycle):
         cloud, history = self.cloud, self.history
         for back, earlier in enumerate(cloud.trail):
             history.mean[k - back], history.sd[k - back] = cloud.moments(earlier)
-            if self.wanted.covariances:
+            if self.options.covariances:
                 history.covariance[k - back] = cloud.covariance(earlier, earlier)
-            if self.wanted.ensemble:
+            if self.options.ensemble:
                 self.past[k - back], self._weights[k - back] = earlier, np.exp(cloud.log_weights)
 
     def _warn(self, reached: int) -> None:
@@ -176,8 +176,8 @@ def _analyse(
     history.innovation_sd[k] = np.sqrt(spread**2 + likelihood.variances)
 
     if not np.isnan(likelihood.values).all():
-        was_surprised, cloud.surprised = cloud.surprised, likelihood.refutes(predicted, cloud)
-        if was_surprised and cloud.surprised:
+        was_unexplained, cloud.unexplained = cloud.unexplained, likelihood.refutes(predicted, cloud)
+        if was_unexplained and cloud.unexplained:
             predicted = _rescue(cloud, h, likelihood, k)
 
     remaining, total = 1.0, 0.0

@@ -6,6 +6,7 @@ cost, and all else is the Kalman analysis of the operator linearised there.
 
 from dataclasses import KW_ONLY, dataclass
 from functools import cache, partial
+from typing import ClassVar
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from turbfilter.filters.history import History, empty_history, record_analysis, 
 from turbfilter.filters.record import Record
 from turbfilter.filters.recursion import Problem
 from turbfilter.filters.state import State
-from turbfilter.filters.state_space.base import Outcome, Wanted
+from turbfilter.filters.state_space.base import Options, Outcome
 from turbfilter.filters.state_space.gaussian import GaussianFilter
 from turbfilter.filters.state_space.operators import operator_kernel
 from turbfilter.filters.state_space.variational import CLOSE, Cost, minimise, state_at
@@ -31,20 +32,22 @@ RADII = 0.5, 0.25, 0.75, 0.1, 1.0, 0.03, 0.4, 0.01  # of the pairs of further st
 
 
 @dataclass(frozen=True, eq=False)
-class ThreeDVar(GaussianFilter):
+class StateSpaceThreeDVar(GaussianFilter):
     _: KW_ONLY
     covariance: Array
 
-    def _default_outcome(self, record: Record, wanted: Wanted) -> Outcome:
+    _public_name: ClassVar[str] = "ThreeDVar"
+
+    def _default_outcome(self, record: Record, options: Options) -> Outcome:
         climate = self.model._climate()
         guess = climate[0] if climate else self.model._start
-        return self._assimilate(record, State(float(record.times[0]), guess, np.zeros(0)), wanted)
+        return self._assimilate(record, State(float(record.times[0]), guess, np.zeros(0)), options)
 
-    def _assimilate(self, record: Record, start: State, wanted: Wanted) -> Outcome:
+    def _assimilate(self, record: Record, start: State, options: Options) -> Outcome:
         start = State(start.time, start.mean, self.covariance)
         if record.h:
-            return self._minimising_cycle(record, start, wanted)
-        return self._cycle(record, start, wanted, False)
+            return self._minimising_cycle(record, start, options)
+        return self._cycle(record, start, options, False)
 
     def _forecast(
         self, record: Record, start: State, linked: bool
@@ -53,7 +56,7 @@ class ThreeDVar(GaussianFilter):
         arguments = model._parameters, model._schedule(record.labels, start.time), self.covariance
         return _forecast(model._stepper.flow), arguments, {}
 
-    def _minimising_cycle(self, record: Record, start: State, wanted: Wanted) -> Outcome:
+    def _minimising_cycle(self, record: Record, start: State, options: Options) -> Outcome:
         (length, m), n, B = record.values.shape, self.model.dimension, self.covariance
         forecast, own, _ = self._forecast(record, start, False)
         h, p = operator_kernel(record, start, probes.sizes_of(self.model._start))
@@ -66,7 +69,7 @@ class ThreeDVar(GaussianFilter):
         problem = Problem(
             start.mean, B, start.time, record.times, record.values, no_matrix, record.R
         )
-        kept, is_minimum = length * wanted.covariances, np.ones(length, bool)
+        kept, is_minimum = length * options.covariances, np.ones(length, bool)
         history = empty_history(length, n, m, kept, max(kept, 1))
         search = p, np.ascontiguousarray(factor(B)), _starts(n)
         loop = partial(_recursion, *functions, (own,), *search, problem, history, is_minimum)

@@ -39,7 +39,7 @@ SEEN, UNSEEN, UNKNOWN = range(3)  # The last is unseen and flat.
 SAFE_RATIO = 1e6  # of variances, that one covariance matrix holds with ten digits to spare
 
 
-class Wide(NamedTuple):
+class Diffuse(NamedTuple):
     """The rows of A, zero where unused, and their `status`. The filter updates these in place.
 
     eager: merge a direction into P as soon as it has been seen, for forecasts that need P whole.
@@ -57,25 +57,25 @@ class Wide(NamedTuple):
     kept_A: Array
 
 
-def widened(state: State) -> State:
+def as_diffuse(state: State) -> State:
     """With its whole covariance in wide directions, if it has none yet."""
-    if len(state.wide):
+    if len(state.diffuse):
         return state
     whole = checks.as_matrix(state.total_covariance)
     status = np.where(np.diag(whole) >= FLAT, UNKNOWN, UNSEEN)
-    return replace(state, covariance=0 * whole, wide=_triangular_root(whole), status=status)
+    return replace(state, covariance=0 * whole, diffuse=_triangular_root(whole), status=status)
 
 
-def split(state: State, length: int, keep: bool, eager: bool, exact: bool) -> tuple[Array, Wide]:
+def split(state: State, length: int, keep: bool, eager: bool, exact: bool) -> tuple[Array, Diffuse]:
     """P and the wide directions. Derivatives are either `exact`, or found by differences."""
-    state, n = widened(state), len(state.mean)
+    state, n = as_diffuse(state), len(state.mean)
     kept = np.zeros((2, length if keep else 1, n, n))  # Pages that stay untouched cost nothing.
-    A, status, tolerance = state.wide.copy(), state.status.copy(), 1e-13 if exact else 1e-9
-    return state.covariance, Wide(A, status, eager, tolerance, np.array([length]), *kept)
+    A, status, tolerance = state.diffuse.copy(), state.status.copy(), 1e-13 if exact else 1e-9
+    return state.covariance, Diffuse(A, status, eager, tolerance, np.array([length]), *kept)
 
 
-def no_directions(n: int) -> Wide:
-    return Wide(
+def no_directions(n: int) -> Diffuse:
+    return Diffuse(
         np.zeros((0, n)), np.zeros(0, int), False, 0.0, np.array([0]), *np.zeros((2, 0, n, n))
     )
 
@@ -92,17 +92,25 @@ def _triangular_root(covariance: Array) -> Array:
 
 
 @kernel(_nrt=True)
-def wide_cycle(
-    wide: Wide, L: Array, k: int, x: Array, P: Array, G: Array, R: Array, v: Array, history: History
+def diffuse_cycle(
+    diffuse: Diffuse,
+    L: Array,
+    k: int,
+    x: Array,
+    P: Array,
+    G: Array,
+    R: Array,
+    v: Array,
+    history: History,
 ) -> bool:
     """Carry A by the forecast's derivative L, analyse, and record. False means an overflow."""
-    (m, n), A = G.shape, wide.A
+    (m, n), A = G.shape, diffuse.A
     whole, moved = matrix(n, n), vector(n)
     for row in A:
         for i in range(n):
-            moved[i] = _seen(L[i], row, wide.tolerance)
+            moved[i] = _seen(L[i], row, diffuse.tolerance)
         copy_vector(moved, row)
-    _merge_if_safe(wide, P, G, R)
+    _merge_if_safe(diffuse, P, G, R)
     _add_directions(P, A, whole)
     record_forecast(history, k, x, whole)
 
@@ -114,7 +122,7 @@ def wide_cycle(
         rows[i, n + 1 + i] = 1.0
         variance[i] = _quadratic(P, G[i]) + R[i, i]
         for row in A:
-            variance[i] += _seen(G[i], row, wide.tolerance) ** 2
+            variance[i] += _seen(G[i], row, diffuse.tolerance) ** 2
     likelihood = -whiten(R, v, rows)
 
     shift, gain, one_gain = np.zeros(n), np.zeros((m, n)), matrix(1, n)
@@ -122,19 +130,19 @@ def wide_cycle(
         if np.isnan(v[i]):
             continue
         misfit = rows[i, n] - dot(shift, rows[i])
-        unknown = _count(wide.status, UNKNOWN)
+        unknown = _count(diffuse.status, UNKNOWN)
         spread = condition(
             shift,
             P,
             A,
-            wide.status,
-            wide.tolerance,
+            diffuse.status,
+            diffuse.tolerance,
             rows[i : i + 1, :n].copy(),
             rows[i, n],
             one_gain,
         )
         likelihood -= (LOG_TWO_PI + np.log(spread) + misfit**2 / spread) / 2
-        if _count(wide.status, UNKNOWN) < unknown:
+        if _count(diffuse.status, UNKNOWN) < unknown:
             likelihood += np.log(FLAT) / 2  # the diffuse likelihood, which leaves this term out
         for j in range(m):
             share = rows[i, n + 1 + j] - dot(gain[j], rows[i])
@@ -142,30 +150,30 @@ def wide_cycle(
                 gain[j, c] += share * one_gain[0, c]
     for i in range(n):
         x[i] += shift[i]
-    if wide.eager:
-        _merge(wide, P)
+    if diffuse.eager:
+        _merge(diffuse, P)
 
     if not np.count_nonzero(A):
-        wide.until[0] = k
+        diffuse.until[0] = k
     else:
-        store_matrix(P, k, wide.kept_P)
-        store_matrix(A, k, wide.kept_A)
+        store_matrix(P, k, diffuse.kept_P)
+        store_matrix(A, k, diffuse.kept_A)
     _add_directions(P, A, whole)
     return record_analysis(history, k, x, whole, innovation, variance, gain, likelihood)
 
 
 @kernel(_nrt=True)
-def wide_update(wide: Wide, k: int, rows: Array, shift: Array, P: Array) -> None:
+def diffuse_update(diffuse: Diffuse, k: int, rows: Array, shift: Array, P: Array) -> None:
     """The k-th analysis' whole covariance, and its mean's shift, given the rows [g | value]."""
-    n, A = len(P), wide.kept_A[k].copy()
-    load_matrix(wide.kept_P, k, P)
+    n, A = len(P), diffuse.kept_A[k].copy()
+    load_matrix(diffuse.kept_P, k, P)
     for i in range(n):
         condition(
             shift,
             P,
             A,
             np.zeros(n, np.int64),
-            wide.tolerance,
+            diffuse.tolerance,
             rows[i : i + 1, :n].copy(),
             rows[i, n],
             matrix(1, n),
@@ -247,20 +255,20 @@ def _add_directions(P: Array, A: Array, out: Array) -> None:
 
 
 @inlined
-def _merge(wide: Wide, P: Array) -> None:
-    for j in range(len(wide.A)):
-        if wide.status[j] == SEEN:
-            _add_directions(P, wide.A[j : j + 1], P)
-            fill(0.0, wide.A[j : j + 1])
+def _merge(diffuse: Diffuse, P: Array) -> None:
+    for j in range(len(diffuse.A)):
+        if diffuse.status[j] == SEEN:
+            _add_directions(P, diffuse.A[j : j + 1], P)
+            fill(0.0, diffuse.A[j : j + 1])
 
 
 @kernel(_nrt=True)
-def _merge_if_safe(wide: Wide, P: Array, G: Array, R: Array) -> None:
+def _merge_if_safe(diffuse: Diffuse, P: Array, G: Array, R: Array) -> None:
     """Safe means that neither the sum nor the next analysis would lose what P holds."""
     n, whole = len(P), P.copy()
     for j in range(n):
-        if wide.status[j] == SEEN:
-            _add_directions(whole, wide.A[j : j + 1], whole)
+        if diffuse.status[j] == SEEN:
+            _add_directions(whole, diffuse.A[j : j + 1], whole)
     for i in range(len(G)):
         if _quadratic(whole, G[i]) > SAFE_RATIO * (_quadratic(P, G[i]) + R[i, i]):
             return
@@ -271,4 +279,4 @@ def _merge_if_safe(wide: Wide, P: Array, G: Array, R: Array) -> None:
         for a in range(i + 1, n if rest[i, i] > 0 else 0):
             for b in range(i + 1, n):
                 rest[a, b] -= rest[a, i] * rest[i, b] / rest[i, i]
-    _merge(wide, P)
+    _merge(diffuse, P)

@@ -7,13 +7,10 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy import interpolate, ndimage, signal
+from scipy import interpolate, ndimage
 
-from turbfilter.aliasing import SparseGrid
 from turbfilter.arrays import Array
 from turbfilter.errors import warn
-from turbfilter.models.fields.mean_model import sampling_interval
-from turbfilter.models.fields.modes import OFF, Modes
 from turbfilter.own_data.field import climate, grids, periodic, regional
 from turbfilter.own_data.field.climate import Climate
 from turbfilter.own_data.field.periodic import Periodic
@@ -77,14 +74,13 @@ class Contest:
         """The method fitted to the whole record, the noise variance, and the comparison."""
         whole, skipped = self._entrants(method)
         if noise is None and whole:
-            noise = whole.noise_variance(self.times, self.samples, self._offsets, self.progress)
+            noise = whole.noise_variance(self.times, self.samples, self.positions, self.progress)
         rivals: dict[str, Any] = {}
         if method in ("auto", "oi") and "oi" not in skipped:
             rivals["oi"], noise = self._regional(noise)
         assert noise is not None
         if whole:
             rivals |= self._periodic(whole, noise, method != "msm")
-            del self._coefficients
         errors = self._errors(rivals, noise)
         entered = {name: errors[name] / (CLEAR_GAIN if name == "gcssf" else 1) for name in rivals}
         best = min(entered, key=entered.__getitem__)
@@ -134,7 +130,7 @@ class Contest:
             return None, {"msm and gcssf": problem}
         if method != "oi":
             try:
-                whole = self._whole_periodic()
+                whole = Periodic.fit(self.train, self.axes, self.samples, self.positions)
             except ValueError as error:
                 if skipped:
                     raise ValueError(f"no method fits: {skipped['oi']}; and {error}") from None
@@ -162,31 +158,14 @@ class Contest:
                     f"{axis['name']!r}; check their units"
                 )
 
-    def _whole_periodic(self) -> Periodic:
-        values, times = self.train.values, grids.elapsed(self.train)[0]
-        self._offsets  # noqa: B018  It raises if the grids do not nest.
-        if len(values) < periodic.FEWEST_TIMES:
-            raise ValueError(
-                f"the training record is too short: it has {len(values)} times and needs "
-                f"{periodic.FEWEST_TIMES}"
-            )
-        if masked := int(np.isnan(values).sum()):
-            raise ValueError(f"the training field has {masked:,} masked cells")
-        periodic.check_length(len(self.times), self._grid)
-        modes = Modes.fit_coefficients(self._coefficients, self._interval)
-        periodic.check_memory(modes, times[-1])
-        return Periodic(modes, OFF, self._grid.fine, self._grid.coarse, self._grid.is_real)
-
     def _periodic(
         self, whole: Periodic, noise: float, with_bias_noise: bool
     ) -> dict[str, Periodic]:
-        head = self._coefficients[: self._split]
-        plain = replace(whole, modes=Modes.fit_coefficients(head, self._interval))
+        head = self.train[: self._split]
+        plain = whole.refitted(head)
         if not with_bias_noise:
             return {"msm": plain}
-        tuned = plain.with_bias_noise(
-            head[:: self._stride], self._stride * self._interval, noise, self.progress
-        )
+        tuned = plain.with_bias_noise(head, self._stride, noise, self.progress)
         return {"msm": plain, tuned.method: tuned}
 
     def _regional(self, noise: float | None) -> tuple[Regional, float]:
@@ -230,14 +209,13 @@ class Contest:
 
         found = {}
         for name, rival in rivals.items():
-            where = self.positions if name == "oi" else self._offsets
-            found[name] = error(rival.estimate(times, seen, where, noise, self.progress)[0])
+            found[name] = error(
+                rival.estimate(times, seen, self.positions, noise, self.progress)[0]
+            )
         usual = climate.interpolated(sampling, mean.reshape(1, -1)).reshape(seen.shape[1:])
         found[SPLINE] = error(mean + _splined(seen - usual, self.positions, shape, self._wraps))
         if "msm" in rivals:
-            for axis, (size, offset) in enumerate(zip(shape, self._offsets, strict=True), 1):
-                seen = np.roll(signal.resample(seen, size, axis=axis), offset, axis)
-            found[FOURIER] = error(seen)
+            found[FOURIER] = error(rivals["msm"].interpolated(seen, self.positions))
         return found
 
     def _climate(self, count: int) -> Climate:
@@ -254,26 +232,6 @@ class Contest:
     @cached_property
     def _wraps(self) -> tuple[bool, ...]:
         return climate.wrapping(self.train.values)
-
-    @cached_property
-    def _offsets(self) -> list[int]:
-        return periodic.offsets_of(self.axes, self.positions, self.samples)
-
-    @cached_property
-    def _grid(self) -> SparseGrid:
-        return SparseGrid(
-            self.train.shape[1:],
-            self.samples.shape[1:],
-            real=not np.iscomplexobj(self.train.values),
-        )
-
-    @cached_property
-    def _coefficients(self) -> Array:
-        return periodic.coefficients_of(self.train.values, self._grid)
-
-    @cached_property
-    def _interval(self) -> float:
-        return sampling_interval(grids.elapsed(self.train)[0], grids.time_index(self.train))
 
     @property
     def _split(self) -> int:

@@ -185,9 +185,19 @@ def _matched(coarse: xr.DataArray, axes: list[dict[str, Any]], auxiliary: dict[s
 
 
 def _positions(coordinate: xr.DataArray, axis: dict[str, Any]) -> Array:
-    fine, size, unit = _unwrapped(axis), axis["size"], axis["attributes"].get("units")
-    values = coordinate.values.astype(float)
-    values = units.converted(values, coordinate.attrs.get("units"), unit, f"{axis['name']!r}")
+    at = indices_along(coordinate.values, coordinate.attrs.get("units"), axis)
+    if not np.isfinite(at).all() or len(np.unique(at)) < len(at):
+        raise ValueError(f"the coarse field's {coordinate.name!r} must be finite, with no repeats")
+    return at
+
+
+def indices_along(values: Array, unit: str | None, axis: dict[str, Any]) -> Array:
+    """Return the fractional indices on a fine axis of coordinate values that are in this unit.
+
+    The axis must have coordinates. A value beyond its ends gets an index beyond them.
+    """
+    fine, size, wanted = _unwrapped(axis), axis["size"], axis["attributes"].get("units")
+    values = units.converted(np.asarray(values, float), unit, wanted, f"{axis['name']!r}")
     if _is_longitude(axis):
         west, turn = fine.min() - abs(fine[1] - fine[0]) / 2, whole_turn(np.sort(fine)) or 360
         values = np.where(
@@ -197,8 +207,6 @@ def _positions(coordinate: xr.DataArray, axis: dict[str, Any]) -> Array:
         at = (values - fine[0]) * (size - 1) / (fine[-1] - fine[0])
     else:
         at = make_interp_spline(np.sort(fine), np.argsort(fine), k=1)(values)
-    if not np.isfinite(at).all() or len(np.unique(at)) < len(at):
-        raise ValueError(f"the coarse field's {coordinate.name!r} must be finite, with no repeats")
     return np.where(abs(at - np.rint(at)) < MISPLACED, np.rint(at), at)
 
 

@@ -13,7 +13,7 @@ from turbfilter.arrays import Array
 from turbfilter.errors import warn
 from turbfilter.inputs import checks
 from turbfilter.own_data import clock, storage, units
-from turbfilter.own_data.field import grids, periodic
+from turbfilter.own_data.field import grids
 from turbfilter.own_data.field.climate import FEWEST_TIMES
 from turbfilter.own_data.field.contest import Contest, FieldComparison
 from turbfilter.own_data.field.periodic import Periodic
@@ -114,8 +114,8 @@ class FieldModel:
         samples = factor * coarse.values.astype(np.result_type(coarse.dtype, float)) + offset
         self._warn_if_far_off(samples)
         with tqdm(desc="filtering", unit=" parts", disable=not progress, **BAR) as bar:
-            where = self._where(positions, samples)
-            mean, sd = self._method.estimate(times, samples, where, self.noise_variance, bar.update)
+            noise = self.noise_variance
+            mean, sd = self._method.estimate(times, samples, positions, noise, bar.update)
         mean -= offset
         mean /= factor
         sd /= abs(factor)
@@ -136,22 +136,6 @@ class FieldModel:
             {name: (dimensions, mean, coarse.attrs), f"{name}_sd": (dimensions, sd, described)},
             coordinates,
         )
-
-    def _where(self, positions: list[Array], samples: Array) -> Any:
-        if isinstance(self._method, Regional):
-            return positions
-        if samples.shape[1:] != self._method.coarse:
-            raise ValueError(
-                f"the model was fitted for a coarse grid of {self._method.coarse} points, "
-                f"not {samples.shape[1:]}"
-            )
-        periodic.check_length(len(samples), self._method.grid)
-        try:
-            return periodic.offsets_of(self._axes, positions, samples)
-        except ValueError as error:
-            raise ValueError(
-                f"{error}, which this {self.method} model cannot take; fit anew"
-            ) from None
 
     def _warn_if_far_off(self, samples: Array) -> None:
         if self._level and not np.isnan(samples).all():

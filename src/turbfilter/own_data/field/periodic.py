@@ -7,6 +7,8 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+import xarray as xr
+from scipy import signal
 
 from turbfilter.aliasing import SparseGrid
 from turbfilter.arrays import Array
@@ -15,6 +17,7 @@ from turbfilter.filters.fields.msm import MSM
 from turbfilter.filters.fields.sets import SetObservations, filter_sets
 from turbfilter.filters.fields.tuning import fit_levels
 from turbfilter.inputs import checks
+from turbfilter.models.fields.mean_model import sampling_interval
 from turbfilter.models.fields.modes import OFF, Levels, Modes
 from turbfilter.own_data.field import grids
 from turbfilter.own_data.field.fit import MOST_CYCLES, fit_noise_variance
@@ -81,6 +84,58 @@ class Periodic:
     fine: tuple[int, ...]
     coarse: tuple[int, ...]
     is_real: bool
+    axes: list[dict[str, Any]]
+
+    @classmethod
+    def fit(
+        cls, train: xr.DataArray, axes: list[dict[str, Any]], samples: Array, positions: list[Array]
+    ) -> Self:
+        """Fit MSM, or raise a ValueError that says why it cannot take these records."""
+        values, times = train.values, grids.elapsed(train)[0]
+        offsets_of(axes, positions, samples)
+        if len(values) < FEWEST_TIMES:
+            raise ValueError(
+                f"the training record is too short: it has {len(values)} times and needs "
+                f"{FEWEST_TIMES}"
+            )
+        if masked := int(np.isnan(values).sum()):
+            raise ValueError(f"the training field has {masked:,} masked cells")
+        grid = SparseGrid(values.shape[1:], samples.shape[1:], real=not np.iscomplexobj(values))
+        check_length(len(samples), grid)
+        modes = Modes.fit_coefficients(coefficients_of(values, grid), _interval(train))
+        check_memory(modes, times[-1])
+        return cls(modes, OFF, grid.fine, grid.coarse, grid.is_real, axes)
+
+    def refitted(self, train: xr.DataArray) -> Self:
+        """Return the model with its modes fitted to a part of the training record."""
+        coefficients = coefficients_of(train.values, self.grid)
+        return replace(self, modes=Modes.fit_coefficients(coefficients, _interval(train)))
+
+    def mean_and_sd(self) -> tuple[Array, Array]:
+        """Return the climate's mean and sd at each fine point, as flat arrays."""
+        mean = self.grid.fields(self.modes.mean[None]).ravel()
+        variance = self.grid._synthesis**2 @ self.modes.variance / (1 + self.is_real)
+        return mean, np.full(mean.shape, np.sqrt(variance))
+
+    def interpolated(self, samples: Array, positions: list[Array]) -> Array:
+        """Return the Fourier interpolation of the samples, over (time, *fine)."""
+        for axis, (size, at) in enumerate(zip(self.fine, positions, strict=True), 1):
+            samples = np.roll(signal.resample(samples, size, axis=axis), int(at[0]), axis)
+        return samples
+
+    def _offsets(self, samples: Array, positions: list[Array]) -> list[int]:
+        if samples.shape[1:] != self.coarse:
+            raise ValueError(
+                f"the model was fitted for a coarse grid of {self.coarse} points, "
+                f"not {samples.shape[1:]}"
+            )
+        check_length(len(samples), self.grid)
+        try:
+            return offsets_of(self.axes, positions, samples)
+        except ValueError as error:
+            raise ValueError(
+                f"{error}, which this {self.method} model cannot take; fit anew"
+            ) from None
 
     @property
     def method(self) -> str:
@@ -91,24 +146,37 @@ class Periodic:
         return SparseGrid(self.fine, self.coarse, real=self.is_real)
 
     def noise_variance(
-        self, times: Array, samples: Array, offsets: list[int], progress: Progress
+        self, times: Array, samples: Array, positions: list[Array], progress: Progress
     ) -> float:
+        offsets = self._offsets(samples, positions)
         record = self._observed(times, samples, 1.0)
         return self.grid.points * fit_noise_variance(self._shifted(offsets), record, progress)
 
     def with_bias_noise(
-        self, truth: Array, interval: float, noise: float, progress: Progress
+        self, train: xr.DataArray, stride: int, noise: float, progress: Progress
     ) -> Self:
         """The likeliest levels, for a record of coefficients that is observed with this `noise`."""
-        sets, variance, truth = self.grid.sets, noise / self.grid.points, truth[:MOST_CYCLES]
+        truth = coefficients_of(train.values[::stride][:MOST_CYCLES], self.grid)
+        sets, variance, interval = (
+            self.grid.sets,
+            noise / self.grid.points,
+            stride * _interval(train),
+        )
         values = sets.observe(truth) + sets.noise(len(truth), variance, seed=0)
         record = SetObservations(interval * np.arange(len(truth)), values, variance, sets)
         return replace(self, levels=fit_levels(GCSSF(self.modes), record, MOST_CYCLES, progress))
 
     def estimate(
-        self, times: Array, samples: Array, offsets: list[int], noise: float, progress: Progress
+        self,
+        times: Array,
+        samples: Array,
+        positions: list[Array],
+        noise: float,
+        progress: Progress,
+        smooth: bool = False,
     ) -> tuple[Array, Array]:
         """The fine field and its sd, over (time, *fine)."""
+        offsets = self._offsets(samples, positions)
         grid, modes = self.grid, self._shifted(offsets)
         record = self._observed(times, samples, noise)
         u, variance = np.empty((len(times), len(modes)), complex), 0.0
@@ -123,7 +191,10 @@ class Periodic:
             own = modes[members]
             method = MSM(own) if self.levels == OFF else GCSSF(own.with_bias_noise(*self.levels))
             part = filter_sets(
-                method, replace(record, values=record.values[:, batch], sets=sets), in_a_cell
+                method,
+                replace(record, values=record.values[:, batch], sets=sets),
+                in_a_cell,
+                smoothing=smooth,
             )
             if part.reached < len(times):
                 raise ValueError(
@@ -162,7 +233,12 @@ class Periodic:
         mean = m["mean_real"] + 1j * m["mean_imag"]
         modes = Modes.ornstein_uhlenbeck(m["damping"], m["frequency"], m["variance"], mean)
         model = cls(
-            modes, Levels(**saved["levels"]), fine, tuple(saved["coarse"]), saved["is_real"]
+            modes,
+            Levels(**saved["levels"]),
+            fine,
+            tuple(saved["coarse"]),
+            saved["is_real"],
+            saved["axes"],
         )
         if math.prod(fine) > 4 * len(modes) or len(model.grid.wavenumbers) != len(modes):
             raise ValueError("the number of modes does not fit the grid")
@@ -177,6 +253,10 @@ class Periodic:
     def _observed(self, times: Array, samples: Array, noise: float) -> SetObservations:
         values = self.grid.observations(samples.astype(complex))
         return SetObservations(times, values, noise / self.grid.points, self.grid.sets)
+
+
+def _interval(train: xr.DataArray) -> float:
+    return sampling_interval(grids.elapsed(train)[0], grids.time_index(train))
 
 
 def _batches(count: int, size: int) -> list[slice]:

@@ -11,7 +11,7 @@ from turbfilter.filters.history import History
 from turbfilter.filters.mode.base import ModeFilter
 from turbfilter.filters.mode.moment_recursion import run_moments
 from turbfilter.filters.recursion import Problem
-from turbfilter.models.mode import collapsed
+from turbfilter.models.mode import tabulated
 from turbfilter.models.mode.exact import PRECISE, exact_forecast
 from turbfilter.models.mode.state import Decay, Moments, Parameters, decay_over
 from turbfilter.numerics.exponentials import memory
@@ -40,10 +40,10 @@ class SPEKF(ModeFilter):
 def tabulate(p: Parameters, problem: Problem) -> tuple:
     """The last argument of `exact_step`."""
     lengths, which = recurring(problem.times, problem.start, WORTH_A_TABLE, MOST_TABLES)
-    tables = np.zeros((len(lengths), collapsed.POINTS, collapsed.COLUMNS))
+    tables = np.zeros((len(lengths), tabulated.POINTS, tabulated.COLUMNS))
     constants = np.empty((len(lengths), 6))
     for i, T in enumerate(lengths):
-        table = collapsed.weights(p.tobytes(), T)
+        table = tabulated.weights(p.tobytes(), T)
         if table is None:
             which[which == i] = -1
             continue
@@ -59,7 +59,7 @@ def exact_step(p: Parameters, m: Moments, t0: float, T: float, k: int, options: 
     if which[k] >= 0:
         c = constants[which[k]]
         end = Decay(complex(c[1], c[2]), c[3], 1.0, c[4], c[5], 0.0)
-        forecast, trusted = collapsed.collapsed_forecast(p, m, t0, tables[which[k]], c[0], end)
+        forecast, trusted = tabulated.tabulated_forecast(p, m, t0, tables[which[k]], c[0], end)
         if trusted:
             return forecast
     return exact_forecast(p, m, t0, T, rule)

@@ -15,7 +15,7 @@ from turbfilter.arrays import Array
 from turbfilter.filters.record import Record
 from turbfilter.filters.state import FLAT, State
 from turbfilter.filters.state_space import operators
-from turbfilter.models.state_space.base import SURVEY_STEPS, StateSpaceModel
+from turbfilter.models.state_space.base import FREE_RUN_STEPS, StateSpaceModel
 from turbfilter.models.state_space.linear import Linear
 from turbfilter.models.state_space.map import Map
 from turbfilter.models.state_space.ode import ODE
@@ -34,12 +34,12 @@ def guesses(model: StateSpaceModel, record: Record) -> Iterator[State]:
         if record.h:
             operators.check_operator(record, State(time, x, np.zeros(n)))
         # The refusal may look ahead, since it gives no estimate at all.
-        if not (operators.is_linear(record, x, every) or model._climate()):
+        if not (operators.is_linear(record, x, every) or model._prior_climatology()):
             raise ValueError(
                 "a nonlinear operator has to be linearised somewhere, and this model has no usual "
                 "states: give a first guess as filters.Prior(mean, covariance)"
             )
-        if operators.starts_linear(record, x, every, model.dt) or not model._climate():
+        if operators.starts_linear(record, x, every, model.dt) or not model._prior_climatology():
             yield State(time, x, np.full(n, FLAT))
         return
 
@@ -85,7 +85,7 @@ def _typical(model: StateSpaceModel, time: float, steady: Array) -> tuple[Array,
     """Each component's usual value, and the size of its departures from that."""
     x, constant = model._start, steady == 0
     # A model that is driven by a table is defined only while the table lasts.
-    path = probes.longest(lambda steps: model._survey(time, steps), SURVEY_STEPS)
+    path = probes.longest(lambda steps: model._free_run(time, steps), FREE_RUN_STEPS)
     if path is None:
         return x, abs(x)
     sizes = np.append(abs(path).max(axis=1), np.inf)

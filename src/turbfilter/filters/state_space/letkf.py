@@ -48,7 +48,7 @@ class LETKF(EnsembleMethod):
 
     def _default_outcome(self, record: Record, wanted: Wanted) -> Outcome:
         """So few members often find the first observations surprising, which refutes nothing."""
-        if climate := self.model._climate():
+        if climate := self.model._prior_climatology():
             return self._assimilate(record, State(float(record.times[0]), *climate), wanted)
         if self.model.dimension > LARGEST_FLAT:
             raise ValueError(

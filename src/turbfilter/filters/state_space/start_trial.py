@@ -80,7 +80,7 @@ class StartSelection:
 
     def begin(self, record: Record, generator: dict[str, Any] | None) -> Any:
         """The outcome from the default start."""
-        climate = self.model._climate()
+        climate = self.model._prior_climatology()
         first, *rivals = (
             [State(float(record.times[0]), *climate)]
             if climate
@@ -179,7 +179,7 @@ class StartSelection:
         if earlier is None:
             return [(start, zeros) for start in starts]
         # The filter, the model or the operator's function may have changed since those times.
-        climate, again = self.model._climate(), None
+        climate, again = self.model._prior_climatology(), None
         if climate:
             start = State(float(earlier.times[0]), *climate, generator=generator)
             again = self._as_far_as_possible(earlier, start)

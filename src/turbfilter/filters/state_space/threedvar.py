@@ -36,7 +36,7 @@ class ThreeDVar(GaussianFilter):
     covariance: Array
 
     def _default_outcome(self, record: Record, wanted: Wanted) -> Outcome:
-        climate = self.model._climate()
+        climate = self.model._prior_climatology()
         guess = climate[0] if climate else self.model._start
         return self._assimilate(record, State(float(record.times[0]), guess, np.zeros(0)), wanted)
 

@@ -22,7 +22,7 @@ from turbfilter.user_code import probes
 
 Tangent = Literal["exact", "euler"]
 GRID_TOLERANCE = 1e-5  # an interval this close to a whole number of steps is one, in steps
-SURVEY_STEPS = 2000  # of the simulation that shows a model's usual states
+FREE_RUN_STEPS = 2000  # of the simulation that shows a model's usual states
 
 
 class Schedule(NamedTuple):
@@ -146,19 +146,21 @@ class StateSpaceModel(ABC):
 
     def climatology(self) -> tuple[Array, Array] | None:
         """A mean and covariance that cover the model's usual states, if it has such a thing."""
-        climate = self._climate()
+        climate = self._prior_climatology()
         return climate and (climate[0], checks.as_matrix(climate[1]))
 
-    def _climate(self) -> tuple[Array, Array] | None:
+    def _prior_climatology(self) -> tuple[Array, Array] | None:
         """The same, with variances in place of a diagonal covariance."""
-        path = self._survey()
-        if len(path) < SURVEY_STEPS:
+        path = self._free_run()
+        if len(path) < FREE_RUN_STEPS:
             return None
         variance = path.var(axis=0)
         at_rest = path[len(path) // 2 :].var(axis=0) <= 0.01 * variance
         return None if at_rest.any() else (path.mean(axis=0), variance)
 
-    def _survey(self, start: float = 0.0, steps: int = SURVEY_STEPS, offset: Any = 0.0) -> Array:
+    def _free_run(
+        self, start: float = 0.0, steps: int = FREE_RUN_STEPS, offset: Any = 0.0
+    ) -> Array:
         """A path from the default state plus an `offset`, as far as it stays finite."""
         each = np.sign(np.arange(steps))
         starts = start + self.dt * (np.arange(steps) - each)
@@ -167,9 +169,9 @@ class StateSpaceModel(ABC):
         )
 
     def _recurrent(self, path: Array, start: float, movable: Any = True) -> Array:
-        """Of the components of a `_survey`. Only the `movable` ones may start elsewhere."""
+        """Of the components of a `_free_run`. Only the `movable` ones may start elsewhere."""
         try:
-            other = self._survey(start, len(path), probes.displacements(self._start)[0] * movable)
+            other = self._free_run(start, len(path), probes.displacements(self._start)[0] * movable)
         except (LookupError, ValueError, ArithmeticError):  # outside a user's function's domain
             other = path[:0]
         return probes.recurrent(path, other)

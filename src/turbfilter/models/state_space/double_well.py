@@ -21,7 +21,7 @@ class DoubleWell(StateSpaceModel):
         """The wells +1 and −1, then the unstable origin."""
         return np.array([[1.0], [-1.0], [0.0]])
 
-    def _climate(self) -> tuple[Array, Array]:
+    def _prior_climatology(self) -> tuple[Array, Array]:
         # A short run may never leave its well.
         return np.zeros(1), 1 + self.noise_covariance
 

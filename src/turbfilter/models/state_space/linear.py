@@ -45,7 +45,7 @@ class Linear(StateSpaceModel):
         covariance = solve_discrete_lyapunov(F, F @ Q @ F.T if self.noise_before_step else Q)
         return mean, (covariance + covariance.T) / 2
 
-    def _climate(self) -> tuple[Array, Array] | None:
+    def _prior_climatology(self) -> tuple[Array, Array] | None:
         """It would claim to know exactly a component that no noise reaches."""
         reached = np.diag(self.noise_covariance) > 0
         for _ in range(self.dimension * (not reached.all())):

@@ -14,7 +14,7 @@ from turbfilter.models.state_space.base import StateSpaceModel
 from turbfilter.numerics.linalg import fill
 from turbfilter.numerics.rk4 import Stepper, rk4
 
-LONGEST_SURVEYED, SMALL_RING = 100, 40  # sites
+LARGEST_RING, SMALL_RING = 100, 40  # sites
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -30,13 +30,13 @@ class Lorenz96(StateSpaceModel):
         checks.count(4, sites=self.sites)
         super().__post_init__()
 
-    def _climate(self) -> tuple[Array, Array] | None:
+    def _prior_climatology(self) -> tuple[Array, Array] | None:
         """All sites are alike, and a short run on a long ring never stirs most of them."""
-        if self.sites <= LONGEST_SURVEYED:
-            return super()._climate()
+        if self.sites <= LARGEST_RING:
+            return super()._prior_climatology()
         noise = checks.compact_covariance("noise_variance", self.noise_variance, self.sites)
         variance = (noise if noise.ndim == 1 else np.diag(noise)).mean()
-        climate = replace(self, sites=SMALL_RING, noise_variance=variance)._climate()
+        climate = replace(self, sites=SMALL_RING, noise_variance=variance)._prior_climatology()
         if climate is None:
             return None
         return np.full(self.sites, climate[0].mean()), np.full(self.sites, climate[1].mean())

@@ -14,7 +14,7 @@ from turbfilter.arrays import Array, Seed
 from turbfilter.errors import StepFailure
 from turbfilter.inputs import checks
 from turbfilter.labelled_results import labels_of
-from turbfilter.models.state_space.base import SURVEY_STEPS, Schedule, StateSpaceModel
+from turbfilter.models.state_space.base import FREE_RUN_STEPS, Schedule, StateSpaceModel
 from turbfilter.models.state_space.linear import Linear
 from turbfilter.models.state_space.map_stepper import addresses_of, given_derivative, map_stepper
 from turbfilter.numerics.linalg import coloured
@@ -24,7 +24,7 @@ from turbfilter.user_code.affine_steps import affine_form
 from turbfilter.user_code.step_differences import StepDifferences
 from turbfilter.user_code.user_steps import UserStep
 
-LARGEST_SURVEYED = 10**4  # components; the path of a larger state would fill the memory
+LARGEST_FREE_RUN = 10**4  # components; the path of a larger state would fill the memory
 LARGEST_LINEAR = 100  # components; the default start of a linear model costs n³ a step
 
 
@@ -172,9 +172,9 @@ class Map(StateSpaceModel):
         noise: Any = {"noise_variance": self._noise, "noise_before_step": self.noise_before_step}
         return Linear(form.F, forcing=form.b, **noise)
 
-    def _climate(self) -> tuple[Array, Array] | None:
+    def _prior_climatology(self) -> tuple[Array, Array] | None:
         """Only of a step that ignores the time, and in which every component keeps coming back."""
-        if self.dimension > LARGEST_SURVEYED:
+        if self.dimension > LARGEST_FREE_RUN:
             raise ValueError(
                 f"a Map of {self.dimension} components is too large to survey for its usual "
                 "states: give filters.Prior(mean, covariance) or filters.Prior.of(members)"
@@ -182,18 +182,20 @@ class Map(StateSpaceModel):
         if self._takes_time:
             return None
         if linear := self._as_linear(0.0):
-            return linear._climate()
+            return linear._prior_climatology()
         try:
-            path = self._survey()
+            path = self._free_run()
         except StepFailure:
             return None  # If that matters, the filter's first forecast will say so.
-        if len(path) < SURVEY_STEPS or not self._recurrent(path, 0.0).all():
+        if len(path) < FREE_RUN_STEPS or not self._recurrent(path, 0.0).all():
             return None
         return path.mean(axis=0), path.var(axis=0)
 
-    def _survey(self, start: float = 0.0, steps: int = SURVEY_STEPS, offset: Any = 0.0) -> Array:
+    def _free_run(
+        self, start: float = 0.0, steps: int = FREE_RUN_STEPS, offset: Any = 0.0
+    ) -> Array:
         with np.errstate(all="ignore"):  # A trial may overflow, which is no news to the user.
-            return super()._survey(start, steps, offset)
+            return super()._free_run(start, steps, offset)
 
     def _path(self, schedule: Schedule, state: Array, seed: Seed) -> Array:
         path, rng = np.empty((len(schedule.steps), self.dimension)), np.random.default_rng(seed)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from turbfilter.arrays import Array
 from turbfilter.inputs import checks
-from turbfilter.models.state_space.base import SURVEY_STEPS, StateSpaceModel
+from turbfilter.models.state_space.base import FREE_RUN_STEPS, StateSpaceModel
 from turbfilter.numerics.differences import central_differences
 from turbfilter.numerics.rk4 import Stepper, rk4
 from turbfilter.user_code import probes
@@ -81,7 +81,7 @@ class ODE(StateSpaceModel):
         climate = self._recurring_states()
         return climate and (climate[0], np.diag(climate[1]))
 
-    def _climate(self) -> tuple[Array, Array] | None:
+    def _prior_climatology(self) -> tuple[Array, Array] | None:
         """A linear system needs no simulated one, since a flat start is exact for it."""
         linear = probes.is_linear(self._rates(0.0), self._start, np.ones(self.dimension, bool))
         return None if linear else self._recurring_states()
@@ -89,8 +89,8 @@ class ODE(StateSpaceModel):
     def _recurring_states(self) -> tuple[Array, Array] | None:
         if self._takes_time or not np.isnan(self._steady_rates(0.0)).all():
             return None
-        path = self._survey()
-        if len(path) < SURVEY_STEPS or not self._recurrent(path, 0.0).all():
+        path = self._free_run()
+        if len(path) < FREE_RUN_STEPS or not self._recurrent(path, 0.0).all():
             return None
         return path.mean(axis=0), path.var(axis=0)
 

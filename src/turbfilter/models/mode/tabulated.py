@@ -118,7 +118,7 @@ def _sum(sums: Array, row: int) -> complex:
 
 
 @inlined
-def collapsed_forecast(
+def tabulated_forecast(
     p: Parameters, m: Moments, t0: float, table: Array, a0: float, end: Decay
 ) -> tuple[Moments, bool]:
     """The forecast from `weights`' table and a(0), and whether it can be trusted for this state."""

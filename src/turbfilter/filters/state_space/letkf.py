@@ -49,7 +49,7 @@ class StateSpaceLETKF(EnsembleMethod):
 
     def _default_outcome(self, record: Record, options: Options) -> Outcome:
         """So few members often find the first observations surprising, which refutes nothing."""
-        if climate := self.model._climate():
+        if climate := self.model._prior_climatology():
             return self._assimilate(record, State(float(record.times[0]), *climate), options)
         if self.model.dimension > LARGEST_FLAT:
             raise ValueError(

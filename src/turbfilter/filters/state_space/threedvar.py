@@ -39,7 +39,7 @@ class StateSpaceThreeDVar(GaussianFilter):
     _public_name: ClassVar[str] = "ThreeDVar"
 
     def _default_outcome(self, record: Record, options: Options) -> Outcome:
-        climate = self.model._climate()
+        climate = self.model._prior_climatology()
         guess = climate[0] if climate else self.model._start
         return self._assimilate(record, State(float(record.times[0]), guess, np.zeros(0)), options)
 

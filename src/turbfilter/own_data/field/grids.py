@@ -40,7 +40,7 @@ def as_field(data: Any, role: str, time: str | None = None) -> xr.DataArray:
 
 def in_order(train: xr.DataArray) -> xr.DataArray:
     """The training field, sorted along any axis whose points neither rise nor fall."""
-    return monotonic(train, [each["name"] for each in _described(train) if not _is_ordered(each)])
+    return monotonic(train, [each["name"] for each in _described(train) if not is_ordered(each)])
 
 
 def time_index(field: xr.DataArray) -> pd.Index:
@@ -63,7 +63,7 @@ def axes_of(field: xr.DataArray) -> list[dict[str, Any]]:
     """Each space axis' name, size, coordinates (or None) and attributes, fit for JSON."""
     axes = _described(field)
     for axis in axes:
-        if not _is_ordered(axis):
+        if not is_ordered(axis):
             raise ValueError(
                 f"the training grid's {axis['name']!r} must rise or fall, with no repeats"
             )
@@ -80,7 +80,7 @@ def _described(field: xr.DataArray) -> list[dict[str, Any]]:
     return axes
 
 
-def _is_ordered(axis: dict[str, Any]) -> bool:
+def is_ordered(axis: dict[str, Any]) -> bool:
     steps = np.diff(_unwrapped(axis))
     return bool((steps > 0).all() or (steps < 0).all())
 

@@ -28,6 +28,7 @@ dependencies:
       - netcdf4>=1.7.2
       - numba>=0.61,<0.69
       - numpy>=2.0
+      - numpydoc>=1.8
       - openpyxl>=3.1
       - pandas>=2.2
       - papermill>=2.6

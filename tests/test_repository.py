@@ -9,7 +9,6 @@ import sys
 import tomllib
 from pathlib import Path
 
-import docstrings
 import pandas as pd
 import pytest
 import yaml
@@ -144,25 +143,3 @@ def test_the_recipes_use_public_names_alone_and_beat_their_control(page, capsys)
     # The whole state is observed on one page, and an eighth of it on the other.
     noise, spread = names["observations"].noise_variance ** 0.5, names["truth"].std()
     assert len(errors) == 2 and max(errors) < (noise if page == "architecture" else spread)
-
-
-def test_a_docstrings_mathematics_is_not_taken_for_markup():
-    text = "E|u|² of `a_b`, ψ*.\n\n    du = γ_b |u|\n\nlag: how\n    many.\nx, y: places: two."
-    assert docstrings.as_rst(text).split("\n\n") == [
-        r"E\|u\|² of `a_b`, ψ\*.",
-        ".. code-block:: text",
-        "   du = γ_b |u|",
-        "``lag``\n   how many.",
-        "``x, y``\n   places: two.",
-    ]
-
-
-def test_a_docstrings_numpy_sections_become_fields_and_its_example_stays_code():
-    text = "Sum.\n\nParameters\n----------\nx_0 : array\n    Of |u|.\n\n"
-    text += "Examples\n--------\n>>> 2 * 3\n6"
-    assert docstrings.as_rst(text).split("\n\n") == [
-        "Sum.",
-        r":Parameters: **x_0** (*array*) -- Of \|u\|.",
-        ".. rubric:: Examples",
-        ">>> 2 * 3\n6",
-    ]

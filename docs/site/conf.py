@@ -1,16 +1,14 @@
 """Sphinx's settings. workflow/scripts/website.py gathers the pages and runs it."""
 
-import sys
 import tomllib
 from pathlib import Path
 
 HERE = Path(__file__).parent
-sys.path.insert(0, str(HERE))
 
 project = "turbfilter"
 release = tomllib.loads((HERE.parents[1] / "pyproject.toml").read_text())["project"]["version"]
 copyright = "The turbfilter developers, under the MIT licence"
-extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx-mathjax-offline", "docstrings"]
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx-mathjax-offline"]
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
@@ -26,6 +24,10 @@ default_role = "code"
 autodoc_default_options = {"members": True, "inherited-members": "BaseException"}
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
+napoleon_google_docstring = False
+napoleon_use_ivar = True  # Otherwise an attribute that is also a property is described twice.
+napoleon_use_param = napoleon_use_rtype = False  # Our types are phrases, such as "(N, n) array".
+highlight_language = "text"  # A literal block holds equations. Examples are still coloured.
 add_module_names = False
 toc_object_entries_show_parents = "hide"
 

@@ -1,6 +1,5 @@
 """`forecast` is a run over missing observations, for every filter."""
 
-import doctest
 from concurrent.futures import ThreadPoolExecutor
 from copy import deepcopy
 from dataclasses import replace
@@ -17,7 +16,6 @@ from release import programs_0_2
 from release.programs import LINEAR, LORENZ, MODE, G, R
 from release.programs_0_2 import CUT, on_a_grid, on_a_mode, on_states
 from turbfilter import DivergenceWarning, GridObservations, Observations, filters, models
-from turbfilter.filters.state_space import base
 from two_layer_problem import ocean
 
 pytestmark = pytest.mark.filterwarnings("ignore::turbfilter.CollapseWarning")
@@ -69,11 +67,6 @@ def assert_shows(ahead, expected):
     assert list(ahead) == names
     is_single = any(ahead[name].dtype == np.float32 for name in names)
     xr.testing.assert_allclose(ahead, expected[names], *[1e-5 if is_single else 1e-9] * 2)
-
-
-def test_the_example_runs():
-    failed, tried = doctest.testmod(base)
-    assert tried and not failed
 
 
 def test_every_public_filter_forecasts():

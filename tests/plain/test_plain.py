@@ -3,7 +3,6 @@
 import ast
 import inspect
 import re
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -12,43 +11,36 @@ import pytest
 
 import lessons
 import notebooks
+from processes import printed
 from turbfilter import plain
 
 FUNCTIONS = {name: getattr(plain, name) for name in plain.__all__}
 ALGORITHMS = sorted(FUNCTIONS.keys() - {"listing"})
-EXAMPLES = """
+RUN_COPIES = """
 import doctest, importlib, sys
+sys.modules["turbfilter"] = None
 for name in sys.argv[1:]:
     assert not doctest.testmod(importlib.import_module(name)).failed
+assert "numba" not in sys.modules
 """
 
 
-def run_examples(before, modules, after="", folder=None):
-    command = [sys.executable, "-W", "error::RuntimeWarning", "-c", before + EXAMPLES + after]
-    done = subprocess.run([*command, *modules], cwd=folder, capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout + done.stderr
-
-
-def test_the_examples_run_without_numba():
-    modules = {function.__module__ for function in FUNCTIONS.values()}
-    run_examples("from turbfilter.plain import *", modules, "assert 'numba' not in sys.modules")
+def test_the_functions_load_without_numba():
+    code = "import sys; from turbfilter.plain import *; print('numba' in sys.modules)"
+    assert printed(code) == "False\n"
 
 
 def test_a_copy_of_each_file_runs_without_turbfilter(tmp_path):
     files = {Path(inspect.getfile(function)) for function in FUNCTIONS.values()}
     for file in files:
-        shutil.copy(file, tmp_path / f"my_{file.name}")
-    forbid = "import sys; sys.modules['turbfilter'] = None"
-    run_examples(forbid, [f"my_{file.stem}" for file in files], folder=tmp_path)
-
-
-@pytest.mark.parametrize("name", FUNCTIONS)
-def test_a_docstring_names_each_parameter_and_has_an_example(name):
-    text = inspect.getdoc(FUNCTIONS[name])
-    parameters, _, rest = text.partition("\nReturns\n")
-    described = re.findall(r"^(\w+) : ", parameters, re.MULTILINE)
-    assert described == list(inspect.signature(FUNCTIONS[name]).parameters)
-    assert name in rest.partition("\nExamples\n")[2]
+        text = file.read_text("utf-8").replace(
+            ">>> from turbfilter.plain", f">>> from my_{file.stem}"
+        )
+        (tmp_path / f"my_{file.name}").write_text(text, "utf-8")
+    command = [sys.executable, "-W", "error::RuntimeWarning", "-c", RUN_COPIES]
+    command += [f"my_{file.stem}" for file in files]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
 
 
 def test_a_listing_is_the_code_and_its_helpers_without_the_long_docstring():

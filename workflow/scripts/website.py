@@ -1,5 +1,6 @@
 """website.py FIGURES NOTEBOOKS SITE: build the static site, with any warning as an error.
 
+With SITE alone, it builds only the reference pages, which need no figures and no notebooks.
 The pages are gathered in the repository's own layout, so a link that works there works here.
 """
 
@@ -113,23 +114,39 @@ def conclusion(row: Any) -> str:
     return f"- {row.verdict}: {row.claim} ({row.where}). See {judged}.{holding}{why}"
 
 
+def build(source: Path, texts: dict[str, str], site: Path, *options: str) -> int:
+    """Add the pages to the source folder, run Sphinx on it, and return Sphinx's exit status."""
+    for name, text in texts.items():
+        (source / name).parent.mkdir(parents=True, exist_ok=True)
+        (source / name).write_text(text, "utf-8")
+    options += ("--fail-on-warning", "--keep-going", "--quiet", "--conf-dir", SETTINGS)
+    with tempfile.TemporaryDirectory() as trees:
+        return build_main([*options, "--doctree-dir", trees, str(source), str(site)])
+
+
+def build_reference(site: Path) -> int:
+    """Build the reference pages alone, as a quick check of the docstrings' markup."""
+    texts = {f"{module}.rst": reference(module) for module in REFERENCE}
+    texts["index.md"] = "# API reference\n" + toctree(REFERENCE)
+    with tempfile.TemporaryDirectory() as source:
+        return build(Path(source), texts, site)
+
+
 def main(figures: Path, executed: Path, site: Path) -> int:
+    """Build the whole site, and copy it to its place only if Sphinx had no warning."""
     with tempfile.TemporaryDirectory() as work:
-        source = Path(work, "source")
+        source, built = Path(work, "source"), Path(work, "site")
         shutil.copytree(figures, source / "figures", ignore=shutil.ignore_patterns("*.md"))
         shutil.copy("CITATION.cff", source)
-        for name, text in pages(figures, executed).items():
-            (source / name).parent.mkdir(parents=True, exist_ok=True)
-            (source / name).write_text(text, "utf-8")
-        options = ["--fail-on-warning", "--keep-going", "--quiet", "--conf-dir", SETTINGS]
+        options = []
         if json.loads((figures / "provenance.json").read_text())["config"]["scale"] == "smoke":
             options += ["--html-define", f"theme_announcement={SMOKE}"]
-        built = Path(work, "site")
-        status = build_main([*options, "--doctree-dir", f"{work}/trees", str(source), str(built)])
+        status = build(source, pages(figures, executed), built, *options)
         if status == 0:
             shutil.copytree(built, site, dirs_exist_ok=True)
     return status
 
 
 if __name__ == "__main__":
-    sys.exit(main(*map(Path, sys.argv[1:])))
+    paths = list(map(Path, sys.argv[1:]))
+    sys.exit(build_reference(*paths) if len(paths) == 1 else main(*paths))

@@ -49,6 +49,8 @@ def aliasing_set_filter(
     --------
     One observation can only be shared out by variance: 3 to 1 for the modes, and 1 for the noise.
 
+    >>> import numpy as np
+    >>> from turbfilter.plain import aliasing_set_filter
     >>> damping, frequency, variance = np.ones(2), np.array([1.0, -4.0]), np.array([3.0, 1.0])
     >>> aliasing_set_filter(np.array([5 + 10j]), 1.0, 0.1, damping, frequency, variance)[0]
     array([[3.+6.j, 1.+2.j]])

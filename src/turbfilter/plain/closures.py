@@ -52,6 +52,8 @@ def gcf_forecast(
     With γ fixed at 1, u would decay from 1 to exp(−1) = 0.368. The noise in γ slows the decay of
     the mean, and the GCF finds nearly the exact 0.400.
 
+    >>> import numpy as np
+    >>> from turbfilter.plain import gcf_forecast
     >>> from types import SimpleNamespace
     >>> mode = SimpleNamespace(
     ...     omega=0, sigma_u=0, forcing_amplitude=0, forcing_frequency=0,
@@ -103,6 +105,8 @@ def dmf_forecast(
     --------
     The noise in γ does not reach the mean, so u decays from 1 to exp(−1).
 
+    >>> import numpy as np
+    >>> from turbfilter.plain import dmf_forecast
     >>> from types import SimpleNamespace
     >>> mode = SimpleNamespace(
     ...     omega=0, sigma_u=0, forcing_amplitude=0, forcing_frequency=0,
@@ -152,6 +156,8 @@ def sdmf_forecast(
     --------
     The frozen Jacobian does not know that u decays, so the variance of u exceeds the DMF's.
 
+    >>> import numpy as np
+    >>> from turbfilter.plain import dmf_forecast, sdmf_forecast
     >>> from types import SimpleNamespace
     >>> mode = SimpleNamespace(
     ...     omega=0, sigma_u=0, forcing_amplitude=0, forcing_frequency=0,
@@ -207,6 +213,8 @@ def tekf_forecast(
     --------
     With γ at its mean 1, u decays from 1 to exp(−1). The printed form counts the damping twice.
 
+    >>> import numpy as np
+    >>> from turbfilter.plain import tekf_forecast
     >>> from types import SimpleNamespace
     >>> mode = SimpleNamespace(
     ...     omega=0, sigma_u=0, forcing_amplitude=0, forcing_frequency=0,

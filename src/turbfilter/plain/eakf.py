@@ -34,6 +34,8 @@ def eakf_analysis(members: Array, predicted: Array, values: Array, noise: Array)
     The forecast and the observation both have variance 2. So the mean moves half way, from 0 to
     1.5, and the deviations ±1 shrink to ±√½.
 
+    >>> import numpy as np
+    >>> from turbfilter.plain import eakf_analysis
     >>> members = np.array([[-1.0], [1.0]])
     >>> eakf_analysis(members, members, np.array([3.0]), np.array([[2.0]])).ravel().round(3)
     array([0.793, 2.207])

@@ -59,6 +59,8 @@ def extended_kalman_filter(
     The first analysis is 3, with variance 0.5. The step f(x) = x² has the slope 6 there, so the
     variance grows 36 times. The second observation is missing.
 
+    >>> import numpy as np
+    >>> from turbfilter.plain import extended_kalman_filter
     >>> one, values = np.eye(1), np.array([[4.0], [np.nan]])
     >>> means, covariances = extended_kalman_filter(
     ...     np.array([2.0]), one, values,

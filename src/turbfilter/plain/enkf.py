@@ -38,6 +38,8 @@ def enkf_analysis(
     The forecast 0 and the observation 3 both have variance 1. A large ensemble comes close to the
     Kalman filter's mean 1.5 and variance 0.5.
 
+    >>> import numpy as np
+    >>> from turbfilter.plain import enkf_analysis
     >>> rng = np.random.default_rng(0)
     >>> members = rng.standard_normal((10_000, 1))
     >>> analysis = enkf_analysis(members, members, np.array([3.0]), np.eye(1), rng)

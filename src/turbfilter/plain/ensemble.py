@@ -50,6 +50,8 @@ def ensemble_filter(
     This model doubles the state, and this crude analysis moves each member half way to the
     observation.
 
+    >>> import numpy as np
+    >>> from turbfilter.plain import ensemble_filter
     >>> def half_way(members, predicted, values, noise):
     ...     return members + (values - predicted) / 2
     >>> members, values = np.array([[0.0], [4.0]]), np.array([[2.0], [6.0]])

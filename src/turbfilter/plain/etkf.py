@@ -33,6 +33,8 @@ def etkf_analysis(members: Array, predicted: Array, values: Array, noise: Array)
     --------
     The forecast and the observation both have variance 2, so the mean moves half way.
 
+    >>> import numpy as np
+    >>> from turbfilter.plain import etkf_analysis
     >>> members = np.array([[-1.0], [1.0]])
     >>> etkf_analysis(members, members, np.array([3.0]), np.array([[2.0]])).mean().round(6)
     np.float64(1.5)
@@ -80,6 +82,8 @@ def letkf_analysis(
     The two components vary together in the ensemble, but the second is too far from the
     observation to use it.
 
+    >>> import numpy as np
+    >>> from turbfilter.plain import letkf_analysis
     >>> members, taper = np.array([[-1.0, -1.0], [1.0, 1.0]]), np.array([[1.0], [0.0]])
     >>> analysis = letkf_analysis(members, members[:, :1], np.array([3.0]), 2 * np.eye(1), taper)
     >>> analysis.mean(axis=0).round(6)
@@ -113,6 +117,8 @@ def gaspari_cohn(distance: Array, radius: float) -> Array:
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from turbfilter.plain import gaspari_cohn
     >>> gaspari_cohn(np.arange(5), radius=2).round(3)
     array([1.   , 0.685, 0.208, 0.016, 0.   ])
     """

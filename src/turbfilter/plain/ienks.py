@@ -46,6 +46,8 @@ def ienks_analysis(
     --------
     The cube of the state is observed to be 8. One step overshoots, and ten find the cube root.
 
+    >>> import numpy as np
+    >>> from turbfilter.plain import ienks_analysis
     >>> problem = np.array([[0.5], [1.5]]), lambda x: x**3, np.array([8.0]), np.array([[1e-4]])
     >>> [float(ienks_analysis(*problem, iterations).mean().round(2)) for iterations in (1, 10)]
     [2.92, 2.0]
@@ -108,6 +110,8 @@ def ienks_filter(
     --------
     This model squares the state. Only the second time is observed, and almost exactly.
 
+    >>> import numpy as np
+    >>> from turbfilter.plain import ienks_filter
     >>> members, values = np.array([[1.0], [2.0]]), np.array([[np.nan], [3.0]])
     >>> ienks_filter(members, values, lambda x: x, 1e-6 * np.eye(1), np.square).round(2)[:, :, 0]
     array([[1., 2.],

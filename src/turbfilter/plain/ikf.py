@@ -61,6 +61,8 @@ def interactive_kalman_filter(
     For f(x) = x² and the state 1, the linear models at 0 and at 3 miss the step by 1 and by 4.
     The weights go as the inverse squares, so they are in the ratio 16 to 1.
 
+    >>> import numpy as np
+    >>> from turbfilter.plain import interactive_kalman_filter
     >>> one, values = np.eye(1), np.array([[1.0], [1.0]])
     >>> means, covariances, weights = interactive_kalman_filter(
     ...     np.ones(1), one, values, operator=one, noise=one,

@@ -38,6 +38,8 @@ def kalman_analysis(
     --------
     The forecast 0 and the observation 3 both have variance 1, so the analysis lies half way.
 
+    >>> import numpy as np
+    >>> from turbfilter.plain import kalman_analysis
     >>> one = np.eye(1)
     >>> kalman_analysis(np.zeros(1), one, np.array([3.0]), one, one)
     (array([1.5]), array([[0.5]]))
@@ -94,6 +96,8 @@ def kalman_filter(
     --------
     For a constant state, the filter averages the first guess 0 and the observations so far.
 
+    >>> import numpy as np
+    >>> from turbfilter.plain import kalman_filter
     >>> one, values = np.eye(1), np.array([[2.0], [4.0], [6.0]])
     >>> means, covariances = kalman_filter(np.zeros(1), one, values, one, one, one, 0 * one)
     >>> means.ravel(), covariances.ravel().round(2)
@@ -149,6 +153,8 @@ def kalman_smoother(
     --------
     For a constant state, the last estimate of the filter holds for all times.
 
+    >>> import numpy as np
+    >>> from turbfilter.plain import kalman_filter, kalman_smoother
     >>> one, values = np.eye(1), np.array([[2.0], [4.0], [6.0]])
     >>> filtered = kalman_filter(np.zeros(1), one, values, one, one, one, 0 * one)
     >>> kalman_smoother(*filtered, one, 0 * one)[0].ravel()

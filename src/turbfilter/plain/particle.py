@@ -39,6 +39,8 @@ def bootstrap_analysis(
     The square of the state is observed to be 4. Only the particles at −2 and 2 explain that, and
     both kinds survive.
 
+    >>> import numpy as np
+    >>> from turbfilter.plain import bootstrap_analysis
     >>> members, rng = np.repeat([[-2.0], [0.0], [2.0]], 100, axis=0), np.random.default_rng(0)
     >>> np.unique(bootstrap_analysis(members, members**2, np.array([4.0]), 0.1 * np.eye(1), rng))
     array([-2.,  2.])

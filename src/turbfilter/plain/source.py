@@ -33,6 +33,7 @@ def listing(*functions: Callable[..., Any]) -> Listing:
 
     Examples
     --------
+    >>> from turbfilter.plain import listing
     >>> print(listing(listing).splitlines()[0])
     def listing(*functions: Callable[..., Any]) -> Listing:
     """

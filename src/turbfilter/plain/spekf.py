@@ -55,6 +55,8 @@ def spekf_forecast(
     With γ fixed at 1, u would decay from 1 to exp(−1) = 0.368. The noise in γ gives J the variance
     0.168, which multiplies the mean by exp(0.168 / 2).
 
+    >>> import numpy as np
+    >>> from turbfilter.plain import spekf_forecast
     >>> from types import SimpleNamespace
     >>> mode = SimpleNamespace(
     ...     omega=0, sigma_u=0, forcing_amplitude=0, forcing_frequency=0,

@@ -47,6 +47,8 @@ def threedvar_filter(
     --------
     The background equals the noise, so each analysis moves half way to the observation 8.
 
+    >>> import numpy as np
+    >>> from turbfilter.plain import threedvar_filter
     >>> one, values = np.eye(1), np.full((3, 1), 8.0)
     >>> threedvar_filter(np.zeros(1), one, values, one, one, step=lambda x: x).ravel()
     array([4., 6., 7.])

@@ -1,6 +1,5 @@
 """inflation="auto": its formulas against plain ones, and its filters in hard places."""
 
-import doctest
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +11,6 @@ from scipy.optimize import minimize
 from own_models import RING, SITES, Perturbed, breaking, lorenz96, ring, twin
 from turbfilter import CollapseWarning, DivergenceWarning, Observations, filters, models, scores
 from turbfilter.filters import adaptive_inflation as formulas
-from turbfilter.filters.state_space import etkf
 from turbfilter.numerics.lanczos import work_space
 
 pytestmark = pytest.mark.filterwarnings("ignore::turbfilter.errors.CollapseWarning")
@@ -234,11 +232,6 @@ def test_other_filters_and_other_words_are_refused():
     for make in FILTERS.values():
         with pytest.raises(ValueError, match="or \"auto\", not 'adaptive'"):
             replace(make(LORENZ), inflation="adaptive")
-
-
-def test_the_example_runs():
-    failed, tried = doctest.testmod(etkf)
-    assert tried and not failed
 
 
 @each_filter

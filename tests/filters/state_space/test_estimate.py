@@ -1,6 +1,5 @@
 """`estimate=`: an ensemble filter learns a model's parameters along with its state."""
 
-import doctest
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -11,7 +10,6 @@ import xarray as xr
 from scipy import sparse
 
 from turbfilter import CollapseWarning, Observations, filters, models, scores
-from turbfilter.filters.state_space import etkf
 
 
 class Stochastic(filters.EnsembleFilter):
@@ -49,11 +47,6 @@ MODEL = models.Map(
 TRUTH = replace(MODEL, parameters={"forcing": 1.0}).simulate(range(40)).x
 RECORD = Observations.of(TRUTH.time, TRUTH, 0.5, seed=1)
 FORCING = {"forcing": 1.0}
-
-
-def test_the_example_runs():
-    failed, tried = doctest.testmod(etkf)
-    assert tried > failed == 0
 
 
 def by_hand(F, G, noise, record):

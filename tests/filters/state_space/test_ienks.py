@@ -1,6 +1,5 @@
 """The iterative smoother. `test_ensemble_cycle` and `test_map` hold it to what all ensembles do."""
 
-import doctest
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
@@ -11,7 +10,7 @@ import xarray as xr
 
 from own_models import lorenz96, ring, twin
 from turbfilter import DivergenceWarning, Observations, filters, models, plain, scores
-from turbfilter.filters.state_space import gauss_newton, ienks
+from turbfilter.filters.state_space import gauss_newton
 
 pytestmark = pytest.mark.filterwarnings("ignore::turbfilter.errors.CollapseWarning")
 F, G = np.array([[0.9, 0.3], [-0.3, 0.8]]), np.array([[1.0, 0.5], [0.0, 2.0]])
@@ -30,11 +29,6 @@ def lorenz63_error(method, interval, count):
     truth = method.model.simulate(interval * np.arange(count), spin_up=20).x
     observations = Observations.of(truth.time, truth, 2.0, seed=1)
     return scores.rmse(method.run(observations, (truth[0].values, 2.0)).x, truth)
-
-
-def test_the_example_runs():
-    failed, tried = doctest.testmod(ienks)
-    assert tried and not failed
 
 
 @pytest.mark.parametrize("kind, lag", [("run", 0), ("run", 1), ("run", 3), ("smooth", 5)])

@@ -1,6 +1,5 @@
 """`models.Map` in the ensemble filters: its step, its failures, and executors."""
 
-import doctest
 import multiprocessing
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
@@ -14,9 +13,6 @@ import xarray as xr
 
 from own_models import ENSEMBLE_FILTERS, SITES, breaking, lorenz96, ring, twin
 from turbfilter import BlowUpError, DivergenceWarning, Observations, filters, models
-from turbfilter.filters import prior as prior_module
-from turbfilter.filters.state_space import own_filter
-from turbfilter.models.state_space import map as map_module
 
 pytestmark = pytest.mark.filterwarnings("ignore::turbfilter.errors.CollapseWarning")
 each_filter = pytest.mark.parametrize("make", ENSEMBLE_FILTERS.values(), ids=ENSEMBLE_FILTERS)
@@ -27,12 +23,6 @@ OBSERVATIONS, PRIOR = twin()
 def pool():
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as executor:
         yield executor
-
-
-@pytest.mark.parametrize("module", [map_module, own_filter, prior_module])
-def test_the_examples_run(module):
-    failed, tried = doctest.testmod(module)
-    assert tried and not failed
 
 
 @each_filter

@@ -103,11 +103,11 @@ def test_any_way_to_write_a_date_gives_the_training_records_way(times):
     assert at_times(times, NOON).time.to_index().equals(expected)
     # The epoch lies in the Julian part of the standard calendar.
     attributes = {"units": "hours since 1-1-1 00:00:0.0"}
-    trained = cftime.date2num(list(NOON.to_pydatetime()), attributes["units"])
+    trained = cftime.date2num(list(NOON.to_pydatetime()), attributes["units"], "standard")
     found = at_times(times, ("time", trained, attributes | {"bounds": "time_bounds"}))
     assert found.time.attrs == attributes
     np.testing.assert_allclose(found.times, [0, 1, 2])
-    wanted = cftime.date2num(list(expected.to_pydatetime()), attributes["units"])
+    wanted = cftime.date2num(list(expected.to_pydatetime()), attributes["units"], "standard")
     assert found.time.values.tolist() == wanted.tolist()
 
 

@@ -1,4 +1,4 @@
-"""Type aliases."""
+"""Type aliases: any NumPy array, a function for compiled code, and a random seed."""
 
 from collections.abc import Callable
 from typing import Any

@@ -1,4 +1,4 @@
-"""What the package raises when a computation goes astray. Bad input raises ValueError."""
+"""The exceptions and warnings of a computation that fails. Bad input raises ValueError."""
 
 import inspect
 import warnings
@@ -7,7 +7,20 @@ __all__ = ["BlowUpError", "CollapseWarning", "DivergenceWarning"]
 
 
 class BlowUpError(ArithmeticError):
-    """A model's state left the floating-point range. The message gives the time and a remedy."""
+    """A model's state overflowed during a simulation.
+
+    The usual cause is a time step that is too long for the model. The message gives the time of the
+    overflow and a remedy. A filter does not raise this error, but gives a `DivergenceWarning`.
+
+    Examples
+    --------
+    >>> from turbfilter import BlowUpError, models
+    >>> try:
+    ...     models.Lorenz63(dt=1.0).simulate(range(100))
+    ... except BlowUpError:
+    ...     print("The step is too long.")
+    The step is too long.
+    """
 
 
 class StepFailure(ValueError):
@@ -30,18 +43,40 @@ class StepFailure(ValueError):
 
 
 class DivergenceWarning(RuntimeWarning):
-    """A filter overflowed, or a user's function failed.
+    """A filter stopped early, since its estimate overflowed or a user's function failed.
 
-    From `diverged_at` on the result is NaN, and its log-likelihood is −∞.
+    The filter still returns its result. The estimates are NaN from the time `diverged_at` on, and
+    the log-likelihood is −∞.
+
+    Examples
+    --------
+    To get an exception in place of such a result, turn the warning into an error.
+
+    >>> import warnings
+    >>> from turbfilter import DivergenceWarning
+    >>> warnings.simplefilter("error", DivergenceWarning)
     """
 
 
 class CollapseWarning(RuntimeWarning):
-    """An ensemble's innovations lie far outside its spread. The message lists possible causes."""
+    """The observations lie much further from an ensemble's forecast than its spread explains.
+
+    The filter goes on, but its error bars are too narrow. One cause is an ensemble that has
+    collapsed, which means that its members have become almost equal. The message lists the possible
+    causes.
+
+    Examples
+    --------
+    A search over many settings, some of which are bound to be poor, can silence the warning.
+
+    >>> import warnings
+    >>> from turbfilter import CollapseWarning
+    >>> warnings.simplefilter("ignore", CollapseWarning)
+    """
 
 
 def warn(message: str, category: type[Warning] = RuntimeWarning) -> None:
-    """As from the line outside this package that called it."""
+    """Give a warning that points to the user's line, the first one outside this package."""
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith(f"{__package__}."):
         frame, level = frame.f_back, level + 1

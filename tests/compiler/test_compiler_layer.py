@@ -7,7 +7,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from processes import printed
-from turbfilter.numerics.workers import plain_blas
+from turbfilter.numerics.workers import single_threaded_blas
 
 OURS = """
 from turbfilter.compiler.jit import kernel
@@ -41,7 +41,7 @@ def test_overlapping_runs_leave_the_users_blas_threads():
         return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
 
     with threadpool_limits(2, "blas"):
-        first, second, before = plain_blas(), plain_blas(), counts()
+        first, second, before = single_threaded_blas(), single_threaded_blas(), counts()
         first.__enter__(), second.__enter__(), first.__exit__(None, None, None)
         assert counts() == {1}
         second.__exit__(None, None, None)

@@ -15,7 +15,7 @@ from numba.core.registry import cpu_target
 
 from turbfilter.compiler import code_cache, jit, sources
 from turbfilter.compiler.stack_arrays import _StackArray
-from turbfilter.numerics.exponentials import memory
+from turbfilter.numerics.exponentials import decay_integral
 
 
 def files(code):
@@ -115,7 +115,7 @@ def compiled(tmp_path, monkeypatch):
 
     def make():
         code_cache._folder.cache_clear()
-        return jit.kernel(FunctionType(memory.__code__, memory.__globals__))
+        return jit.kernel(FunctionType(decay_integral.__code__, decay_integral.__globals__))
 
     yield make
     code_cache._folder.cache_clear()

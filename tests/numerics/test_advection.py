@@ -40,7 +40,7 @@ def check(cutoff, layers, dtype):
         for ours, right in zip(out, expected, strict=True):
             np.testing.assert_allclose(ours, right, rtol=0, atol=tolerance * abs(right).max())
         np.testing.assert_array_equal(out[..., 0], out[:, ::-1, 0].conj())
-        assert products.speedometer(work)(psi) == pytest.approx(max(speeds), tolerance)
+        assert products.top_speed_function(work)(psi) == pytest.approx(max(speeds), tolerance)
 
 
 @pytest.mark.parametrize("dtype", [np.complex64, np.complex128])

@@ -1,1 +1,1 @@
-"""The layer over numba: how kernels are compiled, cached and called."""
+"""The layer over numba: how kernels, our compiled functions, are made, cached and called."""

@@ -1,4 +1,7 @@
-"""The fast form of `detached` and `callbacks`: a kernel calls a function by its address."""
+"""Let a kernel call a function through its address in memory.
+
+This is the fast implementation behind `compiler.detached` and `user_code.callbacks`.
+"""
 
 from typing import Any
 
@@ -9,7 +12,7 @@ from turbfilter.compiler.jit import version_for
 
 
 class Detached:
-    """A kernel, compiled for arguments like these. Pass it to another kernel, for `call`."""
+    """A kernel that is compiled for arguments like the examples, for other kernels to `call`."""
 
     def __init__(self, kernel: Any, *examples: Any) -> None:
         compiled = version_for(kernel, examples)
@@ -20,6 +23,8 @@ class Detached:
 
 
 class _DetachedType(types.Opaque):
+    """The numba type of a `Detached`: a pointer whose signature is known."""
+
     def __init__(self, signature: Any) -> None:
         self.signature = signature
         super().__init__(f"detached({signature})")
@@ -30,6 +35,7 @@ register_model(_DetachedType)(models.OpaqueModel)
 
 @unbox(_DetachedType)
 def _address(kind: Any, detached: Any, c: Any) -> NativeValue:
+    """Give compiled code the pointer that a `Detached` holds."""
     number = c.pyapi.object_getattr_string(detached, "address")
     pointer = c.pyapi.long_as_voidptr(number)
     c.pyapi.decref(number)
@@ -37,6 +43,7 @@ def _address(kind: Any, detached: Any, c: Any) -> NativeValue:
 
 
 def _call(typing_context: Any, detached: Any, arguments: Any) -> Any:
+    """Generate a call of a `Detached`, with the arguments cast to the types that it takes."""
     result, wanted = detached.signature.return_type, detached.signature.args
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -48,6 +55,8 @@ def _call(typing_context: Any, detached: Any, arguments: Any) -> Any:
 
 
 def _call_at(typing_context: Any, address: Any, arguments: Any) -> Any:
+    """Generate a call of the machine code at an address that is given as an integer."""
+
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pointer = builder.inttoptr(values[0], cgutils.voidptr_t)
         given = cgutils.unpack_tuple(builder, values[1])
@@ -67,7 +76,10 @@ def _jump(context: Any, builder: Any, pointer: Any, signature: Any, values: list
 
 
 def _call_python(typing_context: Any, identity: Any, arguments: Any) -> Any:
-    """Unlike a callback of ctypes, this loses no exception, not even a KeyboardInterrupt."""
+    """Generate a call of the Python function that has this `id`.
+
+    Unlike a callback of ctypes, it loses no exception, not even a KeyboardInterrupt.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         python = context.get_python_api(builder)

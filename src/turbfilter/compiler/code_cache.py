@@ -1,8 +1,9 @@
-"""Machine code on disk. Whatever goes wrong here costs a compilation, and nothing else.
+"""Keep compiled code on disk. If anything goes wrong here, the code is just compiled again.
 
-numba's own cache misses edits to callees in other files and new versions of libraries, and raises
-if the disk is full or a file is damaged. This one stands in for it, through numba's internals.
-A process whose source files have changed under it neither reads nor writes the code they affect.
+numba's own cache misses edits to called functions in other files and new versions of libraries, and
+it raises an error if the disk is full or a file is damaged. This cache replaces it, through numba's
+internals. If a source file changes while a process runs, that process neither reads nor writes the
+code that depends on the file.
 """
 
 import hashlib
@@ -52,7 +53,10 @@ def keep_on_disk(dispatcher: Any, modules: frozenset[str]) -> None:
 
 
 class CodeCache(NullCache):
-    """One file per signature and CPU, written whole, and read only if its checksum holds."""
+    """The cache of one kernel, with a file for each signature and kind of CPU.
+
+    A file is written in one step, and is used only if its checksum is right.
+    """
 
     def __init__(self, stem: Path, modules: frozenset[str]) -> None:
         self.stem, self.modules = stem, modules
@@ -85,7 +89,7 @@ class CodeCache(NullCache):
 
 @contextmanager
 def _turn(lock: Path) -> Iterator[None]:
-    """The first of several parallel jobs compiles while the others wait, if locks work here."""
+    """Hold a file lock if possible, so that one of several jobs compiles while the others wait."""
     root = lock.parents[1]
     with suppress(OSError):
         lock.parent.mkdir(parents=True, exist_ok=True)
@@ -104,6 +108,7 @@ def _turn(lock: Path) -> Iterator[None]:
 
 @cache
 def _folder(modules: frozenset[str]) -> Path:
+    """Return the folder for code that was compiled from this version of these modules."""
     root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir(sources.PACKAGE)
     return Path(root, _hash(sources.digest(modules), _versions()))
 

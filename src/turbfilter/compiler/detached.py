@@ -1,8 +1,9 @@
-"""Calling one kernel from another without compiling it again: `call(Detached(kernel, …), (…))`.
+"""Call one kernel from another without compiling it again.
 
-numba compiles a callee again into every caller. For a large analysis that all models share, that
-would add seconds to each model's first run. `by_address` avoids it. Where numba lacks what that
-module needs, the call is an ordinary one.
+numba compiles a called function again into every caller. For a large analysis that all models
+share, that would add seconds to each model's first run. Instead, Python makes `callee =
+Detached(kernel, *examples)` and passes it to the caller, which runs `call(callee, arguments)`. If
+numba lacks what `by_address` needs for this, the call is an ordinary one.
 """
 
 from typing import Any, TypeAlias

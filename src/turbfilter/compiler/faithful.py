@@ -46,6 +46,8 @@ class UnfaithfulError(Exception):
 
 @register_pass(mutates_CFG=False, analysis_only=True)
 class _Check(AnalysisPass):
+    """The compiler pass that raises `UnfaithfulError` at the first doubt."""
+
     _name = "turbfilter_faithful"
 
     def __init__(self) -> None:
@@ -68,7 +70,7 @@ class FaithfulCompiler(CompilerBase):
 
 
 class _Body:
-    """A function's assignments, in which each value has a name of its own, and the names' types."""
+    """The statements and types of a function, in a form where each name is assigned once."""
 
     def __init__(self, function: Any, type_of: dict[str, Any]) -> None:
         statements = [each for block in function.blocks.values() for each in block.body]
@@ -108,6 +110,7 @@ class _Body:
                 yield from self._doubts_on_arithmetic(name, value)
 
     def _doubts_on_store(self, target: str, value: str) -> Iterator[str]:
+        """Yield the doubts about `target[…] = value`."""
         kind = self.type_of[target]
         if not isinstance(kind, types.Array | types.List):
             yield f"it writes through a {kind}"
@@ -116,13 +119,14 @@ class _Body:
         yield from self._doubts_on_writing(target)
 
     def _doubts_on_writing(self, name: str) -> Iterator[str]:
-        """numba keeps a default array in the machine code, and does not protect it."""
+        """Yield a doubt if this may write to a default argument, which numba does not protect."""
         for each in self.assignments:
             is_default = isinstance(each.value, ir.Arg) and self._constant(each.value) is not None
             if is_default and self._is_array(name) and each.target.name in self.origins[name]:
                 yield f"it may write to the default of {each.value.name}"
 
     def _doubts_on_call(self, name: str, call: Any) -> Iterator[str]:
+        """Yield the doubts about a call whose result gets this name."""
         kind, function = self.type_of[call.func.name], self._called(call)
         label = getattr(function, "__name__", function)
         outputs_from = getattr(function, "nin", BEFORE_OUTPUT.get(function, math.inf))
@@ -148,6 +152,7 @@ class _Body:
             yield f"it calls {label}"
 
     def _doubts_on_arithmetic(self, name: str, expression: Any) -> Iterator[str]:
+        """Yield the doubts about an operator whose result gets this name."""
         function, operands = _operator(expression), expression.list_vars()
         result = self.type_of[name]
         on_arrays = isinstance(result, types.Array)
@@ -186,6 +191,7 @@ class _Body:
         return self.bounds[value.name] if isinstance(value, ir.Var) else 0.0
 
     def _bound_of_expression(self, value: Any) -> float:
+        """Return `_bound` for an expression, from the bounds of its operands."""
         largest = max((self.bounds[each.name] for each in value.list_vars()), default=0.0)
         if value.op == "call":
             if isinstance(self.type_of[value.func.name], types.Dispatcher):
@@ -262,7 +268,7 @@ class _Body:
         return isinstance(self.type_of[name], types.Array)
 
     def _holds_arrays(self, name: str) -> bool:
-        """Whether it is an array, or something like a tuple or a method that can lead to one."""
+        """Return whether the value is an array or can lead to one, as a tuple or a method can."""
         kind = self.type_of[name]
         return not isinstance(kind, types.Number | types.Boolean | types.Function | types.SliceType)
 
@@ -276,13 +282,13 @@ def _element(kind: Any) -> Any:
 
 
 def _is_whole(kind: Any) -> bool:
-    """Whether an array or a list holds integers, or a list truth values."""
+    """Return whether an array or a list holds integers, or a list holds truth values."""
     is_listed_truth = isinstance(kind, types.List) and kind.dtype == types.boolean
     return is_listed_truth or types.unliteral(kind.dtype) == types.int64
 
 
 def _is_inexact(kind: Any) -> bool:
-    """Whether it is a float or a complex number, or holds one."""
+    """Return whether the type is a float or a complex number, or holds one."""
     if isinstance(kind, TUPLES):
         return any(map(_is_inexact, kind))
     if isinstance(kind, types.Array | types.List):
@@ -291,13 +297,14 @@ def _is_inexact(kind: Any) -> bool:
 
 
 def _has_subclass(value: Any) -> bool:
+    """Return whether the value is or holds an instance of a subclass of NumPy's array."""
     if isinstance(value, tuple):
         return any(map(_has_subclass, value))
     return isinstance(value, np.ndarray) and type(value) is not np.ndarray
 
 
 def _is_plain(kind: Any) -> bool:
-    """Whether the type holds only numbers of the sizes that Python's own have, in a fixed order."""
+    """Return whether the type holds only the kinds of `NUMBERS`, and in a fixed order."""
     if isinstance(kind, TUPLES):
         return all(map(_is_plain, kind))
     if isinstance(kind, types.List) and isinstance(kind.dtype, types.List):

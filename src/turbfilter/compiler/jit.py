@@ -1,6 +1,6 @@
 """The two decorators behind all compiled code: `kernel` for entry points, `inlined` for helpers.
 
-Hot loops are closures over a model's functions and its dimension, so that the compiler can unroll
+Inner loops are closures over a model's functions and its dimension, so that the compiler can unroll
 a 3×3 product and keep it in registers. Each is built once, by a `functools.cache` factory.
 """
 
@@ -22,14 +22,17 @@ MISSING_PART = (ImportError, AttributeError)
 
 
 def inlined(function: Kernel | None = None, **options: Any) -> Any:
-    """Let kernels call `function` at no cost."""
+    """Mark a helper that is compiled into each kernel that calls it. Python can call it too."""
     if function is None:
         return partial(inlined, **options)
     return register_jitable(forceinline=True, error_model="numpy", **options)(function)
 
 
 def kernel(function: Kernel | None = None, **options: Any) -> Any:
-    """Compile `function` on first use, and keep the machine code unless it calls a user's."""
+    """Compile `function` on first use, and keep its machine code on disk.
+
+    The code is not kept if the function closes over a user's function.
+    """
     if function is None:
         return partial(kernel, **options)
     parts = list(_closure(function))
@@ -47,7 +50,7 @@ def kernel(function: Kernel | None = None, **options: Any) -> Any:
 
 
 def jitted(function: Kernel, **options: Any) -> Any:
-    """Return `numba.njit` of the function, which compiles apart from the user's own numba code."""
+    """Return `numba.njit` of the function, isolated from other numba code by `subroutines`."""
     compiled = numba.njit(**options)(function)
     if COMPILING:
         with suppress(*MISSING_PART):
@@ -58,7 +61,7 @@ def jitted(function: Kernel, **options: Any) -> Any:
 
 
 def prepared(compiled: Any, *examples: Any) -> Kernel:
-    """A kernel for arguments of just these types, without the slow search among its versions."""
+    """Return the version of a kernel for just these types, which spares each call a search."""
     try:
         return version_for(compiled, examples).entry_point if COMPILING else compiled
     except MISSING_PART:
@@ -66,7 +69,7 @@ def prepared(compiled: Any, *examples: Any) -> Kernel:
 
 
 def version_for(compiled: Any, examples: tuple) -> Any:
-    """numba's machine code of a kernel for arguments like these, compiled now if need be."""
+    """Return numba's compiled result for arguments like the examples, compiling if need be."""
     kinds = tuple(map(numba.typeof, examples))
     if kinds not in compiled.overloads:
         compiled.compile(kinds)
@@ -74,11 +77,12 @@ def version_for(compiled: Any, examples: tuple) -> Any:
 
 
 def _is_ours(value: Any) -> bool:
+    """Return whether the value is a function of this package."""
     return isinstance(value, FunctionType) and str(value.__module__).startswith("turbfilter.")
 
 
 def _closure(value: Any) -> Iterator[Any]:
-    """`value`, then everything that it closes over, short of the insides of a user's function."""
+    """Yield the value and all that it closes over, without looking inside a user's function."""
     value = getattr(value, "py_func", value)
     yield value
     if _is_ours(value):
@@ -87,6 +91,7 @@ def _closure(value: Any) -> Iterator[Any]:
 
 
 def _label(value: Any) -> str:
+    """Return a text that tells one closed-over value from another."""
     if _is_ours(value):
         return f"{value.__module__}.{value.__qualname__}"
     return f"user's {id(value)}" if callable(value) else repr(value)

@@ -1,4 +1,7 @@
-"""The calls that numba compiles to what Python gives, for `faithful`. A method goes by its name."""
+"""The calls that `faithful` lets through, since numba and Python agree on their results.
+
+A function is listed as the object itself, and a method by its name.
+"""
 
 import cmath
 import math
@@ -15,6 +18,7 @@ COPYING = {
     *(np.fft.fft2, np.fft.ifft2, np.fft.rfft2, np.fft.irfft2, np.fft.fftfreq, np.fft.rfftfreq),
     *("array.copy", "array.flatten", "array.astype", "array.dot", "array.cumsum", "array.sum"),
 }
+# All the calls that are let through, besides NumPy's ufuncs.
 AGREEING = {
     *COPYING,
     *(abs, min, max, sum, len, range, enumerate, zip, slice, list, float, int, bool, complex),
@@ -27,5 +31,6 @@ AGREEING = {
 }
 # numba's own helpers for a comprehension inside np.array, by name.
 COMPREHENDING = {"empty_inferred", "length_of_iterator"}
-BEFORE_OUTPUT = {np.dot: 2, np.outer: 2, np.clip: 3, "array.dot": 1}  # arguments
+# How many arguments come before the optional output array.
+BEFORE_OUTPUT = {np.dot: 2, np.outer: 2, np.clip: 3, "array.dot": 1}
 CONVERTING = {"array.astype", np.searchsorted}  # These may make integers of floats.

@@ -1,8 +1,11 @@
-"""Arithmetic on several numbers at once, which numba cannot express by itself.
+"""Vector (SIMD) arithmetic, which numba cannot express by itself.
 
-A function marked `@traced` runs once, while a kernel compiles, on stand-ins for its arguments, and
-their operations emit LLVM vector instructions. So its Python loops and recursion cost nothing at
-run time. The number of lanes follows the CPU, and changes no result.
+One vector instruction works on several numbers at once, and each of their places is a *lane*. The
+number of lanes follows the CPU, and changes no result.
+
+A function marked `@traced` runs once, while a kernel compiles. Its arguments are then stand-ins,
+whose operations emit LLVM's vector instructions. So its Python loops and recursion cost nothing at
+run time.
 """
 
 from collections.abc import Callable, Iterator
@@ -16,7 +19,7 @@ from numba.extending import intrinsic
 
 from turbfilter.compiler.jit import COMPILING, MISSING_PART
 
-# Wider vectors than the CPU's own would no longer fit a butterfly into its registers.
+# Wider vectors than the CPU's own would not let a step of the FFT fit into its registers.
 try:
     from numba.core.registry import cpu_target
 
@@ -28,6 +31,7 @@ INDEX, LANE = ir.IntType(64), ir.IntType(32)
 
 
 def lane_count(itemsize: int) -> int:
+    """Return how many numbers of this size in bytes fit into a vector."""
     return VECTOR_BYTES // itemsize
 
 
@@ -45,11 +49,12 @@ class Index:
         return Index(self.builder, self.builder.mul(self.value, _raw(other)))
 
     def __iter__(self) -> Iterator["Index"]:
-        """Like `range`, but the body is traced once and becomes a loop."""
+        """Loop as over a `range`. The body is traced once, and becomes a compiled loop."""
         with cgutils.for_range(self.builder, self.value) as loop:
             yield Index(self.builder, loop.index)
 
     def when(self, comparison: str, other: int) -> AbstractContextManager:
+        """Return a context whose body runs only if the comparison holds at run time."""
         return self.builder.if_then(self.builder.icmp_signed(comparison, self.value, INDEX(other)))
 
 
@@ -77,7 +82,7 @@ class Reals:
         return Reals(self.builder, self.builder.select(larger, self.value, other.value))
 
     def shuffled(self, other: "Reals", lanes: list[int]) -> "Reals":
-        """These lanes of the two vectors, put end to end."""
+        """Put the two vectors end to end, and return the chosen lanes."""
         mask = ir.VectorType(LANE, len(lanes))(lanes)
         return Reals(self.builder, self.builder.shuffle_vector(self.value, other.value, mask))
 
@@ -113,7 +118,7 @@ class Lanes:
 
 
 class Memory:
-    """A contiguous array. Indexing takes it as rows that each hold one `Lanes`."""
+    """A contiguous array. Indexing treats it as rows that each hold one `Lanes`."""
 
     def __init__(self, context: Any, builder: Any, kind: Any, array: Any) -> None:
         number = getattr(kind.dtype, "underlying_float", kind.dtype)
@@ -130,29 +135,32 @@ class Memory:
             self.put(row * 2 + half, part)
 
     def put(self, vector: Index | int, x: Reals) -> None:
+        """Store a vector, at a position that counts in whole vectors."""
         self._store(vector * self.lanes, x)
 
     def reals(self, vector: Index | int) -> Reals:
+        """Load a vector, from a position that counts in whole vectors."""
         return self._load(vector * self.lanes, self.lanes)
 
     def zeros(self) -> Reals:
         return Reals(self.builder, ir.VectorType(self.element, self.lanes)(None))
 
     def index(self, at: int) -> Index:
-        """One entry of an array of whole numbers."""
+        """Load one entry of an array of whole numbers."""
         return Index(self.builder, self.builder.load(self._address(at), typ=self.element))
 
     def everywhere(self, at: Index | int) -> Reals:
-        """One real number, in all lanes."""
+        """Load one real number into all lanes."""
         one = self._load(at, 1)
         return one.shuffled(one, [0] * self.lanes)
 
     def gather(self, at: Index | int) -> Lanes:
-        """From consecutive entries of an ordinary complex array."""
+        """Load consecutive entries of an ordinary complex array."""
         both = self._load(at * 2, 2 * self.lanes)
         return Lanes(*(both.shuffled(both, [*range(s, 2 * self.lanes, 2)]) for s in (0, 1)))
 
     def scatter(self, at: Index | int, z: Lanes) -> None:
+        """Store into consecutive entries of an ordinary complex array."""
         self._store(at * 2, z.real.shuffled(z.imag, _interleaving(self.lanes)))
 
     def _load(self, at: Index | int, count: int) -> Reals:
@@ -172,7 +180,7 @@ class Memory:
 
 
 def transposed(rows: list[Lanes]) -> list[Lanes]:
-    """A square tile with rows and lanes exchanged, by as many perfect shuffles as it has bits."""
+    """Return a square tile with its rows and lanes exchanged, by log₂(side) perfect shuffles."""
     count, order = len(rows), _interleaving(len(rows))
     halves = order[:count], order[count:]
     parts = []
@@ -184,7 +192,7 @@ def transposed(rows: list[Lanes]) -> list[Lanes]:
 
 
 def traced(function: Callable[..., None]) -> Any:
-    """Let kernels call it with contiguous arrays, which become `Memory`, and integers."""
+    """Make a function callable from kernels. Arrays reach it as `Memory`, integers as `Index`."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         def stand_in(kind: Any, value: Any) -> Memory | Index:
@@ -213,4 +221,5 @@ def _raw(index: Index | int) -> Any:
 
 
 def _interleaving(count: int) -> list[int]:
+    """Return the order that takes lanes from two vectors in turn."""
     return [lane + count * which for lane in range(count) for which in (0, 1)]

@@ -47,8 +47,8 @@ __all__ = ["complex_vector", "like", "matrix", "needs_heap", "vector"]
 
 
 def needs_heap(*sizes: int) -> bool:
-    """Whether a matrix with sides up to these is too large for the stack.
+    """Return whether a matrix with sides up to these sizes is too large for the stack.
 
-    If not, a kernel can take `_nrt=False`, which frees its loop from reference counting.
+    If it is not, a kernel can take `_nrt=False`, which frees its loop from reference counting.
     """
     return max(sizes) ** 2 > STACK_LIMIT

@@ -1,7 +1,8 @@
-"""Which of the package's files a piece of code depends on, read from its imports.
+"""Find the package's files on which a piece of code depends, by reading its imports.
 
-The workflow takes its rule inputs from here, and the numba cache its keys. A package's
-`__init__.pyi` only re-exports, so `filters.EKF` depends on its own file and on no other filter.
+The workflow uses this for the inputs of its rules, and the code cache for its keys. A package's
+`__init__.pyi` only re-exports names, so `filters.EKF` depends on its own file and on no other
+filter's.
 """
 
 import ast
@@ -18,7 +19,7 @@ OWN_IMPORT = re.compile(rf"^ *((?:from|import) {PACKAGE}\b[^(\n]*(?:\([^)]*\))?)
 
 
 def with_imports(modules: Iterable[str]) -> set[str]:
-    """These modules and all that they import, directly or not."""
+    """Return these modules and all that they import, directly or not."""
     found: set[str] = set()
     pending = set(modules)
     while pending:
@@ -28,23 +29,24 @@ def with_imports(modules: Iterable[str]) -> set[str]:
 
 
 def module_files(modules: Iterable[str]) -> list[Path]:
-    """The files of `with_imports`, and the data files of the same stem."""
+    """Return the files of `with_imports`, and any data files with the same stem."""
     paths = [_path(module) for module in with_imports(modules)]
     return sorted(file for path in paths for file in path.parent.glob(f"{path.name}.*"))
 
 
 def text(module: str) -> str:
+    """Return the source code of a module."""
     return _path(module).with_suffix(".py").read_text("utf-8")
 
 
 def digest(modules: Iterable[str]) -> str:
-    """A hash that changes when any of `module_files(modules)` does."""
+    """Return a hash that changes when any of `module_files(modules)` does."""
     content = b"".join(file.read_bytes() for file in module_files(modules))
     return hashlib.sha256(content).hexdigest()[:16]
 
 
 def changed_since_import(modules: Iterable[str]) -> list[Path]:
-    """Those of `module_files(modules)` that were written after the package was first imported.
+    """Return the `module_files` that were written after the package was first imported.
 
     If there are any, the code in memory may not be the code whose `digest` the files give.
     """
@@ -53,7 +55,7 @@ def changed_since_import(modules: Iterable[str]) -> list[Path]:
 
 
 def imported_modules(code: str) -> set[str]:
-    """The package's modules that `code` uses directly. Imports must be absolute."""
+    """Return the package's modules that `code` uses directly. Its imports must be absolute."""
     nodes = list(ast.walk(ast.parse(code)))
     bound: dict[str, str] = {}
     modules: set[str] = set()
@@ -71,7 +73,7 @@ def imported_modules(code: str) -> set[str]:
 
 
 def _dotted_names(nodes: list[ast.AST]) -> Iterator[tuple[str, ...]]:
-    """Every longest chain `a.b.c` among all the nodes of a tree."""
+    """Yield each whole dotted name, such as `a.b.c`, among the nodes of a syntax tree."""
     parents = {node.value: node for node in nodes if isinstance(node, ast.Attribute)}
     for head in nodes:
         if isinstance(head, ast.Name):
@@ -85,7 +87,7 @@ def _dotted_names(nodes: list[ast.AST]) -> Iterator[tuple[str, ...]]:
 
 @cache
 def _resolve(name: str, *parts: str) -> set[str]:
-    """The module that defines a dotted name; for a bare package, all that it exports."""
+    """Return the module that defines a dotted name, or for a package those of all its exports."""
     for part in parts:
         if not _path(name).is_dir():
             break
@@ -97,6 +99,7 @@ def _resolve(name: str, *parts: str) -> set[str]:
 
 @cache
 def _exports(package: str) -> dict[str, str]:
+    """Return the module from which a package's `__init__.pyi` imports each name."""
     stub = _path(package) / "__init__.pyi"
     statements = ast.parse(stub.read_text("utf-8")).body if stub.exists() else []
     return {
@@ -109,7 +112,10 @@ def _exports(package: str) -> dict[str, str]:
 
 @cache
 def _imports_of(module: str) -> set[str]:
-    """Every script pays for this, so a file is parsed only if it imports a whole package."""
+    """Return the package's modules that this module imports directly.
+
+    Every script waits for this, so the whole file is parsed only if its import lines do not tell.
+    """
     code, modules = text(module), set()
     for line in OWN_IMPORT.findall(code):
         try:
@@ -136,7 +142,7 @@ def _files_of(modules: frozenset[str]) -> list[Path]:
 
 
 def _stamp(file: str | Path) -> tuple[int, int, int] | None:
-    """This changes with every write, also with one that restores the earlier text or date."""
+    """Return a file's times and size, which change with every write, even of the same text."""
     try:
         status = os.stat(file)  # noqa: PTH116 (pathlib would triple the time of the import)
     except OSError:

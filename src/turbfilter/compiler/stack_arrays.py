@@ -19,12 +19,14 @@ STACK_LIMIT = 4096  # elements
 
 
 class _StackArray(types.Array):
+    """The numba type of an array whose shape is known at compile time."""
+
     def __init__(self, dtype: Any, shape: tuple[int, ...]) -> None:
         self.fixed_shape = shape
         super().__init__(dtype, len(shape), "C", name=f"stack({dtype}, {shape})")
 
     def __repr__(self) -> str:
-        """The code cache tells a kernel's versions apart by this, and numba's omits the shape."""
+        """Include the shape, since the code cache tells a kernel's versions apart by this."""
         return str(self.name)
 
     @property
@@ -59,6 +61,7 @@ def _constants(context: Any, values: Any) -> list:
 
 
 def _on_stack(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """Generate the allocation of an array on the stack."""
     shape = signature.return_type.fixed_shape
     element = context.get_data_type(signature.return_type.dtype)
     itemsize = context.get_abi_sizeof(element)
@@ -76,6 +79,7 @@ def _on_stack(context: Any, builder: Any, signature: Any, arguments: Any) -> Any
 
 
 def _on_heap(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """Generate the allocation of an ordinary array."""
     shape_type = types.UniTuple(types.intp, len(arguments))
     shape = context.make_tuple(builder, shape_type, arguments)
     allocation = signature.return_type(shape_type)
@@ -84,6 +88,7 @@ def _on_heap(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 
 
 def _allocation(dtype: Any, *sizes: Any) -> Any:
+    """Choose the stack for small sizes that are known at compile time, and else the heap."""
     if all(isinstance(size, types.IntegerLiteral) for size in sizes):
         shape = tuple(size.literal_value for size in sizes)
         if math.prod(shape) <= STACK_LIMIT:

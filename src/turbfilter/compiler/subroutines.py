@@ -1,4 +1,4 @@
-"""Keep a kernel's rounding independent of what else the process compiles, and the other way round.
+"""Keep our kernels and the process's other numba code from changing each other's rounding.
 
 numba compiles helpers such as complex division once per process, with the `fastmath` of the first
 function that needs them. So the last bit would depend on the order of a build's jobs, and a
@@ -15,6 +15,8 @@ from numba.core.targetconfig import ConfigStack
 
 
 class _ByFastmath(UserDict):
+    """A cache of compiled helpers, with separate entries for each setting of `fastmath`."""
+
     def __init__(self) -> None:
         self._caches: dict[frozenset[str], dict] = defaultdict(dict)
 

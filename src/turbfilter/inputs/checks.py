@@ -1,4 +1,7 @@
-"""Validation of what users pass in. Each error names the argument."""
+"""Checks of what users pass in. Each raises a ValueError that names the argument.
+
+The checks of single numbers take the name as a keyword, as in `positive(dt=dt)`.
+"""
 
 from collections.abc import Collection, Sequence
 from numbers import Integral, Number, Real
@@ -12,12 +15,14 @@ from turbfilter.arrays import Array
 
 
 def finite(**values: Any) -> None:
+    """Require finite real numbers."""
     for name, value in values.items():
         if not isinstance(value, Real) or not np.isfinite(float(value)):
             raise ValueError(f"{name} must be a finite real number, not {value!r}")
 
 
 def positive(**values: Any) -> None:
+    """Require finite numbers above zero."""
     finite(**values)
     for name, value in values.items():
         if value <= 0:
@@ -25,6 +30,7 @@ def positive(**values: Any) -> None:
 
 
 def at_least(minimum: float, **values: Any) -> None:
+    """Require finite numbers that are not below the minimum."""
     finite(**values)
     for name, value in values.items():
         if value < minimum:
@@ -32,6 +38,7 @@ def at_least(minimum: float, **values: Any) -> None:
 
 
 def share(**values: Any) -> None:
+    """Require numbers from 0 to 1."""
     finite(**values)
     for name, value in values.items():
         if not 0 <= value <= 1:
@@ -39,6 +46,7 @@ def share(**values: Any) -> None:
 
 
 def count(minimum: int, **values: Any) -> None:
+    """Require whole numbers that are not below the minimum."""
     for name, value in values.items():
         if not isinstance(value, Integral):
             raise ValueError(f"{name} must be a whole number, not {value!r}")
@@ -46,13 +54,14 @@ def count(minimum: int, **values: Any) -> None:
 
 
 def one_of(choices: Collection[Any], **values: Any) -> None:
+    """Require values that are among the choices."""
     for name, value in values.items():
         if value not in choices:
             raise ValueError(f"{name} must be one of {list(choices)}, not {value!r}")
 
 
 def with_gaps(name: str, value: Any) -> Array:
-    """A float or complex copy of `value`, with NaN for what is masked, None or pandas' NA."""
+    """Return a float or complex copy, with NaN for what is masked, None or pandas' NA."""
     try:
         array = np.asarray(_unmasked(value))
     except ValueError:
@@ -67,6 +76,7 @@ def with_gaps(name: str, value: Any) -> Array:
 
 
 def _unmasked(value: Any) -> Any:
+    """Return the value with NaN for its masked entries, also inside nested lists."""
     if isinstance(value, Sequence) and not isinstance(value, str | bytes | range):
         return [_unmasked(entry) for entry in value]
     if hasattr(value, "__array__"):
@@ -77,7 +87,7 @@ def _unmasked(value: Any) -> Any:
 
 
 def real_array(name: str, value: ArrayLike, shape: tuple[int, ...] | None = None) -> Array:
-    """A finite, contiguous float copy of `value`."""
+    """Return a contiguous float copy of a value that must be finite, and may need a shape."""
     array = with_gaps(name, value)
     if array.dtype != float:
         raise ValueError(f"{name} must hold real numbers, not {array.dtype} values")
@@ -91,12 +101,12 @@ def real_array(name: str, value: ArrayLike, shape: tuple[int, ...] | None = None
 
 
 def covariance(name: str, value: ArrayLike, size: int, *, definite: bool = False) -> Array:
-    """A covariance matrix from one variance, a variance per component, or the matrix itself."""
+    """Return a covariance matrix, given one variance, one per component, or the matrix."""
     return as_matrix(compact_covariance(name, value, size, definite=definite))
 
 
 def compact_covariance(name: str, value: ArrayLike, size: int, *, definite: bool = False) -> Array:
-    """Like `covariance`, but only the variances if nothing is correlated."""
+    """Return what `covariance` does, but only the diagonal if nothing is correlated."""
     array = real_array(name, value)
     if array.shape not in ((), (size,), (size, size)):
         raise ValueError(
@@ -108,7 +118,10 @@ def compact_covariance(name: str, value: ArrayLike, size: int, *, definite: bool
 
 
 def covariances(name: str, stack: Array, *, definite: bool = False) -> Array:
-    """A stack of covariance matrices, or of their variances; the latter wherever that serves."""
+    """Check a stack of covariances, and return only their diagonals if nothing is correlated.
+
+    The stack holds either matrices or rows of variances. With `definite`, none may be singular.
+    """
     variances = stack if stack.ndim == 2 else np.diagonal(stack, axis1=1, axis2=2).copy()
     valid = (variances > 0 if definite else variances >= 0).all()
     if stack.ndim == 2 or np.count_nonzero(stack) == np.count_nonzero(variances):
@@ -128,11 +141,12 @@ def covariances(name: str, stack: Array, *, definite: bool = False) -> Array:
 
 
 def as_matrix(compact: Array) -> Array:
+    """Return the whole matrix for a result of `compact_covariance`."""
     return np.diag(compact) if compact.ndim == 1 else compact
 
 
 def wavenumbers(value: ArrayLike) -> Array:
-    """Whole numbers, with one row per wavenumber and one column per axis."""
+    """Return the wavenumbers as integers, with a row for each and a column for each axis."""
     array = real_array("wavenumbers", value)
     array = array[:, None] if array.ndim == 1 else array
     if array.ndim != 2 or array.shape[1] > 2 or array.size == 0 or (array % 1).any():

@@ -1,4 +1,8 @@
-"""Times, as numbers or as dates. Dates and durations count in days, and dates from 1970 (UTC)."""
+"""Times, which users may give as numbers, dates or durations.
+
+A result shows the times in the user's form, which we call their labels. Filters compute with
+numbers: a duration counts in days, and a date in days since 1970-01-01 UTC.
+"""
 
 import datetime
 from typing import Any
@@ -15,11 +19,11 @@ CALENDAR_KINDS = ("date", "datetime", "datetime64", "period", "timedelta", "time
 
 
 class Days(float):
-    """A length of time that was given as a duration."""
+    """A number of days that was given as a duration, such as a `timedelta`."""
 
 
 def labels(times: Any, name: str = "times") -> Array:
-    """Increasing times as a result shows them: floats in their own precision, or numpy's dates."""
+    """Check that the times increase, and return them in the form that a result shows."""
     array = converted(name, times)
     if array.ndim != 1 or array.size == 0:
         raise ValueError(f"{name} must be a non-empty 1-D sequence, not of shape {array.shape}")
@@ -31,19 +35,19 @@ def labels(times: Any, name: str = "times") -> Array:
 
 
 def numbers(checked: Array) -> Array:
-    """The `labels` as float64."""
+    """Return a result of `labels` as float64 numbers."""
     if checked.dtype.kind == "f":
         return checked.astype(float, copy=False)
     return (checked - EPOCH if checked.dtype.kind == "M" else checked) / DAY
 
 
 def precision(checked: Array) -> float:
-    """The relative rounding error of the `numbers`."""
+    """Return the relative rounding error of these times' `numbers`."""
     return float(np.finfo(checked.dtype if checked.dtype.kind == "f" else float).eps)
 
 
 def instant(name: str, time: Any, among: Array) -> float:
-    """One time as a number. It must be of the same kind as the labels that it is `among`."""
+    """Return one time as a number. It must be a date if the times `among` are, and so on."""
     if np.size(time) != 1:
         raise ValueError(f"{name} must be a single time, not {time!r}")
     array = converted(name, np.ravel(time))
@@ -53,23 +57,27 @@ def instant(name: str, time: Any, among: Array) -> float:
 
 
 def duration(length: Any) -> Any:
-    """A length of time in days, if it is given as a duration."""
+    """Return a duration as a number of `Days`, and anything else as it is."""
     if isinstance(length, datetime.timedelta | np.timedelta64):
         return Days(pd.Timedelta(length) / pd.Timedelta(DAY))
     return length
 
 
 def as_attribute(label: Any) -> float | str:
-    """A time in a form that NetCDF can hold."""
+    """Return a time in a form that a NetCDF attribute can hold."""
     return float(label) if label.dtype.kind == "f" else str(label)
 
 
 def shown(label: Any) -> str:
-    """A time, for a message."""
+    """Return a time as text for a message."""
     return f"{label:.12g}" if label.dtype.kind == "f" else str(label)
 
 
 def converted(name: str, times: Any) -> Array:
+    """Return times in any order as floats, or as NumPy's dates or durations.
+
+    Single precision is kept, so that `precision` can tell how far the times may have been rounded.
+    """
     array = np.asanyarray(times)
     if array.ndim != 1 or pd.api.types.infer_dtype(array) not in CALENDAR_KINDS:
         if array.dtype.kind in "US":

@@ -7,7 +7,10 @@ from turbfilter.arrays import Array
 
 
 def autocovariance(series: Array, lags: int) -> Array:
-    """⟨u′(t+τ) u′*(t)⟩ at τ = 0 … lags−1 samples, along the first axis."""
+    """Return ⟨u′(t+τ) u′*(t)⟩ for τ = 0 … lags−1 samples, where u′ = u − ⟨u⟩.
+
+    Time runs along the first axis, and ⟨·⟩ is the mean over time.
+    """
     size = fft.next_fast_len(len(series) + lags)
     power = np.abs(fft.fft(series - series.mean(axis=0), size, axis=0)) ** 2
     sums = fft.ifft(power, axis=0)[:lags]

@@ -18,17 +18,21 @@ AGREED, CLOSE, HOPELESS = 1e-6, 1e-2, 0.5  # relative gaps between the slopes of
 
 @cache
 def central_differences(function: Kernel, m: int, n: int) -> Kernel:
-    """`jacobian(p, t, x, J)` of `function(p, t, x, out)`; p starts with x's typical sizes.
+    """Return a kernel `jacobian(p, t, x, J)` that differentiates `function(p, t, x, out)`.
+
+    The function maps n components to m values, and p starts with the components' typical sizes.
 
     A component's size says little about the distance over which the function bends. So the step
-    shrinks until two steps give the same slope. At a jump none do, and the slope is taken as 0.
-    Beside far larger components, what rounding hid is tried again from a step of their size.
+    shrinks until two steps give the same slope. At a jump no two do, and the slope is taken as 0.
+    If a component is far smaller than the largest, rounding may hide its effect, and the search is
+    repeated from a step that suits the largest.
     """
 
     @inlined
     def column(
         p: Array, t: float, point: Array, centre: Array, j: int, step: float, out: Array
     ) -> None:
+        """Set `out` to the slopes along component j, where `centre` is the value at `point`."""
         above, below = vector(m), vector(m)
         last_slope, last_bend, doubt = vector(m), vector(m), vector(m)
         middle = point[j]
@@ -86,5 +90,6 @@ def central_differences(function: Kernel, m: int, n: int) -> Kernel:
 
 @inlined
 def _relative_gap(a: float, b: float, noise: float) -> float:
+    """Return the relative difference of two slopes, as far as it exceeds the noise."""
     excess = abs(a - b) - noise
     return 0.0 if excess <= 0 else excess / max(abs(a), abs(b))

@@ -1,4 +1,7 @@
-"""Cox & Matthews' fourth-order exponential step for dv/dt = L v + N(v), with a diagonal L."""
+"""Fourth-order exponential time differencing (ETDRK4; Cox & Matthews 2002).
+
+It steps dv/dt = L v + N(v), where L is diagonal, and is exact for the linear part.
+"""
 
 from functools import cache
 
@@ -13,9 +16,10 @@ CIRCLE = np.exp(2j * np.pi * (np.arange(16) + 0.5) / 16)
 
 
 def coefficients(L: Array, h: float, dtype: np.dtype) -> Array:
-    """The six weights of a step, for each entry of L; real if L is.
+    """Return the six weights of a step of length h for each entry of L. They are real if L is.
 
-    Near hL = 0 the formulas cancel, so there they are averaged over a circle around hL.
+    Near hL = 0 the formulas lose their digits by cancellation, so there they are averaged over a
+    circle around hL.
     """
 
     def formulas(z: Array) -> Array:
@@ -42,9 +46,10 @@ def coefficients(L: Array, h: float, dtype: np.dtype) -> Array:
 
 @cache
 def etdrk4(nonlinear: Kernel) -> Kernel:
-    """`advance(v, steps, weights, stages, arguments)` returns whether the flat v stayed bounded.
+    """Return a kernel `advance(v, steps, weights, stages, arguments)` that steps v in place.
 
-    It calls `nonlinear(v, out, arguments)`, and `stages` is its work space.
+    The state v is flat, `weights` are the `coefficients`, and `stages` is work space. The kernel
+    gets N(v) from `nonlinear(v, out, arguments)`, and returns whether v stayed bounded.
     """
 
     @kernel(fastmath={"contract"})

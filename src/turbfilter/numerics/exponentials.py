@@ -1,4 +1,4 @@
-"""Differences of exponentials, without cancellation when the rates are small or equal."""
+"""Integrals of exponentials, in forms that keep their digits when rates are small or equal."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ SMALL = 0.15  # Below it, the series of `_growth` is exact to rounding, and seve
 
 @inlined
 def _growth(z: complex) -> complex:
-    """(e^z − 1) / z for a small z, real or complex."""
+    """Return (e^z − 1) / z for a small real or complex z, from its Taylor series."""
     z2 = z * z
     even = 1 + z2 * (1 / 6 + z2 * (1 / 120 + z2 * (1 / 5040 + z2 * (1 / 362880))))
     odd = 1 / 2 + z2 * (1 / 24 + z2 * (1 / 720 + z2 * (1 / 40320 + z2 * (1 / 3628800))))
@@ -19,6 +19,7 @@ def _growth(z: complex) -> complex:
 
 @inlined
 def complex_expm1(z: complex) -> complex:
+    """Return e^z − 1, accurately even for a small z."""
     size = abs(z.real) + abs(z.imag)
     if size < 1e-4:
         return z + times(0.5, z * z) * (1 + times(1 / 3, z) * (1 + times(0.25, z)))
@@ -32,15 +33,15 @@ def complex_expm1(z: complex) -> complex:
 
 
 @inlined
-def memory(rate: float, t: float) -> float:
-    """∫₀ᵗ e^(−rate·s) ds"""
+def decay_integral(rate: float, t: float) -> float:
+    """Return ∫₀ᵗ e^(−rate·s) ds, which is (1 − e^(−rate·t)) / rate."""
     return t * _growth(-rate * t) if abs(rate * t) < SMALL else -np.expm1(-rate * t) / rate
 
 
 @inlined
-def squared_memory(rate: float, t: float) -> float:
-    """∫₀ᵗ memory(rate, s)² ds"""
-    span = memory(rate, t)
+def squared_decay_integral(rate: float, t: float) -> float:
+    """Return ∫₀ᵗ decay_integral(rate, s)² ds."""
+    span = decay_integral(rate, t)
     y = rate * span
     if y > 0.01:
         return (rate * t - y - y * y / 2) / rate**3
@@ -49,7 +50,7 @@ def squared_memory(rate: float, t: float) -> float:
 
 @inlined
 def response(a: complex, b: complex, t: float) -> complex:
-    """∫₀ᵗ e^(a(t−s)) e^(bs) ds: what the forcing e^(bs) does to a mode of rate a."""
+    """Return ∫₀ᵗ e^(a(t−s)) e^(bs) ds, which solves du/dt = a u + e^(bt) from u = 0."""
     slow, fast = (a, b) if a.real > b.real else (b, a)
     gap = times(t, fast - slow)
     growth = _growth(gap) if abs(gap.real) + abs(gap.imag) < SMALL else complex_expm1(gap) / gap
@@ -58,7 +59,7 @@ def response(a: complex, b: complex, t: float) -> complex:
 
 @inlined
 def response_given(kept: complex, a: complex, b: complex, t: float) -> complex:
-    """The same, given `kept` = e^(at). Over a short time it then needs no further exponential."""
+    """Return `response`, given `kept` = e^(at). A short time then needs no exponential."""
     gap = times(t, b - a)
     if abs(gap.real) + abs(gap.imag) < 2 * SMALL:
         half = times(0.5, gap)

@@ -9,9 +9,11 @@ SAME = 1e-9  # relative difference below which two intervals count as one
 
 
 def recurring(times: Array, start: float, least: int, most: int) -> tuple[Array, Array]:
-    """Up to `most` interval lengths that occur some `least` times, and each time's index or −1.
+    """Find the common intervals between the times, so that work for each can be reused.
 
-    They are found in a fixed sample of the record, which keeps the cost linear.
+    Return up to `most` lengths that occur about `least` times or more. Also return, for each time,
+    the index of the interval that leads to it, or −1. The lengths are found in a fixed sample of
+    the record, which keeps the cost linear.
     """
     intervals = np.diff(times, prepend=start)
     rounding = 4 * np.spacing(max(abs(start), abs(times[-1])))
@@ -27,6 +29,7 @@ def recurring(times: Array, start: float, least: int, most: int) -> tuple[Array,
 
 @kernel
 def _classify(intervals: Array, lengths: Array, rounding: float) -> Array:
+    """Return the index of each interval among the lengths, or −1 if it is none of them."""
     which = np.full(len(intervals), -1, np.int8)
     for k in range(len(intervals)):
         for i in range(len(lengths)):
@@ -37,7 +40,7 @@ def _classify(intervals: Array, lengths: Array, rounding: float) -> Array:
 
 
 def samples_in(interval: float, sampling: float) -> int:
-    """How many samples of a stored truth one observation interval spans."""
+    """Return how many samples of a stored truth one observation interval spans."""
     stride = round(interval / sampling)
     if stride < 1 or abs(stride * sampling - interval) > SAME:
         raise ValueError(f"the observation interval {interval} is not a multiple of {sampling}")

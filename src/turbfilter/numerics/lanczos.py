@@ -1,7 +1,8 @@
 """The length of (C + shift I)⁻¹ b for many shifts, where C is small and positive semi-definite.
 
-A few steps of Lanczos's method make C tridiagonal as far as b can tell. After that a shift costs a
-few divisions. The eigenvalues of C would cost more than the whole of a local analysis.
+A few steps of Lanczos's method reduce C to a small tridiagonal matrix that acts on b almost as C
+does. After that, a shift costs a few divisions. Finding the eigenvalues of C would cost more than
+the whole of the LETKF's local analysis.
 """
 
 import numpy as np
@@ -14,13 +15,16 @@ RESIDUAL = 0.03  # at which the steps end. The length is then good to about a th
 
 @inlined
 def work_space(side: int) -> Array:
-    """Return room for the diagonal, the squares beside it, and then the basis, as rows."""
+    """Return rows for the diagonal, for the squared off-diagonal, and for the Lanczos vectors."""
     return np.zeros((side + 3, side))
 
 
 @inlined(fastmath={"reassoc", "contract"})
 def tridiagonalise(C: Array, b: Array, length: float, least_shift: float, work: Array) -> int:
-    """Fill `work`, given the `length` of b, and return the number of steps."""
+    """Run Lanczos's method from b, whose `length` is given, and return the number of steps.
+
+    The result goes into `work`, and is accurate for shifts from `least_shift` up.
+    """
     side, pivot, residual = len(b), np.inf, 1.0
     for i in range(side):
         work[2, i] = b[i]

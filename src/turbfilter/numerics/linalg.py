@@ -1,6 +1,6 @@
 """Linear algebra on small matrices inside kernels, where a call to BLAS costs more than the work.
 
-Results go into the last argument, which must not be one of the others.
+A result goes into the argument `out`, which must not be one of the other arguments.
 """
 
 import numpy as np
@@ -25,7 +25,7 @@ def copy_matrix(a: Array, out: Array) -> None:
 
 @inlined
 def store_matrix(a: Array, k: int, out: Array) -> None:
-    """out[k] = a, where a stack of one matrix keeps only the latest."""
+    """Set out[k] = a. If `out` has room for one matrix, it keeps only the latest."""
     k = min(k, len(out) - 1)
     for i in range(a.shape[0]):
         for j in range(a.shape[1]):
@@ -34,7 +34,7 @@ def store_matrix(a: Array, k: int, out: Array) -> None:
 
 @inlined
 def load_matrix(stack: Array, k: int, out: Array) -> None:
-    """out = stack[k], where a stack of one matrix holds for every k."""
+    """Set out = stack[k]. If the stack has one matrix, that serves for every k."""
     k = min(k, len(stack) - 1)
     for i in range(out.shape[0]):
         for j in range(out.shape[1]):
@@ -50,7 +50,7 @@ def fill(value: float, out: Array) -> None:
 
 @inlined
 def add_scaled(factor: float, a: Array, out: Array) -> None:
-    """out += factor · a"""
+    """Add factor · a to `out`."""
     for i in range(out.shape[0]):
         for j in range(out.shape[1]):
             out[i, j] += factor * a[i, j]
@@ -58,7 +58,7 @@ def add_scaled(factor: float, a: Array, out: Array) -> None:
 
 @inlined
 def times(weight: complex, z: complex) -> complex:
-    """numba would make a real weight complex first, and do twice the work."""
+    """Return weight · z. numba would make a real weight complex, and do twice the work."""
     if isinstance(weight, (np.float32, np.float64)):
         return complex(weight * z.real, weight * z.imag)
     return weight * z
@@ -74,7 +74,7 @@ def dot(a: Array, b: Array) -> float:
 
 @inlined
 def row_dot(a: Array, i: int, b: Array, j: int) -> float:
-    """a[i] · b[j], without the views, which would lose a work array's shape."""
+    """Return a[i] · b[j] without making views, which would lose a work array's fixed shape."""
     total = a[i, 0] * b[j, 0]
     for k in range(1, a.shape[1]):
         total += a[i, k] * b[j, k]
@@ -83,7 +83,7 @@ def row_dot(a: Array, i: int, b: Array, j: int) -> float:
 
 @inlined
 def multiply(a: Array, b: Array, out: Array) -> None:
-    """out = a b"""
+    """Set `out` to the matrix product a b."""
     for i in range(out.shape[0]):
         for j in range(out.shape[1]):
             out[i, j] = a[i, 0] * b[0, j]
@@ -94,7 +94,7 @@ def multiply(a: Array, b: Array, out: Array) -> None:
 
 @inlined
 def sandwich(a: Array, symmetric: Array, work: Array, out: Array) -> None:
-    """out = a · symmetric · aᵀ, exactly symmetric. Here `out` may be `symmetric` itself."""
+    """Set out = a · symmetric · aᵀ, exactly symmetric. Here `out` may be `symmetric` itself."""
     multiply(a, symmetric, work)
     for i in range(out.shape[0]):
         for j in range(i + 1):
@@ -103,6 +103,7 @@ def sandwich(a: Array, symmetric: Array, work: Array, out: Array) -> None:
 
 @inlined
 def significant(total: float, rounding: float) -> float:
+    """Return the total, or 0 if it is smaller than its rounding error."""
     return 0.0 if abs(total) < rounding else total
 
 
@@ -110,9 +111,10 @@ def significant(total: float, rounding: float) -> float:
 def rotate(
     a: float, b: float, rows: Array, i: int, j: int, first: int, tidy: int, tolerance: float
 ) -> float:
-    """Turn rows i and j, from the `first` column on, as (a, b) turns into (r, 0). Returns r.
+    """Apply to rows i and j the Givens rotation that takes (a, b) to (r, 0), and return r.
 
-    Where row j cancels within the `tolerance`, in the columns before `tidy`, it becomes exactly 0.
+    Only the columns from `first` on are rotated. In those before column `tidy`, an entry of row j
+    that cancels within the relative `tolerance` becomes exactly 0.
     """
     r = np.sqrt(a * a + b * b)
     if not r > 0:
@@ -127,7 +129,11 @@ def rotate(
 
 @inlined
 def whiten(R: Array, v: Array, rows: Array) -> float:
-    """rows ← C⁻¹ rows, where R = C Cᵀ; returns log det C. A row whose v is NaN becomes zero."""
+    """Replace `rows` by C⁻¹ rows and return log det C, where C is R's Cholesky factor.
+
+    This makes observations with the noise covariance R independent, with variance 1. An observation
+    whose value in v is NaN is left out, and its row becomes zero.
+    """
     C, log_determinant = like(R), 0.0
     for i in range(R.shape[0]):
         missing, pivot = np.isnan(v[i]), R[i, i]
@@ -147,13 +153,16 @@ def whiten(R: Array, v: Array, rows: Array) -> float:
 
 
 def square_root(covariance: Array) -> Array:
-    """The symmetric square root, which unlike Cholesky's exists for a singular covariance too."""
+    """Return the symmetric square root, which exists even for a singular covariance."""
     values, vectors = np.linalg.eigh(covariance)
     return np.ascontiguousarray((vectors * np.sqrt(values.clip(min=0))) @ vectors.T)
 
 
 def factor(covariance: Array) -> Array:
-    """F with FᵀF = the covariance, in any units. For variances alone, F's diagonal as one row."""
+    """Return F with FᵀF = covariance, accurately even if the components differ much in size.
+
+    Given a vector of variances, return the diagonal of F as one row.
+    """
     if covariance.ndim == 1:
         return np.sqrt(covariance)[None]
     sd = np.sqrt(np.diag(covariance).clip(min=0))

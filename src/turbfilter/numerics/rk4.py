@@ -9,13 +9,14 @@ from turbfilter.compiler.scratch import matrix, vector
 from turbfilter.numerics.linalg import add_scaled, copy_matrix, copy_vector, fill, multiply
 
 NODES = (0.5, 0.5, 1.0, 0.0)  # where the next stage is evaluated, in steps
-# The stages' times lie just inside the step, so that rounding never takes them off a user's table.
+# The stages' times lie just inside the step. A user's function may look the time up in a table,
+# and rounding must not take it to another row or beyond the last.
 INSIDE = (1e-7, 0.5, 0.5, 1 - 1e-7)
 WEIGHTS = (1 / 6, 1 / 3, 1 / 3, 1 / 6)
 
 
 class Stepper(NamedTuple):
-    """A model's inlined functions. They work in place; `p` is its vector of parameters."""
+    """The functions that step a model inside a kernel, in place. p is its parameter vector."""
 
     flow: Kernel  # flow(p, t, x, h): x ← f(x), one step of length h from time t
     tangent: Kernel  # tangent(p, t, x, h, L): L ← ∂f/∂x at x, then x ← f(x)
@@ -24,10 +25,11 @@ class Stepper(NamedTuple):
 
 @cache
 def rk4(tendency: Kernel, jacobian: Kernel, n: int) -> Stepper:
-    """The stepper of an n-dimensional ODE whose `tendency(p, t, x, out)` sets out ← g(t, x)."""
+    """Return the stepper of an ODE in n dimensions, whose `tendency(p, t, x, out)` gives g."""
 
     @inlined
     def stage(p: Array, t: float, start: Array, h: float, s: int, point: Array, x: Array) -> None:
+        """Add stage s to x, and move `point` to where the next stage is evaluated."""
         slope = vector(n)
         tendency(p, t + h * INSIDE[s], point, slope)
         for i in range(n):

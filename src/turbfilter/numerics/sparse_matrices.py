@@ -1,4 +1,4 @@
-"""Matrices that are mostly zeros: above all a sparse operator, or one for each time."""
+"""Sparse observation operators, either one matrix or one for each time, and large diagonals."""
 
 import mmap
 from typing import Any
@@ -13,6 +13,7 @@ Matrices = tuple[sparse.csr_array, ...]  # one for each time
 
 
 def is_sparse(operator: Any) -> bool:
+    """Return whether the operator is a sparse matrix, or a list that holds one."""
     parts = operator if isinstance(operator, list | tuple) else [operator]
     return any(map(sparse.issparse, parts))
 
@@ -66,6 +67,7 @@ def diagonal_matrix(diagonal: Array) -> Array:
 
 
 def _matrix(given: Any) -> sparse.csr_array:
+    """Return a real copy of a matrix or of one row, in compressed sparse row format."""
     given = given if sparse.issparse(given) else np.asarray(given)
     if given.dtype.kind not in "biuf" or given.ndim not in (1, 2):
         raise ValueError(

@@ -1,6 +1,7 @@
-"""Products and inverse square roots of matrices of an ensemble's size, in vector code.
+"""Products and inverse square roots of N × N matrices for N members, in vector code.
 
-At these sizes LAPACK's eigenvalues cost ten times as much. All sides are padded to whole tiles.
+At these sizes LAPACK's eigenvalues cost ten times as much. The matrices are worked on in square
+tiles, so their sides must be `padded` to whole tiles.
 """
 
 from functools import partial
@@ -19,12 +20,13 @@ TOLERANCE = 1e-13
 
 @inlined
 def padded(size: int) -> int:
+    """Return the size, rounded up to whole tiles."""
     return -(-size // TILE) * TILE
 
 
 @kernel(_nrt=False)
 def product(a: Array, transposed: bool, b: Array, depth: int, out: Array) -> None:
-    """out = a b, or aᵀ b, for a square `out`. Only the first `depth` rows of b count."""
+    """Set the square `out` to a b, or to aᵀ b. Only the first `depth` rows of b count."""
     side = len(out)
     width = side // LANES
     fill(0.0, out)
@@ -42,7 +44,7 @@ def _tile(
     transposed: bool, a: Memory, corner: Index,
     b: Memory, source: Index, out: Memory, target: Index, width: Index,
 ) -> None:  # fmt: skip
-    """A square of a, times one vector's width of b, added to out."""
+    """Multiply one tile of a with a block of b that is one vector wide, and add that to `out`."""
     rows = [b.reals(source + width * k) for k in range(TILE)]
     totals = [out.reals(target + width * i) for i in range(TILE)]
     for down in range(TILE):
@@ -59,7 +61,7 @@ _add_tile, _add_turned_tile = traced(partial(_tile, False)), traced(partial(_til
 
 @inlined
 def aligned(count: int, rows: int, side: int) -> Array:
-    """Matrices of zeros, whose vectors do not straddle cache lines."""
+    """Return `count` matrices of zeros, placed so that no vector straddles two cache lines."""
     block = np.zeros(count * rows * side + TILE)
     start = -np.int64(block.ctypes.data // 8) % TILE
     return block[start : start + count * rows * side].reshape(count, rows, side)
@@ -67,10 +69,11 @@ def aligned(count: int, rows: int, side: int) -> Array:
 
 @kernel(_nrt=False, fastmath={"contract"})
 def inverse_root(C: Array, largest: float, out: Array, work: Array) -> None:
-    """out = C^(−1/2), for eigenvalues between 1 and `largest`. C and the two in `work` are used up.
+    """Set out = C^(−1/2), where the eigenvalues of C lie between 1 and `largest`.
 
-    This is the coupled Newton–Schulz iteration, scaled as by Chen & Chow (2014). The eigenvalues x²
-    of out · C rise to 1 by x ← αx (3 − α²x²) / 2, with the α that lifts the lowest most.
+    C and the two matrices in `work` are overwritten. This is the coupled Newton–Schulz iteration,
+    scaled as by Chen & Chow (2014). The eigenvalues x² of out · C rise to 1 by x ← αx (3 − α²x²) /
+    2, with the α that raises the lowest most.
     """
     side, step, spare = len(C), work[0], work[1]
     lowest = scale = 1 / np.sqrt(largest)
@@ -105,6 +108,7 @@ def _scale_vectors(factor: Memory, a: Memory, out: Memory, count: Index) -> None
 
 @inlined
 def _scale(factor: float, a: Array, out: Array) -> None:
+    """Set out = factor · a."""
     held = vector(1)
     held[0] = factor
     _scale_vectors(held, a, out, out.size // LANES)

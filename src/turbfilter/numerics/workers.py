@@ -15,10 +15,11 @@ from tqdm import tqdm
 from turbfilter.inputs import checks
 
 QUIET_SECONDS = 3.0  # before a run shows its progress
-Spread = Callable[[Callable[[int], Any], int], list]
+ThreadMap = Callable[[Callable[[int], Any], int], list]
 
 
 def thread_count(threads: int | None) -> int:
+    """Return the number of threads to use. The default is numba's."""
     if threads is None:
         return numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
     checks.count(1, threads=threads)
@@ -26,19 +27,26 @@ def thread_count(threads: int | None) -> int:
 
 
 @contextmanager
-def workers(threads: int | None) -> Iterator[Spread]:
-    """`spread(job, parts)` lists job(0), job(1), … The parts must not depend on the threads."""
+def workers(threads: int | None) -> Iterator[ThreadMap]:
+    """Start a pool of threads, and yield its `thread_map(job, parts)`.
+
+    That function returns [job(0), …, job(parts − 1)]. Callers must cut their work into the same
+    parts for any number of threads, so that the results do not depend on that number.
+    """
     count = thread_count(threads)
     with ThreadPoolExecutor(count) as pool:
 
-        def spread(job: Callable[[int], Any], parts: int) -> list:
+        def thread_map(job: Callable[[int], Any], parts: int) -> list:
             return list((pool.map if min(count, parts) > 1 else map)(job, range(parts)))
 
-        yield spread
+        yield thread_map
 
 
-class _PlainBlas:
-    """The limit is the whole process's. So the first to enter sets it, and the last lifts it."""
+class _SingleThreadedBlas:
+    """A context that limits BLAS, the library behind NumPy's matrix products, to one thread.
+
+    The limit holds for the whole process. So the first to enter sets it, and the last lifts it.
+    """
 
     def __init__(self) -> None:
         self._lock, self._users = threading.Lock(), 0
@@ -56,12 +64,12 @@ class _PlainBlas:
                 self._limit.restore_original_limits()
 
 
-_PLAIN_BLAS = _PlainBlas()
+_SINGLE_THREADED_BLAS = _SingleThreadedBlas()
 
 
-def plain_blas() -> _PlainBlas:
-    """Return a context without BLAS's own threads, which would compete with ours."""
-    return _PLAIN_BLAS
+def single_threaded_blas() -> _SingleThreadedBlas:
+    """Return a context in which BLAS starts no threads, which would compete with ours."""
+    return _SINGLE_THREADED_BLAS
 
 
 @cache
@@ -70,7 +78,7 @@ def _libraries() -> ThreadpoolController:
 
 
 def cycles(count: int, name: str, progress: bool) -> Iterator[int]:
-    """`range(count)`, with a bar on standard error once the run has proved long."""
+    """Yield `range(count)`, and show a progress bar on standard error if the run is long."""
     watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
     options = {"delay": QUIET_SECONDS, "mininterval": 0.5 if watched else QUIET_SECONDS}
     yield from tqdm(range(count), name, leave=False, disable=not progress, unit="cycle", **options)

@@ -1,13 +1,17 @@
-"""A user's step, for members that each have their own values of some parameters.
+"""Run a user's step for members that each have their own values of some parameters.
 
-A step of one state gets that member's values. A vectorised step was written for one value, so it
-may or may not cope with one for each member. It is offered them in two forms:
+A step that takes one state gets that member's values. A vectorised step was written for one value
+of each parameter, so it may or may not cope with one for each of the N members. It is offered the
+values in two forms:
 
     "broadcast"   (N, 1, …, 1, *shape), with as many axes as the states, for `x + forcing`
     "leading"     (N, *shape), for `rate * x[:, 0]`
 
 A form is used only if it agrees with calls that have a single value. Otherwise each member gets a
-call of its own: "alone", or in a "crowd" of its copies if the step needs a whole ensemble.
+call of its own, in one of two further forms:
+
+    "alone"       the member by itself
+    "copies"      an ensemble of copies of the member, for a step that needs a whole ensemble
 """
 
 import logging
@@ -23,16 +27,18 @@ from turbfilter.errors import StepFailure
 from turbfilter.user_code.parameters import Parameters
 from turbfilter.user_code.user_steps import UserStep, as_array, misfit
 
-TOGETHER, APART = ("broadcast", "leading"), ("alone", "crowd")
+TOGETHER, APART = ("broadcast", "leading"), ("alone", "copies")
 AGREEMENT = 1e-3  # of the effect that a parameter has on the step
 ROUNDING = 1e-13  # of the largest component
 
 
 @dataclass(frozen=True, eq=False)
 class AugmentedStep(UserStep):
-    """Steps rows that hold a flattened state and then its `parameters`, with the user's `own` step.
+    """A step of the augmented state, which is the flattened state followed by `parameters`.
 
-    verified: holds the form, once a trial in which every parameter mattered has settled it.
+    own: the user's step, which moves the state. The parameters stay as they are.
+    form: how the members' values are passed, as the module's docstring explains.
+    verified: holds the form once a trial, in which every parameter had an effect, has confirmed it.
     """
 
     own: UserStep
@@ -42,6 +48,7 @@ class AugmentedStep(UserStep):
 
     @classmethod
     def around(cls, own: UserStep, parameters: Parameters) -> Self:
+        """Return the augmented form of a user's step."""
         size = int(np.prod(own.shape)) + len(parameters)
         return cls(own.function, (size,), own.vectorised, own.clock, (), {}, own, parameters)
 
@@ -51,6 +58,7 @@ class AugmentedStep(UserStep):
         return np.hstack([moved, rows[:, moved.shape[1] :]]).reshape(states.shape)
 
     def of_rows(self, time: float, rows: Array, executor: Executor | None = None) -> Array:
+        """Step the augmented states, after a trial of the forms if none is verified yet."""
         if not self.vectorised or len(rows) == 1:
             return super().of_rows(time, rows, executor)
         if self.verified:
@@ -71,7 +79,7 @@ class AugmentedStep(UserStep):
                 )
         return UserStep.of_rows(replace(self, form=form), time, rows, executor)
 
-    def _moved(self, form: str, time: float, rows: Array, crowd: int = 0) -> Array:
+    def _moved(self, form: str, time: float, rows: Array, members: int = 0) -> Array:
         """Return the rows' flattened states after the step."""
         shape, n = self.own.shape, self.shape[0] - len(self.parameters)
         states, values = rows[:, :n].reshape(-1, *shape), self.parameters.named(rows[:, n:])
@@ -80,7 +88,7 @@ class AugmentedStep(UserStep):
                 ones = [1] * (states.ndim - value.ndim)
                 values[name] = value.reshape(len(rows), *ones, *value.shape[1:])
             return self._called(time, states, values).reshape(-1, n)
-        moved, copies = np.empty((len(rows), n)), (crowd or len(rows)) if form == "crowd" else 1
+        moved, copies = np.empty((len(rows), n)), (members or len(rows)) if form == "copies" else 1
         for i, state in enumerate(states):
             given = np.repeat(state[None], copies, axis=0) if self.vectorised else state
             own_values = {name: value[i] for name, value in values.items()}
@@ -88,6 +96,7 @@ class AugmentedStep(UserStep):
         return moved
 
     def _called(self, time: float, states: Array, values: dict[str, Any]) -> Array:
+        """Call the user's step with these values of the parameters, and check its result."""
         value = as_array(replace(self.own, keywords=self.own.keywords | values)(time, states))
         if fault := misfit(value, states.shape):
             raise ValueError(f"it {fault}")
@@ -135,6 +144,7 @@ class AugmentedStep(UserStep):
 
 
 def _or_none(function: Callable[..., Array], *arguments: Any) -> Array | None:
+    """Return the function's result, or None if it raises an exception."""
     try:
         return function(*arguments)
     except Exception:  # A user's step may refuse a form in any way.

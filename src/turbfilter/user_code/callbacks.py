@@ -111,6 +111,7 @@ def _in_order(function: Callable, arguments: str) -> dict[str, str]:
 
 @cache
 def _compiled_adapter(texts: tuple[str, ...]) -> Kernel:
+    """Return a kernel that calls a compiled target with these arguments, and fills `out`."""
     source = f"lambda p, t, x: ({', '.join(texts)},)"
     unpacked = eval(source, {"__name__": __name__})
     unpacked.__qualname__ = "unpacked_" + hashlib.sha256(source.encode()).hexdigest()[:12]
@@ -129,6 +130,7 @@ def _compiled_adapter(texts: tuple[str, ...]) -> Kernel:
 
 @kernel
 def _python_adapter(target: int, p: Array, t: float, x: Array, out: Array) -> None:
+    """Call the Python function whose `id` is the target, and copy its values to `out`."""
     # Python may keep these arrays, in a traceback for one, so they cannot be on the stack.
     state, values = np.empty(len(x)), np.empty(len(out))
     copy_vector(x, state)
@@ -141,6 +143,7 @@ def _look_up(target: int, p: Array, t: float, x: Array, out: Array) -> None:
 
 
 def _without_addresses(adapter: int, arguments: tuple) -> None:
+    """Call a Python target through numba's object mode, if `by_address` is not available."""
     target, p, t, x, out = arguments
     with numba.objmode():
         _look_up(target, p, t, x, out)

@@ -1,4 +1,4 @@
-"""Calls of one function, made here or on a user's executor: a pool, or a Dask client.
+"""Make many calls of one function, in this process or on a user's pool or Dask client.
 
 An executor's workers import this module, so it must stay free of numba.
 """
@@ -15,7 +15,7 @@ TASKS_PER_THREAD = 2  # of a Dask cluster, so that a thread that ends early find
 
 
 class Task:
-    """Some calls for an executor, which Dask neither looks into nor takes for other calls.
+    """A batch of calls for an executor. Dask treats every such batch as opaque and as new.
 
     By default Dask runs equal calls once. Equal members of a step that draws its own noise would
     then stay equal, and a step that reads a file could get the result of an earlier run.
@@ -54,7 +54,7 @@ def results(job: Callable, calls: list[tuple], executor: Executor | None) -> Any
 
 
 def _batches(calls: list[tuple], executor: Executor) -> list[list[tuple]]:
-    """Dask spends some 10 ms on a task, so it gets few. A pool gets a task for each call."""
+    """Group the calls into tasks: few for Dask, which spends some 10 ms on each, else one each."""
     client: Any = getattr(executor, "_client", executor)  # `get_executor()` wraps the client.
     threads = sum(client.nthreads().values()) if callable(getattr(client, "nthreads", None)) else 0
     count = min(TASKS_PER_THREAD * threads, len(calls)) or len(calls)

@@ -10,7 +10,7 @@ from turbfilter.arrays import Array
 
 @dataclass(frozen=True, eq=False)
 class Parameters:
-    """The model's own `values`, and prior `variances` of the same shapes.
+    """The parameters' `values` in the model, and their prior `variances` in the same shapes.
 
     An entry whose variance is 0 is known, and has no place in the vector.
     """
@@ -23,6 +23,7 @@ class Parameters:
 
     @cached_property
     def unknown(self) -> dict[str, Array]:
+        """For each parameter, a mask of the entries that are estimated."""
         return {name: np.asarray(variance > 0) for name, variance in self.variances.items()}
 
     @cached_property
@@ -34,7 +35,10 @@ class Parameters:
         return np.sqrt(self._vector(self.variances))
 
     def named(self, vectors: Array, known: float | None = None) -> dict[str, Array]:
-        """Cut the last axis into the parameters. Known entries are the model's, or `known`."""
+        """Split vectors, along their last axis, into an array for each parameter.
+
+        The entries that are not estimated get the model's values, or else the value `known`.
+        """
         arrays, first = {}, 0
         for name, unknown in self.unknown.items():
             last = first + int(unknown.sum())

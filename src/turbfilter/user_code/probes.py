@@ -1,4 +1,4 @@
-"""What a few trial evaluations, or one path, show about a system that is given as a function."""
+"""Learn about a system that is given as a function, from a few trial states or a short path."""
 
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -12,15 +12,16 @@ BLOCK = 10**5  # numbers in the trial states of one call
 
 
 def sizes_of(x: Array) -> Array:
+    """Return the size of each component, taken as 1 where the component is 0."""
     return np.where(x != 0, np.abs(x), 1.0)
 
 
 def is_linear(
     function: Callable[[Array], Any], x: Array, chosen: Array, reaches: Sequence[float] = (1, -7)
 ) -> bool:
-    """Whether moving the `chosen` components has the same effect at x and at other states.
+    """Return whether moving the `chosen` components has the same effect at x and elsewhere.
 
-    Those lie so many `reaches` away, in about a third of each component's size.
+    Each of the `reaches` gives one other state: x plus that multiple of one of the `displacements`.
     """
     for reach in reaches:
         elsewhere, move = reach * displacements(x)
@@ -35,7 +36,7 @@ def is_linear(
 
 
 def moved_in_turn(x: Array, moves: Array, among: Array) -> Iterator[Array]:
-    """Blocks of states, in each of which one component `among` these has made its move."""
+    """Yield blocks of copies of x. In each copy, one of the components `among` is moved."""
     for chosen in np.array_split(among, min(len(among), -(-len(among) * len(x) // BLOCK))):
         states = np.tile(x, (len(chosen), 1))
         states[np.arange(len(chosen)), chosen] += moves[chosen]
@@ -43,7 +44,7 @@ def moved_in_turn(x: Array, moves: Array, among: Array) -> Iterator[Array]:
 
 
 def longest(attempt: Callable[[int], Any], most: int) -> Any:
-    """`attempt(count)` for the largest count up to `most` at which it does not fail, or None."""
+    """Return `attempt(count)` for the largest count up to `most` that works, or else None."""
     works, fails, count, result = 0, most + 1, most, None
     while count > works:
         try:
@@ -57,7 +58,10 @@ def longest(attempt: Callable[[int], Any], most: int) -> Any:
 def steady_rates(
     now: Callable[[Array], Any], later: Callable[[Array], Any], x: Array, dt: float
 ) -> Array:
-    """Each rate that is the same at other states and a step later, and NaN for the others."""
+    """Return each component's rate of change if it is constant, as a clock's is, and else NaN.
+
+    `now` and `later` give the rates at two times that are dt apart.
+    """
     rates = _evaluated(now, x) + np.zeros_like(x)
     for move in displacements(x):
         # What may be a clock is moved by a step only, since it may index a table.
@@ -67,9 +71,10 @@ def steady_rates(
 
 
 def recurrent(path: Array, other: Array) -> Array:
-    """Which components swing to and fro throughout a path, about a value that they have found.
+    """Return which components fluctuate about a fixed level throughout a path.
 
-    The `other` path has the same noise but another start. A random walk may swing, but remembers.
+    The `other` path has the same noise but another start, and must reach the same level. That rules
+    out a random walk, which may swing to and fro but never forgets its start.
     """
     if len(other) < len(path):
         return np.zeros(path.shape[1], bool)
@@ -84,13 +89,13 @@ def recurrent(path: Array, other: Array) -> Array:
 
 
 def displacements(x: Array) -> Array:
-    """Two, in general directions, which keep the signs."""
+    """Return two fixed, irregular moves that each enlarge every component by 10 % to 60 %."""
     shares = np.random.default_rng(0).uniform(0.1, 0.6, (2, len(x)))
     return shares * np.where(x != 0, x, 1.0)
 
 
 def _evaluated(function: Callable[[Array], Any], x: Array) -> Array:
-    """NaN outside the function's domain."""
+    """Return the function's values as a vector, or NaN if x is outside its domain."""
     try:
         with np.errstate(all="ignore"):
             return np.array(function(x.copy()), dtype=float).ravel()

@@ -8,7 +8,10 @@ TIME_NAMES = ("t", "time", "_t", "_")
 
 
 def argument_names(function: Callable) -> tuple[list[str], list[str]]:
-    """The names of the arguments that it needs, and of those that it may be given."""
+    """Return the names of the required arguments, and those of the optional ones.
+
+    A function that takes any keyword has "**" among its optional names.
+    """
     listed = arguments_of(function)
     named = [a for a in listed if a.kind not in (a.VAR_POSITIONAL, a.VAR_KEYWORD)]
     optional = [a.name for a in named if a.default is not a.empty]
@@ -31,6 +34,7 @@ def time_by_name(function: Callable, needed: list[str], places: Collection[Any])
 
 
 def arguments_of(function: Callable) -> list[inspect.Parameter]:
+    """Return the parameters of a function, or just one if it has no signature."""
     try:
         return list(inspect.signature(function).parameters.values())
     except ValueError:  # as for some built-in functions

@@ -35,7 +35,10 @@ GROWTH, NOISE_BAND = 8.0, 8.0  # from one step to the next; and in sizes of the 
 
 
 class StepDifferences:
-    """`differences(t, x)` is ∂f/∂x. The first state of a run shows whether f is rough."""
+    """Finite differences of a step f: calling this with (t, x) returns the matrix ∂f/∂x.
+
+    Whether f is rough is decided once, at the first state.
+    """
 
     def __init__(self, step: UserStep, typical: Array) -> None:
         self.step, self.typical = step, probes.sizes_of(typical)
@@ -58,7 +61,7 @@ class StepDifferences:
         return L
 
     def _short(self, t: float, x: Array, centre: Array, sizes: Array) -> Array:
-        """Return the usual differences, which infer a value's rounding from its size.
+        """Return the differences of a smooth step, whose rounding is inferred from its values.
 
         After a Fourier transform, a small value is as inexact as the largest. So each value is
         shifted away from zero, until its size accounts for the rounding that it really has.
@@ -129,7 +132,7 @@ def tried(step: UserStep, t: float, rows: Array) -> Array:
 
 
 def check_repeatable(step: UserStep, t: float, x: Array, before: Array, sizes: Array) -> None:
-    """Refuse a step that gives something else than `before` when it is called again."""
+    """Refuse a step whose result differs from `before` when it is called again."""
     again = stepped(step, t, x)
     allowed = REPEATABLE[is_single(again)] * np.maximum(sizes, abs(before))
     if (abs(again - before) > allowed).any():
@@ -141,7 +144,7 @@ def check_repeatable(step: UserStep, t: float, x: Array, before: Array, sizes: A
 
 
 def is_single(values: Array) -> bool:
-    """Whether single precision holds these values exactly."""
+    """Return whether single precision holds these values exactly."""
     with np.errstate(over="ignore"):
         return bool((values.astype(np.float32) == values).all())
 
@@ -152,7 +155,7 @@ def _direction(x: Array, sizes: Array) -> Array:
 
 
 def _refuse_stairs(step: UserStep, t: float, x: Array, sizes: Array) -> None:
-    """Refuse a step with a value that is flat wherever one looks closely, and yet varies."""
+    """Refuse a step with a component that changes only in jumps, as a rounded value does."""
     move = _direction(x, sizes)
     places = x + np.outer(np.linspace(-0.9, 0.9, 6), move)
     here, beside = np.split(tried(step, t, np.vstack([places, places + SHORTEST * move])), 2)
@@ -166,7 +169,7 @@ def _refuse_stairs(step: UserStep, t: float, x: Array, sizes: Array) -> None:
 
 
 def _is_rough(step: UserStep, t: float, x: Array, sizes: Array) -> bool:
-    """Whether f has jumps on a short line on either side of x, as far as it is defined there."""
+    """Return whether f has jumps on short lines on both sides of x, where it is defined."""
     move = _direction(x, sizes)
     found = [
         _has_jump(step, t, x + way * move, SHORTEST * move, sizes) for way in (NEARBY, -NEARBY)
@@ -175,7 +178,10 @@ def _is_rough(step: UserStep, t: float, x: Array, sizes: Array) -> bool:
 
 
 def _has_jump(step: UserStep, t: float, start: Array, line: Array, sizes: Array) -> bool | None:
-    """Zoom in on the line's sharpest bend, which fades unless it is a jump. None if f fails."""
+    """Return whether f jumps along a line, or None if f fails there.
+
+    The search zooms in on the sharpest bend, which fades away unless it is a jump.
+    """
     places = np.array([0, GOLDEN, 1])
     values = tried(step, t, start + np.outer(places, line))
     if not np.isfinite(values).all():

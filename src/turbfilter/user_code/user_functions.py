@@ -29,9 +29,11 @@ _addresses: dict[Hashable, tuple[Address | None, Callable]] = {}
 
 @dataclass(frozen=True)
 class UserFunction:
-    """`arguments` is the source text of a call, in terms of the time t, the state x and p.
+    """A user's function of the state, such as a tendency, and the way to call it.
 
-    The vector p holds the state's typical sizes, and then the user's parameters, flattened.
+    `arguments` is the source text of the call's arguments, in terms of the time t, the state x and
+    a vector p. That vector holds the state's typical sizes, and then the user's parameters,
+    flattened.
     """
 
     function: Callable
@@ -79,13 +81,15 @@ class UserFunction:
 
     @property
     def _plain(self) -> Callable:
+        """The Python function, even if the user has compiled it with numba."""
         return getattr(self.function, "py_func", self.function)
 
     def address(self, p: Array, n: int, size: int, *, for_probing: bool = False) -> Address:
-        """Return where kernels can call it, with a vector like p and a state of n components.
+        """Return where kernels can call the function, with a vector like p and n components.
 
-        It is compiled if that keeps its meaning, and anew if a global changes. `for_probing`, a
-        function that Python runs gives NaN where it would refuse its argument.
+        The function is compiled if that keeps its meaning, and compiled again if a global that it
+        uses has changed. Otherwise Python runs it. In that case `for_probing` turns its refusal of
+        a state into NaN.
         """
         plain = self._plain
         makers: list[tuple[Callable, Hashable]] = [
@@ -102,9 +106,11 @@ class UserFunction:
         return found  # type: ignore[return-value]
 
     def _bound(self, function: Callable) -> Callable:
+        """Return a function of (p, t, x) that calls `function` with the `arguments`."""
         return eval(f"lambda p, t, x: f({self.arguments})", {"f": function, "__name__": "user"})
 
     def _compiled(self, p: Array, n: int) -> Address | None:
+        """Return the address of the compiled function, or None if it cannot be compiled."""
         function = self._plain
         try:
             return compiled_address(function, self.arguments, p, n)
@@ -113,6 +119,7 @@ class UserFunction:
             return None
 
     def _interpreted(self, size: int, for_probing: bool) -> Address:
+        """Return an address through which Python runs the function, one call at a time."""
         call, one_at_a_time = self._bound(self._plain), threading.RLock()
 
         def fill(p: Array, t: float, x: Array, out: Array) -> None:
@@ -131,6 +138,7 @@ class UserFunction:
 
 
 def parameter_vector(sizes: Array, parameters: Any) -> Array:
+    """Return the vector p: the state's typical sizes, and then the flattened parameters."""
     return np.concatenate([sizes, *(value.ravel() for value in _values(parameters).values())])
 
 
@@ -145,6 +153,7 @@ def _add_time(arguments: list[str], name: str, function: Callable) -> None:
 
 
 def _values(parameters: Any) -> dict[Any, Array]:
+    """Return the user's parameters as checked arrays, by name or by position."""
     if not isinstance(parameters, Mapping):
         listed = [] if parameters is None else parameters
         many = isinstance(listed, list | tuple) or np.ndim(listed) == 1
@@ -155,6 +164,7 @@ def _values(parameters: Any) -> dict[Any, Array]:
 
 
 def _places(parameters: Any, start: int) -> dict[Any, str]:
+    """Return the source text that takes each parameter out of p, from index `start` on."""
     places = {}
     for key, value in _values(parameters).items():
         places[key] = _place(value, start)
@@ -169,7 +179,7 @@ def _place(value: Array, start: int) -> str:
 
 
 def _frozen_in(value: Any, seen: set[int], names: tuple[str, ...] = ()) -> Iterator[Hashable]:
-    """Everything that numba would freeze into the code: globals, closed-over values, defaults."""
+    """Yield a key for each global, closed-over value and default that numba would compile in."""
     if isinstance(value, Number | str | None):
         yield repr(value)
     elif isinstance(value, tuple):
@@ -195,6 +205,7 @@ def _frozen_in(value: Any, seen: set[int], names: tuple[str, ...] = ()) -> Itera
 
 
 def _names(code: CodeType) -> Iterator[str]:
+    """Yield the global and attribute names that some code uses, in nested functions too."""
     yield from code.co_names
     for constant in code.co_consts:
         if isinstance(constant, CodeType):

@@ -28,7 +28,7 @@ Axes = dict[Hashable, Array | None]  # the names of a labelled state's axes, and
 
 
 class Raised(NamedTuple):
-    """An exception as text, since the exception itself may not survive the way from a worker."""
+    """An exception as text, since a worker process may be unable to send the exception itself."""
 
     kind: str
     text: str
@@ -39,7 +39,7 @@ class UserStep:
     """A function of the state, with all that is needed to call it. It can be pickled.
 
     clock: the position of the time among the arguments, or its name, or None if there is none.
-    axes: those by which a DataArray is read, should the function return one.
+    axes: the state's axes and labels, by which a DataArray is read if the function returns one.
     """
 
     function: Callable
@@ -78,7 +78,7 @@ class UserStep:
         return cls(function, shape, vectorised, clock, arguments, keywords)
 
     def __call__(self, time: float, states: Array) -> Any:
-        """Return whatever the function makes of a copy of these states."""
+        """Call the function with a copy of the states, and return its result unchecked."""
         given: list[Any] = [states.copy(), *self.arguments]
         if isinstance(self.clock, str):
             return aligned(self.function(*given, **self.keywords, **{self.clock: time}), self.axes)
@@ -87,7 +87,7 @@ class UserStep:
         return aligned(self.function(*given, **self.keywords), self.axes)
 
     def of_rows(self, time: float, rows: Array, executor: Executor | None = None) -> Array:
-        """Step flattened states, one in each row. A `StepFailure` counts the rows as members."""
+        """Step flattened states, one in each row. A `StepFailure` names the row as a member."""
         states, result = rows.reshape(-1, *self.shape), np.empty(rows.shape)
         parts: list[Any] = list(range(len(rows)))
         if self.vectorised:
@@ -108,6 +108,7 @@ class UserStep:
         return result
 
     def _tried(self, time: float, states: Array) -> Array | Raised:
+        """Return the stepped states, or the exception that the step raised."""
         try:
             return as_array(self(time, states))
         except Exception as error:
@@ -143,7 +144,7 @@ def as_array(value: Any) -> Array:
 
 
 def misfit(value: Array, shape: tuple[int, ...]) -> str:
-    """Say why a function's value is not a real array of this shape, or return the empty text."""
+    """Return why a function's value is not a real array of this shape, or "" if it is one."""
     if value.dtype.kind == "c":
         return "returned complex numbers (take their real part, or hold both parts in the state)"
     if value.dtype.kind not in "iuf":
@@ -164,7 +165,7 @@ def check_finite(subject: str, rows: Array) -> None:
 
 
 def members_from(subject: str, call: Callable[[], Any], shape: tuple[int, ...]) -> Array:
-    """Return the members that a user's function gives, one in each row, or say what went wrong."""
+    """Return the members that a user's function gives, as rows, or raise a `StepFailure`."""
     try:
         value = as_array(call())
     except Exception as error:

@@ -20,7 +20,7 @@ from turbfilter.grids import Grid
 from turbfilter.inputs import checks
 from turbfilter.models.fields.modes import Modes
 from turbfilter.models.fields.planar import PlanarModel
-from turbfilter.numerics.workers import Spread
+from turbfilter.numerics.workers import ThreadMap
 
 STAGES = 2.0 ** np.arange(2, 9)  # of a spin-up, in time units
 SETTLED = 1.25  # the ratio of two stages' energies
@@ -53,7 +53,7 @@ def _applied(matrices: Array, spectra: Array) -> Array:
     return np.ascontiguousarray(sum(parts))
 
 
-def forecaster(model: PlanarModel, spread: Spread) -> Callable[[Array, float], None]:
+def forecaster(model: PlanarModel, thread_map: ThreadMap) -> Callable[[Array, float], None]:
     """`forecast(members, interval)`, in place. It may raise BlowUpError."""
     own = threading.local()
     own.advance = model.stepper()  # compiles before the threads start
@@ -64,7 +64,7 @@ def forecaster(model: PlanarModel, spread: Spread) -> Callable[[Array, float], N
         own.advance(member, 0.0, interval)
 
     def forecast(members: Array, interval: float) -> None:
-        spread(lambda i: advance(members[i], interval), len(members))
+        thread_map(lambda i: advance(members[i], interval), len(members))
 
     return forecast
 

@@ -35,7 +35,7 @@ from turbfilter.frame import Frame, shifted
 from turbfilter.inputs import timeline
 from turbfilter.models.fields.modes import Modes
 from turbfilter.models.fields.planar import PlanarModel
-from turbfilter.numerics.workers import cycles, plain_blas, workers
+from turbfilter.numerics.workers import cycles, single_threaded_blas, workers
 
 COLLAPSED = "raise relaxation or members, shorten the radius, or blend in a background"
 DIVERGED = (
@@ -173,12 +173,12 @@ class FlowLETKF:
         update = FlowUpdate(
             self.model, count, self.inflation, self.relaxation, self.sampling_noise, memory
         )
-        with workers(options.threads) as spread:
-            forecast = flow_members.forecaster(self.model, spread)
+        with workers(options.threads) as thread_map:
+            forecast = flow_members.forecaster(self.model, thread_map)
 
             @lru_cache(maxsize=1)
             def network(k: int, spacing: float) -> tuple:
-                field = WeightField(plane, self.radius * spacing, self.model.precision, spread)
+                field = WeightField(plane, self.radius * spacing, self.model.precision, thread_map)
                 y, x = stations.at("y", k), stations.at("x", k)
                 return field, plane.sampler(y, x), field.neighbours(y, x), field.crowding(y, x)
 
@@ -201,7 +201,7 @@ class FlowLETKF:
                     members = self._blended(members, rng)
                 spectra = np.concatenate([variable.of(members)[:, None], earlier], axis=1)
                 field, sample, near, crowding = network(k * stations.move, spacings[k])
-                with plain_blas():
+                with single_threaded_blas():
                     predicted = update.widened(predict(k, sample, spectra[:, 0]))
                     expected = predicted.mean(axis=0)
                     variance, nearby = predicted.var(axis=0, ddof=1), crowding @ ~np.isnan(values)

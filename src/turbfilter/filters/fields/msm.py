@@ -10,7 +10,7 @@ from turbfilter.compiler.jit import kernel
 from turbfilter.filters.fields.base import FieldFilter
 from turbfilter.filters.fields.blocks import drop_cross_covariances, empty_maps, transform
 from turbfilter.models.mode.state import forcing_at
-from turbfilter.numerics.exponentials import memory, response
+from turbfilter.numerics.exponentials import decay_integral, response
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +51,7 @@ def _forecast(parameters: Array, t0: float, T: float, x: Array, P: Array, diagon
     transform(maps, P)
     for i in range(len(x)):
         p = parameters[i // 2]
-        P[i, i] += p.sigma_u**2 / 2 * memory(2 * p.gamma_hat, T)
+        P[i, i] += p.sigma_u**2 / 2 * decay_integral(2 * p.gamma_hat, T)
     if diagonal:
         drop_cross_covariances(P, 2)
     return maps

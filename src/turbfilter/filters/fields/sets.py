@@ -143,9 +143,9 @@ def filter_sets(
         last = (x, P, rng and rng.bit_generator.state) if keep_last else ()
         return reached, summarise(index, covariance) if summarise else None, last
 
-    with workers(threads) as spread:
+    with workers(threads) as thread_map:
         outcomes = [one_set(0)]  # compiles before the threads start
-        outcomes += spread(lambda index: one_set(index + 1), len(sets) - 1)
+        outcomes += thread_map(lambda index: one_set(index + 1), len(sets) - 1)
     reached, summaries, lasts = zip(*outcomes, strict=True)
     likelihood = likelihoods.sum(axis=0)
     likelihood[min(reached) :] = -np.inf

@@ -17,7 +17,7 @@ from turbfilter.filters.local_transform import Misfits, empty_local, transform
 from turbfilter.filters.localisation import Neighbours, tapers_between
 from turbfilter.grids import Placing
 from turbfilter.numerics.plane import Plane
-from turbfilter.numerics.workers import Spread
+from turbfilter.numerics.workers import ThreadMap
 
 NODES_PER_RADIUS = 2.0
 ROWS = 8  # of a grid, which a thread takes at once
@@ -26,8 +26,10 @@ ROWS = 8  # of a grid, which a thread takes at once
 class WeightField:
     """For a taper of this half-width. It acts on fields of `points` a side."""
 
-    def __init__(self, plane: Plane, half_width: float, precision: str, spread: Spread) -> None:
-        self._half_width, self._spread = half_width, spread
+    def __init__(
+        self, plane: Plane, half_width: float, precision: str, thread_map: ThreadMap
+    ) -> None:
+        self._half_width, self._thread_map = half_width, thread_map
         self._nodes = min(math.ceil(NODES_PER_RADIUS * TURN / half_width), 2 * plane.cutoff) | 1
         # On these, a field times a weight has no alias within the cutoff.
         self.points = fft.next_fast_len(2 * plane.cutoff + 1 + self._nodes // 2, real=True)
@@ -52,7 +54,7 @@ class WeightField:
         side = self._nodes
         out = np.empty((side, side, members, members), self._between.dtype)
         factors = np.empty((side, side))
-        self._spread(
+        self._thread_map(
             lambda row: _weights(misfits, near, adaptive, row * side, out[row], factors[row]), side
         )
         return out, factors
@@ -74,7 +76,7 @@ class WeightField:
                 fine = (self._between @ coarse).reshape(-1, count, count)
                 out[:, :, y] = (np.ascontiguousarray(by_point[y]) @ fine).T
 
-        self._spread(apply, -(-self.points // ROWS))
+        self._thread_map(apply, -(-self.points // ROWS))
         return out
 
 

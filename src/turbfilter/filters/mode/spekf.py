@@ -14,7 +14,7 @@ from turbfilter.filters.recursion import Problem
 from turbfilter.models.mode import tabulated
 from turbfilter.models.mode.exact import PRECISE, exact_forecast
 from turbfilter.models.mode.state import Decay, Moments, Parameters, decay_over
-from turbfilter.numerics.exponentials import memory
+from turbfilter.numerics.exponentials import decay_integral
 from turbfilter.numerics.intervals import recurring
 
 WORTH_A_TABLE, MOST_TABLES = 50, 32
@@ -49,7 +49,7 @@ def tabulate(p: Parameters, problem: Problem) -> tuple:
             continue
         e = decay_over(p, T)
         tables[i] = table
-        constants[i] = memory(p.d_gamma, T), e.b.real, e.b.imag, e.g, e.noise_b, e.noise_g
+        constants[i] = decay_integral(p.d_gamma, T), e.b.real, e.b.imag, e.g, e.noise_b, e.noise_g
     return which, tables, constants, PRECISE
 
 
@@ -75,7 +75,7 @@ def exact_transition(
     and b, so only the difference in γ needs a small step.
     """
     du = abs(m.u) + np.sqrt(abs(m.H_uu)) + p.sigma_u * np.sqrt(T) + 1e-100
-    db, dg = du / T, NUDGE / memory(p.d_gamma, T)
+    db, dg = du / T, NUDGE / decay_integral(p.d_gamma, T)
     moves = (0.0, 0.0, 0.0), (du, 0.0, 0.0), (0.0, db, 0.0), (0.0, 0.0, dg), (0.0, 0.0, -dg)
     u = complex_vector(5)
     for i in range(5):

@@ -21,7 +21,7 @@ from turbfilter.filters.state_space.members import MapForecaster, forecaster, pr
 from turbfilter.filters.state_space.operators import resolved_sds
 from turbfilter.filters.state_space.parameter_spread import ParameterSpread, draw_parameters
 from turbfilter.numerics.linalg import coloured, factor
-from turbfilter.numerics.workers import cycles, plain_blas, workers
+from turbfilter.numerics.workers import cycles, single_threaded_blas, workers
 from turbfilter.user_code.user_steps import aligned, members_from
 
 
@@ -82,8 +82,8 @@ class Cycle(ABC):
     def loop(self) -> int:
         """Go through the record, and return how many of its times were reached."""
         options, name = self.options, self.method._filter_name
-        blas = plain_blas() if self.uses_threads else nullcontext()
-        with workers(options.threads) as self.spread, blas:
+        blas = single_threaded_blas() if self.uses_threads else nullcontext()
+        with workers(options.threads) as self.thread_map, blas:
             for k in cycles(len(self.record), name, options.progress):
                 try:
                     self.forecast(k)
@@ -107,7 +107,9 @@ class Cycle(ABC):
         if self.parameter_spread:
             self.parameter_spread.forecast(k)
         else:
-            self.forecaster(k, self.members, self.rng, self.spread if self.uses_threads else None)
+            self.forecaster(
+                k, self.members, self.rng, self.thread_map if self.uses_threads else None
+            )
 
     def constrain(self, k: int) -> None:
         """Apply the constraint to the members that go on, and to those that the result shows."""

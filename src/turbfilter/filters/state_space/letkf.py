@@ -138,7 +138,7 @@ class LocalCycle(Cycle):
         if len(here.shared):
             update = stage.prepare(misfits, here.overlaps)
         part = partial(self._analyse, update, k, misfits, here.near, history)
-        if not all(self.spread(part, -(-members.shape[1] // PART))):
+        if not all(self.thread_map(part, -(-members.shape[1] // PART))):
             return False
         if len(here.shared):
             stage.finish(k, update.gained)

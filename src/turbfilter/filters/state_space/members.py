@@ -15,7 +15,7 @@ from turbfilter.filters.state import State
 from turbfilter.filters.state_space.operators import operator_kernel
 from turbfilter.models.state_space.base import Schedule, StateSpaceModel, noisy_advance
 from turbfilter.models.state_space.map import Map
-from turbfilter.numerics.workers import Spread
+from turbfilter.numerics.workers import ThreadMap
 from turbfilter.user_code.executors import results
 from turbfilter.user_code.user_steps import GROUPS
 
@@ -36,13 +36,13 @@ class CompiledForecaster:
         self._advance = prepared(advance, self._arguments, 0, self._unused, np.empty((2, 2)))
 
     def __call__(
-        self, k: int, members: Array, rng: np.random.Generator, spread: Spread | None = None
+        self, k: int, members: Array, rng: np.random.Generator, thread_map: ThreadMap | None = None
     ) -> None:
         """Carry the members to the k-th time, in place and with noise.
 
-        Given threads to `spread` it over, a large job is cut into groups with their own noise.
+        Given a `thread_map`, a large job is cut into groups with their own noise.
         """
-        is_large = spread and members.size * self._schedule.steps[k] >= SHARED_FROM
+        is_large = thread_map and members.size * self._schedule.steps[k] >= SHARED_FROM
         if not (is_large or self._executor):
             self._advance(self._arguments, k, rng, members)
             return
@@ -53,9 +53,9 @@ class CompiledForecaster:
             streams = [
                 self._share_of(rng, group.size * self._schedule.steps[k]) for group in groups
             ]
-        if spread and not self._executor:
+        if thread_map and not self._executor:
             p, *rest = self._arguments  # An augmented model writes into p, so threads share none.
-            spread(
+            thread_map(
                 lambda i: self._advance((p.copy(), *rest), k, streams[i], groups[i]), len(groups)
             )
         elif self._schedule.steps[k]:
@@ -92,7 +92,7 @@ class MapForecaster:
         self._model, self._schedule, self._size, self._executor = model, schedule, size, executor
 
     def __call__(
-        self, k: int, members: Array, rng: np.random.Generator, spread: Spread | None = None
+        self, k: int, members: Array, rng: np.random.Generator, thread_map: ThreadMap | None = None
     ) -> None:
         members[:] = self._model._advanced(self._schedule, k, members, rng, self._executor)
 

@@ -15,7 +15,7 @@ from turbfilter.frame import Frame, as_snapshots
 from turbfilter.grids import Grid
 from turbfilter.inputs import checks
 from turbfilter.models.fields.spectral import SpectralModel
-from turbfilter.numerics.advection.products import Advection, advection, speedometer
+from turbfilter.numerics.advection.products import Advection, advection, top_speed_function
 from turbfilter.numerics.plane import Plane
 
 
@@ -69,10 +69,10 @@ class PlanarModel(SpectralModel):
 
     def top_speed(self, spectrum: Array) -> float:
         """The largest |u| + |v| of a state."""
-        return self._speedometer()(spectrum)
+        return self._top_speed_function()(spectrum)
 
-    def _speedometer(self) -> Callable[[Array], float]:
-        top_speed, shape = speedometer(self._advection()), (-1, *self.plane.k2.shape)
+    def _top_speed_function(self) -> Callable[[Array], float]:
+        top_speed, shape = top_speed_function(self._advection()), (-1, *self.plane.k2.shape)
 
         def speed(spectrum: Array) -> float:
             psi = self.streamfunction(spectrum.astype(self._complex, copy=False))
@@ -83,7 +83,7 @@ class PlanarModel(SpectralModel):
     def _step_limit(self) -> Callable[[Array], float]:
         if (courant := self.courant) is None:
             return super()._step_limit()
-        speed = self._speedometer()
+        speed = self._top_speed_function()
         return lambda v: self.dt / max(1.0, self.cutoff * speed(v) * self.dt / courant)
 
     def _advection(self) -> Advection:

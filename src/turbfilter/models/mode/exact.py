@@ -32,7 +32,7 @@ from turbfilter.models.mode.state import (
     lost,
     squared,
 )
-from turbfilter.numerics.exponentials import complex_expm1, memory
+from turbfilter.numerics.exponentials import complex_expm1, decay_integral
 from turbfilter.numerics.linalg import times
 
 PRECISE = gauss_rule(8, 7.0)  # about 1e-9 of the standard deviations
@@ -46,7 +46,7 @@ LARGEST_EXPONENT = 700.0  # A damping estimate whose effect exp cannot hold has 
 def exact_forecast(p: Parameters, m: Moments, t0: float, T: float, rule: Rule) -> Moments:
     """A filter's forecast. A very long interval is cut into pieces, each begun from a Gaussian."""
     for _ in range(MOST_PIECES):
-        if not abs(m.g) * memory(p.d_gamma, T) < LARGEST_EXPONENT:
+        if not abs(m.g) * decay_integral(p.d_gamma, T) < LARGEST_EXPONENT:
             break
         needed = stiffness(p, m, T) * T / rule.span
         if needed <= MOST_PANELS:

@@ -14,7 +14,7 @@ from numpy.polynomial import legendre
 from turbfilter.arrays import Array
 from turbfilter.compiler.jit import inlined
 from turbfilter.models.mode.state import Moments, Parameters
-from turbfilter.numerics.exponentials import memory, squared_memory
+from turbfilter.numerics.exponentials import decay_integral, squared_decay_integral
 
 
 class Tail(NamedTuple):
@@ -29,10 +29,10 @@ class Tail(NamedTuple):
 
 @inlined
 def tail(d: float, sigma: float, s: float, T: float) -> Tail:
-    reach = memory(d, T - s)
-    head = (sigma * memory(d, s)) ** 2 / 2
-    variance = sigma**2 * (reach**2 * memory(2 * d, s) + squared_memory(d, T - s))
-    with_end = (sigma * memory(d, T)) ** 2 / 2 - np.exp(-d * (T - s)) * head
+    reach = decay_integral(d, T - s)
+    head = (sigma * decay_integral(d, s)) ** 2 / 2
+    variance = sigma**2 * (reach**2 * decay_integral(2 * d, s) + squared_decay_integral(d, T - s))
+    with_end = (sigma * decay_integral(d, T)) ** 2 / 2 - np.exp(-d * (T - s)) * head
     return Tail(np.exp(-d * s) * reach, variance, with_end, head, reach)
 
 
@@ -45,7 +45,7 @@ def tail_covariance(kept: float, head: float, later: Tail) -> float:
 @inlined
 def bias_variance(p: Parameters, s: float) -> float:
     """Var b(s) given b₀."""
-    return p.sigma_b**2 * memory(-2 * p.lambda_b.real, s)
+    return p.sigma_b**2 * decay_integral(-2 * p.lambda_b.real, s)
 
 
 @inlined
@@ -93,7 +93,11 @@ def stiffness(p: Parameters, m: Moments, T: float) -> float:
     rate = 2 * (abs(p.gamma_hat) + abs(m.g) + abs(m.w))
     rate += 2 * np.sqrt((abs(p.omega_hat) + abs(p.forcing_frequency)) ** 2 + abs(p.lambda_b) ** 2)
     for d, sigma, variance in ((p.d_gamma, p.sigma_gamma, m.gg), (p.d_omega, p.sigma_omega, m.ww)):
-        rate += 3 * d + 4 * abs(variance) * memory(d, T) + 2 * (sigma * memory(d, T)) ** 2
+        rate += (
+            3 * d
+            + 4 * abs(variance) * decay_integral(d, T)
+            + 2 * (sigma * decay_integral(d, T)) ** 2
+        )
     return rate
 
 

@@ -18,7 +18,7 @@ from turbfilter.models.mode.state import (
     forcing_at,
     squared,
 )
-from turbfilter.numerics.exponentials import memory
+from turbfilter.numerics.exponentials import decay_integral
 
 RESOLUTION = 0.05  # rate × step; the moments' error is about its square over 12
 
@@ -36,7 +36,7 @@ class JointStep(NamedTuple):
 @inlined
 def joint_step(d: float, sigma: float, h: float) -> JointStep:
     unit = tail(d, 1.0, 0.0, h)
-    spread = np.sqrt(memory(2 * d, h))
+    spread = np.sqrt(decay_integral(2 * d, h))
     shared = unit.with_end / spread
     own = np.sqrt(max(unit.variance - shared**2, 0.0))
     return JointStep(np.exp(-d * h), sigma * spread, unit.a, sigma * shared, sigma * own)

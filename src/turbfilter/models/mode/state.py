@@ -15,7 +15,7 @@ import numpy as np
 
 from turbfilter.arrays import Array
 from turbfilter.compiler.jit import inlined
-from turbfilter.numerics.exponentials import memory
+from turbfilter.numerics.exponentials import decay_integral
 from turbfilter.numerics.linalg import times
 
 _COMPLEX = ("b_hat", "lambda_b", "forcing")
@@ -69,9 +69,9 @@ def decay_over(p: Parameters, t: float) -> Decay:
         np.exp(p.lambda_b * t),
         np.exp(-p.d_gamma * t),
         np.exp(-p.d_omega * t),
-        p.sigma_b**2 * memory(-2 * p.lambda_b.real, t),
-        p.sigma_gamma**2 * memory(2 * p.d_gamma, t),
-        p.sigma_omega**2 * memory(2 * p.d_omega, t),
+        p.sigma_b**2 * decay_integral(-2 * p.lambda_b.real, t),
+        p.sigma_gamma**2 * decay_integral(2 * p.d_gamma, t),
+        p.sigma_omega**2 * decay_integral(2 * p.d_omega, t),
     )
 
 

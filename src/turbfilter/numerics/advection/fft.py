@@ -1,8 +1,8 @@
-"""Fourier transforms of several sequences side by side, one in each lane, in place.
+"""Fast Fourier transforms of several sequences at once, one in each vector lane, in place.
 
 `to_grid` is Cooley and Tukey's decimation in frequency, which leaves the points in digit-reversed
-order. `to_spectrum` is its adjoint, and takes them in that order. A product at each point does not
-care, so nothing is ever sorted. Neither divides by the length.
+order. `to_spectrum` is its adjoint, and takes them in that order. The order does not matter for a
+product at each point, so nothing is ever sorted. Neither transform divides by the length.
 """
 
 import cmath
@@ -20,7 +20,10 @@ RADICES = (8, 9, 6, 5, 4, 3, 2)
 
 @cache
 def radices_of(n: int) -> tuple[int, ...]:
-    """The fewest passes for a length with no prime factor over 5; of those, the most even."""
+    """Factor n into as few `RADICES` as possible, and of such factorings take the most even.
+
+    Each factor is one pass of the transform. The length n must have no prime factor above 5.
+    """
     options = [(r, *radices_of(n // r)) for r in RADICES if n % r == 0]
     return min(options, key=lambda passes: (len(passes), sum(passes))) if n > 1 else ()
 
@@ -31,6 +34,7 @@ def roots_of_unity(n: int, dtype: np.dtype) -> Array:
 
 @kernel(_nrt=False)
 def to_grid(rows: Array, radices: Array, roots: Array) -> None:
+    """Turn Fourier coefficients into values at the grid's points, in digit-reversed order."""
     blocks, span = 1, len(roots)
     for radix in radices:
         span //= radix
@@ -40,6 +44,7 @@ def to_grid(rows: Array, radices: Array, roots: Array) -> None:
 
 @kernel(_nrt=False)
 def to_spectrum(rows: Array, radices: Array, roots: Array) -> None:
+    """Turn values in digit-reversed order into Fourier coefficients, times their number."""
     blocks, span = len(roots), 1
     for back in range(len(radices)):
         radix = radices[len(radices) - 1 - back]
@@ -49,7 +54,7 @@ def to_spectrum(rows: Array, radices: Array, roots: Array) -> None:
 
 
 def _pass(sign: int, rows: Memory, roots: Memory, radix: Index, blocks: Index, span: Index) -> None:
-    """In each block, short transforms of rows that lie `span` apart, and their twiddle factors."""
+    """Make one pass: short transforms of rows that lie `span` apart, with twiddle factors."""
 
     def twiddled(x: list[Lanes], turn: Index) -> list[Lanes]:
         places = [turn * (2 * q) for q in range(1, len(x))]
@@ -83,7 +88,7 @@ _pass_to_grid, _pass_to_spectrum = traced(partial(_pass, 1)), traced(partial(_pa
 
 
 def _dft(x: list[Lanes], sign: int) -> list[Lanes]:
-    """y_k = Σ x_q exp(sign · 2πi kq / r), written out for a few terms."""
+    """Return y_k = Σ x_q exp(sign · 2πi kq / r) for a few terms, where r is their number."""
     r = len(x)
     if r == 2:
         return [x[0] + x[1], x[0] - x[1]]
@@ -108,7 +113,7 @@ def _dft(x: list[Lanes], sign: int) -> list[Lanes]:
 
 
 def _turned(z: Lanes, k: int, r: int) -> Lanes:
-    """z exp(2πi k / r); quarter turns cost nothing."""
+    """Return z exp(2πi k / r). A quarter turn needs no multiplication."""
     if 4 * k % r:
         return z * cmath.exp(2j * cmath.pi * k / r)
     for _ in range(4 * k // r % 4):

@@ -1,14 +1,16 @@
-"""The Jacobians of one or two streamfunctions, on a grid that is free of aliasing.
+"""The advection terms of one or two streamfunctions ψ, on a grid that is free of aliasing.
 
-The velocity w = u + iv, with (u, v) = (−ψ_y, ψ_x), takes one complex transform. Basdevant's form
+They are Jacobians, J(a, b) = a_x b_y − a_y b_x. The velocity w = u + iv, with (u, v) = (−ψ_y, ψ_x),
+takes one complex transform to the grid. Basdevant's form
 
     J(ψ, ∇²ψ) = (∂_x² − ∂_y²)(uv) − ∂_x∂_y(u² − v²)
 
-needs only w² back, and J(ψ₁, ψ₂) is Im(w₁* w₂).
+needs only w² to be transformed back, and J(ψ₁, ψ₂) is Im(w₁* w₂).
 
-The transform along y works on *strips* of neighbouring k_x, one in each lane, and only on those
-within the cutoff. Strips 2j and 2j + 1 hold opposite k_x. Then a few grid rows at a time, again one
-in each lane, go along x to the grid, are multiplied and come back, all while they are in the cache.
+The transform along y works on *strips* of neighbouring k_x, one in each vector lane, and only on
+those within the cutoff. Strips 2j and 2j + 1 hold opposite k_x. Then a few rows of the grid at a
+time, again one in each lane, are transformed along x, multiplied and transformed back, all while
+they are in the CPU's cache.
 """
 
 from collections.abc import Callable
@@ -33,7 +35,10 @@ from turbfilter.numerics.plane import Plane
 
 
 class Work(NamedTuple):
-    """For the fields w₁ or (w₁, w₂, their cross product). A row is one `Lanes`."""
+    """Work arrays for the field w₁, or for w₁, w₂ and their cross product.
+
+    Each row of `strips` and `rows` is one `Lanes`.
+    """
 
     strips: Array  # over (field, strip, row)
     rows: Array  # over (field, row); the last row takes what lies beyond the cutoff
@@ -49,14 +54,14 @@ class Work(NamedTuple):
 
 
 class Advection(NamedTuple):
-    """What `jacobians` needs. Each thread must have its own."""
+    """The work arrays and the kernel that `jacobians` needs. Each thread must have its own."""
 
     work: Work
     compiled: Callee
 
 
 def advection(plane: Plane, layers: int, dtype: np.dtype) -> Advection:
-    """For spectra of this complex `dtype`."""
+    """Allocate and compile what `jacobians` needs for spectra of this complex `dtype`."""
     real, n, fields = np.finfo(dtype).dtype, plane.points, 2 * layers - 1
     lanes = lane_count(real.itemsize)
     kx = np.arange(lanes * -(-(plane.cutoff + 1) // lanes)).reshape(-1, 1, lanes)
@@ -82,12 +87,18 @@ def advection(plane: Plane, layers: int, dtype: np.dtype) -> Advection:
 
 @inlined
 def jacobians(psi: Array, out: Array, of: Advection) -> None:
-    """out[i] ← −J(ψ_i, ∇²ψ_i), for spectra over (layer, k_y, k_x); of two, out[2] ← J(ψ₁, ψ₂)."""
+    """Set out[i] = −J(ψ_i, ∇²ψ_i) for each layer, and with two layers out[2] = J(ψ₁, ψ₂).
+
+    Both arrays hold spectra, over (layer, k_y, k_x).
+    """
     call(of.compiled, (psi, out, of.work))
 
 
-def speedometer(of: Advection) -> Callable[[Array], float]:
-    """From ψ, the largest |u| + |v|, which times Λ bounds the frequency of advection."""
+def top_speed_function(of: Advection) -> Callable[[Array], float]:
+    """Return a function that gives the largest |u| + |v| of a spectrum ψ.
+
+    That speed times the cutoff Λ bounds the frequency of advection, and so limits the time step.
+    """
     edge, nothing = of.work.edge, np.empty((0, 2, 2), of.work.edge.dtype)
     measure = prepared(_jacobians, np.empty((1, 2, 2), edge.dtype), nothing, of.work)
 
@@ -100,7 +111,7 @@ def speedometer(of: Advection) -> Callable[[Array], float]:
 
 @kernel(_nrt=False)
 def _jacobians(psi: Array, out: Array, work: Work) -> None:
-    """With an empty `out`, it only leaves each lane's top speed in `work.edge`."""
+    """Compute `jacobians`. If `out` is empty, only leave each lane's top speed in `work.edge`."""
     layers, n, lanes = len(psi), len(work.roots), len(work.edge)
     for layer in range(layers):
         for pair in range(len(work.kx)):
@@ -137,6 +148,7 @@ def _jacobians(psi: Array, out: Array, work: Work) -> None:
 
 @inlined
 def _velocity_strips(psi: Array, pair: int, strips: Array, work: Work) -> None:
+    """Fill one pair of strips with the velocity's coefficients, and transform them along y."""
     (side, width), n, lanes = psi.shape, len(work.roots), len(work.edge)
     ahead, behind, first = strips[2 * pair], strips[2 * pair + 1], pair * lanes
     for a in range(side):
@@ -156,6 +168,7 @@ def _velocity_strips(psi: Array, pair: int, strips: Array, work: Work) -> None:
 
 @inlined
 def _spectrum_from_strips(strips: Array, pair: int, squared: bool, out: Array, work: Work) -> None:
+    """Transform one pair of strips back along y, and write their columns of the Jacobian."""
     (side, width), n, lanes = out.shape, len(work.roots), len(work.edge)
     ahead, behind, first = strips[2 * pair], strips[2 * pair + 1], pair * lanes
     call(work.to_spectrum, (ahead, work.radices, work.roots))
@@ -185,6 +198,7 @@ def _spectrum_from_strips(strips: Array, pair: int, squared: bool, out: Array, w
 
 @inlined
 def _row(k: int, n: int) -> int:
+    """Return the place of wavenumber k in a transform of length n."""
     return k + n if k < 0 else k
 
 
@@ -193,7 +207,7 @@ def _velocity(
     psi: Memory, at: Index, kx: Memory, ky: Memory, a: Index,
     ahead: Memory, row: Index, behind: Memory, opposite_row: Index,
 ) -> None:  # fmt: skip
-    """w_k = −(k_x + i k_y) ψ_k, and ψ_(−k) = ψ_k*."""
+    """Store w_k = −(k_x + i k_y) ψ_k, and also w_(−k), for which ψ_(−k) = ψ_k*."""
     k, coefficient = Lanes(kx.reals(0), ky.everywhere(a)), psi.gather(at)
     ahead[row] = coefficient * k * -1.0
     behind[opposite_row] = coefficient.conjugate() * k
@@ -204,6 +218,7 @@ def _basdevant(
     ahead: Memory, row: Index, behind: Memory, opposite_row: Index,
     kx: Memory, ky: Memory, a: Index, scale: Memory, out: Memory, at: Index,
 ) -> None:  # fmt: skip
+    """Store the coefficients of −J(ψ, ∇²ψ), from those of w² at k and at −k."""
     x, y = kx.reals(0), ky.everywhere(a)
     factor = Lanes(x * y * -2.0, y * y - x * x) * (scale.everywhere(0) * 0.25)
     out.scatter(at, ahead[row] * factor + (behind[opposite_row] * factor).conjugate())
@@ -247,6 +262,7 @@ def _cross(one: Memory, other: Memory, out: Memory, count: Index) -> None:
 
 @traced
 def _raise_speeds(rows: Memory, count: Index, speeds: Memory) -> None:
+    """Raise each lane of `speeds` to the largest |u| + |v| in these rows."""
     for i in count:
         w, top = rows[i], speeds[0]
         speed = w.real.maximum(-w.real) + w.imag.maximum(-w.imag)
@@ -254,7 +270,7 @@ def _raise_speeds(rows: Memory, count: Index, speeds: Memory) -> None:
 
 
 def _aligned(shape: tuple[int, ...], dtype: np.dtype) -> Array:
-    """Zeros that start on a cache line."""
+    """Return an array of zeros whose start is aligned for vector instructions."""
     size, spare = int(np.prod(shape)), VECTOR_BYTES // dtype.itemsize
     block = np.zeros(size + spare, dtype)
     start = -block.ctypes.data % VECTOR_BYTES // dtype.itemsize

@@ -11,10 +11,10 @@ from turbfilter.filters.history import History
 from turbfilter.filters.mode.base import ModeFilter
 from turbfilter.filters.mode.moment_recursion import run_moments
 from turbfilter.filters.recursion import Problem
-from turbfilter.models.mode import collapsed
+from turbfilter.models.mode import tabulated
 from turbfilter.models.mode.exact import PRECISE, exact_forecast
 from turbfilter.models.mode.state import Decay, Moments, Parameters, decay_over
-from turbfilter.numerics.exponentials import memory
+from turbfilter.numerics.exponentials import decay_integral
 from turbfilter.numerics.intervals import recurring
 
 WORTH_A_TABLE, MOST_TABLES = 50, 32
@@ -40,16 +40,16 @@ class SPEKF(ModeFilter):
 def tabulate(p: Parameters, problem: Problem) -> tuple:
     """The last argument of `exact_step`."""
     lengths, which = recurring(problem.times, problem.start, WORTH_A_TABLE, MOST_TABLES)
-    tables = np.zeros((len(lengths), collapsed.POINTS, collapsed.COLUMNS))
+    tables = np.zeros((len(lengths), tabulated.POINTS, tabulated.COLUMNS))
     constants = np.empty((len(lengths), 6))
     for i, T in enumerate(lengths):
-        table = collapsed.weights(p.tobytes(), T)
+        table = tabulated.weights(p.tobytes(), T)
         if table is None:
             which[which == i] = -1
             continue
         e = decay_over(p, T)
         tables[i] = table
-        constants[i] = memory(p.d_gamma, T), e.b.real, e.b.imag, e.g, e.noise_b, e.noise_g
+        constants[i] = decay_integral(p.d_gamma, T), e.b.real, e.b.imag, e.g, e.noise_b, e.noise_g
     return which, tables, constants, PRECISE
 
 
@@ -59,7 +59,7 @@ def exact_step(p: Parameters, m: Moments, t0: float, T: float, k: int, options: 
     if which[k] >= 0:
         c = constants[which[k]]
         end = Decay(complex(c[1], c[2]), c[3], 1.0, c[4], c[5], 0.0)
-        forecast, trusted = collapsed.collapsed_forecast(p, m, t0, tables[which[k]], c[0], end)
+        forecast, trusted = tabulated.tabulated_forecast(p, m, t0, tables[which[k]], c[0], end)
         if trusted:
             return forecast
     return exact_forecast(p, m, t0, T, rule)
@@ -75,7 +75,7 @@ def exact_transition(
     and b, so only the difference in γ needs a small step.
     """
     du = abs(m.u) + np.sqrt(abs(m.H_uu)) + p.sigma_u * np.sqrt(T) + 1e-100
-    db, dg = du / T, NUDGE / memory(p.d_gamma, T)
+    db, dg = du / T, NUDGE / decay_integral(p.d_gamma, T)
     moves = (0.0, 0.0, 0.0), (du, 0.0, 0.0), (0.0, db, 0.0), (0.0, 0.0, dg), (0.0, 0.0, -dg)
     u = complex_vector(5)
     for i in range(5):

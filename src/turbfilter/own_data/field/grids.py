@@ -40,7 +40,7 @@ def as_field(data: Any, role: str, time: str | None = None) -> xr.DataArray:
 
 def in_order(train: xr.DataArray) -> xr.DataArray:
     """The training field, sorted along any axis whose points neither rise nor fall."""
-    return monotonic(train, [each["name"] for each in _described(train) if not _is_ordered(each)])
+    return monotonic(train, [each["name"] for each in _described(train) if not is_ordered(each)])
 
 
 def time_index(field: xr.DataArray) -> pd.Index:
@@ -63,7 +63,7 @@ def axes_of(field: xr.DataArray) -> list[dict[str, Any]]:
     """Each space axis' name, size, coordinates (or None) and attributes, fit for JSON."""
     axes = _described(field)
     for axis in axes:
-        if not _is_ordered(axis):
+        if not is_ordered(axis):
             raise ValueError(
                 f"the training grid's {axis['name']!r} must rise or fall, with no repeats"
             )
@@ -80,7 +80,7 @@ def _described(field: xr.DataArray) -> list[dict[str, Any]]:
     return axes
 
 
-def _is_ordered(axis: dict[str, Any]) -> bool:
+def is_ordered(axis: dict[str, Any]) -> bool:
     steps = np.diff(_unwrapped(axis))
     return bool((steps > 0).all() or (steps < 0).all())
 
@@ -185,9 +185,19 @@ def _matched(coarse: xr.DataArray, axes: list[dict[str, Any]], auxiliary: dict[s
 
 
 def _positions(coordinate: xr.DataArray, axis: dict[str, Any]) -> Array:
-    fine, size, unit = _unwrapped(axis), axis["size"], axis["attributes"].get("units")
-    values = coordinate.values.astype(float)
-    values = units.converted(values, coordinate.attrs.get("units"), unit, f"{axis['name']!r}")
+    at = indices_along(coordinate.values, coordinate.attrs.get("units"), axis)
+    if not np.isfinite(at).all() or len(np.unique(at)) < len(at):
+        raise ValueError(f"the coarse field's {coordinate.name!r} must be finite, with no repeats")
+    return at
+
+
+def indices_along(values: Array, unit: str | None, axis: dict[str, Any]) -> Array:
+    """Return the fractional indices on a fine axis of coordinate values that are in this unit.
+
+    The axis must have coordinates. A value beyond its ends gets an index beyond them.
+    """
+    fine, size, wanted = _unwrapped(axis), axis["size"], axis["attributes"].get("units")
+    values = units.converted(np.asarray(values, float), unit, wanted, f"{axis['name']!r}")
     if _is_longitude(axis):
         west, turn = fine.min() - abs(fine[1] - fine[0]) / 2, whole_turn(np.sort(fine)) or 360
         values = np.where(
@@ -197,8 +207,6 @@ def _positions(coordinate: xr.DataArray, axis: dict[str, Any]) -> Array:
         at = (values - fine[0]) * (size - 1) / (fine[-1] - fine[0])
     else:
         at = make_interp_spline(np.sort(fine), np.argsort(fine), k=1)(values)
-    if not np.isfinite(at).all() or len(np.unique(at)) < len(at):
-        raise ValueError(f"the coarse field's {coordinate.name!r} must be finite, with no repeats")
     return np.where(abs(at - np.rint(at)) < MISPLACED, np.rint(at), at)
 
 

@@ -21,19 +21,7 @@ DAYS = {"s": 1 / 86400, "min": 1 / 1440, "h": 1 / 24, "d": 1, "w": 7, "y": 365.2
 
 def run(options: Namespace) -> None:
     fitting = _checked(options)
-    series = read_series(
-        options.file,
-        options.column or [],
-        options.time,
-        options.missing,
-        options.decimal,
-        options.time_format,
-        time_zone=options.time_zone,
-        months=options.months,
-        sheet=options.sheet,
-        keep=options.keep,
-        where=options.where,
-    )
+    series = read(options)
     print(_reading(series), *series.attrs["notes"], sep="\n", flush=True)
     if series.isna().all() and not options.model:
         raise ValueError(f"all values of {series.name!r} are missing, so there is nothing to fit")
@@ -58,6 +46,23 @@ def run(options: Namespace) -> None:
                 figure.savefig(target, format=options.plot.suffix[1:].lower())
         if options.save_model:
             model.save(options.save_model)
+
+
+def read(options: Namespace) -> pd.Series:
+    """Read the series that the command's options describe."""
+    return read_series(
+        options.file,
+        options.column or [],
+        options.time,
+        options.missing,
+        options.decimal,
+        options.time_format,
+        time_zone=options.time_zone,
+        months=options.months,
+        sheet=options.sheet,
+        keep=options.keep,
+        where=options.where,
+    )
 
 
 def _checked(options: Namespace) -> dict[str, Any]:

@@ -69,6 +69,8 @@ def read_series(
     )
     series = pd.Series(values, parts[0].index, name=parts[0].name)
     check_repeats(series, source)
+    if source and not names and not wanted:
+        tell_of_unused_times(source.table, source.value_columns, notes)
     is_usual = len(names) == 1 and normalised(names[0]) in TIME_NAMES
     inferred = bool(source and not months and not wanted and not is_usual)
     series.attrs = {"notes": notes, "time_columns": names, "inferred": inferred}
@@ -91,10 +93,8 @@ def _of_columns(
         times = None if counts_rows else read_times(filled, positions, wanted, options, notes)
     except UnreadableTimeError as error:
         raise ValueError(f"{error}. Otherwise, {COUNT_THE_ROWS}") from None
-    if times is None and not counts_rows:
-        if options.zone or options.format:
-            raise ValueError("no column of times was found; name it with --time")
-        tell_of_unused_times(filled, positions, notes)
+    if times is None and not counts_rows and (options.zone or options.format):
+        raise ValueError("no column of times was found; name it with --time")
     table = filled if times else _rows_to_count(table, len(positions))
     parts = [
         cells.numbers(table.column(i), table.delimiter, options.decimal, missing, notes)

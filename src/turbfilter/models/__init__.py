@@ -1,4 +1,8 @@
-"""Dynamical systems: frozen dataclasses that validate their parameters and simulate paths."""
+"""The dynamical systems that the filters forecast with, and that simulate a truth for them.
+
+Each model is a frozen dataclass, so `dataclasses.replace` makes a changed copy. Bad parameters
+raise `ValueError`, and ``simulate(times, seed)`` returns one path as a Dataset.
+"""
 
 import lazy_loader
 

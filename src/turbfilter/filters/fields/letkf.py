@@ -295,7 +295,7 @@ class FlowLETKF:
         model, frame = self.model, fresh.frame
         if SETTING not in prior.attrs:
             # Release 0.2.0 held the members as the spectra of their arrays on the result's grid.
-            shown = model._shown(frame)
+            shown = model._result_frame(frame)
             if shown.is_upright:
                 return shifted(model.plane, last.members, shown.origin - shown.corner), fresh
             arrays = model.plane.to_grid(last.members, shown.grid.shape[0])
@@ -325,7 +325,7 @@ class FlowLETKF:
     def _shown(self, frame: Frame) -> Frame:
         """The result's frame. Snapshots lend it their grid if that has the size of `simulate`."""
         if self._has_grid:
-            return self.model._shown(frame)
+            return self.model._result_frame(frame)
         side = self.model.plane.points
         return frame.unturned() if frame.grid.shape == (side, side) else frame.resampled(side)
 

@@ -1,1 +1,1 @@
-"""Filters of one `SpekfMode`."""
+"""The filters of one `SpekfMode`. They share the Kalman analysis, and differ in the forecast."""

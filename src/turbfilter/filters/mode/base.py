@@ -30,6 +30,8 @@ CAUSES = (
 
 @dataclass(frozen=True)
 class ModeFilter(ABC):
+    """The base class of the filters of one mode. A subclass supplies the forecast."""
+
     model: SpekfMode
 
     def __post_init__(self) -> None:
@@ -42,34 +44,139 @@ class ModeFilter(ABC):
 
     @abstractmethod
     def _transition(self, problem: Problem) -> tuple[Kernel, object]:
-        """The forecast's `transition`, as in `transitions.links_of`, and its options."""
+        """Return the `transition` function that the smoother needs, and its options.
+
+        `transition(p, moments, t0, T, k, options)` returns the derivatives of the forecast of u
+        with respect to the earlier u, b and γ.
+        """
 
     def run(
         self, observations: Observations, prior: Start = None, *, covariances: bool = False
     ) -> xr.Dataset:
-        """Filter observations of u if they are complex, or of Re u if they are real.
+        """Estimate the mode, its bias and its damping from the observations up to each time.
 
-        `prior` is a `Prior` over (Re u, Im u, Re b, Im b, γ), or an earlier result to continue
-        from. It defaults to the model's climatology.
+        Parameters
+        ----------
+        observations : Observations
+            One value for each time, and no operator. Complex values are observations of u, and
+            their `noise_variance` is the sum of the variances of the real and imaginary parts. Real
+            values are observations of Re u.
+        prior : Prior, tuple or Dataset, optional
+            The mean and the finite covariance of (Re u, Im u, Re b, Im b, γ) at the start, or an
+            earlier result to continue from. The default is the model's `climatology`.
+        covariances : bool
+            Whether to return the 5 × 5 covariance matrices too.
 
-        The result holds, over time: `u`, `b`, `gamma` and their `_sd`, `u_forecast`, `innovation`,
-        `innovation_sd` and `log_likelihood`. The sd of a complex z is √E|z′|², and `_real_sd` is
-        that of Re z. `covariances` adds the real 5×5 `covariance` and `forecast_covariance`.
+        Returns
+        -------
+        Dataset
+            These variables, over time:
+
+            - `u`, `b` and `gamma` are the estimates.
+            - `u_sd`, `b_sd` and `gamma_sd` are their standard deviations. For a complex variable,
+              that is the root of the sum of its two parts' variances.
+            - `u_real_sd` and `b_real_sd` are the standard deviations of Re u and Re b.
+            - `u_forecast` is the estimate of u just before each observation is used.
+            - `innovation` is the observation less its forecast, and `innovation_sd` is the standard
+              deviation that the filter expects of it.
+            - `log_likelihood` is the log density of each observation, given the earlier ones.
+            - With `covariances`, `covariance` and `forecast_covariance` are the matrices of (Re u,
+              Im u, Re b, Im b, γ) after and before each observation is used.
+
+        Warns
+        -----
+        DivergenceWarning
+            If the filter overflows. The result's attribute `diverged` is then 1, and its estimates
+            are NaN from the time `diverged_at` on.
+
+        Examples
+        --------
+        >>> from turbfilter import Observations, filters, models
+        >>> model = models.SpekfMode(
+        ...     omega=2, sigma_u=0.5, gamma_hat=1, d_gamma=1, sigma_gamma=0.5,
+        ...     gamma_b=0.5, omega_b=1, sigma_b=0.5,
+        ... )
+        >>> observations = Observations([0.0, 0.5, 1.0], [1, 1j, -1], noise_variance=0.25)
+        >>> estimate = filters.GCF(model).run(observations, covariances=True)
+        >>> estimate.gamma.shape, estimate.covariance.shape
+        ((3,), (3, 5, 5))
         """
         return self._estimate(observations, prior, covariances, smoothing=False)
 
     def smooth(
         self, observations: Observations, prior: Start = None, *, covariances: bool = False
     ) -> xr.Dataset:
-        """Like `run`, but `u`, `b`, `gamma`, their sds and `covariance` use later values too."""
+        """Estimate the mode, its bias and its damping from all observations, later ones too.
+
+        Parameters
+        ----------
+        observations : Observations
+            One value for each time, and no operator. Complex values are observations of u, and
+            their `noise_variance` is the sum of the variances of the real and imaginary parts. Real
+            values are observations of Re u.
+        prior : Prior, tuple or Dataset, optional
+            The mean and the finite covariance of (Re u, Im u, Re b, Im b, γ) at the start, or an
+            earlier result to continue from. The default is the model's `climatology`.
+        covariances : bool
+            Whether to return the 5 × 5 covariance matrices too.
+
+        Returns
+        -------
+        Dataset
+            The variables of `run`. Smoothing changes only `u`, `b`, `gamma`, their standard
+            deviations and `covariance`.
+
+        Examples
+        --------
+        The later observations make the first estimate more certain.
+
+        >>> from turbfilter import Observations, filters, models
+        >>> model = models.SpekfMode(
+        ...     omega=2, sigma_u=0.5, gamma_hat=1, d_gamma=1, sigma_gamma=0.5,
+        ...     gamma_b=0.5, omega_b=1, sigma_b=0.5,
+        ... )
+        >>> observations = Observations([0.0, 0.5, 1.0], [1, 1j, -1], noise_variance=0.25)
+        >>> method = filters.GCF(model)
+        >>> bool(method.smooth(observations).u_sd[0] < method.run(observations).u_sd[0])
+        True
+        """
         return self._estimate(observations, prior, covariances, smoothing=True)
 
     def forecast(self, result: xr.Dataset, times: Any, *, covariances: bool = False) -> xr.Dataset:
-        """Carry a result's last `u`, `b` and `gamma`, and their sds, to later `times`.
+        """Carry a result's last estimate, and its standard deviations, to later times.
 
-        The arguments are those of `EKF.forecast`. As in a run over missing observations, the state
-        is taken to be Gaussian again at each of the times. So `SPEKF`'s moments are exact only at
-        the first later time: for exact ones at several times, ask for each by itself.
+        The numbers are those of a run that continues over missing observations, so the state is
+        taken to be Gaussian again at each of the times. The moments of `SPEKF` are therefore exact
+        only at the first later time. For exact moments at several times, ask for each time by
+        itself.
+
+        Parameters
+        ----------
+        result : Dataset
+            What `run` or `smooth` returned, or an earlier forecast.
+        times : number, date, or an increasing sequence of them
+            The times themselves, and not lengths of time. The result's last time gives its last
+            estimate, and earlier times are refused.
+        covariances : bool
+            Whether to return the 5 × 5 `covariance` too.
+
+        Returns
+        -------
+        Dataset
+            The forecasts `u`, `b` and `gamma`, and their standard deviations, over `times`.
+
+        Examples
+        --------
+        >>> from turbfilter import Observations, filters, models
+        >>> model = models.SpekfMode(
+        ...     omega=2, sigma_u=0.5, gamma_hat=1, d_gamma=1, sigma_gamma=0.5,
+        ...     gamma_b=0.5, omega_b=1, sigma_b=0.5,
+        ... )
+        >>> observations = Observations([0.0, 0.5, 1.0], [1, 1j, -1], noise_variance=0.25)
+        >>> method = filters.GCF(model)
+        >>> ahead = method.forecast(method.run(observations), [1.0, 3.0])
+        >>> bool(ahead.u_sd[1] > ahead.u_sd[0])
+        True
         """
         run = partial(self._estimate, covariances=covariances, smoothing=False)
         return forecast_from(result, times, _unobserved, run)
@@ -78,6 +185,7 @@ class ModeFilter(ABC):
     def _estimate(
         self, observations: Observations, prior: Start, covariances: bool, smoothing: bool
     ) -> xr.Dataset:
+        """Run the filter, and the smoother if it is asked for, and label the result."""
         problem, labels = mode_problem(self.model, observations, prior), observations.times
         kept = len(labels) * (covariances or smoothing)
         history = empty_history(len(labels), 5, problem.values.shape[1], kept, max(kept, 1))
@@ -93,16 +201,16 @@ class ModeFilter(ABC):
         mean[:, 2:] += self.model._centre[2:]
         variables = {
             "u": _joined(mean[:, :2]),
-            "u_sd": _length(sd[:, :2]),
+            "u_sd": _total_sd(sd[:, :2]),
             "u_real_sd": sd[:, 0],
             "b": _joined(mean[:, 2:4]),
-            "b_sd": _length(sd[:, 2:4]),
+            "b_sd": _total_sd(sd[:, 2:4]),
             "b_real_sd": sd[:, 2],
             "gamma": mean[:, 4],
             "gamma_sd": sd[:, 4],
             "u_forecast": _joined(history.forecast[:, :2]),
             "innovation": _joined(history.innovation),
-            "innovation_sd": _length(history.innovation_sd),
+            "innovation_sd": _total_sd(history.innovation_sd),
             "log_likelihood": history.log_likelihood,
         }
         series = {name: ("time", values) for name, values in variables.items()}
@@ -111,7 +219,7 @@ class ModeFilter(ABC):
 
 
 def mode_problem(model: SpekfMode, observations: Observations, prior: Start) -> Problem:
-    """The real form of the problem, in deviations from b̂ and γ̂."""
+    """Check the inputs, and return them as real arrays in which b and γ count from b̂ and γ̂."""
     check_kind(observations)
     if observations.rows.shape[1] != 1 or observations.operator is not None:
         raise ValueError(
@@ -131,14 +239,19 @@ def mode_problem(model: SpekfMode, observations: Observations, prior: Start) -> 
 
 
 def _unobserved(times: Array, result: xr.Dataset) -> Observations:
-    """Real or complex as the run's values were, for which the cycle is already compiled."""
+    """Return a record of missing values at these times.
+
+    The values are real or complex as those of the run were, so that nothing is compiled again.
+    """
     kind = result["innovation"].dtype if "innovation" in result else complex
     return Observations(times, np.full(len(times), np.nan, kind), 1.0)
 
 
 def _joined(parts: Array) -> Array:
+    """Return two columns as one complex column, or a single real column as it is."""
     return (parts.view(complex) if parts.shape[1] == 2 else parts)[:, 0]
 
 
-def _length(parts: Array) -> Array:
+def _total_sd(parts: Array) -> Array:
+    """Return the sd of a complex variable from those of its two parts, or a real one's as it is."""
     return np.sqrt(parts[:, 0] ** 2 + parts[:, 1] ** 2) if parts.shape[1] == 2 else parts[:, 0]

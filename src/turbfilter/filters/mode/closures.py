@@ -1,4 +1,4 @@
-"""The filters that close the moment equations (Branicki et al. 2012, §3.2.2 and §3.2.3)."""
+"""The two filters that close a mode's moment equations by neglecting the third moments."""
 
 from dataclasses import dataclass
 
@@ -14,7 +14,38 @@ from turbfilter.models.mode.state import Moments, Parameters
 
 @dataclass(frozen=True)
 class GCF(ModeFilter):
-    """The Gaussian closure filter: it neglects third moments, and keeps E[u′γ′] in the mean."""
+    """The Gaussian closure filter (GCF) of one turbulent mode.
+
+    The filter estimates the amplitude u, the bias b and the damping γ of a `models.SpekfMode`. Its
+    forecast integrates the equations of their mean and their covariance R. These equations are
+    closed by neglecting the third moments, which would vanish for a Gaussian (Branicki, Gershgorin
+    & Majda 2012, §3.2.2 and eq. 18)::
+
+        dū/dt = (−γ̄ + iω) ū − E[u′γ′] + b̄ + f
+        dR/dt = A R + R Aᵀ + Σ
+
+    A bar marks a mean, and a prime the deviation from it. A is the model's Jacobian at the current
+    mean, Σ is the covariance of its noise per unit of time, and f is its known forcing. The means
+    of b and γ obey linear equations, and are exact. The analysis is the Kalman filter's.
+
+    Parameters
+    ----------
+    model : SpekfMode
+        The mode that the filter assumes.
+
+    Examples
+    --------
+    The estimate of u is better than its observations.
+
+    >>> import numpy as np
+    >>> from turbfilter import Observations, filters, models, scores
+    {{MODE}}
+    >>> truth = model.simulate(0.1 * np.arange(300), seed=0)
+    >>> observations = Observations.of(truth.time, truth.u, noise_variance=0.25, seed=1)
+    >>> estimate = filters.GCF(model).run(observations)
+    >>> print(scores.rmse(estimate.u, truth.u) < scores.rmse(observations.values, truth.u))
+    True
+    """
 
     def _assimilate(self, problem: Problem, history: History) -> int:
         return run_moments(_step, self.model, 1.0, problem, history)
@@ -25,7 +56,36 @@ class GCF(ModeFilter):
 
 @dataclass(frozen=True)
 class DMF(ModeFilter):
-    """The deterministic mean filter: GCF without E[u′γ′], or the continuous–discrete EKF."""
+    """The deterministic mean filter (DMF) of one turbulent mode.
+
+    This is the continuous–discrete extended Kalman filter of a `models.SpekfMode`. It differs from
+    `GCF` only in leaving the covariance of u and γ out of the equation of the mean, which therefore
+    follows the model without its noise (Branicki, Gershgorin & Majda 2012, §3.2.3 and eq. 19)::
+
+        dū/dt = (−γ̄ + iω) ū + b̄ + f
+        dR/dt = A R + R Aᵀ + Σ
+
+    A bar marks a mean, and R is the covariance of the state. A is the model's Jacobian at the
+    current mean, Σ is the covariance of its noise per unit of time, and f is its known forcing.
+
+    Parameters
+    ----------
+    model : SpekfMode
+        The mode that the filter assumes.
+
+    Examples
+    --------
+    The estimate of u is better than its observations.
+
+    >>> import numpy as np
+    >>> from turbfilter import Observations, filters, models, scores
+    {{MODE}}
+    >>> truth = model.simulate(0.1 * np.arange(300), seed=0)
+    >>> observations = Observations.of(truth.time, truth.u, noise_variance=0.25, seed=1)
+    >>> estimate = filters.DMF(model).run(observations)
+    >>> print(scores.rmse(estimate.u, truth.u) < scores.rmse(observations.values, truth.u))
+    True
+    """
 
     def _assimilate(self, problem: Problem, history: History) -> int:
         return run_moments(_step, self.model, 0.0, problem, history)

@@ -1,8 +1,7 @@
-"""A SPEKF whose analysis knows that u is log-normal in the damping.
+"""The SPEKF with a Gaussian-sum analysis.
 
-Let x be the deviation of ∫γ over the interval from its mean. Given x, the state is nearly Gaussian,
-with moments that `tilted_covariance` gives. The filter finds the mode of x's posterior, updates
-three Gaussians at Gauss–Hermite nodes around it, and merges them into one.
+As in `models.mode.conditional`, x is the deviation of the interval's ∫γ from its mean, and U is the
+variance of x. Where a function takes x together with P, they are the state's mean and covariance.
 """
 
 from dataclasses import dataclass
@@ -19,12 +18,12 @@ from turbfilter.filters.mode.base import ModeFilter
 from turbfilter.filters.mode.spekf import exact_step, exact_transition, tabulate
 from turbfilter.filters.recursion import Problem, Steps, run_recursion
 from turbfilter.models.mode.conditional import (
-    Plan,
-    Terms,
+    IntervalTerms,
+    StateTerms,
     conditioner,
-    empty_plan,
+    empty_interval_terms,
     total_variance,
-    update_plan,
+    update_interval_terms,
     variation_rate,
 )
 from turbfilter.models.mode.integrals import gauss_rule
@@ -34,28 +33,59 @@ from turbfilter.numerics.linalg import copy_matrix, copy_vector, fill
 HERMITE_NODES = (0.0, -np.sqrt(3.0), np.sqrt(3.0))
 LOG_HERMITE_WEIGHTS = tuple(np.log([2 / 3, 1 / 6, 1 / 6]))
 MOST_ITERATIONS = 20
-CLOSE_ENOUGH = 0.09  # a Gauss–Newton step's square, in posterior variances
+CLOSE_ENOUGH = 0.09  # The search ends when a step's square is below so many posterior variances.
 LEAST_VARIANCE = 1e-6  # of x; below it u is as good as Gaussian
-SPANS = {4: 6.5, 12: 28.0}  # the rate × interval that so many Gauss nodes integrate to 1e-3
+SPANS = {4: 6.5, 12: 28.0}  # for so many Gauss nodes, the rate × interval with an error of 1e-3
 
 
 @dataclass(frozen=True)
 class GaussianSumSPEKF(ModeFilter):
-    """Nearly the Bayes filter, at a few times SPEKF's cost.
+    """A `SPEKF` whose analysis allows for a forecast that is not Gaussian.
 
-    Forecasts and innovations are SPEKF's. So is the analysis after an interval of more than about
-    ten of u's time scales.
+    The amplitude u of a `models.SpekfMode` depends exponentially on the integral of its damping γ,
+    so the forecast has heavy tails. Let x be the deviation of that integral over the last interval
+    from its mean. Given x, the state is nearly Gaussian, and the posterior after an observation v
+    is nearly a sum of Gaussians::
+
+        p(state | v) ≈ Σ_j w_j p(state | v, x_j)
+
+    The filter finds the most probable x, and places three Gauss–Hermite nodes x_j around it. It
+    gives each of the three Gaussians a Kalman analysis, and weights it by the probability of x_j
+    and v. The new estimate is the mean and the covariance of the sum. This comes close to the
+    optimal Bayesian filter, at a few times the cost of `SPEKF`. The method is our own, and is not
+    in the paper of Branicki, Gershgorin & Majda (2012).
+
+    The forecasts and the innovations are computed as in `SPEKF`. So is the analysis after an
+    interval of more than about ten of u's time scales.
+
+    Parameters
+    ----------
+    model : SpekfMode
+        The mode that the filter assumes.
+
+    Examples
+    --------
+    The estimate of u is better than its observations.
+
+    >>> import numpy as np
+    >>> from turbfilter import Observations, filters, models, scores
+    {{MODE}}
+    >>> truth = model.simulate(0.1 * np.arange(300), seed=0)
+    >>> observations = Observations.of(truth.time, truth.u, noise_variance=0.25, seed=1)
+    >>> estimate = filters.GaussianSumSPEKF(model).run(observations)
+    >>> print(scores.rmse(estimate.u, truth.u) < scores.rmse(observations.values, truth.u))
+    True
     """
 
     def _assimilate(self, problem: Problem, history: History) -> int:
         p, edges = self.model._record, np.append(problem.start, problem.times)
-        # Each interval has the order that it needs, whatever the others are.
+        # Each interval gets the number of nodes that it needs, whatever the other intervals are.
         longest = {order: span / variation_rate(p) for order, span in SPANS.items()}
         intervals = np.diff(edges)
         is_short = intervals[intervals > 0] <= longest[4]
         orders = [4] if is_short.all() else [4, 12] if is_short.any() else [12]
         quadratures = tuple(
-            (gauss_rule(order, SPANS[order]), longest[order], empty_plan(order + 1))
+            (gauss_rule(order, SPANS[order]), longest[order], empty_interval_terms(order + 1))
             for order in orders
         )
         arguments = p, edges, tabulate(p, problem), quadratures, np.empty(5), np.empty((5, 5))
@@ -70,6 +100,7 @@ class GaussianSumSPEKF(ModeFilter):
 
 @inlined
 def _forecast(arguments: tuple, k: int, x: Array, P: Array) -> None:
+    """Make SPEKF's forecast, and keep the last analysis for the Gaussian sum."""
     p, edges, tables, _, last_x, last_P = arguments
     copy_vector(x, last_x)
     copy_matrix(P, last_P)
@@ -80,6 +111,8 @@ def _forecast(arguments: tuple, k: int, x: Array, P: Array) -> None:
 
 @cache
 def _either(short: Kernel, long: Kernel) -> Kernel:
+    """Return the analysis that is `short` if the first quadrature covers the interval, or `long`."""
+
     @inlined
     def either(
         arguments: tuple, k: int, x: Array, P: Array, G: Array, R: Array, v: Array, plain: float
@@ -94,23 +127,29 @@ def _either(short: Kernel, long: Kernel) -> Kernel:
 
 @cache
 def _mixture(count: int, m: int, slot: int) -> Kernel:
-    """The `refine` of `Steps`, with the quadrature in this `slot`, which has `count` nodes."""
+    """Return the Gaussian-sum analysis of m real values, as a `Steps.refine`.
+
+    It uses the quadrature at the index `slot`, which has `count` nodes. Where the sum does not
+    apply, it leaves the Kalman analysis and returns that one's log-likelihood, `plain`.
+    """
     pairs = count * count
     prepare, mean_given, moments_given = conditioner(count)
 
     @inlined
-    def posterior_mode(plan: Plan, U: float, terms: Terms, v: Array, r: float) -> tuple:
-        """The mode of x and its precision there, by Gauss–Newton steps of at most 1."""
+    def posterior_mode(
+        fixed: IntervalTerms, U: float, terms: StateTerms, v: Array, r: float
+    ) -> tuple:
+        """Return the most probable x and the precision there, by Gauss–Newton steps of up to 1."""
         x, precision = 0.0, 1 / U
         for _ in range(MOST_ITERATIONS):
-            mean, slope, variance = mean_given(plan, U, terms, x)
-            spread = variance / 2 + r  # of each real part
-            pull, curvature = slope.real * (v[0] - mean.real), slope.real**2
+            mean, slope, variance = mean_given(fixed, U, terms, x)
+            noise = variance / 2 + r  # the variance of each real part of v, given x
+            gradient, curvature = slope.real * (v[0] - mean.real), slope.real**2
             if m == 2:
-                pull += slope.imag * (v[m - 1] - mean.imag)
+                gradient += slope.imag * (v[m - 1] - mean.imag)
                 curvature += slope.imag**2
-            precision = 1 / U + curvature / spread
-            step = min(1.0, max(-1.0, (pull / spread - x / U) / precision))
+            precision = 1 / U + curvature / noise
+            step = min(1.0, max(-1.0, (gradient / noise - x / U) / precision))
             x += step
             if step * step * precision < CLOSE_ENOUGH:
                 break
@@ -121,29 +160,29 @@ def _mixture(count: int, m: int, slot: int) -> Kernel:
         arguments: tuple, k: int, x: Array, P: Array, G: Array, R: Array, v: Array, plain: float
     ) -> float:
         p, edges, _, quadratures, last_x, last_P = arguments
-        rule, longest, plan = quadratures[slot]
+        rule, longest, fixed = quadratures[slot]
         T = edges[k + 1] - edges[k]
         if np.isnan(v[0]) or not 0 < T <= longest:
             return plain
-        update_plan(p, rule, T, plan)
+        update_interval_terms(p, rule, T, fixed)
         last = moments_of(last_x, last_P)
-        U = total_variance(last, plan)
+        U = total_variance(last, fixed)
         if U < LEAST_VARIANCE:
             return plain
-        terms = Terms(
+        terms = StateTerms(
             vector(count), vector(count),
             complex_vector(count), complex_vector(count), complex_vector(count),
             matrix(count, count), complex_vector(pairs), complex_vector(pairs),
         )  # fmt: skip
-        prepare(p, last, edges[k], plan, U, terms)
-        mode, precision = posterior_mode(plan, U, terms, v, R[0, 0])
+        prepare(p, last, edges[k], fixed, U, terms)
+        mode, precision = posterior_mode(fixed, U, terms, v, R[0, 0])
 
         part, part_P = vector(5), matrix(5, 5)
         total = -np.inf  # the log of the weights so far; the mixture is merged as it grows
         fill(0.0, P)
         for j in range(3):
             node = mode + HERMITE_NODES[j] / np.sqrt(precision)
-            store_moments(moments_given(last, plan, U, terms, node), part, part_P)
+            store_moments(moments_given(last, fixed, U, terms, node), part, part_P)
             weight = kalman_analysis(part, part_P, G, R, v, vector(m), vector(m), matrix(m, 5))
             weight += LOG_HERMITE_WEIGHTS[j] + (HERMITE_NODES[j] ** 2 - node**2 / U) / 2
             total = np.logaddexp(total, weight) if j else weight

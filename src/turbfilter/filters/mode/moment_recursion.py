@@ -15,13 +15,18 @@ from turbfilter.models.mode.state import moments_of, store_moments
 def run_moments(
     step: Kernel, model: SpekfMode, options: object, problem: Problem, history: History
 ) -> int:
-    """`step(p, moments, t0, T, k, options)` returns the moments at the k-th time, t0 + T."""
+    """Run the filter whose forecast is `step`, and return the number of times that it reached.
+
+    `step(p, moments, t0, T, k, options)` returns the moments at the k-th time, which is t0 + T.
+    """
     edges = np.append(problem.start, problem.times)
     return run_recursion(Steps(_forecast(step)), (model._record, edges, options), problem, history)
 
 
 @cache
 def _forecast(step: Kernel) -> Kernel:
+    """Return the `Steps.forecast` that applies `step` to a real mean and covariance."""
+
     @inlined
     def forecast(arguments: tuple, k: int, x: Array, P: Array) -> None:
         p, edges, options = arguments

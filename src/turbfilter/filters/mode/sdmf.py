@@ -1,4 +1,4 @@
-"""The split deterministic mean filter (Branicki et al. 2012, §3.2.4)."""
+"""The split deterministic mean filter."""
 
 from dataclasses import dataclass
 
@@ -16,7 +16,36 @@ from turbfilter.models.mode.tangent import frozen_forecast
 
 @dataclass(frozen=True)
 class SDMF(ModeFilter):
-    """DMF's mean, with the covariance of the Jacobian frozen at the last analysis."""
+    """The split deterministic mean filter (SDMF) of one turbulent mode.
+
+    The forecast treats the mean and the covariance of a `models.SpekfMode` separately. The mean
+    follows the model without its noise, as in `DMF`. The covariance R follows the model's Jacobian
+    A at the last analysis, which stays frozen over the interval T as in `TEKF` (Branicki,
+    Gershgorin & Majda 2012, §3.2.4 and eq. B.9)::
+
+        R(T) = exp(A T) R(0) exp(Aᵀ T) + ∫₀ᵀ exp(A s) Σ exp(Aᵀ s) ds
+
+    Here Σ is the covariance of the model's noise per unit of time. The filter can diverge at long
+    intervals, where `SPEKF` and `GCF` are safer.
+
+    Parameters
+    ----------
+    model : SpekfMode
+        The mode that the filter assumes.
+
+    Examples
+    --------
+    The estimate of u is better than its observations.
+
+    >>> import numpy as np
+    >>> from turbfilter import Observations, filters, models, scores
+    {{MODE}}
+    >>> truth = model.simulate(0.1 * np.arange(300), seed=0)
+    >>> observations = Observations.of(truth.time, truth.u, noise_variance=0.25, seed=1)
+    >>> estimate = filters.SDMF(model).run(observations)
+    >>> print(scores.rmse(estimate.u, truth.u) < scores.rmse(observations.values, truth.u))
+    True
+    """
 
     def _assimilate(self, problem: Problem, history: History) -> int:
         return run_moments(_step, self.model, FINE, problem, history)

@@ -1,4 +1,4 @@
-"""The stochastic parameterisation extended Kalman filter (Branicki et al. 2012, §3.2.1)."""
+"""The stochastic parameterisation extended Kalman filter."""
 
 from dataclasses import dataclass
 
@@ -17,16 +17,46 @@ from turbfilter.models.mode.state import Decay, Moments, Parameters, decay_over
 from turbfilter.numerics.exponentials import memory
 from turbfilter.numerics.intervals import recurring
 
-WORTH_A_TABLE, MOST_TABLES = 50, 32
-NUDGE = 1e-3  # of ∫γ, for a central difference
+WORTH_A_TABLE, MOST_TABLES = 50, 32  # An interval gets a table if it occurs so often.
+DIFFERENCE_STEP = 1e-3  # the change of ∫γ in a central difference
 
 
 @dataclass(frozen=True)
 class SPEKF(ModeFilter):
-    """Forecast with the exact mean and covariance of the model, from a Gaussian analysis.
+    """The stochastic parameterisation extended Kalman filter (SPEKF) of one turbulent mode.
 
-    An interval that recurs is tabulated, and then costs under a microsecond. Any other is
-    integrated afresh, at a cost that grows with its length in the model's time scales.
+    The filter observes the amplitude u of a `models.SpekfMode`, and estimates the hidden damping γ
+    and bias b along with it. Despite its name, it linearises nothing. Each forecast takes the last
+    estimate to be Gaussian, and gives the exact mean and covariance of the model's solution over
+    the interval T (Branicki, Gershgorin & Majda 2012, §3.2.1 and eq. A.3)::
+
+        u(T) = E(0) u(0) + ∫₀ᵀ E(s) [b(s) + f(s)] ds + σ_u ∫₀ᵀ E(s) dW(s)
+        E(s) = exp ∫ₛᵀ (−γ(r) + iω) dr
+
+    Here f is the known forcing. The Kalman analysis then updates u, b and γ through their
+    covariances with u. That step ignores that the forecast is not Gaussian, which
+    `GaussianSumSPEKF` takes into account.
+
+    The moments for an interval that recurs often are tabulated, and then cost under a microsecond.
+    Any other interval is integrated afresh, at a cost that grows with its length.
+
+    Parameters
+    ----------
+    model : SpekfMode
+        The mode that the filter assumes.
+
+    Examples
+    --------
+    The estimate of u is better than its observations.
+
+    >>> import numpy as np
+    >>> from turbfilter import Observations, filters, models, scores
+    {{MODE}}
+    >>> truth = model.simulate(0.1 * np.arange(300), seed=0)
+    >>> observations = Observations.of(truth.time, truth.u, noise_variance=0.25, seed=1)
+    >>> estimate = filters.SPEKF(model).run(observations)
+    >>> print(scores.rmse(estimate.u, truth.u) < scores.rmse(observations.values, truth.u))
+    True
     """
 
     def _assimilate(self, problem: Problem, history: History) -> int:
@@ -38,7 +68,11 @@ class SPEKF(ModeFilter):
 
 
 def tabulate(p: Parameters, problem: Problem) -> tuple:
-    """The last argument of `exact_step`."""
+    """Return the `options` of `exact_step`, with a table for each interval that recurs often.
+
+    They are the index of each time's table or −1, the tables, each table's a(0) and decay, and the
+    quadrature rule for the times without a table.
+    """
     lengths, which = recurring(problem.times, problem.start, WORTH_A_TABLE, MOST_TABLES)
     tables = np.zeros((len(lengths), tabulated.POINTS, tabulated.COLUMNS))
     constants = np.empty((len(lengths), 6))
@@ -55,6 +89,7 @@ def tabulate(p: Parameters, problem: Problem) -> tuple:
 
 @inlined
 def exact_step(p: Parameters, m: Moments, t0: float, T: float, k: int, options: tuple) -> Moments:
+    """Return the exact moments at the k-th time, from its table if that is accurate enough."""
     which, tables, constants, rule = options
     if which[k] >= 0:
         c = constants[which[k]]
@@ -69,13 +104,14 @@ def exact_step(p: Parameters, m: Moments, t0: float, T: float, k: int, options: 
 def exact_transition(
     p: Parameters, m: Moments, t0: float, T: float, k: int, options: tuple
 ) -> tuple:
-    """The derivatives of the forecast's mean by the starting mean, at a fixed covariance.
+    """Return the derivatives of u's forecast mean by the starting means of u, b and γ.
 
-    By Stein's lemma, they give the exact covariance between the two times. The mean is linear in u
-    and b, so only the difference in γ needs a small step.
+    The starting covariance is held fixed. By Stein's lemma, these derivatives give the exact
+    covariance between the two times. The mean is linear in u and b, so only the difference in γ
+    needs a small step.
     """
     du = abs(m.u) + np.sqrt(abs(m.H_uu)) + p.sigma_u * np.sqrt(T) + 1e-100
-    db, dg = du / T, NUDGE / memory(p.d_gamma, T)
+    db, dg = du / T, DIFFERENCE_STEP / memory(p.d_gamma, T)
     moves = (0.0, 0.0, 0.0), (du, 0.0, 0.0), (0.0, db, 0.0), (0.0, 0.0, dg), (0.0, 0.0, -dg)
     u = complex_vector(5)
     for i in range(5):

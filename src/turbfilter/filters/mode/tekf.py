@@ -1,4 +1,4 @@
-"""The tangent extended Kalman filter (Branicki et al. 2012, §3.1.1 and appendix B.1)."""
+"""The tangent extended Kalman filter."""
 
 from dataclasses import KW_ONLY, dataclass
 from typing import Literal
@@ -20,12 +20,40 @@ from turbfilter.numerics.exponentials import response
 
 @dataclass(frozen=True)
 class TEKF(ModeFilter):
-    """Forecast mean and covariance with the model linearised at the last analysis.
+    """The tangent extended Kalman filter (TEKF) of one turbulent mode.
 
-    form: "consistent" keeps the affine terms of that linearisation. "printed" drops them, as
-        eq. (B.1) does, so that b and γ decay to zero and u feels the damping twice. "relaxing" lets
-        b and γ relax to their means, but u still lacks the term u₀γ₀. These two are biased even
-        when σ_γ = 0, and are here only to explain the paper's results.
+    The forecast linearises a `models.SpekfMode` about the last analysis (u₀, b₀, γ₀), and solves
+    that linear model over the whole interval (Branicki, Gershgorin & Majda 2012, §3.1.1 and
+    appendix B.1). The mean of u obeys::
+
+        du/dt = (−γ₀ + iω) u + b + f − u₀ (γ − γ₀)
+
+    Here f is the known forcing, and b and γ relax to their means. The covariance is forecast as in
+    `SDMF`. The filter can diverge at long intervals, where `SPEKF` and `GCF` are safer.
+
+    Parameters
+    ----------
+    model : SpekfMode
+        The mode that the filter assumes.
+    form : {"consistent", "printed", "relaxing"}
+        The linear model of the mean. "consistent" is the one above. "printed" is the paper's
+        eq. B.1, which drops all constant terms, so that b and γ decay to zero and u is damped
+        twice. "relaxing" lets b and γ relax to their means, but still drops the term u₀γ₀. The
+        forms "printed" and "relaxing" are biased even for a constant damping, and serve only to
+        explain the paper's results.
+
+    Examples
+    --------
+    The estimate of u is better than its observations.
+
+    >>> import numpy as np
+    >>> from turbfilter import Observations, filters, models, scores
+    {{MODE}}
+    >>> truth = model.simulate(0.1 * np.arange(300), seed=0)
+    >>> observations = Observations.of(truth.time, truth.u, noise_variance=0.25, seed=1)
+    >>> estimate = filters.TEKF(model).run(observations)
+    >>> print(scores.rmse(estimate.u, truth.u) < scores.rmse(observations.values, truth.u))
+    True
     """
 
     _: KW_ONLY
@@ -45,6 +73,7 @@ class TEKF(ModeFilter):
 
 @inlined
 def _step(p: Parameters, m: Moments, t0: float, T: float, k: int, affine: bool) -> Moments:
+    """Return the forecast of the form "consistent" if `affine`, and else of the form "printed"."""
     f = frozen_forecast(p, m, T, tangent_mean(p, m, t0, T, affine))
     if affine:
         return f
@@ -55,7 +84,10 @@ def _step(p: Parameters, m: Moments, t0: float, T: float, k: int, affine: bool) 
 
 @inlined
 def _relaxing_step(p: Parameters, m: Moments, t0: float, T: float, k: int, affine: bool) -> Moments:
-    """du/dt = (−γ₀ + iω) u + b + f − u₀ γ(t),   γ(t) = γ̂ + (γ₀ − γ̂) exp(−d_γ t)"""
+    """Return the forecast of the form "relaxing", in which the mean obeys
+
+    du/dt = (−γ₀ + iω) u + b + f − u₀ γ(t),   γ(t) = γ̂ + (γ₀ − γ̂) exp(−d_γ t)
+    """
     mu = complex(-p.gamma_hat - m.g, p.omega_hat)
     dropped = m.u * (p.gamma_hat + m.g) * response(mu, 0j, T)
     return frozen_forecast(p, m, T, tangent_mean(p, m, t0, T, affine) - dropped)

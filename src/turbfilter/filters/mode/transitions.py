@@ -36,11 +36,14 @@ def links_of(
 
 @inlined
 def frozen(p: Parameters, m: Moments, t0: float, T: float, k: int, options: None) -> tuple:
+    """Return the `transition` of the filters that freeze the Jacobian at the last analysis."""
     return frozen_transition(p, m, T)
 
 
 @cache
 def _derivatives(transition: Kernel) -> Kernel:
+    """Return a kernel that fills in each forecast's real 5 × 5 derivative L."""
+
     @kernel
     def derivatives(
         p: Parameters, options: object, times: Array, history: History, L: Array

@@ -16,12 +16,17 @@ from turbfilter.grids import Grid
 
 @dataclass(frozen=True, eq=False)
 class Basis:
-    """Each wavenumber has one mode per layer. Amplitudes are over (time, wavenumber × mode).
+    """The map between the amplitudes of `Modes` and a field.
 
-    wavenumbers: rows ([k_y,] k_x); of a `real` field, one of each conjugate pair.
-    vectors: over (wavenumber, layer, mode), each mode's part in each layer; None for one layer.
-    grid: the points on which the field is shown. Without one, it is given by its coefficients.
-    clock: what time counts in, as `grids.clock_of` names it; None if that is not known.
+    Each wavenumber has as many modes as the field has layers. Amplitudes are over (time, wavenumber
+    × mode), with the modes of one wavenumber side by side.
+
+    wavenumbers: rows ([k_y,] k_x). A real field has only one of each pair k and −k.
+    real: whether the field is real.
+    vectors: each mode's part in each layer, over (wavenumber, layer, mode); None for one layer.
+    name: the field's name in results.
+    grid: the points at which results give the field. Without a grid they give its coefficients.
+    clock: the kind of the times, as `grids.clock_of` names it; None if that is not known.
     """
 
     wavenumbers: Array
@@ -52,29 +57,38 @@ class Basis:
 
     @property
     def self_conjugate(self) -> Array:
-        """The wavenumbers whose coefficient is real; `aliasing.carried` says how they are held."""
+        """Which wavenumbers are their own conjugates, and so have a real coefficient.
+
+        `aliasing.carried` says how a complex amplitude holds such a coefficient.
+        """
         k = self.wavenumbers
         to_conjugate = 2 * k % self.grid.shape if self.grid else k
         return self.real & (abs(to_conjugate).sum(axis=1) == 0)
 
     @property
     def synthesis(self) -> Array:
-        """The field is the sum of these times amplitude × exp(ikx); if real, its real part."""
+        """The weight of each wavenumber in the sum Σ weight × amplitude × exp(ikx).
+
+        That sum is the field. For a real field, its real part is.
+        """
         return np.where(self.self_conjugate, np.sqrt(2), 2.0 if self.real else 1.0)
 
     @property
     def layer_parts(self) -> Array:
+        """The `vectors`, or ones in their shape if the field has one layer."""
         return np.ones((len(self.wavenumbers), 1, 1)) if self.vectors is None else self.vectors
 
     def subset(self, chosen: Array) -> Self:
+        """Return the basis of the `chosen` wavenumbers."""
         vectors = None if self.vectors is None else self.vectors[chosen]
         return replace(self, wavenumbers=self.wavenumbers[chosen], vectors=vectors)
 
     def with_layers(self, coefficients: Array, metric: Callable[[Array], Array] | None) -> Self:
-        """With the vertical EOFs of `coefficients` as modes: uncorrelated, and orthonormal.
+        """Return the basis whose modes are the vertical empirical orthogonal functions (EOFs).
 
-        By default each layer counts alike, whatever its units. A `metric` counts the layers from
-        the top down.
+        Their amplitudes are uncorrelated in the training `coefficients`, and they are orthonormal
+        in the `metric`, whose layers count from the top down. By default each layer counts alike,
+        whatever its units.
         """
         power = np.mean(abs(coefficients) ** 2, axis=0).sum(axis=1)
         k2 = (self.wavenumbers**2).sum(axis=1).astype(float)
@@ -93,14 +107,14 @@ class Basis:
         return replace(self, vectors=np.linalg.solve(root.mT, directions))
 
     def amplitudes(self, coefficients: Array) -> Array:
-        """From Fourier coefficients over (time, [layer,] wavenumber)."""
+        """Return the modes' amplitudes, from Fourier coefficients over (time, [layer,] wavenumber)."""
         if self.vectors is not None:
             modes = np.einsum("kei,tik->tke", np.linalg.inv(self.vectors), coefficients)
             coefficients = modes.reshape(len(modes), -1)
         return carried(coefficients, np.repeat(self.self_conjugate, self.layers))
 
     def coefficients(self, amplitudes: Array) -> Array:
-        """The inverse of `amplitudes`."""
+        """Return the Fourier coefficients over (time, [layer,] wavenumber), from the amplitudes."""
         if (real := np.repeat(self.self_conjugate, self.layers)).any():
             amplitudes = np.where(real, np.sqrt(2) * amplitudes.real, amplitudes)
         if self.vectors is None:
@@ -109,7 +123,7 @@ class Basis:
         return np.einsum("kie,tke->tik", self.vectors, modes)
 
     def fields(self, amplitudes: Array) -> Array:
-        """Over (time, [layer,] *grid)."""
+        """Return the field on the grid, over (time, [layer,] [y,] x), from the amplitudes."""
         assert self.grid is not None
         shape, values = self.grid.shape, self.coefficients(amplitudes)
         spectrum = np.zeros((*values.shape[:-1], math.prod(shape)), complex)
@@ -119,17 +133,18 @@ class Basis:
         return fields.real.copy() if self.real else fields
 
     def values(self, amplitudes: Array) -> Array:
-        """The `fields` if there is a grid, and otherwise the `coefficients`."""
+        """Return the `fields` if there is a grid, and otherwise the `coefficients`."""
         return self.fields(amplitudes) if self.grid else self.coefficients(amplitudes)
 
     @property
     def dimensions(self) -> tuple[str, ...]:
-        """Of the `values`."""
+        """The names of the axes of the `values`."""
         space = self.grid.axes if self.grid else ("wavenumber",)
         return ("time", *[LAYER] * (self.vectors is not None), *space)
 
     @property
     def coordinates(self) -> dict:
+        """The coordinates of the `values`, apart from time."""
         if self.grid:
             return self.grid.coordinates
         names = ("ky", "kx")[-self.wavenumbers.shape[1] :]
@@ -137,6 +152,6 @@ class Basis:
 
 
 def on_grid(spectrum: Array, shape: tuple[int, ...]) -> Array:
-    """The sum of the waves whose coefficients lie flat along the last axis. It uses them up."""
+    """Return the field of the flattened Fourier coefficients on the last axis, and overwrite them."""
     spectrum = spectrum.reshape(*spectrum.shape[:-1], *shape)
     return fft.ifftn(spectrum, axes=range(-len(shape), 0), norm="forward", overwrite_x=True)

@@ -1,4 +1,4 @@
-"""Fitting the mean stochastic model to a training record."""
+"""Fitting the mean stochastic model, an Ornstein–Uhlenbeck process, to each mode's record."""
 
 from typing import Any
 
@@ -12,6 +12,7 @@ ELEMENTS_AT_ONCE = 2**21  # bounds the memory of the transforms
 
 
 def sampling_interval(times: Array, labels: Any) -> float:
+    """Return the mean interval of a training record, and refuse a short or uneven record."""
     if len(labels) < SHORTEST_RECORD:
         raise ValueError(f"training needs at least {SHORTEST_RECORD} times, not {len(labels)}")
     steps = np.diff(times)
@@ -23,11 +24,14 @@ def sampling_interval(times: Array, labels: Any) -> float:
 
 
 def fit_rates(coefficients: Array, dt: float) -> Array:
-    """Each mode's damping, frequency and variance, from its autocorrelation where that passes 1/e.
+    """Return each mode's damping, frequency and variance, as three rows.
 
-    `coefficients` is over (time, mode), sampled every dt. Integrating the autocorrelation over long
-    lags instead, as eq. (61) of Branicki, Majda & Law does, gathers noise and can give a negative
-    damping. A mode that never decorrelates is given the rate seen over a third of the record.
+    `coefficients` is over (time, mode), and is sampled every dt. The model matches each mode's
+    complex autocorrelation at the first lag where its size falls below 1/e. If it never falls so
+    far, the lag is a third of the record.
+
+    Eq. 61 of Branicki, Majda & Law integrates the autocorrelation over long lags instead. That
+    gathers sampling noise, and can give a negative damping.
     """
     length, count = coefficients.shape
     if length < SHORTEST_RECORD or not np.isfinite(coefficients).all():
@@ -37,6 +41,7 @@ def fit_rates(coefficients: Array, dt: float) -> Array:
 
 
 def _fit(coefficients: Array, dt: float) -> Array:
+    """Do the work of `fit_rates` for as many modes as fit into memory at once."""
     covariance = autocovariance(coefficients, len(coefficients) // 3 + 1)
     variance = covariance[0].real
     correlation = covariance[1:] / np.where(variance > 0, variance, 1)

@@ -1,10 +1,4 @@
-"""The Majda–McLaughlin–Tabak wave equation, forced and damped, on a periodic line of length L.
-
-    u_t = −i |∂_x|^½ u − iλ |u|² u + D u + F sin(4πx/L)
-
-λ = −1 focuses. With F = 0 and no damping it conserves ∫|u|² and ∫||∂_x|^¼ u|² + (λ/2) ∫|u|⁴. The
-cubic term is taken at the grid points; the damping keeps the modes that would alias negligible.
-"""
+"""The Majda–McLaughlin–Tabak wave equation."""
 
 from dataclasses import dataclass
 
@@ -25,7 +19,52 @@ AXIS = np.array([0])
 
 @dataclass(frozen=True, kw_only=True)
 class MMT(SpectralModel):
-    """Mode j has k = 2πj/L. −D/`damping` is 1 at |j| = 1, and (|k| − k_c)² above `cutoff`."""
+    """The Majda–McLaughlin–Tabak (MMT) equation, a model of wave turbulence with sudden bursts.
+
+    A complex field u lies on a line of period L, and obeys::
+
+        ∂u/∂t = −i |∂/∂x|^½ u − i λ |u|² u − D u + F sin(4πx/L)
+
+    The mode j has the wavenumber k = 2πj/L. The damping D acts only on the longest and the shortest
+    waves, where k_c is the wavenumber of the mode j = `cutoff`::
+
+        D = d                   for |j| = 1
+        D = d (|k| − k_c)²      for |j| > cutoff
+
+    The equation is a test of superresolution in the slides of Chen, Branicki & Wu (2012). Without
+    forcing and damping it conserves ``∫ |u|² dx``, and also its Hamiltonian. The method is
+    pseudo-spectral, with fourth-order exponential time differencing (ETDRK4). The cubic term is not
+    de-aliased, because the damping keeps the shortest waves negligible.
+
+    Parameters
+    ----------
+    dt : float
+        The longest time step. Each interval is cut into equal steps that are no longer than this.
+    precision : {"float64", "float32"}
+        The precision of the arithmetic. Single precision is faster.
+    nonlinearity : float
+        The coefficient λ. If it is negative, the waves focus into sharp peaks.
+    length : float
+        The period L.
+    modes : int
+        The number of Fourier modes, and so of grid points.
+    forcing : float
+        The amplitude F of the forcing.
+    damping : float
+        The strength d of the damping.
+    cutoff : int
+        The mode above which the short waves are damped.
+
+    Examples
+    --------
+    Without forcing and damping, the mean of ``|u|²`` stays the same.
+
+    >>> from turbfilter import models
+    >>> u = models.MMT(modes=64, forcing=0, damping=0).simulate([0, 1]).u
+    >>> before, after = (abs(u) ** 2).mean("x").values
+    >>> print(round(after / before, 4))
+    1.0
+    """
 
     nonlinearity: float = -1.0
     length: float = 400.0
@@ -50,9 +89,35 @@ class MMT(SpectralModel):
         initial_state: ArrayLike | None = None,
         spin_up: float = 0.0,
     ) -> xr.Dataset:
-        """The complex `u` over (time, x), by default from noise on the longest waves.
+        """Simulate the field, by default from noise on the longest waves.
 
-        The start lies `spin_up` before `times[0]`.
+        Parameters
+        ----------
+        times : (T,) array
+            The increasing times at which the field is returned.
+        seed : int, SeedSequence or Generator
+            The source of the random start. The equation itself has no noise.
+        initial_state : (modes,) complex array or DataArray, optional
+            The field at the start, at evenly spaced points from x = 0. A DataArray is placed by its
+            coordinate `x`, which must cover one period.
+        spin_up : float
+            How long before the first of the `times` the simulation starts.
+
+        Returns
+        -------
+        Dataset
+            The complex field `u` over (time, x).
+
+        Raises
+        ------
+        BlowUpError
+            If the steps are too long for the waves.
+
+        Examples
+        --------
+        >>> from turbfilter import models
+        >>> models.MMT(modes=64, cutoff=20).simulate([0, 0.5, 1]).u.shape
+        (3, 64)
         """
         if initial_state is None:
             start = self.random_spectrum(seed)
@@ -70,13 +135,32 @@ class MMT(SpectralModel):
         return xr.Dataset({"u": (("time", "x"), path)}, {"time": np.asarray(times), "x": x})
 
     def random_spectrum(self, seed: Seed) -> Array:
-        """The default start, for `evolve`: the Fourier coefficients in the order of an FFT."""
+        """Return the Fourier coefficients of the noise from which `simulate` starts by default.
+
+        Parameters
+        ----------
+        seed : int, SeedSequence or Generator
+            The source of the noise.
+
+        Returns
+        -------
+        (modes,) complex array
+            The coefficients, in the order of `numpy.fft.fft`. Only the modes j = −30, …, 30 are not
+            zero.
+
+        Examples
+        --------
+        >>> from turbfilter import models
+        >>> print((models.MMT().random_spectrum(0) != 0).sum())
+        61
+        """
         noise = np.random.default_rng(seed).standard_normal((self.modes, 2)).view(complex)[:, 0]
         # From much weaker noise the forced wave stays coherent, and no turbulence develops.
         return 0.03 * noise * (self._j <= 30)
 
     @property
     def _j(self) -> Array:
+        """The size |j| of each mode's number, in the order of an FFT."""
         return np.rint(np.abs(fft.fftfreq(self.modes, 1 / self.modes)))
 
     @property
@@ -91,6 +175,7 @@ class MMT(SpectralModel):
 
 @inlined
 def _cubic(v: Array, out: Array, arguments: tuple) -> None:
+    """Set `out` to the coefficients of the cubic term and the forcing, where v holds those of u."""
     nonlinearity, forcing = arguments
     rocket_fft.c2c(v, out, AXIS, False, 1.0, 1)
     for i in range(len(v)):

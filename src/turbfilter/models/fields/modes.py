@@ -19,17 +19,17 @@ from turbfilter.models.fields.mean_model import fit_rates, sampling_interval
 from turbfilter.models.mode.paths import sample_path
 from turbfilter.models.mode.state import PARAMETERS
 
-NEGLIGIBLE = 1e-13  # of a layer's largest power: a mode this weak is single precision's rounding
+NEGLIGIBLE = 1e-13  # A mode with less than this share of a layer's top variance is only rounding.
 Metric = Callable[[Array], Array]
 
 
 class Levels(NamedTuple):
-    """Bias noises as pure numbers, so that they mean the same in any units of u and of time."""
+    """The arguments of `Modes.with_bias_noise`. They do not depend on the units of u or of time."""
 
     damping: float = 0.2  # sd(γ) / γ̂; u has a finite variance while 2 damping² < rate
     bias: float = 0.25  # sd(b) / (γ̂ sd(u))
-    rate: float = 0.1  # d_γ / γ̂, and the same for b
-    white: float = 1.0  # σ_u over the mean stochastic model's
+    rate: float = 0.1  # the rate at which γ and b relax, over γ̂
+    white: float = 1.0  # σ_u over its value in the mean stochastic model
 
 
 DEFAULT, OFF = Levels(), Levels(damping=0.0, bias=0.0)
@@ -37,16 +37,51 @@ DEFAULT, OFF = Levels(), Levels(damping=0.0, bias=0.0)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Modes:
-    """Complex amplitudes u, each of which fluctuates about its `mean` as
+    """A periodic field whose Fourier modes are independent stochastic processes.
 
-        du = [(−γ + iω) u + b] dt + σ_u dW,
+    This is the cheap forecast model of superresolution, which `filters.MSM`, `filters.GCSSF`,
+    `filters.MultiSPEKF` and `filters.MonteCarloSPEKF` use. Random terms stand in for the nonlinear
+    interactions between the modes. Each mode's complex amplitude is its `mean` plus a fluctuation u
+    (Chen, Branicki & Wu 2012; Branicki, Majda & Law, §4.2.1)::
 
-    where γ, ω and b are Ornstein–Uhlenbeck processes, as in `SpekfMode`. Make one with `fit`,
-    `fit_coefficients` or `ornstein_uhlenbeck`.
+        du = [(−γ + iω) u + b + f] dt + σ_u dW_u
+        db = λ_b (b − b̂) dt + σ_b dW_b
+        dγ = −d_γ (γ − γ̂) dt + σ_γ dW_γ
+        dω = −d_ω (ω − ω̂) dt + σ_ω dW_ω
 
-    parameters: a record array, with `gamma_hat`, `omega_hat`, `sigma_u` and the rest for each mode.
-    basis: how the modes make up a field. Without one, they are observed through their sum.
-    rest: the modes beyond a cutoff, which are not forecast and count as observation noise.
+    The damping γ, the frequency ω and the bias b wander about their means γ̂, ω̂ and b̂, and f is a
+    periodic forcing. The W are independent Wiener processes, as in `SpekfMode`. We call σ_b and σ_γ
+    the bias noises. Without them and σ_ω, each mode is an Ornstein–Uhlenbeck process, which is
+    known as the mean stochastic model.
+
+    Make the modes with `fit`, `fit_coefficients` or `ornstein_uhlenbeck`, which leave f, b̂ and σ_ω
+    at zero. ``len(modes)`` counts them, and ``modes[chosen]`` selects some.
+
+    Parameters
+    ----------
+    parameters : record array
+        One record for each mode. Its real fields are `gamma_hat`, `omega_hat`, `sigma_u`,
+        `sigma_b`, `d_gamma`, `sigma_gamma`, `d_omega`, `sigma_omega` and `forcing_frequency`. Its
+        complex fields are `b_hat`, `lambda_b`, and the amplitude `forcing` of f.
+    mean : complex array
+        The time mean of each mode's amplitude.
+    basis : Basis, optional
+        The wavenumbers, layers and grid by which the modes make up a field. Modes without a basis
+        are observed through their sum.
+    rest : Modes, optional
+        The modes beyond a cutoff. Filters do not forecast them, and count them as observation
+        noise.
+
+    Examples
+    --------
+    A field of two travelling waves has two modes.
+
+    >>> import numpy as np
+    >>> from turbfilter import models
+    >>> t, x = np.arange(200)[:, None], np.linspace(0, 2 * np.pi, 16, endpoint=False)
+    >>> modes = models.Modes.fit(np.sin(x - 0.3 * t) + np.sin(5 * x + 0.5 * t))
+    >>> modes.parameters.omega_hat.round(2)
+    array([-0.3,  0.5])
     """
 
     parameters: Any
@@ -56,14 +91,44 @@ class Modes:
 
     @classmethod
     def fit(cls, training: Any, *, cutoff: int | None = None, metric: Metric | None = None) -> Self:
-        """Fit each Fourier mode of an evenly sampled, periodic field, with the default bias noises.
+        """Fit a stochastic process to each Fourier mode of a periodic field.
 
-        training: a DataArray over (time, [layer,] [y,] x), in any order and direction; or an array
-            with unit time steps. Filters return their estimates on its coordinates.
-        cutoff: the largest |k| along any axis that filters estimate, which bounds their cost.
-        metric: of k², the matrices that weigh the layers from the top down, such as
-            `Phillips.energy_matrix`. The modes of several layers are their EOFs in this norm; by
-            default all layers count alike.
+        Each mode gets the mean and the variance that it has in the training record. Its mean
+        damping and frequency match its complex autocorrelation at the first lag where that falls
+        below 1/e in size. The bias noises are the defaults of `with_bias_noise`. Modes that the
+        record lacks are left out.
+
+        If the field has layers, the modes of each wavenumber are its vertical empirical orthogonal
+        functions (EOFs). A filter then estimates all layers from the observed one.
+
+        Parameters
+        ----------
+        training : DataArray or array
+            The field over (time, [layer,] [y,] x), at 8 or more evenly spaced times and without
+            gaps. A DataArray's axes may be in any order and direction, and filters return their
+            estimates under its name and on its coordinates. A plain array has unit time steps. A
+            field without a name is called "estimate".
+        cutoff : int, optional
+            The largest wavenumber along any axis that filters estimate, which bounds their cost.
+            The modes beyond it count as observation noise. By default all modes are estimated.
+        metric : callable, optional
+            For a field with layers, the function that takes an array of K squared wavenumbers and
+            returns the (K, layers, layers) matrices of a norm, such as `Phillips.energy_matrix`.
+            Its layers count from the top down. The modes are orthonormal in this norm. By default
+            all layers count alike, whatever their units.
+
+        Returns
+        -------
+        Modes
+            The fitted modes.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from turbfilter import models
+        >>> training = np.random.default_rng(0).standard_normal((100, 16))
+        >>> len(models.Modes.fit(training)), len(models.Modes.fit(training, cutoff=3))
+        (9, 4)
         """
         data = as_field(training, "the training field")
         if missing := int(np.isnan(data.values).sum()):
@@ -105,9 +170,41 @@ class Modes:
         name: str = "u",
         metric: Metric | None = None,
     ) -> Self:
-        """Like `fit`, from a real field's Fourier coefficients over (time, [layer,] wavenumber).
+        """Fit the modes as `fit` does, but to a record of Fourier coefficients.
 
-        Filters then return coefficients too. Without `wavenumbers`, the columns are any modes.
+        Filters of these modes return coefficients too, and not a field on a grid.
+
+        Parameters
+        ----------
+        coefficients : complex array or DataArray
+            The coefficients of a real field, over (time, [layer,] wavenumber).
+        dt : float or timedelta
+            The interval between the record's times.
+        wavenumbers : (K,) or (K, 2) array of int, optional
+            The wavenumber k or (k_y, k_x) of each column, with only one of each pair k and −k.
+            Without wavenumbers the columns are any modes, which are observed through their sum, and
+            there can be no layers.
+        name : str
+            The name of the coefficients in results, if there are `wavenumbers`.
+        metric : callable, optional
+            For a field with layers, the function that takes an array of K squared wavenumbers and
+            returns the (K, layers, layers) matrices of a norm, such as `Phillips.energy_matrix`.
+            Its layers count from the top down. The modes are orthonormal in this norm. By default
+            all layers count alike, whatever their units.
+
+        Returns
+        -------
+        Modes
+            The fitted modes.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from turbfilter import models
+        >>> coefficients = np.exp(1j * np.outer(0.1 * np.arange(300), [2, -3]))
+        >>> modes = models.Modes.fit_coefficients(coefficients, dt=0.1, wavenumbers=[1, 5])
+        >>> modes.parameters.omega_hat.round(1)
+        array([ 2., -3.])
         """
         values, dt = coefficients, timeline.duration(dt)
         if isinstance(values, xr.DataArray) and values.ndim:
@@ -134,9 +231,39 @@ class Modes:
         wavenumbers: ArrayLike | None = None,
         name: str = "u",
     ) -> Self:
-        """The mean stochastic model, du = (−γ̂ + iω̂) u dt + σ dW, with E|u|² = `variance`.
+        """Make modes that follow the mean stochastic model, from given parameters.
 
-        It has no bias noises. `wavenumbers` makes the modes the coefficients of a real field.
+        Each mode is an Ornstein–Uhlenbeck process, and has no bias noises::
+
+            du = (−γ̂ + iω̂) u dt + σ_u dW,      E|u|² = σ_u² / (2γ̂)
+
+        Parameters
+        ----------
+        damping : float or (K,) array
+            The damping γ̂ of each mode, which must be positive.
+        frequency : float or (K,) array
+            The angular frequency ω̂ of each mode.
+        variance : float or (K,) array
+            The stationary variance ``E|u|²`` of each mode.
+        mean : complex or (K,) array
+            The mean about which each mode fluctuates.
+        wavenumbers : (K,) or (K, 2) array of int, optional
+            The wavenumbers, which make the modes the Fourier coefficients of a real field. Without
+            them the modes are observed through their sum.
+        name : str
+            The name of the coefficients in results, if there are `wavenumbers`.
+
+        Returns
+        -------
+        Modes
+            The K modes.
+
+        Examples
+        --------
+        >>> from turbfilter import models
+        >>> modes = models.Modes.ornstein_uhlenbeck(damping=[0.5, 2], frequency=1, variance=1)
+        >>> modes.parameters.sigma_u
+        array([1., 2.])
         """
         damping, frequency, variance, mean = np.broadcast_arrays(
             np.atleast_1d(damping), frequency, variance, mean
@@ -154,6 +281,7 @@ class Modes:
 
     @classmethod
     def _fitted(cls, coefficients: Array, dt: float, basis: Basis | None) -> Self:
+        """Return the modes of a record of coefficients, with the default bias noises."""
         u = basis.amplitudes(coefficients) if basis else coefficients
         damping, frequency, variance = fit_rates(u, dt)
         plain = cls.ornstein_uhlenbeck(damping, frequency, variance, u.mean(axis=0, dtype=complex))
@@ -166,16 +294,35 @@ class Modes:
         return f"<Modes: {len(self)}" + (f" of {self.basis.name!r}>" if self.basis else ">")
 
     def __getitem__(self, chosen: Any) -> Self:
-        """Some of the modes, no longer as a field."""
+        """Return the `chosen` modes. They have no basis, and so no longer make up a field."""
         return type(self)(self.parameters[chosen].copy(), self.mean[chosen])
 
     @property
     def variance(self) -> Array:
-        """E|u′|² with the stochastic parameters switched off."""
+        """The stationary variance of each mode if γ and ω are constant and there is no bias."""
         return self.parameters.sigma_u**2 / (2 * self.parameters.gamma_hat)
 
     def changed(self, **values: ArrayLike) -> Self:
-        """With new values, one or one per mode, for some of the `parameters`."""
+        """Return a copy of the modes in which some parameters have new values.
+
+        Parameters
+        ----------
+        **values : float, complex or array
+            The new values, under the names of the fields of `parameters`. Each is one number for
+            all modes, or one for each mode.
+
+        Returns
+        -------
+        Modes
+            The changed modes.
+
+        Examples
+        --------
+        >>> from turbfilter import models
+        >>> modes = models.Modes.ornstein_uhlenbeck(damping=[0.5, 2], frequency=1, variance=1)
+        >>> modes.changed(sigma_u=2).variance
+        array([4., 1.])
+        """
         parameters = self.parameters.copy()
         for name, value in values.items():
             checks.one_of(PARAMETERS.names or (), parameter=name)
@@ -193,12 +340,35 @@ class Modes:
         rate: float = DEFAULT.rate,
         white: float = DEFAULT.white,
     ) -> Self:
-        """With a stochastic γ and b, by a rule that is free of units.
+        """Return a copy of the modes with a stochastic damping γ and bias b of a given strength.
 
-        damping: sd(γ) / γ̂.
-        bias: sd(b) / (γ̂ sd(u)).
-        rate: at which both relax, over γ̂.
-        white: a factor on σ_u.
+        The arguments are ratios, so they mean the same in any units and serve all modes alike. The
+        bias turns at its mode's mean frequency. `filters.GCSSF.tuned` fits the four ratios to
+        observations.
+
+        Parameters
+        ----------
+        damping : float
+            The standard deviation (sd) of γ, over the mean damping γ̂. The variance of u is finite
+            only if ``2 * damping**2 < rate``.
+        bias : float
+            The sd of b, over γ̂ times the sd of u.
+        rate : float
+            The rate at which γ and b relax to their means, over γ̂.
+        white : float
+            The factor by which the present amplitude σ_u of the white noise is multiplied.
+
+        Returns
+        -------
+        Modes
+            The changed modes.
+
+        Examples
+        --------
+        >>> from turbfilter import models
+        >>> modes = models.Modes.ornstein_uhlenbeck(damping=[0.5, 2], frequency=1, variance=1)
+        >>> modes.with_bias_noise(rate=0.1).parameters.d_gamma
+        array([0.05, 0.2 ])
         """
         checks.at_least(0, damping=damping, bias=bias, white=white)
         checks.positive(rate=rate)
@@ -213,7 +383,34 @@ class Modes:
         )
 
     def simulate(self, times: ArrayLike, seed: Seed = 0) -> xr.Dataset:
-        """One path of the field, or of `u`, and of each mode's `gamma`. It starts from the mean."""
+        """Simulate one path of the modes, which starts from their means.
+
+        Parameters
+        ----------
+        times : (T,) array of numbers or dates
+            The increasing times at which the path is returned.
+        seed : int, SeedSequence or Generator
+            The source of the noise.
+
+        Returns
+        -------
+        Dataset
+            The field under its name, or its Fourier coefficients if the modes have no grid. Modes
+            without wavenumbers give `u` over (time, mode). Each mode's damping is `gamma`, over
+            (time, mode).
+
+        Raises
+        ------
+        BlowUpError
+            If the damping is so noisy that a mode overflows.
+
+        Examples
+        --------
+        >>> from turbfilter import models
+        >>> modes = models.Modes.ornstein_uhlenbeck(damping=[0.5, 2], frequency=1, variance=1)
+        >>> modes.simulate([0, 1, 2]).u.shape
+        (3, 2)
+        """
         labels, rng = timeline.labels(times), np.random.default_rng(seed)
         paths = np.zeros((len(self), len(labels), 4), complex)
         for p, path in zip(self.parameters, paths, strict=True):
@@ -235,6 +432,7 @@ class Modes:
 
 
 def _basis(wavenumbers: ArrayLike | None, count: int, name: str) -> Basis | None:
+    """Return the basis, without a grid, of `count` wavenumbers; or None if none are given."""
     if wavenumbers is None:
         return None
     k = checks.wavenumbers(wavenumbers)

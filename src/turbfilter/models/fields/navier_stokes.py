@@ -1,7 +1,4 @@
-"""Forced two-dimensional Navier–Stokes with a linear drag (Branicki, Majda & Law, eqs. 1 and 29).
-
-ω_t + J(ψ, ω) = ν∇²ω − drag · ω + curl f,   ω = ∇²ψ = v_x − u_y
-"""
+"""The two-dimensional Navier–Stokes equation."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -19,7 +16,7 @@ from turbfilter.models.fields.planar import PlanarModel
 from turbfilter.numerics.advection.products import jacobians
 from turbfilter.numerics.linalg import times
 
-# Of |k|: a vorticity coefficient over the variable's.
+# For each variable, the vorticity's Fourier coefficient over the variable's, as a function of |k|.
 FACTORS: dict[str, Callable[[Array], Array]] = {
     "vorticity": np.ones_like,
     "velocity": lambda size: size,
@@ -29,7 +26,52 @@ FACTORS: dict[str, Callable[[Array], Array]] = {
 
 @dataclass(frozen=True, kw_only=True)
 class NavierStokes(PlanarModel):
-    """The force f has Fourier coefficients of size `forcing` at k = (±N_f, ±N_f)."""
+    """Two-dimensional incompressible flow, with a steady forcing and a linear drag.
+
+    On a square of period 2π, the vorticity ω and the streamfunction ψ obey (Branicki, Majda & Law,
+    eqs. 1 and 29)::
+
+        ∂ω/∂t + J(ψ, ω) = ν ∇²ω − r ω + curl f,      ω = ∇²ψ = ∂v/∂x − ∂u/∂y
+
+    Here (u, v) is the velocity, and J(ψ, ω) = u ∂ω/∂x + v ∂ω/∂y is the advection. The force f has
+    Fourier coefficients of the size F at the four wavenumbers (±N, ±N). The method is
+    pseudo-spectral, with fourth-order exponential time differencing (ETDRK4).
+
+    Parameters
+    ----------
+    dt : float
+        The longest time step. Each interval is cut into equal steps that are no longer than this.
+    precision : {"float64", "float32"}
+        The precision of the arithmetic. Single precision is faster.
+    cutoff : int
+        The largest wavenumber Λ that is kept along each axis.
+    courant : float or None
+        If this is given, the steps shrink below `dt` so that the Courant number
+        ``Λ · step · max(|u| + |v|)`` stays below it. The speed is measured at each output time, and
+        at least every 200 steps. The method is stable up to about 2.8.
+    cutoff_damping : float
+        A further damping rate at the cutoff, which falls off as ``(|k|/Λ)⁸`` at longer waves. In a
+        coarse forecast model it absorbs the cascade that the truncation would reflect.
+    viscosity : float
+        The viscosity ν.
+    drag : float
+        The rate r of the linear drag, which takes energy out of the large scales.
+    forcing : float
+        The size F of the force's Fourier coefficients.
+    forcing_wavenumber : int
+        The wavenumber N of the force along each axis.
+
+    Examples
+    --------
+    A single wave decays as exp(−ν k² t).
+
+    >>> import numpy as np
+    >>> from turbfilter import models
+    >>> flow = models.NavierStokes(viscosity=0.1, cutoff=8, dt=0.01)
+    >>> wave = np.tile(np.cos(np.linspace(0, 2 * np.pi, 32, endpoint=False)), (32, 1))
+    >>> flow.simulate([0, 1], initial_vorticity=wave).vorticity.max(["y", "x"]).values.round(3)
+    array([1.   , 0.905])
+    """
 
     viscosity: float
     drag: float = 0.0
@@ -57,14 +99,42 @@ class NavierStokes(PlanarModel):
         spin_up: float = 0.0,
         variable: Literal["vorticity", "velocity", "psi"] = "vorticity",
     ) -> xr.Dataset:
-        """The `variable` over (time, y, x), by default from weak noise.
+        """Simulate the flow, by default from weak noise.
 
-        The start lies `spin_up` before `times[0]`. It is a field over (y, x) on any square grid;
-        its mean and its modes beyond the cutoff are dropped. The result is on the same grid if that
-        resolves the cutoff. A DataArray is placed by its coordinates.
+        Parameters
+        ----------
+        times : (T,) array
+            The increasing times at which the field is returned.
+        seed : int, SeedSequence or Generator
+            The source of the random start. The equation itself has no noise.
+        initial_vorticity : array or DataArray, optional
+            The vorticity at the start, over (y, x) on any square grid. Its mean and its waves
+            beyond the cutoff are dropped. A DataArray is placed by its coordinates, which must
+            cover 2π along both axes or be the indices 0, 1, 2, and so on.
+        spin_up : float
+            How long before the first of the `times` the simulation starts.
+        variable : {"vorticity", "velocity", "psi"}
+            The field to return. "psi" is the streamfunction. "velocity" is the scalar field with
+            the Fourier coefficients ``ω_k / |k|``, whose mean square is that of the speed.
+            Branicki, Majda & Law observe this field.
 
-        variable: "psi" is the streamfunction. "velocity" is the scalar with the coefficients
-            ω_k / |k|, whose mean square is that of the speed; the paper observes this one.
+        Returns
+        -------
+        Dataset
+            The `variable` over (time, y, x). It is on the grid of `initial_vorticity` if that grid
+            resolves the cutoff, and otherwise on a grid of ``plane.points`` points a side.
+
+        Raises
+        ------
+        BlowUpError
+            If the steps are too long for the flow.
+
+        Examples
+        --------
+        >>> from turbfilter import models
+        >>> flow = models.NavierStokes(viscosity=0.1, cutoff=8, dt=0.01)
+        >>> flow.simulate([0, 0.1], variable="psi").psi.shape
+        (2, 25, 25)
         """
         checks.one_of(FACTORS, variable=variable)
         start, frame = self._initial("initial_vorticity", initial_vorticity, seed)
@@ -85,6 +155,7 @@ class NavierStokes(PlanarModel):
 
     @cached_property
     def _inversion(self) -> Array:
+        """The factor −1/k² that turns the vorticity's coefficients into the streamfunction's."""
         return -self.plane.inverse_k2.astype(self.precision)
 
     @property
@@ -100,6 +171,7 @@ class NavierStokes(PlanarModel):
 
 @inlined
 def _tendency(v: Array, out: Array, arguments: tuple) -> None:
+    """Set `out` to the advection and the forcing of the vorticity v."""
     inversion, psi, advection, N, curl = arguments
     flat, rate, cutoff = psi.reshape(-1), out.reshape(psi.shape), psi.shape[2] - 1
     for i in range(len(v)):

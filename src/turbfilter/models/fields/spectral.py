@@ -18,13 +18,17 @@ from turbfilter.errors import BlowUpError
 from turbfilter.inputs import checks, timeline
 from turbfilter.numerics.etdrk4 import STAGES, coefficients, etdrk4
 
-CHECK_EVERY = 200  # steps between looks for a blow-up
-SPIN_UP_PIECE = 10  # times dt, after which a step is fitted to the flow's speed again
+CHECK_EVERY = 200  # steps between two checks for a blow-up
+SPIN_UP_PIECE = 10  # In a spin-up, the step is fitted to the flow's speed after so many dt.
 
 
 @dataclass(frozen=True, kw_only=True)
 class SpectralModel(ABC):
-    """dv/dt = L v + N(v) for a spectrum v, by ETDRK4 with steps no longer than dt."""
+    """The base class of the models dv/dt = L v + N(v), where v holds Fourier coefficients.
+
+    L is diagonal and N is nonlinear. The steps are those of the fourth-order exponential time
+    differencing Runge–Kutta method (ETDRK4), and are no longer than `dt`.
+    """
 
     dt: float
     precision: Literal["float32", "float64"] = "float64"
@@ -36,26 +40,54 @@ class SpectralModel(ABC):
     @property
     @abstractmethod
     def _linear(self) -> Array:
-        """L, in the shape of a spectrum."""
+        """The diagonal of L, in the shape of a spectrum."""
 
     @abstractmethod
     def _nonlinear(self) -> tuple[Kernel, tuple]:
-        """`nonlinear(v, out, arguments)` on flat spectra, and fresh arguments with work space."""
+        """Return the kernel `nonlinear(v, out, arguments)` of N, and its arguments.
+
+        The kernel takes flattened spectra. Each call of this method allocates new work space.
+        """
 
     def _step_limit(self) -> Callable[[Array], float]:
-        """The longest step that may follow a spectrum."""
+        """Return a function that gives the longest step that may be taken from a spectrum."""
         return lambda spectrum: self.dt
 
     @property
     def _complex(self) -> np.dtype:
+        """The complex data type of the model's precision."""
         return np.result_type(self.precision, np.complex64)
 
     @cached_property
     def _weights(self) -> dict[float, Array]:
+        """The cache of `_weights_of`."""
         return {}
 
     def evolve(self, spectrum: Array, times: ArrayLike) -> Iterator[Array]:
-        """The spectrum at each time in turn, the first being the given one."""
+        """Yield the state's Fourier coefficients at one time after another.
+
+        Unlike `simulate`, this method does not hold the whole path in memory.
+
+        Parameters
+        ----------
+        spectrum : complex array
+            The Fourier coefficients at the first time. They are laid out like the result of
+            `random_spectrum`; for `TBHi`, they are those of k = 1, …, `cutoff`.
+        times : (T,) array
+            The increasing times.
+
+        Yields
+        ------
+        complex array
+            The coefficients at each time, beginning with a copy of the given ones.
+
+        Examples
+        --------
+        >>> from turbfilter import models
+        >>> flow = models.NavierStokes(viscosity=0.1, cutoff=8, dt=0.01)
+        >>> [spectrum.shape for spectrum in flow.evolve(flow.random_spectrum(0), [0, 0.1])]
+        [(17, 9), (17, 9)]
+        """
         times = timeline.numbers(timeline.labels(times))
         v = np.array(spectrum, self._complex, order="C")
         advance = self.stepper()
@@ -65,17 +97,36 @@ class SpectralModel(ABC):
             yield v.copy()
 
     def _path(self, start: Array, times: ArrayLike, spin_up: float) -> Iterator[Array]:
-        """Like `evolve`, from a `start` that lies `spin_up` before the first time."""
+        """Return the spectra at the times, from a `start` that lies `spin_up` before the first."""
         checks.at_least(0, spin_up=spin_up)
-        timeline.labels(times)  # Bad times should not have to wait for the spin-up.
+        timeline.labels(times)  # This refuses bad times before the long spin-up.
         pieces = math.ceil(spin_up / (SPIN_UP_PIECE * self.dt))
         (settled,) = deque(self.evolve(start, np.linspace(0, spin_up, pieces + 1)), maxlen=1)
         return self.evolve(settled, times)
 
     def stepper(self) -> Callable[[Array, float, float], None]:
-        """`advance(spectrum, start, end)`, in place and in the model's precision.
+        """Return a function that advances Fourier coefficients in place.
 
-        It keeps its work space between calls, so each thread needs its own.
+        The function keeps its work space between calls, so each thread needs its own.
+
+        Returns
+        -------
+        callable
+            The function ``advance(spectrum, start, end)``, which carries `spectrum` from the time
+            `start` to the time `end`. The spectrum is laid out as for `evolve`, and must be a
+            contiguous complex array in the model's precision.
+
+        Examples
+        --------
+        Without a forcing, the flow decays.
+
+        >>> from turbfilter import models
+        >>> flow = models.NavierStokes(viscosity=0.1, cutoff=8, dt=0.01)
+        >>> spectrum, advance = flow.random_spectrum(0).copy(), flow.stepper()
+        >>> before = abs(spectrum).max()
+        >>> advance(spectrum, 0.0, 1.0)
+        >>> print(abs(spectrum).max() < before)
+        True
         """
         (nonlinear, arguments), longest_step = self._nonlinear(), self._step_limit()
         stages = np.empty((STAGES, self._linear.size), self._complex)
@@ -102,6 +153,7 @@ class SpectralModel(ABC):
         return advance
 
     def _weights_of(self, h: float) -> Array:
+        """Return the coefficients of ETDRK4 for a step of length h."""
         key = float(f"{h:.10g}")
         if (weights := self._weights.get(key)) is None:  # Another thread may clear them.
             if len(self._weights) >= 32:

@@ -1,7 +1,4 @@
-"""The truncated Burgers–Hilbert equation, u_t + ½ P_Λ (u²)_x = α H[u], on a 2π-periodic line.
-
-The Hilbert transform multiplies mode k by −i sgn k. The flow conserves Σ|u_k|².
-"""
+"""The truncated Burgers–Hilbert equation."""
 
 from dataclasses import dataclass
 
@@ -21,7 +18,37 @@ AXIS = np.array([0])
 
 @dataclass(frozen=True, kw_only=True)
 class TBHi(SpectralModel):
-    """The modes k = 1 … `cutoff` of a real field without a mean."""
+    """The truncated Burgers–Hilbert equation (TBHi), a chaotic model of dispersive waves.
+
+    A real field u without a mean lies on a line of period 2π, and obeys::
+
+        ∂u/∂t + ½ P_Λ ∂(u²)/∂x = α H[u]
+
+    The projection P_Λ keeps the wavenumbers up to Λ. The Hilbert transform H multiplies the Fourier
+    coefficient u_k by −i sign(k). The equation conserves the energy ``Σ |u_k|²``. With α = 1 it is
+    a test of superresolution in the slides of Chen, Branicki & Wu (2012). The method is
+    pseudo-spectral, with fourth-order exponential time differencing (ETDRK4).
+
+    Parameters
+    ----------
+    dt : float
+        The longest time step. Each interval is cut into equal steps that are no longer than this.
+    precision : {"float64", "float32"}
+        The precision of the arithmetic. Single precision is faster.
+    alpha : float
+        The strength α of the dispersion.
+    cutoff : int
+        The largest wavenumber Λ.
+
+    Examples
+    --------
+    The energy is conserved.
+
+    >>> from turbfilter import models
+    >>> u_hat = models.TBHi(cutoff=8).simulate([0, 1], mode_energy=0.1).u_hat
+    >>> (abs(u_hat) ** 2).sum("k").values.round(6)
+    array([0.8, 0.8])
+    """
 
     alpha: float = 1.0
     cutoff: int = 50
@@ -35,9 +62,34 @@ class TBHi(SpectralModel):
     def simulate(
         self, times: ArrayLike, seed: Seed = 0, *, mode_energy: float = 0.1, spin_up: float = 0.0
     ) -> xr.Dataset:
-        """`u_hat` over (time, k), from random phases with |u_k|² = `mode_energy`.
+        """Simulate the Fourier coefficients, from equal amplitudes and random phases.
 
-        The start lies `spin_up` before `times[0]`.
+        Parameters
+        ----------
+        times : (T,) array
+            The increasing times at which the coefficients are returned.
+        seed : int, SeedSequence or Generator
+            The source of the random start. The equation itself has no noise.
+        mode_energy : float
+            The energy ``|u_k|²`` of each wavenumber at the start.
+        spin_up : float
+            How long before the first of the `times` the simulation starts.
+
+        Returns
+        -------
+        Dataset
+            The complex coefficients `u_hat` over (time, k), for k = 1, …, `cutoff`.
+
+        Raises
+        ------
+        BlowUpError
+            If the steps are too long for the flow.
+
+        Examples
+        --------
+        >>> from turbfilter import models
+        >>> models.TBHi(cutoff=8).simulate([0, 0.1, 0.2]).u_hat.shape
+        (3, 8)
         """
         checks.positive(mode_energy=mode_energy)
         phases = np.random.default_rng(seed).uniform(0, 2 * np.pi, self.cutoff)
@@ -60,6 +112,7 @@ class TBHi(SpectralModel):
 
 @inlined
 def _advection(v: Array, out: Array, arguments: tuple) -> None:
+    """Set `out` to the coefficients of −½ ∂(u²)/∂x, where v holds those of u."""
     spectrum, u = arguments
     spectrum[:] = 0
     for i in range(len(v)):

@@ -1,7 +1,12 @@
-"""Forecast moments with the third moments neglected (Branicki et al. 2012, eqs. 18 and 19).
+"""The forecast of a mode's moments with the third moments neglected.
 
-Fluctuations follow the linearisation about the mean, du′ = μ u′ + b′ − ū g′ + iū w′, μ = −γ̄ + iω̄.
-The Gaussian closure keeps the flux E[u′(−g′ + iw′)] in the mean; the deterministic mean drops it.
+The equations are 18 and 19 of Branicki, Gershgorin & Majda (2012). A bar marks a mean. The
+deviations follow the model's linearisation about the mean:
+
+    du′/dt = μ u′ + b′ − ū g′ + iū w′ + noise,   μ = −γ̄ + iω̄
+
+The Gaussian closure keeps the flux E[u′(−g′ + iw′)] in the equation of ū. The deterministic mean
+filter drops that flux.
 """
 
 from typing import NamedTuple
@@ -15,19 +20,19 @@ from turbfilter.models.mode.state import (
     Parameters,
     advanced,
     decay_over,
+    diverged_moments,
     forcing_at,
-    lost,
     squared,
 )
 from turbfilter.numerics.linalg import times
 
-FINE = 0.15  # the resolution of the single-mode filters, good to about 1e-6
+FINE = 0.15  # rate × step for the filters of one mode, whose error is then about 1e-6
 MOST_STEPS = 100_000  # An estimate that needs more has diverged.
-SLOW_FACTOR = 4.0  # u's own rates are resolved this much better than the decay of γ and ω
+SLOW_FACTOR = 4.0  # The steps resolve u's own rates this much better than the decay of γ and ω.
 
 
 class Transition(NamedTuple):
-    """The derivatives of u(T) by the initial u, b, g and w."""
+    """The derivatives of u(T) with respect to the initial u, b, g and w."""
 
     u: complex
     b: complex
@@ -37,7 +42,11 @@ class Transition(NamedTuple):
 
 @inlined
 def _rates(p: Parameters, m: Moments, force: complex, flux: float, start: tuple, y: tuple) -> tuple:
-    """The tendency of y = (u's seven moments, the Transition), with b, g and w taken from m."""
+    """Return the rates of change of y, which holds u's seven moments and then the `Transition`.
+
+    The moments of b, g and w come from `m`. `start` holds the factors by which b, g and w have
+    decayed since the start of the forecast.
+    """
     u, H_uu, Q_uu, H_ub, Q_ub, ug, uw, by_u, by_b, by_g, by_w = y
     mu = complex(-p.gamma_hat - m.g, p.omega_hat + m.w)
     iu = complex(-u.imag, u.real)
@@ -62,7 +71,7 @@ def _rates(p: Parameters, m: Moments, force: complex, flux: float, start: tuple,
 
 @inlined
 def _plus(y: tuple, h: float, k: tuple) -> tuple:
-    """y + h k"""
+    """Return y + h k, for tuples of 11 complex numbers."""
     return (
         y[0] + times(h, k[0]), y[1] + times(h, k[1]), y[2] + times(h, k[2]), y[3] + times(h, k[3]),
         y[4] + times(h, k[4]), y[5] + times(h, k[5]), y[6] + times(h, k[6]), y[7] + times(h, k[7]),
@@ -74,13 +83,18 @@ def _plus(y: tuple, h: float, k: tuple) -> tuple:
 def closed_forecast(
     p: Parameters, m: Moments, t0: float, T: float, flux: float, resolution: float
 ) -> tuple[Moments, Transition]:
-    """Integrate by RK4, with rate × step ≤ `resolution`. `flux` is 1 for GCF and 0 for DMF."""
+    """Return the moments after the interval T, and the derivatives of u by the starting state.
+
+    The moments of u are integrated by the fourth-order Runge–Kutta method, with steps so short that
+    rate × step ≤ `resolution`. Those of b, g and w are exact. `flux` is 1 for the Gaussian closure,
+    and 0 for the deterministic mean.
+    """
     own = 2 * np.sqrt((abs(p.gamma_hat) + abs(m.g)) ** 2 + (abs(p.omega_hat) + abs(m.w)) ** 2)
     own += np.sqrt(squared(p.lambda_b))
     own += abs(p.forcing_frequency) + flux * np.sqrt(abs(m.gg) + abs(m.ww))
     needed = T * max(own, 2 * max(p.d_gamma, p.d_omega) / SLOW_FACTOR) / resolution
     if not needed < MOST_STEPS:
-        return lost(m), Transition(0j, 0j, 0j, 0j)
+        return diverged_moments(m), Transition(0j, 0j, 0j, 0j)
     steps = int(needed) + 1
     h = T / steps
     half = decay_over(p, h / 2)

@@ -1,8 +1,9 @@
-"""The forecast moments given x, the deviation of ∫γ over the whole interval from its mean.
+"""A mode's forecast moments, given how strongly it was damped over the whole interval.
 
-As in `exact`, u(T) is a sum of terms X_i exp(−J_i), here on one Gauss panel, with u's own noise
-put into the X_i. Given x they are still jointly Gaussian: a mean moves by Cov(·, x) x / U, and a
-covariance loses Cov(·, x) Cov(·, x) / U, where U = Var x. ω is fixed.
+Let J_i be the integral of g from the node s_i to T. The condition is on x = J_0 − E J_0, whose
+variance is U. As in `exact`, u(T) is a sum of terms X_i exp(−J_i). Here there is one panel, ω is
+fixed, and the X_i include u's own noise. Given x, the X_i and J_i are still jointly Gaussian: each
+mean moves by Cov(·, x) x / U, and each covariance loses Cov(·, x) Cov(·, x) / U.
 """
 
 from functools import cache
@@ -36,12 +37,12 @@ from turbfilter.models.mode.state import (
 REORDER = {"contract", "reassoc", "nsz"}  # lets the compiler share work between the sums
 
 
-class Plan(NamedTuple):
-    """What depends on the interval alone, by node or by pair of nodes i ≤ j."""
+class IntervalTerms(NamedTuple):
+    """The terms that depend only on the interval, for each node or each pair of nodes i ≤ j."""
 
     interval: Array  # T, then the Decay over it
-    a: Array
-    with_end: Array
+    a: Array  # as in `Tail`
+    with_end: Array  # as in `Tail`
     K: Array  # Cov(N_i, N_j)
     carry: Array  # weight · e^(λ(T−s))
     kept: Array  # e^(λ_b s)
@@ -50,48 +51,51 @@ class Plan(NamedTuple):
     noise: Array  # E[X_i′ X_j′*] due to the noises of b and u
 
 
-def empty_plan(count: int) -> Plan:
+def empty_interval_terms(count: int) -> IntervalTerms:
+    """Return room for the terms of `count` nodes."""
     a, with_end = np.empty((2, count))
     carry, kept, turn, noise_with_end = np.empty((4, count), complex)
     K, noise = np.empty((count, count)), np.empty((count, count), complex)
-    return Plan(np.zeros(6), a, with_end, K, carry, kept, turn, noise_with_end, noise)
+    return IntervalTerms(np.zeros(6), a, with_end, K, carry, kept, turn, noise_with_end, noise)
 
 
 @inlined
 def variation_rate(p: Parameters) -> float:
+    """Return the rate at which the integrands vary while the damping is at its mean."""
     return np.hypot(2 * p.gamma_hat, p.omega_hat) + abs(p.lambda_b) + abs(p.forcing_frequency)
 
 
 @inlined
-def update_plan(p: Parameters, rule: Rule, T: float, plan: Plan) -> None:
-    if abs(T - plan.interval[0]) <= 1e-8 * T:
+def update_interval_terms(p: Parameters, rule: Rule, T: float, fixed: IntervalTerms) -> None:
+    """Compute the terms for the interval T, unless they are already those of that interval."""
+    if abs(T - fixed.interval[0]) <= 1e-8 * T:
         return
-    e, known = decay_over(p, T), plan.interval
+    e, known = decay_over(p, T), fixed.interval
     known[0], known[1], known[2], known[3] = T, e.b.real, e.b.imag, e.g
     known[4], known[5] = e.noise_b, e.noise_g
-    for j in range(len(plan.a)):
+    for j in range(len(fixed.a)):
         r, weight = node(rule, 1, T, j)
         later = tail(p.d_gamma, p.sigma_gamma, r, T)
-        plan.a[j], plan.with_end[j] = later.a, later.with_end
-        plan.carry[j] = weight * np.exp(complex(-p.gamma_hat, p.omega_hat) * (T - r))
-        plan.kept[j], plan.turn[j] = np.exp(p.lambda_b * r), np.exp(1j * p.forcing_frequency * r)
-        plan.noise_with_end[j] = bias_covariance(bias_variance(p, r), np.exp(p.lambda_b * (T - r)))
+        fixed.a[j], fixed.with_end[j] = later.a, later.with_end
+        fixed.carry[j] = weight * np.exp(complex(-p.gamma_hat, p.omega_hat) * (T - r))
+        fixed.kept[j], fixed.turn[j] = np.exp(p.lambda_b * r), np.exp(1j * p.forcing_frequency * r)
+        fixed.noise_with_end[j] = bias_covariance(bias_variance(p, r), np.exp(p.lambda_b * (T - r)))
         for i in range(j + 1):
             s = node(rule, 1, T, i)[0]
             head = tail(p.d_gamma, p.sigma_gamma, s, T).head
-            plan.K[i, j] = tail_covariance(np.exp(-p.d_gamma * (r - s)), head, later)
-            plan.noise[i, j] = 0
-            if i > 0:  # Both branches of the kink, so that the double integral keeps Gauss's order.
+            fixed.K[i, j] = tail_covariance(np.exp(-p.d_gamma * (r - s)), head, later)
+            fixed.noise[i, j] = 0
+            if i > 0:  # Adding both sides of the kink at s = r keeps the Gauss rule's accuracy.
                 kept = np.exp(p.lambda_b * (r - s))
                 forward = pair_share(rule, i, j) * bias_covariance(bias_variance(p, s), kept)
                 backward = pair_share(rule, j, i) * bias_covariance(bias_variance(p, r), 1 / kept)
-                plan.noise[i, j] = forward + backward.conjugate()
+                fixed.noise[i, j] = forward + backward.conjugate()
         if j > 0:
-            plan.noise[j, j] += p.sigma_u**2 / weight
+            fixed.noise[j, j] += p.sigma_u**2 / weight
 
 
-class Terms(NamedTuple):
-    """What depends on the state too. Pairs i ≤ j are flattened to i · count + j."""
+class StateTerms(NamedTuple):
+    """The terms that depend on the starting moments too. A pair i ≤ j is at i · count + j."""
 
     beta: Array  # Cov(J_i, x) / U
     a: Array  # Cov(X, J_i | x) / Cov(X, g₀)
@@ -99,62 +103,71 @@ class Terms(NamedTuple):
     y: Array  # the tilted mean of X_i at x = 0
     with_g: Array  # Cov(X_i, g₀)
     excess: Array  # exp Cov(J_i, J_j | x) − 1
-    H: Array
-    Q: Array  # the covariances of X_i and X_j given x
+    H: Array  # E[X_i′ X_j′* | x]
+    Q: Array  # E[X_i′ X_j′ | x]
 
 
 class Conditioner(NamedTuple):
-    prepare: Kernel  # (p, m, t0, plan, U, terms)
-    mean: Kernel  # (plan, U, terms, x) → E[u|x], its slope, and the part of Var u due to the X_i
-    moments: Kernel  # (m, plan, U, terms, x) → Moments
+    """The functions for one number of nodes. Call `prepare` once, and then the others for any x."""
+
+    prepare: Kernel  # (p, m, t0, fixed, U, terms) fills in the terms
+    mean: Kernel  # (fixed, U, terms, x) → E[u|x], its slope in x, and the X_i's part of Var u
+    moments: Kernel  # (m, fixed, U, terms, x) → Moments
 
 
 @inlined
-def total_variance(m: Moments, plan: Plan) -> float:
-    """U"""
-    return plan.a[0] ** 2 * m.gg + plan.K[0, 0]
+def total_variance(m: Moments, fixed: IntervalTerms) -> float:
+    """Return U, the variance of the integral of g over the whole interval."""
+    return fixed.a[0] ** 2 * m.gg + fixed.K[0, 0]
 
 
 @cache
 def conditioner(count: int) -> Conditioner:
+    """Return the `Conditioner` for `count` nodes."""
+
     @inlined
-    def prepare(p: Parameters, m: Moments, t0: float, plan: Plan, U: float, t: Terms) -> None:
-        f, lost = forcing_at(p, t0), plan.a[0] ** 2 / U
+    def prepare(
+        p: Parameters, m: Moments, t0: float, fixed: IntervalTerms, U: float, t: StateTerms
+    ) -> None:
+        f, explained = forcing_at(p, t0), fixed.a[0] ** 2 / U
         for i in range(count):
-            t.beta[i] = (plan.a[0] * plan.a[i] * m.gg + plan.K[0, i]) / U
-            t.a[i] = plan.a[i] - plan.a[0] * t.beta[i]
-            t.with_g[i] = plan.kept[i] * m.bg if i else m.ug
-            mean = p.b_hat + plan.kept[i] * m.b + plan.turn[i] * f if i else m.u
+            t.beta[i] = (fixed.a[0] * fixed.a[i] * m.gg + fixed.K[0, i]) / U
+            t.a[i] = fixed.a[i] - fixed.a[0] * t.beta[i]
+            t.with_g[i] = fixed.kept[i] * m.bg if i else m.ug
+            mean = p.b_hat + fixed.kept[i] * m.b + fixed.turn[i] * f if i else m.u
             t.y[i] = mean - t.a[i] * t.with_g[i]
         for j in range(count):
             for i in range(j + 1):
-                C = plan.a[i] * plan.a[j] * m.gg + plan.K[i, j] - t.beta[i] * t.beta[j] * U
+                C = fixed.a[i] * fixed.a[j] * m.gg + fixed.K[i, j] - t.beta[i] * t.beta[j] * U
                 t.excess[i, j] = np.exp(C) - 1 if i else 0.0
                 if i == j:
-                    t.scale[i] = plan.carry[i] * np.exp(C / 2 - plan.a[i] * m.g)
+                    t.scale[i] = fixed.carry[i] * np.exp(C / 2 - fixed.a[i] * m.g)
                 if j == 0:
                     H, Q = complex(m.H_uu), m.Q_uu
                 else:
-                    H = (plan.kept[i] * m.H_bb if i else m.H_ub) * plan.kept[j].conjugate()
-                    Q = (plan.kept[i] * m.Q_bb if i else m.Q_ub) * plan.kept[j]
-                part = lost * t.with_g[i]
-                t.H[i * count + j] = H + plan.noise[i, j] - part * t.with_g[j].conjugate()
+                    H = (fixed.kept[i] * m.H_bb if i else m.H_ub) * fixed.kept[j].conjugate()
+                    Q = (fixed.kept[i] * m.Q_bb if i else m.Q_ub) * fixed.kept[j]
+                part = explained * t.with_g[i]
+                t.H[i * count + j] = H + fixed.noise[i, j] - part * t.with_g[j].conjugate()
                 t.Q[i * count + j] = Q - part * t.with_g[j]
 
     @inlined
-    def shift(plan: Plan, U: float, t: Terms, x: float, M: Array, y: Array) -> None:
+    def shift(fixed: IntervalTerms, U: float, t: StateTerms, x: float, M: Array, y: Array) -> None:
+        """Set M and y to the terms' `scale` and tilted means at this x."""
         for i in range(count):
             M[i] = t.scale[i] * (np.exp(-t.beta[i] * x) if x else 1.0)
-            y[i] = t.y[i] + t.with_g[i] * (plan.a[0] * x / U)
+            y[i] = t.y[i] + t.with_g[i] * (fixed.a[0] * x / U)
 
     @inlined(fastmath=REORDER)
-    def mean(plan: Plan, U: float, t: Terms, x: float) -> tuple[complex, complex, float]:
+    def mean(
+        fixed: IntervalTerms, U: float, t: StateTerms, x: float
+    ) -> tuple[complex, complex, float]:
         M, y = complex_vector(count), complex_vector(count)
-        shift(plan, U, t, x, M, y)
+        shift(fixed, U, t, x, M, y)
         u, slope, variance = 0j, 0j, 0.0
         for j in range(count):
             u += M[j] * y[j]
-            slope += M[j] * (t.with_g[j] * (plan.a[0] / U) - t.beta[j] * y[j])
+            slope += M[j] * (t.with_g[j] * (fixed.a[0] / U) - t.beta[j] * y[j])
             row = 0.5 * M[j] * t.H[j * count + j]
             for i in range(j):
                 row += M[i] * t.H[i * count + j]
@@ -162,24 +175,24 @@ def conditioner(count: int) -> Conditioner:
         return u, slope, variance
 
     @inlined(fastmath=REORDER)
-    def moments(m: Moments, plan: Plan, U: float, t: Terms, x: float) -> Moments:
+    def moments(m: Moments, fixed: IntervalTerms, U: float, t: StateTerms, x: float) -> Moments:
         M, y = complex_vector(count), complex_vector(count)
-        shift(plan, U, t, x, M, y)
-        known, a0 = plan.interval, plan.a[0]
+        shift(fixed, U, t, x, M, y)
+        known, a0 = fixed.interval, fixed.a[0]
         e = Decay(complex(known[1], known[2]), known[3], 1.0, known[4], known[5], 0.0)
-        q = e.g * a0 * m.gg + plan.with_end[0]  # Cov(g(T), x)
+        q = e.g * a0 * m.gg + fixed.with_end[0]  # Cov(g(T), x)
         keeps_g = e.g - a0 * q / U
         u = Q_uu = H_b0 = Q_b0 = H_noise = ug = through_g = 0j
         H_uu = 0.0
         for j in range(count):
             u += M[j] * y[j]
-            with_g_end = e.g * plan.a[j] * m.gg + plan.with_end[j] - t.beta[j] * q
+            with_g_end = e.g * fixed.a[j] * m.gg + fixed.with_end[j] - t.beta[j] * q
             ug += M[j] * (keeps_g * t.with_g[j] - with_g_end * y[j])
             through_g += M[j] * (a0 * a0 / U * t.with_g[j] + t.a[j] * y[j])
-            H_b0 += M[j] * (plan.kept[j] * m.H_bb if j else m.H_ub)
-            Q_b0 += M[j] * (plan.kept[j] * m.Q_bb if j else m.Q_ub)
-            H_noise += M[j] * plan.noise_with_end[j]
-            # Given x, the factor on u₀ is certain: its row has no excess and no tilt.
+            H_b0 += M[j] * (fixed.kept[j] * m.H_bb if j else m.H_ub)
+            Q_b0 += M[j] * (fixed.kept[j] * m.Q_bb if j else m.Q_ub)
+            H_noise += M[j] * fixed.noise_with_end[j]
+            # Given x, the factor exp(−J_0) on u₀ is known, so node 0's terms are simpler.
             first = M[0] * (0.5 if j == 0 else 1.0)
             c0j = -t.a[j] * t.with_g[0]
             H_row = first * (c0j * y[j].conjugate() + t.H[j])

@@ -1,8 +1,9 @@
-"""The exact forecast moments from a Gaussian state, by quadrature.
+"""The exact forecast of a mode's moments from a Gaussian state, by quadrature.
 
-At the nodes, u(T) is a sum of terms X_i exp(Z_i), with Z_i = −∫(g − iw) from s_i to T. X_0 is u₀,
-and the others are b(s_i) + f(s_i). All X and Z are jointly Gaussian, so every moment of the sum
-follows from `tilted_covariance`, which never subtracts the mean's square from a second moment.
+The quadrature turns the solution in `integrals` into a sum over nodes s_i of terms X_i exp(Z_i).
+Z_i is −∫(g − iw) from s_i to T. X_0 is u₀, and the other X_i are b(s_i) + f(s_i). All X and Z are
+jointly Gaussian, so `tilted_covariance` gives every moment of the sum. It never subtracts the
+mean's square from a second moment, and so a small variance keeps its digits.
 """
 
 import numpy as np
@@ -28,23 +29,27 @@ from turbfilter.models.mode.state import (
     Parameters,
     advanced,
     decay_over,
+    diverged_moments,
     forcing_at,
-    lost,
     squared,
 )
 from turbfilter.numerics.exponentials import complex_expm1, memory
 from turbfilter.numerics.linalg import times
 
-PRECISE = gauss_rule(8, 7.0)  # about 1e-9 of the standard deviations
-QUICK = gauss_rule(4, 4.0)  # about 1e-4
+PRECISE = gauss_rule(8, 7.0)  # Its error is about 1e-9 of the standard deviations.
+QUICK = gauss_rule(4, 4.0)  # Its error is about 1e-4 of them.
 MOST_PANELS = 64  # in one forecast of a filter, whose cost grows with their square
 MOST_PIECES = 10_000
-LARGEST_EXPONENT = 700.0  # A damping estimate whose effect exp cannot hold has diverged.
+LARGEST_EXPONENT = 700.0  # If ∫g is larger, its exponential overflows and the filter has diverged.
 
 
 @kernel(_nrt=True)
 def exact_forecast(p: Parameters, m: Moments, t0: float, T: float, rule: Rule) -> Moments:
-    """A filter's forecast. A very long interval is cut into pieces, each begun from a Gaussian."""
+    """Return the exact moments after the interval T, or NaN if they are out of reach.
+
+    A very long interval is cut into pieces, and the state is taken to be Gaussian at the start of
+    each piece.
+    """
     for _ in range(MOST_PIECES):
         if not abs(m.g) * memory(p.d_gamma, T) < LARGEST_EXPONENT:
             break
@@ -56,20 +61,26 @@ def exact_forecast(p: Parameters, m: Moments, t0: float, T: float, rule: Rule) -
         piece = T * MOST_PANELS / needed
         m = quadrature(p, m, t0, piece, rule, np.int64(MOST_PANELS))
         t0, T = t0 + piece, T - piece
-    return lost(m)
+    return diverged_moments(m)
 
 
 @inlined
 def _tail_at(tails: Array, i: int) -> Tail:
+    """Return the `Tail` that is stored in row i."""
     return Tail(tails[i, 0], tails[i, 1], tails[i, 2], tails[i, 3], tails[i, 4])
 
 
 @kernel(_nrt=True, fastmath={"contract"})
 def quadrature(p: Parameters, m: Moments, t0: float, T: float, rule: Rule, panels: int) -> Moments:
+    """Return the moments after the interval T, by applying the rule on so many equal panels.
+
+    The first loop does the single integrals. The second does the double integrals, which give the
+    variances H_uu and Q_uu.
+    """
     count = panels * len(rule.nodes) + 1
     nodes, b_noise, g_kept, w_kept = np.empty((4, count))
     of_g, of_w = np.empty((2, count, 5))
-    # Per node: E[weight · e^(λ(T−s)+Z)], the tilted mean of X, and e^(λ_b s).
+    # For each node: E[weight · e^(λ(T−s)+Z)], the tilted mean of X, and e^(λ_b s).
     scale, y, kept = np.empty((3, count), np.complex128)
     end = decay_over(p, T)
     u = H_ub = Q_ub = ug = uw = Q_uu = 0j
@@ -106,7 +117,7 @@ def quadrature(p: Parameters, m: Moments, t0: float, T: float, rule: Rule, panel
         if i > 0:
             H_uu += p.sigma_u**2 * weight * np.exp(2 * (log_size + a * a * m.gg + G.variance))
 
-    # What is kept over a lag is a ratio of what is kept from the start, unless that underflows.
+    # The decay over a lag is the ratio of two decays from the start, unless those underflow.
     by_ratios = max(p.d_gamma, p.d_omega, -p.lambda_b.real) * T < LARGEST_EXPONENT / 3
     for j in range(count):
         G, W = _tail_at(of_g, j), _tail_at(of_w, j)

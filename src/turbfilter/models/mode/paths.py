@@ -1,6 +1,8 @@
-"""Sample paths. The damping and its integral are drawn jointly and exactly, and so is the bias.
+"""Sample paths of a mode.
 
-Given them, u is damped exactly and receives its forcing and noise at the middle of each step.
+Each step draws the damping and its integral jointly from their exact distribution, and likewise the
+frequency. The bias is drawn exactly too. Given these, u is damped and turned exactly, and receives
+its forcing and its noise at the middle of the step.
 """
 
 from typing import NamedTuple
@@ -24,10 +26,15 @@ RESOLUTION = 0.05  # rate × step; the moments' error is about its square over 1
 
 
 class JointStep(NamedTuple):
-    """g ← decay · g + spread · ξ₁, while ∫g = reach · g + shared · ξ₁ + own · ξ₂."""
+    """The coefficients of the exact step of an Ornstein–Uhlenbeck process g and of its integral.
+
+    With two independent standard normal numbers ξ₁ and ξ₂, the step is
+
+        ∫g = reach · g + shared · ξ₁ + own · ξ₂,     g ← decay · g + sd · ξ₁
+    """
 
     decay: float
-    spread: float
+    sd: float
     reach: float
     shared: float
     own: float
@@ -35,25 +42,27 @@ class JointStep(NamedTuple):
 
 @inlined
 def joint_step(d: float, sigma: float, h: float) -> JointStep:
+    """Return the `JointStep` of length h, for the relaxation rate d and the noise amplitude σ."""
     unit = tail(d, 1.0, 0.0, h)
-    spread = np.sqrt(memory(2 * d, h))
-    shared = unit.with_end / spread
+    sd = np.sqrt(memory(2 * d, h))
+    shared = unit.with_end / sd
     own = np.sqrt(max(unit.variance - shared**2, 0.0))
-    return JointStep(np.exp(-d * h), sigma * spread, unit.a, sigma * shared, sigma * own)
+    return JointStep(np.exp(-d * h), sigma * sd, unit.a, sigma * shared, sigma * own)
 
 
 @inlined
 def draw_step(step: JointStep, g: float, rng: np.random.Generator) -> tuple[float, float]:
-    """The new g, and its integral over the step."""
-    if step.spread == 0:
+    """Draw the new g, and its integral over the step."""
+    if step.sd == 0:
         return step.decay * g, step.reach * g
     first, second = rng.standard_normal(), rng.standard_normal()
     integral = step.reach * g + step.shared * first + step.own * second
-    return step.decay * g + step.spread * first, integral
+    return step.decay * g + step.sd * first, integral
 
 
 @inlined
 def step_count(p: Parameters, T: float, resolution: float) -> int:
+    """Return how many steps the interval T needs, so that rate × step ≤ `resolution`."""
     m = climatology(p, 0.0)
     rate = np.hypot(p.gamma_hat + np.sqrt(m.gg), abs(p.omega_hat) + np.sqrt(m.ww))
     rate += abs(p.lambda_b) + abs(p.forcing_frequency)
@@ -61,19 +70,20 @@ def step_count(p: Parameters, T: float, resolution: float) -> int:
 
 
 class Step(NamedTuple):
-    """All that a step of length h needs."""
+    """The coefficients of one step of length h, for all of a mode's variables."""
 
     h: float
     damping: JointStep
     frequency: JointStep
     decay: Decay
-    mean_half: complex  # e^(λh/2)
-    by_b: complex  # the kick that u gets from the old b; it gets h/2 of b's new noise too
-    noise_u: float  # the variance of its own kick, exact while γ = γ̂
+    mean_half: complex  # exp((−γ̂ + iω̂) h/2)
+    by_b: complex  # the factor on the old b in u's increment; b's new noise has the factor h/2
+    noise_u: float  # the variance of u's own noise, which is exact while γ = γ̂
 
 
 @inlined
 def step_of(p: Parameters, h: float) -> Step:
+    """Return the `Step` of length h."""
     e = decay_over(p, h)
     return Step(
         h,
@@ -88,7 +98,7 @@ def step_of(p: Parameters, h: float) -> Step:
 
 @inlined
 def half_step_factor(step: Step, damped: float, turned: float) -> complex:
-    """What half a step multiplies u by, given the integrals of g and w over the whole step."""
+    """Return the factor on u over half a step, given the whole step's integrals of g and w."""
     if turned == 0:
         return step.mean_half * np.exp(-damped / 2)
     return step.mean_half * np.exp(complex(-damped / 2, turned / 2))
@@ -96,7 +106,10 @@ def half_step_factor(step: Step, damped: float, turned: float) -> complex:
 
 @inlined
 def conditional_step(step: Step, half: complex, force: complex, moments: tuple) -> tuple:
-    """(u, b, H_uu, H_ub, H_bb) after one step of a known γ and ω."""
+    """Return the moments (u, b, H_uu, H_ub, H_bb) after one step, given the path of γ and ω.
+
+    `half` is the `half_step_factor` of that path, and `force` is b̂ + f at the middle of the step.
+    """
     u, b, H_uu, H_ub, H_bb = moments
     h, e, by_b = step.h, step.decay, step.by_b
     H_ub = half * H_ub
@@ -117,7 +130,7 @@ def _complex_normal(variance: float, rng: np.random.Generator) -> complex:
 
 @kernel
 def sample_path(p: Parameters, times: Array, rng: np.random.Generator, path: Array) -> None:
-    """Fill the rows of `path`, each (u, b − b̂, g, w) at one time, from the first."""
+    """Fill in the rows of `path` after the first. Each row is (u, b − b̂, g, w) at one time."""
     u, b, g, w = path[0, 0], path[0, 1], path[0, 2].real, path[0, 3].real
     for k in range(1, len(times)):
         steps = step_count(p, times[k] - times[k - 1], RESOLUTION)
@@ -129,6 +142,8 @@ def sample_path(p: Parameters, times: Array, rng: np.random.Generator, path: Arr
             w, turned = draw_step(step.frequency, w, rng)
             half = half_step_factor(step, damped, turned)
             old, b = b, step.decay.b * b + _complex_normal(step.decay.noise_b, rng)
-            kick = step.h * (p.b_hat + (old + b) * 0.5 + f) + _complex_normal(step.noise_u, rng)
-            u, f = half * (half * u + kick), f * turn
+            increment = step.h * (p.b_hat + (old + b) * 0.5 + f) + _complex_normal(
+                step.noise_u, rng
+            )
+            u, f = half * (half * u + increment), f * turn
         path[k, 0], path[k, 1], path[k, 2], path[k, 3] = u, b, g, w

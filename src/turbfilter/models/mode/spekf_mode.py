@@ -1,4 +1,4 @@
-"""One turbulent mode with a stochastic damping and bias (Branicki et al. 2012, eqs. 1 and 27)."""
+"""The public model of one turbulent mode with a stochastic damping and bias."""
 
 from dataclasses import dataclass
 from numbers import Complex
@@ -23,19 +23,60 @@ from turbfilter.models.mode.state import (
 from turbfilter.numerics.linalg import square_root
 
 TOLERANCE = 1e-7  # of exact_moments, in standard deviations
-MOST_PANELS = 1500
+MOST_PANELS = 1500  # of the quadrature in exact_moments
 
 
 @dataclass(frozen=True, kw_only=True)
 class SpekfMode:
-    """A complex mode u, whose damping γ and bias b are hidden Ornstein–Uhlenbeck processes.
+    """One Fourier mode of a turbulent signal, whose damping and bias vary at random.
 
-        du = [(−γ + iω) u + b + A e^(iΩt)] dt + σ_u dW_u
-        db = (−γ_b + iω_b)(b − b̂) dt + σ_b dW_b
+    This is the model of the stochastic parameterisation extended Kalman filter (SPEKF) and its
+    relatives. The complex amplitude u is driven by a real damping γ and a complex bias b, which
+    stand in for its interactions with all other modes (Branicki, Gershgorin & Majda 2012, eqs. 1
+    and 27)::
+
+        du = [(−γ + iω) u + b + A exp(iΩt)] dt + σ_u dW_u
+        db = (−γ_b + iω_b) (b − b̂) dt + σ_b dW_b
         dγ = −d_γ (γ − γ̂) dt + σ_γ dW_γ
 
-    A and Ω are the forcing's amplitude and frequency. Complex noise has E|dW|² = dt. As a real
-    vector the state is (Re u, Im u, Re b, Im b, γ).
+    The W are independent Wiener processes. W_u and W_b are complex, with ``E|dW|² = dt``. While γ
+    is negative, u grows in a burst, so u is not Gaussian. Means and covariances refer to the real
+    vector (Re u, Im u, Re b, Im b, γ).
+
+    Parameters
+    ----------
+    omega : float
+        The angular frequency ω of u.
+    sigma_u : float
+        The amplitude σ_u of the noise that drives u.
+    gamma_hat : float
+        The mean γ̂ of the damping, which must be positive.
+    d_gamma : float
+        The rate d_γ at which the damping relaxes to its mean.
+    sigma_gamma : float
+        The amplitude σ_γ of the noise that drives the damping.
+    gamma_b : float
+        The rate γ_b at which the bias relaxes to its mean.
+    omega_b : float
+        The angular frequency ω_b of the bias.
+    sigma_b : float
+        The amplitude σ_b of the noise that drives the bias.
+    b_hat : complex
+        The mean b̂ of the bias.
+    forcing_amplitude : complex
+        The amplitude A of the known forcing.
+    forcing_frequency : float
+        The angular frequency Ω of the known forcing.
+
+    Examples
+    --------
+    >>> from turbfilter import models
+    >>> model = models.SpekfMode(
+    ...     omega=2, sigma_u=0.5, gamma_hat=1, d_gamma=1, sigma_gamma=0.5,
+    ...     gamma_b=0.5, omega_b=1, sigma_b=0.5,
+    ... )
+    >>> model.chi
+    -0.875
     """
 
     omega: float
@@ -63,11 +104,40 @@ class SpekfMode:
 
     @property
     def chi(self) -> float:
-        """χ = −γ̂ + σ_γ²/(2d_γ²) (eq. 2). The mean of |u| stays bounded when χ < 0."""
+        """The growth rate χ = −γ̂ + σ_γ²/(2d_γ²) of the mean of u, which stays bounded if χ < 0."""
         return -self.gamma_hat + self.sigma_gamma**2 / (2 * self.d_gamma**2)
 
     def climatology(self, time: float = 0.0) -> tuple[Array, Array]:
-        """The mean and covariance of the stationary b and γ, and of u if γ stayed at γ̂."""
+        """Return a mean and a covariance that cover the mode's usual states.
+
+        Those of b and γ are the stationary ones. Those of u are the ones that u would have if γ
+        stayed at its mean, so they leave out the bursts.
+
+        Parameters
+        ----------
+        time : float
+            The time, on which the response of u to the periodic forcing depends.
+
+        Returns
+        -------
+        mean : (5,) array
+            The mean of (Re u, Im u, Re b, Im b, γ).
+        covariance : (5, 5) array
+            The covariance of the same vector.
+
+        Examples
+        --------
+        The variance of γ is σ_γ²/(2d_γ).
+
+        >>> from turbfilter import models
+        >>> model = models.SpekfMode(
+        ...     omega=2, sigma_u=0.5, gamma_hat=1, d_gamma=1, sigma_gamma=0.5,
+        ...     gamma_b=0.5, omega_b=1, sigma_b=0.5,
+        ... )
+        >>> mean, covariance = model.climatology()
+        >>> print(mean[4], covariance[4, 4])
+        1.0 0.125
+        """
         mean, covariance = np.empty(5), np.empty((5, 5))
         store_moments(climatology(self._record, time), mean, covariance)
         return mean + self._centre, covariance
@@ -75,7 +145,40 @@ class SpekfMode:
     def simulate(
         self, times: ArrayLike, seed: Seed = 0, *, initial_state: ArrayLike | None = None
     ) -> xr.Dataset:
-        """One path of `u`, `b` and `gamma`. By default it starts from a draw of the climatology."""
+        """Simulate one path of the mode, its bias and its damping.
+
+        Parameters
+        ----------
+        times : (T,) array of numbers or dates
+            The increasing times at which the path is returned. The model takes short steps of its
+            own between them.
+        seed : int, SeedSequence or Generator
+            The source of the noise.
+        initial_state : (5,) array, optional
+            The state (Re u, Im u, Re b, Im b, γ) at the first time. By default it is drawn from the
+            `climatology`.
+
+        Returns
+        -------
+        Dataset
+            The complex `u` and `b`, and the real `gamma`, over time.
+
+        Raises
+        ------
+        BlowUpError
+            If u overflows.
+
+        Examples
+        --------
+        >>> from turbfilter import models
+        >>> model = models.SpekfMode(
+        ...     omega=2, sigma_u=0.5, gamma_hat=1, d_gamma=1, sigma_gamma=0.5,
+        ...     gamma_b=0.5, omega_b=1, sigma_b=0.5,
+        ... )
+        >>> path = model.simulate([0.0, 0.5, 1.0], seed=0)
+        >>> list(path), path.u.shape
+        (['u', 'b', 'gamma'], (3,))
+        """
         labels = timeline.labels(times)
         times = timeline.numbers(labels)
         rng = np.random.default_rng(seed)
@@ -98,10 +201,47 @@ class SpekfMode:
     def exact_moments(
         self, mean0: ArrayLike, cov0: ArrayLike, t0: float, dt: float
     ) -> tuple[Array, Array]:
-        """The mean and covariance at t0 + dt, given a Gaussian state at t0.
+        """Return the exact mean and covariance at a later time, from a Gaussian start.
 
-        The quadrature is refined until it settles to 1e-7 of the standard deviations. If that is
-        out of reach, or the moments overflow, ValueError says so.
+        This is the forecast of `filters.SPEKF`. The moments are integrals over the interval, and
+        their quadrature is refined until it settles to 10⁻⁷ of the standard deviations.
+
+        Parameters
+        ----------
+        mean0 : (5,) array
+            The mean of (Re u, Im u, Re b, Im b, γ) at the start.
+        cov0 : (5, 5) array
+            The covariance at the start.
+        t0 : float
+            The time of the start.
+        dt : float
+            The length of the interval.
+
+        Returns
+        -------
+        mean : (5,) array
+            The mean at the time `t0` + `dt`.
+        covariance : (5, 5) array
+            The covariance at that time.
+
+        Raises
+        ------
+        ValueError
+            If the moments overflow, or the interval is too long for that accuracy.
+
+        Examples
+        --------
+        A damping that starts at 2 relaxes to its mean as 1 + exp(−t).
+
+        >>> import numpy as np
+        >>> from turbfilter import models
+        >>> model = models.SpekfMode(
+        ...     omega=2, sigma_u=0.5, gamma_hat=1, d_gamma=1, sigma_gamma=0.5,
+        ...     gamma_b=0.5, omega_b=1, sigma_b=0.5,
+        ... )
+        >>> mean, covariance = model.exact_moments([1, 0, 0, 0, 2], np.zeros((5, 5)), t0=0, dt=1)
+        >>> print(mean[4].round(3))
+        1.368
         """
         checks.finite(t0=t0)
         checks.at_least(0, dt=dt)
@@ -133,11 +273,12 @@ class SpekfMode:
 
     @property
     def _centre(self) -> Array:
-        """What separates the public state from the kernels' deviations."""
+        """The public state less the kernels' state, which counts b from b̂ and γ from γ̂."""
         return np.array([0, 0, self.b_hat.real, self.b_hat.imag, self.gamma_hat])
 
     @property
     def _record(self) -> Parameters:
+        """The parameters as the kernels take them."""
         values = vars(self) | {
             "omega_hat": self.omega,
             "forcing": self.forcing_amplitude,

@@ -1,4 +1,4 @@
-"""One mode's parameters, and the first two moments of its state.
+"""One mode's parameters, the first two moments of its state, and this folder's notation.
 
     du = [(−γ + iω) u + b + f] dt + σ_u dW_u,     f = forcing · exp(i · forcing_frequency · t)
     db = λ_b (b − b̂) dt + σ_b dW_b
@@ -6,7 +6,11 @@
     dω = −d_ω (ω − ω̂) dt + σ_ω dW_ω
 
 Complex noise has E|dW|² = dt. In kernels the state is u and the deviations b − b̂, g = γ − γ̂ and
-w = ω − ω̂; as a real vector it is (Re u, Im u, Re b, Im b, g), followed by w if ω is stochastic.
+w = ω − ω̂. As a real vector x it is (Re u, Im u, Re b, Im b, g), followed by w if ω is stochastic,
+and P is its covariance.
+
+Throughout, `p` holds the `Parameters`, and `m` the `Moments` at the start t0 of a forecast over an
+interval of length T. A prime marks a deviation from the mean, and * a complex conjugate.
 """
 
 from typing import Any, NamedTuple
@@ -28,7 +32,11 @@ Parameters = Any  # one record of that type
 
 
 class Moments(NamedTuple):
-    """Means, then covariances: H_xy = E[x′y′*] and Q_xy = E[x′y′], and `ug` = E[u′g′] and so on."""
+    """The means of u, b, g and w, and then their covariances.
+
+    Two complex variables x and y need two covariances, H_xy = E[x′y′*] and Q_xy = E[x′y′]. A pair
+    with a real variable needs only one, such as `ug` = E[u′g′].
+    """
 
     u: complex
     b: complex
@@ -50,7 +58,7 @@ class Moments(NamedTuple):
 
 
 class Decay(NamedTuple):
-    """What an interval does to b, g and w: the factors that they keep, and the variances added."""
+    """What an interval does to b, g and w: the factor on each, and the variance that each gains."""
 
     b: complex
     g: float
@@ -65,6 +73,7 @@ UNCHANGED = Decay(1 + 0j, 1.0, 1.0, 0.0, 0.0, 0.0)
 
 @inlined
 def decay_over(p: Parameters, t: float) -> Decay:
+    """Return the `Decay` over an interval of length t."""
     return Decay(
         np.exp(p.lambda_b * t),
         np.exp(-p.d_gamma * t),
@@ -77,12 +86,17 @@ def decay_over(p: Parameters, t: float) -> Decay:
 
 @inlined
 def squared(z: complex) -> float:
+    """Return |z|²."""
     return z.real * z.real + z.imag * z.imag
 
 
 @inlined
 def advanced(m: Moments, e: Decay, of_u: tuple) -> Moments:
-    """`m` after the decay `e`, with the new (u, H_uu, Q_uu, H_ub, Q_ub, ug, uw) in `of_u`."""
+    """Return the moments at the end of an interval.
+
+    Those of b, g and w follow from `m` and the decay `e`. The seven that involve u are given in
+    `of_u`, as (u, H_uu, Q_uu, H_ub, Q_ub, ug, uw).
+    """
     u, H_uu, Q_uu, H_ub, Q_ub, ug, uw = of_u
     return Moments(
         u,
@@ -106,26 +120,28 @@ def advanced(m: Moments, e: Decay, of_u: tuple) -> Moments:
 
 
 @inlined
-def lost(m: Moments) -> Moments:
-    """What a forecast returns when it cannot go on."""
+def diverged_moments(m: Moments) -> Moments:
+    """Return moments that are NaN, by which a forecast reports that it has diverged."""
     nan = complex(np.nan, np.nan)
     return advanced(m, Decay(nan, 0.0, 0.0, 0.0, 0.0, 0.0), (nan, nan, nan, nan, nan, nan, nan))
 
 
 @inlined
 def forcing_at(p: Parameters, t: float) -> complex:
+    """Return the known forcing f at the time t."""
     return p.forcing * np.exp(1j * (p.forcing_frequency * t)) if p.forcing != 0 else 0j
 
 
 @inlined
 def complex_pair(P: Array, i: int, j: int) -> tuple[complex, complex]:
-    """H and Q of the complex variables whose real parts have the indices i and j."""
+    """Return H and Q of the two complex variables whose real parts have the indices i and j in P."""
     rr, ri, ir, ii = P[i, j], P[i, j + 1], P[i + 1, j], P[i + 1, j + 1]
     return complex(rr + ii, ir - ri), complex(rr - ii, ri + ir)
 
 
 @inlined
 def set_complex_pair(P: Array, i: int, j: int, H: complex, Q: complex) -> None:
+    """Write H and Q into the real covariance P. This is the inverse of `complex_pair`."""
     P[i, j] = P[j, i] = (H.real + Q.real) / 2
     P[i + 1, j + 1] = P[j + 1, i + 1] = (H.real - Q.real) / 2
     P[i + 1, j] = P[j, i + 1] = (Q.imag + H.imag) / 2
@@ -134,12 +150,14 @@ def set_complex_pair(P: Array, i: int, j: int, H: complex, Q: complex) -> None:
 
 @inlined
 def _set_mixed(P: Array, i: int, j: int, value: complex) -> None:
+    """Write into P the covariance of the complex variable at i with the real variable at j."""
     P[i, j] = P[j, i] = value.real
     P[i + 1, j] = P[j, i + 1] = value.imag
 
 
 @inlined
 def moments_of(x: Array, P: Array) -> Moments:
+    """Return the `Moments` of a real mean x and covariance P."""
     H_uu, Q_uu = complex_pair(P, 0, 0)
     H_ub, Q_ub = complex_pair(P, 0, 2)
     H_bb, Q_bb = complex_pair(P, 2, 2)
@@ -156,6 +174,7 @@ def moments_of(x: Array, P: Array) -> Moments:
 
 @inlined
 def store_moments(m: Moments, x: Array, P: Array) -> None:
+    """Write the `Moments` into a real mean x and covariance P."""
     x[0], x[1], x[2], x[3], x[4] = m.u.real, m.u.imag, m.b.real, m.b.imag, m.g
     set_complex_pair(P, 0, 0, complex(m.H_uu), m.Q_uu)
     set_complex_pair(P, 0, 2, m.H_ub, m.Q_ub)
@@ -171,7 +190,7 @@ def store_moments(m: Moments, x: Array, P: Array) -> None:
 
 @inlined
 def climatology(p: Parameters, t: float) -> Moments:
-    """The stationary b, γ and ω, and the law that u would have at time t with γ and ω fixed."""
+    """Return the stationary moments of b, g and w, and those of u at time t if g and w were 0."""
     rate = complex(-p.gamma_hat, p.omega_hat)
     H_bb = p.sigma_b**2 / (-2 * p.lambda_b.real)
     H_ub = -H_bb / (rate + p.lambda_b.conjugate())

@@ -1,10 +1,15 @@
-"""The exact moments for a fixed ω and an interval that recurs, at a cost that no stiffness raises.
+"""The exact forecast of a mode's moments from a table, for an interval that recurs and a fixed ω.
 
-The state enters each integrand only through G(A) = exp(−A E g₀ + A² Var g₀ / 2) times a quadratic
-in A, where A = a(s) or a(s) + a(r) lies in [0, 2a(0)]. Interpolating G at a few Chebyshev points
-turns every integral into a dot product with weights that are tabulated once.
+In the notation of `integrals`, let A be a(s) in a single integral and a(s) + a(r) in a double one,
+so that 0 ≤ A ≤ 2a(0). The starting state enters each integrand only through a quadratic in A, times
 
-The sources are z = (u₀, b₀ − b̂, f(t₀), b̂), with the kernels φ_k(s) that carry them to time T.
+    G(A) = exp(−A E g₀ + A² Var g₀ / 2).
+
+Interpolating G at a few Chebyshev points therefore turns every integral into a dot product with
+weights that can be tabulated once. The cost of a forecast then does not depend on the interval.
+
+The solution is linear in four sources, z = (u₀, b₀ − b̂, f(t₀), b̂). The kernel φ_k(s) carries the
+source k from the time s to the time T.
 """
 
 from functools import lru_cache
@@ -42,10 +47,12 @@ from turbfilter.models.mode.state import (
 
 POINTS = 16
 CHEBYSHEV = chebyshev.chebpts1(POINTS)
-WIDEST = 3.0  # the largest variation of log G for which these points give 1e-8
+LARGEST_VARIATION = (
+    3.0  # the largest variation of log G at which the interpolation is accurate to 1e-8
+)
 LEAST_VARIANCE = 1e-5  # relative to |E u|²; below it, E|u|² − |E u|² loses too many digits
 
-# The integrals, in this order. Each is repeated for the powers A⁰, A¹ and A².
+# Where each group of integrals starts in the table. All repeat for the powers A⁰, A¹ and A².
 SINGLE = 0  # 4 of φ_k
 WITH_END = 4  # 4 of φ_k Cov(N(s), g(T))
 HERMITIAN = 8  # 10 of φ_k(s) φ_l*(r), k ≤ l
@@ -57,10 +64,13 @@ COLUMNS = 2 * (ALL_NOISE + 1)  # real and imaginary parts
 
 @lru_cache(maxsize=512)
 def weights(parameters: bytes, T: float) -> Array | None:
-    """The (POINTS, COLUMNS) table for one record of PARAMETERS; None if T is too long for one."""
+    """Return the (POINTS, COLUMNS) table for an interval T, or None if T is too long for a table.
+
+    The mode's `Parameters` come as bytes, so that they can be a key of the cache.
+    """
     p = np.frombuffer(parameters, PARAMETERS).view(np.recarray).copy()[0]
     usual = stiffness(p, climatology(p, 0.0), T)
-    rate = usual + 4 * WIDEST / tail(p.d_gamma, 0.0, 0.0, T).a
+    rate = usual + 4 * LARGEST_VARIATION / tail(p.d_gamma, 0.0, 0.0, T).a
     if max(usual, rate / 1.5) * T / PRECISE.span > MOST_PANELS:
         return None
     panels = int(rate * T / PRECISE.span) + 1
@@ -82,6 +92,7 @@ def weights(parameters: bytes, T: float) -> Array | None:
     plain = share * (first[k] * second[m] + second[k] * first[m])
 
     def integrate(kernels: Array, A: Array, power: int = 0) -> Array:
+        """Return the weights on G's values that give Σ kernel × G(A) × A^power over the nodes."""
         basis = chebyshev.chebvander(A / tails.a[0] - 1, POINTS - 1) * (A**power)[:, None]
         return kernels @ basis @ np.linalg.inv(chebyshev.chebvander(CHEBYSHEV, POINTS - 1))
 
@@ -99,6 +110,7 @@ def weights(parameters: bytes, T: float) -> Array | None:
 
 @kernel
 def _pairs(rule: Rule, count: int) -> tuple[Array, Array, Array]:
+    """Return the indices i and j of all pairs of nodes in the triangle, and their `pair_share`."""
     pairs = [(i, j) for j in range(count) for i in range(partners(rule, j))]
     shares = np.array([pair_share(rule, i, j) for i, j in pairs])
     return np.array([i for i, _ in pairs]), np.array([j for _, j in pairs]), shares
@@ -106,7 +118,7 @@ def _pairs(rule: Rule, count: int) -> tuple[Array, Array, Array]:
 
 @inlined
 def _quadratic(sums: Array, row: int, c0: complex, c1: complex, c2: complex) -> complex:
-    """The integral of a kernel times G(A) (c0 + c1 A + c2 A²)."""
+    """Return the integral of the kernel in this `row`, times G(A) (c0 + c1 A + c2 A²)."""
     return (
         c0 * _sum(sums, row) + c1 * _sum(sums, row + KERNELS) + c2 * _sum(sums, row + 2 * KERNELS)
     )
@@ -114,6 +126,7 @@ def _quadratic(sums: Array, row: int, c0: complex, c1: complex, c2: complex) -> 
 
 @inlined
 def _sum(sums: Array, row: int) -> complex:
+    """Return the complex integral in this `row`, whose two parts are stored side by side."""
     return complex(sums[2 * row], sums[2 * row + 1])
 
 
@@ -121,7 +134,10 @@ def _sum(sums: Array, row: int) -> complex:
 def tabulated_forecast(
     p: Parameters, m: Moments, t0: float, table: Array, a0: float, end: Decay
 ) -> tuple[Moments, bool]:
-    """The forecast from `weights`' table and a(0), and whether it can be trusted for this state."""
+    """Return the forecast moments, and whether the table is accurate enough for this state.
+
+    `table` comes from `weights`, `a0` is a(0), and `end` is the decay over the interval.
+    """
     G, sums = vector(POINTS), vector(COLUMNS)
     for j in range(POINTS):
         A = a0 * (1 + CHEBYSHEV[j])
@@ -132,7 +148,8 @@ def tabulated_forecast(
             total += G[j] * table[j, column]
         sums[column] = total
 
-    # Per source: its mean, and its covariances with g₀, u₀ and b₀. Tilting makes the mean z − A c.
+    # The sources have the means z, the covariances c with g₀, and H and Q among u₀ and b₀.
+    # Weighting by exp(−A g₀) shifts their means to z − A c.
     z, c = (m.u, m.b, forcing_at(p, t0), p.b_hat), (m.ug, m.bg, 0j, 0j)
     H = (complex(m.H_uu), m.H_ub, complex(m.H_bb))
     Q = (m.Q_uu, m.Q_ub, m.Q_bb)
@@ -158,7 +175,9 @@ def tabulated_forecast(
         Q_uu += times * _quadratic(sums, PLAIN + pair, terms[0], terms[1], terms[2])
     H_uu -= squared(u)
     H_ub = end.b.conjugate() * H_b0 + _sum(sums, BIAS_NOISE)
-    trusted = a0 * (abs(m.g) + 3 * a0 * m.gg) <= WIDEST and H_uu > LEAST_VARIANCE * squared(u)
+    trusted = a0 * (
+        abs(m.g) + 3 * a0 * m.gg
+    ) <= LARGEST_VARIATION and H_uu > LEAST_VARIANCE * squared(u)
     return advanced(m, end, (u, H_uu, Q_uu - u * u, H_ub, end.b * Q_b0, ug, 0j)), trusted
 
 

@@ -1,7 +1,8 @@
-"""Forecasts with the Jacobian frozen at the last analysis (Branicki et al. 2012, appendix B).
+"""The forecast of a mode's moments with the Jacobian frozen at the last analysis, for a fixed ω.
 
-They are in closed form, or found by doubling a short interval, because these filters reach damping
-estimates so large that no time stepper could follow. ω is fixed.
+The equations are those of appendix B of Branicki, Gershgorin & Majda (2012). The filters that use
+them reach damping estimates so large that no time stepper could follow. So the mean is in closed
+form, and the covariance is found by doubling a short interval again and again.
 """
 
 import numpy as np
@@ -14,8 +15,8 @@ from turbfilter.models.mode.state import (
     Parameters,
     advanced,
     decay_over,
+    diverged_moments,
     forcing_at,
-    lost,
     squared,
 )
 from turbfilter.numerics.exponentials import response_given
@@ -27,7 +28,10 @@ SHORT = 0.25  # rate × interval up to which three nodes integrate the noise to 
 
 @inlined
 def frozen_transition(p: Parameters, m: Moments, t: float) -> tuple[complex, complex, complex]:
-    """The derivatives of u(t) by the initial u, b and g (eq. B.3, with d + λ for its d − λ)."""
+    """Return the derivatives of u(t) with respect to the initial u, b and g.
+
+    This is eq. B.3, whose denominator d_γ − λ is corrected to d_γ + λ.
+    """
     mu = complex(-p.gamma_hat - m.g, p.omega_hat)
     kept = np.exp(times(t, mu))
     by_b, by_g = (
@@ -38,8 +42,12 @@ def frozen_transition(p: Parameters, m: Moments, t: float) -> tuple[complex, com
 
 
 @inlined
-def _carried(m: Moments, row: tuple, e: Decay, noise: tuple) -> tuple:
-    """u's seven moments after u′ ← row · (u′, b′, g′) and the decay e, plus those of `noise`."""
+def _propagated(m: Moments, row: tuple, e: Decay, noise: tuple) -> tuple:
+    """Return u's seven moments after the linear step u′ ← row · (u′, b′, g′).
+
+    Meanwhile b and g decay by `e`. The covariances in `noise` are added, and its mean is taken
+    over.
+    """
     A, B, C = row
     H_u = A * m.H_uu + B * m.H_ub.conjugate() + C * m.ug.conjugate()  # with the old u, b and g
     H_b = A * m.H_ub + B * m.H_bb + C * m.bg.conjugate()
@@ -59,10 +67,10 @@ def _carried(m: Moments, row: tuple, e: Decay, noise: tuple) -> tuple:
 
 @inlined
 def frozen_forecast(p: Parameters, m: Moments, T: float, mean: complex) -> Moments:
-    """The covariance of eq. (B.9), with `mean` as the new mean of u."""
+    """Return the moments after the interval T, with the covariance of eq. B.9 and u's given mean."""
     rate = abs(p.gamma_hat + m.g) + abs(p.omega_hat) + abs(p.lambda_b) + p.d_gamma
     if not rate * T < 1e30:
-        return lost(m)
+        return diverged_moments(m)
     doublings = max(0, int(np.ceil(np.log2(rate * T / SHORT))))
     h = T / 2.0**doublings
     H_uu, Q_uu, H_ub, ug = 0.0, 0j, 0j, 0j
@@ -77,18 +85,22 @@ def frozen_forecast(p: Parameters, m: Moments, T: float, mean: complex) -> Momen
         ug += weight * p.sigma_gamma**2 * C * np.exp(-p.d_gamma * s)
     noise = (mean, H_uu, Q_uu, H_ub, 0j, ug, 0j)
     row, e = frozen_transition(p, m, h), decay_over(p, h)
-    still = Moments(0j, 0j, 0.0, 0.0, 0.0, 0j, 0j, 0j, 0j, 0j, 0.0, 0j, 0j, 0j, 0.0, 0.0, 0.0)
+    zero = Moments(0j, 0j, 0.0, 0.0, 0.0, 0j, 0j, 0j, 0j, 0j, 0.0, 0j, 0j, 0j, 0.0, 0.0, 0.0)
     for _ in range(doublings):
-        noise = _carried(advanced(still, e, noise), row, e, noise)
+        noise = _propagated(advanced(zero, e, noise), row, e, noise)
         row = (row[0] * row[0], row[1] * (row[0] + e.b), row[2] * (row[0] + e.g))
         noise_b, noise_g = e.noise_b * (1 + squared(e.b)), e.noise_g * (1 + e.g * e.g)
         e = Decay(e.b * e.b, e.g * e.g, 1.0, noise_b, noise_g, 0.0)
-    return advanced(m, e, _carried(m, row, e, noise))
+    return advanced(m, e, _propagated(m, row, e, noise))
 
 
 @inlined
 def tangent_mean(p: Parameters, m: Moments, t0: float, T: float, affine: bool) -> complex:
-    """The mean of du/dt = μu + b + f − u₀(γ − γ₀); without `affine`, that of eq. (B.1)."""
+    """Return the mean of u after the interval T, under the linearised equation.
+
+    If `affine`, that equation is du/dt = μu + b + f − u₀(γ − γ₀), with μ = −γ₀ + iω. Otherwise it
+    is eq. B.1, which lacks the constant terms.
+    """
     mu = complex(-p.gamma_hat - m.g, p.omega_hat)
     A, B, C = frozen_transition(p, m, T)
     free = A * m.u + forcing_at(p, t0) * response_given(A, mu, 1j * p.forcing_frequency, T)

@@ -23,7 +23,7 @@ from turbfilter.numerics.rk4 import Stepper
 from turbfilter.user_code.augmented_steps import AugmentedStep
 from turbfilter.user_code.parameters import Parameters
 
-# In the order of each model's `_parameters`.
+# The names that can be estimated, in the order of each model's `_parameters`.
 BUILT_IN = {
     Linear: ("forcing", "transition"),
     Lorenz63: ("sigma", "rho", "beta"),
@@ -60,6 +60,8 @@ def augmented(model: StateSpaceModel, parameters: Parameters) -> StateSpaceModel
 
 
 class AugmentedMap(Map):
+    """The augmented form of a `Map`. Its function is an `AugmentedStep`, which is used as it is."""
+
     @property
     def _user_step(self) -> Any:
         return self._function
@@ -67,7 +69,10 @@ class AugmentedMap(Map):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class AugmentedModel(StateSpaceModel):
-    """Of a compiled model. Each step writes a member's parameters into the vector p."""
+    """The augmented form of a compiled model.
+
+    Each step first writes the parameters from the augmented state into the model's vector p.
+    """
 
     model: StateSpaceModel = field(kw_only=False)
     estimated: Parameters = field(kw_only=False)
@@ -83,7 +88,11 @@ class AugmentedModel(StateSpaceModel):
 
     @property
     def _parameters(self) -> Array:
-        """Each estimated number's place in the model's own vector, its size, and that vector."""
+        """The vector p of the augmented model, which has three parts.
+
+        They are the index of each estimated number in the model's own vector, each number's typical
+        size for the finite differences, and the model's own vector.
+        """
         place, places = self.model.dimension if isinstance(self.model, ODE) else 0, []
         for name, value in estimable(self.model).items():
             if name in self.estimated.values:
@@ -98,6 +107,11 @@ class AugmentedModel(StateSpaceModel):
 
 @cache
 def _stepper(own_flow: Kernel, own_tangent: Kernel, n: int, count: int) -> Stepper:
+    """Return the stepper of a state z that has n components followed by `count` parameters.
+
+    The derivatives by the parameters are central differences.
+    """
+
     @inlined
     def unpack(p: Array, z: Array, x: Array) -> None:
         """Copy z's state into x, and its parameters into the model's own part of p."""

@@ -22,11 +22,16 @@ from turbfilter.user_code import probes
 
 Tangent = Literal["exact", "euler"]
 GRID_TOLERANCE = 1e-5  # an interval this close to a whole number of steps is one, in steps
-FREE_RUN_STEPS = 2000  # of the simulation that shows a model's usual states
+FREE_RUN_STEPS = 2000  # of the simulation from which a model's climatology is estimated
 
 
 class Schedule(NamedTuple):
-    """For each time: when the interval before it starts, its number of steps and their length."""
+    """The time steps that lead to each of a sequence of times.
+
+    starts: when the interval before each time starts.
+    steps: the number of steps in that interval.
+    lengths: the length of those steps.
+    """
 
     starts: Array
     steps: Array
@@ -35,13 +40,10 @@ class Schedule(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class StateSpaceModel(ABC):
-    """A deterministic step f with additive Gaussian noise.
+    """The base class of the models x ← f(x) + noise, whose noise is Gaussian.
 
-    dt: the length of a step. Other intervals are cut into equal steps no longer than this. With
-        dates as times, it is in days or a timedelta.
-    noise_variance: the covariance Q that one step of length dt adds: a number, one variance per
-        component, or a matrix. A shorter step adds proportionally less.
-    noise_before_step: use x ← f(x + noise) in place of x ← f(x) + noise.
+    A subclass supplies the deterministic step f as its `_stepper`, and a default state as its
+    `_start`. Each public subclass describes the three fields that it inherits from here.
     """
 
     dt: float
@@ -57,19 +59,22 @@ class StateSpaceModel(ABC):
 
     @property
     @abstractmethod
-    def _stepper(self) -> Stepper: ...
+    def _stepper(self) -> Stepper:
+        """The compiled step f and its derivatives."""
 
     @property
     @abstractmethod
     def _start(self) -> Array:
-        """Where a simulation starts by default."""
+        """The state from which a simulation starts by default."""
 
     @property
     def _parameters(self) -> Array:
+        """The vector p of numbers that the `_stepper`'s functions are given."""
         return np.zeros(0)
 
     @property
     def _takes_time(self) -> bool:
+        """Whether the step depends on the time."""
         return False
 
     @property
@@ -79,29 +84,52 @@ class StateSpaceModel(ABC):
 
     @property
     def _shape(self) -> tuple[int, ...]:
-        """Of one state, as a user's functions see it."""
+        """The shape of one state, as a user's functions see it."""
         return (self.dimension,)
 
     @property
     def _labels(self) -> StateLabels:
+        """The name, axes and coordinates that results give to the state."""
         return StateLabels.plain(self._shape)
 
     @property
     def _noise(self) -> Array:
-        """Q over the flattened state, or only its diagonal if that is all."""
+        """The noise's covariance Q over the flattened state; only its diagonal if Q is diagonal."""
         variance = self._labels.covariance("noise_variance", self.noise_variance)
         return checks.compact_covariance("noise_variance", variance, self.dimension)
 
     @property
     def dimension(self) -> int:
+        """The number n of the state's components."""
         return len(self._start)
 
     @cached_property
     def noise_covariance(self) -> Array:
+        """The (n, n) covariance Q of the noise that one step of length `dt` adds."""
         return checks.as_matrix(self._noise)
 
     def step(self, states: ArrayLike, *, time: float = 0.0) -> Array:
-        """f(x), without noise, for one state or for states along the last axis."""
+        """Advance states by one step of length `dt`, without noise.
+
+        Parameters
+        ----------
+        states : (..., n) array
+            One state, or several. The n components lie along the last axis.
+        time : float
+            The time at which the step starts. Only a model that depends on time uses it.
+
+        Returns
+        -------
+        (..., n) array
+            The result f(x) of the step from each state x.
+
+        Examples
+        --------
+        >>> from turbfilter import models
+        >>> models.Linear(0.5, forcing=1).step([[0.0], [4.0]])
+        array([[1.],
+               [3.]])
+        """
         x = self._checked(states)
         each = _stepping(self._stepper.flow)
         each(self._parameters, float(time), x.reshape(-1, self.dimension), float(self.dt))
@@ -110,7 +138,31 @@ class StateSpaceModel(ABC):
     def step_derivative(
         self, states: ArrayLike, tangent: Tangent = "exact", *, time: float = 0.0
     ) -> Array:
-        """The matrix ∂f/∂x at each state; for dx/dt = g(x), "euler" gives I + dt ∂g/∂x."""
+        """Return the derivative ∂f/∂x of one step, which is the tangent linear model.
+
+        Parameters
+        ----------
+        states : (..., n) array
+            The states at which the derivative is taken.
+        tangent : {"exact", "euler"}
+            With "exact", the result is the derivative of `step` itself. With "euler" it is the
+            approximation I + dt ∂g/∂x, which needs a differential equation dx/dt = g(x).
+        time : float
+            The time at which the step starts. Only a model that depends on time uses it.
+
+        Returns
+        -------
+        (..., n, n) array
+            For each state, the matrix whose entry (i, j) is ∂f_i/∂x_j.
+
+        Examples
+        --------
+        At the bottom of a well, a step multiplies a small disturbance by exp(−2 dt).
+
+        >>> from turbfilter import models
+        >>> models.DoubleWell(dt=0.1).step_derivative([1.0]).round(3)
+        array([[0.819]])
+        """
         x, n = self._checked(states), self.dimension
         L = np.empty((*x.shape, n))
         each = _linearisation(self._tangent(tangent))
@@ -125,9 +177,36 @@ class StateSpaceModel(ABC):
         initial_state: ArrayLike | None = None,
         spin_up: Any = 0.0,
     ) -> xr.Dataset:
-        """One path `x` over (time, component), begun `spin_up` time units before `times[0]`.
+        """Simulate one path of the model, with its noise.
 
-        The path of a `Map` has the name and the axes of its `initial_state`.
+        Parameters
+        ----------
+        times : (T,) array of numbers or dates
+            The increasing times at which the state is returned.
+        seed : int, SeedSequence or Generator
+            The source of the noise.
+        initial_state : (n,) array, optional
+            The state from which the path starts. Each model has a default.
+        spin_up : float or timedelta
+            How long before the first of the `times` the path starts.
+
+        Returns
+        -------
+        Dataset
+            The path `x` over (time, component). The path of a `Map` has the name and the axes of
+            the model's `initial_state`.
+
+        Raises
+        ------
+        BlowUpError
+            If the state overflows.
+
+        Examples
+        --------
+        >>> from turbfilter import models
+        >>> path = models.Linear(0.5).simulate([0, 1, 3], initial_state=[8.0])
+        >>> path.x.values.ravel()
+        array([8., 4., 1.])
         """
         labels, spin_up = timeline.labels(times), timeline.duration(spin_up)
         checks.at_least(0, spin_up=spin_up)
@@ -145,12 +224,33 @@ class StateSpaceModel(ABC):
         return labelled(flat, self._labels)
 
     def climatology(self) -> tuple[Array, Array] | None:
-        """A mean and covariance that cover the model's usual states, if it has such a thing."""
+        """Return a mean and a covariance that cover the model's usual states.
+
+        A filter starts from these if it is given no prior. For most models they are the means and
+        the variances of a run of 2000 steps, and the correlations are left out.
+
+        Returns
+        -------
+        tuple of arrays, or None
+            The mean, of shape (n,), and the covariance, of shape (n, n). The result is None if the
+            model has no usual states, because that run blows up or comes to rest. It is also None
+            for a `Map` that depends on time or drifts.
+
+        Examples
+        --------
+        >>> from turbfilter import models
+        >>> mean, covariance = models.Lorenz63().climatology()
+        >>> mean.shape, covariance.shape
+        ((3,), (3, 3))
+        """
         climate = self._prior_climatology()
         return climate and (climate[0], checks.as_matrix(climate[1]))
 
     def _prior_climatology(self) -> tuple[Array, Array] | None:
-        """The same, with variances in place of a diagonal covariance."""
+        """Return the climatology that may serve as a default prior, or None.
+
+        A diagonal covariance may be given as a vector of variances.
+        """
         path = self._free_run()
         if len(path) < FREE_RUN_STEPS:
             return None
@@ -161,7 +261,7 @@ class StateSpaceModel(ABC):
     def _free_run(
         self, start: float = 0.0, steps: int = FREE_RUN_STEPS, offset: Any = 0.0
     ) -> Array:
-        """A path from the default state plus an `offset`, as far as it stays finite."""
+        """Simulate from the default state plus an `offset`, for as long as the path stays finite."""
         each = np.sign(np.arange(steps))
         starts = start + self.dt * (np.arange(steps) - each)
         return self._path(
@@ -169,7 +269,10 @@ class StateSpaceModel(ABC):
         )
 
     def _recurrent(self, path: Array, start: float, movable: Any = True) -> Array:
-        """Of the components of a `_free_run`. Only the `movable` ones may start elsewhere."""
+        """Tell which components of a `_free_run` fluctuate about a level and forget their start.
+
+        The test needs a second run, in which only the `movable` components start elsewhere.
+        """
         try:
             other = self._free_run(start, len(path), probes.displacements(self._start)[0] * movable)
         except (LookupError, ValueError, ArithmeticError):  # outside a user's function's domain
@@ -177,13 +280,14 @@ class StateSpaceModel(ABC):
         return probes.recurrent(path, other)
 
     def _path(self, schedule: Schedule, state: Array, seed: Seed) -> Array:
+        """Return the noisy states at the schedule's times. The path ends early if it overflows."""
         path = np.empty((len(schedule.steps), self.dimension))
         simulate = _simulation(self._stepper.flow, self.dimension)
         rng = np.random.default_rng(seed)
         return path[: simulate(self._noisy_arguments(schedule), rng, state.copy(), path)]
 
     def _schedule(self, labels: Array, start: float) -> Schedule:
-        """The steps from `start` through the times with these `timeline.labels`."""
+        """Return the steps that lead from the time `start` through the times in `labels`."""
         if isinstance(self.dt, timeline.Days) and labels.dtype.kind == "f":
             raise ValueError("dt is a timedelta, so the times must be dates or timedeltas too")
         edges, precision = np.append(start, timeline.numbers(labels)), timeline.precision(labels)
@@ -197,17 +301,17 @@ class StateSpaceModel(ABC):
         return Schedule(edges[:-1], steps, lengths)
 
     def _noisy_arguments(self, schedule: Schedule) -> tuple:
-        """The first argument of `noisy_advance`."""
+        """Return the `arguments` that the function from `noisy_advance` takes."""
         root = self._noise_root
         return self._parameters, schedule, root, bool(root.any()), bool(self.noise_before_step)
 
     @property
     def _noise_root(self) -> Array:
-        """The `factor` of the noise's covariance per unit of time."""
+        """A square root of the noise's covariance per unit of time, as `factor` makes it."""
         return factor(self._noise / self.dt)
 
     def _tangent(self, kind: Tangent) -> Kernel:
-        """Like `Stepper.tangent`, with the chosen derivative."""
+        """Return a function like `Stepper.tangent` that gives the chosen kind of derivative."""
         checks.one_of(get_args(Tangent), tangent=kind)
         flow, exact, jacobian = self._stepper
         if kind == "exact":
@@ -217,6 +321,7 @@ class StateSpaceModel(ABC):
         return _euler(flow, jacobian)
 
     def _checked(self, states: ArrayLike) -> Array:
+        """Return a user's states as a new real array, with the components along the last axis."""
         states = self._labels.rows("states", states)
         x, n = np.atleast_1d(checks.real_array("states", states)), self.dimension
         if x.shape[-1] != n:
@@ -228,6 +333,11 @@ class StateSpaceModel(ABC):
 def _cut_intervals(
     edges: Array, dt: float, precision: float, only_whole: bool
 ) -> tuple[Array, Array]:
+    """Return the number and the length of the equal steps between each two `edges`.
+
+    An interval within rounding of a whole number of steps gets steps of exactly `dt`. `precision`
+    is the relative rounding error of the times.
+    """
     steps, lengths = np.empty(len(edges) - 1, np.int64), np.empty(len(edges) - 1)
     for k in range(len(steps)):
         ratio = (edges[k + 1] - edges[k]) / dt
@@ -241,7 +351,7 @@ def _cut_intervals(
 
 @cache
 def noisy_advance(flow: Kernel, n: int) -> Kernel:
-    """`advance(arguments, k, rng, x)` carries the state x, with noise, up to the k-th time."""
+    """Return `advance(arguments, k, rng, x)`, which steps x with noise up to the k-th time."""
 
     @inlined
     def perturb(root: Array, h: float, rng: np.random.Generator, x: Array) -> None:
@@ -268,6 +378,7 @@ def noisy_advance(flow: Kernel, n: int) -> Kernel:
 
 @cache
 def _simulation(flow: Kernel, n: int) -> Kernel:
+    """Return a kernel that fills a path, and returns how many of its states are finite."""
     advance = noisy_advance(flow, n)
 
     @kernel(_nrt=needs_heap(n))
@@ -285,6 +396,8 @@ def _simulation(flow: Kernel, n: int) -> Kernel:
 
 @cache
 def _euler(flow: Kernel, jacobian: Kernel) -> Kernel:
+    """Return a `Stepper.tangent` whose derivative is Euler's approximation I + h ∂g/∂x."""
+
     @inlined
     def tangent(p: Array, t: float, x: Array, h: float, L: Array) -> None:
         jacobian(p, t, x, L)
@@ -299,6 +412,8 @@ def _euler(flow: Kernel, jacobian: Kernel) -> Kernel:
 
 @cache
 def _stepping(flow: Kernel) -> Kernel:
+    """Return a kernel that advances each row of `states` by one step, in place."""
+
     @kernel
     def step(p: Array, t: float, states: Array, h: float) -> None:
         for k in range(len(states)):
@@ -309,6 +424,8 @@ def _stepping(flow: Kernel) -> Kernel:
 
 @cache
 def _linearisation(tangent: Kernel) -> Kernel:
+    """Return a kernel that fills in the step's derivative at each row of `states`."""
+
     @kernel
     def linearise(p: Array, t: float, states: Array, h: float, derivatives: Array) -> None:
         for k in range(len(states)):

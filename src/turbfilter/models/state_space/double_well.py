@@ -1,4 +1,4 @@
-"""The double well, dx/dt = x − x³ (Bürger & Cane 1994, eq. 12)."""
+"""The double-well model."""
 
 from dataclasses import dataclass
 
@@ -12,17 +12,43 @@ from turbfilter.numerics.rk4 import Stepper
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class DoubleWell(StateSpaceModel):
-    """Two stable states, ±1, between which only the noise can switch. The step is exact."""
+    """A particle in a double well, which only the noise can move from one well to the other.
+
+    The state is one number, and the wells are at x = ±1 (Bürger & Cane 1994, eq. 12)::
+
+        dx/dt = x − x³
+
+    A step uses the exact solution of this equation. By default a simulation starts at x = 1.
+
+    Parameters
+    ----------
+    dt : float or timedelta
+        The length of a step. Other intervals are cut into equal steps that are no longer than this.
+        If the times are dates, a number counts in days.
+    noise_variance : float
+        The variance of the noise that one step of length `dt` adds. A shorter step adds
+        proportionally less.
+    noise_before_step : bool
+        Whether to use x ← f(x + noise) in place of x ← f(x) + noise.
+
+    Examples
+    --------
+    Without noise, the particle slides into the nearer well.
+
+    >>> from turbfilter import models
+    >>> models.DoubleWell().simulate([0, 9], initial_state=[-0.1]).x.values.ravel().round(3)
+    array([-0.1, -1. ])
+    """
 
     dt: float = 0.9
 
     @property
     def equilibria(self) -> Array:
-        """The wells +1 and −1, then the unstable origin."""
+        """The steady states as a (3, 1) array: the wells +1 and −1, then the unstable origin."""
         return np.array([[1.0], [-1.0], [0.0]])
 
     def _prior_climatology(self) -> tuple[Array, Array]:
-        # A short run may never leave its well.
+        # A short run may never leave its well, so it cannot give the climatology.
         return np.zeros(1), 1 + self.noise_covariance
 
     @property
@@ -36,7 +62,7 @@ class DoubleWell(StateSpaceModel):
 
 @inlined
 def _stretch(x: float, decay: float) -> float:
-    """f(x)/x for the exact flow f(x) = x / √(x² + (1 − x²) decay), where decay = e^(−2h)."""
+    """Return f(x)/x for the exact step f(x) = x / √(x² + (1 − x²) decay), with decay = e^(−2h)."""
     return 1 / np.sqrt(x * x * (1 - decay) + decay)
 
 

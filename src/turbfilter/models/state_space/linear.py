@@ -1,4 +1,4 @@
-"""The linear model, x ← F x + f + noise (Majda & Harlim 2012, eq. 1.13)."""
+"""The linear state-space model."""
 
 from dataclasses import dataclass, field
 from functools import cache
@@ -19,7 +19,36 @@ from turbfilter.numerics.rk4 import Stepper
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Linear(StateSpaceModel):
-    """One step of length dt multiplies by `transition` and adds the constant `forcing`."""
+    """A linear model in discrete time, for which the Kalman filter is exact.
+
+    Each step multiplies the state by a matrix F, and adds a constant f and Gaussian noise (Majda &
+    Harlim 2012, eq. 1.13)::
+
+        x ← F x + f + noise
+
+    By default a simulation starts from x = 0.
+
+    Parameters
+    ----------
+    transition : float or (n, n) array
+        The matrix F. A number makes a model with one component.
+    dt : float or timedelta
+        The length of a step. All times must be whole steps apart. If the times are dates, a number
+        counts in days.
+    noise_variance : float, (n,) array or (n, n) array
+        The covariance Q of the noise that each step adds: one variance for all components, one for
+        each, or a matrix.
+    noise_before_step : bool
+        Whether to add the noise before the step, as in x ← F (x + noise) + f.
+    forcing : float or (n,) array
+        The constant f.
+
+    Examples
+    --------
+    >>> from turbfilter import models
+    >>> models.Linear(0.5, forcing=1).simulate([0, 1, 2, 3]).x.values.ravel()
+    array([0.  , 1.  , 1.5 , 1.75])
+    """
 
     transition: ArrayLike = field(kw_only=False)
     forcing: ArrayLike = 0.0
@@ -37,7 +66,22 @@ class Linear(StateSpaceModel):
         super().__post_init__()
 
     def climatology(self) -> tuple[Array, Array] | None:
-        """The stationary distribution, if the model is stable and noisy."""
+        """Return the mean and the covariance of the stationary distribution.
+
+        They solve m = F m + f and C = F C Fᵀ + Q. With `noise_before_step`, F Q Fᵀ replaces Q.
+
+        Returns
+        -------
+        tuple of arrays, or None
+            The mean, of shape (n,), and the covariance, of shape (n, n). The result is None if the
+            model has no noise, or if an eigenvalue of F has a size of 1 or more.
+
+        Examples
+        --------
+        >>> from turbfilter import models
+        >>> models.Linear(0.5, forcing=1, noise_variance=3).climatology()
+        (array([2.]), array([[4.]]))
+        """
         F, Q = np.asarray(self.transition), self.noise_covariance
         if np.abs(np.linalg.eigvals(F)).max() >= 1 - 1e-12 or not Q.any():
             return None
@@ -46,7 +90,10 @@ class Linear(StateSpaceModel):
         return mean, (covariance + covariance.T) / 2
 
     def _prior_climatology(self) -> tuple[Array, Array] | None:
-        """It would claim to know exactly a component that no noise reaches."""
+        """Return the climatology, but only if the noise reaches every component.
+
+        Otherwise the prior would claim to know a component exactly.
+        """
         reached = np.diag(self.noise_covariance) > 0
         for _ in range(self.dimension * (not reached.all())):
             reached |= (np.asarray(self.transition) != 0) @ reached

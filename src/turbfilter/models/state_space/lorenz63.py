@@ -1,7 +1,4 @@
-"""Lorenz's three convection modes (Bürger & Cane 1994, eq. 13).
-
-dx/dt = σ(y − x),   dy/dt = ρx − y − xz,   dz/dt = xy − βz
-"""
+"""The Lorenz-63 model."""
 
 from dataclasses import dataclass
 
@@ -16,7 +13,43 @@ from turbfilter.numerics.rk4 import Stepper, rk4
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Lorenz63(StateSpaceModel):
-    """The Lorenz (1963) system, stepped by RK4."""
+    """The Lorenz-63 model of convection, which has three components and is chaotic by default.
+
+    The state (x, y, z) obeys (Lorenz 1963; eq. 13 of Bürger & Cane 1994)::
+
+        dx/dt = σ (y − x)
+        dy/dt = ρ x − y − x z
+        dz/dt = x y − β z
+
+    The steps are those of the fourth-order Runge–Kutta method. By default a simulation starts at
+    (1.5, −1.5, 25).
+
+    Parameters
+    ----------
+    dt : float or timedelta
+        The length of a step. Other intervals are cut into equal steps that are no longer than this.
+        If the times are dates, a number counts in days.
+    noise_variance : float, (n,) array or (n, n) array
+        The covariance Q of the noise that one step of length `dt` adds: one variance for all n
+        components, one for each, or a matrix. A shorter step adds proportionally less.
+    noise_before_step : bool
+        Whether to use x ← f(x + noise) in place of x ← f(x) + noise.
+    sigma : float
+        The Prandtl number σ.
+    rho : float
+        The Rayleigh number ρ, relative to its value at the onset of convection.
+    beta : float
+        The geometric factor β.
+
+    Examples
+    --------
+    >>> from turbfilter import models
+    >>> model = models.Lorenz63()
+    >>> model.simulate([0.0, 0.5]).x.shape
+    (2, 3)
+    >>> model.equilibria[0].round(2)
+    array([ 8.49,  8.49, 27.  ])
+    """
 
     sigma: float = 10.0
     rho: float = 28.0
@@ -29,7 +62,7 @@ class Lorenz63(StateSpaceModel):
 
     @property
     def equilibria(self) -> Array:
-        """The convective states ω₊ and ω₋, which exist for ρ > 1, then the origin."""
+        """The steady states as rows: the two convecting ones if ρ > 1, and then the origin."""
         if self.rho <= 1:
             return np.zeros((1, 3))
         z = self.rho - 1

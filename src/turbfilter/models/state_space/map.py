@@ -24,7 +24,7 @@ from turbfilter.user_code.affine_steps import affine_form
 from turbfilter.user_code.step_differences import StepDifferences
 from turbfilter.user_code.user_steps import UserStep
 
-LARGEST_FREE_RUN = 10**4  # components; the path of a larger state would fill the memory
+LARGEST_FREE_RUN = 10**4  # components; a free run of a larger state would fill the memory
 LARGEST_LINEAR = 100  # components; the default start of a linear model costs n³ a step
 
 
@@ -32,41 +32,46 @@ LARGEST_LINEAR = 100  # components; the default start of a linear model costs n�
 class Map(StateSpaceModel):
     """A model that is given by its step, x ← f(x) + noise, as any Python function.
 
-    Python runs the step as it is written, so it may call SciPy, JAX or another program. If it
+    Python runs the step as it is written, so it may call SciPy, JAX or another program. If the step
     fails during a run, the filter warns, names the member and the time, and returns its estimates
     so far.
 
     Parameters
     ----------
     step : callable
-        ``step(x)``, or ``step(t, x)`` with the time named `t`, returns the state `dt` later. It
-        gets a copy of the state, as a NumPy array with the shape of `initial_state`.
+        The function ``step(x)``, or ``step(t, x)`` with the time named `t`, that returns the state
+        `dt` later. It gets a copy of the state, as a NumPy array with the shape of `initial_state`.
     initial_state : array or DataArray
-        A typical state. It fixes the shape, and simulations start there. All results have its
-        axes, and those of a DataArray also have its coordinates, attributes and name. Without a
-        name it is called "x", or "state" if a coordinate is called "x". Whatever else is given
-        for each component may be labelled like it, have its shape, or be flat.
+        A typical state. It fixes the shape, and simulations start there. All results have its axes,
+        and those of a DataArray also have its coordinates, attributes and name. Without a name it
+        is called "x", or "state" if a coordinate is called "x". Whatever else is given for each
+        component may be labelled like it, have its shape, or be flat.
     dt : float or timedelta
         The length of a step. The times of the observations must be whole steps apart.
     vectorised : bool
         Whether `step` takes many states at once, along a first axis.
     noise_variance : float or array
         The covariance of the noise that each step adds: a number, one variance for each component,
-        or a matrix over the flattened state. An array of the state's shape is always variances,
-        also if it is square. A DataArray is repeated along the state's axes that it lacks.
+        or a matrix over the flattened state. An array of the state's shape is always read as
+        variances, even if it is square. A DataArray is repeated along the state's axes that it
+        lacks.
     noise_before_step : bool
-        Use x ← f(x + noise) in place of x ← f(x) + noise.
+        Whether to use x ← f(x + noise) in place of x ← f(x) + noise.
     parameters : dict or tuple, optional
         Further arguments of `step` and `jacobian`, by name or in order. They may be any objects.
     jacobian : callable, optional
         The derivative of the step, with the same arguments but always for one state. It returns a
         dense or sparse n×n matrix for the n flattened components, or an array with the state's
-        shape twice. Only the Gaussian filters use it. By default they take central differences,
-        which cost about 4n calls of the step, and they refuse a step that draws random numbers.
+        shape twice. Only the filters that linearise the model, such as the `EKF`, use it. By
+        default they take central differences, which cost about 4n calls of the step, and they
+        refuse a step that draws random numbers.
 
     Examples
     --------
-    >>> model = Map(lambda x, rate: rate * x, initial_state=[8.0], dt=1, parameters={"rate": 0.5})
+    >>> from turbfilter import models
+    >>> def step(x, rate):
+    ...     return rate * x
+    >>> model = models.Map(step, initial_state=[8.0], dt=1, parameters={"rate": 0.5})
     >>> model.simulate([0, 1, 3]).x.values.ravel()
     array([8., 4., 1.])
     """
@@ -75,7 +80,7 @@ class Map(StateSpaceModel):
     vectorised: bool = False
     parameters: Any = None
     jacobian: Callable[..., ArrayLike] | None = None
-    # As in every model, `step` is a method. So `dataclasses.replace` finds the user's one here.
+    # The name `step` is taken by the method, so `dataclasses.replace` finds the user's step here.
     _function: Callable[..., ArrayLike] = field(repr=False)
 
     _whole_steps_only: ClassVar[bool] = True
@@ -111,7 +116,30 @@ class Map(StateSpaceModel):
         self.__post_init__()
 
     def step(self, states: ArrayLike, *, time: float = 0.0) -> Array:
-        """Return f(x), without noise, for one state or for states along the first axes."""
+        """Advance states by one step of length `dt`, without noise.
+
+        Parameters
+        ----------
+        states : array or DataArray
+            One state, or several along the first axes. Each state is flat, or has the shape or the
+            labels of `initial_state`.
+        time : float
+            The time at which the step starts. Only a model that depends on time uses it.
+
+        Returns
+        -------
+        array
+            The result f(x) of the step from each state x. It has the shape of `states`, but a
+            labelled state's axes are in the order of `initial_state`.
+
+        Examples
+        --------
+        >>> from turbfilter import models
+        >>> model = models.Map(lambda x: x[::-1], initial_state=[0.0, 0.0], dt=1)
+        >>> model.step([[1, 2], [3, 4]])
+        array([[2., 1.],
+               [4., 3.]])
+        """
         rows = self._checked(states)
         stepped = self._user_step.of_rows(float(time), rows.reshape(-1, self.dimension))
         if self._labels.matched("states", states) is not None:
@@ -164,7 +192,7 @@ class Map(StateSpaceModel):
         return addresses_of(self._user_step, partial(given_derivative, self._user_jacobian))
 
     def _as_linear(self, time: float) -> Linear | None:
-        """Return the linear model that the step from this time is, if there is a small one."""
+        """Return the step from this time as a `Linear`, or None if it is nonlinear or too large."""
         if self.dimension > LARGEST_LINEAR:
             return None
         if (form := affine_form(self._user_step, time, self._start)) is None:
@@ -173,10 +201,10 @@ class Map(StateSpaceModel):
         return Linear(form.F, forcing=form.b, **noise)
 
     def _prior_climatology(self) -> tuple[Array, Array] | None:
-        """Only of a step that ignores the time, and in which every component keeps coming back."""
+        """Return the climatology, or None if the step depends on time or a component drifts."""
         if self.dimension > LARGEST_FREE_RUN:
             raise ValueError(
-                f"a Map of {self.dimension} components is too large to survey for its usual "
+                f"a Map of {self.dimension} components is too large to simulate for its usual "
                 "states: give filters.Prior(mean, covariance) or filters.Prior.of(members)"
             )
         if self._takes_time:
@@ -194,7 +222,7 @@ class Map(StateSpaceModel):
     def _free_run(
         self, start: float = 0.0, steps: int = FREE_RUN_STEPS, offset: Any = 0.0
     ) -> Array:
-        with np.errstate(all="ignore"):  # A trial may overflow, which is no news to the user.
+        with np.errstate(all="ignore"):  # The user did not ask for this run, so it must not warn.
             return super()._free_run(start, steps, offset)
 
     def _path(self, schedule: Schedule, state: Array, seed: Seed) -> Array:

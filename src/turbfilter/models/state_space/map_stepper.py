@@ -1,4 +1,4 @@
-"""A `Map` as the Gaussian filters' kernels see it: a step and a derivative that Python runs.
+"""The step of a `Map` and its derivative, as compiled filters call them back in Python.
 
 Both raise a `StepFailure` if the user's function fails, and that ends the kernel.
 """
@@ -41,7 +41,10 @@ def map_stepper(n: int) -> Stepper:
 
 
 def addresses_of(step: UserStep, derivative: Derivative) -> Array:
-    """Return the p with which a `map_stepper` calls these. A copy of p does not keep them alive."""
+    """Return the vector p through which a `map_stepper` calls this step and this derivative.
+
+    The callbacks live only as long as p itself, and a copy of p does not keep them alive.
+    """
 
     def fill_step(p: Array, t: float, x: Array, out: Array) -> None:
         out[:] = stepped(step, t, x)
@@ -71,7 +74,7 @@ def given_derivative(jacobian: UserStep, t: float, x: Array) -> Array:
 
 
 class LinearDerivative:
-    """The `Derivative` for the Kalman filter. It refuses the step wherever that is not linear."""
+    """The `Derivative` for the Kalman filter. It raises ValueError where the step is not linear."""
 
     def __init__(self, step: UserStep, jacobian: UserStep | None) -> None:
         self.step, self.jacobian = step, jacobian

@@ -19,18 +19,50 @@ from turbfilter.user_code.user_functions import SIGNATURES, UserFunction, parame
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ODE(StateSpaceModel):
-    """Any system of ordinary differential equations, stepped by RK4.
+    """A model that is given by your own system of ordinary differential equations (ODEs).
 
-    tendency: g(x), or g(t, x) with the time named `t`. It takes the state as a 1-D array, and
-        returns the rates of change.
-    initial_state: a typical state. It fixes the dimension, and simulations start there.
-    jacobian: ∂g/∂x as a matrix, with the same arguments. It defaults to central differences.
-    parameters: further arguments of both: numbers or arrays, in a dict by name or a tuple in order.
-        `dataclasses.replace(model, parameters=...)` changes them without compiling again.
+    You supply the function g of::
 
-    A function means what Python says it means. If its compiled form is known to agree, it runs at
-    the speed of the built-in models, and is compiled again if a global that it reads has changed.
-    Others are called through Python, much more slowly.
+        dx/dt = g(x)    or    dx/dt = g(t, x)
+
+    The steps are those of the fourth-order Runge–Kutta method. Their length is fixed, so a stiff
+    system needs a `Map` with a solver of its own.
+
+    Your functions are compiled if the compiled code is known to give Python's results. They then
+    run at the speed of the built-in models, and are compiled again if a global variable that they
+    read has changed. Otherwise Python runs them, which is much slower, and
+    ``logging.basicConfig(level="INFO")`` shows the reason.
+
+    Parameters
+    ----------
+    tendency : callable
+        The function ``g(x)``, or ``g(t, x)`` with the time named `t`. It takes the state as an (n,)
+        array, and returns the n rates of change.
+    dt : float or timedelta
+        The length of a step. Other intervals are cut into equal steps that are no longer than this.
+        If the times are dates, a number counts in days.
+    noise_variance : float, (n,) array or (n, n) array
+        The covariance Q of the noise that one step of length `dt` adds: one variance for all n
+        components, one for each, or a matrix. A shorter step adds proportionally less.
+    noise_before_step : bool
+        Whether to use x ← f(x + noise) in place of x ← f(x) + noise.
+    initial_state : float or (n,) array
+        A typical state. It fixes the number n of components, and simulations start there.
+    jacobian : callable, optional
+        The function that returns the (n, n) matrix ∂g/∂x, with the same arguments as `tendency`. By
+        default the filters take central differences.
+    parameters : dict or tuple, optional
+        Further arguments of `tendency` and `jacobian`, by name or in order. They are numbers or
+        arrays. ``dataclasses.replace(model, parameters=...)`` changes them without compiling again.
+
+    Examples
+    --------
+    >>> from turbfilter import models
+    >>> def tendency(x, rate):
+    ...     return -rate * x
+    >>> model = models.ODE(tendency, initial_state=1.0, dt=0.1, parameters={"rate": 0.5})
+    >>> model.simulate([0, 2]).x.values.ravel().round(3)
+    array([1.   , 0.368])
     """
 
     tendency: Callable[..., ArrayLike] = field(kw_only=False)
@@ -53,11 +85,12 @@ class ODE(StateSpaceModel):
 
     @property
     def _numbers(self) -> Array:
+        """The typical size of each component, followed by the values of the `parameters`."""
         return parameter_vector(probes.sizes_of(self._start), self.parameters)
 
     @property
     def _parameters(self) -> Array:
-        """The numbers, then the addresses of the tendency and of what gives its derivative."""
+        """The `_numbers`, then the addresses of the tendency and of what gives its derivative."""
         p, n, tendency = self._numbers, self.dimension, self._function("tendency")
         if self.jacobian is None:
             for_derivative = tendency.address(p, n, n, for_probing=True)
@@ -77,16 +110,35 @@ class ODE(StateSpaceModel):
         return self._function("tendency").takes_time
 
     def climatology(self) -> tuple[Array, Array] | None:
-        """Only of an autonomous system in which every component keeps coming back."""
+        """Return the means and the variances of a run of 2000 steps from `initial_state`.
+
+        Returns
+        -------
+        tuple of arrays, or None
+            The mean, of shape (n,), and the covariance, of shape (n, n). The covariance is
+            diagonal. The result is None if the system depends on time, or if a component blows up,
+            drifts or comes to rest.
+
+        Examples
+        --------
+        The stationary variance of this noisy decay is close to 1.
+
+        >>> from turbfilter import models
+        >>> model = models.ODE(lambda x: -x, initial_state=1.0, dt=0.1, noise_variance=0.2)
+        >>> mean, covariance = model.climatology()
+        >>> round(covariance.item())
+        1
+        """
         climate = self._recurring_states()
         return climate and (climate[0], np.diag(climate[1]))
 
     def _prior_climatology(self) -> tuple[Array, Array] | None:
-        """A linear system needs no simulated one, since a flat start is exact for it."""
+        """Return the climatology, or None for a linear system, where a diffuse prior is exact."""
         linear = probes.is_linear(self._rates(0.0), self._start, np.ones(self.dimension, bool))
         return None if linear else self._recurring_states()
 
     def _recurring_states(self) -> tuple[Array, Array] | None:
+        """Return the means and variances of a free run, if every component is recurrent in it."""
         if self._takes_time or not np.isnan(self._steady_rates(0.0)).all():
             return None
         path = self._free_run()
@@ -95,11 +147,12 @@ class ODE(StateSpaceModel):
         return path.mean(axis=0), path.var(axis=0)
 
     def _rates(self, time: float) -> Callable[[Array], Any]:
+        """Return the tendency at this time, as a function of the state alone."""
         tendency, p = self._function("tendency"), self._numbers
         return lambda x: tendency(p, time, x)
 
     def _steady_rates(self, time: float) -> Array:
-        """The rate of each component that changes at a fixed one, and NaN for the others."""
+        """Return the rate of each component that changes at a fixed rate, and NaN for the others."""
         return probes.steady_rates(
             self._rates(time), self._rates(time + self.dt), self._start, self.dt
         )
@@ -108,6 +161,7 @@ class ODE(StateSpaceModel):
         return UserFunction.of(name, getattr(self, name), self.dimension, self.parameters)
 
     def _try(self, name: str, shape: tuple[int, ...]) -> None:
+        """Call the user's function once, and raise ValueError if it fails or has another shape."""
         function, label = self._function(name), f"{name}(initial_state)"
         try:
             with np.errstate(all="ignore"):

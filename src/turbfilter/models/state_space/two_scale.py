@@ -1,9 +1,9 @@
-"""The large scales of the two-scale test model, on a 2π-periodic line.
+"""The large scales of the two-scale test model.
 
-    U_t + (A ∂³ − ν ∂² + c ∂ + d) U = cov(U) + F̄ + stochastic forcing
-
-A step is Strang's splitting. The pointwise part, U_t = cov(U) + F̄ − dU, is stiff where eddies grow,
-so its flow over half a step is tabulated once; the derivatives are stepped exactly.
+A step uses Strang splitting: half a step of the pointwise part U_t = cov(U) + F̄ − dU, a whole step
+of the terms with spatial derivatives, and another pointwise half step. The pointwise part is stiff
+where eddies grow, so its solution over half a step is tabulated once. The terms with derivatives
+are linear, and are stepped exactly.
 """
 
 from collections.abc import Callable
@@ -28,10 +28,50 @@ EDGE, KNOTS = 16.0, 6401  # The table covers |U| ≤ EDGE, and is continued line
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class TwoScale(StateSpaceModel):
-    """`closure` is cov(U) for an array of U, such as `Eddies().exact`. The state `x` is U.
+    """A large-scale field that unresolved eddies force, as a test of superparameterization.
 
-    `dispersion` is A, `viscosity` ν, `speed` c, `damping` d and `mean_forcing` F̄. The stochastic
-    forcing is `noise_variance`, and all intervals must be whole steps.
+    The field U lies on a line of period 2π, and obeys::
+
+        ∂U/∂t + (A ∂³/∂x³ − ν ∂²/∂x² + c ∂/∂x + d) U = cov(U) + F̄ + noise
+
+    Here cov(U) is the covariance of the small-scale eddies, which `Eddies` describes. The state,
+    which results call `x`, is U at evenly spaced points. By default a simulation starts from U = 1.
+
+    The model is our reconstruction of a test model of Harlim and Majda, from the outline in the
+    slides of Chen, Branicki & Wu (2012).
+
+    Parameters
+    ----------
+    closure : callable
+        The function that returns cov(U) for an array of values U, such as ``Eddies().exact``.
+    dt : float or timedelta
+        The length of a step. All times must be whole steps apart.
+    noise_variance : float, (n,) array or (n, n) array
+        The covariance of the stochastic forcing that one step adds: one variance for all points,
+        one for each, or a matrix.
+    noise_before_step : bool
+        Whether to use x ← f(x + noise) in place of x ← f(x) + noise.
+    points : int
+        The number n of grid points.
+    dispersion : float
+        The coefficient A of the dispersion.
+    viscosity : float
+        The viscosity ν.
+    speed : float
+        The speed c at which the field drifts.
+    damping : float
+        The damping rate d.
+    mean_forcing : float
+        The constant forcing F̄.
+
+    Examples
+    --------
+    Without eddies or noise, U settles at F̄/d.
+
+    >>> from turbfilter import models
+    >>> model = models.TwoScale(models.Eddies().bare, points=32, mean_forcing=-3, damping=1)
+    >>> round(float(model.simulate([0, 20]).x[-1].mean()), 3)
+    -3.0
     """
 
     closure: Callable[[Array], Array] = field(kw_only=False)
@@ -63,7 +103,7 @@ class TwoScale(StateSpaceModel):
 
     @cached_property
     def _parameters(self) -> Array:
-        """The table, then the transpose of the linear step's matrix."""
+        """The table of the pointwise half step, then the transposed matrix of the linear step."""
         knots = np.linspace(-EDGE, EDGE, KNOTS)
         coarse = np.sinh(np.linspace(-1, 1, 401) * np.arcsinh(EDGE))  # densest near U = 0
         values = checks.real_array("closure(U)", self.closure(coarse), coarse.shape)
@@ -85,16 +125,17 @@ class TwoScale(StateSpaceModel):
 
 
 def forcing_covariance(points: int, variances: Array) -> Array:
-    """The covariance on the grid of a field whose modes 0, ±1, ±2, … have these variances.
+    """Return the grid's covariance matrix for noise whose modes 0, ±1, ±2, … have these variances.
 
-    A filter cannot correct a mode that gets no noise, and a closure's bias lies in the mode 0.
+    Give the mode 0 some variance. A closure's bias lies in that mode, and a filter cannot correct a
+    mode that gets no noise.
     """
     return circulant(np.fft.irfft(variances, points, norm="forward"))
 
 
 @inlined
 def _pointwise(table: Array, U: float) -> tuple[float, float]:
-    """Half a step, and its derivative."""
+    """Return U after the pointwise half step, and its derivative, by interpolation in the table."""
     per_unit = (KNOTS - 1) / (2 * EDGE)
     position = (U + EDGE) * per_unit
     knot = int(min(position, KNOTS - 2)) if position > 0 else 0
@@ -104,8 +145,11 @@ def _pointwise(table: Array, U: float) -> tuple[float, float]:
 
 @cache
 def _splitting(n: int) -> Stepper:
+    """Return the stepper for n grid points."""
+
     @inlined
     def to_second_half(p: Array, x: Array, out: Array) -> None:
+        """Set `out` to the state x after the first pointwise half step and the linear step."""
         out[:] = 0.0
         for j in range(n):
             value, column = _pointwise(p, x[j])[0], p[KNOTS + j * n :]

@@ -15,7 +15,7 @@ from turbfilter.frame import Frame, as_snapshots
 from turbfilter.grids import Grid
 from turbfilter.inputs import checks
 from turbfilter.models.fields.spectral import SpectralModel
-from turbfilter.numerics.advection.products import Advection, advection, speedometer
+from turbfilter.numerics.advection.products import Advection, advection, top_speed_function
 from turbfilter.numerics.plane import Plane
 
 
@@ -161,11 +161,11 @@ class PlanarModel(SpectralModel):
         >>> round(flow.top_speed(flow.plane.from_grid(np.tile(np.cos(x), (32, 1)))), 1)
         1.0
         """
-        return self._speedometer()(spectrum)
+        return self._top_speed_function()(spectrum)
 
-    def _speedometer(self) -> Callable[[Array], float]:
+    def _top_speed_function(self) -> Callable[[Array], float]:
         """Return `top_speed` as a function that keeps its work space between calls."""
-        top_speed, shape = speedometer(self._advection()), (-1, *self.plane.k2.shape)
+        top_speed, shape = top_speed_function(self._advection()), (-1, *self.plane.k2.shape)
 
         def speed(spectrum: Array) -> float:
             psi = self.streamfunction(spectrum.astype(self._complex, copy=False))
@@ -176,7 +176,7 @@ class PlanarModel(SpectralModel):
     def _step_limit(self) -> Callable[[Array], float]:
         if (courant := self.courant) is None:
             return super()._step_limit()
-        speed = self._speedometer()
+        speed = self._top_speed_function()
         return lambda v: self.dt / max(1.0, self.cutoff * speed(v) * self.dt / courant)
 
     def _advection(self) -> Advection:

@@ -33,7 +33,7 @@ from turbfilter.models.mode.state import (
     forcing_at,
     squared,
 )
-from turbfilter.numerics.exponentials import complex_expm1, memory
+from turbfilter.numerics.exponentials import complex_expm1, decay_integral
 from turbfilter.numerics.linalg import times
 
 PRECISE = gauss_rule(8, 7.0)  # Its error is about 1e-9 of the standard deviations.
@@ -51,7 +51,7 @@ def exact_forecast(p: Parameters, m: Moments, t0: float, T: float, rule: Rule) -
     each piece.
     """
     for _ in range(MOST_PIECES):
-        if not abs(m.g) * memory(p.d_gamma, T) < LARGEST_EXPONENT:
+        if not abs(m.g) * decay_integral(p.d_gamma, T) < LARGEST_EXPONENT:
             break
         needed = stiffness(p, m, T) * T / rule.span
         if needed <= MOST_PANELS:

@@ -20,7 +20,7 @@ from turbfilter.models.mode.state import (
     forcing_at,
     squared,
 )
-from turbfilter.numerics.exponentials import memory
+from turbfilter.numerics.exponentials import decay_integral
 
 RESOLUTION = 0.05  # rate × step; the moments' error is about its square over 12
 
@@ -44,7 +44,7 @@ class JointStep(NamedTuple):
 def joint_step(d: float, sigma: float, h: float) -> JointStep:
     """Return the `JointStep` of length h, for the relaxation rate d and the noise amplitude σ."""
     unit = tail(d, 1.0, 0.0, h)
-    sd = np.sqrt(memory(2 * d, h))
+    sd = np.sqrt(decay_integral(2 * d, h))
     shared = unit.with_end / sd
     own = np.sqrt(max(unit.variance - shared**2, 0.0))
     return JointStep(np.exp(-d * h), sigma * sd, unit.a, sigma * shared, sigma * own)

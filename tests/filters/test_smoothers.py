@@ -12,7 +12,7 @@ from spekf_helpers import MODEL
 from turbfilter import DivergenceWarning, Observations, filters, models, scores
 from turbfilter.filters.history import empty_history
 from turbfilter.filters.mode.base import mode_problem
-from turbfilter.filters.mode.transitions import links_of
+from turbfilter.filters.mode.transitions import linearisations_of
 
 
 @pytest.mark.parametrize("variance", [2.0, [0.0, 1.0, 0.0]], ids=["proper", "singular"])
@@ -157,7 +157,7 @@ def test_spekfs_covariance_between_two_times_matches_quadrature_over_the_start()
     problem = mode_problem(MODEL, record, filters.Prior(mean, root.T @ root))
     history = empty_history(2, 5, 2, 2, 2)
     method._assimilate(problem, history)
-    L = links_of(*method._transition(problem), MODEL, problem, history, 2).L[1]
+    L = linearisations_of(*method._transition(problem), MODEL, problem, history, 2).L[1]
     np.testing.assert_allclose(L @ root.T @ root, across, atol=1e-4)
 
 

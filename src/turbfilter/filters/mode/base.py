@@ -12,7 +12,7 @@ from turbfilter.arrays import Array, Kernel
 from turbfilter.filters.checksums import with_checksums
 from turbfilter.filters.forecast import forecast_from
 from turbfilter.filters.history import History, covariance_variables, empty_history, report
-from turbfilter.filters.mode.transitions import links_of
+from turbfilter.filters.mode.transitions import linearisations_of
 from turbfilter.filters.prior import Prior, Start, state_of
 from turbfilter.filters.record import check_kind
 from turbfilter.filters.recursion import Problem
@@ -191,7 +191,9 @@ class ModeFilter(ABC):
         history = empty_history(len(labels), 5, problem.values.shape[1], kept, max(kept, 1))
         reached = self._assimilate(problem, history)
         if smoothing:
-            links = links_of(*self._transition(problem), self.model, problem, history, reached)
+            links = linearisations_of(
+                *self._transition(problem), self.model, problem, history, reached
+            )
             smooth(problem, history, reached, links)
         attributes = report(type(self).__name__, labels, reached, history, CAUSES)
         if not attributes["diverged"]:

@@ -111,7 +111,7 @@ def _forecast(arguments: tuple, k: int, x: Array, P: Array) -> None:
 
 @cache
 def _either(short: Kernel, long: Kernel) -> Kernel:
-    """Return the analysis that is `short` if the first quadrature covers the interval, or `long`."""
+    """Return the analysis that uses `short` after a short interval, and `long` after a long one."""
 
     @inlined
     def either(

@@ -14,7 +14,7 @@ from turbfilter.models.mode.state import Moments, Parameters, decay_over, moment
 from turbfilter.models.mode.tangent import frozen_transition
 
 
-def links_of(
+def linearisations_of(
     transition: Kernel,
     options: object,
     model: SpekfMode,
@@ -22,9 +22,11 @@ def links_of(
     history: History,
     reached: int,
 ) -> Linearisations:
-    """`transition(p, moments, t0, T, k, options)` returns u's derivatives by the old u, b and γ.
+    """Return the linear model L, Q of each forecast, for the smoother.
 
-    Q is the part of the forecast's covariance that L does not explain.
+    L is the forecast's derivative, whose rows for u come from `transition`, as
+    `ModeFilter._transition` describes it. Q is the part of the forecast's covariance that L does
+    not explain.
     """
     L, Q = np.zeros((2, len(problem.times), 5, 5))
     _derivatives(transition)(model._record, options, problem.times[:reached], history, L)

@@ -107,7 +107,7 @@ class Basis:
         return replace(self, vectors=np.linalg.solve(root.mT, directions))
 
     def amplitudes(self, coefficients: Array) -> Array:
-        """Return the modes' amplitudes, from Fourier coefficients over (time, [layer,] wavenumber)."""
+        """Return the amplitudes, from Fourier coefficients over (time, [layer,] wavenumber)."""
         if self.vectors is not None:
             modes = np.einsum("kei,tik->tke", np.linalg.inv(self.vectors), coefficients)
             coefficients = modes.reshape(len(modes), -1)
@@ -152,6 +152,9 @@ class Basis:
 
 
 def on_grid(spectrum: Array, shape: tuple[int, ...]) -> Array:
-    """Return the field of the flattened Fourier coefficients on the last axis, and overwrite them."""
+    """Return the field whose flattened Fourier coefficients are on the last axis.
+
+    The transform may overwrite the coefficients.
+    """
     spectrum = spectrum.reshape(*spectrum.shape[:-1], *shape)
     return fft.ifftn(spectrum, axes=range(-len(shape), 0), norm="forward", overwrite_x=True)

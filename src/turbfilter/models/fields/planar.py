@@ -198,12 +198,12 @@ class PlanarModel(SpectralModel):
         return replace(frame, origin=frame.corner) if self._is_unchanged_by(frame.corner) else frame
 
     def _result_frame(self, frame: Frame) -> Frame:
-        """Return this frame if its grid is square and resolves the cutoff, or else a resampled one."""
+        """Return this frame if its grid is square and resolves the cutoff, or else resample it."""
         rows, columns = frame.grid.shape
         return frame if rows == columns > 2 * self.cutoff else frame.resampled(self.plane.points)
 
     def _initial(self, name: str, field: ArrayLike | None, seed: Seed) -> tuple[Array, Frame]:
-        """Return the spectrum of a user's initial field or of weak noise, and the result's frame."""
+        """Return the spectrum of a user's field or of weak noise, and the result's frame."""
         if field is None:
             return self.random_spectrum(seed), self._frame(None, name)
         layers, values = self._linear.shape[:-2], checks.real_array(name, field)

@@ -134,7 +134,7 @@ def forcing_at(p: Parameters, t: float) -> complex:
 
 @inlined
 def complex_pair(P: Array, i: int, j: int) -> tuple[complex, complex]:
-    """Return H and Q of the two complex variables whose real parts have the indices i and j in P."""
+    """Return H and Q of the complex variables whose real parts have the indices i and j in P."""
     rr, ri, ir, ii = P[i, j], P[i, j + 1], P[i + 1, j], P[i + 1, j + 1]
     return complex(rr + ii, ir - ri), complex(rr - ii, ri + ir)
 

@@ -67,7 +67,7 @@ def _propagated(m: Moments, row: tuple, e: Decay, noise: tuple) -> tuple:
 
 @inlined
 def frozen_forecast(p: Parameters, m: Moments, T: float, mean: complex) -> Moments:
-    """Return the moments after the interval T, with the covariance of eq. B.9 and u's given mean."""
+    """Return the moments after the interval T: the covariance of eq. B.9, and u's given mean."""
     rate = abs(p.gamma_hat + m.g) + abs(p.omega_hat) + abs(p.lambda_b) + p.d_gamma
     if not rate * T < 1e30:
         return diverged_moments(m)

@@ -261,7 +261,7 @@ class StateSpaceModel(ABC):
     def _free_run(
         self, start: float = 0.0, steps: int = FREE_RUN_STEPS, offset: Any = 0.0
     ) -> Array:
-        """Simulate from the default state plus an `offset`, for as long as the path stays finite."""
+        """Simulate from the default state plus an `offset`, as long as the path stays finite."""
         each = np.sign(np.arange(steps))
         starts = start + self.dt * (np.arange(steps) - each)
         return self._path(

@@ -152,7 +152,7 @@ class ODE(StateSpaceModel):
         return lambda x: tendency(p, time, x)
 
     def _steady_rates(self, time: float) -> Array:
-        """Return the rate of each component that changes at a fixed rate, and NaN for the others."""
+        """Return the rate of each component whose rate is constant, and NaN for the others."""
         return probes.steady_rates(
             self._rates(time), self._rates(time + self.dt), self._start, self.dt
         )

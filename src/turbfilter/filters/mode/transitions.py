@@ -14,7 +14,7 @@ from turbfilter.models.mode.state import Moments, Parameters, decay_over, moment
 from turbfilter.models.mode.tangent import frozen_transition
 
 
-def links_of(
+def linearisations_of(
     transition: Kernel,
     options: object,
     model: SpekfMode,
@@ -22,9 +22,11 @@ def links_of(
     history: History,
     reached: int,
 ) -> Linearisations:
-    """`transition(p, moments, t0, T, k, options)` returns u's derivatives by the old u, b and γ.
+    """Return the linear model L, Q of each forecast, for the smoother.
 
-    Q is the part of the forecast's covariance that L does not explain.
+    L is the forecast's derivative, whose rows for u come from `transition`, as
+    `ModeFilter._transition` describes it. Q is the part of the forecast's covariance that L does
+    not explain.
     """
     L, Q = np.zeros((2, len(problem.times), 5, 5))
     _derivatives(transition)(model._record, options, problem.times[:reached], history, L)
@@ -36,11 +38,14 @@ def links_of(
 
 @inlined
 def frozen(p: Parameters, m: Moments, t0: float, T: float, k: int, options: None) -> tuple:
+    """Return the `transition` of the filters that freeze the Jacobian at the last analysis."""
     return frozen_transition(p, m, T)
 
 
 @cache
 def _derivatives(transition: Kernel) -> Kernel:
+    """Return a kernel that fills in each forecast's real 5 × 5 derivative L."""
+
     @kernel
     def derivatives(
         p: Parameters, options: object, times: Array, history: History, L: Array

@@ -1,4 +1,9 @@
-"""Filters: each takes a model, and its `run` turns observations into an xarray Dataset."""
+"""The filters. Each takes a model, and its `run` turns observations into an xarray Dataset.
+
+A filter alternates two steps. The forecast carries its estimate to the next time with the model,
+and the analysis corrects that estimate with the observations. The innovation is an observation
+minus its forecast, and sd stands for standard deviation.
+"""
 
 import lazy_loader
 

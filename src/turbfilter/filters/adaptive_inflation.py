@@ -1,32 +1,35 @@
 """The formulas of `inflation="auto"`, which inflates the forecast just before each analysis.
 
-The factor on the deviations is the product of two, and neither is below 1.
+The members' deviations from their mean are multiplied by two factors, neither of which is below 1.
 
-- The `finite_size_factor` makes up for the sampling error of a few members. It is that of the
-  EnKF-N (Bocquet 2011), and answers to the present innovations alone.
-- The `learnt_factor` √β makes up for what lasts, such as an error in the model. If the gain is too
-  small, the innovations keep pointing the way that earlier analyses have moved the mean. If it is
-  too large, they point back. `learn` moves β until they do neither. Matching the innovations' size
-  instead would mistake too small a noise variance for too small a spread, and inflate without end.
+- The `finite_size_factor` makes up for the sampling error of a few members. It comes from the
+  finite-size ensemble Kalman filter (EnKF-N) of Bocquet (2011), and depends only on the present
+  innovations.
+- The `learnt_factor` √β makes up for lasting faults, such as an error in the model. If the gain is
+  too small, the innovations keep pointing the way that earlier analyses have moved the mean. If the
+  gain is too large, they point back. `learn` moves β until they do neither. Matching the
+  innovations' size instead would mistake too small a noise variance for too small a spread, and
+  would inflate without end.
 
-Inflation compounds where the observations do not hold it in check. Their `coverage` q is their
-number over the number of directions that the members span, and is at most 1. An analysis can remove
-only that share of an even spread, so β stays below 1/(1 − q). Each component has a `restraint` too.
+Inflation compounds wherever the observations do not reduce the spread again. So β stays below 1/(1
+− q), where the `coverage` q is the number of observations over the number of directions that the
+members span, and at most 1. An analysis can remove only that share of an even spread. Each
+component also has a `limiting_factor` of its own.
 
-A filter's `Cycle` has an `AdaptiveInflation` as `self.adaptive`, and carries it from one piece of a
-run to the next. Let A and Y be the deviations of the members and of their predictions, over √(N−1),
-with a row for each member. At each time k that has observations, the analysis takes these steps.
+A filter's `Cycle` has an `AdaptiveInflation` as `self.adaptive`, and passes it on to any run that
+continues. Let the rows of A and Y be the deviations of the N members and of their predicted
+observations, divided by √(N−1). At each time k that has observations, the analysis takes six steps.
 
-1. Multiply A and Y by `learnt_factor`, and record the `innovation_sd` that they give.
+1. Multiply A and Y by the `learnt_factor`, and record the `innovation_sd` that they give.
 2. Call `note_innovations`. From here on, d stands for the `clipped` innovations.
 3. Multiply A and Y also by the `finite_size_factor`, and store the product in `factors[k]`.
-4. Analyse as usual, and tell `respond` what that analysis would make of d.
-5. Multiply the analysis deviations of each component by its `restraint`.
-6. Call `learn`. If the members are then mixed, mix the `response` with them.
+4. Analyse as usual, and call `update_response` with the weights that this analysis gives for d.
+5. Multiply the analysis deviations of each component by its `limiting_factor`.
+6. Call `learn`. If the members are then rotated, rotate the `response` with them.
 
 Each function can be called from Python or from a kernel. `TransformCycle.transform` takes all six
-steps. A filter such as the IEnKS lets it analyse a copy of the members, and then repeats steps 3
-and 5 on its own, with the `learnt_factor` and the `credit` from before that call.
+steps. The IEnKS lets that method analyse a copy of the members. It then repeats steps 3 and 5 on
+its own members, with the `learnt_factor` and the `credit` from before that call.
 """
 
 from typing import Any, Literal, NamedTuple
@@ -40,29 +43,33 @@ from turbfilter.numerics.lanczos import squared_length, tridiagonalise
 
 Inflation = float | Literal["auto"]
 
-FIRST_VARIANCE, DRIFT = 1e-2, 1e-5  # of log β: at the start, and what each analysis adds to it
+FIRST_VARIANCE, DRIFT = 1e-2, 1e-5  # the variance of log β at first, and its growth per analysis
 KEPT = 0.9  # the share of the `response` that is still believed one analysis later
-LARGEST_LEARNT, LARGEST_FINITE_SIZE = 9.0, 25.0  # factors on the variance
+LARGEST_LEARNT, LARGEST_FINITE_SIZE = 9.0, 25.0  # upper limits, as factors on the variance
 LARGEST_LOCAL = 2.25  # A finite-size factor that leaps between neighbours would tear a field.
-OUTLIER = 5.0  # an innovation in its own sd; a larger one counts for no more
-FIRST_COUNT, RECENT_COUNT, RECENT_TIMES = 10.0, 100.0, 5.0  # of innovations in the mean `excess`
-MOST_CREDIT = 2.0  # a factor on the sd
-WITHHELD = 0.65  # of the credit's logarithm, where next to nothing is observed
-TOLERANCE, MOST_ITERATIONS = 1e-4, 100  # of the finite-size factor
+OUTLIER = 5.0  # the size at which a normalised innovation is clipped
+# The running mean `excess` starts with the weight of FIRST_COUNT innovations. It then remembers
+# RECENT_COUNT of them, or those of RECENT_TIMES times if that is more.
+FIRST_COUNT, RECENT_COUNT, RECENT_TIMES = 10.0, 100.0, 5.0
+MOST_CREDIT = 2.0  # the largest `credit`, as a factor on the sd
+WITHHELD = 0.65  # the share of a credit's logarithm that is withheld at a coverage near zero
+TOLERANCE, MOST_ITERATIONS = 1e-4, 100  # for the iteration in `finite_size_factor`
 SCORE, INFORMATION, COUNT, COVERAGE = range(4)  # the columns of the `evidence`
 
 
 class AdaptiveInflation(NamedTuple):
-    """One run's inflation, which is changed in place. The arrays are empty if it is fixed.
+    """One run's inflation, which is changed in place. The arrays are empty for a fixed inflation.
 
-    A place is whatever has an analysis of its own: the whole state, a component, or a flow's node.
+    A place is whatever has an analysis of its own: the whole state, one component, or one node of a
+    flow's grid.
 
     learnt: the mean and the variance of log β.
-    excess: the recent innovations' mean square in their own sd, and how many that stands for.
-    first_sd, credit: for each component, what its `restraint` needs.
+    excess: the mean square of the recent normalised innovations, and their effective number.
+    first_sd: each component's sd at the start, up to which inflation may raise its spread.
+    credit: for each component, the factor by which recent analyses have reduced its sd.
     response: over (place, member), the weights r for which rᵀ A is ∂ mean / ∂ log β.
-    directions: for each place, how many the members can span there.
-    evidence: for each place, what the present analysis has found.
+    directions: for each place, the number of directions that the members can span there.
+    evidence: for each place, what the present analysis says about log β.
     factors: what the deviations were multiplied by, over (time, place).
     """
 
@@ -77,6 +84,7 @@ class AdaptiveInflation(NamedTuple):
 
     @classmethod
     def fixed(cls) -> "AdaptiveInflation":
+        """Return the empty arrays that stand for a fixed inflation."""
         vector, matrix = np.zeros(0), np.zeros((0, 0))
         return cls(vector, vector, vector, vector, matrix, vector, matrix, matrix)
 
@@ -84,9 +92,9 @@ class AdaptiveInflation(NamedTuple):
     def starting(
         cls, memory: dict[str, Array] | None, members: Array, sizes: Array, times: int
     ) -> "AdaptiveInflation":
-        """Begin with these members, or go on from as much of an earlier run's `memory` as fits.
+        """Return the inflation for a new run, with those parts of an earlier `memory` that fit.
 
-        `sizes` is the number of components that each place's analysis takes in.
+        `sizes` holds the number of components that each place's analysis involves.
         """
         (count, n), places = members.shape, len(sizes)
         fresh = cls(
@@ -111,6 +119,7 @@ class AdaptiveInflation(NamedTuple):
 
 
 def is_auto(inflation: Any) -> bool:
+    """Return whether this is `inflation="auto"`."""
     return isinstance(inflation, str) and inflation == "auto"
 
 
@@ -141,9 +150,10 @@ def learnt_factor(adaptive: AdaptiveInflation) -> float:
 def note_innovations(
     adaptive: AdaptiveInflation, innovation: Array, sd: Array, noise: Array, out: Array
 ) -> None:
-    """Begin an analysis: bring the `excess` up to date, and put the `clipped` innovations in `out`.
+    """Begin an analysis: update the `excess`, and put the `clipped` innovations into `out`.
 
-    An observation counts by the members' share of its sd, since one without spread changes nothing.
+    Each observation is weighted by the members' share of its innovation's sd, since an observation
+    in which the members do not differ changes nothing.
     """
     excess, total, weights, squares = adaptive.excess, 0.0, 0.0, 0.0
     for j in range(len(innovation)):
@@ -163,7 +173,7 @@ def note_innovations(
 
 @inlined
 def clipped(adaptive: AdaptiveInflation, innovation: Any, sd: Any) -> Any:
-    """Return innovations less their recent `excess`, and with any outlier drawn in.
+    """Return the innovations, scaled down by their recent `excess` and clipped to OUTLIER sd.
 
     So neither too small a noise variance nor an outlier can raise the gain much.
     """
@@ -198,7 +208,7 @@ def finite_size_factor(C: Array, b: Array, members: int, largest: float, work: A
 
 
 @inlined(fastmath={"reassoc", "contract"})
-def respond(
+def update_response(
     adaptive: AdaptiveInflation,
     place: int,
     factor: float,
@@ -207,14 +217,15 @@ def respond(
     Tw: Array,
     Tr: Array,
 ) -> None:
-    """Take the `evidence` of one place's analysis, and carry its `response` r through it.
+    """Store the `evidence` of one place's analysis, and carry its `response` r through it.
 
-    The analysis has inflated by `factor` in all, and used `count` observations, each counted by its
-    taper. It adds wᵀ A to the mean, and makes T A the new deviations.
+    The analysis has inflated by `factor` in all, and has used `count` observations, each weighted
+    by its taper. It adds wᵀ A to the mean, and makes T A the new deviations.
 
-    A change in log β would have moved the forecast by rᵀ A. So the innovations' log-likelihood
-    has the slope r·w, and the Fisher information |r|² − |T r|². Of that move, the analysis leaves
-    T r. Its own gain adds T w, if the forecast's covariance is proportional to β.
+    A unit change in log β would have moved the forecast by rᵀ A. So the innovations' log-likelihood
+    has the slope r·w, and the Fisher information |r|² − |T r|². After the analysis, T r remains of
+    that move. The change in the analysis' own gain adds T w, if the forecast's covariance is
+    proportional to β.
     """
     r, evidence, score, information = adaptive.response, adaptive.evidence, 0.0, 0.0
     for member in range(r.shape[1]):
@@ -227,16 +238,17 @@ def respond(
 
 
 @inlined
-def restraint(
+def limiting_factor(
     adaptive: AdaptiveInflation, i: int, factor: float, before: float, after: float
 ) -> float:
-    """Return what the analysis deviations of the i-th component must be multiplied by: at most 1.
+    """Return the factor, at most 1, that keeps the i-th component from being inflated too far.
 
-    `before` is its sd in the forecast, which was then inflated by `factor`. `after` is its sd in
-    the analysis. Inflation may give back what recent analyses have taken, which is the component's
-    `credit`. With a low coverage it gets only part of that, since much was then taken by chance
-    correlations, and giving it all back would keep a lost filter lost. It is also free to widen the
-    component up to its first sd times the coverage, so that it can recover where nothing grows.
+    The component's sd was `before` in the forecast, was then inflated by `factor`, and is `after`
+    in the analysis. Inflation may give back the spread that recent analyses have taken, which is
+    the component's `credit`. At a low coverage it may give back only a part, since chance
+    correlations then took much of the spread, and giving it all back would keep a lost filter lost.
+    Inflation may always raise the sd to the coverage times the first sd, so that the spread can
+    recover even if the model does not grow it.
     """
     if after == 0:
         return 1.0

@@ -1,8 +1,11 @@
 """The Kalman analysis (Bürger & Cane 1994, eqs. 2b, 6b and 7), in Joseph's form.
 
+The state has the mean x and the covariance P. The observations v measure G x, with noise of
+covariance R. With the innovations' covariance S and the gain K,
+
     S = G P Gᵀ + R,   K = P Gᵀ S⁻¹,   x ← x + K (v − G x),   P ← (I − KG) P (I − KG)ᵀ + K R Kᵀ
 
-Joseph's form keeps P positive when R is tiny, where (I − KG) P is all rounding error.
+Joseph's form keeps P positive when R is tiny, where the shorter (I − KG) P is all rounding error.
 """
 
 import numpy as np
@@ -75,7 +78,7 @@ def kalman_analysis(
 
 @inlined
 def _subtract_product(a: Array, b: Array, out: Array) -> None:
-    """out −= aᵀ b"""
+    """Subtract aᵀ b from `out`."""
     for i in range(out.shape[0]):
         for k in range(a.shape[0]):
             factor = a[k, i]
@@ -85,9 +88,10 @@ def _subtract_product(a: Array, b: Array, out: Array) -> None:
 
 @inlined
 def _solve(S: Array, rows: Array, misfit: Array) -> float:
-    """rows ← S⁻¹ rows, by the LDLᵀ factors of S's lower triangle, which overwrite it.
+    """Replace `rows` by S⁻¹ rows, and return misfitᵀ S⁻¹ misfit + log det S.
 
-    Returns misfitᵀ S⁻¹ misfit + log det S; NaN if S is not positive definite.
+    Only the lower triangle of S is read, and its LDLᵀ factors overwrite S. The result is NaN if S
+    is not positive definite.
     """
     m, n = rows.shape
     cost, determinant = 0.0, 1.0

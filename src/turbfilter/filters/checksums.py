@@ -1,7 +1,8 @@
-"""Checksums of what a result shows at its last time, so that a later edit cannot go unnoticed.
+"""Checksums of a result's variables at its last time, so that a later edit cannot go unnoticed.
 
-They do not depend on the order of the axes, of labelled entries, or of the members. They are kept
-in an attribute of their own, beside the state.
+A run continues from the state in a result's attributes, and would otherwise ignore edits to its
+variables. The checksums do not depend on the order of the axes, of labelled entries, or of the
+members. They are stored in an attribute of their own.
 """
 
 import json
@@ -30,7 +31,7 @@ Arguments = ParamSpec("Arguments")
 
 
 def with_checksums(estimate: Callable[Arguments, xr.Dataset]) -> Callable[Arguments, xr.Dataset]:
-    """Make a function add the checksums to its result, if that can be continued."""
+    """Decorate a function so that it adds checksums to each result that can be continued."""
 
     @wraps(estimate)
     def with_them(*arguments: Arguments.args, **options: Arguments.kwargs) -> xr.Dataset:
@@ -43,7 +44,7 @@ def with_checksums(estimate: Callable[Arguments, xr.Dataset]) -> Callable[Argume
 
 
 def finished(result: xr.Dataset) -> xr.Dataset:
-    """Return a result without the times that it did not reach, if it can go on from before them."""
+    """Return a result without the times after a failure, if a run can continue from before them."""
     if not (result.attrs.get("diverged") and ATTRIBUTE in result.attrs and "time" in result.dims):
         return result
     reached = timeline.numbers(result.time.values) <= loads(result.attrs[ATTRIBUTE], State).time
@@ -94,6 +95,7 @@ def at_last_time(result: xr.Dataset, name: str) -> xr.Variable:
 
 
 def _described(result: xr.Dataset) -> dict[str, Any]:
+    """Return the checksums, in double and single precision, and the labels that they refer to."""
     variables = {}
     for name in map(str, result.data_vars):
         if name not in DIAGNOSTICS:
@@ -121,7 +123,7 @@ def _described(result: xr.Dataset) -> dict[str, Any]:
 def _as_stored(
     result: xr.Dataset, variable: xr.Variable, axes: list[str], labels: dict[str, Any]
 ) -> Array | None:
-    """Return the values in their first order, or None if their axes or labels are others now."""
+    """Return the values in their original order, or None if their axes or labels have changed."""
     if variable.ndim != len(axes):
         return None
     new_names = iter(axis for axis in variable.dims if axis not in axes)
@@ -140,12 +142,13 @@ def _as_stored(
 
 
 def _listed(coordinate: xr.Variable) -> list[str]:
-    """Numbers are rounded, since a file may hold them in single precision."""
+    """Return the labels as strings, with numbers rounded to single precision as a file's may be."""
     values = np.ravel(coordinate.values)
     return list(map(str, values.astype(np.float32) if values.dtype.kind in "iuf" else values))
 
 
 def _checksum(values: Array, axes: list[str], is_single: bool) -> str:
+    """Return a short hash of the values, which does not depend on the order of any members."""
     if values.dtype.kind not in "iufc":
         return ""
     kinds = ("<c16", "<c8") if values.dtype.kind == "c" else ("<f8", "<f4")

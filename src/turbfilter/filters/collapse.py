@@ -1,4 +1,8 @@
-"""The warning that an ensemble is sure of itself and wrong."""
+"""The warning that an ensemble has collapsed, so that its spread is far below its error.
+
+A normalised innovation is an innovation divided by the sd that the filter expects of it. In a
+healthy filter its mean square is about 1.
+"""
 
 import numpy as np
 
@@ -7,10 +11,12 @@ from turbfilter.errors import CollapseWarning, warn
 from turbfilter.filters.adaptive_inflation import Inflation, is_auto
 from turbfilter.inputs import timeline
 
-WINDOW, FEWEST_VALUES = 20, 20  # observed times, and the values that they must hold
-OPENING, LASTING = 3, 0.1  # windows in which to settle; the share of them that is no episode
-NEIGHBOURS = 8  # columns that are also judged by themselves, since a collapse can be local
-# Squared innovations in their own sd, which should be about 1: for a few, and for many.
+WINDOW = 20  # the observed times that are judged together
+FEWEST_VALUES = 20  # A record with fewer observations is not judged.
+OPENING = 3  # the first windows, in which a filter may still be settling
+LASTING = 0.1  # the share of bad windows that earns a warning even if the filter has recovered
+NEIGHBOURS = 8  # Groups of so many columns are also judged alone, since a collapse can be local.
+# The limits on the mean square of the normalised innovations, for few values and for very many.
 EXCESS, SLIGHT_EXCESS = 3.0, 1.6
 
 
@@ -21,21 +27,28 @@ def warn_if_collapsed(
     remedy: str,
     inflation: Inflation | None = None,
 ) -> None:
-    """The `normalised_innovations` are over (time, column), NaN where missing.
+    """Warn if the normalised innovations, over (time, column), are persistently too large.
 
-    It takes most times of a window, so an outlier is not enough. Nor is a rough start or a short
-    episode, if the filter has recovered. Give the `inflation` of a filter that can find its own.
+    They must be too large at most times of a window, so an outlier is not enough. Nor is a bad
+    start or a short episode, if the filter has recovered. Missing values are NaN. Give `inflation`
+    only for a filter that takes "auto", since the warning then suggests it.
     """
-    seen = ~np.isnan(normalised_innovations)
-    observed = np.flatnonzero(seen.any(axis=1))
-    if len(observed) < 3 or seen.sum() < FEWEST_VALUES:
+    is_observed = ~np.isnan(normalised_innovations)
+    observed = np.flatnonzero(is_observed.any(axis=1))
+    if len(observed) < 3 or is_observed.sum() < FEWEST_VALUES:
         return
     size, lost = min(WINDOW, len(observed)), []
-    groups = np.arange(0, seen.shape[1], NEIGHBOURS)[: max(1, seen.shape[1] // NEIGHBOURS)]
+    groups = np.arange(0, is_observed.shape[1], NEIGHBOURS)[
+        : max(1, is_observed.shape[1] // NEIGHBOURS)
+    ]
     starts = np.append(np.arange(0, len(observed) - size, size), len(observed) - size)
     for window in observed[starts[:, None] + np.arange(size)]:
-        squares = np.where(seen[window], normalised_innovations[window].clip(-1e100, 1e100) ** 2, 0)
-        sums, counts = (np.add.reduceat(each, groups, 1) for each in (squares, 1 * seen[window]))
+        squares = np.where(
+            is_observed[window], normalised_innovations[window].clip(-1e100, 1e100) ** 2, 0
+        )
+        sums, counts = (
+            np.add.reduceat(each, groups, 1) for each in (squares, 1 * is_observed[window])
+        )
         whole = _typical(sums.sum(axis=1), counts.sum(axis=1))
         limit = SLIGHT_EXCESS + (EXCESS - SLIGHT_EXCESS) * np.sqrt(WINDOW / counts.sum())
         local = _typical(sums, counts).max() if size == WINDOW else 0
@@ -62,5 +75,5 @@ def warn_if_collapsed(
 
 
 def _typical(sums: Array, counts: Array) -> Array:
-    """The lower median of their ratio, over the first axis."""
+    """Return the lower median of sums / counts along the first axis."""
     return np.sort(sums / np.maximum(counts, 1), axis=0)[(len(sums) - 1) // 2]

@@ -1,14 +1,16 @@
-"""The Kalman analysis of a state about which little or nothing is known.
+"""The Kalman analysis from a diffuse prior, which knows little or nothing about the state.
 
-A variance of 10¹⁶ beside one of 1 leaves no digits for the second. So the covariance is held as
-P + AᵀA, where P is of ordinary size and each row of A is a *wide direction*. For one observation
-g·x with unit noise, the rows are rotated until it sees only one of them, a, with β = g·a. If the
-analysis of P alone has the gain K and the innovation variance s, that of the whole has
+Adding a variance of 10¹⁶ to one of 1 leaves no digits for the second. So the covariance is held as
+P + AᵀA, where P is of ordinary size and each row of A is a *diffuse direction*. For one observation
+g·x with unit noise, the rows are rotated until the observation depends on only one of them, a, with
+β = g·a. If the analysis of P alone has the gain K and the innovation variance s, then the analysis
+of the whole covariance has
 
     gain K + β r / (s + β²),   a ← r √(s / (s + β²)),   where r = a − β K.
 
-No large numbers are subtracted, so this is exact for any β. A *flat* direction has the variance
-10¹⁰⁰, which gives the exact diffuse filter of Durbin & Koopman to all digits.
+No large numbers are subtracted, so this is exact for any β. A direction in which nothing at all is
+known is called *flat*. It has the variance 10¹⁰⁰, which gives the exact diffuse filter of Durbin &
+Koopman to all digits.
 """
 
 from dataclasses import replace
@@ -35,17 +37,21 @@ from turbfilter.numerics.linalg import (
     whiten,
 )
 
-SEEN, UNSEEN, UNKNOWN = range(3)  # The last is unseen and flat.
-SAFE_RATIO = 1e6  # of variances, that one covariance matrix holds with ten digits to spare
+OBSERVED, UNOBSERVED, UNKNOWN = range(3)  # An UNKNOWN direction is unobserved and flat.
+SAFE_RATIO = 1e6  # a ratio of variances that one matrix can hold with ten digits to spare
 
 
 class Diffuse(NamedTuple):
-    """The rows of A, zero where unused, and their `status`. The filter updates these in place.
+    """The diffuse directions of one run, which the filter updates in place.
 
-    eager: merge a direction into P as soon as it has been seen, for forecasts that need P whole.
-    tolerance: the relative error of L and G. A sum that cancels below it counts as zero.
-    until: holds the first time at which no direction is left.
-    kept_P, kept_A: the two parts after each analysis until then; of length 1 for only the last.
+    A: the directions as rows. Unused rows are zero.
+    status: for each row, OBSERVED, UNOBSERVED or UNKNOWN.
+    eager: whether to merge a direction into P as soon as it has been observed, for a forecast that
+        needs the whole covariance.
+    tolerance: the relative error of the derivatives L and G. A sum that cancels to less than that
+        counts as zero.
+    until: one entry, the index of the first time at which no direction is left.
+    kept_P, kept_A: P and A after each analysis until then, or with length 1 only the last.
     """
 
     A: Array
@@ -58,16 +64,20 @@ class Diffuse(NamedTuple):
 
 
 def as_diffuse(state: State) -> State:
-    """With its whole covariance in wide directions, if it has none yet."""
+    """Return the state with its whole covariance in diffuse directions, unless it has some."""
     if len(state.diffuse):
         return state
     whole = checks.as_matrix(state.total_covariance)
-    status = np.where(np.diag(whole) >= FLAT, UNKNOWN, UNSEEN)
+    status = np.where(np.diag(whole) >= FLAT, UNKNOWN, UNOBSERVED)
     return replace(state, covariance=0 * whole, diffuse=_triangular_root(whole), status=status)
 
 
 def split(state: State, length: int, keep: bool, eager: bool, exact: bool) -> tuple[Array, Diffuse]:
-    """P and the wide directions. Derivatives are either `exact`, or found by differences."""
+    """Return the state's P and its diffuse directions, for a run over `length` times.
+
+    `keep` stores both at every time, for a smoother. `exact` says that the derivatives are exact,
+    and not found by finite differences.
+    """
     state, n = as_diffuse(state), len(state.mean)
     kept = np.zeros((2, length if keep else 1, n, n))  # Pages that stay untouched cost nothing.
     A, status, tolerance = state.diffuse.copy(), state.status.copy(), 1e-13 if exact else 1e-9
@@ -75,13 +85,17 @@ def split(state: State, length: int, keep: bool, eager: bool, exact: bool) -> tu
 
 
 def no_directions(n: int) -> Diffuse:
+    """Return an empty `Diffuse`, for a run from an ordinary prior."""
     return Diffuse(
         np.zeros((0, n)), np.zeros(0, int), False, 0.0, np.array([0]), *np.zeros((2, 0, n, n))
     )
 
 
 def _triangular_root(covariance: Array) -> Array:
-    """Cholesky's rows, the widest first, of a matrix that may be singular."""
+    """Return a Cholesky root A with AᵀA = covariance, which may be singular.
+
+    The components are eliminated in the order of their variances, the largest first.
+    """
     rest, rows = covariance.copy(), np.zeros_like(covariance)
     for i in np.argsort(-np.diag(covariance)):
         if rest[i, i] > 1e-15 * covariance[i, i]:
@@ -103,18 +117,21 @@ def diffuse_cycle(
     v: Array,
     history: History,
 ) -> bool:
-    """Carry A by the forecast's derivative L, analyse, and record. False means an overflow."""
+    """Forecast A with the model's derivative L, then make and record the k-th analysis.
+
+    Return False after an overflow.
+    """
     (m, n), A = G.shape, diffuse.A
     whole, moved = matrix(n, n), vector(n)
     for row in A:
         for i in range(n):
-            moved[i] = _seen(L[i], row, diffuse.tolerance)
+            moved[i] = _projection(L[i], row, diffuse.tolerance)
         copy_vector(moved, row)
     _merge_if_safe(diffuse, P, G, R)
     _add_directions(P, A, whole)
     record_forecast(history, k, x, whole)
 
-    # Whitened, the rows are independent observations: [g | innovation | ∂innovation/∂v].
+    # After whitening, each row is an independent observation: [g | innovation | ∂innovation/∂v].
     rows, innovation, variance = np.zeros((m, n + 1 + m)), vector(m), vector(m)
     for i in range(m):
         copy_vector(G[i], rows[i, :n])
@@ -122,7 +139,7 @@ def diffuse_cycle(
         rows[i, n + 1 + i] = 1.0
         variance[i] = _quadratic(P, G[i]) + R[i, i]
         for row in A:
-            variance[i] += _seen(G[i], row, diffuse.tolerance) ** 2
+            variance[i] += _projection(G[i], row, diffuse.tolerance) ** 2
     likelihood = -whiten(R, v, rows)
 
     shift, gain, one_gain = np.zeros(n), np.zeros((m, n)), matrix(1, n)
@@ -131,7 +148,7 @@ def diffuse_cycle(
             continue
         misfit = rows[i, n] - dot(shift, rows[i])
         unknown = _count(diffuse.status, UNKNOWN)
-        spread = condition(
+        total = condition(
             shift,
             P,
             A,
@@ -141,7 +158,7 @@ def diffuse_cycle(
             rows[i, n],
             one_gain,
         )
-        likelihood -= (LOG_TWO_PI + np.log(spread) + misfit**2 / spread) / 2
+        likelihood -= (LOG_TWO_PI + np.log(total) + misfit**2 / total) / 2
         if _count(diffuse.status, UNKNOWN) < unknown:
             likelihood += np.log(FLAT) / 2  # the diffuse likelihood, which leaves this term out
         for j in range(m):
@@ -164,7 +181,10 @@ def diffuse_cycle(
 
 @kernel(_nrt=True)
 def diffuse_update(diffuse: Diffuse, k: int, rows: Array, shift: Array, P: Array) -> None:
-    """The k-th analysis' whole covariance, and its mean's shift, given the rows [g | value]."""
+    """Update the k-th analysis for the smoother, with `rows` [g | value] that have unit noise.
+
+    This fills the `shift` of the mean, and P with the whole covariance.
+    """
     n, A = len(P), diffuse.kept_A[k].copy()
     load_matrix(diffuse.kept_P, k, P)
     for i in range(n):
@@ -192,10 +212,10 @@ def condition(
     value: float,
     gain: Array,
 ) -> float:
-    """The module's formula. Returns the innovation variance."""
+    """Update x, P and A with one observation by the module's formula, and return s + β²."""
     betas, lead = vector(len(A)), 0
     for j in range(len(A)):
-        betas[j] = _seen(g[0], A[j], tolerance)
+        betas[j] = _projection(g[0], A[j], tolerance)
         lead = j if abs(betas[j]) > abs(betas[lead]) else lead
     beta = betas[lead]
     for j in range(len(A)):
@@ -207,15 +227,15 @@ def condition(
     if beta == 0:
         return s[0]
     for j in range(len(A)):
-        if j == lead or (status[j] == UNSEEN and 0 < betas[j] ** 2 < SAFE_RATIO * s[0]):
-            status[j] = SEEN
-    spread = s[0] + beta * beta
+        if j == lead or (status[j] == UNOBSERVED and 0 < betas[j] ** 2 < SAFE_RATIO * s[0]):
+            status[j] = OBSERVED
+    total = s[0] + beta * beta
     for i in range(len(x)):
         r = A[lead, i] - beta * gain[0, i]
-        x[i] += r * (beta / spread) * misfit[0]
-        gain[0, i] += r * (beta / spread)
-        A[lead, i] = r * np.sqrt(s[0] / spread)
-    return spread
+        x[i] += r * (beta / total) * misfit[0]
+        gain[0, i] += r * (beta / total)
+        A[lead, i] = r * np.sqrt(s[0] / total)
+    return total
 
 
 @inlined
@@ -227,8 +247,8 @@ def _count(status: Array, which: int) -> int:
 
 
 @inlined
-def _seen(g: Array, direction: Array, tolerance: float) -> float:
-    """g · direction, or 0 if that is only the rounding of its terms."""
+def _projection(g: Array, direction: Array, tolerance: float) -> float:
+    """Return g · direction, or 0 if that is no larger than the error of its terms."""
     total = size = 0.0
     for i in range(len(direction)):
         total += g[i] * direction[i]
@@ -238,6 +258,7 @@ def _seen(g: Array, direction: Array, tolerance: float) -> float:
 
 @inlined
 def _quadratic(P: Array, g: Array) -> float:
+    """Return gᵀ P g."""
     total = 0.0
     for i in range(len(P)):
         total += g[i] * dot(g, P[i])
@@ -246,6 +267,7 @@ def _quadratic(P: Array, g: Array) -> float:
 
 @inlined
 def _add_directions(P: Array, A: Array, out: Array) -> None:
+    """Set `out` to P + AᵀA."""
     copy_matrix(P, out)
     for row in A:
         for i in range(len(row)):
@@ -256,18 +278,19 @@ def _add_directions(P: Array, A: Array, out: Array) -> None:
 
 @inlined
 def _merge(diffuse: Diffuse, P: Array) -> None:
+    """Move the directions that have been observed from A into P."""
     for j in range(len(diffuse.A)):
-        if diffuse.status[j] == SEEN:
+        if diffuse.status[j] == OBSERVED:
             _add_directions(P, diffuse.A[j : j + 1], P)
             fill(0.0, diffuse.A[j : j + 1])
 
 
 @kernel(_nrt=True)
 def _merge_if_safe(diffuse: Diffuse, P: Array, G: Array, R: Array) -> None:
-    """Safe means that neither the sum nor the next analysis would lose what P holds."""
+    """Call `_merge`, unless the sum or the next analysis would lose the digits that P holds."""
     n, whole = len(P), P.copy()
     for j in range(n):
-        if diffuse.status[j] == SEEN:
+        if diffuse.status[j] == OBSERVED:
             _add_directions(whole, diffuse.A[j : j + 1], whole)
     for i in range(len(G)):
         if _quadratic(whole, G[i]) > SAFE_RATIO * (_quadratic(P, G[i]) + R[i, i]):

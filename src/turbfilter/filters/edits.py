@@ -1,7 +1,7 @@
-"""An edited result is either used or refused, when a run continues from it.
+"""What a run does if the result that it continues has been edited: use the edit, or refuse it.
 
-Only its last time matters. Edits are found by the checksums. A result of release 0.2.0 or before
-has none, and is compared with what its state would show.
+Only the result's last time matters. The checksums reveal any edits. A result of release 0.2.0 or
+before has no checksums, so its variables are compared with those that its state implies.
 """
 
 from collections.abc import Callable
@@ -17,14 +17,14 @@ from turbfilter.filters.state import State
 from turbfilter.inputs import checks
 
 Shown = dict[str, Array]  # a result's variables at one time
-OF_SPREAD, OF_SIZE = 1e-6, 1e-12  # differences that rounding may explain
-OF_FIELD = 1e-4  # of its largest value, since flows are computed in single precision
+OF_SPREAD, OF_SIZE = 1e-6, 1e-12  # shares of the sd and the mean that rounding may explain
+OF_FIELD = 1e-4  # the same for a field's largest value, since flows may be in single precision
 
 
 def with_edits(state: State, result: xr.Dataset, name: str) -> State:
     """Return the result's state, with its edited members if it has any. Refuse other edits.
 
-    name: what the user's own result calls x.
+    `name` is what the user's result calls the variable `x`, for the messages.
     """
     stored = checksums_of(result)
     names = changed(result, stored) if stored else _differing(result, _shown(state, result), state)
@@ -39,7 +39,7 @@ def with_edits(state: State, result: xr.Dataset, name: str) -> State:
 
 
 def check_unedited(result: xr.Dataset, shown: Callable[[], Shown]) -> None:
-    """Refuse a field's result that has been edited. `shown()` gives what its state would show."""
+    """Refuse a field's result that has been edited. `shown()` gives what its state implies."""
     if stored := checksums_of(result):
         names = changed(result, stored)
     else:  # Sorted values are the same however the result is laid out.
@@ -60,13 +60,17 @@ def _refuse(names: list[str], remedy: str) -> None:
 
 
 def _as_known(variable: str, name: str) -> str:
+    """Return a variable's name in the user's result, whose estimate is called `name`."""
     return {"x": name, "x_sd": f"{name}_sd"}.get(variable, variable)
 
 
 def _with_members(
     state: State, result: xr.Dataset, names: list[str], inflation: Array, name: str
 ) -> State:
-    """Other edited variables must be the moments of these members, and so say nothing more."""
+    """Return the state with the result's edited members, inflated as the original ones were.
+
+    Any other edited variables must be the mean, sd or covariance of those members.
+    """
     last, n = at_last_time(result, MEMBERS), len(state.mean)
     members = checks.real_array("the edited ensemble", _ordered(last))
     if MEMBER not in last.dims or members.size != len(members) * n:
@@ -78,7 +82,7 @@ def _with_members(
     mean = members.mean(axis=0)
     edited = replace(state, mean=mean, ensemble=mean + inflation * (members - mean), window=None)
     others = set(names) - {MEMBERS}
-    for count in len(members), len(members) - 1:  # NumPy's sd divides by the first, and ours not.
+    for count in len(members), len(members) - 1:  # NumPy's sd divides by N, and ours by N − 1.
         moments = _moments(mean, (members - mean) / np.sqrt(count), result)
         others &= set(_differing(result, moments, edited))
     if others:
@@ -90,7 +94,7 @@ def _with_members(
 
 
 def _shown(state: State, result: xr.Dataset) -> Shown:
-    """Return what a result with this state shows, in the state-space family or that of one mode."""
+    """Return the variables that the state of a state-space filter or of one mode implies."""
     mean, members = state.mean, state.ensemble
     if len(state.weights):
         kept = state.weights > -np.inf  # The others may have overflowed.
@@ -113,15 +117,16 @@ def _shown(state: State, result: xr.Dataset) -> Shown:
 
 
 def _moments(mean: Array, root: Array, result: xr.Dataset) -> Shown:
-    """The covariance is rootᵀ root, and may be too large to make unless the result has one."""
+    """Return the mean, the sd, and the covariance rootᵀ root if the result holds a covariance."""
     shown = {"x": mean, "x_sd": np.linalg.norm(root, axis=0)}
     return shown | ({"covariance": root.T @ root} if "covariance" in result.variables else {})
 
 
 def _inflation(inflated: Array, result: xr.Dataset) -> Array | float:
-    """Return how far each component's members have been inflated since the result showed them.
+    """Return the factor by which each component's members were inflated after the result's sd.
 
-    The state does not say. But it is one factor of at least 1, or 1 where nothing was observed.
+    The state does not record it. But it is one common factor of at least 1, or 1 for a component
+    that no observation reached.
     """
     sd_of = {
         "x_sd": lambda sd: sd,
@@ -165,11 +170,13 @@ def _differing(result: xr.Dataset, shown: Shown, state: State) -> list[str]:
 
 
 def _ordered(variable: xr.Variable) -> Array:
+    """Return the values, with any axis of members first."""
     first = [MEMBER] if MEMBER in variable.dims else []
     return variable.transpose(*first, ...).values
 
 
 def _has_values(variable: xr.Variable, expected: Array) -> bool:
+    """Return whether the variable holds the expected values, in any order and within rounding."""
     found, allowed = variable.values, OF_FIELD * np.nanmax(abs(expected), initial=0)
     return found.size == expected.size and all(
         np.allclose(np.sort(part(found), None), np.sort(part(expected), None), 0, allowed, True)

@@ -1,6 +1,6 @@
 """The forecast beyond a result's last time, which is a run over missing observations.
 
-A family of filters supplies only a record in which nothing is observed.
+Each family of filters supplies only a function that makes a record without observations.
 """
 
 from collections.abc import Callable
@@ -24,19 +24,19 @@ from turbfilter.inputs import timeline
 from turbfilter.labelled_results import flattened, labelled
 from turbfilter.state_labels import StateLabels
 
-ROUNDINGS = 4  # by which a time may differ from the last one, and still be that time
-Blank = Callable[[Array, xr.Dataset], Any]
+ROUNDINGS = 4  # rounding errors by which a time may differ from the last one and still equal it
+EmptyRecord = Callable[[Array, xr.Dataset], Any]
 Run = Callable[[Any, xr.Dataset], xr.Dataset]
 
 
 def forecast_from(
-    result: Any, times: Any, unobserved: Blank, run: Run, state: StateLabels | None = None
+    result: Any, times: Any, unobserved: EmptyRecord, run: Run, state: StateLabels | None = None
 ) -> xr.Dataset:
     """Return the estimates at these times, without the variables that describe an analysis.
 
     unobserved: makes the empty record, from its times and the result that it follows.
-    run: filters that record, from the result as its prior.
-    state: the labels of a state-space model. `run` takes and returns results without them.
+    run: filters that record, with the result as its prior.
+    state: the labels of a state-space model's state. `run` takes and returns unlabelled results.
     """
     if not isinstance(result, xr.Dataset):
         raise ValueError(
@@ -57,7 +57,8 @@ def forecast_from(
 
 
 @with_checksums
-def _flat_forecast(result: xr.Dataset, times: Any, unobserved: Blank, run: Run) -> xr.Dataset:
+def _flat_forecast(result: xr.Dataset, times: Any, unobserved: EmptyRecord, run: Run) -> xr.Dataset:
+    """Return the forecast from a result whose state is flattened, or has no labels."""
     result = finished(result)
     check_has_state(result)
     result = result if "time" in result.dims else result.expand_dims("time")
@@ -70,7 +71,7 @@ def _flat_forecast(result: xr.Dataset, times: Any, unobserved: Blank, run: Run) 
 
     if not starts_at_last:
         return estimates(labels)
-    # It is a run of its own, so that it draws no random numbers from the later times' stream.
+    # The last time gets a run of its own, so that it uses none of the later times' random numbers.
     present = _last_estimate(estimates(last.time.values), last).assign_coords(time=labels[:1])
     if len(labels) == 1:
         return present
@@ -112,8 +113,9 @@ def _checked_times(times: Any, last: Array) -> tuple[Array, bool]:
 def _last_estimate(resumed: xr.Dataset, last: xr.Dataset) -> xr.Dataset:
     """Return the result's `last` estimate, in the layout of a run that was `resumed` at its time.
 
-    That run's own numbers will not do, since they hold the inflation for the next forecast.
-    Members and covariances that the result lacks are that run's, scaled to the result's sd.
+    The resumed run's own numbers will not do, since they include the inflation for the next
+    forecast. Any members and covariances that the result lacks are taken from the resumed run, and
+    scaled to the result's sd.
     """
     shown = {
         name: resumed[name].copy(

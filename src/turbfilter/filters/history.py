@@ -14,7 +14,10 @@ OVERFLOW = 1e150  # A state beyond this cannot be squared.
 
 
 class History(NamedTuple):
-    """Time is the first axis. Covariances that are not wanted have length 0, or 1 for the last."""
+    """What a filter has recorded, with time as the first axis.
+
+    An array of covariances that was not asked for has length 0, or length 1 to hold the latest.
+    """
 
     forecast: Array
     forecast_covariance: Array
@@ -28,11 +31,15 @@ class History(NamedTuple):
 
 
 def empty_history(length: int, n: int, m: int, forecasts: int, analyses: int) -> History:
-    """With room for so many covariances of the `forecasts` and of the `analyses`."""
+    """Return an unfilled history for n components and m observations at `length` times.
+
+    It has room for the covariances of so many `forecasts` and so many `analyses`.
+    """
     before, after = (forecasts, n, n), (analyses, n, n)
     state, observed = (length, n), (length, m)
     shapes = [state, before, state, state, after, observed, observed, state, (length,)]
-    # One block gets huge pages where separate arrays would not; page faults rival the arithmetic.
+    # One large block gets huge memory pages. With separate arrays, page faults would cost about as
+    # much as the arithmetic.
     ends = np.cumsum([np.prod(shape) for shape in shapes])
     parts = np.split(np.empty(ends[-1]), ends[:-1])
     return History(*(part.reshape(shape) for part, shape in zip(parts, shapes, strict=True)))
@@ -40,6 +47,7 @@ def empty_history(length: int, n: int, m: int, forecasts: int, analyses: int) ->
 
 @inlined
 def record_forecast(history: History, k: int, x: Array, P: Array) -> None:
+    """Store the k-th forecast's mean, and its covariance if there is room for it."""
     for i in range(len(x)):
         history.forecast[k, i] = x[i]
     if len(history.forecast_covariance):
@@ -77,6 +85,7 @@ def record_analysis(
 
 
 def covariance_variables(history: History) -> dict[str, tuple]:
+    """Return the result's two variables of covariances, with their axes."""
     dimensions = ("time", "component", "other_component")
     return {
         "covariance": (dimensions, history.covariance),
@@ -87,7 +96,7 @@ def covariance_variables(history: History) -> dict[str, tuple]:
 def report(
     name: str, labels: Array, reached: int, history: History, causes: str, failure: str = ""
 ) -> dict[str, Any]:
-    """The result's attributes. If the filter stopped early, warn and blank the rest."""
+    """Return the result's attributes. If the filter stopped early, warn and blank the rest."""
     for array in history:
         array[reached:] = np.nan
     history.log_likelihood[reached:] = -np.inf  # Sums skip NaN, which would rank this run first.
@@ -97,7 +106,10 @@ def report(
 def attributes(
     name: str, labels: Array, reached: int, causes: str, failure: str = ""
 ) -> dict[str, Any]:
-    """Warn of an early end, with its possible `causes`, or with the `failure` if that is known."""
+    """Return the result's attributes, and warn if the run did not reach all its times.
+
+    The warning names the `failure` if that is known, and otherwise the possible `causes`.
+    """
     if reached == len(labels):
         return {"filter": name, "diverged": 0}
     time = labels[reached]
@@ -117,7 +129,10 @@ def attributes(
 
 
 def raise_unless_begun(name: str, time: Any, steps: Array, failure: StepFailure) -> None:
-    """Raise a fault as an error if the earlier intervals had no `steps`, so nothing is lost."""
+    """Raise the fault of a user's function as an error, if the model has taken no `steps` yet.
+
+    No work is lost then. A later fault, or a divergence, only ends the run with a warning.
+    """
     if not (failure.is_divergence or steps.any()):
         raise ValueError(_stopped(name, time, failure)) from failure
 

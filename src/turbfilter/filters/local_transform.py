@@ -1,7 +1,8 @@
 """The LETKF's analysis at one place (Hunt, Kostelich & Szunyogh 2007, §2.3).
 
-Let the rows of A be the members' deviations over √(N−1), Y the same for the nearby observations,
-and d their innovations. Each observation's precision is multiplied by its taper. Then
+Let the rows of A be the N members' deviations from their mean, divided by √(N−1). Let Y be the same
+for the nearby observations that they predict, and d the innovations. R is the covariance of the
+observations' noise, with each variance divided by its taper. Then
 
     T = (I + Y R⁻¹ Yᵀ)^(−1/2),   w = T² Y R⁻¹ d,   mean ← mean + wᵀ A,   A ← T A.
 """
@@ -17,24 +18,24 @@ from turbfilter.filters.adaptive_inflation import (
     AdaptiveInflation,
     finite_size_factor,
     learnt_factor,
-    respond,
+    update_response,
 )
 from turbfilter.filters.localisation import Neighbours
 from turbfilter.numerics.lanczos import work_space
 from turbfilter.numerics.linalg import whiten
 from turbfilter.numerics.tiles import aligned, inverse_root, padded, product
 
-SHARPEST = 1e7  # a variance over the noise's, beyond which I + Y R⁻¹ Yᵀ has lost too many digits
+SHARPEST = 1e7  # the size of I + Y R⁻¹ Yᵀ beyond which that matrix has lost too many digits
 
 
 class Misfits(NamedTuple):
-    """One time's observations. R is empty if their noises are independent."""
+    """One time's innovations, with Y and the noise. R is empty if the noises are independent."""
 
     Y: Array  # over (observation, member), with the members `padded` by zeros
     innovation: Array  # NaN if missing
     variances: Array
     R: Array
-    clipped: Array  # the innovations as `adaptive_inflation` sees them; empty for a fixed inflation
+    clipped: Array  # the innovations for `adaptive_inflation`; empty for a fixed inflation
 
 
 class Local(NamedTuple):
@@ -53,7 +54,7 @@ class Local(NamedTuple):
 
 @inlined
 def empty_local(misfits: Misfits, near: Neighbours, first: int, last: int) -> Local:
-    """For the places from `first` up to `last`."""
+    """Return work space that is large enough for the places from `first` up to `last`."""
     most, side = 1, misfits.Y.shape[1]
     for place in range(first, last):
         most = max(most, near.offsets[place + 1] - near.offsets[place])
@@ -74,10 +75,10 @@ def empty_local(misfits: Misfits, near: Neighbours, first: int, last: int) -> Lo
 def transform(
     misfits: Misfits, near: Neighbours, place: int, local: Local, adaptive: AdaptiveInflation
 ) -> tuple[int, float]:
-    """Fill `local` for this place. Return the number of observations used, and a factor.
+    """Fill `local` with T and w for this place. Return the number of observations, and a factor.
 
     The caller must multiply A by that factor, which is 1 unless the inflation is adaptive. Y must
-    hold its learnt part already.
+    already have been multiplied by the `learnt_factor`.
     """
     count, side = _gather(misfits, near, place, local), len(local.T)
     C, projected, b = local.matrices[2], local.vectors[0], local.vectors[1]
@@ -112,13 +113,13 @@ def transform(
     combine(projected, local.T, w)
     combine(w, local.T, Tw)
     combine(adaptive.response[place], local.T, Tr)
-    respond(adaptive, place, factor, tapers, w, Tw, Tr)
+    update_response(adaptive, place, factor, tapers, w, Tw, Tr)
     return count, factor
 
 
 @inlined(fastmath={"contract"})
 def _project_clipped(misfits: Misfits, local: Local, count: int, out: Array) -> None:
-    """out = Y R⁻¹ d, for the tamed innovations d."""
+    """Set `out` to Y R⁻¹ d, for the clipped innovations d."""
     correlated = len(misfits.R) > 0
     for member in range(len(out)):
         out[member] = 0.0
@@ -138,7 +139,7 @@ def _scale(factor: float, values: Array) -> None:
 
 @inlined(fastmath={"contract"})
 def combine(weights: Array, rows: Array, out: Array) -> None:
-    """out = Σ weights[i] rows[i]; for the symmetric T, its product with a vector."""
+    """Set `out` to Σ weights[i] rows[i]. With the symmetric T as `rows`, that is T weights."""
     for j in range(len(out)):
         out[j] = 0.0
     for i in range(len(weights)):
@@ -157,6 +158,7 @@ def _squares(values: Array) -> float:
 
 @inlined
 def _gather(misfits: Misfits, near: Neighbours, place: int, local: Local) -> int:
+    """Put this place's whitened observations into `local`, and return how many there are."""
     Y, innovation, variances, R, _ = misfits
     rows, scales, count = local.rows, local.whitener[0], 0
     for at in range(near.offsets[place], near.offsets[place + 1]):
@@ -177,6 +179,7 @@ def _gather(misfits: Misfits, near: Neighbours, place: int, local: Local) -> int
 
 @kernel
 def _decorrelate(R: Array, used: Array, rows: Array, misfit: Array, whitener: Array) -> None:
+    """Whiten the tapered rows and innovations with the correlated noise R of those in use."""
     count, side = len(used), rows.shape[1]
     part, joined = np.empty((count, count)), np.zeros((count, count + 1 + side))
     for i in range(count):
@@ -196,7 +199,7 @@ def _decorrelate(R: Array, used: Array, rows: Array, misfit: Array, whitener: Ar
 
 @kernel
 def _by_singular_values(rows: Array, misfit: Array, T: Array, w: Array) -> None:
-    """Slower, but it never squares the rows."""
+    """Fill T and w from a singular value decomposition, which is slower but loses no digits."""
     for i in range(len(w)):
         w[i] = 0.0 if _squares(rows.reshape(-1)) < np.inf else np.nan
         for j in range(len(w)):
@@ -219,7 +222,7 @@ def _by_singular_values(rows: Array, misfit: Array, T: Array, w: Array) -> None:
 def relaxation_factor(
     before: Array | float, after: Array | float, relaxation: float
 ) -> Array | float:
-    """The factor on the deviations that restores this share of the sd which an analysis took.
+    """Return the factor on the deviations that restores this share of the sd lost in an analysis.
 
     This is the relaxation to prior spread of Whitaker & Hamill (2012).
     """
@@ -227,7 +230,7 @@ def relaxation_factor(
 
 
 def random_rotation(rng: np.random.Generator, members: int) -> Array:
-    """A random orthogonal matrix that keeps an ensemble's mean and covariance."""
+    """Return a random orthogonal matrix that mixes members, and keeps their mean and covariance."""
     sides = []
     for _ in range(2):  # Each has the constant vector first, and the rest at random.
         columns = rng.standard_normal((members, members))

@@ -22,12 +22,39 @@ FORECASTING = "forecasting"  # the attribute that marks a result as the start of
 
 @dataclass(frozen=True, eq=False)
 class Prior:
-    """A Gaussian state at `time`, by default the time of the first observation.
+    """What is known of the state before the first observation, as a Gaussian distribution.
 
-    `mean` is one number, or one per component. `covariance` is one variance, one per component, or
-    a matrix. A variance of `np.inf` says that nothing is known about that component.
+    Give a prior to a filter's `run` or `smooth`. The tuple `(mean, covariance)` means the same. For
+    a `models.Map`, the mean and the variances may also have the shape or the labels of the state.
 
-    For a `Map`, the mean and the variances may also have the shape or the labels of its state.
+    Parameters
+    ----------
+    mean : float or (n,) array
+        The expected state. One number stands for all n components.
+    covariance : float, (n,) array or (n, n) array
+        One variance for all components, one for each, or the covariance matrix. A variance of
+        `np.inf` gives a flat prior, which says that nothing is known about that component. Until
+        the observations determine such a component, its standard deviation in the result is near
+        1e50.
+    time : number or date, optional
+        The time at which the prior holds. The default is the time of the first observation. From an
+        earlier time, the filter begins with a forecast.
+
+    Notes
+    -----
+    With a flat prior, the result's `log_likelihood` is the diffuse likelihood of Durbin and
+    Koopman. Compare it only between runs in which the same components were unknown.
+
+    Examples
+    --------
+    The prior and the observation have the same variance, so the estimate lies half way between
+    them.
+
+    >>> from turbfilter import Observations, filters, models
+    >>> prior = filters.Prior(mean=10.0, covariance=4.0)
+    >>> observations = Observations([0], [12.0], noise_variance=4.0)
+    >>> filters.KalmanFilter(models.Linear(1.0)).run(observations, prior).x.item()
+    11.0
     """
 
     mean: ArrayLike
@@ -36,24 +63,31 @@ class Prior:
 
     @staticmethod
     def of(members: ArrayLike, time: Any = None) -> "Prior":
-        """Return a prior that consists of these very members.
+        """Return a prior that consists of the given ensemble members.
 
-        An ensemble filter starts from the members themselves, and then has as many as there are.
-        Any other filter starts from their mean and covariance.
+        An ensemble filter starts from the members themselves, and keeps their number. Any other
+        filter starts from their mean and covariance.
 
         Parameters
         ----------
         members : (N, n) array
-            One state in each row. The rows may also have the shape of a `Map`'s state. In a
+            One state in each row. The rows may also have the shape of a `models.Map`'s state. In a
             DataArray, the members may lie along any axis that is named "member".
         time : number or date, optional
-            The time of the members, by default that of the first observation. A DataArray's own
-            `time` coordinate counts instead, if it is earlier than that.
+            The time of the members. The default is the time of the first observation, or a
+            DataArray's own `time` coordinate if that is earlier.
+
+        Returns
+        -------
+        Prior
+            The prior, whose `mean` and `covariance` are those of the members.
 
         Examples
         --------
-        >>> float(Prior.of([[1.0], [3.0]]).covariance[0, 0])
-        2.0
+        >>> from turbfilter import filters
+        >>> prior = filters.Prior.of([[1.0], [3.0]])
+        >>> prior.mean, prior.covariance
+        (array([2.]), array([[2.]]))
         """
         return EnsemblePrior(members, time)
 
@@ -63,7 +97,7 @@ class EnsemblePrior(Prior):
 
     members: Any
     rows: Array
-    label: Any  # the members' own time coordinate
+    label: Any  # the members' own time coordinate, if they have one
 
     def __init__(self, members: Any, time: Any, label: Any = None) -> None:
         if is_list_of_labelled(members) and isinstance(
@@ -101,7 +135,10 @@ Start = Prior | tuple | xr.Dataset | None  # or `(mean, covariance)`, or an earl
 
 
 def state_of(prior: Any, n: int, labels: Array, name: str = "x") -> State:
-    """The state from which a record with these times starts. The user knows it by this `name`."""
+    """Return the state from which a record with the times `labels` starts, given any prior.
+
+    `name` is what the user's results call the variable `x`, for the messages.
+    """
     first = float(timeline.numbers(labels[:1])[0])
     if isinstance(prior, xr.Dataset):
         prior = finished(prior)
@@ -134,7 +171,7 @@ def state_of(prior: Any, n: int, labels: Array, name: str = "x") -> State:
 
 
 def last_state(result: xr.Dataset, kind: type, labels: Array) -> Any:
-    """The state in which an earlier result ends, once it is clear that this record follows it.
+    """Return the state in which an earlier result ends, if the times `labels` come after it.
 
     The caller must still look for edits to the result, with a function of `filters.edits`.
     """
@@ -172,7 +209,7 @@ def _kinds(labels: Array) -> str:
 
 
 def _covariance(value: ArrayLike, n: int) -> Array:
-    """An unknown component is independent of the others."""
+    """Return a checked covariance, in which each unknown component is flat and uncorrelated."""
     name = "the prior's covariance"
     array = checks.with_gaps(name, value)
     if array.shape == (n, n):

@@ -1,4 +1,4 @@
-"""Observations, checked against a model and laid out for kernels."""
+"""Observations that have been checked against a model, in the arrays that kernels take."""
 
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -15,12 +15,13 @@ from turbfilter.user_code.user_functions import UserFunction
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """`noise` and `G` have a first axis for time, of length 1 if they are constant.
+    """The observations of one run. `noise` and `G` are over time, or have length 1 if constant.
 
-    labels: the times as they were given.
-    noise: the matrices R, or only their diagonals.
-    G, h: the operator as matrices, or as a function; with neither, the state itself is observed.
-        Sparse matrices are a tuple.
+    labels: the times as they were given, which may be dates.
+    values: over (time, column), with NaN where a value is missing.
+    noise: the noise covariances R, or only their diagonals.
+    G, h: the operator as matrices, or as a function. Sparse matrices are a tuple. With neither, the
+        state itself is observed.
     """
 
     labels: Array
@@ -31,10 +32,12 @@ class Record:
 
     @property
     def times(self) -> Array:
+        """The times as numbers."""
         return timeline.numbers(self.labels)
 
     @property
     def R(self) -> Array:
+        """The noise covariances as full matrices."""
         noise = self.noise
         return noise if noise.ndim == 3 else noise[..., None] * np.eye(noise.shape[1])
 
@@ -44,7 +47,7 @@ class Record:
 
     @property
     def dense_G(self) -> Array:
-        """For the filters that hold a whole covariance anyway. A function has no such matrices."""
+        """The operator as dense matrices. It has no meaning if the operator is a function."""
         if (G := self.G) is None:
             return np.eye(self.values.shape[1])[None]
         return np.array([matrix.toarray() for matrix in G]) if isinstance(G, tuple) else G
@@ -71,7 +74,7 @@ class Record:
         return replace(self, labels=labels, values=values, noise=cut(self.noise), G=cut(self.G))
 
     def followed_by(self, later: Self) -> Self:
-        """Both records as one. They must have the same columns, and the same kind of operator."""
+        """Return both records as one. They must have the same columns and kind of operator."""
 
         def join(a: Any, b: Any) -> Any:
             if a is None or (len(a) == 1 and np.array_equal(a, b)):
@@ -89,14 +92,14 @@ class Record:
         )
 
     def _sparse_G(self, later: Self) -> Matrices:
-        """The sparse matrices of this record and then of a later one."""
+        """Return the sparse matrices of this record, followed by those of a later one."""
         ours, theirs = (tuple(map(sparse.csr_array, each.G)) for each in (self, later))  # type: ignore[arg-type]
         if len(ours) == len(theirs) == 1 and not (ours[0] != theirs[0]).nnz:
             return ours
         return ours * (len(self) // len(ours)) + theirs * (len(later) // len(theirs))
 
     def as_arrays(self) -> dict[str, Any]:
-        """The fields in a form that a `State` can store. Of a function, only that there is one."""
+        """Return the fields in a form that can be stored. For `h`, only whether there is one."""
         fields = vars(self) | {"h": self.h is not None}
         if isinstance(self.G, tuple):
             fields["G"] = [((G.data, G.indices, G.indptr), G.shape) for G in self.G]
@@ -104,13 +107,14 @@ class Record:
 
     @classmethod
     def from_arrays(cls, fields: dict[str, Any], h: UserFunction | None) -> Self:
+        """Undo `as_arrays`, given the function `h` that could not be stored."""
         G = fields["G"]
         if isinstance(G, list):
             G = tuple(sparse.csr_array(tuple(parts), tuple(shape)) for parts, shape in G)
         return replace(cls(**fields), G=G, h=h)
 
     def head(self, count: int) -> Self:
-        """The record up to its `count`-th observed time."""
+        """Return the record up to its `count`-th time with observations."""
         length = count
         while len(found := np.flatnonzero(self[:length].observed)) < count:
             if length >= len(self):
@@ -120,6 +124,7 @@ class Record:
 
 
 def check_kind(observations: Any) -> None:
+    """Refuse anything but `Observations`."""
     if not isinstance(observations, Observations):
         raise ValueError(
             "this filter takes Observations(times, values, noise_variance), "

@@ -1,4 +1,7 @@
-"""The forecast–analysis cycle that the Gaussian filters share. They differ in the forecast."""
+"""The compiled loop of forecast and analysis, for all filters that keep a mean and a covariance.
+
+Each filter supplies its own forecast, and may replace other parts too: see `Steps`.
+"""
 
 from functools import cache
 from typing import NamedTuple
@@ -14,9 +17,10 @@ NOT_TAKEN, TAKEN, OVERFLOWED = range(3)  # what `take_over` returns
 
 
 class Problem(NamedTuple):
-    """Real, validated inputs: the prior at time `start`; v = G x + noise of covariance R.
+    """The checked inputs of a run, as real arrays.
 
-    G and R have a first axis for time, of length 1 if they are constant.
+    The prior's `mean` and `covariance` hold at the time `start`. The `values` measure G x, with
+    noise of covariance R. G and R are over time, or have length 1 if they are constant.
     """
 
     mean: Array
@@ -50,11 +54,11 @@ def _never(
 
 
 class Steps(NamedTuple):
-    """The inlined parts of a cycle. Each is given the filter's own `arguments`, and works in place.
+    """The parts of one cycle. Each gets the filter's own `arguments`, and works in place.
 
     forecast: carries the mean and covariance up to the k-th time.
-    linearise: replaces G and v by those of a linear problem, about the forecast.
-    take_over: may do and record the whole analysis.
+    linearise: replaces G and the values v by those of the problem linearised at the forecast.
+    take_over: may make and record the whole analysis itself, and returns whether it did.
     refine: may replace the Kalman analysis and its log-likelihood by better ones.
     """
 
@@ -74,6 +78,8 @@ def run_recursion(steps: Steps, arguments: tuple, problem: Problem, history: His
 def _recursion(
     forecast: Kernel, linearise: Kernel, take_over: Kernel, refine: Kernel, n: int, m: int
 ) -> Kernel:
+    """Return the compiled loop for these steps, with n components and m observations."""
+
     @kernel(_nrt=needs_heap(n, m), fastmath={"contract"})
     def recursion(arguments: tuple, problem: Problem, history: History) -> int:
         x, P, G, R = vector(n), matrix(n, n), matrix(m, n), matrix(m, m)

@@ -1,10 +1,15 @@
-"""The two-filter smoother: each analysis is updated with what the later observations say of it.
+"""The two-filter smoother, which updates each analysis with the later observations.
 
-Let e be the state's deviation from the analysis. The later observations amount to n independent
-ones, B e = b + unit noise. Going back through an observation appends its whitened rows to [B | b],
-and rotations reduce them to n again. Going back through a forecast e′ = L e + noise whitens them by
-I + B Q Bᵀ and multiplies B by L. Nothing is inverted that may be singular, so any Q, L and
-prior serve.
+Let e be the state's deviation from the analysis at some time. All later observations together say
+as much about e as n independent ones, B e = b + unit noise, where n is the number of components. A
+pass backwards in time keeps the rows [B | b] up to date.
+
+- At an observation, it appends that observation's whitened rows, and rotations reduce the rows to n
+  again.
+- At a forecast e′ = L e + noise of covariance Q, it whitens the rows by I + B Q Bᵀ, and multiplies
+  B by L.
+
+Nothing is inverted that may be singular, so this works for any Q, L and prior.
 """
 
 from functools import cache
@@ -31,18 +36,18 @@ from turbfilter.numerics.linalg import (
     whiten,
 )
 
-# Without model noise B grows for ever. So each step gets the noise of the analysis' own rounding.
+# Without model noise B would grow for ever. So each step adds noise as large as the rounding of P.
 LEAST_NOISE, TINY = 1e-14, 1e-200
 
 
 class Linearisations(NamedTuple):
-    """The derivative L of the forecast up to each time, and the covariance Q that it adds."""
+    """For each time, the derivative L of the forecast to it, and the noise Q that this adds."""
 
     L: Array
     Q: Array
 
 
-def empty_links(length: int, n: int) -> Linearisations:
+def empty_linearisations(length: int, n: int) -> Linearisations:
     return Linearisations(*np.empty((2, length, n, n)))
 
 
@@ -50,7 +55,7 @@ def smooth(
     problem: Problem,
     history: History,
     reached: int,
-    links: Linearisations,
+    linearisations: Linearisations,
     diffuse: Diffuse | None = None,
 ) -> None:
     """Replace the first `reached` means, sds and covariances of `history` by the smoothed ones."""
@@ -59,12 +64,12 @@ def smooth(
     update = (
         Detached(diffuse_update, diffuse, 0, MATRIX, VECTOR, MATRIX) if diffuse.until[0] else None
     )
-    _backward(n, m)(problem, history, reached, links, diffuse, update)
+    _backward(n, m)(problem, history, reached, linearisations, diffuse, update)
 
 
 @inlined
 def _update(rows: Array, shift: Array, P: Array, g: Array) -> None:
-    """The analysis with the first rows of [B | b], one at a time. `g` is work space for one."""
+    """Update `shift` and P with the n rows of [B | b] in turn. `g` is work space for one row."""
     unit, value, n = matrix(1, 1), vector(1), len(P)
     unit[0, 0] = 1.0
     for i in range(n):
@@ -76,13 +81,14 @@ def _update(rows: Array, shift: Array, P: Array, g: Array) -> None:
 
 @cache
 def _backward(n: int, m: int) -> Kernel:
+    """Return the compiled backward pass, for n components and m observations."""
     height, width = n + m, n + 1
 
     @inlined
     def take_observation(
         problem: Problem, history: History, k: int, rows: Array, tolerance: float
     ) -> None:
-        """From here on, e is the deviation from the forecast."""
+        """Add the k-th observations to the rows, and make e the deviation from the forecast."""
         G, R, new = matrix(m, n), matrix(m, m), matrix(m, width)
         load_matrix(problem.G, k, G)
         load_matrix(problem.R, k, R)
@@ -104,34 +110,35 @@ def _backward(n: int, m: int) -> Kernel:
                     rows[i, j] = 0.0
 
     @inlined
-    def take_forecast(links: Linearisations, k: int, least: Array, rows: Array) -> None:
-        B, L, Q, spread, BL = matrix(n, n), matrix(n, n), matrix(n, n), matrix(n, n), matrix(n, n)
+    def take_forecast(linearisations: Linearisations, k: int, least: Array, rows: Array) -> None:
+        """Carry the rows back through the k-th forecast, with the variances `least` added to Q."""
+        B, L, Q, BQB, BL = matrix(n, n), matrix(n, n), matrix(n, n), matrix(n, n), matrix(n, n)
         copy_matrix(rows, B)
-        load_matrix(links.L, k, L)
-        load_matrix(links.Q, k, Q)
+        load_matrix(linearisations.L, k, L)
+        load_matrix(linearisations.Q, k, Q)
         for i in range(n):
             Q[i, i] += least[i]
-        sandwich(B, Q, BL, spread)
+        sandwich(B, Q, BL, BQB)
         multiply(B, L, BL)
         for i in range(n):  # Cholesky's elimination of I + B Q Bᵀ, whose pivots are at least 1
-            scale = 1 / np.sqrt(1 + max(spread[i, i], 0.0))
+            scale = 1 / np.sqrt(1 + max(BQB[i, i], 0.0))
             for j in range(n):
                 rows[i, j] = scale * BL[i, j]
             rows[i, n] *= scale
             for a in range(i + 1, n):
-                share = scale * spread[a, i]
+                share = scale * BQB[a, i]
                 for j in range(n):
                     BL[a, j] -= share * rows[i, j]
                 rows[a, n] -= share * rows[i, n]
                 for b in range(i + 1, a + 1):
-                    spread[a, b] -= share * scale * spread[b, i]
+                    BQB[a, b] -= share * scale * BQB[b, i]
 
     @kernel(_nrt=needs_heap(height + 1), fastmath={"contract"})
     def backward(
         problem: Problem,
         history: History,
         reached: int,
-        links: Linearisations,
+        linearisations: Linearisations,
         diffuse: Diffuse,
         diffuse_update: Callee | None,
     ) -> None:
@@ -151,6 +158,6 @@ def _backward(n: int, m: int) -> Kernel:
                 history.mean[k, i] += shift[i]
                 history.sd[k, i] = np.sqrt(max(P[i, i], 0.0))
             store_matrix(P, k, history.covariance)
-            take_forecast(links, k, least, rows)
+            take_forecast(linearisations, k, least, rows)
 
     return backward

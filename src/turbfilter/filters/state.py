@@ -1,4 +1,4 @@
-"""All that a filter knows at one time. Every result carries its last one, to be continued from."""
+"""All that a filter knows at one time. A result stores its last state, so that a run can go on."""
 
 import base64
 import json
@@ -20,26 +20,28 @@ def _none() -> Array:
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """A Gaussian whose covariance is `covariance` + `diffuse`ᵀ `diffuse`; or an ensemble.
+    """A Gaussian with the covariance `covariance` + `diffuse`ᵀ `diffuse`, or else an ensemble.
 
     covariance: a matrix, or only the variances.
-    wide: directions in which so little is known that they are kept apart: see `filters.diffuse`.
-    status: of each of those directions, one of the three in that module.
+    diffuse: as rows, the directions in which little or nothing is known. See `filters.diffuse`.
+    status: whether each of those directions has been observed, as that module defines it.
     analysed: whether an observation has just been used, so that inflation is due.
-    weights: the logarithms of its members' weights, if they differ.
-    surprised: whether the last observation lay beyond all particles.
+    ensemble: the members, if there are any, already inflated for the next forecast.
     generator: the state of the random stream that drives an ensemble.
-    opened: how many observed times an ensemble filter has left to the EKF.
-    shared, shared_root: the LETKF's shared components and their V: see `state_space.shared`.
+    weights: the logarithms of the members' weights, if they differ.
+    unexplained: whether no particle could explain the last observations.
+    opened: at how many observed times the EKF has stood in for an ensemble filter so far.
+    shared, shared_root: the LETKF's shared components and their V. See `state_space.shared`.
     shared_shifts: the bias and the drift of `state_space.shared_errors`, as rows.
-    stands_for: the filter's own number of members, if `Prior.of` gave the ensemble another.
-    window: the IEnKS's `members` at earlier times, and the `intervals` from those times on.
+    trial: the comparison of default starts, as text, until it is final. See `start_selection`.
+    stands_for: the filter's own number of members, if `Prior.of` gave the ensemble another number.
     estimated: for each parameter in `estimate=`, which of its entries are estimated.
-    parameters: their mean, and then each member's values. `mean` and `ensemble` leave them out,
-        but the other arrays have them as further components: see `state_space.estimation`.
-    reach: what the parameters that no observation has seen have affected so far.
-    inflation: the memory of `inflation="auto"`: see `adaptive_inflation`.
-    trial: the comparison of default starts as text, until it is final: see `start_selection`.
+    parameters: the mean of those entries, and then each member's values. `mean` and `ensemble`
+        leave them out, but the other arrays have them as further components. See
+        `state_space.estimation`.
+    reach: which components each parameter has affected, until it affects an observation.
+    inflation: the memory of `inflation="auto"`. See `adaptive_inflation`.
+    window: the IEnKS's `members` at earlier times, and the `intervals` from those times on.
     """
 
     time: float
@@ -66,6 +68,7 @@ class State:
 
     @property
     def total_covariance(self) -> Array:
+        """The covariance of the members, or else the sum of the ordinary and the diffuse part."""
         if len(self.ensemble):
             weights = np.exp(self.weights) if len(self.weights) else None
             return np.atleast_2d(np.cov(self.ensemble.T, aweights=weights))
@@ -75,6 +78,7 @@ class State:
 
     @property
     def is_diffuse(self) -> bool:
+        """Whether some variance is too large to be held in one matrix with the others."""
         return len(self.diffuse) > 0 or bool((self.covariance >= FLAT).any())
 
 
@@ -93,13 +97,14 @@ def check_continues(start: State, now: dict[str, Array]) -> None:
 
 
 def dumps(state: Any) -> str:
-    """A dataclass as text, so that it passes through xarray and NetCDF as an attribute."""
+    """Return a dataclass as text, which passes through xarray and NetCDF as an attribute."""
     header = {"version": FORMAT_VERSION, "kind": type(state).__name__}
     fields = {STORED_AS.get(name, name): value for name, value in vars(state).items()}
     return json.dumps(header | fields, default=_encoded)
 
 
 def loads(text: str, kind: type) -> Any:
+    """Return the dataclass of this `kind` that `dumps` has turned into text."""
     fields = json.loads(text, object_hook=_decoded)
     # Format 1 lacks the fields of `State` from `opened` on, whose defaults then stand.
     if (version := fields.pop("version")) not in range(1, FORMAT_VERSION + 1):
@@ -111,7 +116,7 @@ def loads(text: str, kind: type) -> Any:
 
 
 def resumed(state: dict[str, Any]) -> np.random.Generator:
-    """The random stream whose `bit_generator.state` this is."""
+    """Return the random stream whose `bit_generator.state` this is."""
     bits = getattr(np.random, state["bit_generator"])()
     bits.state = state
     return np.random.Generator(bits)

@@ -1,4 +1,8 @@
-"""Weighted particles, and the likelihood that weights them."""
+"""The particle filter's cloud of weighted particles, and the likelihood that weights them.
+
+Each resampling adds a sampling error to what the particles say. Such errors are counted here as
+variances, relative to the variance of the estimate itself.
+"""
 
 from bisect import bisect
 from collections.abc import Callable, Iterator
@@ -14,17 +18,17 @@ from turbfilter.filters.history import OVERFLOW
 from turbfilter.filters.record import Record
 from turbfilter.filters.state_space.clusters import clusters
 
-WORN = 0.02  # of an estimate's own variance; ancestors that have gathered more are given up
-STAGED = 10  # times the wear, between stages: the copies are then still close together
-UNLIKELY = 1e-4  # the chance of a misfit that counts as a surprise
-BLURRED = 4.0  # over √particles: how much a jitter may add to a prediction's variance by chance
-UNSEEN = 1e-4  # of the noise's variance: a spread of the predictions that no observation resolves
-HALVINGS = 20  # of the jitter, at most
-MOST_ENTRIES = 2000**2  # of a covariance; a larger one is worked on in the span of the particles
+MOST_SAMPLING_ERROR = 0.02  # The smoother stops updating ancestors that have gathered more.
+STAGE_PENALTY = 10  # a factor on that error between stages, where the copies stay close together
+UNLIKELY = 1e-4  # Observations less probable than this count as unexplained.
+BLURRED = 4.0  # A jitter may add this share, over √N, to a prediction's variance by chance.
+UNRESOLVED = 1e-4  # a share of the noise variance that is too small for an observation to notice
+HALVINGS = 20  # how often the jitter may be halved
+MOST_ENTRIES = 2000**2  # A covariance with more entries is computed in the span of the particles.
 
 
 class Likelihood:
-    """Of the observations at the k-th time."""
+    """The Gaussian likelihood of the observations at the k-th time."""
 
     def __init__(self, record: Record, k: int) -> None:
         self.values, noise = record.values[k], record.noise[k % len(record.noise)]
@@ -38,38 +42,39 @@ class Likelihood:
         self._constant = np.log(diagonal).sum() - used.sum() * LOG_TWO_PI / 2
 
     def of(self, predicted: Array) -> Array:
-        """Its logarithm, for each particle's row; −∞ outside the operator's domain."""
+        """Return each particle's log-likelihood, which is −∞ outside the operator's domain."""
         white = self._white(predicted)
         return np.fmax(self._constant - np.einsum("ij,ij->i", white, white) / 2, -np.inf)
 
     def slopes(self, predicted: Array) -> Array:
-        """The derivatives of that by the observations."""
+        """Return the derivatives of each particle's log-likelihood by the observed values."""
         return _times(self._white(predicted), self._whitener)
 
-    def refutes(self, predicted: Array, cloud: "Cloud") -> bool:
+    def is_unexplained(self, predicted: Array, cloud: "Cloud") -> bool:
         """Whether the observations lie far from every particle, and far outside their spread."""
         white = self._white(predicted)
         limit = chdtri(max(white.shape[1], 1), UNLIKELY)
         if not np.fmin.reduce(np.einsum("ij,ij->i", white, white)) > limit:
             return False
         white = in_own_span(white, white.shape[1])
-        spread, misfit = cloud.covariance(white, white), cloud.moments(white)[0]
-        values, vectors = np.linalg.eigh(np.nan_to_num(spread))
+        covariance, misfit = cloud.covariance(white, white), cloud.moments(white)[0]
+        values, vectors = np.linalg.eigh(np.nan_to_num(covariance))
         return bool(((misfit @ vectors) ** 2 / (1 + abs(values))).sum() > limit)
 
     def _white(self, predicted: Array) -> Array:
+        """Return R^(−1/2) (predicted − values), for the values that are present."""
         return _times((predicted - self.values)[:, self._used], self._whitener.T)
 
 
 def _times(rows: Array, matrix: Array) -> Array:
-    """The matrix may be given by its diagonal."""
+    """Return rows @ matrix, where the matrix may be given by its diagonal."""
     return rows @ matrix if matrix.ndim == 2 else np.multiply(rows, matrix, order="C")
 
 
 def in_own_span(rows: Array, others: int) -> Array:
     """Return long rows in an orthonormal basis of their span, which keeps their inner products.
 
-    They stay as they are if their covariance with so many `others` is small enough.
+    The rows are returned unchanged if their covariance with so many `others` is small anyway.
     """
     if not _is_large(rows, others):
         return rows
@@ -90,47 +95,60 @@ class Copies(NamedTuple):
     other: Array
 
     def jittered(self, values: Array, step: float) -> Array:
-        """Each copy moves by a share of the difference between two others."""
+        """Return the copies, each moved by `step` times the difference between two others."""
         return values[self.chosen] + step * (values[self.one] - values[self.other])
 
 
 @dataclass
 class Cloud:
-    """`states` are over (particle, component); the `trail` has their ancestors, latest first."""
+    """The particles and their weights, which are changed in place.
+
+    states: the particles, over (particle, component).
+    bandwidth: the size of the jitter, relative to the spread.
+    unexplained: whether no particle could explain the latest observations.
+    widened_at: the indices of the times at which the cloud was widened to reach the observations.
+    total_sampling_error: the error that a constant component has gathered over all resamplings.
+    ancestors: the particles' states at the recent times, latest first.
+    sampling_errors: the error that each of those times has gathered.
+    """
 
     states: Array
     log_weights: Array
     bandwidth: float
     rng: np.random.Generator
     unexplained: bool = False
-    rescued: list[int] = field(default_factory=list)  # the times at which it was widened
-    drift: float = 0.0  # the sampling variance that a constant has gathered, over its own
-    trail: list[Array] = field(default_factory=list)
-    wear: list[float] = field(default_factory=list)  # the sampling variance that each has gathered
+    widened_at: list[int] = field(default_factory=list)
+    total_sampling_error: float = 0.0
+    ancestors: list[Array] = field(default_factory=list)
+    sampling_errors: list[float] = field(default_factory=list)
 
     @property
     def effective(self) -> float:
-        """The number of equal weights that would give a mean as precise."""
+        """The effective number of particles: so many equal weights would give as precise a mean."""
         return _effective(self.log_weights)
 
     def moments(self, values: Array) -> tuple[Array, Array]:
-        """The mean and sd of each column."""
+        """Return the weighted mean and sd of each column."""
         weights, mean, deviations = self._centred(values)
         return mean, np.sqrt(weights @ deviations**2)
 
     def covariance(self, left: Array, right: Array) -> Array:
+        """Return the weighted covariance between the columns of `left` and those of `right`."""
         weights, _, deviations = self._centred(left)
         return (deviations.T * weights) @ self._centred(right)[2]
 
     def reweigh(self, logarithms: Array) -> float:
-        """Multiply the weights, and return the logarithm of the factors' weighted mean."""
+        """Multiply the weights by exp(logarithms), and return the log of those factors' mean."""
         raw = self.log_weights + logarithms
         total = raw.max() + np.log(np.exp(raw - raw.max()).sum())
         self.log_weights = raw - total
         return float(total)
 
-    def bearable(self, logarithms: Array, most: float, kept: float) -> float:
-        """About the largest power of these factors, up to `most`, that leaves a `kept` share."""
+    def tempering_power(self, logarithms: Array, most: float, kept: float) -> float:
+        """Return a power of the likelihood, up to `most`, that the weights can take in one stage.
+
+        It is about the largest power that leaves the share `kept` of the particles effective.
+        """
         possible = _effective(np.where(logarithms > -np.inf, self.log_weights, -np.inf))
         target, share = min(kept * len(self.states), 0.8 * possible), most
         while _effective(self.log_weights + share * logarithms) < target:
@@ -140,14 +158,17 @@ class Cloud:
     def resample(self, h: Callable[[Array], Array], noise: Array, widen: bool) -> None:
         """Draw equally weighted copies, and jitter them and their ancestors.
 
-        A jitter on the scale of the whole cloud would throw copies into the gaps between its modes.
-        So each cluster has its own, which is halved for as long as it blurs the predicted
-        observations h(x), whose noise has these variances.
+        A jitter on the scale of the whole cloud would throw copies into the gaps between its peaks.
+        So each cluster is jittered on its own scale. The jitter is halved for as long as it blurs
+        the predicted observations h(x), whose noise has the variances `noise`. `widen` is True
+        between two times, and False between the stages of one time.
         """
         count, effective = len(self.states), self.effective
-        self.drift += 1 / effective
-        self.wear = [wear + (1 if widen else STAGED) / effective for wear in self.wear]
-        self.trail = self.trail[: bisect(self.wear, WORN)]
+        self.total_sampling_error += 1 / effective
+        self.sampling_errors = [
+            error + (1 if widen else STAGE_PENALTY) / effective for error in self.sampling_errors
+        ]
+        self.ancestors = self.ancestors[: bisect(self.sampling_errors, MOST_SAMPLING_ERROR)]
         parts = list(self._copies())
         copied = np.concatenate([part.states[copies.chosen] for part, copies in parts])
         slack = BLURRED / np.sqrt(count) + 2 / effective + widen * self.bandwidth**2
@@ -155,13 +176,13 @@ class Cloud:
 
         # The next stage looks closely at a small part of the cloud, which must not be in clumps.
         step = self.bandwidth * (1 if widen else 2.5) / np.sqrt(2)
-        new = [part._renewed(copies, step, widen) for part, copies in parts]
+        new = [part._jittered_exactly(copies, step, widen) for part, copies in parts]
         for _ in range(HALVINGS):
             if is_sharp(h(np.concatenate([each[0] for each in new]))):
                 break
             step /= 2
-            new = [part._nudged(copies, step) for part, copies in parts]
-        self.states, *self.trail = map(np.concatenate, zip(*new, strict=True))
+            new = [part._jittered_slightly(copies, step) for part, copies in parts]
+        self.states, *self.ancestors = map(np.concatenate, zip(*new, strict=True))
         self.log_weights = np.full(count, -np.log(count))
 
     def _copies(self) -> Iterator[tuple["Cloud", Copies]]:
@@ -180,16 +201,17 @@ class Cloud:
                 yield self._part(group) if len(groups) > 1 else self, copies
 
     def _part(self, indices: Array) -> "Cloud":
-        states, *trail = (values[indices] for values in (self.states, *self.trail))
-        part = replace(self, states=states, log_weights=np.zeros(len(states)), trail=trail)
+        """Return the cloud of only these particles."""
+        states, *ancestors = (values[indices] for values in (self.states, *self.ancestors))
+        part = replace(self, states=states, log_weights=np.zeros(len(states)), ancestors=ancestors)
         part.reweigh(self.log_weights[indices])
         return part
 
-    def _renewed(self, copies: Copies, step: float, widen: bool) -> list[Array]:
-        """Return the jittered states and then their ancestors, with the mean and spread of before.
+    def _jittered_exactly(self, copies: Copies, step: float, widen: bool) -> list[Array]:
+        """Return the jittered states and then their ancestors, scaled to the earlier mean and sd.
 
-        To `widen` makes up for the sampling error of the weights, and so acts only along the
-        directions that they have narrowed.
+        The states' sd is then raised a little, to make up for the sampling error of the weights.
+        `widen` raises it further, but only along the directions that the weights have narrowed.
         """
 
         def renewed(values: Array, widening: Array | float = 1.0) -> Array:
@@ -204,16 +226,22 @@ class Cloud:
         # A weighted variance is too small by about 2 / `effective`, in its logarithm.
         widening = np.sqrt(1 + 2 / self.effective + widen * self.bandwidth**2 * lost)
         states = self.moments(self.states)[0] + renewed(coordinates, widening) @ axes
-        return [states, *map(renewed, self.trail)]
+        return [states, *map(renewed, self.ancestors)]
 
-    def _nudged(self, copies: Copies, step: float) -> list[Array]:
-        """Like `_renewed`, but the moments stay only on average, so a small step moves little."""
-        centred = map(self._centred, (self.states, *self.trail))
+    def _jittered_slightly(self, copies: Copies, step: float) -> list[Array]:
+        """Return jittered states and ancestors that keep their mean and sd only on average.
+
+        Unlike in `_jittered_exactly`, a small step then moves each copy only a little.
+        """
+        centred = map(self._centred, (self.states, *self.ancestors))
         shrinking = np.sqrt(1 + 2 * step**2)
         return [mean + copies.jittered(rest, step) / shrinking for _, mean, rest in centred]
 
     def _narrowing(self) -> tuple[Array, Array, Array]:
-        """Axes as rows, the deviations along them, and the variance that the weights have left."""
+        """Return the principal axes of the narrowing that the weights have caused, as rows.
+
+        Also return the deviations along those axes, and the share of each variance that is left.
+        """
         deviations = self._centred(self.states)[2] * (self.log_weights > -np.inf)[:, None]
         plain = deviations - deviations.mean(axis=0)
         scale = plain.std(axis=0) + (plain.std(axis=0) == 0)
@@ -229,11 +257,12 @@ class Cloud:
         return turn.T @ (directions * sd).T * scale, white @ turn, kept
 
     def remember(self, length: int) -> None:
-        self.trail = [self.states.copy(), *self.trail[: length - 1]]
-        self.wear = [0.0, *self.wear][: len(self.trail)]
+        """Put the present states first among the ancestors, and keep at most `length` times."""
+        self.ancestors = [self.states.copy(), *self.ancestors[: length - 1]]
+        self.sampling_errors = [0.0, *self.sampling_errors][: len(self.ancestors)]
 
     def _centred(self, values: Array) -> tuple[Array, Array, Array]:
-        """A particle that has overflowed, or left the operator's domain, counts for nothing."""
+        """Return the weights, the mean and the deviations, giving no weight to overflowed rows."""
         weights = np.exp(self.log_weights)
         if not (abs(values).max(initial=0) < OVERFLOW):
             usable = abs(values).max(axis=1) < OVERFLOW
@@ -248,15 +277,16 @@ def _sharpness(
 ) -> Callable[[Array], bool]:
     """Return a test that new predictions scatter no more than the weighted or the `copied` ones.
 
-    In each column, either of two measures will do. A linear operator keeps the mean square. The
-    other counts a far or undefined prediction as 3 sd, so that a few may cross an edge.
+    In each column, either of two measures may pass. The first is the mean square, which a jitter
+    keeps if the operator is linear. The second counts a far or undefined prediction as 3 sd, so
+    that a few particles may cross a jump of the operator or the edge of its domain.
     """
     usable = abs(predicted) < OVERFLOW
     shares = np.where(usable, weights[:, None], 0.0)
     shares /= shares.sum(axis=0)
     values = np.where(usable, predicted, 0)
     mean = np.einsum("ij,ij->j", shares, values)
-    variance = np.einsum("ij,ij->j", shares, (values - mean) ** 2) + UNSEEN * noise
+    variance = np.einsum("ij,ij->j", shares, (values - mean) ** 2) + UNRESOLVED * noise
 
     def scatter(others: Array) -> Array:
         squares = np.ascontiguousarray(((others - mean) ** 2 / variance).T)

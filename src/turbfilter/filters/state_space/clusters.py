@@ -1,12 +1,13 @@
-"""Weighted particles, cut into the clusters that gaps separate.
+"""Divides weighted particles into the clusters that gaps separate.
 
-A cloud is cut by a plane, and each side again. Two Gaussians of one shape, with the shares p and
-1 − p, and a share W of the variance across the plane within them, fit better than one Gaussian by
+The cloud is cut in two by a plane, and then each side again. Let the two sides hold the shares p
+and 1 − p of the weight. Across the plane, let W be the share of the variance that lies within the
+sides. Two Gaussians of one shape then fit better than one Gaussian by
 
     gain = −½ log W + p log p + (1 − p) log(1 − p)
 
-in the log-likelihood of each particle. That is negative in a Gaussian cloud. It counts as
-positive only at a gap, and the cuts whose gains exceed their price are kept.
+in the log-likelihood per particle. The gain is negative in a Gaussian cloud, and a positive gain
+counts only if the sides are clearly apart. The cuts that gain more than a penalty are kept.
 """
 
 import numpy as np
@@ -14,37 +15,37 @@ import numpy as np
 from turbfilter.arrays import Array
 from turbfilter.compiler.jit import kernel
 
-# What a cut must gain for the whole cloud, times √(effective particles). Cheaper cuts would part
-# the clumps that resampling itself leaves, and then no jitter would ever fill the gaps again.
-PRICE = 3.0
+# A cut must gain this much for the whole cloud, over √(effective particles). A lower penalty would
+# separate the clumps that resampling itself leaves, and no jitter would ever fill those gaps again.
+PENALTY = 3.0
 SEARCH = 6.0  # the log-likelihood that the best of many cuts gains by chance, beyond its parameters
-GAP = 3.0  # sds of both sides that must fit between their means, so that no tail is cut off
-FEWEST = 4  # effective particles in a cluster, since fewer do not show its spread
-BINS = 32  # along a direction; a cut lies between two of them
-NEGLIGIBLE = 1e-3  # of an equal share of the weight
-FLATTEST = 1e-12  # the share of a number below which it may be rounding
-TURNS = 3  # at most, of the best plane towards the means of its two sides
+GAP = 3.0  # The sides' means must be this many of both their sds apart, so that no tail is cut off.
+FEWEST = 4  # the fewest effective particles in a cluster, since fewer do not show its spread
+BINS = 32  # the bins along a direction, between which a cut may lie
+NEGLIGIBLE = 1e-3  # a weight that is ignored, as a share of the average weight
+FLATTEST = 1e-12  # a relative difference that may be only rounding
+TURNS = 3  # how often the best plane may be turned to face the means of its two sides
 
 
 def clusters(states: Array, log_weights: Array) -> list[Array]:
     """Return the indices of the particles in each cluster."""
     weights = np.exp(log_weights)
-    price = PRICE * np.sqrt(weights @ weights)
+    penalty = PENALTY * np.sqrt(weights @ weights)
 
     def parted(indices: Array) -> tuple[float, list[Array]]:
-        """Return what the best cuts gain beyond their price, and their clusters."""
+        """Return what the best cuts gain beyond their penalty, and their clusters."""
         own = weights[indices]
-        if (total := own.sum()) * np.log(FLATTEST) / -2 < price:  # No cut could gain enough.
+        if (total := own.sum()) * np.log(FLATTEST) / -2 < penalty:  # No cut could gain enough.
             return 0.0, [indices]
         gain, is_heavier = _cut(states.take(indices, axis=0), own / total)
         if gain == -np.inf:
             return 0.0, [indices]
-        # Among many modes only the last cuts gain. One side is enough to show whether they do.
+        # Among many clusters only the last cuts gain. One side is enough to show whether they do.
         first, heavier = parted(indices[is_heavier])
         if gain <= 0 and first == 0:
             return 0.0, [indices]
         second, lighter = parted(indices[~is_heavier])
-        gain = total * gain - price + first + second
+        gain = total * gain - penalty + first + second
         return (gain, heavier + lighter) if gain > 0 else (0.0, [indices])
 
     found = parted(np.flatnonzero(log_weights > -np.inf))[1]
@@ -87,9 +88,10 @@ def _cut(states: Array, weights: Array) -> tuple[float, Array]:
 
 @kernel
 def _threshold(along: Array, weights: Array, chance: float) -> tuple[float, float, float]:
-    """Return the merit, the gain beyond `chance` and the place of the best cut of centred values.
+    """Return the merit, the gain beyond `chance` and the position of the best cut of these values.
 
-    If no cut gains, the best is that which leaves the least variance, and so halves the cloud.
+    The values must have a weighted mean of zero. If no cut gains, the best is the one that leaves
+    the least variance within its sides, and so halves the cloud.
     """
     low, high, least = np.inf, -np.inf, NEGLIGIBLE / len(along)
     for p in range(len(along)):
@@ -135,7 +137,11 @@ def _threshold(along: Array, weights: Array, chance: float) -> tuple[float, floa
 
 @kernel
 def _directions(white: Array, weights: Array, axes: Array) -> Array:
-    """The components' axes, then those of the skewness and of the least and the most kurtosis."""
+    """Return the directions across which to try a cut.
+
+    They are the components' axes, and then the directions of the most kurtosis, of the least
+    kurtosis and of the skewness.
+    """
     n, count = white.shape
     directions, fourth, heavy = np.zeros((len(axes) + 3, n)), np.empty((n, n)), np.zeros(count)
     for i in range(n):
@@ -156,7 +162,7 @@ def _directions(white: Array, weights: Array, axes: Array) -> Array:
 
 @kernel
 def _whitened(states: Array, weights: Array) -> tuple[Array, Array]:
-    """Uncorrelated coordinates of unit variance as rows, and each component in terms of them."""
+    """Return uncorrelated, unit-variance coordinates as rows, and the components' axes in them."""
     count, n = states.shape
     white, axes, rank, heaviest = np.empty((n, count)), np.zeros((n, n)), 0, np.argmax(weights)
     for j in range(n):

@@ -26,15 +26,16 @@ from turbfilter.user_code.user_steps import aligned, members_from
 
 
 class Cycle(ABC):
-    """One run of a filter, which is given as its `method`.
+    """One run of the filter `method`.
 
-    members: the ensemble, over (member, component). It is changed in place.
+    members: the ensemble of N members, over (member, component). It is changed in place.
     history: the estimates so far.
-    past: a ring of the analyses' deviations from `history.mean`, over √(N−1) and not inflated. It
-        holds the present time and `lag` earlier ones, or all times if the members are wanted.
+    past: a ring buffer of the analyses' deviations from `history.mean`, divided by √(N−1) and not
+        inflated. It holds the present time and `lag` earlier ones, or all times if the result is to
+        hold the members.
     inflation: the fixed factor that follows each analysis. It is 1 under `inflation="auto"`.
     adaptive: what `inflation="auto"` has learnt and used, if that is the method's inflation.
-    may_fail: whether Python code of the user's takes part, so that a run may end in a failure.
+    may_fail: whether the user's Python code takes part, so that the run may end in a failure.
     """
 
     uses_threads: ClassVar[bool] = False
@@ -75,6 +76,7 @@ class Cycle(ABC):
         """
 
     def outcome(self) -> Outcome:
+        """Run the filter over the whole record, and return what it has computed."""
         reached = self.loop()
         last = self._last if self._failure else self.state(len(self.record) - 1)
         return Outcome(self.history, reached, last, self.extras(reached), self._failure)
@@ -176,6 +178,7 @@ class Cycle(ABC):
         return extras
 
     def all_members(self, reached: int) -> Array:
+        """Return the members of every time's estimate, over (time, member, component)."""
         self.past[reached:] = self.history.mean[reached:] = np.nan
         members = self.history.mean[:, None] + np.sqrt(len(self.members) - 1) * self.past
         for k in range(reached if self._constrained else 0):
@@ -183,12 +186,14 @@ class Cycle(ABC):
         return members
 
     def _first_inflation(self) -> AdaptiveInflation:
+        """Return the adaptive inflation, which is either new or goes on from an earlier run."""
         if not self.is_adaptive:
             return AdaptiveInflation.fixed()
         sizes = np.full(self.model.dimension if self.method._is_local else 1, self.model.dimension)
         memory = self.start.inflation
         adaptive = AdaptiveInflation.starting(memory, self.members, sizes, len(self.record))
-        if memory is None:  # However narrow the prior, what is observed may widen until it is seen.
+        if memory is None:
+            # However narrow its prior, a component may be inflated until an observation notices it.
             resolved = resolved_sds(self.record, self.start.mean)
             adaptive.first_sd[:] = np.maximum(adaptive.first_sd, resolved)
         return adaptive

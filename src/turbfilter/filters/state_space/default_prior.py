@@ -1,10 +1,11 @@
 """The possible starts of a filter that was given no prior.
 
-A model's climatology is knowledge, and is used if there is one. Otherwise nothing is known, and
-the prior is flat in every component that enters linearly. A flat prior on the others would have the
-model linearised about wild estimates. They start from the typical state and with its size, and a
-wider or narrower start replaces that one if the observations decisively prefer it: see
-`start_selection`. Of the record, the starts use only the first time.
+If the model has a climatology, that is the first choice. Otherwise nothing is known, and the prior
+is flat in every component that enters the model and the operator linearly. A flat prior on the
+other components would make the filter linearise about wild estimates. So those components start at
+the model's typical state, with an sd of their typical size. A broader or narrower start replaces
+that one if the observations clearly prefer it: see `start_selection`. The starts depend only on the
+record's first time.
 """
 
 from collections.abc import Iterator
@@ -21,13 +22,18 @@ from turbfilter.models.state_space.map import Map
 from turbfilter.models.state_space.ode import ODE
 from turbfilter.user_code import probes
 
-WIDTHS = (1.0, 10.0, 100.0)  # of a start, in typical sizes
-CLOSE = 30.0  # One start takes the typical state at its word, but for the constant components.
-LARGEST_FLAT = 100  # components; beyond it a flat start is a last resort, since it costs n³ a step
+WIDTHS = (1.0, 10.0, 100.0)  # the sds of the starts, as multiples of the typical size
+CLOSE = (
+    30.0  # One start trusts the default state, with an sd this much smaller where it can change.
+)
+LARGEST_FLAT = 100  # With more components a flat start is a last resort, since a step costs n³.
 
 
-def guesses(model: StateSpaceModel, record: Record) -> Iterator[State]:
-    """Starts that rest on no climatology; the most trusted first."""
+def default_starts(model: StateSpaceModel, record: Record) -> Iterator[State]:
+    """Yield the starts that need no climatology, the most trusted first.
+
+    A component whose rate is always 1 is taken for a clock, and so for known, in most of them.
+    """
     x, n, time = model._start, model.dimension, float(record.times[0])
     every = np.ones(n, bool)
     if isinstance(model, Linear):
@@ -58,7 +64,7 @@ def guesses(model: StateSpaceModel, record: Record) -> Iterator[State]:
 
     if (linear | clock).all():
         yield start(x, x, every)
-        if clock.any():  # It may be a speed after all, under an acceleration of 1.
+        if clock.any():  # The clock may be a speed after all, under an acceleration of 1.
             yield start(x, x, every, ~every)
         return
     mean, size = _typical(model, time, steady)
@@ -73,8 +79,8 @@ def guesses(model: StateSpaceModel, record: Record) -> Iterator[State]:
         yield start(x, np.where(steady == 0, size, size / CLOSE), alone)
 
 
-def finite_guesses(model: StateSpaceModel, record: Record) -> Iterator[State]:
-    """The same for a filter that must draw its members at once, and so cannot start flat."""
+def finite_starts(model: StateSpaceModel, record: Record) -> Iterator[State]:
+    """Yield starts with finite variances, for a filter that must draw its members at once."""
     time = float(record.times[0])
     mean, size = _typical(model, time, np.full(model.dimension, np.nan))
     for width in WIDTHS:
@@ -82,7 +88,7 @@ def finite_guesses(model: StateSpaceModel, record: Record) -> Iterator[State]:
 
 
 def _typical(model: StateSpaceModel, time: float, steady: Array) -> tuple[Array, Array]:
-    """Each component's usual value, and the size of its departures from that."""
+    """Return each component's typical value, and the typical size of its departures from that."""
     x, constant = model._start, steady == 0
     # A model that is driven by a table is defined only while the table lasts.
     path = probes.longest(lambda steps: model._free_run(time, steps), FREE_RUN_STEPS)
@@ -100,6 +106,7 @@ def _typical(model: StateSpaceModel, time: float, steady: Array) -> tuple[Array,
 
 
 def _linear_components(model: ODE, record: Record, time: float) -> Array:
+    """Return which components enter both the model and the operator linearly."""
     x, rates = model._start, model._rates(time)
     n = len(x)
 
@@ -113,6 +120,6 @@ def _linear_components(model: ODE, record: Record, time: float) -> Array:
 
 
 def _observed_alone(record: Record, x: Array) -> Array:
-    """The components that an observation at the first time sees by themselves."""
-    seen = operators.first_rows(record, x)[0] != 0
-    return np.asarray(seen[seen.sum(axis=1) == 1].sum(axis=0) > 0)
+    """Return which components are the only one in some observation at the first time."""
+    depends = operators.first_rows(record, x)[0] != 0
+    return np.asarray(depends[depends.sum(axis=1) == 1].sum(axis=0) > 0)

@@ -1,7 +1,7 @@
-"""What all filters with an ensemble share: their options, and how they start and end.
+"""What all ensemble filters of a state-space model share: their options, their start and their end.
 
-No ensemble can be drawn from a prior that knows nothing. Then the EKF takes the first observations,
-until they have determined the state.
+No members can be drawn from a diffuse prior. The EKF then takes the first observations, until they
+have determined the state.
 """
 
 from abc import abstractmethod
@@ -20,14 +20,14 @@ from turbfilter.arrays import Array, Seed
 from turbfilter.errors import warn
 from turbfilter.filters.adaptive_inflation import is_auto
 from turbfilter.filters.collapse import warn_if_collapsed
-from turbfilter.filters.diffuse import UNSEEN, as_diffuse
+from turbfilter.filters.diffuse import UNOBSERVED, as_diffuse
 from turbfilter.filters.history import History
 from turbfilter.filters.prior import Start
 from turbfilter.filters.record import Record
 from turbfilter.filters.state import State
 from turbfilter.filters.state_space.base import Options, Outcome, StateSpaceFilter
 from turbfilter.filters.state_space.cycle import Cycle
-from turbfilter.filters.state_space.default_prior import finite_guesses
+from turbfilter.filters.state_space.default_prior import finite_starts
 from turbfilter.filters.state_space.ekf import EKF
 from turbfilter.filters.state_space.estimation import (
     augmented_record,
@@ -42,11 +42,13 @@ from turbfilter.models.state_space.base import StateSpaceModel
 from turbfilter.observations import Observations
 from turbfilter.user_code.parameters import Parameters
 
-WIDEST = 1e20  # a variance over the noise's, beyond which members lose the digits that matter
+MOST_VARIANCE_RATIO = 1e20  # A prior variance this far above the noise's counts as diffuse.
 
 
 @dataclass(frozen=True, eq=False)
 class EnsembleMethod(StateSpaceFilter):
+    """The base of all ensemble filters of a state-space model. A subclass writes `_cycle`."""
+
     _: KW_ONLY
     seed: Seed = 0
     lag: int = 10
@@ -54,7 +56,7 @@ class EnsembleMethod(StateSpaceFilter):
     estimate: Mapping[str, ArrayLike] | None = None
 
     _size_argument: ClassVar[str] = "members"
-    _remedy: ClassVar[str]  # for a collapse
+    _remedy: ClassVar[str]  # what the warning of a collapse advises
     _can_adapt: ClassVar[bool] = False  # whether it takes inflation="auto"
     _is_local: ClassVar[bool] = False  # whether each component has an analysis of its own
 
@@ -84,14 +86,77 @@ class EnsembleMethod(StateSpaceFilter):
         threads: int | None = None,
         progress: bool = True,
     ) -> xr.Dataset:
-        """Filter the record, as `EKF.run` does, with these further options.
+        """Estimate the state at each time from the observations up to that time.
 
-        ensemble: also return the members after each analysis, under that name.
-        executor: forecasts the members. It may be a process pool, or Dask's or mpi4py's executor.
-        threads: for a compiled model and the local analyses; by default as many as numba's.
-        progress: show a bar once the run has taken a few seconds.
+        Parameters
+        ----------
+        observations : Observations
+            The times, the observed values, the variance of their noise, and what they measure.
+        prior : Prior, tuple or xarray.Dataset, optional
+            The state before the first observation, as a `Prior` or the tuple `(mean, covariance)`.
+            An earlier result continues its run, with the same numbers as one long run would give.
+            The default is the model's climatology, unless the observations refute it. Without a
+            climatology, a linear model starts knowing nothing, and a nonlinear one from a broad
+            guess. For a nonlinear model, a prior of your own is safer.
+        covariances : bool, default False
+            Whether the result also holds the matrices `covariance` and `forecast_covariance` for
+            each time.
+        ensemble : bool, default False
+            Whether the result also holds the members after each analysis.
+        executor : concurrent.futures.Executor, optional
+            Workers that forecast the members, such as a process pool, or Dask's or mpi4py's
+            executor. The random numbers do not depend on it.
+        threads : int, optional
+            How many threads the particle filter uses to forecast a compiled model. The default is
+            numba's number of threads. The result does not depend on it.
+        progress : bool, default True
+            Whether to show a progress bar once the run has taken a few seconds.
 
-        Neither `executor` nor `threads` changes the result.
+        Returns
+        -------
+        xarray.Dataset
+            These variables, each over time:
+
+            - `x` and `x_sd` are the estimate and its standard deviation (sd), over the components.
+              An sd near 1e50 means that the component is still unknown. A labelled `models.Map`
+              gives them the name and the axes of its state.
+            - `x_forecast` is the estimate before that time's observations were used.
+            - `innovation` is each observation minus its forecast, and `innovation_sd` is the sd
+              that the filter expects of that difference.
+            - `log_likelihood` is the log density of that time's observations, given the earlier
+              ones. Its sum over time compares models.
+            - `sensitivity` says how strongly each component responds to the observations. It is the
+              norm of the component's row of the gain (Bürger & Cane 1994, eq. 8).
+
+            With `ensemble=True`, the variable `ensemble` holds the members over (time, member,
+            component). The filter's class lists any further variables.
+
+            If the filter overflows or the model's step fails, it gives a `DivergenceWarning`. The
+            attribute `diverged` is then 1, and the estimates are NaN from the time `diverged_at`
+            on.
+
+        Warns
+        -----
+        CollapseWarning
+            If the innovations are persistently much larger than the ensemble expects, which means
+            that `x_sd` is too small.
+
+        Notes
+        -----
+        No members can be drawn from a flat prior. The extended Kalman filter then takes the first
+        observations, until they have determined the state.
+
+        Examples
+        --------
+        A run over one time is an analysis of the given members. Here they and the observation both
+        have variance 2, so their mean moves half way to 4 and their variance is halved.
+
+        >>> from turbfilter import Observations, filters, models
+        >>> method = filters.ETKF(models.Map(lambda x: x, initial_state=[0.0], dt=1))
+        >>> observations = Observations([0], [4.0], noise_variance=2.0)
+        >>> result = method.run(observations, filters.Prior.of([[-1.0], [1.0]]), ensemble=True)
+        >>> result.ensemble.values.ravel().round(3)
+        array([1.293, 2.707])
         """
         options = Options(covariances, False, ensemble, threads, progress, executor)
         return self._estimate(observations, prior, options)
@@ -107,7 +172,47 @@ class EnsembleMethod(StateSpaceFilter):
         threads: int | None = None,
         progress: bool = True,
     ) -> xr.Dataset:
-        """Like `run`, but each analysis corrects the `lag` earlier estimates too."""
+        """Estimate the state at each time from the observations up to `lag` times later.
+
+        Each analysis also corrects the members of the `lag` earlier times (a fixed-lag smoother).
+
+        Parameters
+        ----------
+        observations : Observations
+            The times, the observed values, the variance of their noise, and what they measure.
+        prior : Prior, tuple or xarray.Dataset, optional
+            The state before the first observation, or an earlier result to continue, as in `run`.
+        covariances : bool, default False
+            Whether the result also holds the matrices `covariance` and `forecast_covariance` for
+            each time.
+        ensemble : bool, default False
+            Whether to return the members too, as `ensemble`.
+        executor : concurrent.futures.Executor, optional
+            Workers that forecast the members, as in `run`.
+        threads : int, optional
+            How many threads the particle filter uses, as in `run`.
+        progress : bool, default True
+            Whether to show a progress bar once the run has taken a few seconds.
+
+        Returns
+        -------
+        xarray.Dataset
+            The same variables as `run` returns. The estimates, their sd, the `covariance` and the
+            `ensemble` are smoothed, and the variables that describe the forecasts are not.
+
+        Examples
+        --------
+        The state is constant, so the second observation improves the first estimate too.
+
+        >>> from turbfilter import Observations, filters, models
+        >>> method = filters.ETKF(models.Map(lambda x: x, initial_state=[0.0], dt=1))
+        >>> observations = Observations([0, 1], [4.0, 5.0], noise_variance=2.0)
+        >>> prior = filters.Prior.of([[-1.0], [1.0]])
+        >>> method.run(observations, prior).x.values.ravel().round(6)
+        array([2., 3.])
+        >>> method.smooth(observations, prior).x.values.ravel().round(6)
+        array([3., 3.])
+        """
         options = Options(covariances, True, ensemble, threads, progress, executor)
         return self._estimate(observations, prior, options)
 
@@ -122,10 +227,46 @@ class EnsembleMethod(StateSpaceFilter):
         threads: int | None = None,
         progress: bool = True,
     ) -> xr.Dataset:
-        """Carry a result's members to later `times`, as `EKF.forecast` carries an estimate.
+        """Forecast the members, and so the state and its sd, beyond the end of a result.
 
-        The options are those of `run`. The members go on as after any analysis: they are inflated
-        once, they get the model's noise, and any constraint acts at each of the times.
+        The numbers are those of a run that continues over missing observations. So the members are
+        inflated only once, they get the model's noise, and `constrain` acts at each of the times.
+
+        Parameters
+        ----------
+        result : xarray.Dataset
+            What `run`, `smooth` or an earlier `forecast` returned. If a failed step ended the run,
+            the forecast starts from the last time that the run reached.
+        times : number, date, or increasing sequence of them
+            The times of the forecast, and not the lead times. The result's own last time gives its
+            last estimate, and earlier times are refused.
+        covariances : bool, default False
+            Whether the forecast also holds the `covariance` at each time.
+        ensemble : bool, default False
+            Whether to return the members too, as `ensemble`.
+        executor : concurrent.futures.Executor, optional
+            Workers that forecast the members, as in `run`.
+        threads : int, optional
+            How many threads the particle filter uses, as in `run`.
+        progress : bool, default True
+            Whether to show a progress bar once the run has taken a few seconds.
+
+        Returns
+        -------
+        xarray.Dataset
+            The members' mean `x` and standard deviation `x_sd` at the `times`, under the names that
+            the result uses.
+
+        Examples
+        --------
+        The model doubles the state in each step, and so doubles its sd too.
+
+        >>> from turbfilter import Observations, filters, models
+        >>> method = filters.ETKF(models.Map(lambda x: 2 * x, initial_state=[0.0], dt=1))
+        >>> observations = Observations([0], [6.0], noise_variance=2.0)
+        >>> ahead = method.forecast(method.run(observations, filters.Prior.of([[-1], [1]])), [1, 2])
+        >>> ahead.x.values.ravel().round(6), ahead.x_sd.values.ravel().round(6)
+        (array([ 6., 12.]), array([2., 4.]))
         """
         options = Options(covariances, False, ensemble, threads, progress, executor)
         return self._ahead(result, times, options)
@@ -137,6 +278,7 @@ class EnsembleMethod(StateSpaceFilter):
 
     @property
     def _estimated(self) -> Parameters | None:
+        """The parameters that `estimate` names, or None."""
         return parameters_to_estimate(self.model, self.estimate)
 
     @property
@@ -167,12 +309,14 @@ class EnsembleMethod(StateSpaceFilter):
         return opening._replace(extras=opening.extras | self._inflation_variable(factors))
 
     def _begun(self, start: State, record: Record) -> State:
-        """A prior may be one link in a chain, whose runs must not all make the same draws.
+        """Return a user's prior with its own random stream, and check its number of members.
 
-        Nor must the noise repeat the draws of members that the user made with the same seed.
+        A user may chain runs by making each prior from the last result, and those runs must not all
+        make the same draws. Nor may the noise repeat the draws of members that the user made with
+        the same seed.
         """
-        is_link = start.time or start.time < record.times[0]
-        if (is_link or len(start.ensemble)) and not isinstance(self.seed, np.random.Generator):
+        is_chained = start.time or start.time < record.times[0]
+        if (is_chained or len(start.ensemble)) and not isinstance(self.seed, np.random.Generator):
             mark = np.array(start.time or start.mean).tobytes()
             stream = np.random.default_rng(
                 [np.random.default_rng(self.seed).integers(2**63), *sha256(mark).digest()]
@@ -185,22 +329,26 @@ class EnsembleMethod(StateSpaceFilter):
                     f"{self._size_argument}={self._size}: make the two agree"
                 )
             return replace(start, stands_for=int(self._size))
-        if start.covariance.max() > WIDEST * record.variances[0].max() and not start.is_diffuse:
+        if (
+            start.covariance.max() > MOST_VARIANCE_RATIO * record.variances[0].max()
+            and not start.is_diffuse
+        ):
             return as_diffuse(start)
         return start
 
     def _selection(self, options: Options) -> StartSelection:
         selection = super()._selection(options)
-        return replace(selection, guesses=finite_guesses) if self.constrain else selection
+        return replace(selection, default_starts=finite_starts) if self.constrain else selection
 
     def _assimilate(self, record: Record, start: State, options: Options) -> Outcome:
         if not (parameters := self._estimated):
-            return self._opened_and_cycled(record, start, options)
+            return self._ekf_then_ensemble(record, start, options)
         record = augmented_record(record, start, len(parameters))
-        outcome = self._opened_and_cycled(record, augmented_start(start, parameters), options)
+        outcome = self._ekf_then_ensemble(record, augmented_start(start, parameters), options)
         return separated(outcome, parameters)
 
-    def _opened_and_cycled(self, record: Record, start: State, options: Options) -> Outcome:
+    def _ekf_then_ensemble(self, record: Record, start: State, options: Options) -> Outcome:
+        """Run the ensemble, after the EKF has taken as many times as a diffuse start needs."""
         if not start.is_diffuse:
             return self._cycle(record, start, options).outcome()
         if self.constrain:
@@ -208,18 +356,18 @@ class EnsembleMethod(StateSpaceFilter):
                 "constrain needs members from the first time on, and none can be drawn from a "
                 "start that knows nothing: give a prior with finite variances of a realistic size"
             )
-        opener = EKF(self._cycled_model)
-        count = _until_determined(opener, record, start)
-        opening = opener._assimilate(record[:count], start, options)
-        opening = opening._replace(last=_opened(opening.last, start, record[:count]))
+        ekf = EKF(self._cycled_model)
+        count = _until_determined(ekf, record, start)
+        opening = ekf._assimilate(record[:count], start, options)
+        opening = opening._replace(last=_after_ekf(opening.last, start, record[:count]))
         if count == len(record):
             return self._uninflated(opening)
         if opening.reached < count:
-            return self._uninflated(opener._assimilate(record, start, options))
+            return self._uninflated(ekf._assimilate(record, start, options))
         known = replace(opening.last, estimated=self._unknown_entries)
         rest = self._cycle(record[count:], known, options).outcome()
         if options.smoothing:
-            opening = opener._assimilate(record[: count + self.lag], start, options)
+            opening = ekf._assimilate(record[: count + self.lag], start, options)
         pairs = zip(opening.history, rest.history, strict=True)
         history = History(*(np.concatenate([a[: count * bool(len(b))], b]) for a, b in pairs))
         extras = {  # The EKF has no members to show.
@@ -237,7 +385,7 @@ class EnsembleMethod(StateSpaceFilter):
         return None
 
     def _review_start(self, last: State) -> None:
-        if last.is_diffuse and last.opened >= _patience(len(last.mean)):
+        if last.is_diffuse and last.opened >= _longest_wait(len(last.mean)):
             warn(
                 "the observations never determine the whole state, so no ensemble could be "
                 "drawn and this is the EKF's result: give filters.Prior(mean, covariance) "
@@ -252,32 +400,33 @@ class EnsembleMethod(StateSpaceFilter):
         )
 
 
-def _patience(n: int) -> int:
-    """The observed times after which a direction that has not been seen is no longer awaited."""
+def _longest_wait(n: int) -> int:
+    """Return how many observed times to wait for the observations to reach all n directions."""
     return 4 * n + 9
 
 
-def _opened(last: State, start: State, record: Record) -> State:
-    """The EKF's `last` state, with what an ensemble filter needs to go on from it."""
+def _after_ekf(last: State, start: State, record: Record) -> State:
+    """Return the EKF's `last` state, with what an ensemble filter needs to go on from it."""
     count = start.opened + int(record.observed.sum())
     last = replace(last, generator=start.generator, opened=count)
-    if count == _patience(len(last.mean)) and record.observed[-1] and len(last.diffuse):
+    if count == _longest_wait(len(last.mean)) and record.observed[-1] and len(last.diffuse):
         left = last.status[last.diffuse.any(axis=1)]
-        if (left == UNSEEN).all():  # Their variances are finite, so members can be drawn.
+        if (left == UNOBSERVED).all():  # Their variances are finite, so members can be drawn.
             return State(last.time, last.mean, last.total_covariance, generator=start.generator)
     return last
 
 
-def _until_determined(opener: EKF, record: Record, start: State) -> int:
-    """How many times pass before one covariance matrix can hold the state; all, if they must."""
+def _until_determined(ekf: EKF, record: Record, start: State) -> int:
+    """Return how many times pass until the state is no longer diffuse, or else all of them."""
 
     def is_determined(count: int) -> bool:
-        outcome = opener._assimilate(record[:count], start, Options())
+        outcome = ekf._assimilate(record[:count], start, Options())
         return (
-            outcome.reached < count or not _opened(outcome.last, start, record[:count]).is_diffuse
+            outcome.reached < count
+            or not _after_ekf(outcome.last, start, record[:count]).is_diffuse
         )
 
-    awaited = _patience(len(start.mean)) - start.opened
+    awaited = _longest_wait(len(start.mean)) - start.opened
     stop = len(record.head(awaited)) if awaited > 0 else 0  # The search must not leap over it.
     few, enough = 0, 1
     while not is_determined(enough):

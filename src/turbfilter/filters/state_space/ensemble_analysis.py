@@ -1,7 +1,8 @@
-"""The Kalman analysis of an ensemble, linear in the state and in independent observations.
+"""The ETKF's analysis, whose cost is linear in the state's size and in independent observations.
 
-Let the rows of A be the members' deviations from their mean over √(N−1), so that P = AᵀA, and let
-A Gᵀ R^(−1/2) = U diag(s) Vᵀ. The Kalman analysis of that P is then
+Let the rows of A be the N members' deviations from their mean, divided by √(N−1), so that their
+covariance is P = AᵀA. With the operator G and the noise covariance R, take the singular value
+decomposition A Gᵀ R^(−1/2) = U diag(s) Vᵀ. The Kalman gain K and the new deviations are then
 
     K = Aᵀ U diag(s / (1 + s²)) Vᵀ R^(−1/2),   A ← A + U diag(1/√(1 + s²) − 1) Uᵀ A.
 
@@ -20,23 +21,25 @@ from turbfilter.filters.adaptive_inflation import (
     finite_size_factor,
     learn,
     learnt_factor,
+    limiting_factor,
     note_innovations,
-    respond,
-    restraint,
+    update_response,
 )
 from turbfilter.filters.analysis import LOG_TWO_PI
 from turbfilter.filters.history import OVERFLOW, History
 from turbfilter.numerics.lanczos import work_space
 from turbfilter.numerics.linalg import add_scaled, copy_matrix, dot, whiten
 
-SMALL_GAIN = 2**13  # entries, up to which K itself is formed
+SMALL_GAIN = 2**13  # K itself is formed only if it has at most this many entries.
 
 
 class ObservationArrays(NamedTuple):
-    """The observations. G, `variances` and R are over time, or have length 1 if constant.
+    """The observations, as the ETKF's kernels take them.
 
-    G is empty unless the operator is a matrix, and `predicted`, the members' h(x), unless it is a
-    function. R is empty if the noise is independent.
+    G, `variances` and R are over time, or have length 1 if they are constant. G is empty unless the
+    operator is a dense matrix. `predicted` holds the members' predicted observations if the
+    operator is a function or is sparse, and is otherwise empty. R is empty if the noises are
+    independent.
     """
 
     times: Array
@@ -58,7 +61,10 @@ def analyse(
     lag: int,
     history: History,
 ) -> bool:
-    """Update the ensemble and `lag` of the `past` deviations, and record. False is an overflow."""
+    """Update the members and `lag` earlier times with the k-th observations, and record them.
+
+    Return False after an overflow.
+    """
     x, A = _centred(ensemble)
     before = _squares(A)
     if not before.sum() < OVERFLOW:
@@ -71,10 +77,10 @@ def analyse(
         _scale(learnt_factor(adaptive), Y)
     _record(x, A, k, history.forecast, history.sd, history.forecast_covariance)
 
-    variances, spread = _at(observations.variances, k), _squares(Y.T.copy())
+    variances, of_forecast = _at(observations.variances, k), _squares(Y.T.copy())
     for i in range(len(Y)):
         history.innovation[k, i] = observations.values[k, i] - expected[i]
-        history.innovation_sd[k, i] = np.sqrt(spread[i] + variances[i])
+        history.innovation_sd[k, i] = np.sqrt(of_forecast[i] + variances[i])
     history.sensitivity[k], history.log_likelihood[k] = 0.0, 0.0
     if len(used):
         whitener = _whitener(observations, k, used)
@@ -99,7 +105,7 @@ def analyse(
             _scale(factor, A)
             _scale(factor, s[None])
             adaptive.factors[k, 0] = factor = learnt_factor(adaptive) * factor
-            _respond(adaptive, factor, len(used), s, Ut, along_clipped)
+            _update_response(adaptive, factor, len(used), s, Ut, along_clipped)
         weights, shrink = np.empty(len(s)), Ut.T.copy()
         for j in range(len(s)):
             weights[j] = along[0, j] * (s[j] / (1 + s[j] * s[j]))
@@ -124,7 +130,7 @@ def analyse(
             _record(mean, earlier, k - back, history.mean, history.sd, history.covariance)
 
     if is_adaptive:
-        _restrain(adaptive, adaptive.factors[k, 0], before, A)
+        _limit_inflation(adaptive, adaptive.factors[k, 0], before, A)
         learn(adaptive, len(used))
     _record(x, A, k, history.mean, history.sd, history.covariance)
     copy_matrix(A, past[k % len(past)])
@@ -137,7 +143,7 @@ def analyse(
 
 @inlined
 def finite_size(s: Array, along: Array, members: int) -> float:
-    """Return the finite-size factor, given the misfit `along` the singular vectors."""
+    """Return the `finite_size_factor`, given the innovations `along` the singular vectors."""
     C, b = np.zeros((len(s), len(s))), np.empty(len(s))
     for j in range(len(s)):
         C[j, j], b[j] = s[j] * s[j], s[j] * along[j]
@@ -145,10 +151,10 @@ def finite_size(s: Array, along: Array, members: int) -> float:
 
 
 @inlined
-def _respond(
+def _update_response(
     adaptive: AdaptiveInflation, factor: float, count: int, s: Array, Ut: Array, along: Array
 ) -> None:
-    """Call `respond`, without forming T = I + U diag(1/√(1 + s²) − 1) Uᵀ."""
+    """Call `update_response`, without forming T = I + U diag(1/√(1 + s²) − 1) Uᵀ."""
     r = adaptive.response[0]
     w, Tw, Tr = np.zeros(len(r)), np.zeros(len(r)), r.copy()
     for j in range(len(s)):
@@ -158,15 +164,15 @@ def _respond(
             w[member] += weight * Ut[j, member]
             Tw[member] += shrink * weight * Ut[j, member]
             Tr[member] -= lost * Ut[j, member]
-    respond(adaptive, 0, factor, count, w, Tw, Tr)
+    update_response(adaptive, 0, factor, count, w, Tw, Tr)
 
 
 @inlined
-def _restrain(adaptive: AdaptiveInflation, factor: float, before: Array, A: Array) -> None:
-    """Apply each component's `restraint`, given the forecast's variances `before` the inflation."""
+def _limit_inflation(adaptive: AdaptiveInflation, factor: float, before: Array, A: Array) -> None:
+    """Apply each component's `limiting_factor`, given its variance `before` the inflation."""
     after = _squares(A)
     for i in range(len(after)):
-        held = restraint(adaptive, i, factor, np.sqrt(before[i]), np.sqrt(after[i]))
+        held = limiting_factor(adaptive, i, factor, np.sqrt(before[i]), np.sqrt(after[i]))
         for member in range(len(A) if held < 1 else 0):
             A[member, i] *= held
 
@@ -187,6 +193,7 @@ def _move(x: Array, shift: Array, A: Array, change: Array) -> None:
 
 @inlined
 def _centred(members: Array) -> tuple[Array, Array]:
+    """Return the members' mean, and their deviations divided by √(N−1)."""
     (count, n), A = members.shape, members.copy()
     mean = np.zeros(n)
     for member in range(count):
@@ -202,7 +209,7 @@ def _centred(members: Array) -> tuple[Array, Array]:
 
 @inlined
 def _squares(rows: Array) -> Array:
-    """The sum of squares of each column."""
+    """Return the sum of squares of each column."""
     sums = np.zeros(rows.shape[1])
     for row in rows:
         for i in range(len(sums)):
@@ -217,7 +224,7 @@ def _at(stack: Array, k: int) -> Array:
 
 @inlined
 def _observed(observations: ObservationArrays, k: int, x: Array, A: Array) -> tuple[Array, Array]:
-    """The expected observations, and G Aᵀ."""
+    """Return the mean of the predicted observations, and their deviations G Aᵀ."""
     if len(observations.G):
         return _at(observations.G, k) @ x, _at(observations.G, k) @ A.T
     if len(observations.predicted):
@@ -227,7 +234,7 @@ def _observed(observations: ObservationArrays, k: int, x: Array, A: Array) -> tu
 
 @inlined
 def _whitener(observations: ObservationArrays, k: int, used: Array) -> Array:
-    """R^(−1/2) of the observations in use; for independent noise, its diagonal as a column."""
+    """Return R^(−1/2) for the observations in use, or if it is diagonal, that as a column."""
     whitener = np.zeros((len(used), len(used) if len(observations.R) else 1))
     if len(observations.R):
         R, part = _at(observations.R, k), np.empty_like(whitener)
@@ -244,6 +251,7 @@ def _whitener(observations: ObservationArrays, k: int, used: Array) -> Array:
 
 @inlined
 def _times(whitener: Array, rows: Array) -> Array:
+    """Return whitener @ rows, where a whitener with one column stands for a diagonal matrix."""
     if whitener.shape[1] > 1:
         return whitener @ rows
     scaled = np.empty(rows.shape)
@@ -255,6 +263,7 @@ def _times(whitener: Array, rows: Array) -> Array:
 
 @inlined
 def _record(x: Array, A: Array, k: int, means: Array, sds: Array, covariances: Array) -> None:
+    """Store the mean, the sd and, if there is room, the covariance of the k-th time."""
     variances = _squares(A)
     for i in range(len(x)):
         means[k, i], sds[k, i] = x[i], np.sqrt(variances[i])

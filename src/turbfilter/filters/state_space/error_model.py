@@ -1,4 +1,7 @@
-"""The error model of the EKF and the IKF: P ← L P Lᵀ + Q (Bürger & Cane 1994, eqs. 6a and 14)."""
+"""The covariance forecast of the EKF and the IKF (Bürger & Cane 1994, eqs. 6a and 14).
+
+It is P ← L P Lᵀ + Q, where L is the derivative of a step and Q the covariance of its noise.
+"""
 
 from functools import cache
 
@@ -10,7 +13,7 @@ from turbfilter.numerics.linalg import add_scaled, copy_matrix, multiply, sandwi
 
 @cache
 def covariance_step(n: int, noise_before_step: bool) -> Kernel:
-    """`advance(L, noise_rate, h, P)`, where the step's noise is Q = h · noise_rate."""
+    """Return `advance(L, noise_rate, h, P)`, which forecasts P with Q = h noise_rate."""
 
     @inlined
     def advance(L: Array, noise_rate: Array, h: float, P: Array) -> None:
@@ -25,7 +28,7 @@ def covariance_step(n: int, noise_before_step: bool) -> Kernel:
 
 @inlined
 def chain(L: Array, whole: Array) -> None:
-    """whole ← L · whole: the derivative of an interval, one step further."""
+    """Replace `whole` by L whole, which extends the derivative of an interval by one step."""
     before = like(whole)
     copy_matrix(whole, before)
     multiply(L, before, whole)

@@ -1,6 +1,6 @@
-"""`estimate=`: the outer layer, which appends parameters to the state and takes them off again.
+"""The option `estimate=`, which appends parameters to the state and takes them off the result.
 
-In between, a filter runs an augmented model as it would any other.
+In between, the filter runs this augmented model as it would run any other.
 """
 
 import re
@@ -56,6 +56,7 @@ def parameters_to_estimate(model: StateSpaceModel, estimate: Any) -> Parameters 
 
 
 def _variances(name: str, given: Any, shape: tuple[int, ...]) -> Array:
+    """Return one parameter's checked prior variances, in the parameter's shape."""
     label = f"estimate[{name!r}]"
     variances = checks.real_array(label, given)
     if variances.size > 1 and variances.shape != shape:
@@ -69,7 +70,7 @@ def _variances(name: str, given: Any, shape: tuple[int, ...]) -> Array:
 
 
 def augmented_record(record: Record, start: State, count: int) -> Record:
-    """Return the record with an operator that ignores `count` components after the start's."""
+    """Return the record with an operator that ignores the `count` appended parameters."""
     n = len(start.mean)
     if record.h:
         check_operator(record, start)
@@ -82,7 +83,10 @@ def augmented_record(record: Record, start: State, count: int) -> Record:
 
 
 def augmented_start(start: State, parameters: Parameters) -> State:
-    """Append the parameters: an earlier result's, or else their prior, from which a cycle draws."""
+    """Return the start with the parameters appended, from an earlier result or else their prior.
+
+    A `Cycle` later draws the members' values from that prior.
+    """
     count, P = len(parameters), start.covariance
     rows = start.parameters
     if not start.estimated:

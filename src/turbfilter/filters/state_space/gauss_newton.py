@@ -1,18 +1,19 @@
-"""The iterative analysis of an ensemble: Gauss–Newton steps in the weights of its members.
+"""The IEnKS's analysis, by Gauss–Newton steps in the weights of the members.
 
-The rows of A are the prior members' deviations from their mean x, over √(N−1). The weights w and
-the transform T stand for the members x + wA + √(N−1) TA. The analysis minimises
+The rows of A are the N prior members' deviations from their mean x, divided by √(N−1). The weights
+w and the transform T stand for the members x + wA + √(N−1) TA. The analysis minimises
 
     J(w) = |w|² + |R^(−1/2) (y − h(M(x + wA)))|²,
 
-where M is the model (Bocquet & Sakov 2014). The slopes of h∘M are T⁻¹ times the deviations of what
-the present members predict (Sakov, Oliver & Bertino 2012). With those slopes, a step is the ETKF's
-analysis of the prior. T is never formed, so the cost is linear in the number of members.
+where M is the model, h the operator, y the observations and R their noise covariance (Bocquet &
+Sakov 2014). The slopes of h∘M are T⁻¹ times the deviations of what the present members predict
+(Sakov, Oliver & Bertino 2012). With those slopes, a step is the ETKF's analysis of the prior. T is
+never formed, so the cost is linear in the number of members.
 
 Three rules keep the iteration safe where the model is far from linear.
 
-- The members contract gradually. T⁻¹ would otherwise blow their curvature up into false slopes, and
-  the iteration would stall whenever the observations are precise.
+- The members contract gradually. Otherwise T⁻¹ would magnify the model's curvature into false
+  slopes, and the iteration would stall whenever the observations are precise.
 - If the steps do not settle, the analysis starts from the iterate with the lowest J.
 - If that iterate, or the settled one, lies further from the observations than chance allows, the
   analysis is the first step, which is the ETKF's.
@@ -26,8 +27,8 @@ import numpy as np
 from turbfilter.arrays import Array
 
 TOLERANCE = 0.03  # A step that moves the estimate by less than this, in its own sd, is the last.
-CONTRACTION = 0.2  # An iteration's members are at least so wide, relative to those before them.
-CHANCE = 4.0  # standard deviations of a χ² variable
+CONTRACTION = 0.2  # One iteration may shrink the members' spread by at most this factor.
+CHANCE = 4.0  # how many standard deviations of a χ² variable a misfit may owe to chance
 
 
 class Weights(NamedTuple):
@@ -44,7 +45,7 @@ class Weights(NamedTuple):
         return mean + self.w[None] @ A + self.inflation * np.sqrt(len(self.w) - 1) * moved
 
     def prior(self, members: Array) -> tuple[Array, Array]:
-        """Return the mean and the A of which these weights would make those members."""
+        """Undo `members`: return the mean and the A from which these weights make those members."""
         mean, A = centred(members)
         A += (self.U * (1 / self.shrink - 1)) @ (self.U.T @ A)
         A /= self.inflation
@@ -52,13 +53,15 @@ class Weights(NamedTuple):
 
 
 class Step(NamedTuple):
-    """One linearisation, and the minimum of its J.
+    """One linearisation of the problem, and the minimum of its J.
 
-    weights, states: where it was made, and the members there, over (time, member, component).
-    misfit: the observations' term of J there.
-    best, remaining: the weights at the minimum, and the observations' term that is expected there.
-    gain: takes the whitened observations to the weights, in the basis `best.U`.
-    length: the distance to the minimum, in the sd of the analysis.
+    weights: the point at which the problem was linearised.
+    states: the members at that point, over (time, member, component).
+    misfit: the observations' term of J at that point.
+    best: the weights at the minimum.
+    remaining: the observations' term of J that the linearisation expects at the minimum.
+    gain: the matrix that takes the whitened observations to the weights, in the basis `best.U`.
+    length: the distance to the minimum, in standard deviations of the analysis.
     """
 
     weights: Weights
@@ -71,6 +74,7 @@ class Step(NamedTuple):
 
     @property
     def cost(self) -> float:
+        """The value of J at the point of the linearisation."""
         return _squared(self.weights.w / self.weights.inflation) + self.misfit
 
 
@@ -79,7 +83,7 @@ Inflate = Callable[[Array, Array, Array, Array], float]
 
 
 def centred(members: Array) -> tuple[Array, Array]:
-    """Return the mean and A. The members lie along the last axis but one, which the mean keeps."""
+    """Return the mean and A of members that lie along the last axis but one."""
     count = members.shape[-2]
     mean = members.sum(axis=-2, keepdims=True) / count
     return mean, (members - mean) / np.sqrt(count - 1)
@@ -88,11 +92,12 @@ def centred(members: Array) -> tuple[Array, Array]:
 def minimise(
     states: Array, misfits: Array, trial: Trial, inflate: Inflate | None, most: int
 ) -> tuple[Step, int]:
-    """Return the step that gives the analysis, and the number of iterations.
+    """Return the step that gives the analysis, and the number of iterations, at most `most`.
 
     The prior members are the `states`, and their `misfits` are R^(−1/2) (h − y). `trial(weights)`
-    returns the same two for other members, or None if these overflow. Given each linearisation,
-    `inflate(misfit, Y, s, Vt)` returns a factor on the prior's deviations; see `_step`.
+    returns the states and the misfits of other members, or None if those overflow. For each
+    linearisation, `inflate(misfit, Y, s, Vt)` returns a factor on the prior's deviations: see
+    `_step`.
     """
     count, m = misfits.shape
     prior = Weights(np.zeros(count), np.zeros((count, 0)), np.zeros(0))

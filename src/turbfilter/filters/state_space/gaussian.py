@@ -1,4 +1,4 @@
-"""What the Kalman filter, the EKF, the IKF and 3DVar share: all but the forecast."""
+"""What the Kalman filter, the EKF, the IKF and 3DVAR share, which is all but the forecast."""
 
 from abc import abstractmethod
 from collections.abc import Callable
@@ -23,7 +23,7 @@ from turbfilter.filters.recursion import (
     Steps,
     run_recursion,
 )
-from turbfilter.filters.smoother import empty_links, smooth
+from turbfilter.filters.smoother import empty_linearisations, smooth
 from turbfilter.filters.state import State
 from turbfilter.filters.state_space.base import Options, Outcome, StateSpaceFilter
 from turbfilter.filters.state_space.operators import linearisation, operator_kernel
@@ -33,19 +33,21 @@ from turbfilter.models.state_space.linear import Linear
 from turbfilter.observations import Observations
 from turbfilter.user_code import probes
 
-LOSSY_RATIO = 1e8  # of an innovation's variance to the noise's, where half the digits are gone
+LOSSY_RATIO = 1e8  # An innovation variance this far above the noise's costs P half of its digits.
 
 
 @dataclass(frozen=True, eq=False)
 class GaussianFilter(StateSpaceFilter):
+    """The base of the filters that keep a mean and a covariance. A subclass writes `_forecast`."""
+
     @abstractmethod
     def _forecast(
-        self, record: Record, start: State, linked: bool
+        self, record: Record, start: State, stores_L: bool
     ) -> tuple[Kernel, tuple, dict[str, tuple]]:
-        """The `forecast` of `Steps`, its own arguments, and the further variables that it fills.
+        """Return the `forecast` of `Steps`, its own arguments, and any variables that it fills.
 
-        It finds those arguments first in `arguments`, and the `Linearisations` second. If
-        `linked`, it stores L and Q there.
+        The forecast finds its own arguments first in `arguments`, and the `Linearisations` second.
+        If `stores_L`, it stores each interval's L and Q there, for a smoother or a diffuse start.
         """
 
     @property
@@ -54,12 +56,13 @@ class GaussianFilter(StateSpaceFilter):
         return False
 
     def _unobserved(self, times: Array, result: xr.Dataset, columns: int = 1) -> Observations:
-        """With as many columns as the run had, for which the cycle is already compiled."""
+        """Return missing values in as many columns as the run had, to reuse its kernel."""
         return super()._unobserved(times, result, result.sizes.get("observed", columns))
 
     def _assimilate(self, record: Record, start: State, options: Options) -> Outcome:
+        """Run the filter, and run it again with a diffuse start if the prior has cost digits."""
         outcome = self._cycle(record, start, options, start.is_diffuse)
-        # A wide start would skip the inflation that is due after an earlier piece.
+        # A diffuse start would skip the inflation that is due after an earlier piece.
         must_stay = start.analysed and self._needs_whole_covariance
         if start.is_diffuse or must_stay or (first := _first_loss(record, outcome)) is None:
             return outcome
@@ -69,6 +72,7 @@ class GaussianFilter(StateSpaceFilter):
         return exact
 
     def _cycle(self, record: Record, start: State, options: Options, is_diffuse: bool) -> Outcome:
+        """Run the compiled filter once, and then the smoother if that was asked for."""
         (length, m), n, smoothing = record.values.shape, self.model.dimension, options.smoothing
         forecast, own, extras = self._forecast(record, start, is_diffuse or smoothing)
         steps, G = Steps(forecast), record.dense_G
@@ -84,14 +88,14 @@ class GaussianFilter(StateSpaceFilter):
         else:
             P, diffuse = checks.as_matrix(start.total_covariance), None
 
-        links = empty_links(length if smoothing else 1, n)
+        linearisations = empty_linearisations(length if smoothing else 1, n)
         problem = Problem(start.mean, P, start.time, record.times, record.values, G, record.R)
         analyses = length if options.covariances or smoothing else 1
         history = empty_history(length, n, m, length * options.covariances, analyses)
         cycle = diffuse and Detached(
             diffuse_cycle, diffuse, MATRIX, 0, VECTOR, MATRIX, MATRIX, MATRIX, VECTOR, history
         )
-        arguments = own, links, diffuse, cycle, for_operator
+        arguments = own, linearisations, diffuse, cycle, for_operator
         loop = partial(run_recursion, steps, arguments, problem, history)
         outcome = self._outcome(loop, record, start, history)
         reached, last = outcome.reached, outcome.last
@@ -99,7 +103,7 @@ class GaussianFilter(StateSpaceFilter):
             kept_P = diffuse.kept_P[:reached][-1] if reached else diffuse.kept_P[-1]
             last = replace(last, covariance=kept_P, diffuse=diffuse.A, status=diffuse.status)
         if smoothing:
-            smooth(problem, history, reached, links, diffuse)
+            smooth(problem, history, reached, linearisations, diffuse)
         for _, values in extras.values():
             values[reached:] = np.nan
         return outcome._replace(last=last, extras=extras)
@@ -108,7 +112,7 @@ class GaussianFilter(StateSpaceFilter):
         self, loop: Callable[[], int], record: Record, start: State, history: History
     ) -> Outcome:
         """Run the compiled `loop`, which fills the history and returns how far it came."""
-        history.log_likelihood[:], failure = np.nan, ""  # After a failure this shows how far.
+        history.log_likelihood[:], failure = np.nan, ""  # The first NaN shows where a run failed.
         try:
             reached = loop()
         except StepFailure as error:
@@ -124,7 +128,7 @@ class GaussianFilter(StateSpaceFilter):
 
 
 def _first_loss(record: Record, outcome: Outcome) -> int | None:
-    """When the prior first proved so much wider than the noise that one matrix lost its digits."""
+    """Return the first early time at which P has lost digits by far exceeding the noise."""
     recorded = outcome.reached + (not outcome.failure)  # An overflow leaves its innovations.
     count = min(len(record.head(4 * len(outcome.last.mean) + 8)), recorded)
     head = record[:count]
@@ -138,9 +142,10 @@ def _first_loss(record: Record, outcome: Outcome) -> int | None:
 def _while_diffuse(
     arguments: tuple, k: int, x: Array, P: Array, G: Array, R: Array, v: Array, history: History
 ) -> int:
-    _, links, diffuse, cycle, _ = arguments
+    """Take over the analysis, as `Steps.take_over`, for as long as diffuse directions remain."""
+    _, linearisations, diffuse, cycle, _ = arguments
     if k > diffuse.until[0]:
         return NOT_TAKEN
-    L = links.L[min(k, len(links.L) - 1)]
+    L = linearisations.L[min(k, len(linearisations.L) - 1)]
     finite = call(cycle, (diffuse, L, k, x, P, G, R, v, history))
     return TAKEN if finite else OVERFLOWED

@@ -14,7 +14,7 @@ from turbfilter.observations import Observations
 
 
 def posterior_mean(model: StateSpaceModel, observations: Observations, grid: Array) -> Array:
-    """E[x | observations so far], from a flat prior on the grid. There is one row per time."""
+    """Return the filtered mean at each time, as a column, from a flat prior on the grid."""
     _, steps, lengths = model._schedule(observations.times, observations.times[0])
     if model.dimension != 1 or observations.operator is not None or (lengths != model.dt).any():
         raise ValueError("the grid filter needs a scalar state, observed directly at whole steps")
@@ -30,6 +30,7 @@ def posterior_mean(model: StateSpaceModel, observations: Observations, grid: Arr
 def _recursion(
     transition: Array, states: Array, steps: Array, values: Array, noise: Array
 ) -> Array:
+    """Return the mean at each time, forecasting the grid's weights by the `transition` matrix."""
     means = np.empty((len(values), 1))
     weights = np.ones(len(states))
     for k in range(len(values)):

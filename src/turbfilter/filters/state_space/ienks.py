@@ -1,9 +1,9 @@
-"""The iterative ensemble Kalman smoother, and the window of recent times that it runs again.
+"""The iterative ensemble Kalman smoother, and the window of recent times that it forecasts again.
 
-The unknowns are the members at the window's first time and, for each interval, what each member
-gained beyond the model's step. That is its noise, which the analysis estimates along with the
-state (Sakov, Haussaire & Bocquet 2018). It also holds what inflating, rotating or constraining the
-members has changed. So the first iteration always starts from the latest analysis.
+The unknowns are the members at the window's first time, and for each interval what each member
+gained beyond the model's step. That gain is the member's noise, which the analysis estimates along
+with the state (Sakov, Haussaire & Bocquet 2018). The gain also includes any change from inflating,
+rotating or constraining the members. So the first iteration always starts from the latest analysis.
 """
 
 from collections.abc import Callable
@@ -21,7 +21,7 @@ from turbfilter.filters.adaptive_inflation import (
     check_inflation,
     clipped,
     learnt_factor,
-    restraint,
+    limiting_factor,
 )
 from turbfilter.filters.history import OVERFLOW
 from turbfilter.filters.record import Record
@@ -39,45 +39,56 @@ from turbfilter.models.state_space.base import Schedule
 
 @dataclass(frozen=True, eq=False)
 class IEnKS(EnsembleMethod):
-    """The iterative ensemble Kalman smoother, for long intervals between observations.
+    """The iterative ensemble Kalman smoother (IEnKS), for long intervals between observations.
 
-    The ETKF takes the forecast to be linear over the whole spread of its members. The IEnKS
-    corrects the members at an earlier time, forecasts them again, and repeats this until the
-    estimate settles (Sakov, Oliver & Bertino 2012; Bocquet & Sakov 2014). That costs a few times
-    as many forecasts. It is not localised, so it needs as many members as the ETKF.
+    The ensemble transform Kalman filter (`ETKF`) takes the forecast to be linear over the whole
+    spread of its members. The IEnKS instead corrects the members at an earlier time, forecasts them
+    again, and repeats this until the estimate settles. That costs a few times as many forecasts.
+
+    Let x be the mean of the N members at the earlier time, and let the rows of A be their
+    deviations from x, divided by √(N−1). Let M be the forecast from there to the observations y, h
+    the observation operator, and R the covariance of the noise. Gauss–Newton steps find the weights
+    w that minimise (Sakov, Oliver & Bertino 2012; Bocquet & Sakov 2014)::
+
+        J(w) = |w|² + |R^(−1/2) (y − h(M(x + Aᵀ w)))|²
+
+    The model's noise is estimated along with the state. If the iterations end far from the
+    observations at some time, the analysis there is the ETKF's. The IEnKS is not localised, so it
+    needs as many members as the ETKF. `plain.ienks_analysis` shows the iteration in NumPy.
 
     `run` uses the observations up to each time, and `smooth` also those of the `lag` later times.
-    The result holds the number of `iterations` at each time. Its `x_forecast`, innovations and
-    `log_likelihood` are those of the first forecast. If the iterations go astray at some time, the
-    analysis there is the ETKF's.
+    The result also holds the number of `iterations` at each time. Its `x_forecast`, innovations and
+    `log_likelihood` are those of the first forecast.
 
     Parameters
     ----------
     model : state-space model
-        Forecasts the members. The step of a `Map` must give the same result when it is repeated,
-        so any noise belongs in its `noise_variance`.
-    members : int
-        The size of the ensemble.
-    inflation : float or "auto"
-        A number multiplies the deviations from the mean after each analysis, once the sd has been
-        recorded. With "auto" the filter finds a factor for each analysis, as the ETKF does, and the
-        result holds it as `inflation`.
-    lag : int
-        How many intervals the window spans, and so how far back each iteration starts. Times
-        without observations count too. With 0, only a nonlinear operator is iterated.
-    iterations : int
-        The most iterations at one time. With 1, the analysis is the ETKF's.
-    rotate : bool
-        Mix the members at random after each analysis, which keeps their mean and covariance.
-        Without it, a large ensemble grows outliers that can double its error. With few members,
-        `rotate=False` may be a little more accurate.
-    seed : int or numpy.random.Generator
-        Draws the first members, the model's noise and the rotations.
+        The model that forecasts the members. The step of a `models.Map` must give the same result
+        when it is repeated, so any noise belongs in its `noise_variance`.
+    seed : int or numpy.random.Generator, default 0
+        The source of the first members, the model's noise and the rotations.
+    lag : int, default 1
+        How many intervals back each iteration starts. Times without observations count too. With 0,
+        only a nonlinear observation operator is iterated.
     constrain : callable, optional
-        Takes the members and returns them, for example clipped to bounds. It is applied after each
-        analysis, and before each forecast of an iteration.
+        A function that takes the members and returns them, for example clipped to bounds. It is
+        applied after each analysis, and before each forecast of an iteration.
     estimate : dict, optional
-        The prior variance of each of the model's parameters that is to be estimated too.
+        The model's parameters that are estimated along with the state, each with its prior
+        variance, as `ETKF` describes.
+    members : int, default 40
+        The number N of members. A prior from `Prior.of` brings its own number.
+    inflation : float or "auto", default 1
+        A factor of at least 1 that multiplies the members' deviations from their mean after each
+        analysis, since a small ensemble underestimates its error. The result's sd is recorded
+        before this inflation. With "auto" the filter finds a factor for each time, as `ETKF`
+        describes, and the result holds it as `inflation`.
+    iterations : int, default 10
+        The most iterations at one time. With 1, the analysis is the ETKF's.
+    rotate : bool, default True
+        Whether to mix the members at random after each analysis, which keeps their mean and
+        covariance. Without it, a large ensemble grows outliers that can double its error. With few
+        members, `rotate=False` may be a little more accurate.
 
     Examples
     --------
@@ -86,7 +97,7 @@ class IEnKS(EnsembleMethod):
 
     >>> from turbfilter import Observations, filters, models
     >>> model = models.Map(lambda x: x**3, initial_state=[1.0], dt=1)
-    >>> observations = Observations([0, 1], [np.nan, 8.0], noise_variance=1e-4)
+    >>> observations = Observations([0, 1], [None, 8.0], noise_variance=1e-4)
     >>> prior = filters.Prior.of([[0.5], [1.5]])
     >>> filters.IEnKS(model).smooth(observations, prior).x.values.ravel().round(2)
     array([2., 8.])
@@ -118,11 +129,15 @@ class IEnKS(EnsembleMethod):
 
 
 class IterativeCycle(TransformCycle):
-    """The ETKF's analysis of a copy records the forecast, the innovations and the likelihood.
+    """One run of the IEnKS.
+
+    The ETKF's analysis of a copy of the members records the forecast, the innovations and the
+    likelihood.
 
     earlier: the members at the window's times before the present one, oldest first.
-    intervals: the schedule, after the `carried` intervals that an earlier run left in the window.
-    _inflated: for `smooth`, how far the window's members of each time have been inflated since.
+    intervals: the schedule, preceded by the `carried` intervals that an earlier run left in the
+        window.
+    _inflated: for `smooth`, the factor by which each time's members have been inflated since then.
     """
 
     def __init__(self, method: IEnKS, record: Record, start: State, options: Options) -> None:
@@ -138,7 +153,7 @@ class IterativeCycle(TransformCycle):
         self._iterations, self._is_model_checked = np.zeros(len(record)), False
 
     def loop(self) -> int:
-        """The ETKF's compiled loop would not iterate."""
+        """Use the loop in Python, since the ETKF's compiled loop would not iterate."""
         return Cycle.loop(self)
 
     def forecast(self, k: int) -> None:
@@ -146,7 +161,7 @@ class IterativeCycle(TransformCycle):
         super().forecast(k)
 
     def analyse(self, k: int) -> bool:
-        # The ETKF's analysis changes both of these, and only its learning is to stand.
+        # The ETKF's analysis changes both of these, but the iterations need the earlier values.
         self._learnt, credit = learnt_factor(self.adaptive), self.adaptive.credit.copy()
         if not self.transform(k, self.members.copy(), 1.0, 0):
             return False
@@ -158,13 +173,15 @@ class IterativeCycle(TransformCycle):
             return False
         self._correct_earlier(k, window)
         mean = window.mean(axis=1, keepdims=True)
-        deviations, restrained = window - mean, np.ones(1)
+        deviations, limiting = window - mean, np.ones(1)
         if self.is_adaptive:
             self.adaptive.credit[:] = credit
-            deviations *= (restrained := self._restraints(self.adaptive.factors[k, 0], window[-1]))
+            deviations *= (
+                limiting := self._limiting_factors(self.adaptive.factors[k, 0], window[-1])
+            )
         self.keep(k, mean[-1] + deviations[-1])
         if self.lag:
-            self._inflated[self.recent(k).start : k] *= restrained
+            self._inflated[self.recent(k).start : k] *= limiting
             self._inflated[self.recent(k).start : k + 1] *= self.inflation
         if self.method.rotate and self.is_adaptive:
             response = np.tile(self.adaptive.response.T, (len(window), 1, 1))
@@ -234,16 +251,17 @@ class IterativeCycle(TransformCycle):
         sd = np.sqrt(1 + learnt**2 * (Y * Y).sum(axis=0))
         return learnt * finite_size(learnt * s, Vt @ clipped(self.adaptive, misfit, sd), len(Y))
 
-    def _restraints(self, factor: float, analysed: Array) -> Array:
-        """Return each component's `restraint` on the automatic inflation."""
+    def _limiting_factors(self, factor: float, analysed: Array) -> Array:
+        """Return each component's `limiting_factor` on the automatic inflation."""
         before, after = self.members.std(axis=0, ddof=1), analysed.std(axis=0, ddof=1)
         pairs = enumerate(zip(before, after, strict=True))
-        return np.array([restraint(self.adaptive, i, factor, *pair) for i, pair in pairs])
+        return np.array([limiting_factor(self.adaptive, i, factor, *pair) for i, pair in pairs])
 
     def _correct_earlier(self, k: int, window: Array) -> None:
-        """Give the earlier estimates the window's change, less the inflation since their times.
+        """Update the earlier estimates from the window, without the inflation since their times.
 
-        That inflation would compound over a long lag. Without it, they follow the ETKF's smoother.
+        That inflation would compound over a long lag. Without it, the estimates agree with those of
+        the ETKF's smoother.
         """
         for j in self.recent(k)[:-1]:
             if self.is_adaptive:
@@ -260,6 +278,7 @@ class IterativeCycle(TransformCycle):
         return unknowns
 
     def _stepped(self, interval: int, members: Array) -> Array:
+        """Return the members after one interval of the window, without noise."""
         return self._again.noiseless(interval, self._allowed(members))
 
     def _allowed(self, members: Array) -> Array:
@@ -277,6 +296,7 @@ class IterativeCycle(TransformCycle):
 
 
 def _last(count: int, stack: Array) -> Array:
+    """Return the last `count` entries, or none if `count` is not positive."""
     return stack[max(0, len(stack) - count) :]
 
 
@@ -293,8 +313,9 @@ def _whitening(record: Record, k: int, used: Array) -> Callable[[Array, str], Ar
 def _rotated(deviations: Array, rng: np.random.Generator) -> Array:
     """Return the deviations of all times, after one random rotation that keeps their mean at zero.
 
-    It shuffles the members and flips their cosine coefficients at random. That spreads an outlier
-    over all members as `local_transform.random_rotation` does, but costs N log N in place of N³.
+    The rotation shuffles the members, and flips the signs of their cosine coefficients at random.
+    That shares an outlier among all members, as `local_transform.random_rotation` does, but costs N
+    log N in place of N³.
     """
     count = deviations.shape[1]
     signs = np.where(rng.random((count, 1)) < 0.5, -1.0, 1.0)

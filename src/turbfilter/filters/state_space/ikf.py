@@ -1,11 +1,4 @@
-"""The interactive Kalman filter (Bürger & Cane 1994, §5).
-
-Each regime is the model linearised at a fixed state ω_i. The forecast covariance is a compromise,
-
-    P ← Σ β_i (L_i P L_iᵀ + Q),   β_i ∝ 1/δ_i²,   δ_i = ‖f(ω_i) + L_i (x − ω_i) − f(x)‖
-
-(eqs. 14, 15, 17 and 18), which favours the regime that predicts the actual step best.
-"""
+"""The interactive Kalman filter, and its compiled forecast."""
 
 from dataclasses import KW_ONLY, dataclass
 from functools import cache
@@ -32,16 +25,49 @@ SMALLEST_DISTANCE = 1e-300  # added to δ², so that a state exactly on a regime
 
 @dataclass(frozen=True, eq=False)
 class IKF(GaussianFilter):
-    """Forecast the mean with the model, and the covariance with its linearisations at fixed states.
+    """The interactive Kalman filter (IKF), which linearises the model at a few fixed states.
 
-    regimes: the states ω_i, one per row; they need not be equilibria.
-    tangent: as in `EKF`. The paper's tables agree with "euler", which at their steps overstates
-        the growth of errors and so acts as an inflation. With the default "exact", noisy
-        observations and almost no model noise, the IKF sooner or later loses track of Lorenz-63
-        and is then worse than its observations, as the EKF is. In that case raise the model's
-        `noise_variance`, or use an `EKF` with an `inflation`.
+    The IKF is meant for systems that jump between regimes, such as the two wells of
+    `models.DoubleWell`. It differs from the extended Kalman filter (`EKF`) only in how it forecasts
+    the covariance P. Let f be the model's step, Q the covariance of its noise, and Lᵢ its
+    derivative at the fixed state ωᵢ of the i-th regime. Each regime forecasts P, and the filter
+    averages those forecasts (Bürger & Cane 1994, eqs. 14, 15, 17 and 18)::
 
-    The result also holds `regime_weight`, the β_i of the last step before each time.
+        δᵢ = ‖f(ωᵢ) + Lᵢ (x − ωᵢ) − f(x)‖
+        βᵢ ∝ 1 / δᵢ²,   Σ βᵢ = 1
+        P ← Σ βᵢ (Lᵢ P Lᵢᵀ + Q)
+
+    So the regime whose linear model best predicts the step from the estimate x gets the most
+    weight. The result of `run` also holds `regime_weight`, the βᵢ of the last step before each
+    time. `plain.interactive_kalman_filter` is the same filter in a few lines of NumPy.
+
+    Parameters
+    ----------
+    model : state-space model
+        The model, such as `models.DoubleWell`, `models.Lorenz63` or `models.Map`.
+    regimes : (r, n) array
+        The states ωᵢ, one in each row. They are usually the model's equilibria, but need not be.
+    tangent : {"exact", "euler"}, default "exact"
+        How Lᵢ is computed. With "exact" it is the derivative of the model's step. With "euler" it
+        is I + dt ∂g/∂x, for a differential equation dx/dt = g(x).
+
+    Notes
+    -----
+    The paper's tables agree with `tangent="euler"`. At the paper's step lengths that overstates the
+    growth of errors, and so acts as an inflation. With "exact", noisy observations and almost no
+    model noise, the IKF sooner or later loses track of Lorenz-63 and is then worse than its
+    observations, as the EKF is. In that case raise the model's `noise_variance`, or use an `EKF`
+    with an `inflation`.
+
+    Examples
+    --------
+    The observations lie in the well at +1, so that regime gets nearly all the weight.
+
+    >>> from turbfilter import Observations, filters, models
+    >>> method = filters.IKF(models.DoubleWell(noise_variance=0.01), regimes=[-1.0, 0.0, 1.0])
+    >>> observations = Observations([0.0, 0.1], [0.9, 1.1], noise_variance=0.1)
+    >>> method.run(observations, filters.Prior(1.0, 0.1)).regime_weight.values[-1].round(2)
+    array([0., 0., 1.])
     """
 
     regimes: ArrayLike
@@ -64,6 +90,33 @@ class IKF(GaussianFilter):
     def smooth(
         self, observations: Observations, prior: Start = None, *, covariances: bool = False
     ) -> NoReturn:
+        """Refuse to smooth, since the IKF has no smoother.
+
+        A smoother needs the derivative of the forecast, and the IKF's covariance does not follow
+        that derivative. Use `EKF` or `ETKF` instead.
+
+        Parameters
+        ----------
+        observations : Observations
+            Not used.
+        prior : Prior, tuple or xarray.Dataset, optional
+            Not used.
+        covariances : bool, default False
+            Not used.
+
+        Raises
+        ------
+        ValueError
+            Always.
+
+        Examples
+        --------
+        >>> from turbfilter import Observations, filters, models
+        >>> method = filters.IKF(models.DoubleWell(), regimes=[-1.0, 1.0])
+        >>> method.smooth(Observations([0], [1.0], noise_variance=1.0))
+        Traceback (most recent call last):
+        ValueError: IKF has no smoother, ...
+        """
         raise ValueError(
             "IKF has no smoother, as its errors do not follow its forecast: use EKF or ETKF"
         )
@@ -73,7 +126,7 @@ class IKF(GaussianFilter):
         return True
 
     def _forecast(
-        self, record: Record, start: State, linked: bool
+        self, record: Record, start: State, stores_L: bool
     ) -> tuple[Kernel, tuple, dict[str, tuple]]:
         model, n, regimes = self.model, self.model.dimension, np.asarray(self.regimes)
         weights = np.full((len(record), len(regimes)), 1 / len(regimes))
@@ -82,7 +135,7 @@ class IKF(GaussianFilter):
             model._tangent(self.tangent),
             covariance_step(n, bool(model.noise_before_step)),
             n,
-            linked,
+            stores_L,
             model._takes_time,
         )
         # f(ω_i), L_i and the step length for which they hold; the forecast keeps them up to date.
@@ -100,8 +153,10 @@ class IKF(GaussianFilter):
 
 @cache
 def _forecast(
-    flow: Kernel, tangent: Kernel, advance_covariance: Kernel, n: int, linked: bool, timed: bool
+    flow: Kernel, tangent: Kernel, advance_covariance: Kernel, n: int, stores_L: bool, timed: bool
 ) -> Kernel:
+    """Return the IKF's forecast of x and P over one interval, for `Steps`."""
+
     @inlined
     def forecast(arguments: tuple, k: int, x: Array, P: Array) -> None:
         p, schedule, noise_rate, regimes, images, matrices, valid_for, weights = arguments[0]
@@ -137,12 +192,12 @@ def _forecast(
                 advance_covariance(L, noise_rate, h, guess)
                 add_scaled(weights[k, r], guess, compromise)
             copy_matrix(compromise, P)
-            if linked:  # Directions that are still unknown follow the regimes' mean derivative.
+            if stores_L:  # Directions that are still unknown follow the regimes' mean derivative.
                 fill(0.0, mean_L)
                 for r in range(len(regimes)):
                     add_scaled(weights[k, r], matrices[r], mean_L)
                 chain(mean_L, whole_L)
-        if linked:
+        if stores_L:
             store_matrix(whole_L, 0, arguments[1].L)
 
     return forecast

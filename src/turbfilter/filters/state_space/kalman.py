@@ -1,4 +1,4 @@
-"""The Kalman filter (Majda & Harlim 2012, eqs. 1.15 and 1.16)."""
+"""The Kalman filter, for linear models."""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -19,10 +19,35 @@ from turbfilter.models.state_space.map_stepper import LinearDerivative, addresse
 
 @dataclass(frozen=True, eq=False)
 class KalmanFilter(GaussianFilter):
-    """The exact Bayes filter, and smoother, of a linear model.
+    """The Kalman filter, which is the exact Bayesian filter of a linear model with Gaussian noise.
 
-    That is a `models.Linear`, or a `models.Map` whose step is x ← F x + b. The F and b of a Map may
-    change with the time, and each of its steps is checked.
+    One step of the model is x ← F x + b plus noise of covariance Q. The observations are y = G x
+    plus noise of covariance R. The filter keeps the mean x and the covariance P of the state. It
+    forecasts both to the next time, and then corrects them with the observations, which is called
+    the analysis (Majda & Harlim 2012, eqs. 1.15 and 1.16)::
+
+        forecast:  x ← F x + b,   P ← F P Fᵀ + Q
+        gain:      K = P Gᵀ (G P Gᵀ + R)⁻¹
+        analysis:  x ← x + K (y − G x),   P ← (I − K G) P
+
+    `plain.kalman_filter` is the same filter in a few lines of NumPy.
+
+    Parameters
+    ----------
+    model : models.Linear or models.Map
+        The linear model. The F and b of a `Map` may change with the time, and a step that is not
+        linear is refused.
+
+    Examples
+    --------
+    The state is constant and nothing is known at first, so the estimate is the mean of the
+    observations so far.
+
+    >>> from turbfilter import Observations, filters, models
+    >>> observations = Observations([0, 1, 2], [3.0, 5.0, 7.0], noise_variance=1.0)
+    >>> result = filters.KalmanFilter(models.Linear(1.0)).run(observations)
+    >>> result.x.values.ravel().round(3), result.x_sd.values.ravel().round(3)
+    (array([3., 4., 5.]), array([1.   , 0.707, 0.577]))
     """
 
     def __post_init__(self) -> None:
@@ -37,7 +62,7 @@ class KalmanFilter(GaussianFilter):
                 LinearDerivative(model._user_step, model._user_jacobian)(0.0, model._start)
 
     def _forecast(
-        self, record: Record, start: State, linked: bool
+        self, record: Record, start: State, stores_L: bool
     ) -> tuple[Kernel, tuple, dict[str, tuple]]:
         if record.h:
             operators.check_operator(record, start)
@@ -45,7 +70,7 @@ class KalmanFilter(GaussianFilter):
             raise ValueError("KalmanFilter needs a linear operator; EKF and ETKF take any function")
         # A linear model is its own linearisation.
         model = self.model
-        forecast, (p, *others), extras = EKF(model)._forecast(record, start, linked)
+        forecast, (p, *others), extras = EKF(model)._forecast(record, start, stores_L)
         if isinstance(model, Map):
             step = model._user_step
             p = addresses_of(step, LinearDerivative(step, model._user_jacobian))

@@ -17,7 +17,7 @@ from turbfilter.state_labels import StateLabels
 
 
 def flat_prior(prior: Any, labels: StateLabels) -> Any:
-    """Return the prior, or the earlier result, as it would be for a flat state."""
+    """Return the prior, or the earlier result, with the state flattened."""
     if isinstance(prior, xr.Dataset):
         return flattened(prior, labels)
     if isinstance(prior, tuple) and len(prior) in (2, 3):
@@ -74,7 +74,7 @@ def at_components(record: Record, components: Array, n: int) -> Record:
 
 
 def _only_sorts(observations: Observations, labels: StateLabels) -> bool:
-    """Whether the operator is just what numbered components get, and the state has numbers too."""
+    """Whether the operator only sorts numbered components, and the state is numbered too."""
     columns, G = observations._columns, observations.operator
     numbers = None if columns is None else columns.template.indexes.get(COMPONENT)
     if (
@@ -92,7 +92,10 @@ def _only_sorts(observations: Observations, labels: StateLabels) -> bool:
 
 
 def _check_order(observations: Observations, labels: StateLabels) -> None:
-    """An operator has no labels, so what it reads and gives must be in the state's order."""
+    """Refuse observations whose operator reads or gives values in another order than the state's.
+
+    An operator has no labels, so its rows and columns cannot be matched to the state.
+    """
     state, operand, columns = labels.template, observations._operand, observations._columns
     remedy = f"Transpose and sort it like the model's initial_state, which has {labels}"
     if operand is not None:
@@ -122,6 +125,7 @@ def _check_order(observations: Observations, labels: StateLabels) -> None:
 
 
 def _matched(name: str, given: StateLabels, labels: StateLabels) -> xr.DataArray | None:
+    """Return the given labels matched to the state's axes, or None if they are not comparable."""
     if given.is_plain or labels.is_flat:
         return None
     if labels.template.ndim and not given.template.ndim:  # One point has only scalar coordinates.
@@ -142,6 +146,7 @@ def _components(name: str, data: xr.DataArray, labels: StateLabels) -> Array | N
 
 
 def _check_shape(name: str, shape: tuple[int, ...], labels: StateLabels) -> None:
+    """Refuse unlabelled values with several axes, unless they have the state's shape."""
     if len(shape) > 1 and shape != labels.template.shape:
         raise ValueError(
             f"at each time, the shape of {name} is {shape}, but the state has {labels}: give that "

@@ -34,6 +34,8 @@ from turbfilter.numerics.tiles import padded
 
 @dataclass(frozen=True, eq=False)
 class StateSpaceLETKF(EnsembleMethod):
+    """What `filters.LETKF` runs for a state-space model. `layout` holds locations and periods."""
+
     _: KW_ONLY
     members: int = 32
     radius: float
@@ -48,9 +50,12 @@ class StateSpaceLETKF(EnsembleMethod):
     _is_local: ClassVar[bool] = True
 
     def _default_outcome(self, record: Record, options: Options) -> Outcome:
-        """So few members often find the first observations surprising, which refutes nothing."""
-        if climate := self.model._prior_climatology():
-            return self._assimilate(record, State(float(record.times[0]), *climate), options)
+        """Start from the climatology if there is one, without comparing other starts.
+
+        So few members often have large innovations at first, which does not refute the climatology.
+        """
+        if climatology := self.model._prior_climatology():
+            return self._assimilate(record, State(float(record.times[0]), *climatology), options)
         if self.model.dimension > LARGEST_FLAT:
             raise ValueError(
                 "this model has no usual states to draw members from, and is too large to start "
@@ -63,7 +68,7 @@ class StateSpaceLETKF(EnsembleMethod):
 
 
 class LocalCycle(Cycle):
-    """The local analyses, and around them the `SecondStage` for any shared components."""
+    """One run of the LETKF: the local analyses, and a `SecondStage` for any shared components."""
 
     uses_threads = True
 
@@ -119,7 +124,7 @@ class LocalCycle(Cycle):
     def analyse(self, k: int) -> bool:
         members, history, here, stage = self.members, self.history, self.here, self.stage
         update, misfits = self.update, self._misfits(k)
-        expected = misfits  # Its variances take in the shared components' part.
+        expected = misfits  # Its variances will include the shared components' part.
         if len(here.shared):
             if not stage.observe(k, partial(self.predict, k), self.places.nearby):
                 return False
@@ -203,5 +208,6 @@ class LocalCycle(Cycle):
         return members
 
     def _misfits(self, k: int) -> Misfits:
+        """Return the arrays that hold the k-th innovations and their noise."""
         variances, R = self._variances[k % len(self._variances)], self._R[k % len(self._R)]
         return Misfits(self._Y, self.history.innovation[k], variances, R, self._clipped)

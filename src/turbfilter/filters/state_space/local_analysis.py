@@ -8,7 +8,7 @@ from turbfilter.arrays import Array
 from turbfilter.compiler.jit import inlined, kernel
 from turbfilter.filters.adaptive_inflation import (
     AdaptiveInflation,
-    restraint,
+    limiting_factor,
 )
 from turbfilter.filters.analysis import LOG_TWO_PI
 from turbfilter.filters.history import OVERFLOW, History
@@ -23,13 +23,15 @@ from turbfilter.filters.local_transform import (
 from turbfilter.filters.localisation import Neighbours
 from turbfilter.numerics.linalg import dot
 
-PART = 256  # components that a thread takes at once
+PART = 256  # the number of components that a thread takes at once
 
 
 class Update(NamedTuple):
-    """What an analysis changes. `past` is a ring of deviations, over (time, member, component).
+    """What the local analyses change, and their settings.
 
-    `gained`, over (times back, row, component), receives the gain times each row of `probes`.
+    past: the ring buffer of `Cycle`, over (time, member, component).
+    probes: vectors over the observations, one in each row.
+    gained: receives the gain times each row of `probes`, over (times back, row, component).
     """
 
     ensemble: Array
@@ -46,7 +48,10 @@ class Update(NamedTuple):
 def compare(
     predicted: Array, values: Array, learnt: float, k: int, misfits: Misfits, history: History
 ) -> bool:
-    """Fill `misfits`, and record them. The likelihood takes each observation by itself."""
+    """Compare the predictions with the values, fill `misfits`, and record the innovations.
+
+    The likelihood treats the observations as independent. Return False after an overflow.
+    """
     cost = 0.0
     for j in range(len(values)):
         expected, spread = _centre(predicted, j, misfits.Y[j])
@@ -65,14 +70,14 @@ def compare(
 def analyse(
     update: Update, k: int, misfits: Misfits, near: Neighbours, history: History, part: int
 ) -> bool:
-    """Update one part of the components, and record. False is an overflow."""
+    """Analyse one `part` of the components, and record them. Return False after an overflow."""
     ensemble, past, lag, inflation, relaxation, probes, gained, adaptive = update
     (count, n), finite = ensemble.shape, True
     first, last = part * PART, min((part + 1) * PART, n)
     local, vectors = empty_local(misfits, near, first, last), np.zeros((2, misfits.Y.shape[1]))
     a, moved = vectors[0], vectors[1]
     for i in range(first, last):
-        used, widening = transform(misfits, near, i, local, adaptive)
+        used, adaptive_factor = transform(misfits, near, i, local, adaptive)
         for j in range(max(0, k - lag), k):
             earlier = past[j % len(past)]
             for member in range(count):
@@ -88,15 +93,15 @@ def analyse(
         forecast, before = _centre(ensemble, i, a)
         is_adaptive = len(adaptive.learnt) > 0 and used > 0
         if is_adaptive:
-            adaptive.factors[k, i] = widening
+            adaptive.factors[k, i] = adaptive_factor
             for member in range(count):
-                a[member] *= widening
+                a[member] *= adaptive_factor
         combine(a, local.T, moved)
         mean, after = forecast + dot(a, local.w), np.sqrt(dot(moved, moved))
         factor = relaxation_factor(before, after, relaxation)
         if is_adaptive:
             factor = max(factor, 1.0)  # Relaxation must not take back what the inflation gave.
-            factor *= restraint(adaptive, i, widening * factor, before, factor * after)
+            factor *= limiting_factor(adaptive, i, adaptive_factor * factor, before, factor * after)
         history.forecast[k, i], history.mean[k, i], history.sd[k, i] = (
             forecast,
             mean,
@@ -105,7 +110,7 @@ def analyse(
         history.sensitivity[k, i] = _gain(
             local, used, moved, len(misfits.R) > 0, probes, gained[0, :, i]
         )
-        # Where nothing is seen, nothing would hold an inflation in check.
+        # Where nothing is observed, nothing would hold an inflation in check.
         scale, now = factor * np.sqrt(count - 1) * (inflation if used else 1.0), past[k % len(past)]
         for member in range(count):
             now[member, i] = factor * moved[member]
@@ -116,7 +121,7 @@ def analyse(
 
 @inlined
 def _centre(members: Array, column: int, deviations: Array) -> tuple[float, float]:
-    """One column's mean and sd. It fills the deviations over √(N−1)."""
+    """Return one column's mean and sd, and fill its `deviations`, divided by √(N−1)."""
     mean, count = 0.0, len(members)
     for member in range(count):
         mean += members[member, column]
@@ -130,9 +135,9 @@ def _centre(members: Array, column: int, deviations: Array) -> tuple[float, floa
 def _gain(
     local: Local, used: int, moved: Array, correlated: bool, probes: Array, gained: Array
 ) -> float:
-    """The norm of a component's row of the gain, aᵀ T² Y R⁻¹, given `moved` = T a.
+    """Return the norm of a component's row of the gain, aᵀ T² Y R⁻¹, given `moved` = T a.
 
-    It adds to `gained` that row's product with each of the `probes`.
+    Also add to `gained` that row's product with each of the `probes`.
     """
     twice, along, squares = local.vectors[0], local.misfit, 0.0
     combine(moved, local.T, twice)

@@ -90,7 +90,7 @@ def _places(state: xr.DataArray) -> list:
 
 
 def _periods(period: Any, names: list, count: int) -> Array:
-    """Return the period of each of so many coordinates, which is infinite for an open one."""
+    """Return the period of each of `count` coordinates, which is infinite if it does not wrap."""
     lengths = np.inf if period is None else period
     if isinstance(period, Mapping):
         if unknown := [name for name in period if name not in names]:

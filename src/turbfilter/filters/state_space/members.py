@@ -19,8 +19,8 @@ from turbfilter.numerics.workers import ThreadMap
 from turbfilter.user_code.executors import results
 from turbfilter.user_code.user_steps import GROUPS
 
-SHARED_FROM = 100_000  # members × components × steps, which repay the cost of threads
-REPEATABLE = 1e-5  # of the largest component: how far rounding may part two forecasts of one state
+SHARED_FROM = 100_000  # the members × components × steps from which threads repay their cost
+REPEATABLE = 1e-5  # how far two forecasts of one state may differ, relative to its largest entry
 Predict = Callable[[int, Array], Array]
 
 
@@ -72,6 +72,7 @@ class CompiledForecaster:
         return states
 
     def _on_executor(self, k: int, groups: list[Array], streams: list) -> Array:
+        """Return the groups' members after the k-th interval, as the executor forecasts them."""
         interval = Schedule(*(column[k : k + 1] for column in self._schedule))
         jobs = [(self._model, interval, *each) for each in zip(groups, streams, strict=True)]
         return np.concatenate(results(_advanced, jobs, self._executor))
@@ -84,7 +85,7 @@ class CompiledForecaster:
 
 
 class MapForecaster:
-    """The same for a `Map`, whose ensemble has `size` members."""
+    """Carries states through the intervals of a schedule, with a `Map` and `size` members."""
 
     def __init__(
         self, model: Map, schedule: Schedule, size: int, executor: Executor | None
@@ -97,7 +98,10 @@ class MapForecaster:
         members[:] = self._model._advanced(self._schedule, k, members, rng, self._executor)
 
     def noiseless(self, k: int, states: Array) -> Array:
-        """A vectorised step always gets a whole ensemble, since it may be built for that size."""
+        """Return the states after the k-th interval, without noise.
+
+        A vectorised step always gets `size` states at once, since it may be built for that number.
+        """
         count, (model, size) = len(states), (self._model, self._size)
         blocks = [states]
         if model.vectorised:
@@ -130,7 +134,7 @@ def is_random(forecast: Forecaster, k: int, members: Array) -> bool:
 
 
 def predictor(record: Record, start: State) -> Predict:
-    """`predict(k, states)` gives their noise-free observations, over (member, observation)."""
+    """Return `predict(k, states)`, which gives each state's k-th observations without noise."""
     if record.h:
         h, p = operator_kernel(record, start)
         each, times, m = _each(h), record.times, record.values.shape[1]
@@ -146,7 +150,7 @@ def predictor(record: Record, start: State) -> Predict:
 def _advanced(
     model: StateSpaceModel, interval: Schedule, members: Array, rng: np.random.Generator | None
 ) -> Array:
-    """An executor's job. Without an `rng` it adds no noise."""
+    """Return the members after one interval, as an executor's job. `rng=None` adds no noise."""
     members = members.copy()
     forecast = CompiledForecaster(model, Schedule(*map(np.array, interval)), None)
     if rng is None:
@@ -157,6 +161,7 @@ def _advanced(
 
 @cache
 def _advance(flow: Kernel, n: int) -> Kernel:
+    """Return a kernel that carries each member through the k-th interval, with noise."""
     advance = noisy_advance(flow, n)
 
     @kernel
@@ -169,6 +174,8 @@ def _advance(flow: Kernel, n: int) -> Kernel:
 
 @cache
 def _each(h: Kernel) -> Kernel:
+    """Return a kernel that applies the operator h to each state."""
+
     @kernel
     def each(p: Array, time: float, states: Array, out: Array) -> Array:
         for member in range(len(states)):

@@ -1,6 +1,7 @@
-"""Where a state's observations lie: at the components that each depends on.
+"""Where the LETKF takes each observation to lie, which is at the components that it depends on.
 
-A component that ties distant places together lies at none of them. It is called shared.
+Those components are the observation's footprint. A component that ties distant places together,
+such as a bias in all sensors, lies at no one place and is called shared.
 """
 
 from collections.abc import Callable
@@ -19,14 +20,15 @@ from turbfilter.filters.state_space.operators import OfStates, matrix_of
 from turbfilter.models.state_space.base import Schedule, StateSpaceModel
 from turbfilter.user_code import probes
 
-MOVES = (1.0, 30.0, 1e6)  # of a component, in a typical size; a threshold may hide the small ones
-FEW = 8  # components; an observation of more is taken for a wide kernel
-FAINTEST = 1e-6  # of an observation's largest coefficient
+# Trial moves of a component, in typical sizes. A threshold in the operator may hide the small ones.
+MOVES = (1.0, 30.0, 1e6)
+FEW = 8  # An observation of more components than this is taken for a weighted average.
+FAINTEST = 1e-6  # A coefficient below this share of an observation's largest is ignored.
 UNMEASURED = 1e-300  # the coefficient of a dependence whose strength is not known
-SEVERAL = 3  # observations or distant components, which make a component shared
-STRONG = 0.1  # of a component's largest effect
-AT_RADIUS = 5 / 24  # the taper there
-MOST_PAIRS = 10**6  # of components, that are held at once
+SEVERAL = 3  # how many observations or distant components make a component shared
+STRONG = 0.1  # the share of a component's largest effect from which an effect counts
+AT_RADIUS = 5 / 24  # the taper at a distance of one radius
+MOST_PAIRS = 10**6  # how many pairs of components are held in memory at once
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +44,11 @@ class Neighbourhood:
 
     @cached_property
     def overlaps(self) -> sparse.coo_array:
-        """A taper between each two observations. As a matrix of cosines, it is never indefinite."""
+        """A taper between each two observations.
+
+        It is the cosine between their tapers over the components, so the matrix is never
+        indefinite.
+        """
         placed = self.tapers[np.setdiff1d(np.arange(self.tapers.shape[0]), self.shared)]
         products = (placed.T @ placed).tocoo()
         lengths = np.sqrt(products.diagonal())
@@ -69,7 +75,7 @@ class Neighbourhoods:
         self._latest: tuple[int, Neighbourhood] | None = None
 
     def at(self, k: int, shared: Array) -> Neighbourhood:
-        """What was `shared` before stays so, and keeps its place in that list."""
+        """Return the k-th time's neighbourhood, whose shared components begin with `shared`."""
         k = k if self._moving else 0
         if not self._latest or self._latest[0] != k:
             self._latest = k, self._found(k, shared)
@@ -80,6 +86,7 @@ class Neighbourhoods:
         return np.asarray((self.tapers[components] >= AT_RADIUS).sum(axis=0) > 0)
 
     def _found(self, k: int, shared: Array) -> Neighbourhood:
+        """Work out the k-th time's neighbourhood from the operator."""
         record = self._record
         if record.h:
             G = _slopes(partial(self._predict, k), self._typical, np.isnan(record.values[k]))
@@ -90,11 +97,11 @@ class Neighbourhoods:
         else:
             return Neighbourhood(self.tapers, shared)
         G = sparse.coo_array(G)
-        reach = _reach(G, shared)
-        if len(found := _shared_by_observations(reach, self.tapers)):
+        footprints = _footprints(G, shared)
+        if len(found := _shared_by_observations(footprints, self.tapers)):
             shared = np.append(shared, found)
-            reach = _reach(G, shared)
-        return Neighbourhood(tapers_through(reach, self.tapers), shared)
+            footprints = _footprints(G, shared)
+        return Neighbourhood(tapers_through(footprints, self.tapers), shared)
 
 
 def parameters_of(
@@ -104,9 +111,9 @@ def parameters_of(
     nearby: Callable[[Array], Array],
     executor: Executor | None,
 ) -> Array:
-    """The components that no other affects, and that act on several beyond the radius.
+    """Return the components that no other affects, and that act on several beyond the radius.
 
-    One step is tried about a member, with moves that are as large as the uncertainty.
+    They are found by trying one step from near a member, with moves as large as the uncertainty.
     """
     one_step = Schedule(np.array([time]), np.ones(1, np.int64), np.array([float(model.dt)]))
     step = partial(forecaster(model, one_step, len(members), executor).noiseless, 0)
@@ -135,32 +142,33 @@ def parameters_of(
     return np.array(found, int)
 
 
-def _reach(G: sparse.coo_array, shared: Array) -> sparse.coo_array:
-    """Over (observation, component): how much the observation counts as lying there."""
+def _footprints(G: sparse.coo_array, shared: Array) -> sparse.coo_array:
+    """Return how much each observation counts as lying at each component, from 0 to 1."""
     kept = (G.data != 0) & ~np.isin(G.col, shared)
     rows, columns, sizes = G.row[kept], G.col[kept], abs(G.data[kept])
     largest = np.zeros(G.shape[0])
     np.maximum.at(largest, rows, sizes)
-    # A few components all count, whatever their units. In a wide kernel, the tails count less.
+    # A few components all count, whatever their units. In a broad average, the tails count less.
     shares = np.where(np.bincount(rows)[rows] <= FEW, 1.0, sizes / largest[rows])
     kept = shares >= FAINTEST
     return sparse.coo_array((shares[kept], (rows[kept], columns[kept])), G.shape)
 
 
-def _shared_by_observations(reach: sparse.coo_array, tapers: sparse.csr_array) -> Array:
-    """The components that several times as many observations see as see most of their partners.
+def _shared_by_observations(footprints: sparse.coo_array, tapers: sparse.csr_array) -> Array:
+    """Return the components that far more observations depend on than on most of their partners.
 
-    Partners are seen together by some observation, and count by how strongly. So the components
-    under a wide kernel are not shared, since neighbours are seen about equally often. Several of a
-    shared component's observations must also reach beyond the radius from it.
+    Two components are partners if some observation depends on both, and they count by how strongly
+    it does. So the components under a broad average are not shared, since neighbours are observed
+    about equally often. Several of a shared component's observations must also reach beyond the
+    radius from it.
     """
-    n = reach.shape[1]
-    sums, squares = (np.bincount(reach.col, reach.data**power, n) for power in (1, 2))
+    n = footprints.shape[1]
+    sums, squares = (np.bincount(footprints.col, footprints.data**power, n) for power in (1, 2))
     counts = sums**2 / np.where(squares > 0, squares, 1)  # the effective numbers of observations
     candidates = np.flatnonzero(counts >= SEVERAL * counts[counts > 0].min(initial=np.inf))
     if not len(candidates):
         return candidates
-    columns, largest = reach.tocsc(), reach.max(axis=0).toarray().ravel()
+    columns, largest = footprints.tocsc(), footprints.max(axis=0).toarray().ravel()
 
     def popular_among(block: Array) -> Array:
         together = (columns[:, block].T @ columns).tocoo()
@@ -179,23 +187,25 @@ def _shared_by_observations(reach: sparse.coo_array, tapers: sparse.csr_array) -
         return far.sum() >= SEVERAL
 
     # One observation of the whole state makes partners of all components.
-    pairs = np.bincount(reach.col, np.bincount(reach.row)[reach.row], n)[candidates].cumsum()
+    pairs = np.bincount(footprints.col, np.bincount(footprints.row)[footprints.row], n)[
+        candidates
+    ].cumsum()
     blocks = np.split(candidates, 1 + np.flatnonzero(np.diff(pairs // MOST_PAIRS)))
     popular = np.concatenate([popular_among(block) for block in blocks])
     return np.array([i for i in popular if reaches_far(i)], int)
 
 
 def _slopes(h: OfStates, typical: Array, missing: Array) -> sparse.csr_array:
-    """The matrix of a linear h, or else how strongly each observation responds to each component.
+    """Return the matrix of a linear h, or else how strongly each value depends on each component.
 
-    That is measured with the smallest move to which the observation responds at all. One that never
-    responds is taken to be everywhere.
+    That is measured with the smallest move to which the observation responds at all. An observation
+    that never responds is taken to lie everywhere.
     """
     if (G := matrix_of(h, typical, missing)) is not None:
         return G
     base, n = typical + probes.displacements(typical)[0], len(typical)
     sizes, usual = probes.sizes_of(base), h(base[None].copy())[0]
-    # Equal moves keep a kernel's shape where the typical state happens to be small.
+    # Equal moves keep an average's weights where the typical state happens to be small.
     sizes = np.maximum(sizes, np.median(sizes))
     G, unmeasured = sparse.csr_array((len(usual), n)), np.ones(len(usual), bool)
     for move in MOVES:
@@ -211,7 +221,7 @@ def _slopes(h: OfStates, typical: Array, missing: Array) -> sparse.csr_array:
 
 
 def _changes(h: OfStates, base: Array, moves: Array, usual: Array) -> sparse.csr_array:
-    """Over (observation, component): how far moving that component alone changes that value."""
+    """Return how far each observation changes when each component is moved by itself."""
     found = []
     for states in probes.moved_in_turn(base, moves, np.arange(len(base))):
         values = h(states)

@@ -1,4 +1,4 @@
-"""An observation operator that is a user's function h(x)."""
+"""Checks, probes and linearises an observation operator that is a user's function h(x)."""
 
 from collections.abc import Callable
 from functools import cache
@@ -18,17 +18,20 @@ from turbfilter.numerics.linalg import dot, store_matrix
 from turbfilter.user_code import probes
 from turbfilter.user_code.callbacks import callback, with_addresses
 
-REACHES = (1, -7, 1e3, -1e6, 1e9)  # The state may lie anywhere.
-# Moves from zero, so long that no constant hides a faint coefficient. The first loses no digit,
-# and the second rounds differently.
+PROBE_DISTANCES = (1, -7, 1e3, -1e6, 1e9)  # for a test of linearity, as the state may lie anywhere
+# Two moves from zero, so long that no constant in h can hide a small coefficient. The first is a
+# power of two and so loses no digit, and the second rounds differently.
 LEAP, OTHER_LEAP = 2.0**800, 2.0**800 / 7
-ROUNDING = 1e-13  # of a row's largest coefficient
+ROUNDING = 1e-13  # A coefficient below this share of its row's largest may be only rounding.
 NO_SIZES = np.zeros(0)
 OfStates = Callable[[Array], Array]  # from (state, component) to (state, observation)
 
 
 def operator_kernel(record: Record, start: State, sizes: Array = NO_SIZES) -> tuple[Kernel, Array]:
-    """Return `h(p, t, x, out)` and its p, which starts with the `sizes` that differences need."""
+    """Return the operator as a kernel `h(p, t, x, out)`, and its vector p.
+
+    That vector starts with the components' typical `sizes`, which finite differences need.
+    """
     check_operator(record, start)
     assert record.h is not None
     n, m = len(start.mean), record.values.shape[1]
@@ -70,11 +73,11 @@ def starts_linear(record: Record, x: Array, chosen: Array, dt: float) -> bool:
         return record.h is None
     later = in_python(record, float(record.times[0] + dt))
     defined = np.isfinite(later(x[None])[0])
-    return probes.is_linear(lambda at: later(at[None])[0, defined], x, chosen, REACHES)
+    return probes.is_linear(lambda at: later(at[None])[0, defined], x, chosen, PROBE_DISTANCES)
 
 
 def in_python(record: Record, time: float | None = None) -> OfStates:
-    """h at one time, by default the first. It gives NaN where h refuses its arguments."""
+    """Return h at one time, by default the first. It gives NaN wherever h raises an exception."""
     h, m, t = record.h, record.values.shape[1], record.times[0] if time is None else time
     assert h is not None
 
@@ -112,12 +115,12 @@ def resolved_sds(record: Record, x: Array) -> Array:
 
 
 def matrix_of(h: OfStates, x: Array, missing: Array) -> sparse.csr_array | None:
-    """The matrix G if h(x) = G x + a constant, and otherwise None.
+    """Return the matrix G if h(x) = G x + a constant, and otherwise None.
 
-    As in a matrix for each time, a row may be NaN where its value is `missing`. It counts as zero.
+    h may give NaN for a value that is `missing`. That row of G is then zero.
     """
     h, n = _where_defined(h, x, missing), len(x)
-    if not probes.is_linear(lambda at: h(at[None]), x, np.ones(n, bool), REACHES):
+    if not probes.is_linear(lambda at: h(at[None]), x, np.ones(n, bool), PROBE_DISTANCES):
         return None
     origin = h(np.zeros((1, n)))
 
@@ -141,7 +144,7 @@ def matrix_of(h: OfStates, x: Array, missing: Array) -> sparse.csr_array | None:
 
 
 def _where_defined(h: OfStates, x: Array, missing: Array) -> OfStates:
-    """h, with zeros for the `missing` observations that it leaves undefined."""
+    """Return h, with zeros for the `missing` observations that it leaves undefined."""
     undefined = missing & np.isnan(h((x + probes.displacements(x)[0])[None])[0])
     return (lambda states: np.where(undefined, 0.0, h(states))) if undefined.any() else h
 
@@ -150,12 +153,12 @@ def _is_linear_at(record: Record, k: int, x: Array, chosen: Array) -> bool:
     if record.h is None:
         return True
     h = _where_defined(in_python(record, record.times[k]), x, np.isnan(record.values[k]))
-    return probes.is_linear(lambda at: h(at[None]), x, chosen, REACHES)
+    return probes.is_linear(lambda at: h(at[None]), x, chosen, PROBE_DISTANCES)
 
 
 @cache
 def linearisation(h: Kernel, m: int, n: int) -> Kernel:
-    """The `linearise` of `Steps`: G = ∂h/∂x, and v such that v − G x is the true innovation."""
+    """Return the `linearise` of `Steps`, which sets G = ∂h/∂x and makes v − G x the innovation."""
     jacobian = central_differences(h, m, n)
 
     @inlined

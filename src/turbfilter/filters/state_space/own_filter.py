@@ -27,30 +27,38 @@ OFFERED = ("observed", "time")  # further arguments that `analyse` may have
 
 @dataclass(frozen=True, eq=False)
 class EnsembleFilter(EnsembleMethod):
-    """The base class of your own ensemble filter. A subclass writes the one method `analyse`.
+    """The base class for your own ensemble filter, of which you write only the method `analyse`.
 
-    It then has all else that `ETKF` has: the forecast, the checks, missing values, the result,
-    continuing, the warnings, and a smoother. The result's `log_likelihood` and `sensitivity` are
-    those of a Gaussian with the forecast members' mean and covariance. For options of its own, make
-    the subclass a ``@dataclass(frozen=True, kw_only=True)`` with further fields.
+    At each time the base class forecasts the members with the model, and your `analyse` corrects
+    them with the observations. The subclass inherits `run`, `smooth` and `forecast`, with the input
+    checks, the handling of missing values and the warnings of `ETKF`. The result's `log_likelihood`
+    and `sensitivity` are those of a Gaussian with the forecast members' mean and covariance.
+
+    To give the subclass options of its own, make it a `@dataclass(frozen=True, kw_only=True)` with
+    further fields. `turbfilter.plain` has analyses that you can call or copy.
 
     Parameters
     ----------
     model : state-space model
-        Forecasts the members.
-    members : int
-        The size of the ensemble.
-    inflation : float
-        Multiplies the deviations from the mean after each analysis, once the sd has been recorded.
-    seed : int or numpy.random.Generator
-        Draws the first members, the model's noise, and whatever `analyse` draws.
-    lag : int
+        The model that forecasts the members, such as `models.Lorenz96` or `models.Map`.
+    seed : int or numpy.random.Generator, default 0
+        The source of the first members, the model's noise, and whatever `analyse` draws.
+    lag : int, default 10
         How many later times `smooth` takes into each estimate.
     constrain : callable, optional
-        Takes the members after each analysis and returns them, for example clipped to bounds.
+        A function that takes the members and returns them, for example clipped to bounds. It is
+        applied after each analysis and again after the inflation, so it must leave alone the
+        members that it has already returned. It needs a prior with finite variances.
     estimate : dict, optional
-        The prior variances of the model's parameters that are estimated too, as in `ETKF`. The
-        members that `analyse` gets then hold these parameters as further, last columns.
+        The model's parameters that are estimated along with the state, each with its prior
+        variance, as `ETKF` describes. The members that `analyse` gets then hold these parameters as
+        their last columns.
+    members : int, default 40
+        The number N of members. A prior from `Prior.of` brings its own number.
+    inflation : float, default 1
+        A factor of at least 1 that multiplies the members' deviations from their mean after each
+        analysis, since a small ensemble underestimates its error. The result's sd is recorded
+        before this inflation.
 
     Examples
     --------
@@ -87,12 +95,15 @@ class EnsembleFilter(EnsembleMethod):
         noise: Array,
         rng: np.random.Generator,
     ) -> ArrayLike:
-        """Return the members after one time's observations have been taken in.
+        """Return the members after they have been corrected with one time's observations.
 
-        Missing observations are left out, and a time without any is skipped. Add an argument named
-        `observed` to learn which columns of the record are present, or `time` to learn the time.
-        The smoother calls this method again for the members of each earlier time, with the same
-        other arguments and the same random numbers.
+        A subclass must write this method. Missing observations are left out, and a time without any
+        is skipped. Add an argument named `observed` to get the indices of the columns that are
+        present, or one named `time` to get the time.
+
+        `smooth` calls this method again for the members of each earlier time, with the same other
+        arguments and the same random numbers. So compare only `predicted` with the `values`, and
+        never the members themselves.
 
         Parameters
         ----------
@@ -103,14 +114,28 @@ class EnsembleFilter(EnsembleMethod):
         values : (m,) array
             The observations.
         noise : (m, m) array
-            The covariance of their noise.
+            The covariance of the observations' noise.
         rng : numpy.random.Generator
-            The source of all random numbers, so that a run in pieces equals one run.
+            The source of all random numbers. If the method draws from no other and keeps nothing
+            between calls, a run that is continued in pieces equals one long run.
 
         Returns
         -------
         (N, n) array
             The analysis ensemble.
+
+        Examples
+        --------
+        This subclass takes the ETKF's analysis from `turbfilter.plain`.
+
+        >>> from turbfilter import Observations, filters, models, plain
+        >>> class PlainETKF(filters.EnsembleFilter):
+        ...     def analyse(self, members, predicted, values, noise, rng):
+        ...         return plain.etkf_analysis(members, predicted, values, noise)
+        >>> method = PlainETKF(models.Map(lambda x: x, initial_state=[0.0], dt=1))
+        >>> observations = Observations([0], [4.0], noise_variance=2.0)
+        >>> method.run(observations, filters.Prior.of([[-1.0], [1.0]])).x.values.round(6)
+        array([[2.]])
         """
 
     def _cycle(self, record: Record, start: State, options: Options) -> Cycle:
@@ -136,7 +161,11 @@ class EnsembleFilter(EnsembleMethod):
 
 
 class OwnCycle(TransformCycle):
-    """The ETKF's analysis of a copy records the forecast, the innovations and the likelihood."""
+    """One run of a user's filter.
+
+    The ETKF's analysis of a copy of the members records the forecast, the innovations and the
+    likelihood.
+    """
 
     def __init__(
         self, method: EnsembleFilter, record: Record, start: State, options: Options
@@ -170,6 +199,7 @@ class OwnCycle(TransformCycle):
     def _analysed(
         self, k: int, used: Array, members: Array, predicted: Array, seed: list[int]
     ) -> Array:
+        """Call the user's `analyse` on copies of the arguments, and return its checked result."""
         record, rng = self.record, np.random.default_rng(seed)
         noise = record.noise[k % len(record.noise)]
         R = diagonal_matrix(noise[used]) if noise.ndim == 1 else noise[np.ix_(used, used)]
@@ -179,7 +209,10 @@ class OwnCycle(TransformCycle):
         return members_from("analyse", lambda: self.method.analyse(*given, **extra), members.shape)
 
     def _check_smoother(self, shifted_back: Array, analysed: Array, spread: Array) -> None:
-        """Earlier members did not make the predictions, so the update must ignore their mean."""
+        """Warn if the update depends on the members' mean, and not only on their predictions.
+
+        The smoother passes earlier members with the present predictions, so it needs that.
+        """
         if (abs(shifted_back - analysed) > 1e-3 * spread + 1e-12 * abs(analysed)).any():
             warn(
                 f"{type(self.method).__name__}'s smoothed estimates may be wrong, since its update "

@@ -1,7 +1,8 @@
-"""How the members of an ensemble Kalman filter hold the parameters that it estimates.
+"""Keeps the spread of the parameters that an ensemble Kalman filter estimates realistic.
 
-Nothing renews a constant's spread. So each chance correlation with the observations narrows it for
-good, and each inflation widens it for good. Three rules keep that in check:
+No model noise or instability renews a constant parameter's spread. So each chance correlation with
+the observations narrows it for good, and each inflation widens it for good. Three rules keep that
+in check.
 
 - The model's noise is drawn uncorrelated with the parameters.
 - A parameter is left as it is for as long as it has had no effect on any observation.
@@ -20,15 +21,15 @@ from turbfilter.models.state_space.base import Schedule
 from turbfilter.numerics.linalg import coloured
 from turbfilter.user_code.parameters import Parameters
 
-MOST_TRACED = 100  # parameters; each costs one more run of the model until it is seen
-NUDGE = 0.1  # of the way to another member
-ROUNDING = 1e-13  # of a value
+MOST_TRACED = 100  # the most parameters whose effects are traced, at one run of the model each
+NUDGE = 0.1  # A trial move goes this share of the way to another member.
+ROUNDING = 1e-13  # a relative change that may be only rounding
 
 
 def draw_parameters(members: Array, parameters: Parameters, rng: np.random.Generator) -> None:
-    """Fill the last columns with the prior's exact mean and variance.
+    """Fill the members' last columns with draws that have exactly the prior's mean and variance.
 
-    If there are enough members, they are also uncorrelated with each other and with the state.
+    If there are enough members, the draws are also uncorrelated with each other and with the state.
     """
     (size, width), count = members.shape, len(parameters)
     white = rng.standard_normal((size, count))
@@ -41,10 +42,10 @@ def draw_parameters(members: Array, parameters: Parameters, rng: np.random.Gener
 
 
 class ParameterSpread:
-    """Applies the rules to a `Cycle`: `forecast` replaces its own, and `amend` follows an analysis.
+    """Applies the rules to a `Cycle`, through its own `forecast` and an `amend` after the analysis.
 
-    reach: over (parameter, component), what each unseen parameter has affected. The row of a
-        parameter that has been seen is all False.
+    reach: over (parameter, component), which components each parameter has affected so far. Once a
+        parameter has affected an observation, its row is all False.
     """
 
     def __init__(self, cycle: Any) -> None:
@@ -64,6 +65,7 @@ class ParameterSpread:
             self._each_step = forecaster(cycle.model, single, size, cycle.options.executor)
 
     def forecast(self, k: int) -> None:
+        """Carry the members to the k-th time, and trace what each unobserved parameter affects."""
         cycle = self._cycle
         self._before = cycle.members[:, self._n :].copy()
         if self.reach.any() and cycle.schedule.steps[k]:
@@ -79,6 +81,7 @@ class ParameterSpread:
             self.reach[unseen[_differs(predicted).any(axis=1)]] = False
 
     def amend(self, k: int) -> None:
+        """Limit the parameters' sd, and undo the analysis of those that affect no observation."""
         cycle, values = self._cycle, self._cycle.members[:, self._n :]
         mean, sd = values.mean(axis=0), values.std(axis=0, ddof=1)
         widest = np.maximum(self._sd, self._before.std(axis=0, ddof=1))
@@ -92,12 +95,16 @@ class ParameterSpread:
                 cycle.keep(j, members)
 
     def _nudged(self) -> tuple[Array, Array]:
-        """Return a member, then that member moved in each unseen parameter's reach; and those."""
+        """Return trial states, and the indices of the parameters that affect no observation yet.
+
+        The first state is a member. Each other is that member, moved in one parameter's `reach`.
+        """
         cycle, unseen = self._cycle, np.flatnonzero(self.reach.any(axis=1))
         one, other = cycle.members[cycle.rng.choice(len(cycle.members), 2, replace=False)]
         return np.vstack([one, one + NUDGE * (other - one) * self.reach[unseen]]), unseen
 
     def _forecast_with_uncorrelated_noise(self, k: int, each_step: Any) -> None:
+        """Carry the members to the k-th time, with noise that is orthogonal to the parameters."""
         cycle, root = self._cycle, self._root
         members, size = cycle.members, len(cycle.members)
         Z = np.linalg.qr(self._before - self._before.mean(axis=0))[0]

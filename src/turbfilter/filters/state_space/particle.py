@@ -1,4 +1,4 @@
-"""A regularised particle filter with progressive correction (Musso, Oudjane & Le Gland 2001)."""
+"""The particle filter, and its cycle."""
 
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, replace
@@ -18,34 +18,78 @@ from turbfilter.filters.state_space.cycle import Cycle
 from turbfilter.filters.state_space.ensemble import EnsembleMethod
 from turbfilter.inputs import checks, timeline
 
-# Shares of the particles that effectively count: to resample at, and never to fall below.
-THIN, THINNEST = 0.3, 0.1
+# The effective share of the particles at which to resample, and the least that a stage may leave.
+RESAMPLE_BELOW, LEAST_EFFECTIVE = 0.3, 0.1
 WIDENINGS = 2.0 ** np.arange(40)
-DRIFTED = 1.0  # a `Cloud.drift` at which a constant's sampling error is as large as its sd
-STAGES = 100  # at most, in which one time's observations are taken in
+DEGENERATE = 1.0  # the `Cloud.total_sampling_error` at which a constant's error equals its sd
+STAGES = 100  # the most stages in which one time's observations are taken in
 
 
 @dataclass(frozen=True, eq=False)
 class ParticleFilter(EnsembleMethod):
-    """Weight sample paths by the observations. It assumes nothing Gaussian of the state.
+    """The particle filter, which makes no Gaussian assumption about the state.
 
-    particles: their number must grow exponentially with the dimension, so it suits small states.
-    jitter: the noise that parts the copies after a resampling, as a multiple of Scott's bandwidth.
-        Without it, a model with no noise would soon have a single particle. Each separate mode is
-        jittered on its own scale, and less wherever that would blur the predicted observations.
-    seed: draws the first particles, and all noise.
-    lag: how many later times `smooth` takes into each estimate, unless the ancestors wear out.
-    constrain: a function that takes the particles after each analysis and each jitter, and returns
-        them, for example clipped to their bounds.
-    estimate: the prior variances of the model's parameters that are estimated too, as in `ETKF`.
+    The filter forecasts N sample states xᵢ, called particles, with the model and its noise. It
+    weights each particle by the likelihood of the observations y, which is Bayes' rule (Majda &
+    Harlim 2012, eq. 1.12). With the observation operator h and the noise covariance R::
 
-    The result also holds the number of `effective_particles`. With `ensemble=True` it holds the
-    particles and each one's `weight`.
+        wᵢ ← wᵢ exp(−½ |R^(−1/2) (y − h(xᵢ))|²),   scaled so that Σ wᵢ = 1
+        estimate = Σ wᵢ xᵢ
+        effective number of particles = 1 / Σ wᵢ²
 
-    Observations that would leave few particles are taken in by stages, with a resampling between.
-    After two in a row that no particle can explain, the cloud is widened until it reaches them.
-    It then warns. Otherwise, as particles are added, the result converges to the true posterior and
-    the true likelihood.
+    When the effective number falls below 0.3 N, the filter resamples: it draws N equally weighted
+    copies, and moves them apart with a little noise, called jitter. Observations that would leave
+    fewer than 0.1 N are taken in by stages, with a resampling between the stages. This is a
+    regularised particle filter with progressive correction (Musso, Oudjane & Le Gland 2001).
+    `plain.bootstrap_analysis` shows the simplest particle filter in NumPy.
+
+    The result also holds `effective_particles`. With `ensemble=True` it holds the particles as
+    `ensemble`, and each particle's `weight`.
+
+    Parameters
+    ----------
+    model : state-space model
+        The model that forecasts the particles.
+    seed : int or numpy.random.Generator, default 0
+        The source of the first particles, the model's noise and the resampling.
+    lag : int, default 10
+        How many later times `smooth` takes into each estimate. It takes fewer where repeated
+        resampling has made the particles' ancestors unreliable.
+    constrain : callable, optional
+        A function that takes the particles and returns them, for example clipped to bounds. It is
+        applied after each analysis, and to jittered particles before they are forecast.
+    estimate : dict, optional
+        The model's parameters that are estimated along with the state, each with its prior
+        variance, as `ETKF` describes.
+    particles : int, default 1000
+        The number N of particles. It must grow exponentially with the number of components, so the
+        filter suits small states.
+    jitter : float, default 1
+        The size of the jitter. The value 1 gives Scott's bandwidth, which for n components is
+        N^(−1/(n+4)) times the spread. Each separate cluster of particles is jittered on its own
+        scale, and less wherever the jitter would blur the predicted observations. With 0, a model
+        without noise is soon left with copies of a single particle.
+
+    Notes
+    -----
+    If no particle can explain the observations at two times in a row, the filter scatters the
+    particles until they reach the observations, and gives a `CollapseWarning`. Otherwise the result
+    converges to the true posterior and the true likelihood as N grows. A peak of the posterior that
+    holds only a few particles may be lost without a warning, so compare two seeds.
+
+    Examples
+    --------
+    The square of the state is observed to be 4, so the state is near −2 or near +2. The particles
+    keep both possibilities, which no Gaussian could do.
+
+    >>> from turbfilter import Observations, filters, models
+    >>> method = filters.ParticleFilter(models.Map(lambda x: x, initial_state=[0.0], dt=1))
+    >>> observations = Observations([0], [4.0], noise_variance=0.1, operator=lambda x: x**2)
+    >>> result = method.run(observations, filters.Prior(0.0, 4.0), ensemble=True)
+    >>> round(float((result.weight * abs(result.ensemble)).sum()), 1)
+    2.0
+    >>> 0.3 < float((result.weight * (result.ensemble > 0)).sum()) < 0.7
+    True
     """
 
     _: KW_ONLY
@@ -64,7 +108,11 @@ class ParticleFilter(EnsembleMethod):
 
 
 class ParticleCycle(Cycle):
-    """The `cloud` holds the members, their weights and their ancestors, and `past` whole states."""
+    """One run of the particle filter.
+
+    The `cloud` holds the particles, their weights and their ancestors. Here `past` holds whole
+    states, and not deviations.
+    """
 
     uses_threads = takes_weights = True
 
@@ -88,7 +136,7 @@ class ParticleCycle(Cycle):
 
     def forecast(self, k: int) -> None:
         cloud, self._likelihood = self.cloud, Likelihood(self.record, k)
-        if cloud.effective < THIN * len(cloud.states):
+        if cloud.effective < RESAMPLE_BELOW * len(cloud.states):
             cloud.resample(partial(self.predict, k), self._likelihood.variances, widen=True)
             if self.method.constrain:  # The jitter knows no bounds.
                 cloud.states = self.constrained(cloud.states)
@@ -102,14 +150,14 @@ class ParticleCycle(Cycle):
             return False
         self._effective[k] = cloud.effective
         cloud.remember(self.lag + 1)
-        self._record_trail(k)
+        self._record_ancestors(k)
         return True
 
     def constrain(self, k: int) -> None:
         cloud = self.cloud
-        cloud.trail = list(map(self.constrained, cloud.trail))
-        cloud.states = cloud.trail[0].copy()
-        self._record_trail(k)
+        cloud.ancestors = list(map(self.constrained, cloud.ancestors))
+        cloud.states = cloud.ancestors[0].copy()
+        self._record_ancestors(k)
 
     def state(self, k: int) -> State:
         cloud, self.members = self.cloud, self.cloud.states
@@ -125,9 +173,10 @@ class ParticleCycle(Cycle):
         self.past[reached:] = np.nan
         return self.past
 
-    def _record_trail(self, k: int) -> None:
+    def _record_ancestors(self, k: int) -> None:
+        """Record the estimates of the recent times, from the ancestors with the present weights."""
         cloud, history = self.cloud, self.history
-        for back, earlier in enumerate(cloud.trail):
+        for back, earlier in enumerate(cloud.ancestors):
             history.mean[k - back], history.sd[k - back] = cloud.moments(earlier)
             if self.options.covariances:
                 history.covariance[k - back] = cloud.covariance(earlier, earlier)
@@ -135,23 +184,24 @@ class ParticleCycle(Cycle):
                 self.past[k - back], self._weights[k - back] = earlier, np.exp(cloud.log_weights)
 
     def _warn(self, reached: int) -> None:
+        """Warn of constants that were resampled too often, and of any widening of the cloud."""
         cloud, labels = self.cloud, self.record.labels
         constant = np.flatnonzero(self._is_constant & (self.history.sd[-1] > 0))
         constant = constant[constant < self.method.model.dimension]
-        is_worn = reached == len(labels) > 1 and cloud.drift > DRIFTED
-        if is_worn and self.parameters:
+        is_degenerate = reached == len(labels) > 1 and cloud.total_sampling_error > DEGENERATE
+        if is_degenerate and self.parameters:
             warn(
                 f"the parameters {list(self.parameters.values)} have been resampled too often to "
                 "be trusted: raise particles, or estimate them with filters.ETKF",
                 CollapseWarning,
             )
-        if is_worn and len(constant):
+        if is_degenerate and len(constant):
             warn(
                 f"the constant components {constant.tolist()} have been resampled too often to be "
                 "trusted: raise particles, or give them a little noise_variance",
                 CollapseWarning,
             )
-        if cloud.rescued:
+        if cloud.widened_at:
             warn(
                 f"no particle could explain the observations at {len(cloud.rescued)} of "
                 f"{len(labels)} times, first at {timeline.shown(labels[cloud.rescued[0]])}, so the "
@@ -165,7 +215,10 @@ class ParticleCycle(Cycle):
 def _analyse(
     cloud: Cloud, h: Callable[[Array], Array], likelihood: Likelihood, history: History, k: int
 ) -> bool:
-    """Weight the cloud, and record all but its new moments. False if no particle is left."""
+    """Weight the cloud, and record all but its new mean and sd.
+
+    Return False if no particle has any weight left.
+    """
     cloud.reweigh(np.where(abs(cloud.states).max(axis=1) < OVERFLOW**0.5, 0, -np.inf))
     history.forecast[k] = cloud.moments(cloud.states)[0]
     if len(history.forecast_covariance):
@@ -176,14 +229,19 @@ def _analyse(
     history.innovation_sd[k] = np.sqrt(spread**2 + likelihood.variances)
 
     if not np.isnan(likelihood.values).all():
-        was_unexplained, cloud.unexplained = cloud.unexplained, likelihood.refutes(predicted, cloud)
+        was_unexplained, cloud.unexplained = (
+            cloud.unexplained,
+            likelihood.is_unexplained(predicted, cloud),
+        )
         if was_unexplained and cloud.unexplained:
-            predicted = _rescue(cloud, h, likelihood, k)
+            predicted = _widen(cloud, h, likelihood, k)
 
     remaining, total = 1.0, 0.0
     for stage in range(1, STAGES + 1):
         each = likelihood.of(predicted)
-        share = cloud.bearable(each, remaining, THINNEST) if stage < STAGES else remaining
+        share = (
+            cloud.tempering_power(each, remaining, LEAST_EFFECTIVE) if stage < STAGES else remaining
+        )
         total += cloud.reweigh(share * each)
         if (remaining := remaining - share) == 0 or not np.isfinite(total):
             break
@@ -197,14 +255,14 @@ def _analyse(
     return bool(np.isfinite(total))
 
 
-def _rescue(cloud: Cloud, h: Callable[[Array], Array], likelihood: Likelihood, k: int) -> Array:
+def _widen(cloud: Cloud, h: Callable[[Array], Array], likelihood: Likelihood, k: int) -> Array:
     """Widen a cloud that has lost the truth, if that helps, and return its h(x)."""
     mean, sd = cloud.moments(cloud.states)
     # In all directions, since chaos may have drawn the cloud out into a thread.
     scatter = sd * cloud.rng.standard_normal(cloud.states.shape)
     for factor in WIDENINGS:
-        if not likelihood.refutes(h(mean + factor * scatter), cloud):
+        if not likelihood.is_unexplained(h(mean + factor * scatter), cloud):
             cloud.states = cloud.states + 2 * factor * scatter
-            cloud.rescued.append(k)
+            cloud.widened_at.append(k)
             break
     return h(cloud.states)

@@ -1,15 +1,15 @@
-"""The LETKF's estimate of components that lie at no one place, such as a bias in all sensors.
+"""The LETKF's estimate of shared components, such as a bias in all sensors, which have no place.
 
 A few members cannot tell the effect of such a component from their chance correlations with it, so
 its spread would collapse. It is therefore kept out of the ensemble, as in the two-stage filter of
 Friedland (1969). The state is written as
 
-    x = mean + local deviation + Vᵀ z,   z ~ N(0, I),
+    x = mean + local deviation + Vᵀ z,   z ~ N(0, I).
 
-where the members hold the local deviations, and all agree on the shared components. V has one row
-for each of these, which further runs of the model carry forward. Let S = V Hᵀ be what the
-observations see of the rows, d the innovations, K the local analyses' gain, and C the innovations'
-localised covariance for a known z. After the local analyses,
+The members hold the local deviations, and all have the same values of the shared components. V has
+one row for each shared component, and further runs of the model carry those rows forward. Let H be
+the operator, S = V Hᵀ, and d the innovations. Let K be the gain of the local analyses, and C the
+localised covariance that the innovations would have if z were known. After the local analyses,
 
     V ← V − S Kᵀ,   Σ = (I + S C⁻¹ Sᵀ)⁻¹,   mean ← mean + Vᵀ Σ S C⁻¹ d,   V ← Σ^(1/2) V.
 
@@ -36,20 +36,20 @@ from turbfilter.filters.state_space.shared_errors import (
     stretched,
 )
 
-ROUNDING = 1e-14  # of a component's value
+ROUNDING = 1e-14  # a relative difference that may be only rounding
 
 
 class SecondStage:
     """The steps that each cycle takes for the shared components, in the order of these methods.
 
-    It changes the members and the `past` deviations of the LETKF's `update` in place. Its own
-    `past` is the matching ring of V. For the `bias` and the `drift`, see `shared_errors`.
+    They change the members and the `past` deviations of the LETKF's `update` in place. This class's
+    own `past` holds V for the same times. For the `bias` and the `drift`, see `shared_errors`.
     """
 
     def __init__(
         self, update: Any, history: History, start: State, shared: Array, prior_sd: Array
     ) -> None:
-        """The last components are estimated parameters, one for each `prior_sd`."""
+        """Take V out of the first members, whose last components are parameters with `prior_sd`."""
         self._update, self._history, self.shared = update, history, shared
         n = update.ensemble.shape[1]
         self._parameters = np.arange(n - len(prior_sd), n)
@@ -79,7 +79,7 @@ class SecondStage:
     def observe(
         self, k: int, h: Callable[[Array], Array], nearby: Callable[[Array], Array]
     ) -> bool:
-        """Find S, and the `variances` that it adds to the innovations. False is an overflow."""
+        """Find S, and the `variances` that it adds to the innovations. Return False on overflow."""
         members, past, shared = self._update.ensemble, self._update.past, self.shared
         if not abs(members).max() + abs(self.V).max() < OVERFLOW**0.5:
             return False
@@ -95,12 +95,12 @@ class SecondStage:
             members[:, shared] = mean[shared]
         self.bias += mean - self._moved_mean
         seen = _response(h, mean, np.vstack([self.V, self.bias]))
-        self._S, self._seen_bias = seen[:-1], seen[-1]
+        self._S, self._observed_bias = seen[:-1], seen[-1]
         self.variances = (self._S**2).sum(axis=0)
         return True
 
     def prepare(self, misfits: Misfits, overlaps: sparse.coo_array) -> Any:
-        """Analyse z, and return the update that has the local analyses apply K to what it needs.
+        """Analyse z, and return an update with which the local analyses also apply K to S.
 
         `overlaps` is the taper between each two observations.
         """
@@ -118,8 +118,8 @@ class SecondStage:
             self._shrink = vectors / np.sqrt(precisions) @ vectors.T
             self._gain[:, used] = vectors / precisions @ (vectors.T @ weights)
         self._shift = self._gain[:, used] @ innovation[used]
-        self._bias_shift = self._gain[:, used] @ self._seen_bias[used]
-        probes = np.vstack([S, self._gain, self._seen_bias])
+        self._bias_shift = self._gain[:, used] @ self._observed_bias[used]
+        probes = np.vstack([S, self._gain, self._observed_bias])
         gained = np.zeros((self._update.lag + 1, len(probes), self.V.shape[1]))
         return self._update._replace(probes=probes, gained=gained)
 
@@ -149,10 +149,11 @@ class SecondStage:
         self.V = self.past[k % len(self.past)].copy()
 
     def inflate(self, factor: float) -> None:
-        """Widen V for the next forecast, after an analysis that has had observations.
+        """Inflate V for the next forecast, after an analysis that has had observations.
 
         A parameter is known to be constant. Unless its estimate drifts, inflation gives it back at
-        most half of what the analysis took. So its sd keeps falling, and stays if it is not seen.
+        most half of what the analysis took. So its sd keeps falling, or stays the same if no
+        observation depends on it.
         """
         if not self._is_observed:
             return  # Nothing would hold an inflation in check.
@@ -172,6 +173,7 @@ class SecondStage:
         self.V = stretched(V, z, FLOOR * float(np.linalg.norm(z) / np.sqrt(len(z))), widest)
 
     def _check_members(self) -> None:
+        """Refuse an ensemble that has no more members than there are shared components."""
         found = np.setdiff1d(self.shared, self._parameters)
         if len(found) >= len(self._update.ensemble):
             raise ValueError(
@@ -184,7 +186,7 @@ class SecondStage:
 def _separated(members: Array, start: State, shared: Array, parameters: Array) -> Array:
     """Take the `shared` components' part out of the first members, in place, and return V.
 
-    Rows are zero where the start does not say what they are; `_gather` then finds them.
+    A row is zero if the start does not determine it, and `_gather` then finds it.
     """
     V, count = np.zeros((len(shared), members.shape[1])), len(members)
     if len(start.ensemble):
@@ -216,7 +218,10 @@ def _separated(members: Array, start: State, shared: Array, parameters: Array) -
 
 
 def joined(V: Array, count: int) -> Array:
-    """Deviations of so many members, whose covariance is VᵀV. Too few hold only its diagonal."""
+    """Return the deviations of `count` members whose covariance is VᵀV.
+
+    If the members are too few for that, only their variances are right.
+    """
     waves = 1 + np.arange(V.shape[-2]) % (count - 1)
     angles = np.pi * np.outer(np.arange(count) + 0.5, waves) / count
     deviations = np.sqrt(2 * (count - 1) / count) * np.cos(angles) @ V
@@ -227,7 +232,7 @@ def joined(V: Array, count: int) -> Array:
 
 
 def _response(function: Callable[[Array], Array], centre: Array, V: Array) -> Array:
-    """What a function of states, one in each row, makes of the rows of V."""
+    """Return the change of a function of states along each row of V, by central differences."""
     above, below = np.split(function(np.vstack([centre + V, centre - V])), 2)
     return (above - below) / 2
 
@@ -235,16 +240,17 @@ def _response(function: Callable[[Array], Array], centre: Array, V: Array) -> Ar
 def _gather(A: Array, V: Array, shared: Array, nearby: Array) -> None:
     """Move into V the spread that noise or dynamics have given the members' shared components.
 
-    A holds the deviations over √(N−1). A and V have a first axis for the times that are still being
-    estimated, the present last. Only the correlations with the `nearby` components are believed.
+    A holds the deviations, divided by √(N−1). A and V have a first axis for the times that are
+    still being estimated, with the present time last. Only the correlations with the `nearby`
+    components are trusted.
     """
-    spread = A[-1][:, shared]
-    U, s, _ = np.linalg.svd(spread / _norms(spread), full_matrices=False)
+    deviations = A[-1][:, shared]
+    U, s, _ = np.linalg.svd(deviations / _norms(deviations), full_matrices=False)
     U, p = U[:, s > NEGLIGIBLE * s[0]], len(shared)
     W = nearby * (U.T @ A)
     both = np.concatenate([V, W], axis=1)
     Q = np.linalg.qr(both[-1][:, shared], mode="complete")[0]
-    # The rest of these rows goes back to the members, turned to be as like W as it can.
+    # The rest of these rows goes back to the members, rotated to be as close to W as possible.
     left, _, right = np.linalg.svd(Q[p:, p:])
     A += U @ (left @ right @ Q[:, p:].T @ both - W)
     V[:] = Q[:, :p].T @ both
@@ -261,13 +267,13 @@ def _removed(members: Array, V: Array, shared: Array, centre: Array) -> Array:
 
 
 def _norms(rows: Array) -> Array:
-    """Of each column, and 1 for one of zeros."""
+    """Return the norm of each column, or 1 for a column of zeros."""
     norms = np.linalg.norm(rows, axis=0)
     return np.where(norms > 0, norms, 1.0)
 
 
 def _power(matrix: Array, exponent: float) -> Array:
-    """Of a symmetric matrix, within its range."""
+    """Return a power of a symmetric matrix, leaving out its negligible eigenvalues."""
     values, vectors = np.linalg.eigh(matrix)
     kept = values > NEGLIGIBLE * values.max()
     return vectors[:, kept] * values[kept] ** exponent @ vectors[:, kept].T

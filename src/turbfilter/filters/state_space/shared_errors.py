@@ -1,16 +1,17 @@
-"""What keeps the error bars of the LETKF's shared components honest in a nonlinear model.
+"""Corrections that keep the sd of the LETKF's shared components realistic in a nonlinear model.
 
-The second stage is linear about the ensemble's mean: see `shared` for it and for its rows V. Left
-alone, it would claim too much in three ways.
+The module `shared` explains the second stage and its rows V. That stage linearises the model about
+the ensemble's mean, which would make its sd too small in three ways.
 
-- Where the members are far apart, V would grow along the mean's instabilities, whereas the
-  members' own responses lose step with each other and average out. So V is damped there.
-- The mean of the members' forecasts is not the forecast of their mean. The difference is only as
-  right as their spread, and its error does not average out over places or times. The `bias` is how
-  far that difference has shifted the estimate, and it sets a floor under the sd.
-- An early estimate may be sure and wrong. The `drift` is how far the analyses have lately moved
-  the estimate, which should be about one sd. While it is much more, the sd is inflated. For
-  that, the model's `nonlinearity` serves as an inflation if the filter's own is smaller.
+- V would grow along the instabilities of the mean state. Where the members are far apart, their own
+  responses differ from each other and average out instead. So V is damped there.
+- The mean of the members' forecasts is not the forecast of their mean. That difference is only as
+  accurate as the members' spread, and its error does not average out over places or times. The
+  `bias` is how far the difference has shifted the estimate, and it sets a floor under the sd.
+- An early estimate may be wrong and yet have a small sd. The `drift` is how far the analyses have
+  lately moved the estimate, which should be about one sd. While the drift is much larger, the sd is
+  inflated. The factor is the filter's own inflation, or 1 + the model's `nonlinearity` if that is
+  larger.
 
 In a linear model without noise or inflation, none of this has any effect.
 """
@@ -19,7 +20,7 @@ import numpy as np
 
 from turbfilter.arrays import Array
 
-NEGLIGIBLE = 1e-10  # a singular value, beside the largest
+NEGLIGIBLE = 1e-10  # a singular value that counts as zero, relative to the largest
 # The least sd, in units of the bias. On Lorenz-96 the lasting error is about a third of this floor
 # if the members' spread is too wide, and about all of it if the spread is too narrow.
 FLOOR = 1.5
@@ -28,9 +29,10 @@ FLOOR = 1.5
 def damped(before: Array, at_mean: Array, at_member: Array) -> Array:
     """Return the rows after a forecast, given their responses at the mean and at one member.
 
-    Let e be the difference of the two, and c the change of a row. A response that e disturbs for
-    the 1/√(c² + e²) steps in which it renews itself loses the amount e²/√(c² + e²) in each step.
-    After an interval so long that most entries are out of step, the others agree only by chance.
+    Let e be the difference of the two responses, and c the change of a row in this forecast. A
+    response renews itself in about 1/√(c² + e²) steps. If e disturbs it for that long, it loses the
+    amount e²/√(c² + e²) in each step. After an interval so long that most entries of the two
+    responses disagree, the other entries agree only by chance, and are damped too.
     """
     e = at_member - at_mean
     rate = np.hypot(at_mean - before, e)
@@ -48,7 +50,7 @@ def nonlinearity(at_mean: Array, at_member: Array) -> float:
 
 
 def in_sds(V: Array, columns: Array, shift: Array) -> Array:
-    """Return the shortest z for which Vᵀ z is the `shift` in these columns."""
+    """Return a shift in units of the sd: the shortest z for which Vᵀ z is `shift` in `columns`."""
     sd = np.linalg.norm(V[:, columns], axis=0)
     sd[sd == 0] = 1.0
     return np.linalg.lstsq((V[:, columns] / sd).T, shift[columns] / sd, NEGLIGIBLE)[0]

@@ -1,11 +1,11 @@
-"""The choice among the starts of a filter that was given no prior.
+"""The choice among the default starts of a filter that was given no prior.
 
-The filter is run from each start, and the result at each time comes from the start that the
-observations up to that time prefer. So no estimate depends on later observations. A result that
-ends before the choice is final carries the `Trial` in its last state, for the next piece.
+The filter is run from each start. The result at each time comes from the start that the
+observations up to that time prefer, so no estimate depends on later observations. A result that
+ends before the choice is final holds the `Trial` in its last state, for a run that continues it.
 
-A climatology is seldom refuted, so its rivals are not run until it is. The trial keeps the
-observations so far for them.
+The observations seldom refute a climatology, so the alternative starts are not run until they do.
+The trial keeps the observations so far, so that the alternatives can catch up.
 """
 
 from collections.abc import Callable, Iterator
@@ -23,37 +23,48 @@ from turbfilter.filters.state_space import default_prior
 from turbfilter.models.state_space.base import StateSpaceModel
 from turbfilter.user_code import probes
 
-TRIAL = 500  # observed times on which starts are compared, beyond one for each component
-# A large problem's climatology is final sooner, since its record would swell the last state.
-MOST_KEPT, FEWEST_TIMES = 2 * 10**6, 10  # numbers, if G and R change with time; and times
-DECISIVE = 5.0  # a gain in log-likelihood
-SURPRISE, USUAL_MISFIT = 25.0, 4.0  # squared innovations in their own sd: one, and the mean
+TRIAL = 500  # The starts are compared over this many observed times, plus one for each component.
+# A large problem's climatology is final sooner, since its record would swell the last state. That
+# record is cut where it would hold MOST_KEPT numbers with its G and R, but not below FEWEST_TIMES.
+MOST_KEPT, FEWEST_TIMES = 2 * 10**6, 10
+DECISIVE = 5.0  # the gain in log-likelihood by which a less trusted start must win
+OUTLIER, USUAL_MISFIT = 25.0, 4.0  # limits on one squared normalised innovation, and on their mean
 SMOOTHED = ("mean", "sd", "covariance", "ensemble")
 
 
-class Tally(NamedTuple):
-    """Running sums for one start. The early times are those that a flat start needs to settle."""
+class Scores(NamedTuple):
+    """Running sums that judge one start. The early times are those in which a flat start settles.
 
-    score: Array  # the later log-likelihood less the early surprises; −∞ after an overflow
-    surprises: Array  # early times with a squared innovation beyond SURPRISE
-    excess: Array  # of the squared innovations over USUAL_MISFIT
+    score: the log-likelihood of the later times, minus a penalty for early outliers. It is −∞ after
+        an overflow.
+    outliers: the number of early times with a squared normalised innovation beyond OUTLIER.
+    excess: the sum of the squared normalised innovations, each minus USUAL_MISFIT.
+    later_excess: the same sum without the early times.
+    """
+
+    score: Array
+    outliers: Array
+    excess: Array
     later_excess: Array
 
     @property
     def is_plausible(self) -> Array:
-        return (self.score > -np.inf) & (self.surprises == 0) & (self.excess <= 0)
+        """Whether the observations have not refuted this start, at each time."""
+        return (self.score > -np.inf) & (self.outliers == 0) & (self.excess <= 0)
 
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """The comparison so far.
+    """The comparison of the starts so far, which a result stores.
 
-    name: of the filter. Another filter, or an edited state, goes on from the `leader` alone.
-    digest: of the leader's state, which is the result's own.
-    states: the other starts' last states as text; empty for the leader, and after an overflow.
-    tallies: the last `Tally` of each start, as a row.
+    name: the filter's name. Another filter, or an edited state, goes on from the leader alone.
+    digest: a hash of the leader's last state, which is the result's own.
+    leader: the index of the start that is preferred at present.
+    states: each start's last state as text. It is empty for the leader, and after an overflow.
+    tallies: the last `Scores` of each start, as a row.
     observed: how many times have held an observation.
-    generator: the random stream from which every start draws, if the filter's seed is no constant.
+    generator: the random stream from which every start draws, if the filter's seed is a stream.
+    has_climate: whether the first start is the model's climatology.
     backlog: the arrays of the record so far, if the first start is a climatology.
     """
 
@@ -70,31 +81,33 @@ class Trial:
 
 @dataclass(frozen=True, eq=False)
 class StartSelection:
-    """`assimilate(record, start)` is the filter, and returns an `Outcome`."""
+    """Runs a filter from its default starts. `assimilate(record, start)` returns its `Outcome`."""
 
     name: str
     model: StateSpaceModel
     assimilate: Callable[[Record, State], Any]
     smoothing: bool
-    guesses: Callable[[StateSpaceModel, Record], Iterator[State]] = default_prior.guesses
+    default_starts: Callable[[StateSpaceModel, Record], Iterator[State]] = (
+        default_prior.default_starts
+    )
 
     def begin(self, record: Record, generator: dict[str, Any] | None) -> Any:
-        """The outcome from the default start."""
-        climate = self.model._prior_climatology()
-        first, *rivals = (
-            [State(float(record.times[0]), *climate)]
-            if climate
-            else self.guesses(self.model, record)
+        """Return the outcome of a run without a prior."""
+        climatology = self.model._prior_climatology()
+        first, *alternatives = (
+            [State(float(record.times[0]), *climatology)]
+            if climatology
+            else self.default_starts(self.model, record)
         )
-        if not (climate or rivals):
+        if not (climatology or alternatives):
             return self.assimilate(record, first)
-        starts = [first, *(replace(start, generator=generator) for start in rivals)]
-        tallies = np.zeros((len(starts), len(Tally._fields)))
-        trial = Trial(self.name, "", 0, [], tallies, 0, generator, bool(climate), None)
+        starts = [first, *(replace(start, generator=generator) for start in alternatives)]
+        tallies = np.zeros((len(starts), len(Scores._fields)))
+        trial = Trial(self.name, "", 0, [], tallies, 0, generator, bool(climatology), None)
         return self._compare(record, trial, dict(enumerate(starts)), None)
 
     def resume(self, record: Record, last: State) -> Any:
-        """The outcome from the `last` state of an earlier result."""
+        """Return the outcome of a run from the `last` state of an earlier result."""
         trial, last = last.trial and loads(last.trial, Trial), replace(last, trial="")
         if not trial or (trial.name, trial.digest) != (self.name, _digest(last)):
             return self.assimilate(record, last)
@@ -107,6 +120,10 @@ class StartSelection:
     def _compare(
         self, record: Record, trial: Trial, starts: dict[int, State], earlier: Record | None
     ) -> Any:
+        """Run the starts, and return an outcome that has the preferred start's values at each time.
+
+        `earlier` holds the observations before this record, if the trial has kept them.
+        """
         n, m = self.model.dimension, record.values.shape[1]
         head, room = record.head(TRIAL + n - trial.observed), np.inf
         if trial.has_climate:
@@ -114,23 +131,25 @@ class StartSelection:
             head = head[: int(room)]
         before, outcomes = list(trial.tallies), {}
 
-        def tally_of(i: int, count: int) -> Tally:
-            if i == trial.leader:  # It will probably stay so, and then need not be run twice.
+        def scores_of(i: int, count: int) -> Scores:
+            if i == trial.leader:  # It will probably stay the leader, so it gets the whole record.
                 outcomes[i] = self.assimilate(record, starts[i])
             elif i in starts and count:
                 outcomes[i] = self._as_far_as_possible(head[:count], starts[i])
-            return _tally(outcomes.get(i), head, n, trial.observed, before[i])
+            return _scores(outcomes.get(i), head, n, trial.observed, before[i])
 
-        tallies, contested = [tally_of(0, len(head))], len(head)
+        tallies, in_doubt = [scores_of(0, len(head))], len(head)
         if trial.has_climate:
-            contested = _last_doubt(tallies[0], head, n, trial.observed)
-            if contested and len(before) == 1:
-                for start, tally in self._rivals(record, earlier, starts[0], trial.generator):
+            in_doubt = _last_doubt(tallies[0], head, n, trial.observed)
+            if in_doubt and len(before) == 1:
+                for start, scores in self._alternatives(
+                    record, earlier, starts[0], trial.generator
+                ):
                     starts |= {len(before): start} if start else {}
-                    before.append(tally)
-        tallies += [tally_of(i, contested) for i in range(1, len(before))]
+                    before.append(scores)
+        tallies += [scores_of(i, in_doubt) for i in range(1, len(before))]
         choices = _choices(tallies, trial.has_climate)
-        alive = np.array([tally.score for tally in tallies])[choices, range(len(head))] > -np.inf
+        alive = np.array([scores.score for scores in tallies])[choices, range(len(head))] > -np.inf
         choices = choices[: len(head) if alive.all() else alive.argmin()]
         leader = int(choices[-1]) if len(choices) else trial.leader
         outcome = outcomes[leader]
@@ -143,7 +162,7 @@ class StartSelection:
                 values[len(choices) :] = np.nan
             return outcome._replace(reached=len(choices))
 
-        if not trial.has_climate and tallies[leader].later_excess[-1] > SURPRISE:
+        if not trial.has_climate and tallies[leader].later_excess[-1] > OUTLIER:
             warn(
                 f"{self.name}'s innovations far exceed what it expects, so its sd is too small. "
                 "There are several possible causes: a wrong model or operator, too small a "
@@ -153,14 +172,15 @@ class StartSelection:
         observed = trial.observed + int(head.observed.sum())
         if observed == TRIAL + n or len(head) == room:
             return outcome
-        tallies = tallies if contested == len(head) else tallies[:1]  # Rivals can be run again.
+        # Alternatives that have fallen behind are dropped, since they can be run again.
+        tallies = tallies if in_doubt == len(head) else tallies[:1]
         trial = replace(
             trial,
             digest=_digest(outcome.last),
             leader=leader,
             states=[
-                dumps(outcomes[i].last) if i != leader and tally.score[-1] > -np.inf else ""
-                for i, tally in enumerate(tallies)
+                dumps(outcomes[i].last) if i != leader and scores.score[-1] > -np.inf else ""
+                for i, scores in enumerate(tallies)
             ],
             tallies=np.array(tallies)[..., -1],
             observed=observed,
@@ -168,37 +188,41 @@ class StartSelection:
         )
         return outcome._replace(last=replace(outcome.last, trial=dumps(trial)))
 
-    def _rivals(
+    def _alternatives(
         self, record: Record, earlier: Record | None, last: State, generator: dict[str, Any] | None
     ) -> list[tuple[State | None, Array]]:
-        """The climatology's rivals and their tallies, once they have caught up with its `last`."""
-        zeros, n = np.zeros(len(Tally._fields)), self.model.dimension
+        """Return each alternative's state and scores, after running it on the earlier times."""
+        zeros, n = np.zeros(len(Scores._fields)), self.model.dimension
         starts = [
-            replace(s, generator=generator) for s in self.guesses(self.model, earlier or record)
+            replace(s, generator=generator)
+            for s in self.default_starts(self.model, earlier or record)
         ]
         if earlier is None:
             return [(start, zeros) for start in starts]
         # The filter, the model or the operator's function may have changed since those times.
-        climate, again = self.model._prior_climatology(), None
-        if climate:
-            start = State(float(earlier.times[0]), *climate, generator=generator)
+        climatology, again = self.model._prior_climatology(), None
+        if climatology:
+            start = State(float(earlier.times[0]), *climatology, generator=generator)
             again = self._as_far_as_possible(earlier, start)
         if again is None or not np.allclose(again.last.mean, last.mean, rtol=1e-6, atol=0):
             return []
-        rivals = []
+        alternatives = []
         for start in starts:
             outcome = self._as_far_as_possible(earlier, start)
-            tally = np.array(_tally(outcome, earlier, n, 0, zeros))[:, -1]
-            rivals.append((outcome.last if tally[0] > -np.inf else None, tally))
-        return rivals
+            scores = np.array(_scores(outcome, earlier, n, 0, zeros))[:, -1]
+            alternatives.append((outcome.last if scores[0] > -np.inf else None, scores))
+        return alternatives
 
     def _as_far_as_possible(self, record: Record, start: State) -> Any:
-        """A wide start may leave the domain of a user's function, which only ends that start."""
+        """Return the outcome of the longest run from this start that raises no error.
+
+        A broad start may leave the domain of a user's function, which must end only that start.
+        """
         return probes.longest(lambda count: self.assimilate(record[:count], start), len(record))
 
 
 def copy_rows(rows: Array, source: Any, target: Any, smoothing: bool) -> None:
-    """Copy these times between two outcomes, but for a smoother's estimates, which use them all."""
+    """Copy the values at these times from one outcome to another, except any smoothed estimates."""
     parameters = [name + end for name in target.last.estimated for end in ("", "_sd", "_ensemble")]
     length, kept = len(target.history.mean), (*SMOOTHED, *parameters) if smoothing else ()
     for name, values in target.history._asdict().items():
@@ -212,56 +236,59 @@ def copy_rows(rows: Array, source: Any, target: Any, smoothing: bool) -> None:
 
 
 def _is_early(head: Record, n: int, observed: int) -> Array:
-    """Whether a flat start may still be settling, after so many `observed` times before these."""
+    """Return whether a flat start may still be settling, after so many `observed` times."""
     return observed + head.observed.cumsum() <= -(-n // head.values.shape[1]) + 1
 
 
-def _tally(outcome: Any, head: Record, n: int, observed: int, before: Array) -> Tally:
-    """The sums up to each time, on from those `before`."""
-    terms = np.zeros((len(head), len(Tally._fields)))
+def _scores(outcome: Any, head: Record, n: int, observed: int, before: Array) -> Scores:
+    """Return the outcome's `Scores` up to each time, added to the scores from `before`."""
+    terms = np.zeros((len(head), len(Scores._fields)))
     count = min(outcome.reached, len(head)) if outcome else 0
     terms[count:, 0] = -np.inf
     with np.errstate(all="ignore"):
         if count:
             history, early = outcome.history, _is_early(head, n, observed)[:count]
             squares = (history.innovation[:count] / history.innovation_sd[:count]) ** 2
-            surprise = np.nansum((squares - SURPRISE).clip(min=0), axis=1)
+            beyond = np.nansum((squares - OUTLIER).clip(min=0), axis=1)
             excess = np.nansum(squares - USUAL_MISFIT, axis=1)
-            score = np.where(early, -surprise / 2, history.log_likelihood[:count])
-            columns = score, early & (surprise > 0), excess, np.where(early, 0, excess)
+            score = np.where(early, -beyond / 2, history.log_likelihood[:count])
+            columns = score, early & (beyond > 0), excess, np.where(early, 0, excess)
             terms[:count] = np.where(head.observed[:count], columns, 0).T
-        return Tally(*np.vstack([before, terms]).cumsum(axis=0)[1:].T)
+        return Scores(*np.vstack([before, terms]).cumsum(axis=0)[1:].T)
 
 
-def _last_doubt(climate: Tally, head: Record, n: int, observed: int) -> int:
-    """How many times there are, up to the last at which a rival could beat the climatology."""
-    unbeatable = _is_early(head, n, observed) & (climate.score >= -DECISIVE)  # No score exceeds 0.
-    return int(np.flatnonzero(~climate.is_plausible & ~unbeatable).max(initial=-1)) + 1
+def _last_doubt(climatology: Scores, head: Record, n: int, observed: int) -> int:
+    """Return how many times pass until no other start could beat the climatology any more."""
+    unbeatable = _is_early(head, n, observed) & (
+        climatology.score >= -DECISIVE
+    )  # No score exceeds 0.
+    return int(np.flatnonzero(~climatology.is_plausible & ~unbeatable).max(initial=-1)) + 1
 
 
-def _choices(tallies: list[Tally], has_climate: bool) -> Array:
-    """The preferred start at each time. A less trusted one must be decisively better."""
+def _choices(tallies: list[Scores], has_climate: bool) -> Array:
+    """Return the preferred start at each time. A less trusted one must be decisively better."""
     best, choices = tallies[0].score, np.zeros(len(tallies[0].score), int)
-    for i, tally in enumerate(tallies[1:], 1):
-        wins = tally.score > best + DECISIVE
-        if has_climate:  # If a rival is refuted too, then the fault is the model's.
-            wins &= tally.is_plausible & ~tallies[0].is_plausible
-        best, choices[wins] = np.where(wins, tally.score, best), i
+    for i, scores in enumerate(tallies[1:], 1):
+        wins = scores.score > best + DECISIVE
+        if has_climate:  # If the alternative is refuted too, then the fault is the model's.
+            wins &= scores.is_plausible & ~tallies[0].is_plausible
+        best, choices[wins] = np.where(wins, scores.score, best), i
     return choices
 
 
 def _digest(state: State) -> str:
+    """Return a hash of the state's mean, covariance and members."""
     arrays = state.mean, state.covariance, state.ensemble
     return sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()
 
 
 def _stored(earlier: Record | None, record: Record) -> dict[str, Any]:
-    """The arrays of both records, joined."""
+    """Return the arrays of both records, joined."""
     return (earlier.followed_by(record) if earlier else record).as_arrays()
 
 
 def _restored(backlog: dict[str, Any], record: Record) -> Record | None:
-    """The earlier observations, unless they are of another kind than this record's."""
+    """Return the earlier observations, or None if they are of another kind than this record's."""
     earlier = Record.from_arrays(backlog, record.h)
     kinds = [(each.values.shape[1], each.G is None) for each in (earlier, record)]
     return earlier if kinds[0] == kinds[1] and backlog["h"] == (record.h is not None) else None

@@ -1,7 +1,8 @@
 """`filters.ThreeDVar` for a state-space model: an analysis whose forecast error is fixed.
 
 With a linear operator it is the Kalman analysis. With any other, the estimate is the minimum of the
-cost, and all else is the Kalman analysis of the operator linearised there.
+cost J of `variational`. The sd and the likelihood then come from the Kalman analysis of the
+operator linearised at that minimum.
 """
 
 from dataclasses import KW_ONLY, dataclass
@@ -28,19 +29,21 @@ from turbfilter.numerics.differences import ROUNDING, central_differences
 from turbfilter.numerics.linalg import copy_matrix, copy_vector, dot, factor, fill, whiten
 from turbfilter.user_code import probes
 
-RADII = 0.5, 0.25, 0.75, 0.1, 1.0, 0.03, 0.4, 0.01  # of the pairs of further starts
+RADII = 0.5, 0.25, 0.75, 0.1, 1.0, 0.03, 0.4, 0.01  # of the pairs of points in `_starts`
 
 
 @dataclass(frozen=True, eq=False)
 class StateSpaceThreeDVar(GaussianFilter):
+    """What `filters.ThreeDVar` runs for a state-space model. `covariance` is the inflated B."""
+
     _: KW_ONLY
     covariance: Array
 
     _public_name: ClassVar[str] = "ThreeDVar"
 
     def _default_outcome(self, record: Record, options: Options) -> Outcome:
-        climate = self.model._prior_climatology()
-        guess = climate[0] if climate else self.model._start
+        climatology = self.model._prior_climatology()
+        guess = climatology[0] if climatology else self.model._start
         return self._assimilate(record, State(float(record.times[0]), guess, np.zeros(0)), options)
 
     def _assimilate(self, record: Record, start: State, options: Options) -> Outcome:
@@ -50,13 +53,14 @@ class StateSpaceThreeDVar(GaussianFilter):
         return self._cycle(record, start, options, False)
 
     def _forecast(
-        self, record: Record, start: State, linked: bool
+        self, record: Record, start: State, stores_L: bool
     ) -> tuple[Kernel, tuple, dict[str, tuple]]:
         model = self.model
         arguments = model._parameters, model._schedule(record.labels, start.time), self.covariance
         return _forecast(model._stepper.flow), arguments, {}
 
     def _minimising_cycle(self, record: Record, start: State, options: Options) -> Outcome:
+        """Run the filter for an operator that is a function, and warn where it did not converge."""
         (length, m), n, B = record.values.shape, self.model.dimension, self.covariance
         forecast, own, _ = self._forecast(record, start, False)
         h, p = operator_kernel(record, start, probes.sizes_of(self.model._start))
@@ -86,7 +90,7 @@ class StateSpaceThreeDVar(GaussianFilter):
 
 
 def _starts(n: int) -> Array:
-    """Opposite pairs of points in the unit ball, in general directions, and always the same."""
+    """Return the further starts of the search, as fixed, opposite pairs in the unit ball."""
     directions = np.random.default_rng(0).standard_normal((len(RADII), n))
     points = directions * (RADII / np.linalg.norm(directions, axis=1))[:, None]
     return np.stack([points, -points], axis=1).reshape(-1, n)
@@ -94,6 +98,8 @@ def _starts(n: int) -> Array:
 
 @cache
 def _forecast(flow: Kernel) -> Kernel:
+    """Return the forecast for `Steps`, which steps x and resets P to the background."""
+
     @inlined
     def forecast(arguments: tuple, k: int, x: Array, P: Array) -> None:
         p, (starts, steps, lengths), background = arguments[0]
@@ -106,7 +112,7 @@ def _forecast(flow: Kernel) -> Kernel:
 
 @cache
 def _compiled(function: Kernel) -> Kernel:
-    """A function of four arguments as a kernel of its own, which can be `Detached`."""
+    """Return a function of four arguments as a kernel of its own, which can be `Detached`."""
 
     @kernel(fastmath={"contract"})
     def compiled(a: object, b: object, c: object, d: object) -> None:
@@ -143,7 +149,7 @@ def _recursion(
         if not _linear_problem(cost, x, G, v):
             return k
         likelihood = _analyse(x, P, G, R, v, innovation, variance, gain)
-        # The second point shows a bend even where the slope is zero, and so x has not moved.
+        # The second point reveals a nonlinear h even if its slope is zero, so that x has not moved.
         state_at(cost, starts[0], spare)
         if not (_is_exact(cost, G, R, v, x, work[3]) and _is_exact(cost, G, R, v, spare, work[3])):
             fill(0.0, whitener)
@@ -162,7 +168,7 @@ def _recursion(
 
 @kernel
 def _linear_problem(cost: Cost, x: Array, G: Array, v: Array) -> bool:
-    """Fill G = ∂h/∂x and v = y − h(x) + G x. False if x lies outside the operator's domain."""
+    """Fill G = ∂h/∂x and v = y − h(x) + G x. Return False if x lies outside the domain of h."""
     call(cost.h, (cost.p, cost.time, x, v))
     call(cost.jacobian, (cost.p, cost.time, x, G))
     for i in range(len(v)):
@@ -188,4 +194,5 @@ def _is_exact(cost: Cost, G: Array, R: Array, v: Array, x: Array, predicted: Arr
 def _analyse(
     x: Array, P: Array, G: Array, R: Array, v: Array, misfit: Array, variance: Array, gain: Array
 ) -> float:
+    """Call `kalman_analysis`, which is thus compiled only once for its two uses."""
     return kalman_analysis(x, P, G, R, v, misfit, variance, gain)

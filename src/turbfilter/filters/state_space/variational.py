@@ -1,12 +1,14 @@
-"""The minimum of 3DVAR's cost, for an operator h that is not linear.
+"""The minimum of 3DVAR's cost, for an observation operator h that is not linear.
 
-With the background x_b, its covariance B = UᵀU, and x = x_b + Uᵀz, the cost is
+Let x_b be the forecast and B = UᵀU its error covariance, and write the state as x = x_b + Uᵀz. For
+the observations y with the noise covariance R, the cost is
 
     J(z) = |z|² + |r(z)|²,   r = R^(−1/2) (y − h(x)).
 
-Each step minimises a quadratic model of J, and is shortened until J falls. The first model is that
-of Gauss and Newton. Where large residuals remain, it lacks the curvature of h and converges slowly
-or not at all, so later models learn that curvature by the BFGS update.
+Each step minimises a quadratic approximation of J, and is shortened until J falls. The first
+approximation is that of Gauss and Newton. It lacks the curvature of h, so where large residuals
+remain it converges slowly or not at all. Later approximations therefore learn that curvature by the
+Broyden–Fletcher–Goldfarb–Shanno (BFGS) update.
 """
 
 from typing import NamedTuple
@@ -20,12 +22,13 @@ from turbfilter.numerics.differences import ROUNDING
 from turbfilter.numerics.linalg import copy_matrix, copy_vector, dot, fill, multiply, rotate, whiten
 
 MOST_STEPS, MOST_SHORTENINGS = 500, 60
-SETTLED, CLOSE = 1e-14, 1e-6  # falls of J over 1 + J: too small to seek, and too small to matter
-SUFFICIENT = 0.1  # of the fall that the slope promises
+# Two decreases of J, relative to 1 + J: one too small to search for, and one too small to matter.
+SETTLED, CLOSE = 1e-14, 1e-6
+SUFFICIENT = 0.1  # A step must achieve this share of the decrease that the slope promises.
 
 
 class Cost(NamedTuple):
-    """`h` and its `jacobian` take (p, time, x, out). Missing `values` are NaN."""
+    """All that defines J. `h` and its `jacobian` take (p, time, x, out). Missing values are NaN."""
 
     h: Detached
     jacobian: Detached
@@ -39,18 +42,18 @@ class Cost(NamedTuple):
 
 @kernel
 def minimise(cost: Cost, starts: Array, x: Array) -> bool:
-    """Put the lowest minimum that is found into x, and return whether it was reached.
+    """Put the lowest point that is found into x, and return whether it is a minimum.
 
     The background may lie on a ridge of J, or in a higher valley. So the search is repeated from
-    the first two `starts`, and from the others while J stays improbably large. They lie in the
-    unit ball, which is scaled to |z|² = J, since no lower cost can lie beyond that.
+    the first two `starts`, and from the others while J stays improbably large. The starts lie in
+    the unit ball, which is scaled to |z|² = J, since no lower cost can lie beyond that.
     """
-    best, z, seen = np.zeros(len(x)), np.empty(len(x)), 0
+    best, z, count = np.zeros(len(x)), np.empty(len(x)), 0
     for value in cost.values:
-        seen += not np.isnan(value)
+        count += not np.isnan(value)
     least, is_reached = _descend(cost, best)
     for attempt in range(len(starts)):
-        if attempt >= 2 and is_reached and least < seen + np.sqrt(2 * seen):
+        if attempt >= 2 and is_reached and least < count + np.sqrt(2 * count):
             break
         for i in range(len(z)):
             z[i] = np.sqrt(least) * starts[attempt, i]
@@ -65,6 +68,7 @@ def minimise(cost: Cost, starts: Array, x: Array) -> bool:
 
 @kernel
 def state_at(cost: Cost, z: Array, x: Array) -> None:
+    """Set x = x_b + Uᵀz."""
     for j in range(len(x)):
         shift = 0.0
         for i in range(len(z)):
@@ -168,9 +172,10 @@ def _linearise(cost: Cost, x: Array, r: Array, A: Array) -> float:
 
 @kernel
 def _solve(P: Array, A: Array, z: Array, r: Array, step: Array) -> float:
-    """Fill the `step` s that minimises sᵀP⁻¹s + 2 zᵀs + |r − A s|², and return the fall.
+    """Fill the `step` s that minimises sᵀP⁻¹s + 2 zᵀs + |r − A s|², and return the decrease.
 
-    It rotates the rows of the least-squares problem, since AᵀA would lose precise observations.
+    It rotates the rows of the least-squares problem, since forming AᵀA would lose digits when the
+    observations are precise.
     """
     (m, n), fall = A.shape, 0.0
     rows = np.zeros((n + m, n + 1))
@@ -195,15 +200,16 @@ def _solve(P: Array, A: Array, z: Array, r: Array, step: Array) -> float:
 
 @kernel
 def _predict(A: Array, r: Array, step: Array, out: Array) -> None:
+    """Set `out` to the residuals r − A step that the linearisation expects after the step."""
     for i in range(len(r)):
         out[i] = r[i] - dot(A[i], step)
 
 
 @kernel
 def _learn(P: Array, step: Array, earlier_A: Array, A: Array, left: Array) -> bool:
-    """Update P⁻¹, the curvature of J/2 beyond AᵀA, by BFGS. False if it is not positive.
+    """Update P⁻¹, the curvature of J/2 beyond AᵀA, by BFGS. Return False if it is not positive.
 
-    `left` are the residuals that the last model expected to remain.
+    `left` holds the residuals that the last approximation expected to remain.
     """
     n = len(step)
     change, moved = np.empty(n), np.empty(n)

@@ -1,16 +1,25 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
+import xarray as xr
 from filterpy import kalman
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.linalg import block_diag
 
-from turbfilter.aliasing import SparseGrid
+from turbfilter import GridObservations
+from turbfilter.aliasing import SparseGrid, carried, flat_index, transform
 from turbfilter.filters.fields.msm import MSM
-from turbfilter.filters.fields.sets import SetObservations, filter_sets
+from turbfilter.grids import Grid
+from turbfilter.models.fields.basis import Basis
 from turbfilter.models.fields.modes import Modes
 
 AXES = st.lists(st.tuples(st.integers(1, 6), st.integers(1, 4)), min_size=1, max_size=2)
+
+
+def grid_of(shape):
+    return Grid(("y", "x")[-len(shape) :], tuple(shape), {}, {})
 
 
 def subsample(fields, grid):
@@ -25,7 +34,10 @@ def test_sets_are_subsampling_followed_by_an_fft(axes, real):
     fields = np.random.default_rng(0).normal(size=(2, *grid.fine, 2)) @ [1, 0 if real else 1j]
     spectrum = np.fft.fftn(subsample(fields, grid), axes=range(1, fields.ndim)) / grid.points
     expected = spectrum[(slice(None), *grid.primary.T)]
-    modes = grid.coefficients(fields)
+    modes = carried(
+        transform(fields, len(axes))[:, flat_index(grid.wavenumbers, grid.fine)],
+        Basis(grid.wavenumbers, real, grid=grid_of(grid.fine)).self_conjugate,
+    )
     np.testing.assert_allclose(grid.sets.observe(modes), expected, atol=1e-12)
     np.testing.assert_allclose(grid.observations(subsample(fields, grid)), expected, atol=1e-12)
     np.testing.assert_allclose(grid.fields(modes), fields, atol=1e-12)
@@ -74,13 +86,11 @@ def test_the_fourier_domain_filter_is_the_dense_physical_one(fine, coarse):
     samples = np.random.default_rng(1).normal(size=(6, *coarse))
     samples[3] = np.nan
     rate, variance = rate_and_variance(grid.wavenumbers)
-    record = SetObservations(
-        dt * np.arange(6), grid.observations(samples), noise / grid.points, grid.sets
-    )
-    ours = filter_sets(
-        MSM(Modes.ornstein_uhlenbeck(-rate.real, rate.imag, variance)), record, grid.cell_variance
-    )
-    fields, variances = grid.fields(ours.u), np.tile(sum(ours.summaries), (1, *coarse))
+    modes = Modes.ornstein_uhlenbeck(-rate.real, rate.imag, variance)
+    modes = replace(modes, basis=Basis(grid.wavenumbers, grid=grid_of(fine)))
+    record = xr.DataArray(samples, {"time": dt * np.arange(6)}, ("time", *"yx"[-len(fine) :]))
+    ours = MSM(modes).run(GridObservations(record, noise))
+    fields, variances = ours.u.values, ours.u_sd.values**2
     x, P = np.zeros(size), climate
     for step, v in enumerate(samples):
         if step:

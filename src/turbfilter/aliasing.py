@@ -127,19 +127,15 @@ class SparseGrid:
         )
         return self.wavenumbers[same]
 
-    def coefficients(self, fields: Array) -> Array:
-        """The modes of fields over (time, *fine)."""
-        modes = transform(fields, len(self.fine))[:, flat_index(self.wavenumbers, self.fine)]
-        return carried(modes, self._self_conjugate)
-
     def observations(self, samples: Array) -> Array:
         """The sets' observations, from samples over (time, *coarse)."""
         return transform(samples, len(self.coarse))[:, flat_index(self.primary, self.coarse)]
 
     def fields(self, coefficients: Array) -> Array:
-        """The inverse of `coefficients`."""
+        """Return the fields over (time, *fine) that have these modes."""
         spectrum = np.zeros((len(coefficients), math.prod(self.fine)), complex)
-        spectrum[:, flat_index(self.wavenumbers, self.fine)] = coefficients * self._synthesis
+        weights = np.where(self._self_conjugate, np.sqrt(2), 2.0 if self.is_real else 1.0)
+        spectrum[:, flat_index(self.wavenumbers, self.fine)] = coefficients * weights
         axes = range(1, len(self.fine) + 1)
         fields = fft.ifftn(spectrum.reshape(-1, *self.fine), axes=axes, norm="forward")
         return fields.real if self.is_real else fields
@@ -148,24 +144,6 @@ class SparseGrid:
         """The inverse of `observations`."""
         coarse = SparseGrid(self.coarse, self.coarse, real=self.is_real)
         return coarse.fields(observations / coarse.sets.weights)
-
-    def cell_variance(self, index: int, covariance: Array) -> Array:
-        """One set's part of the field's variance, over (time, *points of one coarse cell).
-
-        `covariance` is that of the set's (Re u, Im u, Re u, …) at each time. On nested grids the
-        variance repeats from cell to cell.
-        """
-        modes, cell = self.sets.modes_of(index), np.floor_divide(self.fine, self.coarse)
-        x = np.indices(tuple(cell)).reshape(len(cell), -1).T * 2 * np.pi / self.fine
-        wave = self._synthesis[modes] * np.exp(1j * x @ self.wavenumbers[modes].T)
-        rows = np.stack([wave, 1j * wave], axis=-1).reshape(len(x), -1)
-        parts = [rows.real] if self.is_real else [rows.real, rows.imag]
-        variance = sum(np.einsum("tpi,pi->tp", part @ covariance, part) for part in parts)
-        return np.reshape(variance, (-1, *cell))
-
-    @property
-    def _synthesis(self) -> Array:
-        return np.where(self._self_conjugate, np.sqrt(2), 2.0 if self.is_real else 1.0)
 
 
 def _wavenumbers(shape: tuple[int, ...]) -> Array:

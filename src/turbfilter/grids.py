@@ -22,6 +22,7 @@ from turbfilter.coordinates import (
 from turbfilter.inputs import checks, timeline
 
 STEPS = "steps"
+ARRAY_AXES: dict[int, tuple[str, ...]] = {2: ("time", "x"), 3: ("time", "y", "x")}
 
 
 def as_field(data: Any, role: str) -> xr.DataArray:
@@ -29,12 +30,7 @@ def as_field(data: Any, role: str) -> xr.DataArray:
 
     Its times increase, and its coordinates in space rise or fall throughout.
     """
-    if isinstance(data, xr.Dataset):
-        raise ValueError(f"{role} must be one variable of the Dataset: {list(data.data_vars)}")
-    if not isinstance(data, xr.DataArray):
-        values = checks.with_gaps(role, data)
-        names = {2: ("time", "x"), 3: ("time", "y", "x"), 4: ("time", LAYER, "y", "x")}
-        data = xr.DataArray(values, dims=names.get(values.ndim))
+    data = labelled(data, role, {**ARRAY_AXES, 4: ("time", LAYER, "y", "x")})
     if not 1 <= data.ndim - 1 - (LAYER in data.dims) <= 2 or data.size == 0:
         raise ValueError(
             f"{role} must be over time, a '{LAYER}' if it has several, and one or two space axes, "
@@ -46,11 +42,42 @@ def as_field(data: Any, role: str) -> xr.DataArray:
         data = data.sortby("time")
     data = monotonic(data, [name for name in data.dims[1:] if name != LAYER])
     values = checks.with_gaps(role, data.values)
-    if np.isinf(values).any():
-        raise ValueError(f"{role} holds infinite values; mark what is missing with NaN")
+    check_no_infinity(values, role)
     described = data.time.attrs if "time" in data.coords else {"units": STEPS}
     time = "time", timeline.labels(data.time.values), described
     return data.copy(data=values).assign_coords(time=time)
+
+
+def labelled(data: Any, role: str, names: dict[int, tuple[str, ...]] = ARRAY_AXES) -> xr.DataArray:
+    """Return a DataArray. An array gets the `names` for its number of axes, and NaN for a mask."""
+    if isinstance(data, xr.Dataset):
+        raise ValueError(f"{role} must be one variable of the Dataset: {list(data.data_vars)}")
+    if isinstance(data, xr.DataArray):
+        return data
+    # A plain array may be large, and is not copied.
+    values = data if type(data) is np.ndarray else checks.with_gaps(role, data)
+    return xr.DataArray(values, dims=names.get(values.ndim))
+
+
+def check_no_infinity(values: Array, role: str) -> None:
+    """Raise a ValueError if a field has an infinite value."""
+    if np.isinf(values).any():
+        raise ValueError(f"{role} holds infinite values; mark what is missing with NaN")
+
+
+def cells_along(points: Array, values: Array) -> Array:
+    """Return how many cells from the first of these evenly spaced points the values lie."""
+    return (values - points[0]) * (len(points) - 1) / (points[-1] - points[0])
+
+
+def evenly_spaced(points: Array) -> bool:
+    """Return whether the points are evenly spaced, apart from rounding."""
+    return bool((abs(cells_along(points, points) - np.arange(len(points))) < MISPLACED).all())
+
+
+def snapped(cells: Array) -> Array:
+    """Return the places in cells, with those that only rounding keeps off a point moved onto it."""
+    return np.where(abs(cells - np.rint(cells)) < MISPLACED, np.rint(cells), cells)
 
 
 def time_of(field: xr.DataArray) -> Any:
@@ -117,10 +144,8 @@ class Grid:
                 coordinates[axis] = place
         grid = cls(axes, field.shape[-len(axes) :], coordinates, dict(field.attrs))
         for axis, size in zip(axes, grid.shape, strict=True):
-            if axis in coordinates and size > 1:
-                error = abs(grid.cells(axis, coordinates[axis].values) - np.arange(size))
-                if not (error < MISPLACED).all():
-                    raise ValueError(f"the grid is not evenly spaced along {axis!r}")
+            if axis in coordinates and size > 1 and not evenly_spaced(grid.points(axis)):
+                raise ValueError(f"the grid is not evenly spaced along {axis!r}")
         return grid
 
     @property
@@ -139,7 +164,7 @@ class Grid:
         for i, (axis, size) in enumerate(zip(self.axes, self.shape, strict=True)):
             own = observed.coordinates.get(observed.axes[order[i]])
             if axis in self.coordinates and own is not None and size > 1:
-                cells = self.cells(axis, checks.real_array(f"the coordinate {axis!r}", own.values))
+                cells = cells_along(self.points(axis), observed.points(observed.axes[order[i]]))
                 signs[i] = -1 if cells[-1] < cells[0] else 1
                 even = cells[0] + signs[i] * np.arange(len(cells)) * size / len(cells)
                 if not (abs(cells - even) < MISPLACED).all():
@@ -147,8 +172,7 @@ class Grid:
                         f"along {axis!r} the observed points must be evenly spaced around the "
                         f"whole period of the model's field, which is {self.period(axis):g} long"
                     )
-                nearest = np.rint(cells[0])
-                origin[i] = (nearest if abs(cells[0] - nearest) < MISPLACED else cells[0]) / size
+                origin[i] = snapped(cells)[0] / size
         return Placing(order, signs, origin)
 
     def upright(self) -> Placing:
@@ -165,10 +189,9 @@ class Grid:
         own = self.coordinates[axis].values
         return abs(float(own[-1]) - float(own[0])) * len(own) / max(len(own) - 1, 1)
 
-    def cells(self, axis: str, values: Array) -> Array:
-        """How many cells from the first point these coordinates lie."""
-        own = checks.real_array(f"the coordinate {axis!r}", self.coordinates[axis].values)
-        return (values - own[0]) * (len(own) - 1) / (own[-1] - own[0])
+    def points(self, axis: str) -> Array:
+        """Return the coordinates along an axis, which must be finite numbers."""
+        return checks.real_array(f"the coordinate {axis!r}", self.coordinates[axis].values)
 
     def saved(self) -> dict[str, Any]:
         """The axes and their labels, fit for JSON."""

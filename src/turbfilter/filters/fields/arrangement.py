@@ -39,6 +39,7 @@ class Arrangement:
 
     `other_likelihood` is that of the observations which see no mode, and of the change of variables
     from a grid's values to their coefficients. `points` is the shape of the observing grid.
+    `noise_only` holds the observations which see no mode, and the number of real parts of each.
     """
 
     model: Modes
@@ -48,6 +49,7 @@ class Arrangement:
     flipped: Array
     other_likelihood: Array | float = 0.0
     points: tuple[int, ...] = ()
+    noise_only: tuple[Array, Array] | None = None
 
     @property
     def modes(self) -> Modes:
@@ -128,11 +130,12 @@ def arrange(
 
     parts = np.where(basis.real & (keys == _mirror(keys, points)), 1, 2)
     idle = ~np.isin(keys, set_keys)
-    other = log_density(values[:, idle], noise[:, idle], parts[idle])
+    noise_only = values[:, idle], parts[idle]
+    other = log_density(noise_only[0], noise[:, idle], noise_only[1])
     if is_from_grid:  # The density of the grid's values has the transform's Jacobian too.
         scale = math.prod(points) * (parts if basis.real else 1)
         other -= ~np.isnan(values) @ (parts * np.log(scale) / 2)
-    return Arrangement(model, observations.times, record, order, flipped, other, points)
+    return Arrangement(model, observations.times, record, order, flipped, other, points, noise_only)
 
 
 def log_density(misfits: Array, variance: Array, parts: Array) -> Array:

@@ -11,8 +11,9 @@ from turbfilter.filters.checksums import with_checksums
 from turbfilter.filters.edits import check_unedited
 from turbfilter.filters.fields import results
 from turbfilter.filters.fields.arrangement import Arrangement, FieldObservations, arrange
-from turbfilter.filters.fields.sets import SetFilter, SetState, filter_sets
+from turbfilter.filters.fields.sets import Callback, SetFilter, SetState, filter_sets
 from turbfilter.filters.fields.shown import shown_by_sets
+from turbfilter.filters.fields.synthesis import Synthesis
 from turbfilter.filters.fields.unobserved import unobserved_sets
 from turbfilter.filters.forecast import forecast_from
 from turbfilter.filters.history import attributes
@@ -40,6 +41,7 @@ class FieldFilter(SetFilter):
         *,
         resumable: bool = False,
         threads: int | None = None,
+        callback: Callback | None = None,
     ) -> xr.Dataset:
         """Filter the record, from the modes' climatology or from an earlier result as `prior`.
 
@@ -49,8 +51,11 @@ class FieldFilter(SetFilter):
 
         resumable: keep the last state for continuing, even if it exceeds a million numbers.
         threads: by default as many as numba's. The result does not depend on them.
+        callback: a function without arguments, which is called after each aliasing set.
         """
-        return self._estimate(observations, prior, resumable, threads, smoothing=False)
+        return self._estimate(
+            observations, prior, resumable, threads, smoothing=False, callback=callback
+        )
 
     def smooth(
         self,
@@ -59,6 +64,7 @@ class FieldFilter(SetFilter):
         *,
         resumable: bool = False,
         threads: int | None = None,
+        callback: Callback | None = None,
     ) -> xr.Dataset:
         """Like `run`, but each estimate uses the later observations too."""
         if not self._has_smoother:
@@ -66,7 +72,9 @@ class FieldFilter(SetFilter):
                 f"this {type(self).__name__} has no smoother, since its forecast does not follow "
                 "one linearisation of all modes: use GCSSF or the plain MSM"
             )
-        return self._estimate(observations, prior, resumable, threads, smoothing=True)
+        return self._estimate(
+            observations, prior, resumable, threads, smoothing=True, callback=callback
+        )
 
     def forecast(self, result: xr.Dataset, times: Any, *, threads: int | None = None) -> xr.Dataset:
         """Carry a result's last field, and its sd, to later `times`, as `EKF.forecast` does.
@@ -83,10 +91,17 @@ class FieldFilter(SetFilter):
 
     @with_checksums
     def _estimate(
-        self, observations: Any, prior: Any, resumable: bool, threads: int | None, smoothing: bool
+        self,
+        observations: Any,
+        prior: Any,
+        resumable: bool,
+        threads: int | None,
+        smoothing: bool,
+        callback: Callback | None = None,
     ) -> xr.Dataset:
         plan, name = arrange(self.model, observations), type(self).__name__
         size = ((self._stride * np.diff(plan.record.sets.offsets)) ** 2).sum()
+        synthesis = Synthesis(plan) if self.model.basis and self.model.basis.grid else None
         estimate = filter_sets(
             replace(self, model=plan.modes),
             plan.record,
@@ -95,13 +110,16 @@ class FieldFilter(SetFilter):
             smoothing=smoothing,
             keep_last=resumable or size <= SMALL_STATE,
             threads=threads,
+            collect=synthesis.add if synthesis else None,
+            callback=callback,
         )
         causes = (
             "too much noise in the modes' damping or bias (lower the bias noises), an outlier, or "
             "observations in other units than the modes'"
         )
         described = attributes(name, plan.labels, estimate.reached, causes)
-        return results.dataset(plan, estimate, described | kept(estimate.last, plan, described))
+        described |= kept(estimate.last, plan, described)
+        return results.dataset(plan, estimate, described, synthesis)
 
 
 def start_of(prior: Any, name: str, plan: Arrangement) -> SetState | None:

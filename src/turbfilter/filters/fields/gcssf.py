@@ -7,7 +7,7 @@ import numpy as np
 
 from turbfilter.arrays import Array, Kernel
 from turbfilter.compiler.jit import kernel
-from turbfilter.filters.fields.arrangement import FieldObservations, arrange
+from turbfilter.filters.fields.arrangement import FieldObservations
 from turbfilter.filters.fields.base import FieldFilter
 from turbfilter.filters.fields.blocks import empty_maps, read_mode, transform, write_mode
 from turbfilter.filters.fields.tuning import fit_levels
@@ -25,8 +25,7 @@ class GCSSF(FieldFilter):
 
         The search takes a few seconds, since it uses only the strongest sets and the first times.
         """
-        plan = arrange(self.model, observations)
-        levels = fit_levels(replace(self, model=plan.modes), plan.record, len(plan.labels))
+        levels = fit_levels(self, observations)
         return replace(self, model=self.model.with_bias_noise(*levels))
 
     @property

@@ -13,8 +13,9 @@ from turbfilter.arrays import Array
 from turbfilter.coordinates import LAYER
 from turbfilter.filters.fields.arrangement import Arrangement
 from turbfilter.filters.fields.sets import SetEstimate, Summarise
-from turbfilter.models.fields.basis import Basis, on_grid
-from turbfilter.models.fields.modes import Modes
+from turbfilter.filters.fields.synthesis import Synthesis
+from turbfilter.models.fields.basis import Basis
+from turbfilter.numerics.batches import batches
 
 
 def summariser(plan: Arrangement) -> Summarise | None:
@@ -39,23 +40,44 @@ def summariser(plan: Arrangement) -> Summarise | None:
     return partial(summarise, np.where(real, np.sqrt(2) * rows.real, rows), wavenumber)
 
 
-def dataset(plan: Arrangement, estimate: SetEstimate, attributes: dict[str, Any]) -> xr.Dataset:
-    basis, u, each_mode = plan.model.basis, plan.restored(estimate.u), ("time", "mode")
-    variables: dict[str, tuple] = {}
-    dimensions: tuple[str, ...]
-    if basis is None:
-        name, dimensions, mean, described = "u", each_mode, u, {}
+def dataset(
+    plan: Arrangement,
+    estimate: SetEstimate,
+    attributes: dict[str, Any],
+    synthesis: Synthesis | None = None,
+) -> xr.Dataset:
+    """Return a filter's result. A `synthesis` that has been given all the sets holds the field."""
+    basis, each_mode = plan.model.basis, ("time", "mode")
+    name, dimensions = (basis.name, basis.dimensions) if basis else ("u", each_mode)
+    described, others = {}, {}
+    if basis and basis.grid:
+        if synthesis is None:
+            synthesis = Synthesis(plan)
+            synthesis.add(slice(len(plan.model)), estimate.u, estimate.summaries)
+        (mean, sd), described = synthesis.field_and_sd(), basis.grid.attributes
     else:
-        name, dimensions, mean = basis.name, basis.dimensions, basis.values(u)
-        described = basis.grid.attributes if basis.grid else {}
+        mean, sd, others = _coefficients(plan, estimate)
 
+    units = {key: value for key, value in described.items() if key == "units"}
+    variables: dict[str, tuple] = {
+        name: (dimensions, mean, described),
+        f"{name}_sd": (dimensions, sd, units),
+        **others,
+        "log_likelihood": ("time", estimate.log_likelihood + plan.other_likelihood),
+    }
+    if estimate.gamma is not None and not (basis and basis.grid):
+        variables["gamma"] = each_mode, plan.restored(estimate.gamma)
+    coordinates = {"time": plan.labels, **(basis.coordinates if basis else {})}
+    return xr.Dataset(variables, coordinates, attributes)
+
+
+def _coefficients(plan: Arrangement, estimate: SetEstimate) -> tuple[Array, Array, dict]:
+    """Return the mean, the sd and any further variables of modes that have no grid."""
+    basis, u = plan.model.basis, plan.restored(estimate.u)
+    mean = basis.coefficients(u) if basis else u
+    variables: dict[str, tuple] = {}
     if basis is None or estimate.summaries[0] is None:
         variance = plan.restored(estimate.variance).reshape(mean.shape)
-    elif basis.grid:
-        variance = _field_variance(basis, estimate.summaries).reshape(mean.shape)
-        if (rest := plan.model.rest) and rest.basis:
-            mean += rest.basis.fields(rest.mean[None])
-            variance += _usual_variance(rest, rest.basis).reshape(-1, *[1] * len(basis.grid.shape))
     else:
         products = np.empty((len(u), basis.layers, basis.layers, mean.shape[-1]), complex)
         for wavenumbers, part in estimate.summaries:
@@ -63,18 +85,7 @@ def dataset(plan: Arrangement, estimate: SetEstimate, attributes: dict[str, Any]
         variance = np.einsum("tiik->tik", products).real.reshape(mean.shape)
         if basis.layers > 1:
             variables["layer_covariance"] = ("time", LAYER, "other_layer", "wavenumber"), products
-
-    units = {key: value for key, value in described.items() if key == "units"}
-    variables = {
-        name: (dimensions, mean, described),
-        f"{name}_sd": (dimensions, np.sqrt(variance.clip(min=0)), units),
-        **variables,
-        "log_likelihood": ("time", estimate.log_likelihood + plan.other_likelihood),
-    }
-    if estimate.gamma is not None and not (basis and basis.grid):
-        variables["gamma"] = each_mode, plan.restored(estimate.gamma)
-    coordinates = {"time": plan.labels, **(basis.coordinates if basis else {})}
-    return xr.Dataset(variables, coordinates, attributes)
+    return mean, np.sqrt(variance.clip(min=0)), variables
 
 
 def _variance_spectrum(
@@ -97,17 +108,11 @@ def _variance_spectrum(
     real, imaginary = (
         sparse.csr_array((part.ravel(), (columns, pairs))) for part in (factors.real, factors.imag)
     )
-    flat = covariance.reshape(len(covariance), -1).T.copy()
-    return distinct, real @ flat + 1j * (imaginary @ flat)
-
-
-def _field_variance(basis: Basis, summaries: list[tuple[Array, Array]]) -> Array:
-    assert basis.grid is not None
-    shape, length = basis.grid.shape, summaries[0][1].shape[1]
-    spectrum = np.zeros((basis.layers * math.prod(shape), length), complex)
-    for places, values in summaries:
-        spectrum[places] += values
-    return on_grid(spectrum.T.reshape(length, basis.layers, -1), shape).real
+    values = np.empty((len(distinct), len(covariance)), complex)
+    for times in batches(len(covariance), len(a)):
+        flat = covariance[times].reshape(-1, len(a)).T.copy()
+        values[:, times] = real @ flat + 1j * (imaginary @ flat)
+    return distinct, values
 
 
 def _layer_covariances(
@@ -122,10 +127,3 @@ def _layer_covariances(
     return wavenumber[::size], np.moveaxis(products, 0, -1).reshape(
         -1, basis.layers, basis.layers, count
     )
-
-
-def _usual_variance(modes: Modes, basis: Basis) -> Array:
-    """Of each layer, at any point."""
-    weights = basis.synthesis**2 / (1 + basis.real)
-    variance = modes.variance.reshape(-1, basis.layers)
-    return np.einsum("k,kie,ke->i", weights, abs(basis.layer_parts) ** 2, variance)

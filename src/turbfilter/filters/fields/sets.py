@@ -6,6 +6,7 @@ A set's state stacks its modes, each with `stride` real entries that start with 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -28,9 +29,13 @@ from turbfilter.filters.history import OVERFLOW
 from turbfilter.filters.state import resumed
 from turbfilter.models.fields.modes import Modes
 from turbfilter.models.mode.state import climatology, store_moments
+from turbfilter.numerics.batches import batches
 from turbfilter.numerics.workers import workers
 
+FEWEST_SETS = 64  # in a batch, so that all the threads have work
 Summarise = Callable[[int, Array], Any]
+Collect = Callable[[slice, Array, list[Any]], None]
+Callback = Callable[[], object]
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,11 +105,16 @@ def filter_sets(
     smoothing: bool = False,
     keep_last: bool = False,
     threads: int | None = None,
+    collect: Collect | None = None,
+    callback: Callback | None = None,
 ) -> SetEstimate:
     """Filter the method's modes, which are in the order of the sets, from their climatology.
 
     `summarise(set, covariance)` is given each set's covariance of (Re u, Im u, Re u, …) at all
-    times. The result does not depend on `threads`.
+    times. The result does not depend on `threads`. `callback()` is called after each set.
+
+    To save memory, `collect(modes, u, summaries)` can take the sets' estimates batch by batch, in
+    order. The result then holds no modes and no summaries.
     """
     sets, times, modes = observations.sets, observations.times, method.model
     if len(modes) != len(sets.weights):
@@ -114,14 +124,12 @@ def filter_sets(
     noise = np.broadcast_to(noise, (len(noise), len(sets))).T.astype(float, order="C")
     edges = np.append(start.time if start else times[0], times)
     parameters, stride = method._parameters, method._stride
-    u = np.full((len(modes), len(times)), np.nan, complex)
-    variance, g = np.full((2, *u.shape), np.nan)
     likelihoods = np.zeros((len(sets), len(times)))
     function, example = method._forecast(method._stream(0))
     forecast = Detached(function, parameters, 0.0, 0.0, VECTOR, MATRIX, example)
     no_trail = empty_trail(0, 0, stride, 0)
 
-    def one_set(index: int) -> tuple[int, Any, tuple]:
+    def one_set(index: int, u: Array, variance: Array, g: Array) -> tuple[int, Any, tuple]:
         own, real = sets.modes_of(index), bool(sets.real[index])
         if (count := own.stop - own.start) == 0:
             return len(times), None, (np.zeros(0), np.zeros((0, 0)), None)
@@ -134,29 +142,50 @@ def filter_sets(
         options = method._forecast(rng)[1]
         G = observation_rows(sets.weights[own], real, stride)
         covariance = np.full((len(times) if summarise else 0, 2 * count, 2 * count), np.nan)
-        outputs = Outputs(u[own], variance[own], g[own], covariance, likelihoods[index])
+        outputs = Outputs(u, variance, g, covariance, likelihoods[index])
         trail = empty_trail(len(times), count, stride, len(G)) if smoothing else no_trail
         seen = edges, values[index], noise[index], G
         reached = _recursion(forecast, parameters[own], options, x, P, *seen, outputs, trail)
         if smoothing:
             smooth_set(trail, G, reached, outputs)
         last = (x, P, rng and rng.bit_generator.state) if keep_last else ()
+        if callback:
+            callback()
         return reached, summarise(index, covariance) if summarise else None, last
 
+    def one_batch(batch: slice) -> tuple[list[tuple], tuple]:
+        members = slice(sets.offsets[batch.start], sets.offsets[batch.stop])
+        u = np.full((members.stop - members.start, len(times)), np.nan, complex)
+        variance, g = np.full((2, *u.shape), np.nan)
+        starts = sets.offsets[batch.start :] - members.start
+
+        def job(i: int) -> tuple[int, Any, tuple]:
+            own = slice(starts[i], starts[i + 1])
+            return one_set(batch.start + i, u[own], variance[own], g[own])
+
+        outcomes = [job(0)]  # compiles before the threads start
+        outcomes += spread(lambda i: job(i + 1), batch.stop - batch.start - 1)
+        reached, summaries, lasts = zip(*outcomes, strict=True)
+        ends, mean = list(zip(reached, lasts, strict=True)), u.T + modes.mean[members]
+        if collect is None:
+            return ends, (mean, variance.T, g.T + modes.parameters.gamma_hat, list(summaries))
+        collect(members, mean, list(summaries))
+        nothing = np.empty((len(times), 0))
+        return ends, (nothing, nothing, None, [])
+
+    size = len(times) * len(modes) // len(sets)
     with workers(threads) as spread:
-        outcomes = [one_set(0)]  # compiles before the threads start
-        outcomes += spread(lambda index: one_set(index + 1), len(sets) - 1)
-    reached, summaries, lasts = zip(*outcomes, strict=True)
+        parts = batches(len(sets), size, FEWEST_SETS if collect else len(sets))
+        ends, estimates = zip(*map(one_batch, parts), strict=True)
+    reached, lasts = zip(*chain(*ends), strict=True)
     likelihood = likelihoods.sum(axis=0)
     likelihood[min(reached) :] = -np.inf
     last = None
     if keep_last:
         means, covariances, generators = map(list, zip(*lasts, strict=True))
         last = SetState(float(times[-1]), means, covariances, generators)
-    gamma = g.T + modes.parameters.gamma_hat
-    return SetEstimate(
-        u.T + modes.mean, variance.T, gamma, likelihood, list(summaries), min(reached), last
-    )
+    u, variance, gamma, summaries = estimates[0]
+    return SetEstimate(u, variance, gamma, likelihood, summaries, min(reached), last)
 
 
 @kernel

@@ -1,36 +1,38 @@
-"""The bias noises that make the observations most likely."""
+"""The bias noises and the observation noise that make the observations most likely."""
 
-from collections.abc import Callable
+import math
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import minimize, minimize_scalar
 
 from turbfilter.arrays import Array
-from turbfilter.filters.fields.sets import SetFilter, SetObservations, filter_sets
+from turbfilter.filters.fields.arrangement import FieldObservations, arrange, log_density
+from turbfilter.filters.fields.msm import MSM
+from turbfilter.filters.fields.sets import Callback, SetFilter, SetObservations, filter_sets
 from turbfilter.models.fields.modes import DEFAULT, OFF, Levels, Modes
 
 BOUNDS = ((0.01, 6.0), (0.01, 3.0), (0.03, 10.0), (0.05, 2.0))  # of each of the `Levels`
 EVALUATIONS = 120
 BUDGET = 60_000  # per trial; a set of J modes costs J + J²/10 per cycle
+MOST_CYCLES = 1000  # in the search for the noise variance
 
 
 def fit_levels(
-    method: SetFilter,
-    training: SetObservations,
-    most_cycles: int,
-    progress: Callable[[], object] = lambda: None,
+    method: SetFilter, observations: FieldObservations, callback: Callback = lambda: None
 ) -> Levels:
     """The levels, common to all modes, that maximise the likelihood on the strongest sets.
 
     They are switched off unless they beat the mean stochastic model by the Bayesian information
-    criterion.
+    criterion. `callback()` is called at each trial.
     """
-    strongest = by_energy(method.model, training)
-    modes, training = affordable(method.model, training, strongest, BUDGET, most_cycles)
+    plan = arrange(method.model, observations)
+    modes, training = plan.modes, plan.record
+    strongest = by_energy(modes, training)
+    modes, training = affordable(modes, training, strongest, BUDGET, len(plan.labels))
 
     def cost(levels: Levels) -> float:
-        progress()
+        callback()
         trial = replace(method, model=modes.with_bias_noise(*levels))
         return -filter_sets(trial, training).log_likelihood.sum()
 
@@ -43,6 +45,35 @@ def fit_levels(
     best = minimize(gain_lost, start, method="Nelder-Mead", bounds=np.log(BOUNDS), options=options)
     price = len(start) / 2 * np.log(max(np.isfinite(training.values).sum(), 1))
     return Levels(*np.exp(best.x).tolist()) if -best.fun > price else OFF
+
+
+def fit_noise_variance(
+    model: Modes, observations: FieldObservations, callback: Callback = lambda: None
+) -> float:
+    """Return the noise variance at a grid point that makes the observations most likely under MSM.
+
+    The observations' own noise variance is ignored. Weak sets show the noise best, so the search
+    samples sets of all strengths. `callback()` is called at each trial.
+    """
+    plan = arrange(model, observations)
+    modes, record = plan.modes, plan.record
+    even = np.argsort(np.arange(len(record.sets)) * 0.618034 % 1)  # Every prefix is an even sample.
+    order = by_energy(modes, record)[even]
+    modes, record = affordable(modes, record, order, 10 * BUDGET, MOST_CYCLES)
+    typical = modes.variance.sum() / len(record.sets)
+
+    def cost(log_share: float) -> float:
+        callback()
+        variance = typical * np.exp(log_share)
+        trial = replace(record, noise_variance=variance)
+        likelihood = filter_sets(MSM(modes), trial).log_likelihood
+        if plan.noise_only:
+            values, parts = plan.noise_only
+            likelihood += log_density(values[: len(likelihood)], variance, parts)
+        return -likelihood.sum()
+
+    best = minimize_scalar(cost, bounds=(np.log(1e-8), np.log(1e3)), options={"xatol": 0.01})
+    return float(math.prod(plan.points) * typical * np.exp(best.x))
 
 
 def by_energy(modes: Modes, record: SetObservations) -> Array:

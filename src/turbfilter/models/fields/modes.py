@@ -18,6 +18,7 @@ from turbfilter.models.fields.basis import Basis
 from turbfilter.models.fields.mean_model import fit_rates, sampling_interval
 from turbfilter.models.mode.paths import sample_path
 from turbfilter.models.mode.state import PARAMETERS
+from turbfilter.numerics.batches import batches
 
 NEGLIGIBLE = 1e-13  # of a layer's largest power: a mode this weak is single precision's rounding
 Metric = Callable[[Array], Array]
@@ -75,25 +76,27 @@ class Modes:
         grid, real, labels = Grid.of(data), data.dtype == float, data.time.values
         dt = sampling_interval(timeline.numbers(labels), labels)
         k = SparseGrid(grid.shape, grid.shape, real=real).wavenumbers
-        coefficients = transform(data.values, len(grid.shape))[..., flat_index(k, grid.shape)]
-        power = np.mean(abs(coefficients) ** 2, axis=0).reshape(-1, len(k))
-        largest = coefficients.var(axis=0).reshape(-1, len(k)).max(axis=1, keepdims=True)
-        present = (power > NEGLIGIBLE * largest).any(axis=0)
-        name = str(data.name or "estimate")
+        name, is_layered = str(data.name or "estimate"), LAYER in data.dims
         whole = Basis(k, real, name=name, grid=grid, clock=clock_of(data))
-
-        def part(chosen: Array) -> Any:
-            basis, values = whole.subset(chosen), coefficients[..., chosen]
-            return cls._fitted(
-                values, dt, basis.with_layers(values, metric) if LAYER in data.dims else basis
-            )
-
+        coefficients = _coefficients(data.values, k, grid.shape)
+        del data  # A large record is held at most twice at any moment.
+        present = _present(coefficients)
         if cutoff is not None:
             checks.count(1, cutoff=cutoff)
         beyond = present & (abs(k).max(axis=1) > (cutoff or np.inf))
         if not (present & ~beyond).any():
             raise ValueError(f"the training field has no modes up to cutoff={cutoff}")
-        return replace(part(present & ~beyond), rest=part(beyond) if beyond.any() else None)
+        parts = [
+            (whole.subset(chosen), coefficients[..., chosen])
+            for chosen in (present & ~beyond, beyond)
+            if chosen.any()
+        ]
+        del coefficients
+        kept, *rest = (
+            cls._fitted(values, dt, basis.with_layers(values, metric) if is_layered else basis)
+            for basis, values in parts
+        )
+        return replace(kept, rest=rest[0] if rest else None)
 
     @classmethod
     def fit_coefficients(
@@ -232,6 +235,25 @@ class Modes:
         return result.assign({basis.name: (basis.dimensions, values)}).assign_coords(
             basis.coordinates
         )
+
+
+def _coefficients(fields: Array, wavenumbers: Array, shape: tuple[int, ...]) -> Array:
+    """Return the fields' Fourier coefficients at these wavenumbers, along the last axis."""
+    places = flat_index(wavenumbers, shape)
+    coefficients = np.empty((*fields.shape[: -len(shape)], len(places)), complex)
+    for times in batches(len(fields), fields[0].size):
+        coefficients[times] = transform(fields[times], len(shape))[..., places]
+    return coefficients
+
+
+def _present(coefficients: Array) -> Array:
+    """Return, for each wavenumber, whether any layer has more than rounding errors there."""
+    power, variance = np.empty((2, *coefficients.shape[1:]))
+    for part in batches(coefficients.shape[-1], coefficients[..., 0].size):
+        power[..., part] = np.mean(abs(coefficients[..., part]) ** 2, axis=0)
+        variance[..., part] = coefficients[..., part].var(axis=0)
+    is_strong = power > NEGLIGIBLE * variance.max(axis=-1, keepdims=True)
+    return np.asarray(np.atleast_2d(is_strong).any(axis=0))
 
 
 def _basis(wavenumbers: ArrayLike | None, count: int, name: str) -> Basis | None:

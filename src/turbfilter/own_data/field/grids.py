@@ -1,4 +1,9 @@
-"""A user's field as a labelled array, and how a coarse one sits in a fine one."""
+"""What the grid of a user's region needs beyond the periodic grids of `turbfilter.grids`.
+
+A region keeps its own time axis and calendar. Its grid may be uneven or curved, may cross the seam
+of the longitudes, and may be in other units than the coarse field's. Each axis in space is
+described by a dictionary, which a saved model holds as it is.
+"""
 
 from typing import Any
 
@@ -11,16 +16,20 @@ from scipy.spatial import KDTree
 from turbfilter import coordinates
 from turbfilter.arrays import Array
 from turbfilter.coordinates import MISPLACED, Axis, grid_order, time_axis, whole_turn
-from turbfilter.grids import monotonic
+from turbfilter.grids import (
+    cells_along,
+    check_no_infinity,
+    evenly_spaced,
+    labelled,
+    monotonic,
+    snapped,
+)
 from turbfilter.own_data import clock, units
 
 
 def as_field(data: Any, role: str, time: str | None = None) -> xr.DataArray:
     """`data` over (time, one or two space axes), in order of time, with a time coordinate."""
-    if not isinstance(data, xr.DataArray):
-        values = np.ma.filled(data * 1.0, np.nan) if np.ma.isMaskedArray(data) else np.asarray(data)
-        names = ("time", "x") if values.ndim == 2 else ("time", "y", "x")
-        data = xr.DataArray(values, dims=names if values.ndim in (2, 3) else None)
+    data = labelled(data, f"the {role} field")
     if time is not None and time not in data.dims:
         raise ValueError(f"the {role} field has no dimension {time!r}; it has {list(data.dims)}")
     axis = time or (data.dims[time_axis(coordinates.axes_of(data))] if data.ndim else None)
@@ -33,14 +42,49 @@ def as_field(data: Any, role: str, time: str | None = None) -> xr.DataArray:
     data = data.transpose(axis, ...).assign_coords({axis: data[axis]})
     if not (index := time_index(data)).is_unique:
         raise ValueError(f"the {role} field has the duplicate time {index[index.duplicated()][0]}")
-    if np.isinf(data.values).any():
-        raise ValueError(f"the {role} field holds infinite values")
+    check_no_infinity(data.values, f"the {role} field")
     return data if index.is_monotonic_increasing else data.sortby(axis)
 
 
 def in_order(train: xr.DataArray) -> xr.DataArray:
-    """The training field, sorted along any axis whose points neither rise nor fall."""
-    return monotonic(train, [each["name"] for each in _described(train) if not is_ordered(each)])
+    """Return the training field with its points in order, so that neighbours lie side by side.
+
+    A region whose longitudes come in two pieces, such as −180…−160 and 160…179, is joined up.
+    """
+    for axis in _described(train):
+        if (order := _across_seam(axis)) is not None:
+            train = train.isel({axis["name"]: order})
+        elif not _is_ordered(axis):
+            train = monotonic(train, [axis["name"]])
+    return train
+
+
+def as_given(result: xr.Dataset, axes: list[dict[str, Any]]) -> xr.Dataset:
+    """Return a result with its longitudes sorted again, if `in_order` had to join them up."""
+    for axis in axes:
+        if direction := axis.get("sorted"):
+            result = result.isel({axis["name"]: np.argsort(axis["values"])[::direction]})
+    return result
+
+
+def _across_seam(axis: dict[str, Any]) -> Array | None:
+    """Return the order that joins up a region's longitudes, or None if they need no joining."""
+    if not (axis["values"] and _is_longitude(axis)):
+        return None
+    values = np.array(axis["values"], float)
+    rising = np.argsort(values)
+    gaps = np.diff(values[rising], append=values.min() + 360)
+    outside = int(gaps.argmax())  # The widest gap around the circle is not part of the region.
+    is_region = gaps[-1] >= 0 and gaps[outside] > min(180, 2 * np.sort(gaps)[-2])
+    if not is_region or outside == len(gaps) - 1:
+        return None
+    if gaps[-1] == 0:
+        raise ValueError(
+            f"the training grid's {axis['name']!r} holds one meridian twice, as "
+            f"{values.min():g} and {values.max():g}; drop one of the two"
+        )
+    order = np.roll(rising, -1 - outside)
+    return None if (abs(np.diff(order)) == 1).all() else order
 
 
 def time_index(field: xr.DataArray) -> pd.Index:
@@ -59,24 +103,30 @@ def elapsed(field: xr.DataArray) -> tuple[Array, str]:
     return clock.elapsed(index), unit
 
 
-def axes_of(field: xr.DataArray) -> list[dict[str, Any]]:
-    """Each space axis' name, size, coordinates (or None) and attributes, fit for JSON."""
+def axes_of(field: xr.DataArray, given: xr.DataArray | None = None) -> list[dict[str, Any]]:
+    """Return each space axis' name, size, coordinates (or None) and attributes, fit for JSON.
+
+    `given` is the field as it was before `in_order`. An axis that was joined up notes for
+    `as_given` how it is to be `sorted`: −1 if it fell, and otherwise 1.
+    """
     axes = _described(field)
-    for axis in axes:
-        if not is_ordered(axis):
+    for axis, before in zip(axes, _described(field if given is None else given), strict=True):
+        if not _is_ordered(axis):
             raise ValueError(
                 f"the training grid's {axis['name']!r} must rise or fall, with no repeats"
             )
+        if _across_seam(before) is not None:
+            axis["sorted"] = -1 if (np.diff(before["values"]) < 0).all() else 1
     return axes
 
 
 def _described(field: xr.DataArray) -> list[dict[str, Any]]:
     axes = []
     for name in field.dims[1:]:
-        labelled = name in field.coords and field[name].dtype.kind in "iuf"
+        has_values = name in field.coords and field[name].dtype.kind in "iuf"
         attributes = _for_json(field[name].attrs)
         axis = {"name": str(name), "size": field.sizes[name], "attributes": attributes}
-        axes.append(axis | {"values": field[name].values.tolist() if labelled else None})
+        axes.append(axis | {"values": field[name].values.tolist() if has_values else None})
     return axes
 
 
@@ -119,8 +169,7 @@ def _unwrapped(axis: dict[str, Any]) -> Array:
 
 
 def is_even(axis: dict[str, Any]) -> bool:
-    steps = np.diff(_unwrapped(axis))
-    return bool((abs(steps - steps.mean()) < 0.01 * abs(steps.mean())).all())
+    return evenly_spaced(_unwrapped(axis))
 
 
 def placed(
@@ -196,7 +245,7 @@ def indices_along(values: Array, unit: str | None, axis: dict[str, Any]) -> Arra
 
     The axis must have coordinates. A value beyond its ends gets an index beyond them.
     """
-    fine, size, wanted = _unwrapped(axis), axis["size"], axis["attributes"].get("units")
+    fine, wanted = _unwrapped(axis), axis["attributes"].get("units")
     values = units.converted(np.asarray(values, float), unit, wanted, f"{axis['name']!r}")
     if _is_longitude(axis):
         west, turn = fine.min() - abs(fine[1] - fine[0]) / 2, whole_turn(np.sort(fine)) or 360
@@ -204,10 +253,10 @@ def indices_along(values: Array, unit: str | None, axis: dict[str, Any]) -> Arra
             (values < west) | (values >= west + turn), (values - west) % turn + west, values
         )
     if is_even(axis):
-        at = (values - fine[0]) * (size - 1) / (fine[-1] - fine[0])
+        at = cells_along(fine, values)
     else:
         at = make_interp_spline(np.sort(fine), np.argsort(fine), k=1)(values)
-    return np.where(abs(at - np.rint(at)) < MISPLACED, np.rint(at), at)
+    return snapped(at)
 
 
 def _evenly(count: int, size: int, name: str) -> Array:

@@ -69,8 +69,9 @@ class FieldModel:
         checks.one_of(METHODS, method=method)
         if noise_variance is not None:
             checks.positive(noise_variance=noise_variance)
-        train = grids.in_order(grids.as_field(train, "training", time))
-        axes, auxiliary = grids.axes_of(train), grids.auxiliary_of(train)
+        given = grids.as_field(train, "training", time)
+        train = grids.in_order(given)
+        axes, auxiliary = grids.axes_of(train, given), grids.auxiliary_of(train)
         time_unit = grids.elapsed(train)[1]
         coarse, positions = grids.placed(grids.as_field(coarse, "coarse", time), axes, auxiliary)
         times = _checked_times(coarse, axes, time_unit, not np.iscomplexobj(train.values))
@@ -132,10 +133,11 @@ class FieldModel:
         described = {"long_name": f"standard deviation of {name}"} | {
             k: v for k, v in coarse.attrs.items() if k in ("units", "grid_mapping")
         }
-        return xr.Dataset(
+        result = xr.Dataset(
             {name: (dimensions, mean, coarse.attrs), f"{name}_sd": (dimensions, sd, described)},
             coordinates,
         )
+        return grids.as_given(result, self._axes)
 
     def _warn_if_far_off(self, samples: Array) -> None:
         if self._level and not np.isnan(samples).all():

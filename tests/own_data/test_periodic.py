@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import xarray as xr
-from helpers.own_data import field
 
+from own_data_helpers import field
 from turbfilter import FieldModel, GridObservations, filters, models
 from turbfilter.filters.fields import sets
 from turbfilter.models.fields.modes import DEFAULT

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 import xarray as xr
-from helpers.own_data import region
 
+from own_data_helpers import region
 from turbfilter import FieldModel
 from turbfilter.own_data.field import grids
 

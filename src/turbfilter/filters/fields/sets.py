@@ -164,7 +164,7 @@ def filter_sets(
             return one_set(batch.start + i, u[own], variance[own], g[own])
 
         outcomes = [job(0)]  # compiles before the threads start
-        outcomes += spread(lambda i: job(i + 1), batch.stop - batch.start - 1)
+        outcomes += thread_map(lambda i: job(i + 1), batch.stop - batch.start - 1)
         reached, summaries, lasts = zip(*outcomes, strict=True)
         ends, mean = list(zip(reached, lasts, strict=True)), u.T + modes.mean[members]
         if collect is None:
@@ -174,7 +174,7 @@ def filter_sets(
         return ends, (nothing, nothing, None, [])
 
     size = len(times) * len(modes) // len(sets)
-    with workers(threads) as spread:
+    with workers(threads) as thread_map:
         parts = batches(len(sets), size, FEWEST_SETS if collect else len(sets))
         ends, estimates = zip(*map(one_batch, parts), strict=True)
     reached, lasts = zip(*chain(*ends), strict=True)

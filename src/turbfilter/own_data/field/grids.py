@@ -54,7 +54,7 @@ def in_order(train: xr.DataArray) -> xr.DataArray:
     for axis in _described(train):
         if (order := _across_seam(axis)) is not None:
             train = train.isel({axis["name"]: order})
-        elif not _is_ordered(axis):
+        elif not is_ordered(axis):
             train = monotonic(train, [axis["name"]])
     return train
 
@@ -111,7 +111,7 @@ def axes_of(field: xr.DataArray, given: xr.DataArray | None = None) -> list[dict
     """
     axes = _described(field)
     for axis, before in zip(axes, _described(field if given is None else given), strict=True):
-        if not _is_ordered(axis):
+        if not is_ordered(axis):
             raise ValueError(
                 f"the training grid's {axis['name']!r} must rise or fall, with no repeats"
             )

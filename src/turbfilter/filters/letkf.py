@@ -74,12 +74,12 @@ class LETKF:
         The source of all random numbers, such as the first members and the model's noise.
     lag : int, default 5
         How many later times `smooth` takes into each estimate.
-    locations : (n,) or (n, d) array, optional
-        For a state-space model, the position of each component, as one number or a row of d
+    locations : (n,) or (n, c) array, optional
+        For a state-space model, the position of each component, as one number or a row of c
         coordinates. Distances are Euclidean. By default the positions are the model's own, or the
         numeric coordinates of a labelled state: each axis's own coordinate, or else those along the
         axis, such as lon(station). An axis whose only labels are strings adds no distance.
-    period : float, (d,) array or dict, optional
+    period : float, (c,) array or dict, optional
         For a state-space model, the length after which the `locations` wrap around. Give one
         number, one for each coordinate, or a dict by the names of the coordinates that wrap around.
     background : models.Modes, optional

@@ -28,7 +28,7 @@ class ETKF(EnsembleMethod):
 
     Each of these members is forecast with the model and its noise, so no derivative is needed. The
     analysis then replaces the members by linear combinations of them, whose mean and covariance are
-    those of the Kalman filter. It draws no random numbers.
+    those of the Kalman filter. The analysis draws no random numbers.
 
     Let x be the members' mean, and let the rows of A be their deviations from x, divided by √(N−1).
     Let Y be the same for the observations that the members predict. Let d be the observations minus

@@ -84,9 +84,9 @@ class ParameterSpread:
         """Limit the parameters' sd, and undo the analysis of those that affect no observation."""
         cycle, values = self._cycle, self._cycle.members[:, self._n :]
         mean, sd = values.mean(axis=0), values.std(axis=0, ddof=1)
-        widest = np.maximum(self._sd, self._before.std(axis=0, ddof=1))
-        if (sd > widest).any():
-            values[:] = mean + widest / np.maximum(sd, widest) * (values - mean)
+        largest_sd = np.maximum(self._sd, self._before.std(axis=0, ddof=1))
+        if (sd > largest_sd).any():
+            values[:] = mean + largest_sd / np.maximum(sd, largest_sd) * (values - mean)
         if len(unseen := np.flatnonzero(self.reach.any(axis=1))):
             values[:, unseen] = self._before[:, unseen]
             for j in cycle.recent(k):

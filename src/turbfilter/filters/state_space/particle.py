@@ -202,9 +202,10 @@ class ParticleCycle(Cycle):
                 CollapseWarning,
             )
         if cloud.widened_at:
+            first = timeline.shown(labels[cloud.widened_at[0]])
             warn(
-                f"no particle could explain the observations at {len(cloud.rescued)} of "
-                f"{len(labels)} times, first at {timeline.shown(labels[cloud.rescued[0]])}, so the "
+                f"no particle could explain the observations at {len(cloud.widened_at)} of "
+                f"{len(labels)} times, first at {first}, so the "
                 "cloud was widened, and the result is not the model's own posterior and "
                 "likelihood. Possible causes are a wrong prior, model or noise_variance, outliers, "
                 "and too few particles",

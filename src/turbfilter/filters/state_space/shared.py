@@ -53,7 +53,7 @@ class SecondStage:
         self._update, self._history, self.shared = update, history, shared
         n = update.ensemble.shape[1]
         self._parameters = np.arange(n - len(prior_sd), n)
-        self._widest = np.append(np.full(n - len(prior_sd), np.inf), prior_sd)
+        self._largest_sd = np.append(np.full(n - len(prior_sd), np.inf), prior_sd)
         self._check_members()
         self.V = _separated(update.ensemble, start, shared, self._parameters)
         self.past = np.zeros((len(update.past), *self.V.shape))
@@ -157,7 +157,7 @@ class SecondStage:
         """
         if not self._is_observed:
             return  # Nothing would hold an inflation in check.
-        V, parameters, widest = self.V, self._parameters, self._widest
+        V, parameters, largest_sd = self.V, self._parameters, self._largest_sd
         if len(parameters):
             Q = np.linalg.qr(V[:, parameters])[0]
             kept, axes = np.linalg.eigh(Q.T @ self._relaxed @ Q)
@@ -166,11 +166,11 @@ class SecondStage:
             V = factor * V + Q * (own - factor) @ (Q.T @ V)
             z = in_sds(V, parameters, self.drift)
             excess = float(np.linalg.norm(z)) / (np.sqrt(len(parameters)) + 1)
-            V = stretched(V, z, min(most / own.min(), excess), widest)
+            V = stretched(V, z, min(most / own.min(), excess), largest_sd)
         else:
             V = factor * V
         z = in_sds(V, self.shared, self.bias)
-        self.V = stretched(V, z, FLOOR * float(np.linalg.norm(z) / np.sqrt(len(z))), widest)
+        self.V = stretched(V, z, FLOOR * float(np.linalg.norm(z) / np.sqrt(len(z))), largest_sd)
 
     def _check_members(self) -> None:
         """Refuse an ensemble that has no more members than there are shared components."""

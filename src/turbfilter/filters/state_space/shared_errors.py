@@ -56,17 +56,17 @@ def in_sds(V: Array, columns: Array, shift: Array) -> Array:
     return np.linalg.lstsq((V[:, columns] / sd).T, shift[columns] / sd, NEGLIGIBLE)[0]
 
 
-def stretched(V: Array, z: Array, factor: float, widest: Array) -> Array:
+def stretched(V: Array, z: Array, factor: float, largest_sd: Array) -> Array:
     """Return V with its spread along z multiplied by the factor, if that is above 1.
 
-    The factor is cut short where it would take a column's sd beyond its `widest`.
+    The factor is cut short where it would take a column's sd beyond its `largest_sd`.
     """
     if not factor > 1:
         return V
     z = z / np.linalg.norm(z)
     along = z @ V
     with np.errstate(all="ignore"):
-        room = (widest**2 - (V**2).sum(axis=0)).clip(min=0) / along**2
+        room = (largest_sd**2 - (V**2).sum(axis=0)).clip(min=0) / along**2
     # Rounding must not let a component that lies across z stand in the way.
     is_affected = abs(along) > NEGLIGIBLE**0.5 * np.linalg.norm(V, axis=0)
     factor = min(factor, np.sqrt(1 + room[is_affected].min(initial=np.inf)))

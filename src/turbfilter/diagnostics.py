@@ -1,4 +1,4 @@
-"""Internal: statistics of a model's dynamics."""
+"""Statistics of a model's dynamics, for the studies."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from turbfilter.numerics.correlation import autocovariance
 
 
 def lyapunov_spectrum(model: StateSpaceModel, path: Array, discard: int = 0) -> Array:
-    """The Lyapunov exponents along a noise-free `path` of consecutive steps, largest first.
+    """Return the Lyapunov exponents along a noise-free `path` of steps, largest first.
 
     An orthonormal frame is carried by the step's derivative and re-orthonormalised; the exponents
     are the mean logarithmic stretching rates, after `discard` steps in which the frame aligns.
@@ -28,7 +28,10 @@ def lyapunov_spectrum(model: StateSpaceModel, path: Array, discard: int = 0) -> 
 
 
 def standard_error(series: Array) -> float:
-    """Of the mean of a correlated series, from its autocovariance up to the first negative lag."""
+    """Return the standard error of the mean of a correlated series.
+
+    It sums the autocovariance up to the first lag at which that is negative.
+    """
     covariance = autocovariance(series, len(series) // 2)
     positive = covariance[: np.argmax(np.append(covariance, -1) < 0)]
     return float(np.sqrt((2 * positive.sum() - covariance[0]) / len(series)))

@@ -1,4 +1,4 @@
-"""Noisy observations of a periodic field: on a sparse grid, its transform, or at any points."""
+"""Noisy observations of a periodic field: on a grid, as Fourier coefficients, or at any points."""
 
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, Self
@@ -23,14 +23,40 @@ __all__ = ["GridObservations", "PointObservations", "SpectralObservations"]
 
 @dataclass(frozen=True, eq=False)
 class GridObservations:
-    """Point values of one layer of a field, on a grid that goes evenly around the whole period.
+    """Noisy values of one layer of a periodic field, at the points of a regular grid.
 
-    values: a DataArray over (time, [y,] x), in any order and direction, whose coordinates place it
-        on the model's grid; or an array that is stored like that grid, with unit time steps and the
-        same first point. NaN is missing.
-    noise_variance: at one point; a number, or one for each time.
-    layer: the position of the observed layer, from 0, if the model has several. By default it is
-        read from the `layer` coordinate of `values`.
+    The grid must go evenly around the whole period, and may be coarser than the model's. The noise
+    is Gaussian, and independent between points and between times. A slice such as
+    `observations[:10]` is the record of those times.
+
+    Parameters
+    ----------
+    values : xarray.DataArray or array_like
+        The observed values over (time, x) or (time, y, x), with NaN where they are missing. A
+        DataArray's coordinates place it on the model's grid, so its axes may have any order and
+        direction. A plain array must be stored like the model's grid and start at the same point,
+        and its times are 0, 1, 2, and so on.
+    noise_variance : float or (T,) array_like
+        The variance of the noise at one point: a number, or one for each of the T times.
+    layer : int, optional
+        The position of the observed layer, counted from 0, if the model has several. By default it
+        is read from the coordinate `layer` of `values`.
+
+    See Also
+    --------
+    PointObservations : Observations of a flow at scattered points.
+
+    Examples
+    --------
+    A periodic line is observed at four points and two times.
+
+    >>> import numpy as np
+    >>> import xarray as xr
+    >>> from turbfilter import GridObservations
+    >>> coordinates = {"time": [0.0, 0.5], "x": np.pi / 2 * np.arange(4)}
+    >>> values = xr.DataArray([[0.9, 0.1, -1.1, 0.0], [0.6, 0.8, -0.7, -0.6]], coordinates)
+    >>> GridObservations(values, noise_variance=0.01).times
+    array([0. , 0.5])
     """
 
     values: xr.DataArray
@@ -66,7 +92,35 @@ class GridObservations:
         seed: Seed,
         layer: int | None = None,
     ) -> Self:
-        """Observe a known field at `every`-th point along each axis, and add the noise."""
+        """Make synthetic observations of a known field, by sampling it and adding noise.
+
+        Parameters
+        ----------
+        truth : xarray.DataArray or array_like
+            The field over (time, x), (time, y, x) or (time, layer, y, x).
+        every : int
+            The spacing of the observed points along each axis, in grid points. It must divide the
+            number of points.
+        noise_variance : float or (T,) array_like
+            The variance of the noise at one point: a number, or one for each of the T times.
+        seed : int or numpy.random.SeedSequence or numpy.random.Generator
+            The source of the noise.
+        layer : int, optional
+            The position of the observed layer, counted from 0. It is needed if `truth` has several.
+
+        Returns
+        -------
+        GridObservations
+            The noisy values on the coarse grid, which starts at the first point of `truth`.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from turbfilter import GridObservations
+        >>> truth = np.zeros((10, 32, 32))
+        >>> GridObservations.of(truth, every=4, noise_variance=0.1, seed=0).values.shape
+        (10, 8, 8)
+        """
         checks.count(1, every=every)
         exact = cls(truth, noise_variance, layer=layer)
         sizes = dict(list(exact.values.sizes.items())[1:])
@@ -82,15 +136,40 @@ class GridObservations:
 
     @property
     def times(self) -> Array:
+        """The times of the observations, in increasing order."""
         return self.values.time.values
 
     def __getitem__(self, part: slice) -> Self:
-        """The record at a slice of its times."""
+        """Return the record at a slice of its times."""
         variance = self.noise_variance[part] if self.noise_variance.ndim else self.noise_variance
         return replace(self, values=self.values[part], noise_variance=variance)
 
     def transformed(self) -> "SpectralObservations":
-        """The same observations, as the Fourier coefficients of their grid."""
+        """Return the same observations as the Fourier coefficients of their grid.
+
+        Noise of variance r at each of M points becomes noise of variance r / M in each coefficient.
+        Each time must be observed at all of its points or at none.
+
+        Returns
+        -------
+        SpectralObservations
+            The coefficients. For a real field they hold one of each conjugate pair.
+
+        Examples
+        --------
+        The wave cos(x) has the coefficient ½ at wavenumber 1.
+
+        >>> import numpy as np
+        >>> from turbfilter import GridObservations
+        >>> wave = np.cos(np.pi / 2 * np.arange(4))
+        >>> spectral = GridObservations(wave[None], noise_variance=1.0).transformed()
+        >>> spectral.wavenumbers.ravel()
+        array([ 0,  1, -2])
+        >>> abs(spectral.values).round(6)
+        array([[0. , 0.5, 0. ]])
+        >>> float(spectral.noise_variance)
+        0.25
+        """
         samples, points = self.values.values, self.values.shape[1:]
         missing = np.isnan(samples).reshape(len(samples), -1)
         if (partly := missing.any(axis=1) & ~missing.all(axis=1)).any():
@@ -114,15 +193,44 @@ class GridObservations:
 
 @dataclass(frozen=True, eq=False)
 class SpectralObservations:
-    """The Fourier coefficients of such a grid's values, each the sum of the modes that alias to it.
+    """Noisy observations of a periodic field on a regular grid, as Fourier coefficients.
 
-    values: over (time, wavenumber), scaled so that exp(ikx) has the coefficient 1. NaN is missing.
-    noise_variance: E|noise|² of a coefficient; a number, one per wavenumber, or over both axes.
-    wavenumbers: rows ([k_y,] k_x). Of a real field, give only one of each conjugate pair.
-    points: the shape of the observing grid, whose first point is the origin.
+    A grid of M points cannot tell the wave exp(ikx) from exp(i(k + M)x), which is called aliasing.
+    So the observed coefficient at wavenumber ℓ is a sum of the field's coefficients u_k (Branicki,
+    Majda & Law 2018, eq. 35)::
 
-    They are laid out like the model's training field, and count from its first point. Those from
-    `GridObservations.transformed` remember their own grid, and are placed by its coordinates.
+        v_ℓ = Σ u_k + noise,    summed over all k with k = ℓ modulo M
+
+    The axes are those of the model's training field, and x counts from its first point.
+    Observations that come from `GridObservations.transformed` instead remember their own grid, and
+    are placed by its coordinates.
+
+    Parameters
+    ----------
+    times : (T,) array_like
+        The times, as numbers or dates. They must increase strictly.
+    values : (T, m) array_like
+        The coefficients, scaled so that the field exp(ikx) has the coefficient 1. A NaN is a
+        missing observation.
+    noise_variance : float or (m,) or (T, 1) or (T, m) array_like
+        The mean squared modulus of the noise in a coefficient.
+    wavenumbers : (m,) or (m, 2) array_like of int
+        The wavenumber of each column of `values`: k_x on a line, and (k_y, k_x) on a plane. For a
+        real field, give only one of each conjugate pair k and −k.
+    points : tuple of int
+        The shape of the observing grid, whose first point is the origin.
+    layer : int, optional
+        The position of the observed layer, counted from 0, if the model has several.
+
+    Examples
+    --------
+    The wavenumbers 1 and 2 of a line of eight points are observed at two times.
+
+    >>> from turbfilter import SpectralObservations
+    >>> values = [[0.5, 0.1j], [0.4 + 0.2j, -0.1]]
+    >>> observations = SpectralObservations([0, 1], values, 0.01, wavenumbers=[1, 2], points=(8,))
+    >>> observations.values.shape
+    (2, 2)
     """
 
     times: Any
@@ -160,13 +268,45 @@ class SpectralObservations:
 
 @dataclass(frozen=True, eq=False)
 class PointObservations:
-    """Values of one layer of a flow at scattered points, which may move.
+    """Noisy values of one layer of a flow at scattered points, which may move.
 
-    values: over (time, point). NaN is missing. Labelled arguments are read by their labels.
-    noise_variance: a number, one for each point, or an array over both axes.
-    x, y: the places on the 2π-periodic plane, in the coordinates of the flow; one for each point,
-        or arrays over both axes.
-    name: of the flow's variable, such as "vorticity" or "psi"; by default that of `values`.
+    These observations are for `filters.LETKF`. The noise is Gaussian, and independent between
+    points and between times. Labelled arguments are read by their labels. A slice such as
+    `observations[:10]` is the record of those times.
+
+    Parameters
+    ----------
+    times : (T,) array_like
+        The times, as numbers or dates. They must increase strictly.
+    values : (T, m) array_like
+        The values at m points. A NaN is a missing observation.
+    noise_variance : float or (m,) or (T, m) array_like
+        The variance of the noise: one number, one for each point, or one for each value.
+    x, y : (m,) or (T, m) array_like
+        The places of the points, fixed or for each time. They are in the coordinates of the flow,
+        whose domain is a periodic square of side 2π.
+    name : str, optional
+        The flow's variable that is observed, such as "vorticity" or "psi". By default it is the
+        name of `values`.
+    layer : int, optional
+        The position of the observed layer, counted from 0, if the flow has several.
+
+    Examples
+    --------
+    Two drifters report the vorticity at three times.
+
+    >>> from turbfilter import PointObservations
+    >>> observations = PointObservations(
+    ...     times=[0.0, 0.1, 0.2],
+    ...     values=[[1.0, -2.0], [1.1, -1.8], [1.3, -1.7]],
+    ...     noise_variance=0.1,
+    ...     x=[[1.0, 4.0], [1.1, 3.9], [1.2, 3.8]],
+    ...     y=[2.0, 5.0],
+    ...     name="vorticity",
+    ... )
+    >>> observations[1:].x
+    array([[1.1, 3.9],
+           [1.2, 3.8]])
     """
 
     times: Any
@@ -213,7 +353,43 @@ class PointObservations:
         seed: Seed,
         layer: int | None = None,
     ) -> Self:
-        """Observe a flow's simulated field at these places, and add the noise."""
+        """Make synthetic observations of a known flow at scattered points, with added noise.
+
+        Between the grid's points, the field is evaluated from its Fourier series.
+
+        Parameters
+        ----------
+        truth : xarray.DataArray
+            One variable of a flow's simulation, over (time, y, x) or (time, layer, y, x). Its name
+            says which variable is observed.
+        x, y : (m,) or (T, m) array_like
+            The places of m points, fixed or for each of the T times.
+        noise_variance : float or (m,) or (T, m) array_like
+            The variance of the noise: one number, one for each point, or one for each value.
+        seed : int or numpy.random.SeedSequence or numpy.random.Generator
+            The source of the noise.
+        layer : int, optional
+            The position of the observed layer, counted from 0. It is needed if `truth` has several.
+
+        Returns
+        -------
+        PointObservations
+            The noisy values at those places.
+
+        Examples
+        --------
+        The field sin(x) is observed almost exactly at x = 0.5, which is not a grid point.
+
+        >>> import numpy as np
+        >>> import xarray as xr
+        >>> from turbfilter import PointObservations
+        >>> side = 2 * np.pi * np.arange(8) / 8
+        >>> coordinates = {"time": [0.0], "y": side, "x": side}
+        >>> truth = xr.DataArray(np.tile(np.sin(side), (1, 8, 1)), coordinates, name="psi")
+        >>> seen = PointObservations.of(truth, x=[0.5], y=[2.0], noise_variance=1e-12, seed=0)
+        >>> seen.values.round(3)
+        array([[0.479]])
+        """
         known = as_field(truth, "truth")
         label = LayerLabel.of(known, layer, None)
         if known.sizes.get(LAYER, 1) > 1:
@@ -244,21 +420,21 @@ class PointObservations:
 
     @property
     def _first_places(self) -> tuple[Array, Array]:
-        """The y and x of the points that are seen at the first time that has any."""
+        """The y and x of the observed points, at the first time that has any."""
         seen = ~np.isnan(self.values)
         k = seen.any(axis=1).argmax()
         y, x = (np.broadcast_to(at, seen.shape)[k, seen[k]] for at in (self.y, self.x))
         return y, x
 
     def __getitem__(self, part: slice) -> Self:
-        """The record at a slice of its times."""
+        """Return the record at a slice of its times."""
         arrays = {key: getattr(self, key) for key in ("values", "noise_variance", "x", "y")}
         cut = {key: array[part] for key, array in arrays.items() if array.ndim == 2}
         return replace(self, times=self.times[part], **cut)
 
 
 def _labelled(values: xr.DataArray, layer: int | None) -> int | None:
-    """The layer that one layer's values name as theirs, which `layer` must not contradict."""
+    """Return the layer number in the values' coordinate, which `layer` must not contradict."""
     label = values[LAYER].item() if LAYER in values.coords else None
     if not isinstance(label, int):
         return layer
@@ -268,7 +444,7 @@ def _labelled(values: xr.DataArray, layer: int | None) -> int | None:
 
 
 def _points_of(x: Any, times: xr.DataArray) -> xr.DataArray:
-    """An array along the points, with their labels if the places `x` have any."""
+    """Return an array along the points, with their labels if the places `x` have any."""
     if isinstance(x, pd.Series):
         x = xr.DataArray(x)
     if isinstance(x, xr.DataArray) and (others := [d for d in x.dims if d != times.dims[0]]):
@@ -277,7 +453,7 @@ def _points_of(x: Any, times: xr.DataArray) -> xr.DataArray:
 
 
 def _per_column(series: TimeSeries, record: Any, name: str) -> Array:
-    """A record's argument that is over the columns of its values, or over (time, column)."""
+    """Return the record's argument of this name, laid out like its values or their columns."""
     given = getattr(record, name)
     array, timed = series.beside(name, given, checks.with_gaps(name, given).ndim == 2)
     if timed and array.ndim == 1:  # Its labels say that it is over time alone.
@@ -286,7 +462,7 @@ def _per_column(series: TimeSeries, record: Any, name: str) -> Array:
 
 
 def _per_point(name: str, value: Any, missing: Array) -> Array:
-    """Over the points, or over (time, point). Where nothing is observed it may be NaN too."""
+    """Check an argument over the points or (time, point). It may be NaN where values are."""
     array = checks.with_gaps(name, value)
     shapes = [()] * (name == "noise_variance" or missing.shape[1] == 1)
     if array.shape not in (*shapes, missing.shape[1:], missing.shape):
@@ -298,6 +474,7 @@ def _per_point(name: str, value: Any, missing: Array) -> Array:
 
 
 def _one_layer(values: xr.DataArray, layer: int | None) -> xr.DataArray:
+    """Return the layer at this position, which must be given if there are several."""
     count = values.sizes[LAYER]
     if layer is None and count > 1:
         raise ValueError(f"the field has {count} layers: say which is observed, as in layer=0")

@@ -1,4 +1,4 @@
-"""Between a user's grid, however it is stored, and the 2π-periodic plane of a flow."""
+"""Convert between a user's grid, however it is stored, and the 2π-periodic plane of a flow."""
 
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -16,13 +16,13 @@ from turbfilter.coordinates import (
     axis_of,
     axis_order,
     grid_order,
-    pairing,
     positions,
     shared_axes,
-    top_down,
 )
 from turbfilter.grids import Grid, monotonic
+from turbfilter.layers import top_down
 from turbfilter.numerics.plane import Plane
+from turbfilter.pairing import pairing
 
 ROUNDING = 1e-6  # A shift this small is the rounding of single-precision coordinates.
 FARTHEST = 2 * TURN  # Places that lie further outside the domain are in other units.
@@ -31,7 +31,7 @@ DEPTHS = ("z", "lev", "level", "depth", "layers")
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """Where a `grid` lies on the plane. Pairs are (y, x).
+    """Where a user's `grid` lies on a flow's plane. Each pair of numbers is (y, x).
 
     order: which of the grid's axes are y and x.
     signs: −1 for an axis whose coordinates fall.
@@ -49,14 +49,14 @@ class Frame:
 
     @classmethod
     def standard(cls, side: int, layers: int) -> Self:
-        """The grid of `simulate`."""
+        """Return the frame of the grid on which a flow's `simulate` gives its fields."""
         labels = {LAYER: xr.Variable(LAYER, np.arange(layers))} if layers > 1 else {}
         labels |= {axis: xr.Variable(axis, TURN * np.arange(side) / side) for axis in "yx"}
         grid, zero = Grid(("y", "x"), (side, side), labels, {}), np.zeros(2)
         return cls(grid, [0, 1], np.ones(2, int), zero, np.arange(layers), zero)
 
     def on(self, grid: Grid, role: str) -> Self:
-        """The frame of another grid. Where that has no labels, it is stored like this one."""
+        """Return another grid's frame. Where it has no labels, it is stored like this one."""
         own = grid_order(grid.space, self.grid.space, role)
         order = [own[i] for i in self.order]
         if grid.coordinates.keys() & set(grid.axes) and shared_axes(grid.space, PLANE):
@@ -79,6 +79,7 @@ class Frame:
         return replace(self, grid=grid, order=order, signs=signs, first=first, layers=layers)
 
     def _layers_of(self, grid: Grid, role: str) -> Array:
+        """Return where another grid stores each of the flow's layers."""
         count = len(self.layers)
         ours, theirs = (axis_of(LAYER, count, each.coordinates) for each in (self.grid, grid))
         if theirs.labels is None or count == 1:
@@ -93,7 +94,7 @@ class Frame:
         return layers
 
     def resampled(self, side: int) -> Self:
-        """The grid of `simulate`, under this one's names of axes and layers."""
+        """Return the `standard` frame of this side, with this frame's names and origin."""
         plain, names = self.standard(side, len(self.layers)), self._names
         labels = {name: xr.Variable(name, plain.grid.coordinates["x"].values) for name in names}
         if LAYER in self.grid.coordinates and len(self.layers) > 1:
@@ -103,7 +104,7 @@ class Frame:
         return replace(plain, grid=Grid(names, (side, side), labels, {}), origin=self.origin)
 
     def unturned(self) -> Self:
-        """With y as the first axis."""
+        """Return the same frame with y as the grid's first axis."""
         shape = tuple(self.grid.shape[i] for i in self.order)
         return replace(self, grid=replace(self.grid, axes=self._names, shape=shape), order=[0, 1])
 
@@ -130,12 +131,12 @@ class Frame:
 
     @property
     def corner(self) -> Array:
-        """The lowest coordinates."""
+        """The grid's lowest y and x."""
         sizes = np.array(self.grid.shape)[self.order]
         return np.where(self.signs > 0, self.first, self.first - TURN * (1 - 1 / sizes))
 
     def places(self, shares: Array) -> Array:
-        """Rows (y, x) on the plane, from rows of shares of the period along the grid's axes."""
+        """Return rows (y, x) on the plane, given places along the grid's axes in periods."""
         return self.signs * TURN * shares[:, self.order] + (self.first - self.origin)
 
     def check_inside(self, y: Array, x: Array) -> None:
@@ -150,18 +151,18 @@ class Frame:
                 )
 
     def waves(self, wavenumbers: Array) -> tuple[Array, Array]:
-        """The plane's wavenumbers from the grid's, and the factors on their coefficients."""
+        """Return the plane's wavenumbers for the grid's, and the phase factors of their modes."""
         k = self.signs * wavenumbers[:, self.order]
         return k, np.exp(-1j * (k @ (self.first - self.origin)))
 
     def spectra(self, plane: Plane, fields: Array) -> Array:
-        """Over (…, layer, k_y + Λ, k_x ≥ 0), from square fields over (…, layer, *grid)."""
+        """Return the spectra on the plane, given square fields over (…, layer, *grid)."""
         fields = fields.swapaxes(-2, -1) if self.order[0] else fields
         rising = fields[..., self.layers, :: self.signs[0], :: self.signs[1]]
         return shifted(plane, plane.from_grid(rising), self.origin - self.corner)
 
     def fields(self, plane: Plane, spectra: Array) -> Array:
-        """The inverse of `spectra`."""
+        """Return the fields on the grid, which undoes `spectra`."""
         rising = plane.to_grid(
             shifted(plane, spectra, self.corner - self.origin), self.grid.shape[0]
         )
@@ -172,7 +173,7 @@ class Frame:
 
 
 def _counts_points(grid: Grid) -> bool:
-    """Whether a square grid's coordinates are just the indices 0, 1, 2, …, which are no lengths."""
+    """Return whether a square grid's coordinates are just the indices 0, 1, 2, …"""
     indices = np.arange(grid.shape[0])
     labels = (grid.coordinates[axis].values for axis in grid.axes if axis in grid.coordinates)
     is_square = len(set(grid.shape)) == 1
@@ -180,14 +181,17 @@ def _counts_points(grid: Grid) -> bool:
 
 
 def shifted(plane: Plane, spectra: Array, by: Array) -> Array:
-    """The spectra of the same fields, once the origin has moved `by` (y, x)."""
+    """Return the spectra of the same fields after the origin has moved `by` (y, x)."""
     if abs(by).max() < ROUNDING:
         return spectra
     return spectra * np.exp(1j * (plane.ky * by[0] + plane.kx * by[1])).astype(spectra.dtype)
 
 
 def as_snapshots(data: Any, layers: int, role: str) -> xr.DataArray:
-    """Square fields over (snapshot, [layer,] and two axes in space), which keep their order."""
+    """Return square fields as a DataArray over (snapshot, [layer,] and two axes in space).
+
+    The two axes in space keep the order in which they were given.
+    """
     wanted = ("snapshot", *[LAYER] * (layers > 1), "y", "x")
     if isinstance(data, list) and all(isinstance(each, xr.DataArray) for each in data):
         first = data[0]
@@ -206,7 +210,7 @@ def as_snapshots(data: Any, layers: int, role: str) -> xr.DataArray:
 
 
 def _arranged(data: xr.DataArray, is_layered: bool) -> xr.DataArray:
-    """Axes that nothing identifies keep their order."""
+    """Put the axes in the order (snapshot, [layer,] space). Unknown ones fill the gaps in turn."""
 
     def rank(i: int) -> int:
         name, role = str(data.dims[i]).lower(), axes[i].role

@@ -1,4 +1,4 @@
-"""Results over a state's own axes and under its name, made from flat ones and back again."""
+"""Convert a result between the flat state of a filter and the named axes of a user's state."""
 
 import json
 from typing import Any
@@ -42,6 +42,7 @@ def labels_of(state: Any, shape: tuple[int, ...]) -> StateLabels:
 
 
 def name_of(labels: StateLabels) -> str:
+    """Return the name of the estimate in a result."""
     return str(labels.template.name or "x")
 
 
@@ -79,7 +80,7 @@ def labelled(flat: xr.Dataset, labels: StateLabels) -> xr.Dataset:
 
 
 def flattened(result: xr.Dataset, labels: StateLabels) -> xr.Dataset:
-    """Undo `labelled` for a filter's result, however that has been transposed or sorted since."""
+    """Undo `labelled` for a filter's result, even if it has been transposed or sorted since."""
     if ATTRIBUTE not in result.attrs:
         return result
     stored, state = json.loads(result.attrs[ATTRIBUTE]), labels.template
@@ -108,7 +109,7 @@ def flattened(result: xr.Dataset, labels: StateLabels) -> xr.Dataset:
 
 
 def _matrix_axes(state: xr.DataArray) -> dict[Any, str]:
-    """Return other names for the axes of a covariance, if the state has a use for the usual."""
+    """Return other names for a covariance's axes, if the state itself uses the name `component`."""
     if COMPONENT not in {*state.dims, *state.coords} or state.dims == (COMPONENT,):
         return {}
     return {COMPONENT: "flat_component", OTHER: "other_flat_component"}

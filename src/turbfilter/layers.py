@@ -1,20 +1,56 @@
-"""Which of a model's layers some observed values belong to."""
+"""The order of a field's layers, and which of a model's layers some observed values belong to."""
 
+import re
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 import xarray as xr
 
-from turbfilter.coordinates import LAYER, Axis, axes_of, depth_of, top_down
+from turbfilter.arrays import Array
+from turbfilter.coordinates import LAYER, Axis, axes_of
 from turbfilter.inputs import checks
+
+DEPTH_WORDS = {"upper": 0, "top": 0, "surface": 0, "middle": 1, "lower": 2, "bottom": 2, "deep": 2}
+
+
+def top_down(layers: Axis) -> Array | None:
+    """Return the layers' positions from the top down, or None if they may be heights or depths.
+
+    Counts, words such as "upper" and CF's attribute `positive` tell the order. Layers with other
+    names are taken to be stored from the top down.
+    """
+    stored = np.arange(layers.size)
+    if layers.labels is None:
+        return stored
+    if layers.labels.dtype.kind in "iuf":
+        numbers = layers.labels.to_numpy(float)
+        if positive := str(layers.attributes.get("positive", "")).lower():
+            return np.argsort(-numbers if positive == "up" else numbers)
+    else:
+        texts = [str(label).lower() for label in layers.labels]
+        if None not in (depths := [depth_of(text) for text in texts]):
+            return np.argsort(np.array(depths), kind="stable")
+        digits = [re.findall(r"\d+", text) for text in texts]
+        if any(len(each) != 1 for each in digits):
+            return stored
+        numbers = np.array(digits, float).ravel()
+    if numbers.min() in (0, 1) and (np.sort(numbers) == numbers.min() + stored).all():
+        return np.argsort(numbers)
+    return stored if (np.diff(abs(numbers)) > 0).all() else None
+
+
+def depth_of(label: Any) -> int | None:
+    """Return 0 for a word such as "upper", 1 for "middle", 2 for "lower", and otherwise None."""
+    words = re.findall("[a-z]+", str(label).lower())
+    return next((DEPTH_WORDS[word] for word in words if word in DEPTH_WORDS), None)
 
 
 @dataclass(frozen=True, eq=False)
 class LayerLabel:
     """The `label` of the observed layer, and the axis of several layers that it was `picked` from.
 
-    That axis tells whether a layer called 1 is the upper or the lower.
+    That axis is kept because it tells whether a layer called 1 is the upper or the lower one.
     """
 
     label: Any
@@ -22,7 +58,10 @@ class LayerLabel:
 
     @classmethod
     def of(cls, values: xr.DataArray, layer: int | None, earlier: Self | None) -> Self | None:
-        """For a field of which position `layer` is observed. A copy keeps its `earlier` label."""
+        """Return the label of the observed layer, which is at position `layer` in `values`.
+
+        If the values hold only the layer of an `earlier` label, that label is kept with its axis.
+        """
         if LAYER not in values.coords:
             return None
         labels = np.ravel(values[LAYER].values).tolist()
@@ -34,7 +73,10 @@ class LayerLabel:
 
 
 def observed_layer(label: LayerLabel | None, layer: int | None, layers: Axis) -> int:
-    """Its position among the model's `layers`, from the observations' label and their `layer=`."""
+    """Return the observed layer's position among the model's `layers`.
+
+    It follows from the observations' label and their argument `layer`, which must agree.
+    """
     found = _position(label, layers) if label and layers.size > 1 else None
     if label and found is not None:
         picked = label.picked.labels if label.picked else None
@@ -57,6 +99,7 @@ def observed_layer(label: LayerLabel | None, layer: int | None, layers: Axis) ->
 
 
 def _position(label: LayerLabel, layers: Axis) -> int | None:
+    """Return the position of the labelled layer among the model's, or None if it is unknown."""
     labels, picked, downwards = _labels(layers), label.picked, top_down(layers)
     if picked and picked.size == layers.size and set(_labels(picked)) != set(labels):
         theirs = top_down(picked)

@@ -1,4 +1,4 @@
-"""Noisy observations, v = G x + noise (Majda & Harlim 2012, eq. 1.7) or h(x) + noise."""
+"""A record of noisy observations of a state."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -25,19 +25,60 @@ Operator: TypeAlias = ArrayLike | sparse.sparray | sparse.spmatrix | Callable[..
 
 @dataclass(frozen=True, eq=False, init=False)
 class Observations:
-    """What a filter sees.
+    """A record of noisy observations of a state, which is the input of a filter.
 
-    times: numbers or dates, strictly increasing, at any spacing. Dates count in days.
-    values: one value, row or array per time. NaN, or a masked entry, is a missing observation.
-        Labelled values are read by their labels, so their axes and times may be in any order. A
-        labelled part of a `Map`'s state, such as one of its variables, needs no operator.
-    noise_variance: one variance, one per column, or a covariance matrix; or any of these for each
-        time, along a first axis. With as many times as columns, a shape that could be either is
-        taken as constant. For complex values it is E|noise|², split equally between the two parts.
-        For values with several axes, the variances may also have their shape or their labels.
-    operator: the matrix G, with one row per column of `values`; one such matrix for each time; or a
-        function h(x) or h(t, x). By default the state itself is observed. The matrices may be
-        SciPy's sparse ones. An operator acts on the flattened state, and gives flattened values.
+    At each time, the observed values v depend on the state x through a matrix G (Majda & Harlim
+    2012, eq. 1.7) or through a function h::
+
+        v = G x + noise    or    v = h(x) + noise
+
+    The noise is Gaussian, with mean zero and covariance R, and is independent from one time to the
+    next. Below, T is the number of times, m that of the values at one time, and n that of the
+    state's components. A slice such as `observations[:10]` is the record of those times.
+
+    Parameters
+    ----------
+    times : (T,) array_like
+        The times, as numbers or dates. They must increase strictly, at any spacing. The model
+        counts the time between dates in days.
+    values : (T,) or (T, m) or (T, ...) array_like
+        The observed values, real or complex. A NaN or a masked entry is a missing observation.
+        Labelled values, of xarray or pandas, are read by their labels, so their axes and times may
+        be in any order. A labelled part of the state of a `models.Map`, such as one of its
+        variables, needs no operator.
+    noise_variance : float or array_like
+        The covariance R: one variance, m variances, or an (m, m) matrix. For noise that changes
+        with time, give one of these for each time, along a first axis. If T equals m, a shape that
+        could mean either is taken as constant in time. For values with several axes, the variances
+        may also have their shape or their labels. For complex values the variance is the mean
+        squared modulus of the noise, and the real and imaginary parts get half each.
+    operator : (m, n) or (T, m, n) array_like or callable, optional
+        The matrix G, one such matrix for each time, or a function `h(x)` or `h(t, x)`. The matrices
+        may be SciPy's sparse ones. An operator acts on the flattened state, and gives the flattened
+        values. By default the state itself is observed.
+
+    See Also
+    --------
+    GridObservations : Observations of a periodic field on a regular grid.
+    PointObservations : Observations of a flow at scattered points.
+
+    Examples
+    --------
+    The first and the last of three components are observed at three times. One value is missing.
+
+    >>> import numpy as np
+    >>> from turbfilter import Observations
+    >>> observations = Observations(
+    ...     times=[0.0, 0.1, 0.3],
+    ...     values=[[1.2, 20.5], [1.9, np.nan], [4.1, 18.0]],
+    ...     noise_variance=[0.5, 2.0],
+    ...     operator=[[1, 0, 0], [0, 0, 1]],
+    ... )
+    >>> observations.noise_covariance
+    array([[0.5, 0. ],
+           [0. , 2. ]])
+    >>> observations[1:].times
+    array([0.1, 0.3])
     """
 
     times: Array
@@ -84,10 +125,40 @@ class Observations:
         seed: Seed,
         operator: Operator | None = None,
     ) -> Self:
-        """Observe a known `signal`, one state per time, through `operator` and add the noise.
+        """Make synthetic observations of a known signal, by adding random noise.
 
-        What depends on a missing part of the signal is missing. An operator acts on the flattened
-        signal, so a filter refuses the result if the signal's labels were not in the model's order.
+        This serves a twin experiment, in which a filter's estimate is compared with a simulated
+        truth.
+
+        Parameters
+        ----------
+        times : (T,) array_like
+            The times, as numbers or dates.
+        signal : (T,) or (T, n) or (T, ...) array_like
+            The true state at each time. An observation that depends on a NaN in it is missing.
+        noise_variance : float or array_like
+            The covariance of the noise, in any form that `Observations` takes.
+        seed : int or numpy.random.SeedSequence or numpy.random.Generator
+            The source of the noise.
+        operator : array_like or callable, optional
+            The matrix G or the function h, as for `Observations`. It acts on the flattened signal.
+            So if the signal has labels, they must be in the model's order, or else a filter refuses
+            the result.
+
+        Returns
+        -------
+        Observations
+            The noisy values, with their noise variance and operator.
+
+        Examples
+        --------
+        The sum of two components is observed, with noise of standard deviation 0.01.
+
+        >>> from turbfilter import Observations
+        >>> signal = [[1.0, 2.0], [3.0, 4.0]]
+        >>> Observations.of([0, 1], signal, 1e-4, seed=0, operator=[[1, 1]]).values.round(1)
+        array([[3.],
+               [7.]])
         """
         series = TimeSeries.of(times, signal)
         labels, given = series.times, signal
@@ -118,7 +189,27 @@ class Observations:
         return replace(exact, values=exact.values + errors.reshape(signal.shape))
 
     def skipping(self, skip: int) -> Self:
-        """The record with `skip` observations withheld, as NaN, after each one that is kept."""
+        """Withhold observations at regular intervals, but keep all the times.
+
+        A filter then still gives an estimate at every time, which is a forecast where the
+        observation is withheld.
+
+        Parameters
+        ----------
+        skip : int
+            How many times are withheld after each one that is kept. The first time is kept.
+
+        Returns
+        -------
+        Observations
+            A copy whose withheld values are NaN.
+
+        Examples
+        --------
+        >>> from turbfilter import Observations
+        >>> Observations(range(5), [1, 2, 3, 4, 5], 0.1).skipping(2).values
+        array([ 1., nan, nan,  4., nan])
+        """
         checks.count(0, skip=skip)
         values = np.full_like(self.values, np.nan)
         values[:: skip + 1] = self.values[:: skip + 1]
@@ -128,7 +219,7 @@ class Observations:
         return len(self.times)
 
     def __getitem__(self, part: slice) -> Self:
-        """The record at a slice of its times."""
+        """Return the record at a slice of its times."""
         if not isinstance(part, slice):
             raise TypeError(f"observations take a slice of times, such as [:10], not [{part!r}]")
         noise, operator = self._noise(), self.operator
@@ -145,19 +236,19 @@ class Observations:
 
     @property
     def rows(self) -> Array:
-        """The values as a (time, column) matrix. A missing complex value is NaN in both parts."""
+        """The values as a (T, m) matrix, with NaN in both parts of a missing complex value."""
         rows = self.values.reshape(len(self.times), -1)
         return np.where(np.isnan(rows), np.nan * (1 + 1j), rows) if np.iscomplexobj(rows) else rows
 
     @property
     def noise_covariance(self) -> Array:
-        """The matrix R; if it varies, one for each time."""
+        """The (m, m) matrix R, or a (T, m, m) array of them if R is given for each time."""
         noise = self._noise()
         matrices = noise if noise.ndim == 3 else noise[..., None] * np.eye(noise.shape[1])
         return matrices[0] if len(matrices) == 1 else matrices
 
     def _noise(self) -> Array:
-        """R over (time, …), or only its diagonal if that is all. A constant R has one time."""
+        """Return R over (time, …), or its diagonal if that is all. A constant R has one time."""
         given, length, m = self.noise_variance, len(self.times), self.values[0].size
         if given.shape in ((), (m,), (m, m)):
             return checks.compact_covariance("noise_variance", given, m, definite=True)[None]
@@ -179,7 +270,10 @@ class Observations:
 
 
 def _noise_layout(variance: Any, columns: StateLabels, operand: StateLabels | None) -> StateLabels:
-    """A noise that is labelled like a signal with several axes needs one column for each entry."""
+    """Return the labels by which `Observations.of` reads the noise variance.
+
+    They are the signal's if it has several axes and the operator gives one value for each entry.
+    """
     if operand is None or operand.template.ndim < 2:
         return columns
     if operand.template.size == columns.template.size:
@@ -194,6 +288,7 @@ def _noise_layout(variance: Any, columns: StateLabels, operand: StateLabels | No
 
 
 def _checked_values(values: ArrayLike, length: int, name: str = "values") -> Array:
+    """Return the values as an array with one entry or row for each time, and no infinity."""
     array = checks.with_gaps(name, values)
     if array.ndim == 0 or len(array) != length or array.size == 0:
         raise ValueError(
@@ -207,6 +302,7 @@ def _checked_values(values: ArrayLike, length: int, name: str = "values") -> Arr
 
 
 def _checked_operator(operator: Any, missing: Array) -> Any:
+    """Return the checked matrices. In a row whose value is `missing`, a NaN becomes 0."""
     G, (length, m) = _matrices(operator), missing.shape
     if (shape := sparse_matrices.shape_of(G))[:-1] not in ((m,), (length, m)):
         raise ValueError(
@@ -226,13 +322,14 @@ def _checked_operator(operator: Any, missing: Array) -> Any:
 
 
 def _matrices(operator: Any) -> Any:
-    """Sparse matrices stay as `TimeSeries.operator` has left them."""
+    """Return a dense operator as an array, and a sparse one as it is."""
     if sparse_matrices.is_sparse(operator):
         return operator
     return np.atleast_2d(checks.with_gaps("operator", operator))
 
 
 def _seen_through(operator: Operator, labels: Array, states: Array) -> Array:
+    """Return what the operator gives for each state, without noise. `labels` are the times."""
     missing, n = np.isnan(states), states.shape[1]
     if callable(operator):
         h, times = UserFunction.of("operator", operator, n), timeline.numbers(labels)

@@ -1,7 +1,7 @@
 """Quick pictures of truths, observations and estimates.
 
-Each function returns a matplotlib Figure. It shows when it ends a notebook's cell, and `savefig`
-writes it. Nothing here changes matplotlib's settings, or opens a window.
+Each function returns a matplotlib Figure. A notebook shows the figure if it ends a cell, and its
+method `savefig` writes it to a file. Nothing here changes matplotlib's settings or opens a window.
 """
 
 import io
@@ -44,6 +44,8 @@ MAPS_IN_A_ROW = 4
 
 
 class _Picture(Figure):
+    """A Figure that a notebook can show without pyplot."""
+
     def _repr_png_(self) -> bytes:
         png = io.BytesIO()
         with mpl.rc_context(RC):  # type: ignore[arg-type]
@@ -60,16 +62,43 @@ def series(
     component: int | Sequence[int] = 0,
     during: tuple[Any, Any] | None = None,
 ) -> Figure:
-    """Variables over time. One or two estimates get a band of ± 2 sd.
+    """Plot estimates, the truth and the observations against time.
 
-    estimates: a filter's result, or several by their labels.
-    observations: those of a single component are drawn in its panel of the first variable. Any
-        other lone column, such as a sum of modes, is drawn in the first panel.
-    names: the variables, which get a panel each; by default the first one.
-    component: which of a state's components, or of a set's modes, are shown; from 0.
-    during: the first and the last time.
+    Each variable and component gets a panel. If there are at most two estimates, each gets a band
+    of ± 2 standard deviations. Of a complex variable, the real part is shown.
 
-    Of a complex variable it shows the real part.
+    Parameters
+    ----------
+    estimates : xarray.Dataset or dict of str to xarray.Dataset, optional
+        A filter's result, or several results under their labels.
+    truth : xarray.Dataset or xarray.DataArray, optional
+        The true values, as from a model's `simulate`.
+    observations : Observations, optional
+        Observations of single components are drawn in those components' panels of the first
+        variable. One column that observes something else, such as a sum of modes, is drawn in the
+        first panel.
+    names : str or list of str, optional
+        The variables to show. The default is the first variable.
+    component : int or list of int, optional
+        Which components of a state, or which modes of a set, to show. They count from 0.
+    during : tuple, optional
+        The first and the last time to show.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure, which a notebook shows and `savefig` writes.
+
+    Examples
+    --------
+    >>> from turbfilter import Observations, filters, models, plot
+    >>> model = models.Lorenz63()
+    >>> truth = model.simulate([0.1 * k for k in range(50)])
+    >>> observations = Observations.of(truth.time, truth.x, noise_variance=4.0, seed=1)
+    >>> estimate = filters.EKF(model).run(observations)
+    >>> figure = plot.series(estimate, truth, observations, component=[0, 2])
+    >>> [ax.get_ylabel() for ax in figure.axes]
+    ['x[0]', 'x[2]']
     """
     if isinstance(estimates, xr.Dataset):
         estimates = {estimates.attrs.get("filter", "estimate"): estimates}
@@ -103,10 +132,34 @@ def series(
 
 
 def fields(maps: Mapping[str, xr.DataArray | GridObservations], *, time: Any = None) -> Figure:
-    """Fields side by side under their labels, all on the colour scale of the first.
+    """Plot fields side by side, all on the colour scale of the first.
 
-    time: fields over (time, y, x) are shown at the time nearest to this; by default at the last
-        that they share. A field over (time, x) is shown whole.
+    Parameters
+    ----------
+    maps : dict of str to xarray.DataArray or GridObservations
+        The fields under their titles, each with one layer. A field over (time, y, x) is shown as a
+        map at one time, and a field over (time, x) is shown whole.
+    time : float or date, optional
+        The maps are those nearest to this time. The default is the last time that all the fields
+        reach.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure, which a notebook shows and `savefig` writes.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import xarray as xr
+    >>> from turbfilter import GridObservations, plot
+    >>> side = 2 * np.pi * np.arange(16) / 16
+    >>> grid = xr.Dataset(coords={"time": [0.0, 1.0], "y": side, "x": side})
+    >>> truth = np.sin(grid.time + grid.y + 2 * grid.x)
+    >>> observations = GridObservations.of(truth, every=2, noise_variance=0.1, seed=0)
+    >>> figure = plot.fields({"truth": truth, "observed": observations}, time=1.0)
+    >>> figure.axes[1].get_title()
+    'observed'
     """
     shown = {label: _one_layer(label, field) for label, field in _labelled(maps).items()}
     shown |= _at_one_time({key: field for key, field in shown.items() if field.ndim == 3}, time)
@@ -142,12 +195,33 @@ def curves(
     *,
     top: float = np.inf,
 ) -> Figure:
-    """Labelled curves, such as each filter's error against a setting.
+    """Plot labelled curves, such as each filter's error against a setting.
 
-    values: numbers by (label, x); or by label, a sequence, a Series or a DataArray over x.
-    log: the logarithmic axes, "x", "y" or "xy".
-    top: a value above this is marked by a cross at the top of the frame. So is a NaN, as after a
-        divergence.
+    Parameters
+    ----------
+    values : dict
+        Either each label with its curve, as a list, a dict, a Series or a DataArray over x, or each
+        pair (label, x) with one number.
+    xlabel, ylabel : str, optional
+        The labels of the axes.
+    log : {"", "x", "y", "xy"}, optional
+        The axes that are logarithmic.
+    top : float, optional
+        A value above this is marked by a cross at the top of the frame. So is a NaN, such as the
+        score of a filter that has diverged.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure, which a notebook shows and `savefig` writes.
+
+    Examples
+    --------
+    >>> from turbfilter import plot
+    >>> errors = {("ETKF", 10): 3.1, ("ETKF", 20): 0.3, ("LETKF", 10): 0.3, ("LETKF", 20): 0.2}
+    >>> figure = plot.curves(errors, "members", "RMS error", log="y")
+    >>> [line.get_label() for line in figure.axes[0].lines]
+    ['ETKF', 'LETKF']
     """
     checks.one_of(("", "x", "y", "xy"), log=log)
     lines: dict[str, pd.Series] = {}
@@ -200,12 +274,37 @@ def curves(
 def spectra(
     maps: Mapping[str, xr.DataArray | GridObservations], *, up_to: int | None = None
 ) -> Figure:
-    """How the mean square of periodic fields is shared among whole wavenumbers |k| ≥ 1.
+    """Plot how the mean square of periodic fields is shared among their wavenumbers.
 
-    It is averaged over time, and the domain must be a line or a square. Give `estimate - truth` to
-    see at which scales a filter errs.
+    For each whole number k ≥ 1, a curve shows the sum of the squared moduli of the Fourier
+    coefficients whose wavenumber has a length that rounds to k. That sum is averaged over time.
+    Give `estimate - truth` to see at which scales a filter errs.
 
-    up_to: the last wavenumber that is shown; by default the grid's.
+    Parameters
+    ----------
+    maps : dict of str to xarray.DataArray or GridObservations
+        The fields under their labels. Each has one layer and no missing values, and its domain is a
+        line or a square.
+    up_to : int, optional
+        The largest wavenumber to show. The default is the largest that the grid resolves.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure, which a notebook shows and `savefig` writes.
+
+    Examples
+    --------
+    A wave of amplitude a has the mean square a² / 2.
+
+    >>> import numpy as np
+    >>> import xarray as xr
+    >>> from turbfilter import plot
+    >>> x = 2 * np.pi * np.arange(16) / 16
+    >>> field = xr.DataArray([2 * np.sin(x) + np.sin(3 * x)], {"time": [0.0], "x": x})
+    >>> plot.spectra({"two waves": field}).axes[0].lines[0].get_xydata().round(6)
+    array([[1. , 2. ],
+           [3. , 0.5]])
     """
     if up_to is not None:
         checks.count(1, up_to=up_to)
@@ -239,12 +338,14 @@ def _panels(rows: int, columns: int, height: float, **options: Any) -> tuple[Fig
 
 
 def _labelled(things: Any) -> Mapping:
+    """Return the argument, which must be a dict of at least one labelled entry."""
     if not isinstance(things, Mapping) or not things:
         raise ValueError("give a dict with at least one entry, whose keys are the labels")
     return things
 
 
 def _one_layer(label: str, field: Any) -> xr.DataArray:
+    """Return a field of one layer as a DataArray over (time, [y,] x)."""
     values = field.values if isinstance(field, GridObservations) else field
     is_map = sorted(str(axis.role) for axis in axes_of(values)) == ["x", "y"]
     if isinstance(values, xr.DataArray) and (
@@ -260,7 +361,7 @@ def _one_layer(label: str, field: Any) -> xr.DataArray:
 
 
 def _on_the_turn_of(first: xr.DataArray, field: xr.DataArray) -> xr.DataArray:
-    """A field that goes around 2π or 360 is cut where the first one is, so that they compare."""
+    """Shift a field that goes around 2π or 360 so that it starts where the first one does."""
     for name, its_name in zip(field.dims, first.dims, strict=True):
         own, wanted = field[name].values, np.sort(first[its_name].values)
         if "time" in (name, its_name) or not {own.dtype.kind, wanted.dtype.kind} <= set("iuf"):
@@ -273,7 +374,7 @@ def _on_the_turn_of(first: xr.DataArray, field: xr.DataArray) -> xr.DataArray:
 
 
 def _alike(results: Mapping[str, xr.Dataset]) -> dict[str, xr.Dataset]:
-    """With time first and rising, and with components in the same order in each."""
+    """Return the results with time first and rising, and their components in one order."""
     alike: dict[str, xr.Dataset] = {}
     first: dict[Any, pd.Index] = {}
     for label, result in results.items():
@@ -293,7 +394,7 @@ def _alike(results: Mapping[str, xr.Dataset]) -> dict[str, xr.Dataset]:
 
 
 def _at_one_time(movies: Mapping[str, xr.DataArray], time: Any) -> dict[str, xr.DataArray]:
-    """A lone snapshot stands as it is."""
+    """Return each field's map nearest to this time. A field with only one map keeps that."""
     spans = {label: movie.indexes["time"] for label, movie in movies.items() if len(movie) > 1}
     if time is None and spans:
         time = min(span[-1] for span in spans.values())
@@ -308,7 +409,7 @@ def _at_one_time(movies: Mapping[str, xr.DataArray], time: Any) -> dict[str, xr.
 
 
 def _named(truth: xr.DataArray, estimates: Mapping[str, xr.Dataset]) -> xr.Dataset:
-    """A lone truth is that of the estimates' first variable, unless it has a name."""
+    """Return the truth as a Dataset. Without a name, it takes the estimates' first variable's."""
     if not isinstance(truth, xr.DataArray):
         raise ValueError("truth must be a Dataset or a DataArray over time, as from `simulate`")
     return truth.to_dataset(name=truth.name or _first_variable(estimates))
@@ -319,7 +420,7 @@ def _first_variable(results: Mapping[str, xr.Dataset]) -> str:
 
 
 def _styles(labels: Collection[str]) -> dict[str, dict[str, Any]]:
-    """The truth and each filter have their usual colour, unless that is taken."""
+    """Return each label's line style. The truth and filters keep their usual colour if free."""
     usual: dict[str, tuple[str, str, str]] = {}
     for label in sorted(labels, key=lambda label: label != "truth"):
         if label in LOOKS and LOOKS[label][0] not in [look[0] for look in usual.values()]:
@@ -331,6 +432,7 @@ def _styles(labels: Collection[str]) -> dict[str, dict[str, Any]]:
 
 
 def _components(results: Mapping[str, xr.Dataset], name: str, wanted: Any) -> list[int | None]:
+    """Return the checked components of a variable to show, or [None] if it has only one."""
     checks.one_of(sorted({str(key) for each in results.values() for key in each}), names=name)
     variables = {label: result[name] for label, result in results.items() if name in result}
     counts = {label: each.sizes.get(component_axis(each), 1) for label, each in variables.items()}
@@ -347,6 +449,7 @@ def _components(results: Mapping[str, xr.Dataset], name: str, wanted: Any) -> li
 
 
 def _variable(ax: Axes, results: Mapping[str, xr.Dataset], name: str, index: int | None) -> None:
+    """Draw one component of a variable from every result, with its bands."""
     banded = len(results.keys() - {"truth"}) <= MOST_BANDS
     is_complex = False
     for label, style in _styles(results).items():

@@ -1,10 +1,13 @@
-"""How close an estimate is to the truth, and whether its error bars are right.
-
-Masked entries are left out. A NaN anywhere else, as after a divergence, scores NaN. A complex
-value's sd is √E|error|², and its two parts are judged as two values.
+"""Scores that say how close an estimate is to the truth, and whether its error bars are right.
 
 Labelled arrays, of xarray or pandas, are paired by their labels in whatever order they are stored,
 and are refused if the labels differ. Plain arrays are paired by position.
+
+Masked entries are left out. A NaN anywhere else, as after a filter has diverged, makes the score
+NaN.
+
+The standard deviation (sd) of a complex value is the root of the mean squared modulus of its error.
+The scores of error bars and of ensembles treat its real and imaginary parts as two values.
 """
 
 import warnings
@@ -18,15 +21,9 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from turbfilter.arrays import Array
-from turbfilter.coordinates import (
-    MEMBER,
-    Axis,
-    axes_of,
-    entries_of,
-    pairing,
-    shared_axes,
-)
+from turbfilter.coordinates import MEMBER, Axis, axes_of, shared_axes
 from turbfilter.inputs import checks
+from turbfilter.pairing import entries_of, pairing
 
 __all__ = [
     "coverage",
@@ -38,31 +35,128 @@ __all__ = [
     "spread_over_error",
     "table",
 ]
-NO_KNOWLEDGE = 1e10  # An sd this many times the truth's is that of a filter that has seen nothing.
+NO_KNOWLEDGE = 1e10  # An sd this many times the error means that the filter has seen nothing.
 
 
 def rmse(estimate: ArrayLike, truth: ArrayLike) -> float:
-    """√mean|estimate − truth|², over all entries."""
+    """Return the root-mean-square error (RMSE) of an estimate.
+
+    The mean is over all entries that are not masked::
+
+        RMSE = √mean(|estimate − truth|²)
+
+    Parameters
+    ----------
+    estimate : array_like
+        The estimate, real or complex. Any NaN makes the score NaN.
+    truth : array_like
+        The true values, in the same shape. Two labelled arrays are paired by their labels.
+
+    Returns
+    -------
+    float
+        The error, in the units of the truth.
+
+    Examples
+    --------
+    >>> from turbfilter import scores
+    >>> scores.rmse([1.0, 7.0], [0.0, 0.0])
+    5.0
+    """
     estimate, truth = _paired(truth, estimate=estimate)
     with np.errstate(over="ignore"):
         return float(np.sqrt(np.mean(np.abs(estimate - truth) ** 2)))
 
 
 def pattern_correlation(estimate: ArrayLike, truth: ArrayLike) -> float:
-    """Re⟨estimate, truth⟩ / (‖estimate‖ ‖truth‖), over all entries and with no mean removed."""
+    """Return the pattern correlation, the cosine of the angle between estimate and truth.
+
+    The sums are over all entries that are not masked, and no mean is removed::
+
+        Re Σ conj(estimate) · truth / √(Σ |estimate|² · Σ |truth|²)
+
+    Parameters
+    ----------
+    estimate : array_like
+        The estimate, real or complex. Any NaN makes the score NaN.
+    truth : array_like
+        The true values, in the same shape. Two labelled arrays are paired by their labels.
+
+    Returns
+    -------
+    float
+        A number from −1 to 1. It is 1 if the estimate is a positive multiple of the truth.
+
+    Examples
+    --------
+    >>> from turbfilter import scores
+    >>> round(scores.pattern_correlation([3.0, 4.0], [1.0, 0.0]), 6)
+    0.6
+    """
     estimate, truth = _paired(truth, estimate=estimate)
     return float(np.vdot(estimate, truth).real / np.linalg.norm(estimate) / np.linalg.norm(truth))
 
 
 def spread_over_error(estimate: ArrayLike, truth: ArrayLike, sd: ArrayLike) -> float:
-    """√mean sd² over the `rmse`: 1 is honest, and less is overconfident."""
+    """Return the ratio of the error that a filter claims to the error that it makes.
+
+    Both are root mean squares over all entries that are not masked::
+
+        √mean(sd²) / √mean(|estimate − truth|²)
+
+    Parameters
+    ----------
+    estimate : array_like
+        The estimate, real or complex.
+    truth : array_like
+        The true values, in the same shape. Labelled arrays are paired by their labels.
+    sd : float or array_like
+        The standard deviation that the filter gives for each entry, such as a result's `x_sd`.
+
+    Returns
+    -------
+    float
+        The ratio. It is near 1 if the error bars are right, and below 1 if they are too narrow.
+
+    Examples
+    --------
+    >>> from turbfilter import scores
+    >>> scores.spread_over_error([2.0, -2.0], [0.0, 0.0], sd=1.0)
+    0.5
+    """
     errors, spread = _errors(estimate, truth, sd)
     with np.errstate(all="ignore"):
         return float(np.sqrt(np.mean(spread**2) / np.mean(errors**2)))
 
 
 def coverage(estimate: ArrayLike, truth: ArrayLike, sd: ArrayLike, level: float = 0.95) -> float:
-    """The share of the truth that lies in the central Gaussian band of this `level`."""
+    """Return the share of the true values that lie inside the estimate's error bars.
+
+    The error bars are estimate ± z · sd, where z makes a Gaussian error fall inside with the
+    probability `level`. For 0.95, z is 1.96.
+
+    Parameters
+    ----------
+    estimate : array_like
+        The estimate. The two parts of a complex value count as two values, each with sd / √2.
+    truth : array_like
+        The true values, in the same shape. Labelled arrays are paired by their labels.
+    sd : float or array_like
+        The standard deviation that the filter gives for each entry, such as a result's `x_sd`.
+    level : float, optional
+        The probability that the error bars claim to cover, between 0 and 1.
+
+    Returns
+    -------
+    float
+        The share, which is near `level` if the errors are Gaussian with this sd.
+
+    Examples
+    --------
+    >>> from turbfilter import scores
+    >>> scores.coverage([0.5, -1.0, 1.9, 3.0], [0.0, 0.0, 0.0, 0.0], sd=1.0)
+    0.75
+    """
     checks.finite(level=level)
     if not 0 < level < 1:
         raise ValueError(f"level must be a share between 0 and 1, such as 0.95, not {level!r}")
@@ -71,9 +165,37 @@ def coverage(estimate: ArrayLike, truth: ArrayLike, sd: ArrayLike, level: float 
 
 
 def crps(estimate: ArrayLike, truth: ArrayLike, sd: ArrayLike) -> float:
-    """The mean continuous ranked probability score of a Gaussian (Gneiting & Raftery 2007, §4.2).
+    """Return the mean continuous ranked probability score (CRPS) of a Gaussian estimate.
 
-    It is E|X − truth| − ½ E|X − X′|, in the truth's units, and is least for an honest sd.
+    The CRPS judges an estimate and its error bar together (Gneiting & Raftery 2007, §4.2). For two
+    independent draws X and X′ from the Gaussian with this mean and sd::
+
+        CRPS = E|X − truth| − ½ E|X − X′|
+
+    On average it is least if the truth is drawn from that same Gaussian. So error bars that are too
+    wide are penalised as well as those that are too narrow.
+
+    Parameters
+    ----------
+    estimate : array_like
+        The mean. The two parts of a complex value count as two values, each with sd / √2.
+    truth : array_like
+        The true values, in the same shape. Labelled arrays are paired by their labels.
+    sd : float or array_like
+        The standard deviation that the filter gives for each entry, such as a result's `x_sd`.
+
+    Returns
+    -------
+    float
+        The mean score over all entries, in the units of the truth. Lower is better.
+
+    Examples
+    --------
+    Without an error bar, the score is the absolute error. An honest error bar lowers it.
+
+    >>> from turbfilter import scores
+    >>> [round(scores.crps([1.0], [0.0], sd), 2) for sd in (0.0, 1.0, 5.0)]
+    [1.0, 0.6, 1.25]
     """
     errors, spread = _errors(estimate, truth, sd)
     with np.errstate(all="ignore"):
@@ -84,9 +206,33 @@ def crps(estimate: ArrayLike, truth: ArrayLike, sd: ArrayLike) -> float:
 
 
 def ensemble_crps(members: ArrayLike, truth: ArrayLike, *, fair: bool = False) -> float:
-    """`crps` of the members' own distribution. They lie along "member", or else the first axis.
+    """Return the mean continuous ranked probability score (CRPS) of an ensemble.
 
-    fair: score the distribution that they were drawn from, whatever their number (Ferro 2014).
+    This is `crps` with the N members x_i in place of a Gaussian::
+
+        CRPS = Σ_i |x_i − truth| / N − Σ_i Σ_j |x_i − x_j| / (2 N²)
+
+    Parameters
+    ----------
+    members : array_like
+        The ensemble. Its members lie along the axis "member", or else along the first axis that is
+        not one of the truth's.
+    truth : array_like
+        The true values, in the shape of one member. Labelled arrays are paired by their labels.
+    fair : bool, optional
+        Whether to divide by N (N − 1) in place of N² (Ferro 2014). That scores the distribution
+        from which the members were drawn, so ensembles of different sizes can be compared.
+
+    Returns
+    -------
+    float
+        The mean score over all entries, in the units of the truth. Lower is better.
+
+    Examples
+    --------
+    >>> from turbfilter import scores
+    >>> scores.ensemble_crps([[-1.0], [1.0]], [0.0])
+    0.5
     """
     errors = np.sort(_member_errors(members, truth), axis=0)
     count = len(errors)
@@ -97,10 +243,32 @@ def ensemble_crps(members: ArrayLike, truth: ArrayLike, *, fair: bool = False) -
 
 
 def rank_histogram(members: ArrayLike, truth: ArrayLike) -> Array:
-    """The share of the entries at which 0, 1, … of the members lie below the truth.
+    """Return how often the truth takes each rank among the members of an ensemble.
 
-    It is flat if the truth is like one more member, and a U if they are overconfident. A tie counts
-    equally for each of its ranks. The members lie along "member", or else the first axis.
+    The histogram is flat if the truth behaves like one more member. It has the shape of a U if the
+    ensemble's spread is too small. A tie counts equally for each of its ranks.
+
+    Parameters
+    ----------
+    members : array_like
+        The ensemble of N members. They lie along the axis "member", or else along the first axis
+        that is not one of the truth's.
+    truth : array_like
+        The true values, in the shape of one member. Labelled arrays are paired by their labels.
+
+    Returns
+    -------
+    (N + 1,) array
+        The share of the entries at which 0, 1, …, N members lie below the truth.
+
+    Examples
+    --------
+    Of four true values, one lies below both members, two lie between them, and one lies above.
+
+    >>> from turbfilter import scores
+    >>> members = [[0, 0, 0, 0], [1, 1, 1, 1]]
+    >>> scores.rank_histogram(members, [-1.0, 0.2, 0.7, 2.0])
+    array([0.25, 0.5 , 0.25])
     """
     errors = _member_errors(members, truth)
     if np.isnan(errors).any():
@@ -113,13 +281,35 @@ def rank_histogram(members: ArrayLike, truth: ArrayLike) -> Array:
 def table(
     estimates: Mapping[str, xr.Dataset], truth: xr.DataArray, name: str | None = None
 ) -> pd.DataFrame:
-    """A row of scores for each of several filters' results, by their labels.
+    """Compare several filters' results with the truth, in a table with one row for each.
 
-    truth: of one variable. Only its times, and any other coordinates that it has, are scored.
-    name: of that variable in the results; by default the truth's own.
+    Parameters
+    ----------
+    estimates : dict of str to xarray.Dataset
+        The filters' results, under the labels that the rows should have.
+    truth : xarray.DataArray
+        The true values of one variable. Only its times and other coordinates are scored, so pass a
+        part of the truth to leave out the start of a run, for example.
+    name : str, optional
+        The name of that variable in the results. By default it is the name of `truth`.
 
-    The "relative error" is the `rmse` over that of guessing the mean over time, x and y.
-    Along any other axis, each component, mode or layer has its own mean.
+    Returns
+    -------
+    pandas.DataFrame
+        The column "rmse" is the `rmse`. The "relative error" divides it by the RMSE of always
+        guessing the truth's mean over time, x and y, where each component, mode or layer has its
+        own mean. The "spread / error" is `spread_over_error`, or NaN for a result without a
+        standard deviation.
+
+    Examples
+    --------
+    >>> import xarray as xr
+    >>> from turbfilter import scores
+    >>> truth = xr.DataArray([-2.0, 2.0], {"time": [0, 1]}, name="x")
+    >>> result = xr.Dataset({"x": truth + 0.5, "x_sd": xr.ones_like(truth)})
+    >>> scores.table({"my filter": result}, truth)
+               rmse  relative error  spread / error
+    my filter   0.5            0.25             2.0
     """
     if not isinstance(truth, xr.DataArray) or not (name or truth.name):
         raise ValueError("truth must be a DataArray such as truth.x; if it has no name, give name=")
@@ -147,7 +337,7 @@ def table(
 
 
 def _scored_part(variable: xr.DataArray, truth: xr.DataArray, label: str) -> Array:
-    """The values of a result's variable at the truth's coordinates, laid out like the truth."""
+    """Return a result's variable at the truth's coordinates, laid out like the truth."""
     picked = {}  # The truth may be of one time or layer, or of some points of a grid.
     for own in axes_of(variable):
         if own.labels is not None and own.name in truth.coords and own.name not in truth.dims:
@@ -165,7 +355,7 @@ def _scored_part(variable: xr.DataArray, truth: xr.DataArray, label: str) -> Arr
 
 
 def _errors(estimate: ArrayLike, truth: ArrayLike, sd: Any) -> tuple[Array, Array]:
-    """The real errors, and their sd."""
+    """Return the errors and their sd as real vectors. A complex value gives two entries."""
     sd = np.full(np.shape(truth), sd) if np.ndim(sd) == 0 else sd
     ours, spread, true = _paired(truth, estimate=estimate, sd=sd)
     if np.iscomplexobj(spread) or (spread < 0).any():
@@ -177,7 +367,7 @@ def _errors(estimate: ArrayLike, truth: ArrayLike, sd: Any) -> tuple[Array, Arra
 
 
 def _member_errors(members: Any, truth: ArrayLike) -> Array:
-    """Real, over (member, entry)."""
+    """Return each member's errors as a real array over (member, entry)."""
     members = _members_first(members, axes_of(truth))
     if np.ndim(members) == 0 or len(members) == 0 or np.ndim(members) != np.ndim(truth) + 1:
         shape = None
@@ -196,7 +386,7 @@ def _member_errors(members: Any, truth: ArrayLike) -> Array:
 
 
 def _members_first(members: Any, truth: Sequence[Axis]) -> Any:
-    """Their axis is "member", or else the first that is not one of the truth's."""
+    """Put the members' axis first: "member", or else the first that the truth lacks."""
     axes = axes_of(members)
     spare = [i for i in range(len(axes)) if i not in shared_axes(axes, truth).values()]
     along = next((i for i, axis in enumerate(axes) if axis.name == MEMBER), (*spare, 0)[0])
@@ -211,7 +401,7 @@ def _members_first(members: Any, truth: Sequence[Axis]) -> Any:
 
 
 def _paired(truth: ArrayLike, **others: ArrayLike) -> list[Array]:
-    """The others and then the truth, where none is masked."""
+    """Return the other arrays and then the truth, laid out alike and without masked entries."""
     true, masked, arrays = _numbers("the truth", truth), _mask(truth), []
     template = next((each for each in (truth, *others.values()) if axes_of(each)), None)
     for name, value in others.items():

@@ -23,9 +23,11 @@ Positions = dict[Hashable, xr.Variable]  # along each of a state's axes, for an 
 
 @dataclass(frozen=True, eq=False)
 class StateLabels:
-    """`template` is a state without values. If `is_plain`, its axes' names are made up.
+    """The axes, coordinates and name of a state.
 
-    noun: what messages call it, since one time's observed values are described in the same way.
+    template: a DataArray like the state, whose values mean nothing.
+    is_plain: whether the state is a plain array, so that the names of its axes are made up.
+    noun: what error messages call it, since this class also describes one time's observed values.
     """
 
     template: xr.DataArray
@@ -34,11 +36,13 @@ class StateLabels:
 
     @classmethod
     def of(cls, state: xr.DataArray) -> Self:
+        """Return the labels of a DataArray."""
         return cls(state.copy(deep=False, data=np.broadcast_to(0.0, state.shape)), False)
 
     @classmethod
     @cache  # Every run asks for it several times.
     def plain(cls, shape: tuple[int, ...]) -> Self:
+        """Return the labels of a plain array of this shape."""
         axes = [COMPONENT] if len(shape) == 1 else None
         return cls(xr.DataArray(np.broadcast_to(0.0, shape), dims=axes), True)
 
@@ -69,7 +73,7 @@ class StateLabels:
         return rows
 
     def covariance(self, name: str, data: Any) -> Any:
-        """Like `vector` for variances. A matrix may be flat, or have each axis twice."""
+        """Flatten variances as `vector` does, or a matrix that is flat or has each axis twice."""
         if self.is_flat:
             return data
         rows, labelled = self.rows(name, data), self.matched(name, data)
@@ -131,7 +135,7 @@ class StateLabels:
         )
 
     def shares_labels(self, data: xr.DataArray) -> bool:
-        """Whether an array has one of the state's axes, or a coordinate along one."""
+        """Return whether an array has one of the state's axes, or a coordinate along one."""
         state = self.template
         has_more = any(axis.is_nameless and axis.name not in state.dims for axis in axes_of(data))
         if has_more and self.is_plain:
@@ -140,7 +144,7 @@ class StateLabels:
         return bool(names & {*data.dims, *data.coords})
 
     def arranged(self, name: str, data: xr.DataArray) -> xr.Variable:
-        """Return a labelled array over its further axes, and then the flattened state."""
+        """Return a labelled array with the state's axes flattened into a last one, in order."""
         found, state = self.positions(name, data), self.template
         for axis in set(state.dims) - set(found):
             found[axis] = xr.Variable([axis], np.arange(state.sizes[axis]))
@@ -166,7 +170,7 @@ class StateLabels:
         return at
 
     def positions(self, name: str, data: xr.DataArray) -> Positions:
-        """Return where an array's entries lie, along each of the state's axes that it tells of."""
+        """Return where an array's entries lie along each of the state's axes that it identifies."""
         state, found = self.template, {}
         for axis in state.dims:
             if axis in state.indexes and axis in data.coords:
@@ -190,7 +194,7 @@ class StateLabels:
         return found
 
     def _by_further_coordinates(self, name: str, data: xr.DataArray, axes: set) -> Positions:
-        """Return the positions along axes without an index, by such as lon(station)."""
+        """Return the positions along axes without an index, from coordinates like lon(station)."""
         keys = [
             key
             for key, each in self.template.coords.items()
@@ -257,6 +261,7 @@ def from_pandas(data: Any) -> Any:
 
 
 def is_list_of_labelled(data: Any) -> bool:
+    """Return whether the data are a list or a tuple that holds a labelled array."""
     return isinstance(data, list | tuple) and any(axes_of(each) for each in data)
 
 
@@ -270,4 +275,5 @@ def _points(coordinates: list[xr.Variable]) -> tuple[pd.MultiIndex, dict[Hashabl
 
 
 def _span(labels: pd.Index) -> str:
+    """Return a short description of some labels, for a message."""
     return f"{labels[0]} to {labels[-1]}" if len(labels) > 4 else ", ".join(map(str, labels))

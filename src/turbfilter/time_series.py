@@ -1,4 +1,4 @@
-"""Labelled values over time, and what goes with them, as plain arrays in the order of time."""
+"""Turn labelled values over time, with their noise and operator, into arrays in order of time."""
 
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -18,13 +18,13 @@ NO_AXIS = Axis(None, 0)
 
 @dataclass(frozen=True, eq=False)
 class TimeSeries:
-    """How a record's values are stored. Labelled values may come in any order of time.
+    """How the user has stored the values of a record. Labelled values may have any order of time.
 
-    times: increasing.
-    order: their positions among the times as they were given, which plain arrays follow.
-    rows: the axis of those times. If they came as a Series, its labels are the Series' index.
+    times: the times, in increasing order.
+    order: where each of those was among the times as given. Plain arrays follow the given order.
+    rows: the time axis. If the times came as a Series, its labels are the Series' index.
     columns: the values' other axis, if they have just one.
-    along: which of the values' axes is time.
+    along: the position of time among the values' axes.
     """
 
     times: Array
@@ -35,6 +35,7 @@ class TimeSeries:
 
     @classmethod
     def of(cls, times: Any, values: Any) -> Self:
+        """Find out how these values are stored."""
         axes = axes_of(values)
         if not axes or np.ndim(times) != 1:
             labels = timeline.labels(times)
@@ -53,7 +54,7 @@ class TimeSeries:
         return cls(timeline.labels(given[order]), order, rows, columns, along)
 
     def values(self, name: str, values: Any) -> Array:
-        """The values themselves, over (time, …)."""
+        """Return the values as an array over (time, …), in the order of time."""
         if isinstance(values, xr.Dataset):
             raise ValueError(f"{name} must be one array: pick a variable, or use to_dataarray()")
         array, axes = checks.with_gaps(name, values), axes_of(values)
@@ -63,7 +64,7 @@ class TimeSeries:
         return np.ascontiguousarray(self._by_time(array, axes[self.along]))
 
     def labels(self, values: Any) -> StateLabels | None:
-        """The labels that the values have at every time, if they are a labelled array."""
+        """Return the labels of the values at one time, or None if they have none."""
         if isinstance(values, list | tuple):
             return _common_labels(values)
         values = from_pandas(values)
@@ -72,7 +73,7 @@ class TimeSeries:
         return StateLabels.of(_without(values, [values.dims[self.along]]))
 
     def operand(self, operator: Any) -> StateLabels | None:
-        """The labels along the axis of a labelled matrix that runs over the state."""
+        """Return the labels of the operator's axis that runs over the state, if it has any."""
         matrix = from_pandas(by_component(operator))
         if not isinstance(matrix, xr.DataArray) or not (matrix.ndim and matrix.size):
             return None
@@ -81,7 +82,7 @@ class TimeSeries:
         return StateLabels.of(_without(matrix, others))
 
     def beside(self, name: str, data: Any, timed: bool, spare: int = 0) -> tuple[Array, bool]:
-        """An argument such as the noise, laid out like the values; and whether it is over time.
+        """Lay out an argument, such as the noise, like the values, and say if it is over time.
 
         timed: whether its first axis is time, where its labels do not say.
         spare: how many of its axes, from the last, are neither the times nor the columns.
@@ -101,9 +102,9 @@ class TimeSeries:
         return np.asarray(array, order="C"), timed
 
     def noise(self, variance: Any, layout: StateLabels) -> Array:
-        """The `noise_variance` of `Observations`, in a shape that says whether it is over time.
+        """Return the `noise_variance` of `Observations`, in a shape that shows if it is over time.
 
-        layout: of the values at one time.
+        layout: the labels of the values at one time.
         """
         columns, variance = layout.template.size, _at_labels(variance, layout.template)
         if layout.template.ndim > 1:
@@ -121,7 +122,10 @@ class TimeSeries:
         return array
 
     def operator(self, operator: Any) -> Any:
-        """The `operator` of `Observations`. By default it picks each column's component."""
+        """Return the `operator` of `Observations`, laid out like the values.
+
+        Columns that are numbered as components, but are out of order, get a matrix that picks them.
+        """
         if operator is None and (components := self._components) is not None:
             picks = sparse_matrices.selection(components, len(components))
             return picks.toarray() if len(components) <= sparse_matrices.LARGEST_DENSE else picks
@@ -135,7 +139,7 @@ class TimeSeries:
         return self.beside("operator", by_component(operator), timed, spare=1)[0]
 
     def by_component(self, states: Array) -> Array:
-        """States over (time, column), with the columns in the order of their components."""
+        """Return states over (time, column), with the columns in the order of their components."""
         return states if self._components is None else states[:, np.argsort(self._components)]
 
     @property
@@ -163,6 +167,7 @@ class TimeSeries:
         return xr.DataArray(layout.rows(name, variance), labels, [time.name, "observed"])
 
     def _by_time(self, array: Array, axis: Axis) -> Array:
+        """Return an array with its first axis in the order of time, by its labels if possible."""
         if not array.ndim or len(array) != len(self.times):
             return array  # The caller names the mistake.
         found = _same_entries(axis, self.rows.labels) if axis.name == self.rows.name else None
@@ -173,7 +178,7 @@ class TimeSeries:
 
 
 def _along(axes: list[Axis], rows: Axis, times: pd.Index) -> int:
-    """Which of the values' axes is time: by its size, its name, its labels, or else the first."""
+    """Return which axis is time, judged by size, then name, then labels, and else the first."""
     fitting = [i for i, axis in enumerate(axes) if axis.size == len(times)]
     if len(fitting) < 2:
         return (*fitting, 0)[0]
@@ -226,7 +231,7 @@ def _without_labels(array: xr.DataArray, axes: list) -> xr.DataArray:
 
 
 def _same_entries(axis: Axis, labels: pd.Index | None) -> Array | None:
-    """Where these labels are along the axis, if it has just these."""
+    """Return where these labels are along the axis, or None unless it has just these."""
     if axis.labels is None or labels is None or axis.size != len(labels) or not labels.is_unique:
         return None
     return positions(axis.labels, labels)

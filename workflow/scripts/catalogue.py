@@ -1,7 +1,9 @@
 """The exhibits and stored runs that workflow/rules/<study>.smk declare, and their files.
 
-Inputs are derived from imports, and a study's sizes go only to the notebooks and runs that name
-them. So an edit, to code or to config, re-runs what it can change and nothing else.
+An exhibit is a figure or a table that a notebook makes. A run is a long computation whose result is
+stored for the notebooks. Their inputs are derived from their imports, and a study's sizes go only
+to the notebooks and runs that name them. So an edit to the code or the config re-runs what it can
+change, and nothing else.
 """
 
 import ast
@@ -25,6 +27,8 @@ INDEX_COLUMNS = ("study", "id", "kind", "origin", "notebook", "columns", "captio
 
 @dataclass(frozen=True)
 class Run:
+    """A stored computation: the `call` to make, the `path` of its result, and what it needs."""
+
     name: str
     target: str
     path: str
@@ -36,6 +40,8 @@ class Run:
 
 @dataclass(frozen=True)
 class Exhibit:
+    """A figure or a table: its notebook and parameters, its output files, and what it needs."""
+
     study: str
     id: str
     kind: str
@@ -56,6 +62,8 @@ class Exhibit:
 
 @dataclass
 class Study:
+    """The runs and exhibits of one study, which its file in workflow/rules declares."""
+
     name: str
     sizes: dict[str, Any]
     figures: str
@@ -70,7 +78,7 @@ class Study:
         return self.sizes.get("reading", DECLARED)
 
     def run(self, function: str, *arguments: Any, needs: Sequence[Run] = ()) -> Run:
-        """Store `function(*arguments, **sizes)`; `function` is "module.name" within the study.
+        """Declare a run of `function(*arguments, **sizes)`, named as "module.name" in the study.
 
         A run that is declared twice is stored once. A reading is given among the `arguments`,
         which name the run, so that one reading's results never replace another's.
@@ -103,6 +111,7 @@ class Study:
         parameters: dict[str, Any] | None = None,
         needs: Sequence[Run] = (),
     ) -> None:
+        """Declare an exhibit. Its kind is "picture", "curves" (with a CSV file) or "table"."""
         path = f"notebooks/{self.name}/{notebook or id}.ipynb"
         notebooks.check_parameters(path, parameters or {})
         known = notebooks.defaults(path)
@@ -130,6 +139,8 @@ class Study:
 
 
 class Catalogue:
+    """All the studies of a build, and the folders into which it writes."""
+
     def __init__(self, config: dict[str, Any]) -> None:
         self.config = config
         self.work = config.get("folder", f"results/{config['scale']}").rstrip("/")
@@ -138,6 +149,7 @@ class Catalogue:
         self.studies: list[Study] = []
 
     def study(self, name: str) -> Study:
+        """Add a study, and return it so that its runs and exhibits can be declared."""
         self.studies.append(
             Study(name, self.config[name], self.figures, self.work, self.config.get("pdf", False))
         )
@@ -152,21 +164,22 @@ class Catalogue:
         return [exhibit for study in self.studies for exhibit in study.exhibits]
 
     def named(self, *names: str) -> list[Run]:
-        """Runs that an earlier study has declared."""
+        """Return the runs of these names, which an earlier study has declared."""
         known = {run.name: run for run in self.runs}
         return [known[name] for name in names]
 
     def priority_of(self, run: Run) -> int:
-        """Runs go before exhibits, which are short and fill the end of a build.
+        """Return Snakemake's priority for a run. Exhibits are short, and come after all runs.
 
-        The first run of each function goes before its like, which would wait while it compiles.
+        The first run of each function comes before its other runs, which would wait while it
+        compiles.
         """
         kind = itemgetter("module", "function")
         first = next(other for other in self.runs if kind(other.call) == kind(run.call))
         return 2 if run is first else 1
 
     def index(self) -> str:
-        """The text of exhibits.csv."""
+        """Return the text of exhibits.csv."""
         text = io.StringIO()
         rows = [[getattr(exhibit, name) for name in INDEX_COLUMNS] for exhibit in self.exhibits]
         csv.writer(text, lineterminator="\n").writerows([INDEX_COLUMNS, *rows])
@@ -174,12 +187,13 @@ class Catalogue:
 
 
 def is_declared(config: dict[str, Any]) -> bool:
-    """Whether the config leaves every study at its declared reading."""
+    """Return whether the config leaves every study at its declared reading of the source."""
     studies = [sizes for sizes in config.values() if isinstance(sizes, dict)]
     return all(sizes.get("reading", DECLARED) == DECLARED for sizes in studies)
 
 
 def sources_of(notebook: str) -> list[str]:
+    """Return the source files on which a notebook depends."""
     return _relative(sources.imported_modules(notebooks.code(notebook)))
 
 
@@ -189,7 +203,7 @@ def _relative(modules: Iterable[str]) -> list[str]:
 
 
 def _keywords(module: str, function: str) -> list[str]:
-    """A function's keyword-only arguments, read without the cost of importing it."""
+    """Return a function's keyword-only arguments, without the cost of importing it."""
     for node in ast.parse(sources.text(module)).body:
         if isinstance(node, ast.FunctionDef) and node.name == function:
             return [argument.arg for argument in node.args.kwonlyargs]

@@ -24,6 +24,7 @@ LARGEST_FOLDER = 35e6  # bytes
 
 
 def image_problems(path: Path) -> Iterator[str]:
+    """Yield a message if an image is unreadable or blank."""
     try:
         pixels = np.asarray(Image.open(path).convert("L"), dtype=int)
     except OSError:
@@ -35,6 +36,7 @@ def image_problems(path: Path) -> Iterator[str]:
 
 
 def table_problems(path: Path, columns: list[str]) -> Iterator[str]:
+    """Yield a message if a CSV file has the wrong columns, no rows, or an unexplained NaN."""
     try:
         table = pd.read_csv(path)
     except ValueError:
@@ -52,6 +54,7 @@ def table_problems(path: Path, columns: list[str]) -> Iterator[str]:
 
 
 def notebook_problems(path: Path) -> Iterator[str]:
+    """Yield a message for each cell of an executed notebook that failed or did not run."""
     for cell in json.loads(path.read_text("utf-8"))["cells"]:
         if any(output["output_type"] == "error" for output in cell.get("outputs", [])):
             yield f"{path} holds an error"
@@ -60,6 +63,7 @@ def notebook_problems(path: Path) -> Iterator[str]:
 
 
 def scorecard_problems(path: Path, index: pd.DataFrame) -> Iterator[str]:
+    """Yield a message for each invalid column of the scorecard, and each missing claim."""
     table = pd.read_csv(path, dtype=str, na_filter=False)
     if list(table.columns) != SCORECARD_COLUMNS:
         yield f"{path} needs the columns {SCORECARD_COLUMNS}"
@@ -88,7 +92,7 @@ def scorecard_problems(path: Path, index: pd.DataFrame) -> Iterator[str]:
 
 
 def reading_problems(path: Path, scorecard: pd.DataFrame) -> Iterator[str]:
-    """A study's grid of readings must bear out the counts in its rows of the scorecard."""
+    """Yield a message wherever a study's readings.csv disagrees with the scorecard's counts."""
     tried = scorecard["readings"] != "1"
     if not path.is_file():
         yield from (f"{path} is needed for: {claim}" for claim in scorecard["claim"][tried])
@@ -105,7 +109,10 @@ def reading_problems(path: Path, scorecard: pd.DataFrame) -> Iterator[str]:
 
 
 def folder_problems(figures: Path, index_file: Path, executed: Path | None = None) -> Iterator[str]:
-    """`figures` must hold exactly what the index lists; `executed` is its notebooks' folder."""
+    """Yield the problems of `figures`, which must hold exactly what the index lists.
+
+    `executed` is the folder of the executed notebooks, if they are to be checked too.
+    """
     index = pd.read_csv(index_file, na_filter=False)
     expected: dict[Path, list[str]] = {figures / name: [] for name in SUMMARIES}
     for row in index.itertuples():
@@ -134,7 +141,7 @@ def folder_problems(figures: Path, index_file: Path, executed: Path | None = Non
 
 
 def disagreements(rebuilt: Path, committed: Path) -> Iterator[str]:
-    """Every exhibit's CSV under `rebuilt` must match its committed twin."""
+    """Yield a message for each CSV file under `rebuilt` that differs from the committed one."""
     files = sorted(rebuilt.glob("*/*.csv"))
     if not files:
         yield f"{rebuilt} holds nothing to compare"

@@ -26,7 +26,7 @@ from launcher import socket_folder
 
 
 class LocalKernel(AsyncKernelManager):
-    """This interpreter's kernel, over IPC, since parallel kernels race for TCP ports."""
+    """A Jupyter kernel of this Python, on local sockets, since parallel ones race for ports."""
 
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
@@ -43,7 +43,7 @@ class LocalKernel(AsyncKernelManager):
 def execute(
     notebook: Path, parameters: dict[str, Any], log: Path, outputs: list[Path]
 ) -> dict[str, float]:
-    """It returns what the kernel has cost."""
+    """Run the notebook, move its files to the outputs, and return the kernel's time and memory."""
     notebooks.check_parameters(notebook, parameters)
     attempt = log.resolve().with_suffix(".failed.ipynb")
     with tempfile.TemporaryDirectory() as staging, log.open("a", encoding="utf-8") as messages:
@@ -77,6 +77,7 @@ def execute(
 
 
 def main(notebook: str, parameters: str, log: str, *outputs: str) -> int:
+    """Run the notebook and record its cost, or write the traceback to the log and return 1."""
     Path(log).parent.mkdir(parents=True, exist_ok=True)
     Path(log).write_text("")
     try:

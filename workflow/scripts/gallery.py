@@ -30,24 +30,25 @@ FINDINGS = "## What we find"  # the README's section, which this page repeats
 
 
 def findings(readme: str, root: str) -> str:
-    """The README's summary, with its links made to work from the gallery."""
+    """Return the README's summary, with its links changed to work from the gallery."""
     section = readme.partition(FINDINGS)[2].partition("\n## ")[0]
     return FINDINGS + re.sub(r"\]\((?!\w+:)", f"]({root}/", section)
 
 
 def tables(figures: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The exhibits; and the claims, in words."""
+    """Return the table of exhibits, and that of the claims with their cells put into words."""
     claims = prose.described(pd.read_csv(figures / "scorecard.csv", dtype=str, na_filter=False))
     claims.loc[claims["weight"] == "main", "verdict"] = "**" + claims["verdict"] + "**"
     return pd.read_csv(figures / "exhibits.csv", na_filter=False), claims
 
 
 def anchor(stem: str) -> str:
-    """As GitHub makes it from an exhibit's heading."""
+    """Return the anchor that GitHub gives to the heading of an exhibit."""
     return stem.replace("/", "")
 
 
 def link(stem: str, text: str = "") -> str:
+    """Return a Markdown link to an exhibit on the same page."""
     return f"[{text or stem}](#{anchor(stem)})" if stem else ""
 
 
@@ -60,6 +61,7 @@ def markdown_table(claims: pd.DataFrame, columns: list[str]) -> str:
 
 
 def conclusions(claims: pd.DataFrame) -> list[str]:
+    """Return the section that has a table of main claims for each study."""
     parts = ["## The conclusions, one by one"]
     for study, main in claims[claims["weight"] == "main"].groupby("study", sort=False):
         linked = main.assign(exhibit=(f"{study}/" + main["exhibit"]).map(link))
@@ -69,6 +71,7 @@ def conclusions(claims: pd.DataFrame) -> list[str]:
 
 
 def source_of(study: Any) -> str:
+    """Return the line that names a study's source, which is its package's docstring."""
     return str(import_module(f"turbfilter.studies.{study}").__doc__)
 
 
@@ -77,6 +80,7 @@ def caption_of(exhibit: Any) -> str:
 
 
 def entry(exhibit: Any, claims: pd.DataFrame, root: str) -> list[str]:
+    """Return the paragraphs of one exhibit: its heading, caption, links, picture and claims."""
     stem = f"{exhibit.study}/{exhibit.id}"
     links = [f"[notebook]({root}/{exhibit.notebook})", f"target `{exhibit.study}_{exhibit.id}`"]
     links += [f"[numbers]({stem}.csv)"] * (exhibit.kind != "picture")

@@ -1,7 +1,8 @@
 """launch.py SCRIPT ARGUMENT...: like `python SCRIPT ARGUMENT...`, but without the imports' cost.
 
-If the build has a `launcher`, that runs the script, and this process stands in for it: it lends its
-standard streams, ends with its status, and takes it along if it is killed.
+If the build has started a `launcher`, the launcher forks a process that runs the script. That
+process writes to this one's standard streams, and ends if this one is killed. This one ends with
+the script's exit status.
 """
 
 import json

@@ -38,12 +38,12 @@ LONGEST_SOCKET_FOLDER = 70
 
 
 def socket_folder() -> str | None:
-    """A socket's path has room for about a hundred bytes, which TMPDIR alone may fill."""
+    """Return "/tmp" if TMPDIR is too long for a socket's path of about 100 bytes, or else None."""
     return None if len(os.fsencode(tempfile.gettempdir())) < LONGEST_SOCKET_FOLDER else "/tmp"
 
 
 def start(variables: Mapping[str, str]) -> None:
-    """It serves this process's children, and ends when this process does."""
+    """Start a launcher that serves this process's children, and ends when this process does."""
     address = str(Path(tempfile.mkdtemp(dir=socket_folder()), "launcher"))
     with socket.socket(socket.AF_UNIX) as listener:
         listener.bind(address)
@@ -60,7 +60,7 @@ def start(variables: Mapping[str, str]) -> None:
 
 
 def serve(listener: socket.socket) -> socket.socket | None:
-    """Each forked child returns with its connection, and the launcher with None at its end."""
+    """Fork for each request. A child returns its connection, and the launcher None at its end."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Snakemake decides when a build ends.
     for name in LIBRARIES:
         importlib.import_module(name)

@@ -1,4 +1,4 @@
-"""Imported first by the Snakefile and each job: starting and ending are most of a short run."""
+"""Make Python start and exit faster. The Snakefile and each job import this module first."""
 
 import atexit
 import gc

@@ -13,7 +13,7 @@ Cell = dict[str, Any]
 
 
 def read(path: Path) -> dict[str, Any]:
-    """An executed notebook, without papermill's record of paths and times."""
+    """Return an executed notebook, without papermill's record of paths and times."""
     notebook = json.loads(path.read_text("utf-8"))
     notebook["metadata"].pop("papermill", None)
     for cell in notebook["cells"]:
@@ -22,7 +22,10 @@ def read(path: Path) -> dict[str, Any]:
 
 
 def lesson(exhibits: pd.DataFrame, executed: Path) -> dict[str, Any]:
-    """The exhibit that is nearest to the notebook's defaults leads."""
+    """Return the page of a notebook that makes these exhibits, itself as a notebook.
+
+    The execution with the fewest changed parameters is shown whole. The others add their results.
+    """
     executions = []
     for exhibit in exhibits.itertuples():
         path = executed / f"{exhibit.study}/{exhibit.id}.ipynb"
@@ -60,12 +63,14 @@ def _markdown(text: str) -> Cell:
 
 
 def _as_result(cell: Cell, exhibit: Any, tag: str) -> Cell:
+    """Return a cell with a tag that hides or removes its code, and a text for its image."""
     return cell | {
         "metadata": {"tags": [tag], "mystnb": {"image": {"alt": exhibit.caption, "width": "100%"}}}
     }
 
 
 def _description(exhibit: Any) -> str:
+    """Return an exhibit's caption in Markdown, with its anchor and its Snakemake target."""
     stem = f"{exhibit.study}/{exhibit.id}"
     numbers = f" [Its numbers](../../figures/{stem}.csv)." * (exhibit.kind != "picture")
     target = f"Its target is `{exhibit.study}_{exhibit.id}`."

@@ -11,7 +11,7 @@ WRAPPER = re.compile(r"^%%(?:time|timeit|capture|prun)\b.*$|%time[ \t]+", re.MUL
 
 
 def code(notebook: str | Path, tag: str | None = None) -> str:
-    """The notebook's code cells as plain Python, or only those with a tag."""
+    """Return the notebook's code cells as plain Python, or only those with a tag."""
     cells = json.loads(Path(notebook).read_text("utf-8"))["cells"]
     return "\n".join(
         _python("".join(cell["source"]))
@@ -21,7 +21,7 @@ def code(notebook: str | Path, tag: str | None = None) -> str:
 
 
 def _python(cell: str) -> str:
-    """A cell that still does not parse is left out, so that it fails only its own notebook."""
+    """Return a cell as plain Python. One that does not parse is left out, and fails when run."""
     for translate in (str, _without_magics):
         with suppress(SyntaxError):
             ast.parse(plain := translate(cell))
@@ -30,14 +30,14 @@ def _python(cell: str) -> str:
 
 
 def _without_magics(cell: str) -> str:
-    """What `%time` and its like wrap is kept, and IPython translates the rest."""
+    """Return a cell without IPython's magics, but keep the code that `%time` and its like wrap."""
     from IPython.core.inputtransformer2 import TransformerManager  # slow, and seldom needed
 
     return TransformerManager().transform_cell(WRAPPER.sub("", cell))
 
 
 def defaults(notebook: str | Path, tag: str = "parameters") -> dict[str, Any]:
-    """The assignments of the parameters cell. An expression is given as its text."""
+    """Return the values that the parameters cell assigns. An expression is given as its text."""
     return {
         ast.unparse(node.targets[0]): _value(node.value)
         for node in ast.parse(code(notebook, tag)).body
@@ -53,7 +53,7 @@ def _value(node: ast.expr) -> Any:
 
 
 def check_parameters(notebook: str | Path, parameters: dict[str, Any]) -> None:
-    """papermill only warns about a parameter that the notebook lacks."""
+    """Refuse a parameter that the notebook lacks, about which papermill would only warn."""
     known = defaults(notebook)
     if unknown := sorted(set(parameters) - set(known)):
         raise ValueError(f"{notebook} has no parameter {', '.join(unknown)}; it has {list(known)}")

@@ -26,7 +26,7 @@ SEEDS = "SeedSequence([crc32(study), crc32(experiment)], spawn_key=(member,)); c
 
 
 def git(*arguments: str) -> str | None:
-    """None outside a checkout, or without git."""
+    """Return the output of a git command, or None outside a checkout or without git."""
     try:
         return subprocess.check_output(
             ["git", *arguments], text=True, stderr=subprocess.DEVNULL

@@ -12,7 +12,7 @@ FOLDER = Path(__file__).resolve().parents[1] / "config"
 
 
 def resolve(given: dict[str, Any]) -> dict[str, Any]:
-    """The whole config. A key or value that the schema does not know is an error that names it."""
+    """Return the whole config, or raise an error that names an unknown key or a bad value."""
     given = {"scale": "paper"} | {key: _typed(value) for key, value in given.items()}
     if "folder" in given:
         given["folder"] = str(given["folder"])
@@ -36,13 +36,14 @@ def _read(name: str) -> dict[str, Any]:
 
 
 def _typed(value: Any) -> Any:
-    """Snakemake leaves `true`, and the values inside `--config study={key: 1}`, as text."""
+    """Convert what Snakemake leaves as text: `true`, and the values in `study={key: 1}`."""
     if isinstance(value, dict):
         return {key: yaml.safe_load(v) if isinstance(v, str) else v for key, v in value.items()}
     return value == "true" if value in ("true", "false") else value
 
 
 def _explain(error: Any) -> str:
+    """Return a message for one of the schema's errors, with the place in the config."""
     place = ".".join(map(str, error.absolute_path)) or "top level"
     if error.validator == "additionalProperties":
         return f"{place}: {error.message}; the keys are {', '.join(error.schema['properties'])}"

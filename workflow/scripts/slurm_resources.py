@@ -13,6 +13,7 @@ TIME_FACTOR, TIME_EXTRA_MINUTES = 4, 5
 
 
 def requests(provenance: Path) -> str:
+    """Return the profile's section of requests: each rule's memory and time, with margins."""
     lines = []
     for rule, cost in json.loads(provenance.read_text())["rules"].items():
         memory = 100 * math.ceil((MEMORY_FACTOR * cost["memory_mb"] + MEMORY_EXTRA_MB) / 100)

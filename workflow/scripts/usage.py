@@ -12,12 +12,13 @@ MEGABYTE = 2**20 if sys.platform == "darwin" else 2**10  # in the unit of ru_max
 
 
 def so_far() -> dict[str, float]:
+    """Return the CPU time and the peak memory of this process."""
     own = resource.getrusage(resource.RUSAGE_SELF)
     return {"cpu_seconds": own.ru_utime + own.ru_stime, "memory_mb": own.ru_maxrss / MEGABYTE}
 
 
 def record(path: Path, *helpers: dict[str, float]) -> None:
-    """The cost of this process, with `so_far` of those that worked for it."""
+    """Write the cost of this process, plus the `so_far` of any processes that worked for it."""
     parts = [so_far(), *helpers]
     usage = {
         "seconds": round(time.time() - psutil.Process().create_time(), 1),

@@ -41,12 +41,13 @@ SMOKE = "A smoke build: its results mean nothing."
 
 
 def toctree(pages: Iterable[str], caption: str = "") -> str:
+    """Return the directive that puts these pages into the site's sidebar."""
     options = ":hidden:\n" + f":caption: {caption}\n" * bool(caption)
     return "\n```{toctree}\n" + options + "".join(f"\n{page}" for page in pages) + "\n```\n"
 
 
 def course(root: Path = Path()) -> dict[str, list[str]]:
-    """Each folder's notebooks, in the order of reading."""
+    """Return each folder's notebooks, in the order in which to read them."""
     order: dict[str, list[str]] = {}
     links = re.findall(r"\(\.\./(notebooks/(\w+)/\w+)\.ipynb\)", (root / COURSE).read_text("utf-8"))
     for page, folder in dict.fromkeys(links):
@@ -55,7 +56,7 @@ def course(root: Path = Path()) -> dict[str, list[str]]:
 
 
 def reference(module: str) -> str:
-    """The page of a public module, with all that it exports."""
+    """Return the reference page of a public module, with all that it exports."""
     parts, exports = [f"{module}\n{'=' * len(module)}"], import_module(module)
     parts += [f".. automodule:: {module}\n   :no-members:\n   :no-inherited-members:"]
     for name in exports.__all__:
@@ -65,6 +66,7 @@ def reference(module: str) -> str:
 
 
 def pages(figures: Path, executed: Path) -> dict[str, str]:
+    """Return the text of every page of the site, by its file name."""
     index, claims = gallery.tables(figures)
     order, readme = course(), Path("README.md").read_text("utf-8")
     tutorials = order.pop("tutorials")
@@ -91,7 +93,7 @@ def pages(figures: Path, executed: Path) -> dict[str, str]:
 
 
 def conclusions(index: pd.DataFrame, claims: pd.DataFrame, readme: str) -> str:
-    """The gallery's page. Its pictures stand in the lessons here, so it only links to them."""
+    """Return the site's form of the gallery, which links to the pictures in the lessons."""
     parts = ["# Conclusions and exhibits", gallery.findings(readme, "..")]
     for study, exhibits in index.groupby("study", sort=False):
         main = claims[(claims["study"] == study) & (claims["weight"] == "main")]
@@ -107,6 +109,7 @@ def conclusions(index: pd.DataFrame, claims: pd.DataFrame, readme: str) -> str:
 
 
 def conclusion(row: Any) -> str:
+    """Return one main claim as an item of a list, with its verdict and cause."""
     judged = gallery.link(f"{row.study}/{row.exhibit}", row.exhibit)
     holding = f" It holds under {row.holds_under} readings." if row.holds_under else ""
     evidence = f", with its evidence in {gallery.link(row.evidence)}" if row.evidence else ""

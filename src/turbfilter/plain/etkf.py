@@ -99,7 +99,7 @@ def letkf_analysis(
 
 
 def gaspari_cohn(distance: Array, radius: float) -> Array:
-    """Return the usual taper of the LETKF, a bell that reaches zero at twice the radius.
+    """Return the usual taper for `letkf_analysis`, a bell that reaches zero at twice the radius.
 
     This is the piecewise function of Gaspari & Cohn (1999, eq. 4.10).
 

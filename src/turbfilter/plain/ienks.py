@@ -19,9 +19,9 @@ def ienks_analysis(
 ) -> Array:
     """Update an ensemble with later observations, by the iterative ensemble Kalman smoother.
 
-    As in the ETKF, each new member is a linear combination of the old ones, and the first iteration
-    gives the ETKF's weights. Each further iteration forecasts the improved members again, and takes
-    a Gauss–Newton step from there (Sakov, Oliver & Bertino 2012).
+    Each new member is a linear combination of the old ones. The first iteration gives the weights
+    of the ensemble transform Kalman filter, `etkf_analysis`. Each further iteration forecasts the
+    improved members again, and takes a Gauss–Newton step from there (Sakov, Oliver & Bertino 2012).
 
     Parameters
     ----------

@@ -23,7 +23,7 @@ def listing(*functions: Callable[..., Any]) -> Listing:
 
     Parameters
     ----------
-    functions : functions
+    *functions : functions
         The functions to show, such as `plain.etkf_analysis`.
 
     Returns
@@ -52,6 +52,7 @@ def listing(*functions: Callable[..., Any]) -> Listing:
 
 
 def _with_short_docstring(code: str) -> str:
+    """Return a function's code with its docstring cut to the first line."""
     lines, definition = code.splitlines(), ast.parse(code).body[0]
     if isinstance(definition, ast.FunctionDef) and (text := ast.get_docstring(definition)):
         docstring = definition.body[0]

@@ -1,1 +1,1 @@
-"""Internal: the shared look of the figures."""
+"""The internal helpers that give all figures the same look."""

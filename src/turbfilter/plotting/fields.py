@@ -23,7 +23,7 @@ TURN = ((0, np.pi, 2 * np.pi), ("0", "π", "2π"))
 
 
 def field_map(ax: Axes, field: Array, limit: float, title: str) -> AxesImage:
-    """A field over (y, x) of the 2π-periodic plane, on a colour scale centred on zero."""
+    """Draw a field over (y, x) of the 2π-periodic plane, on a colour scale centred on zero."""
     half = np.pi / len(field)
     extent = (-half, 2 * np.pi - half) * 2
     image = ax.imshow(field, DIVERGING, vmin=-limit, vmax=limit, origin="lower", extent=extent)
@@ -37,7 +37,7 @@ def field_map(ax: Axes, field: Array, limit: float, title: str) -> AxesImage:
 
 
 def aliasing_set(fine: int, coarse: int, primary: tuple[int, int]) -> Figure:
-    """The observed nodes of a mesh, and the wavenumbers that they confuse with `primary`."""
+    """Draw the observed nodes of a mesh, and the wavenumbers that they confuse with `primary`."""
     title = f"A {fine}×{fine} mesh observed on {coarse}×{coarse} nodes"
     figure, ((space, spectrum),) = panels(title, 1, 2, 5.2)
     for count, style in (

@@ -9,7 +9,7 @@ from matplotlib.image import AxesImage
 
 
 def annotated_matrix(ax: Axes, table: pd.DataFrame, decimals: int = 0, **colours: Any) -> AxesImage:
-    """A heat map of `table` with each value written in its cell."""
+    """Draw a heat map of `table`, with each value written in its cell."""
     image = ax.imshow(table.to_numpy(), aspect="auto", **colours)
     for (row, column), value in np.ndenumerate(table.to_numpy()):
         red, green, blue, _ = image.cmap(image.norm(value))

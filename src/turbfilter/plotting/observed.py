@@ -1,4 +1,4 @@
-"""Observations in a picture of a series, each beside the component that it sees."""
+"""Draw observations into a picture of a series, each in the panel of the component it observes."""
 
 from collections.abc import Sequence
 
@@ -14,7 +14,7 @@ from turbfilter.plotting.style import GREY
 
 
 def component_axis(variable: xr.DataArray) -> str | None:
-    """The one along which `component` counts."""
+    """Return the axis along which the argument `component` of `plot.series` counts."""
     others = [str(name) for name in variable.dims if name not in ("time", "regime")]
     if len(others) > 1:
         raise ValueError(f"{variable.name!r} is a field over {variable.dims}: use plot.fields")
@@ -28,6 +28,7 @@ def draw_observed(
     span: slice,
     result: xr.Dataset,
 ) -> None:
+    """Draw the record's values within `span`. `rows` has each panel's variable and component."""
     if not isinstance(record, Observations):
         raise ValueError("observations must be `Observations`; for a field's, use plot.fields")
     shown = result[rows[0][0]]
@@ -44,7 +45,10 @@ def draw_observed(
 
 
 def _components_by_labels(record: Observations, shown: xr.DataArray) -> list[int] | None:
-    """The component of the `shown` variable that each column observes, or −1, if labels say so."""
+    """Return the component of `shown` that each column observes, going by their labels.
+
+    A column that observes none of them gets −1. The result is None if the labels do not tell.
+    """
     if record.operator is not None or record._columns is None:
         return None
     columns, axis = record._columns.template, component_axis(shown)
@@ -62,7 +66,7 @@ def _components_by_labels(record: Observations, shown: xr.DataArray) -> list[int
 
 
 def _components_seen(record: Observations) -> Sequence[int | None]:
-    """The component that each column observes; None for a lone column that is not one."""
+    """Return the component that each column observes, or [None] for one column of another kind."""
     columns, G = record.rows.shape[1], record.operator
     if record.values.ndim > 2:
         raise ValueError("these observations have several axes, and no labels like the estimate's")
@@ -76,7 +80,7 @@ def _components_seen(record: Observations) -> Sequence[int | None]:
 
 
 def _check_whole(record: Observations, shown: xr.DataArray) -> None:
-    """A labelled state's components can be counted only if all of them are shown."""
+    """Refuse to pair observations by number with only a part of a labelled state."""
     components = (record.rows if record.operator is None else record.operator).shape[1]
     if (count := shown.sizes.get(component_axis(shown), 1)) != components:
         raise ValueError(

@@ -10,7 +10,7 @@ MOST_POINTS = 20_000  # A longer record shows its end.
 
 
 def filtered_series(result: xr.Dataset, name: str, time_name: str = "time") -> Figure:
-    """The smoothed series of `SeriesModel.filter`, and the damping and bias if they vary."""
+    """Draw the smoothed series of `SeriesModel.filter`, and the damping and bias if they vary."""
     rows = result.get_index("time").argsort()[-MOST_POINTS:]
     shown, times = result.isel(time=rows), result.get_index("time")[rows]
     title = "Smoothed series"

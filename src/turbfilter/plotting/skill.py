@@ -15,7 +15,7 @@ BAND_NOTE = "medians and 10–90 % bands"
 
 
 def summarise(score: xr.DataArray, diverged: xr.DataArray | None = None) -> pd.DataFrame:
-    """One row per point of a `score` over `seed`, with its median, low, high and diverged count.
+    """Return a table of a score's median, band and number of diverged runs over the axis `seed`.
 
     A run that overflowed has a NaN score. It ranks as the worst, and is never dropped; a quantile
     that falls on such a run is NaN.
@@ -30,7 +30,7 @@ def summarise(score: xr.DataArray, diverged: xr.DataArray | None = None) -> pd.D
 
 
 def with_block_band(value: xr.DataArray, blocks: xr.DataArray) -> xr.Dataset:
-    """A single record's `value`, with `low` and `high` from its scores over `block`."""
+    """Return one record's score `value`, with a band from its scores in `blocks` of time."""
     low, high = (blocks.quantile(q, "block").drop_vars("quantile") for q in BAND)
     return xr.Dataset({"value": value, "low": low, "high": high})
 
@@ -48,14 +48,14 @@ def skill_curves(ax: Axes, table: pd.DataFrame, x: str, suffix: str = "", **styl
 
 
 def log_ticks(ax: Axes, values: Any) -> None:
-    """A logarithmic x axis, with plain labels at these values."""
+    """Make the x axis logarithmic, with plain labels at these values."""
     ax.set_xscale("log")
     ax.set_xticks(values, [f"{value:.3g}" for value in values])
     ax.set_xticks([], minor=True)
 
 
 def plain_log_y(ax: Axes) -> None:
-    """A logarithmic y axis with enough plain labels. Call it once the limits are final."""
+    """Make the y axis logarithmic, with enough plain labels. Call it once the limits are final."""
     ax.set_yscale("log")
     low, high = ax.get_ylim()
     steps = (1, 2, 5) if high > 10 * low else (1, 1.5, 2, 3, 5, 7)
@@ -67,7 +67,7 @@ def plain_log_y(ax: Axes) -> None:
 
 
 def band_curve(ax: Axes, rows: pd.DataFrame, x: str, **style: Any) -> None:
-    """One curve with its band. Where most runs overflowed, a cross stands near the top."""
+    """Draw one curve with its band, and a cross near the top where most runs overflowed."""
     (line,) = ax.plot(rows[x], rows["median"], **style)
     ax.fill_between(rows[x], rows["low"], rows["high"], color=line.get_color(), alpha=0.12, lw=0)
     if "diverged" in rows and len(lost := rows[x][rows["median"].isna()].dropna()):

@@ -84,25 +84,25 @@ RC = {
 
 
 def look(name: str, *, marker: bool = False) -> dict[str, Any]:
-    """Keywords for `Axes.plot` that draw and label the named filter."""
+    """Return the keywords with which `Axes.plot` draws and labels the named filter."""
     colour, symbol, line = LOOKS[name]
     return {"color": colour, "marker": symbol if marker else "", "linestyle": line, "label": name}
 
 
 def nested(place: int, count: int) -> dict[str, Any]:
-    """Curves often coincide, so each has hollow markers, smaller than those beneath it."""
+    """Return hollow markers that shrink with a curve's `place`, so that equal curves all show."""
     return {"markersize": 9 - 5.5 * place / max(1, count - 1), "markerfacecolor": "none"}
 
 
 def staggered(name: str, place: int, count: int) -> dict[str, Any]:
-    """`look` for one of `count` paths that may coincide: their sparse markers take turns."""
+    """Return `look` for one of `count` curves that may coincide, whose markers take turns."""
     spacing = 0.03 * (count + 1)  # of the panel's diagonal
     marks = {"markevery": (spacing * place / count, spacing), "markersize": 4.5}
     return look(name, marker=count > 1) | marks
 
 
 def typeset(value: float) -> str:
-    """A number for a title, with a true minus sign, and a small one as a power of ten."""
+    """Return a number as text, with a true minus sign and any exponent as a power of ten."""
     mantissa, _, exponent = f"{value:g}".partition("e")
     if not exponent:
         return mantissa.replace("-", "−")
@@ -111,6 +111,7 @@ def typeset(value: float) -> str:
 
 
 def blank(title: str, height: float, width: float = WIDTH) -> Figure:
+    """Return an empty figure with a title, and switch matplotlib to our settings."""
     mpl.rcParams.update(RC)  # type: ignore[arg-type]
     figure = Figure(figsize=(width, height), layout="constrained")
     figure.suptitle(title)
@@ -120,13 +121,13 @@ def blank(title: str, height: float, width: float = WIDTH) -> Figure:
 def panels(
     title: str, rows: int, columns: int, height: float, width: float = WIDTH, **options: Any
 ) -> tuple[Figure, Any]:
-    """A titled figure and its axes, always as a (row, column) array."""
+    """Return a figure with a title, and its axes as a (row, column) array."""
     figure = blank(title, height, width)
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
 
 
 def legend_below(figure: Figure, columns: int = 6, axes: list[Axes] | None = None) -> None:
-    """One legend for all panels, outside them, so that it hides no data."""
+    """Put one legend for all panels below them, where it hides no data."""
     entries: dict[str, Any] = {}
     for ax in axes or figure.axes:
         for handle, label in zip(*ax.get_legend_handles_labels(), strict=True):

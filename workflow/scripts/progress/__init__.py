@@ -37,7 +37,7 @@ def _attach(workflow: Any, catalogue: Catalogue, logging: Any) -> None:
 
 
 def _console_handler(logging: Any) -> Any:
-    """None if a `--logger` plugin has the console."""
+    """Return Snakemake's handler of the console, or None if a `--logger` plugin has that."""
     handlers = list(logging.logger.handlers)
     # Snakemake 9.11 keeps it behind a queue.
     manager = getattr(logging, "logger_manager", None)

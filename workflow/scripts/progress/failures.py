@@ -22,6 +22,7 @@ class Failure:
 
 
 def explain(job: str, logs: list[str], message: str) -> Failure:
+    """Return why a job failed, from its logs and Snakemake's message."""
     cause = next(filter(None, map(_tail, logs)), [])
     # A plain exit status adds nothing to a traceback. A signal or a cluster's time limit does.
     ending = re.search(r"died with <.*>|returned non-zero exit status (\d+)", message)
@@ -33,6 +34,7 @@ def explain(job: str, logs: list[str], message: str) -> Failure:
 
 
 def _tail(log: str) -> list[str]:
+    """Return the last lines of a log as plain text."""
     try:
         with Path(log).open("rb") as file:
             file.seek(max(file.seek(0, os.SEEK_END) - BYTES, 0))

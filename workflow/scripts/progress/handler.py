@@ -24,7 +24,10 @@ NEEDLESS = re.compile(
 
 
 class BuildHandler(logging.Handler):
-    """Stands in for the console's handler, which still gets what comes before a build."""
+    """A log handler that shows a build's progress in place of Snakemake's own messages.
+
+    Messages that come before the build are passed on to Snakemake's handler, `console`.
+    """
 
     def __init__(self, workflow: Any, catalogue: Catalogue, console: Any, quiet: set[str]) -> None:
         super().__init__()
@@ -62,7 +65,7 @@ class BuildHandler(logging.Handler):
             self.console.handle(record)
 
     def close(self) -> None:
-        """The summary is written here, since hooks are skipped when there is nothing to do."""
+        """Write the summary. Snakemake's hooks would skip it when there is nothing to do."""
         plan, self.plan = self.plan, None
         if plan:
             self.screen.stop()
@@ -70,6 +73,7 @@ class BuildHandler(logging.Handler):
         super().close()
 
     def _begin(self) -> Plan:
+        """Make the plan of the jobs that Snakemake is about to run."""
         dag = self.workflow.dag
         # Targets such as `all` only gather files.
         todo = {job: dag.jobid(job) for job in dag.needrun_jobs() if not job.is_norun}
@@ -89,6 +93,7 @@ class BuildHandler(logging.Handler):
         return self.plan
 
     def _follow(self, plan: Plan, record: Any, event: str | None, text: str) -> None:
+        """Update the plan and the screen for one of Snakemake's log records."""
         key = getattr(record, "jobid", getattr(record, "job_id", -1))
         job = plan.jobs.get(key)
         if job and event == "job_info":
@@ -118,6 +123,7 @@ class BuildHandler(logging.Handler):
 
     @staticmethod
     def _named_in(plan: Plan, text: str) -> int | None:
+        """Return the running job whose rule a message names, if there is one."""
         names = re.findall(r"in rule (\w+)", text)
         return next((k for k, job in plan.jobs.items() if job.running and job.name in names), None)
 

@@ -1,4 +1,4 @@
-"""The state of a build's jobs, and from their recorded costs the time left."""
+"""The state of a build's jobs, and an estimate of the time left from their recorded costs."""
 
 import json
 import statistics
@@ -14,6 +14,8 @@ LAST_SHARE = 0.05
 
 @dataclass
 class Job:
+    """One job: its recorded `cost` in seconds, the jobs that it `needs`, and how far it is."""
+
     name: str
     cost: float
     needs: list[int]
@@ -31,7 +33,7 @@ class Job:
 
 
 def recorded_costs(provenance: Path, rules: list[str]) -> dict[str, float]:
-    """Seconds for each rule. One that has no record is taken to be typical."""
+    """Return the seconds that each rule took in the recorded build, or else their median."""
     try:
         recorded = json.loads(provenance.read_text())["rules"]
         known = {rule: max(float(cost["seconds"]), 0.1) for rule, cost in recorded.items()}
@@ -42,6 +44,8 @@ def recorded_costs(provenance: Path, rules: list[str]) -> dict[str, float]:
 
 
 class Plan:
+    """The jobs of a build, of which as many as `slots` run at once."""
+
     def __init__(self, jobs: dict[int, Job], slots: int) -> None:
         order = TopologicalSorter({key: job.needs for key, job in jobs.items()}).static_order()
         self.jobs = {key: jobs[key] for key in order}
@@ -56,7 +60,7 @@ class Plan:
         return [job for job in self.jobs.values() if job.running]
 
     def estimate(self, now: float) -> tuple[float, float]:
-        """The share of the work that is behind, and the seconds left."""
+        """Return the share of the work that is done, and the seconds left."""
         done = self.done
         pace = (PRIOR_SECONDS + sum(job.seconds or 0 for job in done)) / (
             PRIOR_SECONDS + sum(job.cost for job in done)

@@ -13,7 +13,7 @@ class Results:
         self.baseline = None if self.smoke else verdicts.baseline()
 
     def describe(self, current: set[str]) -> list[str]:
-        """`current` names the rules that were asked for and are up to date; the rest may be old."""
+        """Return the lines of the summary. `current` names the rules that are up to date."""
         figures = self.catalogue.figures
         exhibits = [exhibit for exhibit in self.catalogue.exhibits if exhibit.target in current]
         if not exhibits:

@@ -12,7 +12,7 @@ Verdicts = dict[tuple[str, str], str]  # by the exhibit's target and the claim
 
 
 def parse(text: str, target: str | None = None) -> Verdicts:
-    """A scorecard, or the claims file of the exhibit `target`."""
+    """Return the verdicts in a scorecard, or in the claims file of the exhibit `target`."""
     return {
         (target or f"{row['study']}_{row['exhibit']}", row["claim"]): row["verdict"]
         for row in csv.DictReader(io.StringIO(text))
@@ -20,7 +20,7 @@ def parse(text: str, target: str | None = None) -> Verdicts:
 
 
 def baseline() -> tuple[str, Verdicts] | None:
-    """What to compare with, and its name. Call it before the build overwrites the scorecard."""
+    """Return a name and the verdicts to compare with. Call it before the build overwrites them."""
     try:
         command = ["git", "show", f"HEAD:./{SCORECARD}"]
         text = subprocess.check_output(command, encoding="utf-8", stderr=subprocess.DEVNULL)
@@ -34,6 +34,7 @@ def baseline() -> tuple[str, Verdicts] | None:
 
 
 def compare(old: Verdicts, new: Verdicts, name: str) -> list[str]:
+    """Return lines that list the changed, added and removed verdicts. `name` describes `old`."""
     changed = [(k, f"{old[k]} -> {new[k]}") for k in new if k in old and old[k] != new[k]]
     added = [(key, new[key]) for key in new if key not in old]
     removed = [(key, old[key]) for key in old if key not in new]

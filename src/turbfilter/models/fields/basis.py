@@ -10,8 +10,9 @@ from scipy import fft
 
 from turbfilter.aliasing import carried, flat_index
 from turbfilter.arrays import Array
-from turbfilter.coordinates import LAYER, Axis, axis_of, top_down
+from turbfilter.coordinates import LAYER, Axis, axis_of
 from turbfilter.grids import Grid
+from turbfilter.layers import top_down
 
 
 @dataclass(frozen=True, eq=False)

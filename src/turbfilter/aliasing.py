@@ -1,4 +1,4 @@
-"""Internal: what a regular sparse grid sees of a periodic field (Branicki, Majda & Law, eq. 35).
+"""What a regular sparse grid sees of a periodic field (Branicki, Majda & Law 2018, eq. 35).
 
 On M points, exp(ikx) cannot be told from exp(i(k + M)x). So the coarse grid's Fourier coefficient ℓ
 is the sum of the fine coefficients over the aliasing set {k : k = ℓ mod M}, and a filter whose
@@ -19,10 +19,10 @@ from turbfilter.arrays import Array, Seed
 
 @dataclass(frozen=True, eq=False)
 class Sets:
-    """Modes in groups, each group observed through one weighted sum.
+    """Modes in aliasing sets, where each set is observed through one weighted sum of its modes.
 
-    Set s holds the modes offsets[s] to offsets[s + 1]. If it is `real`, only the sum's real part is
-    seen.
+    Set s holds the modes from offsets[s] up to offsets[s + 1]. If real[s] is true, only the real
+    part of its sum is observed.
     """
 
     offsets: Array
@@ -31,6 +31,7 @@ class Sets:
 
     @classmethod
     def single(cls, modes: int) -> Self:
+        """Return one set, in which the plain sum of this many modes is observed."""
         return cls(np.array([0, modes]), np.ones(modes, complex), np.zeros(1, bool))
 
     def __len__(self) -> int:
@@ -41,10 +42,11 @@ class Sets:
 
     @property
     def set_of_mode(self) -> Array:
+        """The index of the set that each mode belongs to."""
         return np.repeat(np.arange(len(self)), np.diff(self.offsets))
 
     def observe(self, coefficients: Array) -> Array:
-        """The noise-free observations of coefficients given along the last axis."""
+        """Return the noise-free observations of coefficients that lie along the last axis."""
         sums = (self._matrix @ coefficients.T).T
         return np.where(self.real, sums.real, sums)
 
@@ -54,14 +56,14 @@ class Sets:
         return sparse.csr_array((self.weights, np.arange(count), self.offsets), (len(self), count))
 
     def noise(self, times: int, variance: float | Array, seed: Seed) -> Array:
-        """Observation noise with E|noise|² = variance, over (time, set)."""
+        """Draw observation noise with E|noise|² = variance, over (time, set)."""
         white = np.random.default_rng(seed).standard_normal((times, len(self), 2))
         return np.sqrt(variance) * np.where(
             self.real, white[..., 0], white.view(complex)[..., 0] / np.sqrt(2)
         )
 
     def subset(self, chosen: Array) -> tuple[Self, Array]:
-        """These sets alone, in increasing order, and which modes they hold."""
+        """Return the chosen sets, given in increasing order, and the indices of their modes."""
         modes = np.flatnonzero(np.isin(self.set_of_mode, chosen))
         offsets = np.append(0, np.cumsum(np.diff(self.offsets)[chosen]))
         return type(self)(offsets, self.weights[modes], self.real[chosen]), modes
@@ -70,13 +72,17 @@ class Sets:
 class SparseGrid:
     """The aliasing sets of a `fine` periodic grid that is observed on a `coarse` one, in 1D or 2D.
 
-    A real field keeps one of each conjugate pair of sets. A set that is its own conjugate keeps one
-    of each pair of modes, with weight 2, and is observed as a real number. A mode that is its own
-    conjugate is `carried`, with weight √2.
+    `wavenumbers` lists the modes set by set, and `primary` has the coarse grid's wavenumber for
+    each set.
 
-    `cutoff` keeps only the modes with every |k| ≤ cutoff; `mean=False` leaves out k = 0. Neither
-    changes the list of sets. Independent noise of variance r at each coarse point is noise of
-    variance r / points on each set.
+    In a real field, the mode −k is the conjugate of the mode k. So only one of each conjugate pair
+    of sets is kept. A set that is its own conjugate keeps one of each pair of modes, with weight 2,
+    and is observed as a real number. A mode that is its own conjugate is stored as `carried`
+    describes, with weight √2.
+
+    `cutoff` keeps only the modes with every |k| ≤ cutoff, and `mean=False` leaves out k = 0.
+    Neither changes the list of sets. Independent noise of variance r at each coarse point is noise
+    of variance r / points on each set.
     """
 
     def __init__(
@@ -121,14 +127,14 @@ class SparseGrid:
         return math.prod(self.coarse)
 
     def aliases(self, *wavenumber: int) -> Array:
-        """The kept wavenumbers that the coarse grid confuses with this one."""
+        """Return the kept wavenumbers that the coarse grid confuses with this one."""
         same = flat_index(self.wavenumbers, self.coarse) == flat_index(
             np.array([wavenumber]), self.coarse
         )
         return self.wavenumbers[same]
 
     def observations(self, samples: Array) -> Array:
-        """The sets' observations, from samples over (time, *coarse)."""
+        """Return each set's observation, given samples over (time, *coarse)."""
         return transform(samples, len(self.coarse))[:, flat_index(self.primary, self.coarse)]
 
     def fields(self, coefficients: Array) -> Array:
@@ -141,31 +147,35 @@ class SparseGrid:
         return fields.real if self.is_real else fields
 
     def samples(self, observations: Array) -> Array:
-        """The inverse of `observations`."""
+        """Return the samples that give these observations, which undoes `observations`."""
         coarse = SparseGrid(self.coarse, self.coarse, real=self.is_real)
         return coarse.fields(observations / coarse.sets.weights)
 
 
 def _wavenumbers(shape: tuple[int, ...]) -> Array:
-    """Every wavenumber of a grid, one per row, in the order of a flattened FFT."""
+    """Return every wavenumber of a grid, one per row, in the order of a flattened FFT."""
     index = np.indices(shape).reshape(len(shape), -1).T
     half = np.array(shape) // 2
     return (index + half) % shape - half
 
 
 def flat_index(wavenumbers: Array, shape: Any) -> Array:
-    """Each wavenumber's place in a flattened FFT of this shape."""
+    """Return each wavenumber's place in a flattened FFT of this shape."""
     return np.ravel_multi_index(tuple(wavenumbers.T), tuple(shape), mode="wrap")
 
 
 def transform(fields: Array, axes: int) -> Array:
-    """The Fourier coefficients over the last `axes`, flattened."""
+    """Return the Fourier coefficients over the last `axes` axes, flattened into one."""
     spectra = fft.fftn(fields, axes=range(-axes, 0), norm="forward")
     return spectra.reshape(*fields.shape[:-axes], -1)
 
 
 def carried(coefficients: Array, self_conjugate: Array) -> Array:
-    """A real coefficient a becomes (1 + i) a / √2, so that one circular model serves all modes."""
+    """Replace each real coefficient a of a self-conjugate mode by (1 + i) a / √2.
+
+    Its real and imaginary parts then have equal variances, like those of all other modes, so that
+    one kind of model serves every mode.
+    """
     if not self_conjugate.any():
         return coefficients
     return np.where(self_conjugate, coefficients.real * (1 + 1j) / np.sqrt(2), coefficients)

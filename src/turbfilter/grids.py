@@ -26,9 +26,10 @@ ARRAY_AXES: dict[int, tuple[str, ...]] = {2: ("time", "x"), 3: ("time", "y", "x"
 
 
 def as_field(data: Any, role: str) -> xr.DataArray:
-    """`data` over (time, [layer,] [y,] x), with NaN where masked. An array has unit time steps.
+    """Return the data as a DataArray over (time, [layer,] [y,] x), with NaN where masked.
 
-    Its times increase, and its coordinates in space rise or fall throughout.
+    The result's times increase, and its coordinates in space rise or fall throughout. A plain array
+    gets the times 0, 1, 2, … `role` is what error messages call the data.
     """
     data = labelled(data, role, {**ARRAY_AXES, 4: ("time", LAYER, "y", "x")})
     if not 1 <= data.ndim - 1 - (LAYER in data.dims) <= 2 or data.size == 0:
@@ -81,12 +82,12 @@ def snapped(cells: Array) -> Array:
 
 
 def time_of(field: xr.DataArray) -> Any:
-    """The name of a field's time axis."""
+    """Return the name of a field's time axis."""
     return "time" if "time" in field.dims else field.dims[time_axis(axes_of(field))]
 
 
 def monotonic(field: xr.DataArray, names: Sequence[Any]) -> xr.DataArray:
-    """The field, sorted along those of these axes whose coordinates neither rise nor fall."""
+    """Return the field, sorted along those of these axes whose coordinates are out of order."""
     for name in names:
         index = field.indexes.get(name)
         if index is not None and not (
@@ -97,18 +98,18 @@ def monotonic(field: xr.DataArray, names: Sequence[Any]) -> xr.DataArray:
 
 
 def clock_of(field: xr.DataArray) -> str:
-    """What a field from `as_field` counts time in."""
+    """Return whether a result of `as_field` counts time in "dates", "numbers" or "steps"."""
     if field.time.dtype.kind != "f":
         return "dates"
     return STEPS if field.time.attrs.get("units") == STEPS else "numbers"
 
 
 class Placing(NamedTuple):
-    """How one grid lies on another. Each entry is for one axis of the other grid.
+    """How one grid lies on a reference grid. Each array has an entry per axis of the reference.
 
-    order: which of its own axes runs along that one.
-    signs: −1 if it runs the opposite way.
-    origin: where its first point is, as a share of the period.
+    order: which of the grid's axes runs along that axis.
+    signs: −1 if the grid runs the opposite way, and else 1.
+    origin: where the grid's first point lies, as a share of the period.
     """
 
     order: list[int]
@@ -117,10 +118,11 @@ class Placing(NamedTuple):
 
     @classmethod
     def alike(cls, axes: int) -> Self:
+        """Return the placing of a grid that starts and runs like the reference."""
         return cls(list(range(axes)), np.ones(axes, int), np.zeros(axes))
 
     def shares(self, shape: tuple[int, ...]) -> Array:
-        """A row for each point of a grid of this shape: its place, in shares of the period."""
+        """Return a row for each point of a grid of this shape: its place, in periods."""
         own = np.indices(shape).reshape(len(shape), -1).T / shape
         return self.signs * own[:, self.order] + self.origin
 
@@ -136,6 +138,7 @@ class Grid:
 
     @classmethod
     def of(cls, field: xr.DataArray) -> Self:
+        """Return the grid of a result of `as_field`, which must be evenly spaced."""
         axes = tuple(str(name) for name in field.dims[1:] if name != LAYER)
         labelled = [name for name in (LAYER, *axes) if name in field.indexes]
         coordinates = {name: field[name].variable for name in labelled}
@@ -150,11 +153,15 @@ class Grid:
 
     @property
     def space(self) -> list[Axis]:
+        """The grid's axes, with their labels."""
         sizes = zip(self.axes, self.shape, strict=True)
         return [axis_of(name, size, self.coordinates) for name, size in sizes]
 
     def place(self, observed: Self) -> Placing:
-        """How the observed grid lies on this one. Without coordinates, both start and run alike."""
+        """Return how the observed grid lies on this one.
+
+        Along an axis that lacks coordinates, both grids are taken to start and run alike.
+        """
         if len(observed.axes) != len(self.axes):
             raise ValueError(
                 f"the observations are over {observed.axes}, but the model over {self.axes}"
@@ -176,16 +183,18 @@ class Grid:
         return Placing(order, signs, origin)
 
     def upright(self) -> Placing:
-        """How this grid lies on rising axes ([y,] x) that start at its lowest point."""
+        """Return how this grid lies on rising axes ([y,] x) that start at its lowest point."""
         order = [1, 0] if is_turned(self.space) else list(range(len(self.axes)))
         falls = np.array([self.falls(self.axes[i]) for i in order])
         return Placing(order, 1 - 2 * falls, falls * (1 - 1 / np.array(self.shape)[order]))
 
     def falls(self, axis: str) -> bool:
+        """Return whether the coordinates decrease along an axis."""
         own = self.coordinates.get(axis)
         return own is not None and bool(own.values[-1] < own.values[0])
 
     def period(self, axis: str) -> float:
+        """Return the length of the domain along an axis, which is one cell more than its span."""
         own = self.coordinates[axis].values
         return abs(float(own[-1]) - float(own[0])) * len(own) / max(len(own) - 1, 1)
 
@@ -194,7 +203,7 @@ class Grid:
         return checks.real_array(f"the coordinate {axis!r}", self.coordinates[axis].values)
 
     def saved(self) -> dict[str, Any]:
-        """The axes and their labels, fit for JSON."""
+        """Return the axes and their labels in a form that JSON can hold."""
 
         def saved(each: xr.Variable) -> dict[str, Any]:
             values = each.values if each.dtype.kind in "iuf" else each.values.astype(str)
@@ -206,6 +215,7 @@ class Grid:
 
     @classmethod
     def restored(cls, saved: dict[str, Any]) -> Self:
+        """Return the grid that `saved` has described."""
         coordinates = {
             name: xr.Variable(name, np.array(each["values"], each["type"]), each["attributes"])
             for name, each in saved["coordinates"].items()

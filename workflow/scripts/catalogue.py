@@ -57,6 +57,7 @@ class Exhibit:
 
     @property
     def target(self) -> str:
+        """The name of the Snakemake rule that builds the exhibit."""
         return f"{self.study}_{self.id}"
 
 

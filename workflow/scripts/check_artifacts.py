@@ -160,6 +160,7 @@ def disagreements(rebuilt: Path, committed: Path) -> Iterator[str]:
 
 
 def main(arguments: list[str]) -> int:
+    """Print every problem of the folder, and return 1 if there is any."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("figures", type=Path)
     parser.add_argument("--index", type=Path, help="the exhibits.csv of a fresh build")

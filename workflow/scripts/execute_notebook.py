@@ -36,6 +36,7 @@ class LocalKernel(AsyncKernelManager):
         self.ip = str(Path(self._sockets.name, "kernel"))
 
     def format_kernel_cmd(self, extra_arguments: list[str] | None = None) -> list[str]:
+        """Return the command that starts our kernel.py through the launcher."""
         scripts = (str(Path(__file__).with_name(name)) for name in ("launch.py", "kernel.py"))
         return [sys.executable, *scripts, "-f", self.connection_file, *(extra_arguments or [])]
 

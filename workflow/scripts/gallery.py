@@ -53,6 +53,7 @@ def link(stem: str, text: str = "") -> str:
 
 
 def markdown_table(claims: pd.DataFrame, columns: list[str]) -> str:
+    """Return these columns of the claims as a table, with links to their evidence."""
     cause = claims["cause"].where(claims["evidence"] == "", claims["cause"] + ": see ")
     cells = claims.assign(cause=cause + claims["evidence"].map(link))[columns]
     headings = [HEADINGS.get(column, column) for column in columns]
@@ -76,6 +77,7 @@ def source_of(study: Any) -> str:
 
 
 def caption_of(exhibit: Any) -> str:
+    """Return an exhibit's caption in Markdown, with a note if it is not the source's own."""
     return prose.escaped(exhibit.caption) + ORIGINS[exhibit.origin]
 
 
@@ -91,10 +93,12 @@ def entry(exhibit: Any, claims: pd.DataFrame, root: str) -> list[str]:
 
 
 def study_heading(study: Any, root: str) -> list[str]:
+    """Return a study's heading, and a line with its source and a link to its page."""
     return [f"## {study}", f"{source_of(study)} [Settings and departures]({root}/docs/{study}.md)"]
 
 
 def main(figures: Path, readme: Path) -> None:
+    """Write the gallery's page into the folder of the figures."""
     index, claims = tables(figures)
     root = Path(os.path.relpath(Path.cwd(), figures)).as_posix()
     page = [INTRODUCTION, findings(readme.read_text("utf-8"), root), *conclusions(claims)]

@@ -36,6 +36,7 @@ def git(*arguments: str) -> str | None:
 
 
 def processor() -> str:
+    """Return the name of the CPU."""
     info = Path("/proc/cpuinfo")
     lines = info.read_text().splitlines() if info.exists() else []
     return next(

@@ -12,6 +12,8 @@ LINES, BYTES = 12, 16_000
 
 @dataclass(frozen=True)
 class Failure:
+    """A failed job, the lines that give the cause, and the paths of its logs."""
+
     job: str
     cause: list[str]
     logs: list[str]

@@ -41,6 +41,7 @@ class BuildHandler(logging.Handler):
         console.setLevel(logging.CRITICAL + 1)
 
     def emit(self, record: Any) -> None:
+        """Handle one log record. After a fault of our own, pass all records to the console."""
         if self.given_up:
             self.console.handle(record)
             return
@@ -128,6 +129,7 @@ class BuildHandler(logging.Handler):
         return next((k for k, job in plan.jobs.items() if job.running and job.name in names), None)
 
     def _fail(self, plan: Plan, key: int, logs: list[str], message: str) -> None:
+        """Mark a job as failed, and show the cause."""
         job = plan.jobs[key]
         if job.failed:
             return
@@ -138,6 +140,7 @@ class BuildHandler(logging.Handler):
             self.screen.failed(failure)
 
     def _summarize(self, plan: Plan) -> None:
+        """Print how the build ended, its failures, and where its results are."""
         done, total = len(plan.done), len(plan.jobs)
         took = duration(time.monotonic() - self.began)
         for text in self.exceptions.values():

@@ -7,6 +7,8 @@ from progress import verdicts
 
 
 class Results:
+    """The place of a build's figures, and the verdicts with which to compare its own."""
+
     def __init__(self, catalogue: Catalogue) -> None:
         self.catalogue = catalogue
         self.smoke = catalogue.config["scale"] == "smoke"

@@ -17,6 +17,7 @@ MOST_RUNNING = 12
 
 
 def duration(seconds: float) -> str:
+    """Return a length of time as text, in seconds, minutes or hours."""
     if seconds < 99.5:
         return f"{seconds:.0f} s"
     hours, minutes = divmod(round(seconds / 60), 60)
@@ -24,6 +25,8 @@ def duration(seconds: float) -> str:
 
 
 class Screen:
+    """The output of a build. `quiet` has what Snakemake's `--quiet` is to leave out."""
+
     def __init__(self, stream: TextIO, quiet: set[str], plain: bool) -> None:
         # FORCE_COLOR, which CI services set, must not animate a pipe.
         self.console = Console(file=stream, force_terminal=stream.isatty(), no_color=plain or None)
@@ -31,6 +34,7 @@ class Screen:
         self.live: Live | None = None
 
     def start(self, plan: Plan) -> None:
+        """Start the live bar, if the output goes to a terminal."""
         if self.show_bar and self.console.is_terminal and not self.console.is_dumb_terminal:
             self.live = Live(
                 console=self.console,
@@ -53,17 +57,20 @@ class Screen:
             self.console.print(Text(short, style), soft_wrap=True)
 
     def finished(self, job: Job, plan: Plan) -> None:
+        """Print a line for a finished job, unless the live bar is shown."""
         if self.show_jobs and not self.live:
             done, left = len(plan.done), plan.estimate(time.monotonic())[1]
             line = f"[{done}/{len(plan.jobs)}] {job.name} took {duration(job.seconds or 0)}"
             self.say(f"{line}; about {duration(left)} left" if left else line)
 
     def failed(self, failure: Failure, lines: int | None = None) -> None:
+        """Print the cause of a failure, or its last `lines`, and where its logs are."""
         self.say(f"FAILED {failure.job}", style="bold red")
         self.say(*(f"  {line}" for line in failure.cause[-(lines or 0) :]))
         self.say(*(f"  Log: {log}" for log in failure.logs))
 
     def _draw(self, plan: Plan) -> Group:
+        """Return the live bar, with a line for each running job."""
         now = time.monotonic()
         share, left = plan.estimate(now)
         status = Text(

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from turbfilter.files.atomic import replacing
 
-FORMAT, VERSION = "turbfilter-model", 2
+FORMAT, VERSION = "turbfilter-model", 3
 MOST_BYTES = 300 * 10**6
 Model = TypeVar("Model")
 

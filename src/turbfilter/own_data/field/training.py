@@ -1,0 +1,114 @@
+"""The training record, and how a stretch of it is observed as the user's record was."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from turbfilter.arrays import Array
+from turbfilter.errors import warn
+from turbfilter.own_data.field.record import Record
+from turbfilter.own_data.field.stations import wrapping
+
+FEWEST_TIMES, FEW_TIMES = 5, 12  # below which a record is refused, and draws a warning
+RAREST = 0.2  # the share of the times below which a point counts as masked
+FEWEST_STEPS = 50  # that the training record should yield, however rarely the user observes
+FORGOTTEN = 10  # damping times
+
+
+@dataclass(frozen=True, eq=False)
+class Training:
+    """Fine fields over (time, *shape), in which NaN is masked."""
+
+    fields: Array
+    times: Array
+
+    @classmethod
+    def of(cls, fields: Array, times: Array) -> Self:
+        """Check that there is something to learn from the record."""
+        if len(fields) < FEWEST_TIMES:
+            raise ValueError(
+                f"the training record is too short: it has {len(fields)} times and needs "
+                f"{FEWEST_TIMES}"
+            )
+        training = cls(fields, times)
+        varies = np.fmax.reduce(training.flat.real) > np.fmin.reduce(training.flat.real)
+        if not (varies & training.is_known).any() and not np.iscomplexobj(fields):
+            raise ValueError(
+                "the training field is constant in time or masked, so there is nothing to fit"
+            )
+        if len(fields) < FEW_TIMES:
+            warn(
+                f"{len(fields)} training times say little about the field, so its sd may be too "
+                "small"
+            )
+        return training
+
+    def __len__(self) -> int:
+        return len(self.fields)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.fields.shape[1:]
+
+    @cached_property
+    def flat(self) -> Array:
+        return self.fields.reshape(len(self), -1)
+
+    @cached_property
+    def wraps(self) -> tuple[bool, ...]:
+        return wrapping(self.fields)
+
+    @cached_property
+    def is_known(self) -> Array:
+        """Whether each fine point has values often enough to have a climate."""
+        return np.asarray((~np.isnan(self.flat)).sum(axis=0) >= max(2, RAREST * len(self)))
+
+    @cached_property
+    def anomalies(self) -> Array:
+        """The departures from the mean at up to 2,000 known points, with 0 where masked."""
+        known = np.flatnonzero(self.is_known)
+        some = self.flat[:, known[:: len(known) // 2000 + 1]].real.astype(float)
+        return np.nan_to_num(some - np.nanmean(some, axis=0))
+
+    @cached_property
+    def damping(self) -> float:
+        """The rate at which the anomalies lose their correlation from one time to the next."""
+        anomalies = self.anomalies
+        kept = np.sum(anomalies[1:] * anomalies[:-1]) / max(np.sum(anomalies**2), 1e-300)
+        return float(-np.log(np.clip(kept, 1e-3, 0.999)) / self._interval)
+
+    def strides(self, record: Record) -> Array:
+        """How many training times each interval of the record spans, as far as enough are left."""
+        strides = np.rint(np.diff(record.times) / self._interval)
+        return strides.clip(1, max(1, len(self) // FEWEST_STEPS)).astype(int)
+
+    def replay(self, record: Record, rows: range, start: int, most: int) -> tuple[Array, Record]:
+        """Lay the record's sampling over these training `rows`, from its time `start` on.
+
+        Return up to `most` of the rows, and the record's observations that fall on each. If the
+        record ends first, it starts again after so long that a filter has forgotten it.
+        """
+        strides, intervals = self.strides(record), np.diff(record.times)
+        pause = min(FORGOTTEN / self.damping, float(np.ptp(self.times)))
+        taken, steps, times = [rows.start], [start], [0.0]
+        while len(taken) < most:
+            row, k = taken[-1], steps[-1]
+            stride, interval = (strides[k], intervals[k]) if k < len(strides) else (1, pause)
+            if row + stride >= rows.stop:
+                break
+            taken.append(row + stride)
+            steps.append((k + 1) % len(record.times))
+            times.append(times[-1] + max(interval, self.times[row + stride] - self.times[row]))
+        return np.array(taken), record.at(np.array(steps), np.array(times))
+
+    def typical_start(self, record: Record, rows: range, most: int) -> int:
+        """Where to start a replay, so that it is observed as densely as the whole record is."""
+        span = min(most, 1 + int(np.searchsorted(np.cumsum(self.strides(record)), len(rows))))
+        counts = record.starts[span:] - record.starts[:-span]
+        return int(np.argmin(np.where(counts, abs(counts - counts.mean()), np.inf)))
+
+    @cached_property
+    def _interval(self) -> float:
+        return float(np.median(np.diff(self.times)))

@@ -22,10 +22,13 @@ import lesson_pages
 SETTINGS = "docs/site"
 COURSE = "docs/lessons.md"  # The order of its links is the site's.
 MANUAL = (
+    "glossary",
+    "choosing",
     "own_data",
     "api",
     "own_model",
     "plain",
+    "compiling",
     "verdicts",
     "workflow",
     "architecture",

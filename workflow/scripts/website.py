@@ -1,5 +1,6 @@
 """website.py FIGURES NOTEBOOKS SITE: build the static site, with any warning as an error.
 
+With SITE alone, it builds only the reference pages, which need no figures and no notebooks.
 The pages are gathered in the repository's own layout, so a link that works there works here.
 """
 
@@ -43,12 +44,13 @@ SMOKE = "A smoke build: its results mean nothing."
 
 
 def toctree(pages: Iterable[str], caption: str = "") -> str:
+    """Return the directive that puts these pages into the site's sidebar."""
     options = ":hidden:\n" + f":caption: {caption}\n" * bool(caption)
     return "\n```{toctree}\n" + options + "".join(f"\n{page}" for page in pages) + "\n```\n"
 
 
 def course(root: Path = Path()) -> dict[str, list[str]]:
-    """Each folder's notebooks, in the order of reading."""
+    """Return each folder's notebooks, in the order in which to read them."""
     order: dict[str, list[str]] = {}
     links = re.findall(r"\(\.\./(notebooks/(\w+)/\w+)\.ipynb\)", (root / COURSE).read_text("utf-8"))
     for page, folder in dict.fromkeys(links):
@@ -57,7 +59,7 @@ def course(root: Path = Path()) -> dict[str, list[str]]:
 
 
 def reference(module: str) -> str:
-    """The page of a public module, with all that it exports."""
+    """Return the reference page of a public module, with all that it exports."""
     parts, exports = [f"{module}\n{'=' * len(module)}"], import_module(module)
     parts += [f".. automodule:: {module}\n   :no-members:\n   :no-inherited-members:"]
     for name in exports.__all__:
@@ -67,6 +69,7 @@ def reference(module: str) -> str:
 
 
 def pages(figures: Path, executed: Path) -> dict[str, str]:
+    """Return the text of every page of the site, by its file name."""
     index, claims = gallery.tables(figures)
     order, readme = course(), Path("README.md").read_text("utf-8")
     tutorials = order.pop("tutorials")
@@ -93,7 +96,7 @@ def pages(figures: Path, executed: Path) -> dict[str, str]:
 
 
 def conclusions(index: pd.DataFrame, claims: pd.DataFrame, readme: str) -> str:
-    """The gallery's page. Its pictures stand in the lessons here, so it only links to them."""
+    """Return the site's form of the gallery, which links to the pictures in the lessons."""
     parts = ["# Conclusions and exhibits", gallery.findings(readme, "..")]
     for study, exhibits in index.groupby("study", sort=False):
         main = claims[(claims["study"] == study) & (claims["weight"] == "main")]
@@ -109,6 +112,7 @@ def conclusions(index: pd.DataFrame, claims: pd.DataFrame, readme: str) -> str:
 
 
 def conclusion(row: Any) -> str:
+    """Return one main claim as an item of a list, with its verdict and cause."""
     judged = gallery.link(f"{row.study}/{row.exhibit}", row.exhibit)
     holding = f" It holds under {row.holds_under} readings." if row.holds_under else ""
     evidence = f", with its evidence in {gallery.link(row.evidence)}" if row.evidence else ""
@@ -116,23 +120,39 @@ def conclusion(row: Any) -> str:
     return f"- {row.verdict}: {row.claim} ({row.where}). See {judged}.{holding}{why}"
 
 
+def build(source: Path, texts: dict[str, str], site: Path, *options: str) -> int:
+    """Add the pages to the source folder, run Sphinx on it, and return Sphinx's exit status."""
+    for name, text in texts.items():
+        (source / name).parent.mkdir(parents=True, exist_ok=True)
+        (source / name).write_text(text, "utf-8")
+    options += ("--fail-on-warning", "--keep-going", "--quiet", "--conf-dir", SETTINGS)
+    with tempfile.TemporaryDirectory() as trees:
+        return build_main([*options, "--doctree-dir", trees, str(source), str(site)])
+
+
+def build_reference(site: Path) -> int:
+    """Build the reference pages alone, as a quick check of the docstrings' markup."""
+    texts = {f"{module}.rst": reference(module) for module in REFERENCE}
+    texts["index.md"] = "# API reference\n" + toctree(REFERENCE)
+    with tempfile.TemporaryDirectory() as source:
+        return build(Path(source), texts, site)
+
+
 def main(figures: Path, executed: Path, site: Path) -> int:
+    """Build the whole site, and copy it to its place only if Sphinx had no warning."""
     with tempfile.TemporaryDirectory() as work:
-        source = Path(work, "source")
+        source, built = Path(work, "source"), Path(work, "site")
         shutil.copytree(figures, source / "figures", ignore=shutil.ignore_patterns("*.md"))
         shutil.copy("CITATION.cff", source)
-        for name, text in pages(figures, executed).items():
-            (source / name).parent.mkdir(parents=True, exist_ok=True)
-            (source / name).write_text(text, "utf-8")
-        options = ["--fail-on-warning", "--keep-going", "--quiet", "--conf-dir", SETTINGS]
+        options = []
         if json.loads((figures / "provenance.json").read_text())["config"]["scale"] == "smoke":
             options += ["--html-define", f"theme_announcement={SMOKE}"]
-        built = Path(work, "site")
-        status = build_main([*options, "--doctree-dir", f"{work}/trees", str(source), str(built)])
+        status = build(source, pages(figures, executed), built, *options)
         if status == 0:
             shutil.copytree(built, site, dirs_exist_ok=True)
     return status
 
 
 if __name__ == "__main__":
-    sys.exit(main(*map(Path, sys.argv[1:])))
+    paths = list(map(Path, sys.argv[1:]))
+    sys.exit(build_reference(*paths) if len(paths) == 1 else main(*paths))

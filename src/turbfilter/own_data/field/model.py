@@ -13,7 +13,7 @@ from turbfilter.arrays import Array
 from turbfilter.errors import warn
 from turbfilter.inputs import checks
 from turbfilter.own_data import clock, storage, units
-from turbfilter.own_data.field import grids, periodic
+from turbfilter.own_data.field import grids
 from turbfilter.own_data.field.climate import FEWEST_TIMES
 from turbfilter.own_data.field.contest import Contest, FieldComparison
 from turbfilter.own_data.field.periodic import Periodic
@@ -69,8 +69,9 @@ class FieldModel:
         checks.one_of(METHODS, method=method)
         if noise_variance is not None:
             checks.positive(noise_variance=noise_variance)
-        train = grids.in_order(grids.as_field(train, "training", time))
-        axes, auxiliary = grids.axes_of(train), grids.auxiliary_of(train)
+        given = grids.as_field(train, "training", time)
+        train = grids.in_order(given)
+        axes, auxiliary = grids.axes_of(train, given), grids.auxiliary_of(train)
         time_unit = grids.elapsed(train)[1]
         coarse, positions = grids.placed(grids.as_field(coarse, "coarse", time), axes, auxiliary)
         times = _checked_times(coarse, axes, time_unit, not np.iscomplexobj(train.values))
@@ -114,8 +115,8 @@ class FieldModel:
         samples = factor * coarse.values.astype(np.result_type(coarse.dtype, float)) + offset
         self._warn_if_far_off(samples)
         with tqdm(desc="filtering", unit=" parts", disable=not progress, **BAR) as bar:
-            where = self._where(positions, samples)
-            mean, sd = self._method.estimate(times, samples, where, self.noise_variance, bar.update)
+            noise = self.noise_variance
+            mean, sd = self._method.estimate(times, samples, positions, noise, bar.update)
         mean -= offset
         mean /= factor
         sd /= abs(factor)
@@ -132,26 +133,11 @@ class FieldModel:
         described = {"long_name": f"standard deviation of {name}"} | {
             k: v for k, v in coarse.attrs.items() if k in ("units", "grid_mapping")
         }
-        return xr.Dataset(
+        result = xr.Dataset(
             {name: (dimensions, mean, coarse.attrs), f"{name}_sd": (dimensions, sd, described)},
             coordinates,
         )
-
-    def _where(self, positions: list[Array], samples: Array) -> Any:
-        if isinstance(self._method, Regional):
-            return positions
-        if samples.shape[1:] != self._method.coarse:
-            raise ValueError(
-                f"the model was fitted for a coarse grid of {self._method.coarse} points, "
-                f"not {samples.shape[1:]}"
-            )
-        periodic.check_length(len(samples), self._method.grid)
-        try:
-            return periodic.offsets_of(self._axes, positions, samples)
-        except ValueError as error:
-            raise ValueError(
-                f"{error}, which this {self.method} model cannot take; fit anew"
-            ) from None
+        return grids.as_given(result, self._axes)
 
     def _warn_if_far_off(self, samples: Array) -> None:
         if self._level and not np.isnan(samples).all():

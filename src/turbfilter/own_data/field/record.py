@@ -39,6 +39,12 @@ class Record:
         return bool(np.isin(np.diff(self.starts), (0, self.is_used.sum())).all())
 
     @property
+    def density(self) -> float:
+        """The number of values at a typical time that has any."""
+        counts = np.diff(self.starts)
+        return float(np.median(counts[counts > 0])) if counts.any() else 0.0
+
+    @property
     def samples(self) -> Array:
         """The values over (time, *coarse grid), or over (time, station), with NaN where missing."""
         shape = [len(each) for each in self.stations.positions or [self.stations]]

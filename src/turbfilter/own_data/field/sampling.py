@@ -58,7 +58,7 @@ class Sampling(NamedTuple):
     def counted(self, record: Record, training: Training) -> Self:
         """Return the same with the numbers of the record's observations."""
         used = record.stations.within(training.is_known).is_inside[record.station].sum()
-        return self._replace(given=len(record.values), used=int(used), density=_density(record))
+        return self._replace(given=len(record.values), used=int(used), density=record.density)
 
     def __str__(self) -> str:
         text = f"Took the observations for {WORDS[self.kind]}, since {self.reason}."
@@ -79,9 +79,4 @@ class Sampling(NamedTuple):
             )
 
     def is_much_denser_than(self, record: Record) -> bool:
-        return not record.is_whole and _density(record) < self.density / 2
-
-
-def _density(record: Record) -> float:
-    counts = np.diff(record.starts)
-    return float(np.median(counts[counts > 0]))
+        return not record.is_whole and record.density < self.density / 2

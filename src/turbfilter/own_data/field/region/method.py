@@ -96,7 +96,7 @@ class Regional:
         if self.memory and self.remembers(smooth):
             calibration = self.memory.calibrations[MODES[smooth]]
             mean, sd = self._by_patches(record, noise, self.memory.damping, smooth, progress)
-        elif snapshots.suits(record):
+        elif self.memory is None or (snapshots.suits(record) and snapshots.is_dense(record)):
             calibration, parts = self.calibration, (self.climate, self.blend, self._periods)
             mean, sd = snapshots.interpolate(*parts, record, noise, progress)
         else:

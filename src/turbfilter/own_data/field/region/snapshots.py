@@ -19,6 +19,11 @@ def suits(record: Record) -> bool:
     return is_of_points and int(record.is_used.sum()) <= MOST_STATIONS
 
 
+def is_dense(record: Record) -> bool:
+    """Whether a typical time has most of the stations. The gaps are what costs time here."""
+    return bool(2 * record.density >= record.is_used.sum())
+
+
 def interpolate(
     climate: Climate,
     blend: Blend,

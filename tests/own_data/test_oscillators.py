@@ -8,10 +8,15 @@ import pytest
 from scipy import linalg, signal, stats
 
 from turbfilter import SeriesModel, scores
-from turbfilter.own_data.series.oscillators import Samples, Sum, likelihood, track
+from turbfilter.own_data.series.oscillators import (
+    Samples,
+    OscillatorSum,
+    likelihood,
+    filter_and_smooth,
+)
 
 # Turning, overdamped, critically damped and underdamped.
-MODEL = Sum(
+MODEL = OscillatorSum(
     *np.array([[1, 0.5, 0.7, 2], [0.2, 0.9, 0.4, 0.05], [-0.7, 0.3, 0.4, 1.1], [0, 1, 1, 1]]),
     np.array([0.3, 0.1]),
     0.2,
@@ -35,7 +40,7 @@ def test_filter_smoother_and_likelihood_are_the_joint_gaussians(is_complex):
         drift = np.array([[(kappa - 1) * gamma, -omega], [omega, -(kappa + 1) * gamma]])
         for i, j in zip(*np.tril_indices(len(t)), strict=True):
             C[i, j] += sd**2 * linalg.expm(drift * (t[i] - t[j]))[part[i], part[j]]
-    C, mean, ours = C + np.tril(C, -1).T, MODEL.mean[part], track(MODEL, samples)
+    C, mean, ours = C + np.tril(C, -1).T, MODEL.mean[part], filter_and_smooth(MODEL, samples)
 
     def given(used):
         gain = linalg.solve(C[used][:, used] + MODEL.noise * np.eye(used.sum()), C[used]).T

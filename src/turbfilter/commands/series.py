@@ -40,7 +40,7 @@ def run(options: Namespace) -> None:
     with telling_of_compilation():
         if not options.model:
             model = turbfilter.SeriesModel.fit(series, progress=True, **fitting)
-            print(_summary(model), *[model.comparison] * bool(model.comparison), sep="\n")
+            print(model.summary(series), *[model.comparison] * bool(model.comparison), sep="\n")
         result = model.filter(series)
     with ExitStack() as outputs:
         _as_table(result, series.index).to_csv(
@@ -101,24 +101,6 @@ def _as_it_was_fitted(series: pd.Series, model: Any) -> pd.Series:
         print("The model's rates are not per day, so the rows count as its steps.")
         return series.set_axis(series.index.argsort().argsort())
     return series
-
-
-def _summary(model: Any) -> str:
-    unit, mode = "days" if model.time_unit else "units of time", model.mode
-    subject = "the logarithm" if model.log else "the values"
-    head = f"mean {model.mean:.6g}, noise variance {model.noise_variance:.4g}"
-    if model.components is None:
-        return (
-            f"Fitted {model.method} to {subject}: {head}, and one mode with a stochastic damping "
-            f"and bias; damping {mode.gamma_hat:.4g} and frequency {mode.omega:.4g}, in {unit}."
-        )
-    sd = mode.sigma_u * np.sqrt((1 + model.is_complex) / 4 / mode.gamma_hat)
-    lines = [f"Fitted to {subject}: {head}, and these modes; times are in {unit}:"]
-    modes = [(sd, mode.gamma_hat, mode.omega), *model.components]
-    for size, damping, frequency in sorted(modes, reverse=True):
-        kind = f"period {2 * np.pi / frequency:.5g}" if abs(frequency) > damping else "no period"
-        lines.append(f"  sd {size:.4g}, {kind}, damping time {1 / damping:.4g}")
-    return "\n".join(lines)
 
 
 def _as_table(result: xr.Dataset, times: pd.Index) -> pd.DataFrame:

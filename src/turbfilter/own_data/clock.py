@@ -1,4 +1,4 @@
-"""A user's times, as numbers. Dates and durations count in days."""
+"""Turn a user's times into numbers. Dates and durations count in days."""
 
 import warnings
 from typing import Any
@@ -14,6 +14,7 @@ DAY = pd.Timedelta(days=1)
 
 
 def as_index(times: Any) -> pd.Index:
+    """Check that the times are numbers, dates or durations, and return them as a pandas Index."""
     index = pd.Index(times)
     if len(index) and hasattr(index[0], "calendar"):  # cftime's dates, of a model's calendar
         return xr.CFTimeIndex(index.values)
@@ -27,12 +28,12 @@ def as_index(times: Any) -> pd.Index:
 
 
 def unit_of(index: pd.Index) -> str:
-    """Days for dates and durations, and nothing for plain numbers."""
+    """Return "days" for dates and durations, and an empty string for plain numbers."""
     return "days" if index.dtype.kind in "mMO" else ""
 
 
 def elapsed(index: pd.Index) -> Array:
-    """The time since the earliest."""
+    """Return the time since the earliest entry, in days unless the times are plain numbers."""
     if index.dtype.kind == "f":
         checks.real_array("times", index)
     since = (
@@ -44,6 +45,7 @@ def elapsed(index: pd.Index) -> Array:
 
 
 def check_unit(fitted: str, given: str) -> None:
+    """Refuse times whose unit is not the one that the model was fitted with."""
     if fitted != given:
         names = [unit or "plain numbers" for unit in (fitted, given)]
         raise ValueError(
@@ -52,7 +54,7 @@ def check_unit(fitted: str, given: str) -> None:
 
 
 def future(index: pd.Index, ahead: Any) -> pd.Index:
-    """The times of a forecast: those given, or `ahead` more at the record's own pace."""
+    """Return a forecast's times: those in `ahead`, or that many more at the record's spacing."""
     known = index.unique().sort_values()
     if np.ndim(ahead):
         later = as_index(ahead)
@@ -67,7 +69,7 @@ def future(index: pd.Index, ahead: Any) -> pd.Index:
         return later
     checks.count(1, ahead=ahead)
     if len(known) < 3:
-        raise ValueError("the record is too short to show its pace; give the forecast's times")
+        raise ValueError("the record is too short to show its spacing; give the forecast's times")
     if unit_of(known) and known.dtype.kind != "m":
         with warnings.catch_warnings(action="ignore"):  # Either return type serves.
             frequency = xr.infer_freq(known[-12:])
@@ -79,4 +81,5 @@ def future(index: pd.Index, ahead: Any) -> pd.Index:
 
 
 def _calendar(index: pd.Index) -> dict[str, Any]:
+    """Return the arguments with which `xarray.date_range` keeps the index's calendar."""
     return {"calendar": index.calendar, "use_cftime": True} if index.dtype == object else {}

@@ -1,4 +1,4 @@
-"""Units as the CF conventions spell them, converted by Pint."""
+"""Convert between units, as the Climate and Forecast (CF) conventions spell them, with Pint."""
 
 import re
 from functools import cache
@@ -19,20 +19,22 @@ CALENDAR_UNITS = re.compile(r"month|year|yr")
 
 
 def in_days(unit: str) -> float | None:
-    """The length of a unit of time, if it is one."""
+    """Return the length of a unit of time in days, or None if it has no fixed length in time."""
     found = None if not unit or CALENDAR_UNITS.search(unit) else _affine(unit, "day")
     return found and found[0]
 
 
 def converted(values: Array, source: Any, target: Any, subject: str) -> Array:
+    """Return the values, which are in the `source` units, in the `target` units."""
     factor, offset = conversion(source, target, subject)
     return factor * values + offset
 
 
 def conversion(source: Any, target: Any, subject: str) -> tuple[float, float]:
-    """The factor and offset from the coarse field's units to the training field's.
+    """Return the factor and the offset that turn the `source` units into the `target` units.
 
-    Where either is missing, they are taken to be the same.
+    If either is missing, they are taken to be the same. The error's message calls the quantity
+    `subject`, and says that `source` is the coarse field's and `target` the training field's.
     """
     if not source or not target or str(source).strip() == str(target).strip():
         return 1.0, 0.0
@@ -46,6 +48,7 @@ def conversion(source: Any, target: Any, subject: str) -> tuple[float, float]:
 
 @cache
 def _affine(source: str, target: str) -> tuple[float, float] | None:
+    """Return the factor and the offset between two units, or None if there are none."""
     registry = _registry()
     try:
         one, other = (_scaled_unit(text) for text in (source, target))
@@ -60,7 +63,7 @@ def _affine(source: str, target: str) -> tuple[float, float] | None:
 
 
 def _scaled_unit(text: str) -> tuple[float, Any]:
-    """A unit may start with a number, as in "0.01 m"."""
+    """Split a text such as "0.01 m" into its number, which is 1 if absent, and Pint's unit."""
     number, rest = re.fullmatch(r"\s*(\d[\d.]*(?:e[-+]?\d+)?(?=\s|$))?(.*)", text).groups()  # type: ignore[union-attr]
     for pattern, spelling in SPELLINGS.items():
         rest = re.sub(pattern, spelling, rest)
@@ -69,6 +72,7 @@ def _scaled_unit(text: str) -> tuple[float, Any]:
 
 @cache
 def _registry() -> Any:
+    """Return Pint's registry of units."""
     import pint  # It takes a moment, and most records need no conversion.
 
     return pint.UnitRegistry()

@@ -1,4 +1,4 @@
-"""The trial of a fitted series on its held-out tail."""
+"""Compare the forecasts of a fitted series with those of a plain Kalman filter."""
 
 from dataclasses import dataclass
 
@@ -9,15 +9,21 @@ from turbfilter.arrays import Array
 
 @dataclass(frozen=True)
 class Comparison:
-    """One-step forecasts of the held-out tail, beside an Ornstein–Uhlenbeck Kalman filter."""
+    """One-step forecasts of the record's end, beside an Ornstein–Uhlenbeck Kalman filter's.
+
+    Both models were fitted without these last `count` observations. `rmse` and `baseline_rmse` are
+    their root-mean-square errors. `gain` is the fitted model's lead in log-likelihood per
+    observation, and `gain_low` to `gain_high` is its 95 % interval. `subject` names what the fitted
+    model has and the plain filter lacks.
+    """
 
     count: int
     rmse: float
     baseline_rmse: float
-    gain: float  # in log-likelihood per observation
+    gain: float
     gain_low: float
-    gain_high: float  # its 95 % interval
-    subject: str = "The stochastic damping and bias"  # what the fit has that the plain filter lacks
+    gain_high: float
+    subject: str = "The stochastic damping and bias"
 
     def __str__(self) -> str:
         if self.gain_low <= 0 <= self.gain_high:
@@ -37,11 +43,15 @@ class Comparison:
         )
 
 
-Trial = tuple[Array, Array]  # a filter's innovations and log-likelihoods, on the tail
+Forecasts = tuple[Array, Array]  # a filter's innovations and log-likelihoods at the held-out times
 
 
-def compare(ours: Trial, plain: Trial, scale: float) -> Comparison:
-    """Gains are correlated, and a few bursts can hold most of them: hence a bootstrap of blocks."""
+def compare(ours: Forecasts, plain: Forecasts, scale: float) -> Comparison:
+    """Compare two filters' forecasts of a series that was divided by `scale`.
+
+    The gains are correlated in time, and a few bursts can hold most of them. So their interval
+    comes from a bootstrap of blocks.
+    """
     errors = [scale * float(np.sqrt(np.mean(abs(each) ** 2))) for each, _ in (ours, plain)]
     gains = ours[1] - plain[1]
     blocks = [block.mean() for block in np.array_split(gains, min(20, len(gains)))]

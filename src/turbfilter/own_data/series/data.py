@@ -1,4 +1,4 @@
-"""A user's series, in whatever container, as ordered times and values."""
+"""Turn a user's series, in whatever container, into ordered times and values."""
 
 from typing import Any
 
@@ -11,6 +11,7 @@ from turbfilter.own_data import clock
 
 
 def as_series(data: Any, times: Any) -> pd.Series:
+    """Check the data, and return them as a pandas Series of floats or complex numbers."""
     if isinstance(data, pd.DataFrame) and data.shape[1] == 1:
         data = data.iloc[:, 0]
     if np.ndim(data) != 1 or len(data) == 0:
@@ -31,7 +32,7 @@ def as_series(data: Any, times: Any) -> pd.Series:
 
 
 def ordered(series: pd.Series) -> tuple[Array, Array, Array]:
-    """The distinct times in order, their values, and which of them each input row has."""
+    """Return the distinct times in order, their values, and the index of each input row's time."""
     times, rows = np.unique(clock.elapsed(series.index), return_inverse=True)
     given, values = series.to_numpy(), np.full(len(times), np.nan, series.dtype)
     seen = ~np.isnan(given)
@@ -45,6 +46,7 @@ def ordered(series: pd.Series) -> tuple[Array, Array, Array]:
 
 
 def logarithm(series: pd.Series) -> pd.Series:
+    """Return the logarithm of a series, which must be real and positive."""
     if np.iscomplexobj(series):
         raise ValueError("a complex series has no logarithm to fit")
     if (bad := series <= 0).any():
@@ -56,8 +58,8 @@ def logarithm(series: pd.Series) -> pd.Series:
     return pd.Series(np.log(series.to_numpy()), series.index)
 
 
-def typical(values: Array) -> tuple[complex, float]:
-    """A centre and a spread that rare bursts do not rule."""
+def centre_and_scale(values: Array) -> tuple[complex, float]:
+    """Return the median and a typical distance from it, which rare bursts hardly change."""
     centre = np.median(values.real) + (
         1j * np.median(values.imag) if np.iscomplexobj(values) else 0
     )

@@ -1,4 +1,4 @@
-"""Filtering a series with one stochastic mode, through long gaps and overflows."""
+"""Filter a series with one `SpekfMode`, through long gaps and overflows."""
 
 import warnings
 from dataclasses import dataclass
@@ -20,11 +20,13 @@ METHODS: dict[str, Any] = {
 FORGOTTEN = 12.0  # time scales after which the past no longer matters
 MOST_RESTARTS = 200
 WINDOW, MARGIN = 200_000, 5000  # rows that are smoothed at once, and their overlap
-LONGEST_FORECAST = 400.0  # rate × interval
+LONGEST_FORECAST = 400.0  # the largest product of the mode's rates and one forecast's length
 
 
 @dataclass(frozen=True)
-class Fit:
+class ObservedMode:
+    """A mode u that is observed as mean + u + noise, or as the real part of that."""
+
     mode: models.SpekfMode
     mean: complex
     noise_variance: float
@@ -37,7 +39,10 @@ class Fit:
         prior: filters.Prior | None = None,
         verb: str = "run",
     ) -> xr.Dataset:
-        """The filter's result for the values less the mean. Gaps may be of any length."""
+        """Filter the values minus the mean, or smooth them if `verb` is "smooth".
+
+        Gaps may be of any length. One that outlasts the mode's memory is shortened to that memory.
+        """
         m, intervals = self.mode, np.diff(times)
         slowest = min(m.gamma_hat - (m.sigma_gamma / m.d_gamma) ** 2, m.d_gamma, m.gamma_b)
         fastest = m.gamma_hat + abs(m.omega) + abs(m.omega_b) + m.d_gamma + m.gamma_b
@@ -56,10 +61,10 @@ class Fit:
         return result if len(rows) == len(steps) else result.isel(time=rows)
 
     def run_with_restarts(self, method: str, times: Array, values: Array) -> xr.Dataset:
-        """Like `run`, but after an overflow start afresh from where the forecasts went astray.
+        """Filter like `run`, but after an overflow start afresh where the forecasts went astray.
 
-        That can happen in a huge burst of a real series, whose imaginary part is not observed. The
-        attribute `restarts` lists the rows; only if there are too many is the result `diverged`.
+        A huge burst of a real series can cause that, since the imaginary part is not observed. The
+        attribute `restarts` lists the rows. The result is `diverged` only if there are too many.
         """
         restarts: list[int] = []
         parts, start, prior = [], 0, None
@@ -72,23 +77,24 @@ class Fit:
             kept = max(1, int(recent.start + np.append(astray, True).argmax()))
             parts.append(part.isel(time=slice(kept)).copy(deep=True))
             restarts.append(start := start + kept)
-            prior = self._wide_enough(values[start])
+            prior = self._restart_prior(values[start])
         whole = xr.concat([*parts, part], "time") if parts else part
         return whole.assign_attrs(diverged=part.diverged, restarts=restarts)
 
     def smoothed(self, method: str, times: Array, values: Array, restarts: list[int]) -> xr.Dataset:
-        """The smoother's u and its sds, between the `restarts` of the filter."""
+        """Return the smoothed u and its sds. Each stretch between `restarts` is smoothed alone."""
         parts = []
         for start, end in pairwise([0, *restarts, len(times)]):
             for first in range(start, end, WINDOW):
                 rows = slice(max(start, first - MARGIN), min(end, first + WINDOW + MARGIN))
-                prior = self._wide_enough(values[rows.start]) if rows.start else None
+                prior = self._restart_prior(values[rows.start]) if rows.start else None
                 result = self.run(method, times[rows], values[rows], prior, "smooth")
                 own = slice(first - rows.start, first - rows.start + WINDOW)
                 parts.append(result[["u", "u_sd", "u_real_sd"]].isel(time=own))
         return xr.concat(parts, "time")
 
-    def _wide_enough(self, value: complex) -> filters.Prior:
+    def _restart_prior(self, value: complex) -> filters.Prior:
+        """Return the mode's climatology, with a variance of u that is large enough for `value`."""
         mean, covariance = self.mode.climatology()
         covariance[:2, :2] += np.eye(2) * np.nan_to_num(abs(value)) ** 2
         return filters.Prior(mean, covariance)

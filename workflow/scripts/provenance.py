@@ -26,7 +26,7 @@ SEEDS = "SeedSequence([crc32(study), crc32(experiment)], spawn_key=(member,)); c
 
 
 def git(*arguments: str) -> str | None:
-    """None outside a checkout, or without git."""
+    """Return the output of a git command, or None outside a checkout or without git."""
     try:
         return subprocess.check_output(
             ["git", *arguments], text=True, stderr=subprocess.DEVNULL
@@ -36,6 +36,7 @@ def git(*arguments: str) -> str | None:
 
 
 def processor() -> str:
+    """Return the name of the CPU."""
     info = Path("/proc/cpuinfo")
     lines = info.read_text().splitlines() if info.exists() else []
     return next(

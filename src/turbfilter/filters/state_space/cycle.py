@@ -21,20 +21,21 @@ from turbfilter.filters.state_space.members import MapForecaster, forecaster, pr
 from turbfilter.filters.state_space.operators import resolved_sds
 from turbfilter.filters.state_space.parameter_spread import ParameterSpread, draw_parameters
 from turbfilter.numerics.linalg import coloured, factor
-from turbfilter.numerics.workers import cycles, plain_blas, workers
+from turbfilter.numerics.workers import cycles, single_threaded_blas, workers
 from turbfilter.user_code.user_steps import aligned, members_from
 
 
 class Cycle(ABC):
-    """One run of a filter, which is given as its `method`.
+    """One run of the filter `method`.
 
-    members: the ensemble, over (member, component). It is changed in place.
+    members: the ensemble of N members, over (member, component). It is changed in place.
     history: the estimates so far.
-    past: a ring of the analyses' deviations from `history.mean`, over √(N−1) and not inflated. It
-        holds the present time and `lag` earlier ones, or all times if the members are wanted.
+    past: a ring buffer of the analyses' deviations from `history.mean`, divided by √(N−1) and not
+        inflated. It holds the present time and `lag` earlier ones, or all times if the result is to
+        hold the members.
     inflation: the fixed factor that follows each analysis. It is 1 under `inflation="auto"`.
     adaptive: what `inflation="auto"` has learnt and used, if that is the method's inflation.
-    may_fail: whether Python code of the user's takes part, so that a run may end in a failure.
+    may_fail: whether the user's Python code takes part, so that the run may end in a failure.
     """
 
     uses_threads: ClassVar[bool] = False
@@ -75,6 +76,7 @@ class Cycle(ABC):
         """
 
     def outcome(self) -> Outcome:
+        """Run the filter over the whole record, and return what it has computed."""
         reached = self.loop()
         last = self._last if self._failure else self.state(len(self.record) - 1)
         return Outcome(self.history, reached, last, self.extras(reached), self._failure)
@@ -82,8 +84,8 @@ class Cycle(ABC):
     def loop(self) -> int:
         """Go through the record, and return how many of its times were reached."""
         options, name = self.options, self.method._filter_name
-        blas = plain_blas() if self.uses_threads else nullcontext()
-        with workers(options.threads) as self.spread, blas:
+        blas = single_threaded_blas() if self.uses_threads else nullcontext()
+        with workers(options.threads) as self.thread_map, blas:
             for k in cycles(len(self.record), name, options.progress):
                 try:
                     self.forecast(k)
@@ -107,7 +109,9 @@ class Cycle(ABC):
         if self.parameter_spread:
             self.parameter_spread.forecast(k)
         else:
-            self.forecaster(k, self.members, self.rng, self.spread if self.uses_threads else None)
+            self.forecaster(
+                k, self.members, self.rng, self.thread_map if self.uses_threads else None
+            )
 
     def constrain(self, k: int) -> None:
         """Apply the constraint to the members that go on, and to those that the result shows."""
@@ -174,6 +178,7 @@ class Cycle(ABC):
         return extras
 
     def all_members(self, reached: int) -> Array:
+        """Return the members of every time's estimate, over (time, member, component)."""
         self.past[reached:] = self.history.mean[reached:] = np.nan
         members = self.history.mean[:, None] + np.sqrt(len(self.members) - 1) * self.past
         for k in range(reached if self._constrained else 0):
@@ -181,12 +186,14 @@ class Cycle(ABC):
         return members
 
     def _first_inflation(self) -> AdaptiveInflation:
+        """Return the adaptive inflation, which is either new or goes on from an earlier run."""
         if not self.is_adaptive:
             return AdaptiveInflation.fixed()
         sizes = np.full(self.model.dimension if self.method._is_local else 1, self.model.dimension)
         memory = self.start.inflation
         adaptive = AdaptiveInflation.starting(memory, self.members, sizes, len(self.record))
-        if memory is None:  # However narrow the prior, what is observed may widen until it is seen.
+        if memory is None:
+            # However narrow its prior, a component may be inflated until an observation notices it.
             resolved = resolved_sds(self.record, self.start.mean)
             adaptive.first_sd[:] = np.maximum(adaptive.first_sd, resolved)
         return adaptive

@@ -9,10 +9,10 @@ from scipy import linalg, signal, stats
 
 from turbfilter import SeriesModel, scores
 from turbfilter.own_data.series.oscillators import (
-    Samples,
     OscillatorSum,
-    likelihood,
+    Samples,
     filter_and_smooth,
+    likelihood,
 )
 
 # Turning, overdamped, critically damped and underdamped.

@@ -5,7 +5,7 @@ several starts, and finishes the best of them.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -24,7 +24,7 @@ BOUNDS = {
     "log_damping": (np.log(1e-5), np.log(FASTEST_DAMPING)),
     "frequency": (-np.pi, np.pi),
     "log_sd": (np.log(1e-3), np.log(1e5)),  # of u without a bias
-    "log_noise_sd": (np.log(1e-4), np.log(1e5)),
+    "log_noise_sd": (-np.inf, np.inf),  # `noise_range` gives its bounds.
     "mean_real": (-np.inf, np.inf),
     "mean_imag": (-np.inf, np.inf),
     # σ_γ / (d_γ √γ̂). Below 1 the variance of u stays finite, and so do long forecasts.
@@ -46,9 +46,9 @@ class BurstOptimiser:
 
     The filter's likelihood takes the innovations to be Gaussian, but the onset of a burst is far
     from that. Its maximum therefore misjudges the noise, however long the record is: it may count
-    noise as a fast signal, or onsets as noise. So a prior draws the noise variance into
-    `noise_range`, which spans other estimates of it. `mean` and `noise_variance` are None unless
-    the user gave them.
+    noise as a fast signal, or onsets as noise. So the noise variance is held to `noise_range`,
+    which spans other estimates of it. The upper end is a bound, and a prior draws the variance up
+    to the lower end. `mean` and `noise_variance` are None unless the user gave them.
     """
 
     times: Array
@@ -61,7 +61,9 @@ class BurstOptimiser:
 
     def search(self, single: OscillatorSum) -> Point:
         """Return the best point, given the Ornstein–Uhlenbeck fit `single` to start from."""
-        trials = [self.maximise(start, FEW_ITERATIONS) for start in self._starts(single)]
+        # Gaps make SPEKF slow, and GCF ranks the starts as well.
+        quick = self if np.diff(self.times).max() <= 3 else replace(self, method="gcf")
+        trials = [quick.maximise(start, FEW_ITERATIONS) for start in self._starts(single)]
         return self.maximise(max(trials, key=lambda trial: trial[1])[0])[0]
 
     def maximise(self, start: Point, iterations: int = MANY_ITERATIONS) -> tuple[Point, float]:
@@ -81,7 +83,8 @@ class BurstOptimiser:
         def point(x: Array) -> Point:
             return fixed | dict(zip(free, (x * units).tolist(), strict=True))
 
-        first, low, high = np.array([(start[name], *BOUNDS[name]) for name in free]).T / units
+        bounds = BOUNDS | {"log_noise_sd": np.log(self.noise_range) / 2 - [5, 0]}
+        first, low, high = np.array([(start[name], *bounds[name]) for name in free]).T / units
         x, value = scoring.maximise(
             lambda x: self._evaluate(point(x)), first, low, high, iterations
         )
@@ -141,7 +144,7 @@ class BurstOptimiser:
             np.concatenate([run[name].values for run in runs])
             for name in ("log_likelihood", "innovation", "innovation_sd")
         )
-        misfit = x["log_noise_sd"] - np.clip(x["log_noise_sd"], *np.log(self.noise_range) / 2)
+        misfit = min(0.0, x["log_noise_sd"] - np.log(self.noise_range[0]) / 2)
         weight = 2 * PRIOR_SHARE * len(sds) * (self.noise_variance is None)
         residual = np.sqrt(weight) * PRIOR_RANGE * np.tanh(misfit / PRIOR_RANGE)
         total = float(likelihoods.sum() - (2 - self._is_real) * residual**2 / 2)

@@ -18,8 +18,8 @@ PROBE_SIZE = 0.2  # in the noise's sd
 # Errors count as equal if they differ by this share of the noise variance at the observed times,
 # or by this ratio of mean squares in gaps.
 TIE, GAP_TIE = 0.01, 1.02**2
-# Other data may have gaps though this record has none, so no greater ratio is accepted in gaps.
-WORST_GAP_RATIO = 1.2**2
+# Gaps count for at least this share of the times, since the model may forecast or meet other data.
+LEAST_MISSING_SHARE = 0.02
 # It turns values into two rows, which are the filtered and the smoothed signal.
 Estimator = Callable[[Array], Array]
 
@@ -45,18 +45,17 @@ def is_no_worse(
     The errors in gaps count by the share of those times that have no value.
     """
     in_gaps, rivals_in_gaps = (gap_error(each, values) for each in (ours, rival))
-    if not in_gaps <= WORST_GAP_RATIO * rivals_in_gaps:
-        return False
+    share = max(missing_share, LEAST_MISSING_SHARE)
     observed, rivals = (observed_error(each, values, noise).mean() for each in (ours, rival))
-    excess = (1 - missing_share) * (observed - rivals - TIE * noise)
-    return bool(excess + missing_share * (in_gaps - GAP_TIE * rivals_in_gaps) <= 0)
+    excess = (1 - share) * (observed - rivals - TIE * noise)
+    return bool(excess + share * (in_gaps - GAP_TIE * rivals_in_gaps) <= 0)
 
 
 def observed_error(estimator: Estimator, values: Array, noise: float) -> Array:
     """Estimate the filter's and the smoother's mean squared errors about the unknown signal.
 
-    This is Stein's unbiased risk estimate. For values y with Gaussian noise of variance R, it is the
-    mean of |ŷ − y|² + R (2 ∂ŷ/∂y − 1). The derivative comes from adding random signs to the values.
+    This is Stein's unbiased risk estimate. For values y with Gaussian noise of variance R, it is
+    the mean of |ŷ − y|² + R (2 ∂ŷ/∂y − 1). The derivative comes from random perturbations of y.
     """
     rng, fitted = np.random.default_rng(0), estimator(values)
     probes = rng.choice([-1.0, 1.0], (_repeats(values), values.view(float).size)).view(values.dtype)

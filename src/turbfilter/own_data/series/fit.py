@@ -134,14 +134,12 @@ class Problem:
         )
         point = optimiser.search(single)
         noise = optimiser.mode_at(point).noise_variance
-        is_free = self.noise_variance is None
-        is_guess = is_rivals_noise_a_guess and not low < noise < high
-        if is_free and noise < low / 4:  # It would claim that every observation is nearly exact.
+        is_guess = is_rivals_noise_a_guess and not low < noise < 0.999 * high
+        if self.noise_variance is None and noise < low / 4:  # The fitted noise has collapsed.
             optimiser, is_guess = replace(optimiser, noise_variance=low), True
             point = optimiser.maximise(point)[0]
         mode = optimiser.mode_at(point)
-        noise = min(mode.noise_variance, high) if is_free else mode.noise_variance
-        if not self._beats(mode, method, rival, noise):
+        if not self._beats(mode, method, rival):
             return None
 
         t, v, split = self.times[:LONGEST_TRIAL], self.values[:LONGEST_TRIAL], self._split
@@ -151,7 +149,7 @@ class Problem:
         comparison = None if run.diverged else compare(forecasts, baseline, self.scale)
         return Solution(mode, comparison, is_guess)
 
-    def _beats(self, mode: ObservedMode, method: str, rival: OscillatorSum, noise: float) -> bool:
+    def _beats(self, mode: ObservedMode, method: str, rival: OscillatorSum) -> bool:
         """Tell whether the mode wins by the information criterion, and estimates no worse."""
         t, v = self.times[:LONGEST_TRIAL], self.values[:LONGEST_TRIAL]
         run = mode.run_with_restarts(method, t, v)
@@ -159,7 +157,8 @@ class Problem:
         if run.diverged or not gain > (BURST_PARAMETERS - 3 * len(rival.sd)) / 2 * np.log(len(t)):
             return False
         ours, theirs = choice.mode_estimator(mode, method, t), choice.oscillator_estimator(rival, t)
-        return choice.is_no_worse(ours, theirs, v, noise, self.missing_share)
+        # The noise that judges both is that of the likelier model.
+        return choice.is_no_worse(ours, theirs, v, mode.noise_variance, self.missing_share)
 
     def _optimiser(self, count: int, progress: Progress) -> Optimiser:
         """Return the oscillators' optimiser for the first `count` values."""

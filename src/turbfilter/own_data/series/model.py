@@ -19,7 +19,7 @@ from turbfilter.own_data.series.comparison import Comparison
 from turbfilter.own_data.series.data import as_series, logarithm, ordered
 from turbfilter.own_data.series.filtering import METHODS, ObservedMode
 from turbfilter.own_data.series.fit import Problem
-from turbfilter.own_data.series.oscillators import Samples, OscillatorSum, filter_and_smooth
+from turbfilter.own_data.series.oscillators import OscillatorSum, Samples, filter_and_smooth
 
 # A signal of short memory cannot be detected in n observations if its variance is below this / √n
 # times that of the noise.
@@ -207,8 +207,8 @@ class SeriesModel:
         if is_noise_a_guess:
             warn(
                 "the noise cannot be told from the signal: its fitted sd of "
-                f"{scale * np.sqrt(found.noise_variance):.3g} is a guess, and so is the band at the "
-                "observed times. If you know its variance, give --noise-variance, or "
+                f"{scale * np.sqrt(found.noise_variance):.3g} is a guess, and so is the band at "
+                "the observed times. If you know its variance, give --noise-variance, or "
                 "noise_variance= in Python"
             )
         level = problem.centre + scale * found.mean
@@ -409,6 +409,7 @@ class SeriesModel:
         Each mode gets its period and its damping time. The damping time is the mode's memory: the
         time in which its autocorrelation falls to 1/e, or the envelope of that if the mode has a
         period. A mode has no period if it turns by less than a radian while its envelope falls so.
+        Several modes also get the damping time of their sum, which is the signal's memory.
 
         Parameters
         ----------
@@ -432,27 +433,22 @@ class SeriesModel:
         >>> data = truth + np.random.default_rng(0).normal(0, 0.3, 200)
         >>> print(SeriesModel.fit(data, period=20).summary(data))
         Fitted to the values: mean ..., and these modes; times are in the data's units of time:
+          all modes together: sd ..., damping time longer than the record
           sd ..., period 20, damping time longer than the record
         ...
         """
-        unit = "days, and rates are per day" if self.time_unit else "the data's units of time"
+        unit = self.time_unit or "the data's units of time"
         span = np.inf if data is None else clock.elapsed(as_series(data, times).index).max()
         subject = "the logarithm" if self.log else "the values"
         head = f"{subject}: mean {self.mean:.6g}, noise variance {self.noise_variance:.4g}"
         if self._is_oscillators:
-            head, lines = f"Fitted to {head}, and these modes", []
-            for index, (sd, *rates) in sorted(enumerate(self._oscillators), key=lambda x: -x[1].sd):
-                scales = (
-                    summary.of_first_order(rates[0], rates[1], self.is_complex)
-                    if self.is_complex or index == 0
-                    else summary.of_second_order(*rates)
-                )
-                lines.append(f"sd {sd:.4g}, {scales.words(span)}")
+            head = f"Fitted to {head}, and these modes"
+            lines = summary.oscillator_lines(self._oscillators, self.is_complex, span)
         else:
-            head = (
-                f"Fitted {self.method} to {head}, and one mode with a stochastic damping and bias"
-            )
+            head = f"Fitted {self.method} to {head}, and one mode "
+            head += "with a stochastic damping and bias"
             lines = summary.bursting_lines(self.mode, self.is_complex, span)
+            unit += f", and rates are per {'day' if self.time_unit else 'such unit'}"
         return "\n  ".join([f"{head}; times are in {unit}:", *lines])
 
     def save(self, path: str | os.PathLike) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from turbfilter.arrays import Array
-from turbfilter.own_data.series.oscillators import Samples, OscillatorSum, likelihood
+from turbfilter.own_data.series.oscillators import OscillatorSum, Samples, likelihood
 
 FASTEST_DAMPING = 3.0  # per step; a faster mode cannot be told from noise
 HIGHEST_FREQUENCY = 1.02 * np.pi  # per step; it exceeds π because months differ in length
@@ -18,7 +18,7 @@ SD_RANGE = (1e-5, 1e5)  # of an oscillator, and of the noise
 
 
 class Candidate(NamedTuple):
-    """A sum of oscillators and its log-likelihood. `fixed_frequency` marks the known frequencies."""
+    """A sum of oscillators and its log-likelihood. `fixed_frequency` marks known frequencies."""
 
     model: OscillatorSum
     fixed_frequency: Array

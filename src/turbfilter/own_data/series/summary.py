@@ -1,97 +1,133 @@
 """Describe the modes of a fitted series in words, by their periods and their damping times.
 
-A damping time is the time in which a mode forgets its state: its autocorrelation, or the envelope
-of that if the mode has a period, falls to 1/e. A mode has a period if it turns by more than a
-radian while that envelope falls to 1/e.
+A damping time is a memory: the lag beyond which the autocorrelation stays below 1/e in size. For a
+mode with a period, it is the lag at which the autocorrelation's envelope falls to 1/e. A mode has a
+period if it turns by more than a radian in that time.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 
 from turbfilter import models
+from turbfilter.arrays import Array
+
+Correlation = Callable[[Array], Array]  # a function of the lag
 
 
 class TimeScales(NamedTuple):
-    """A mode's period, which is None if it does not oscillate, and its damping time."""
+    """A mode's period, which is None if it does not oscillate, and its memory."""
 
     period: float | None
     damping_time: float
+    correlation: Correlation
 
     def words(self, span: float) -> str:
-        """Describe both. A time beyond the record's `span` was not measured, and is not given."""
+        """Describe the period and the damping time, for a record that lasts for `span`."""
         if self.period is None:
             period = "no period"
         elif abs(self.period) > span:
             period = "period longer than the record"
         else:
-            period = f"period {abs(self.period):.5g}" + " (clockwise)" * (self.period < 0)
-        memory = "longer than the record" if self.damping_time > span else _short(self.damping_time)
-        return f"{period}, damping time {memory}"
+            period = f"period {abs(self.period):.5g}" + (" (clockwise)" if self.period < 0 else "")
+        return f"{period}, damping time {_time(self.damping_time, span)}"
 
 
-def of_first_order(damping: float, frequency: float, is_complex: bool) -> TimeScales:
-    """Return the time scales of du = (−damping + i frequency) u dt + noise, or of Re u."""
-    if abs(frequency) > damping:
-        return TimeScales(2 * np.pi / (frequency if is_complex else abs(frequency)), 1 / damping)
-    turning = 0.0 if is_complex else frequency
-    return TimeScales(
-        None, _e_folding(lambda t: np.exp(-damping * t) * np.cos(turning * t), damping)
-    )
+def oscillator_lines(
+    oscillators: Sequence[tuple[float, float, float]], is_complex: bool, span: float
+) -> list[str]:
+    """Return a line on the whole signal, and one on each (sd, damping, frequency), largest first.
 
-
-def of_second_order(damping: float, frequency: float) -> TimeScales:
-    """Return the time scales of x″ + 2 damping x′ + frequency² x = noise.
-
-    The damping lengthens the period. If it exceeds the frequency, the mode creeps back to zero, and
-    remembers for much longer than 1 / damping.
+    The fit may share one broad peak of the spectrum among several modes, and then only the first
+    line gives the memory that the record shows.
     """
-    root = np.sqrt(complex(frequency**2 - damping**2))
-    if root.real > damping:
-        return TimeScales(2 * np.pi / root.real, 1 / damping)
-    if frequency == 0:
-        return TimeScales(None, np.inf)
-    slow = frequency**2 / (damping - 1j * root)  # The two rates are `slow` and `slow` − 2i root.
-
-    def correlation(t: float) -> float:
-        lag = np.expm1(2j * root * t) / (2j * root) if root else t
-        return float((np.exp(-slow * t) * (1 + slow * lag)).real)
-
-    return TimeScales(None, _e_folding(correlation, slow.real))
+    sds = np.array([sd for sd, _, _ in oscillators])
+    modes = [
+        _first_order(damping, frequency, is_complex)
+        if is_complex or index == 0
+        else _second_order(damping, frequency)
+        for index, (_, damping, frequency) in enumerate(oscillators)
+    ]
+    lines = [f"sd {sds[i]:.4g}, {modes[i].words(span)}" for i in np.argsort(-sds)]
+    if len(modes) == 1:
+        return lines
+    sd, times = np.linalg.norm(sds), [mode.damping_time for mode in modes]
+    memory = _memory(
+        lambda lags: (sds / sd) ** 2 @ np.array([mode.correlation(lags) for mode in modes]),
+        min(times),
+        max(time for time in times if time < np.inf),
+    )
+    return [f"all modes together: sd {sd:.4g}, damping time {_time(memory, span)}", *lines]
 
 
 def bursting_lines(mode: models.SpekfMode, is_complex: bool, span: float) -> list[str]:
     """Return a line each on u, on its damping γ and on its bias b.
 
-    u's damping time is that of the mean response to a kick, E exp(−∫γ). It exceeds 1 / γ̂, because
-    spells of weak damping outweigh those of strong damping.
+    The damping time of u is that of its mean response to a kick, E exp(−∫γ). It exceeds 1 / γ̂,
+    because spells of weak damping outweigh those of strong damping.
     """
-    d, boost = mode.d_gamma, mode.chi + mode.gamma_hat
-
-    def response(t: float) -> float:
-        return np.exp(mode.chi * t + boost * np.expm1(-d * t) / d)
-
-    memory = _e_folding(response, mode.gamma_hat) if mode.chi < 0 else np.inf
-    own = of_first_order(1 / memory, mode.omega, is_complex) if memory < np.inf else None
-    bias = of_first_order(mode.gamma_b, mode.omega_b, is_complex)
-    return [
-        f"the mode: {own.words(span) if own else 'it grows on average'}",
-        f"its damping rate: mean {mode.gamma_hat:.4g}, sd {mode.sigma_gamma / np.sqrt(2 * d):.4g}, "
-        f"correlation time {'longer than the record' if d * span < 1 else _short(1 / d)}",
-        f"its bias, which drives it: {bias.words(span)}",
-    ]
-
-
-def _e_folding(correlation: Callable[[float], float], rate: float) -> float:
-    """Return the time at which a correlation that decays at about this rate falls to 1/e."""
-    end = 1.0
-    while correlation(end / rate) > 1 / np.e:
-        end *= 2
-    return brentq(lambda x: correlation(x / rate) - 1 / np.e, 0, end) / rate
+    d, chi = mode.d_gamma, mode.chi
+    own = "it grows on average"
+    if chi < 0:
+        memory = _memory(
+            lambda lags: np.exp(chi * lags + (chi + mode.gamma_hat) * np.expm1(-d * lags) / d),
+            1 / mode.gamma_hat,
+            -1 / chi,
+        )
+        own = _first_order(1 / memory, mode.omega, is_complex).words(span)
+    lines = [f"the mode without its bias: {own}"]
+    if mode.sigma_b:
+        lines.append(
+            f"its bias: {_first_order(mode.gamma_b, mode.omega_b, is_complex).words(span)}"
+        )
+    if mode.sigma_gamma:
+        lines.append(
+            f"its damping rate: mean {mode.gamma_hat:.4g}, "
+            f"sd {mode.sigma_gamma / np.sqrt(2 * d):.4g}, correlation time {_time(1 / d, span)}"
+        )
+    return lines
 
 
-def _short(time: float) -> str:
-    """Write a time with three digits, and with no exponent unless it is extreme."""
-    return f"{float(f'{time:.3g}'):g}"
+def _first_order(damping: float, frequency: float, is_complex: bool) -> TimeScales:
+    """Return the time scales of du = (−damping + i frequency) u dt + noise, or of Re u."""
+
+    def correlation(lags: Array) -> Array:
+        values = np.exp((1j * frequency - damping) * lags)
+        return values if is_complex else values.real
+
+    if abs(frequency) > damping:
+        period = 2 * np.pi / (frequency if is_complex else abs(frequency))
+        return TimeScales(period, 1 / damping, correlation)
+    return TimeScales(None, _memory(correlation, 1 / damping, 1 / damping), correlation)
+
+
+def _second_order(damping: float, frequency: float) -> TimeScales:
+    """Return the time scales of x″ + 2 damping x′ + frequency² x = noise.
+
+    The damping lengthens the period. If it exceeds the frequency, the mode creeps back to zero, and
+    remembers for much longer than 1 / damping.
+    """
+    turning = np.sqrt(complex(frequency**2 - damping**2))
+    slow = frequency**2 / (damping - 1j * turning)  # The other rate is `slow` − 2i `turning`.
+
+    def correlation(lags: Array) -> Array:
+        delay = np.expm1(2j * turning * lags) / (2j * turning) if turning else lags
+        return (np.exp(-slow * lags) * (1 + slow * delay)).real
+
+    if turning.real > damping:
+        return TimeScales(2 * np.pi / turning.real, 1 / damping, correlation)
+    memory = _memory(correlation, 1 / slow.real, 1 / slow.real) if slow else np.inf
+    return TimeScales(None, memory, correlation)
+
+
+def _memory(correlation: Correlation, shortest: float, longest: float) -> float:
+    """Return the last lag at which the correlation's size is 1/e, given its rough time scales."""
+    lags = np.geomspace(shortest / 10, 10 * longest, 50_000)
+    remembered = lags[abs(correlation(lags)) >= 1 / np.e].max(initial=lags[0])
+    return float(remembered) if remembered < lags[-1] else np.inf
+
+
+def _time(time: float, span: float) -> str:
+    """Write a time with three digits, unless the record was too short to measure it."""
+    return "longer than the record" if time >= span else f"{float(f'{time:.3g}'):g}"

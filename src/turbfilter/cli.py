@@ -65,27 +65,13 @@ def build_parser() -> argparse.ArgumentParser:
 
     field = commands.add_parser(
         "superresolve",
-        help="estimate a fine field from a coarse one, in NetCDF files",
+        help="estimate a fine field from a coarse one, or from scattered observations",
         description=(
-            "Estimate a 1D or 2D field on a fine grid from coarse samples. "
-            "The limit is 100,000,000 values a field."
+            "Estimate a 1D or 2D field on a fine grid, from a coarse grid or from scattered "
+            "observations such as a satellite's tracks. The limit is 100,000,000 values a field."
         ),
     )
-    field.add_argument("file", type=Path, metavar="COARSE.nc")
-    field.add_argument(
-        "--train",
-        type=Path,
-        metavar="FINE.nc",
-        help="a record on the fine grid; needed unless --model is given",
-    )
-    field.add_argument("--out", required=True, type=Path, metavar="OUT.nc")
-    field.add_argument("--variable", metavar="NAME", help="the field, if there are several")
-    field.add_argument("--time", metavar="NAME", help="the time dimension, if it is not obvious")
-    field.add_argument(
-        "--method",
-        choices=["auto", "oi", "gcssf", "msm"],
-        help="default: auto, the best on held-out training times",
-    )
+    _add_field_options(field)
 
     for command in (series, field):
         command.add_argument(
@@ -113,6 +99,81 @@ def build_parser() -> argparse.ArgumentParser:
             help="a value that is data, though it looks like such a mark",
         )
     return parser
+
+
+def _add_field_options(field: argparse.ArgumentParser) -> None:
+    """Add the arguments that only `turbfilter superresolve` has."""
+    field.add_argument(
+        "file",
+        type=Path,
+        metavar="FILE",
+        help="the observations: a coarse field or along-track values in NetCDF, or a text or "
+        "Excel table of time, place and value",
+    )
+    field.add_argument(
+        "--train",
+        type=Path,
+        metavar="FINE.nc",
+        help="a record on the fine grid; needed unless --model is given",
+    )
+    field.add_argument("--out", required=True, type=Path, metavar="OUT.nc")
+    field.add_argument(
+        "--variable",
+        "--column",
+        metavar="NAME",
+        help="the observed variable, or a table's column by name or position from 1 "
+        "(default: the one with the training field's name, or the only one)",
+    )
+    field.add_argument(
+        "--train-variable", metavar="NAME", help="the training field, if it has another name"
+    )
+    field.add_argument(
+        "--time",
+        metavar="NAME",
+        action="append",
+        help="the time's dimension or variable, if it is not obvious; or a table's columns of "
+        "time by name or position, several as in 1,2,3 from the year downwards",
+    )
+    field.add_argument(
+        "--smooth", action="store_true", help="use the later observations too, for each time"
+    )
+    field.add_argument(
+        "--method",
+        choices=["auto", "oi", "gcssf", "msm"],
+        help="default: auto, the best on held-out training times",
+    )
+    field.add_argument(
+        "--sampling",
+        choices=["auto", "points", "means"],
+        help="whether coarse values are point samples or means over their cells "
+        "(default: auto, which works it out and prints it)",
+    )
+    scattered = field.add_argument_group("scattered observations")
+    scattered.add_argument(
+        "--place",
+        metavar="AXIS=NAME",
+        action="append",
+        help="the variable or column that gives the place along an axis of the training grid, "
+        "as in lat=3, if its name does not tell; once for each such axis",
+    )
+    scattered.add_argument(
+        "--units", metavar="UNITS", help="of the values (default: the file's, or the training's)"
+    )
+    scattered.add_argument(
+        "--time-units",
+        metavar="UNITS",
+        help="of times that are numbers, as in 'days since 1950-01-01'",
+    )
+    scattered.add_argument(
+        "--time-format", metavar="FORMAT", help="such as %%d/%%m/%%Y or 'number', if ambiguous"
+    )
+    scattered.add_argument(
+        "--time-zone", metavar="ZONE", help="of a table's local times, as in Europe/Berlin"
+    )
+    scattered.add_argument(
+        "--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, if ambiguous"
+    )
+    scattered.add_argument("--sheet", metavar="NAME", help="of a workbook, if several could be meant")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -1,69 +1,138 @@
-"""`turbfilter superresolve`."""
+"""`turbfilter superresolve`: read the observations, fit or load a model, and write the estimate."""
 
+import re
 from argparse import Namespace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 import turbfilter
+from turbfilter.arrays import Array
+from turbfilter.commands import scattered
 from turbfilter.commands.common import fit_options, range_of, span_of, telling_of_compilation
 from turbfilter.errors import warn
 from turbfilter.files.atomic import check_outputs, replacing
 from turbfilter.files.cells import without
 from turbfilter.files.codes import without_codes
-from turbfilter.files.netcdf import read_field, write_field
+from turbfilter.files.netcdf import field_names, read_field, write_field
 from turbfilter.own_data.field import grids
+from turbfilter.own_data.field.scattered import TimeSteps, is_scattered
 
 SAMPLE = 10**6
+SAMPLING = {"points": "values at points", "means": "means over their cells"}
 
 
 def run(options: Namespace) -> None:
-    fitting = fit_options(options, "method", "noise_variance", "train")
-    if not options.model and not fitting.pop("train", None):
+    """Carry out the command with these parsed arguments."""
+    fitting = fit_options(options, "method", "noise_variance", "sampling")
+    fit_options(options, "train", "train_variable")
+    if not options.model and not options.train:
         raise ValueError("give a training record with --train, or a kept model with --model")
     check_outputs([options.out, options.save_model], [options.file, options.train, options.model])
-    coarse, around = _read(options.file, "coarse", options.variable, options)
-    surroundings = [around]
+    options.file.open("rb").close()  # A missing file gets the system's own message at once.
+    if options.model:
+        model, train, of_training = turbfilter.FieldModel.load(options.model), None, xr.Dataset()
+        training = scattered.Training(model._axes, model._auxiliary, model._steps, model._units)
+    else:
+        train, of_training = _read(options.train, "training", _training_name(options), options)
+        of_training = of_training.drop_dims([train.dims[0]], errors="ignore")
+        training = _described(train)
+    coarse, around = _observations(options, training)
+    shared: dict[str, Any] = {"progress": True, "smooth": options.smooth}
+    if not is_scattered(coarse):
+        shared |= {"time": options.time and options.time[-1], "bounds": _bounds(coarse, around)}
+        # The cells of the coarse grid are not those of the estimate.
+        around = around.drop_dims(coarse.dims[1:], errors="ignore")
+    elif train is not None:
+        shared["time"] = train.dims[0]
+        coarse = coarse.rename(time=train.dims[0])
+        coarse.attrs |= {key: train.attrs[key] for key in train.attrs.keys() & {"grid_mapping"}}
     with replacing(options.out) as partial, telling_of_compilation():
-        if options.model:
-            model = turbfilter.FieldModel.load(options.model)
+        if train is None:
+            print(f"The model takes the observations for {SAMPLING[model.sampling]}.", flush=True)
         else:
-            write_field(coarse[:1].to_dataset().assign_attrs(around.attrs), [], partial)  # a trial
-            name, is_guess = options.variable or str(coarse.name), not options.variable
-            train, of_training = _read(options.train, "training", name, options, is_guess)
-            surroundings.append(of_training.drop_dims([train.dims[0]], errors="ignore"))
-            if train.name != coarse.name:
-                warn(f"the training field is {train.name!r}, but the coarse one {coarse.name!r}")
-            if (units := train.attrs.get("units")) and units != coarse.attrs.get("units", units):
-                print(f"The estimate will be in the coarse field's {coarse.attrs['units']}.")
-            model = turbfilter.FieldModel.fit(
-                train, coarse, time=options.time, progress=True, **fitting
-            )
+            # If the attributes cannot be written, that shows before the fit.
+            write_field(coarse[:1].to_dataset(name="trial").assign_attrs(around.attrs), [], partial)
+            _tell_of_differences(coarse, train, options)
+            model = turbfilter.FieldModel.fit(train, coarse, **shared, **fitting)
             del train
-            print(f"Fitted {model.method}: noise variance {model.noise_variance:.4g}.")
-            print(model.comparison, flush=True)
-        result = model.filter(coarse, time=options.time, progress=True)
-        write_field(result.assign_attrs(around.attrs), surroundings, partial)
+            print(model, flush=True)
+        result = model.filter(coarse, **shared)
+        field = result[coarse.name or "estimate"]
+        if model.sampling == "means":
+            _drop_spatial_methods(field)
+        write_field(result.assign_attrs(around.attrs), [around, of_training], partial)
         if options.save_model:
             model.save(options.save_model)
+    print(
+        f"Wrote {' and '.join(map(repr, result.data_vars))} to {options.out}: {_sizes(field)}, "
+        f"{scattered.ends_of(field[field.dims[0]])}."
+    )
 
 
-def _read(
-    path: Path, role: str, variable: str | None, options: Namespace, or_only: bool = False
+def _training_name(options: Namespace) -> str:
+    """Return the name of the training field: the one given, the only one, or the observed one."""
+    fields = field_names(options.train)
+    name = options.train_variable or options.variable
+    if name in fields:
+        return str(name)
+    if not options.train_variable:
+        if len(fields) == 1:
+            return fields[0]
+        if not name and len(common := set(fields) & set(scattered.names_in(options))) == 1:
+            return common.pop()
+    problem = f"has no field {name!r}" if name else "needs --variable or --train-variable"
+    advice = ", and --train-variable chooses one" if name and not options.train_variable else ""
+    raise ValueError(f"{options.train} {problem}; the fields found are {fields}{advice}")
+
+
+def _described(train: xr.DataArray) -> scattered.Training:
+    """Return what the readers of observations need to know of the training field."""
+    ordered = grids.in_order(train[:1])
+    axes, auxiliary = grids.axes_of(ordered), grids.auxiliary_of(ordered)
+    unit = train.attrs.get("units")
+    return scattered.Training(axes, auxiliary, TimeSteps.of(train), unit, str(train.name))
+
+
+def _observations(
+    options: Namespace, training: scattered.Training
 ) -> tuple[xr.DataArray, xr.Dataset]:
-    """In order of time. It prints what it has read."""
-    stored, around = read_field(path, variable, or_only)
-    field = grids.as_field(stored, role, options.time)
+    """Read the coarse field or the scattered values, and what the output takes over from them."""
+    if scattered.are_scattered(options, training):
+        data, attributes = scattered.read(options, training)
+        return data, xr.Dataset(attrs=attributes)
+    unfit = scattered.TABLE_OPTIONS + scattered.SCATTERED_OPTIONS
+    scattered.refuse_options(options, unfit, "holds a field on a grid, which describes itself")
+    fields = field_names(options.file)
+    name = options.variable or (fields[0] if len(fields) == 1 else training.name)
+    if name not in fields:
+        problem = f"has no field {name!r}" if options.variable else "needs --variable"
+        raise ValueError(f"{options.file} {problem}; the fields found are {fields}")
+    if options.variable and not options.train_variable and training.name not in (None, name):
+        raise ValueError(
+            f"{options.train} has no field {name!r}; if {training.name!r} is the same quantity, "
+            f"add --train-variable {training.name}"
+        )
+    return _read(options.file, "coarse", str(name), options)
+
+
+def _read(path: Path, role: str, name: str, options: Namespace) -> tuple[xr.DataArray, xr.Dataset]:
+    """Return a field in order of time and the variables that it refers to, and print a summary."""
+    stored, around = read_field(path, name)
+    time = options.time[-1] if options.time else None
+    if role == "training" and time not in stored.dims:
+        time = None  # --time may name a column of the observations instead.
+    field = grids.as_field(stored, role, time)
     notes = _mask_codes(field.values, options)
     axis = field.dims[0]
     around = around.isel({axis: np.argsort(stored[axis].values)}, missing_dims="ignore")
     single = [name for name in stored.dims if name not in field.dims]
-    sizes = " × ".join(f"{size:,} {name}" for name, size in field.sizes.items())
     units = f" in {field.attrs['units']}" if field.attrs.get("units") else ""
     print(
-        f"Read {field.name!r}{units} from {path}: {sizes}, {range_of(field.values)};\n"
+        f"Read {field.name!r}{units} from {path}: {_sizes(field)}, {range_of(field.values)};\n"
         f"  times {span_of(grids.time_index(field), str(field[axis].attrs.get('units', '')))}.",
         *notes,
         sep="\n",
@@ -72,8 +141,16 @@ def _read(
     return field, around.squeeze([name for name in single if name in around.dims])
 
 
+def _sizes(field: xr.DataArray) -> str:
+    """Return a field's shape in words, as in "91 time × 128 lat × 344 lon"."""
+    return " × ".join(f"{size:,} {name}" for name, size in field.sizes.items())
+
+
 def _mask_codes(values: np.ndarray, options: Namespace) -> list[str]:
-    """Those that the file does not declare, judged on a sample. It works in place."""
+    """Put NaN in place of the codes for missing values that the file does not declare.
+
+    The codes are found in a sample of the values. The result is a note on each for the user.
+    """
     notes: list[str] = []
     if values.dtype.kind == "f":
         places = np.random.default_rng(0).integers(values.size, size=SAMPLE)
@@ -85,3 +162,35 @@ def _mask_codes(values: np.ndarray, options: Namespace) -> list[str]:
             values[values == code] = np.nan
             notes.append(f"Took {code:.7g} as missing.")
     return notes
+
+
+def _bounds(coarse: xr.DataArray, around: xr.Dataset) -> dict[Any, Array] | None:
+    """Return the (n, 2) cell bounds of each space dimension for which the file has them."""
+    found = {}
+    for dimension in coarse.dims[1:]:
+        edges = around.variables.get(coarse[dimension].attrs.get("bounds"))
+        if edges is not None and dimension in edges.dims:
+            values = edges.transpose(dimension, ...).values
+            if values.shape[1:] == (2,) and np.isfinite(values).all():
+                found[dimension] = values
+    return found or None
+
+
+def _tell_of_differences(coarse: xr.DataArray, train: xr.DataArray, options: Namespace) -> None:
+    """Say so if the observations have another name or unit than the training field."""
+    if train.name != coarse.name and not options.train_variable:
+        if is_scattered(coarse):
+            print(f"Took {coarse.name!r} for observations of the training field {train.name!r}.")
+        else:
+            warn(f"the training field is {train.name!r}, but the coarse one {coarse.name!r}")
+    if (units := train.attrs.get("units")) and units != coarse.attrs.get("units", units):
+        print(f"The estimate will be in the observations' {coarse.attrs['units']}.")
+
+
+def _drop_spatial_methods(field: xr.DataArray) -> None:
+    """Keep only the time's part of CF's `cell_methods`: the rest describes the coarse cells."""
+    methods = str(field.attrs.pop("cell_methods", ""))
+    names = f"time|{re.escape(str(field.dims[0]))}"
+    found = re.findall(rf"\b({names}): (?:\w+: )*(\w+(?: (?:within|over) \w+)?)", methods)
+    if found:
+        field.attrs["cell_methods"] = " ".join(f"{name}: {method}" for name, method in found)

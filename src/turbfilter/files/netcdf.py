@@ -26,6 +26,7 @@ STALE = (
 
 
 def is_netcdf(path: Path) -> bool:
+    """Return whether the file starts as NetCDF files do."""
     if not path.is_file():
         return False
     with path.open("rb") as file:
@@ -33,7 +34,8 @@ def is_netcdf(path: Path) -> bool:
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[Any]:
+def opened(path: Path) -> Iterator[Any]:
+    """Open a NetCDF file for reading, and report a damaged one as a ValueError."""
     path.open("rb").close()  # A missing file gets the system's own message.
     try:
         with netCDF4.Dataset(path.resolve()) as file:
@@ -42,33 +44,34 @@ def _opened(path: Path) -> Iterator[Any]:
         raise ValueError(f"{path} is not a readable NetCDF file") from error
 
 
-def read_field(
-    path: Path, variable: str | None, or_only: bool = False
-) -> tuple[xr.DataArray, xr.Dataset]:
-    """The field; and the variables that it refers to, with the file's attributes.
-
-    Unnamed, or with `or_only`, a lone field is taken. Times stay numbers, in their own calendar.
-    """
-    with _opened(path) as file:
-        helpers = {name for each in file.variables.values() for name in _referred(each.__dict__)}
-        fields = [
-            name for name, each in file.variables.items() if each.ndim >= 2 and name not in helpers
+def field_names(path: Path) -> list[str]:
+    """Return the names of the fields: the variables with several dimensions that serve no other."""
+    with opened(path) as file:
+        helpers = {name for each in file.variables.values() for name in referred(each.__dict__)}
+        return [
+            name
+            for name, each in file.variables.items()
+            if each.ndim >= 2 and name not in helpers and np.dtype(each.dtype).kind not in "SU"
         ]
-        if (variable is None or or_only) and len(fields) == 1:
-            variable = fields[0]
-        if variable is None or variable not in fields:
-            problem = f"has no field {variable!r}" if variable else "needs --variable"
-            raise ValueError(f"{path} {problem}; the fields found are {fields}")
+
+
+def read_field(path: Path, variable: str) -> tuple[xr.DataArray, xr.Dataset]:
+    """Return a field, and a dataset of the variables that it refers to and the file's attributes.
+
+    Times stay numbers, in their own calendar.
+    """
+    with opened(path) as file:
         field = _labelled(file, variable, MOST_VALUES)
         field = field.astype(np.result_type(field.dtype, np.float32), copy=False)
         described = [field, *field.coords.values()]
-        names = {name for each in described for name in _referred(each.attrs)} - set(field.coords)
-        others = {name: _decoded(file[name]) for name in sorted(names & set(file.variables))}
-        return field, xr.Dataset(others, attrs=_attributes(file))
+        names = {name for each in described for name in referred(each.attrs)} - set(field.coords)
+        others = {name: decoded(file[name]) for name in sorted(names & set(file.variables))}
+        return field, xr.Dataset(others, attrs=attributes_of(file))
 
 
 def read_series(path: Path, name: str, time: str | None = None) -> pd.Series:
-    with _opened(path) as file:
+    """Return a variable with one dimension as a series, indexed by its times if it has any."""
+    with opened(path) as file:
         if name not in file.variables:
             raise ValueError(f"{path} has no variable {name!r}; it has {list(file.variables)}")
         values = _labelled(file, name, MOST_ROWS).squeeze()
@@ -84,10 +87,11 @@ def read_series(path: Path, name: str, time: str | None = None) -> pd.Series:
         axis = str(values.dims[0])
         time = time or (axis if axis in along else next(iter(dated), None))
         series = pd.Series(values.values.astype(float), name=name)
-        return series if time is None else _dated(series, time, _decoded(file[time]))
+        return series if time is None else _dated(series, time, decoded(file[time]))
 
 
 def _dated(series: pd.Series, name: str, times: xr.Variable) -> pd.Series:
+    """Index the series by these times, as dates if the usual calendar has them."""
     if times.dtype.kind not in "iuf" or not np.isfinite(times.values).all():
         raise ValueError(f"the times in {name!r} must be numbers, with none missing")
     series = series.set_axis(pd.Index(times.values, name=name))
@@ -105,7 +109,10 @@ def _dated(series: pd.Series, name: str, times: xr.Variable) -> pd.Series:
 
 
 def write_field(result: xr.Dataset, surroundings: list[xr.Dataset], path: Path) -> None:
-    """With those of the `surroundings` that it refers to, and no reference to anything else."""
+    """Write an estimate, with the bounds and grid mappings that its variables refer to.
+
+    These are looked up in the `surroundings`. A reference to one that is not there is removed.
+    """
     result = result.copy()
     for name in list(result.variables):
         attributes = result[name].attrs
@@ -113,7 +120,7 @@ def write_field(result: xr.Dataset, surroundings: list[xr.Dataset], path: Path) 
         for key in [key for key in REFERENCES if key in attributes]:
             found = {
                 each: _fitting(each, result, surroundings)
-                for each in _referred({key: attributes[key]})
+                for each in referred({key: attributes[key]})
             }
             if any(variable is None for variable in found.values()):
                 del result[name].attrs[key]
@@ -129,6 +136,7 @@ def write_field(result: xr.Dataset, surroundings: list[xr.Dataset], path: Path) 
 
 
 def _fitting(name: str, result: xr.Dataset, surroundings: list[xr.Dataset]) -> xr.Variable | None:
+    """Return the first variable of this name that fits the result's grid, or None."""
     for variable in (
         each.variables[name] for each in (result, *surroundings) if name in each.variables
     ):
@@ -138,23 +146,25 @@ def _fitting(name: str, result: xr.Dataset, surroundings: list[xr.Dataset]) -> x
     return None
 
 
-def _referred(attributes: dict[Any, Any]) -> list[str]:
+def referred(attributes: dict[Any, Any]) -> list[str]:
+    """Return the names of the variables that these attributes refer to."""
     text = " ".join(str(attributes.get(key, "")) for key in REFERENCES)
     return text.replace(":", " ").split()
 
 
 def _labelled(file: Any, name: str, most: int) -> xr.DataArray:
+    """Return a variable of at most so many values, with its coordinates."""
     if file[name].size > most:
         raise ValueError(f"{name!r} is beyond the limit of {most:,} values")
-    values = _decoded(file[name])
+    values = decoded(file[name])
     names = [*values.dims, *str(values.attrs.get("coordinates", "")).split()]
     found = {key: file[key] for key in names if key in file.variables}
     inside = {key: each for key, each in found.items() if set(each.dimensions) <= set(values.dims)}
-    return xr.DataArray(values, {key: _decoded(each) for key, each in inside.items()}, name=name)
+    return xr.DataArray(values, {key: decoded(each) for key, each in inside.items()}, name=name)
 
 
-def _decoded(variable: Any) -> xr.Variable:
-    """netCDF4 unpacks it, and masks fills, default fills and what lies outside a valid range."""
+def decoded(variable: Any) -> xr.Variable:
+    """Return a variable unpacked, with NaN for its fills and for values outside its valid range."""
     with warnings.catch_warnings(action="ignore"):
         values = variable[...]
     if variable.ndim == 0 and np.ma.is_masked(values):  # A grid mapping has no value.
@@ -164,11 +174,13 @@ def _decoded(variable: Any) -> xr.Variable:
     values = np.ma.getdata(values)
     if values.dtype.names == ("r", "i"):
         values = values["r"] + 1j * values["i"]
-    attributes = {key: value for key, value in _attributes(variable).items() if key not in STALE}
+    attributes = {key: value for key, value in attributes_of(variable).items() if key not in STALE}
     return xr.Variable(variable.dimensions[: values.ndim], values, attributes)
 
 
-def _attributes(holder: Any) -> dict[str, Any]:
+def attributes_of(holder: Any) -> dict[str, Any]:
+    """Return the attributes of a file or a variable. Text that is not UTF-8 is read as Latin-1."""
+
     def text(key: str) -> Any:
         value = holder.getncattr(key)
         is_garbled = isinstance(value, str) and "\ufffd" in value

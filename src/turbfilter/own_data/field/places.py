@@ -14,13 +14,15 @@ from turbfilter.own_data import units
 from turbfilter.own_data.field import grids
 
 GEOGRAPHIC_WORDS = {
-    "x": {"lon", "lons", "long", "lng", "longitude", "longitudes"},
+    "x": {"lon", "lons", "lng", "longitude", "longitudes"},
     "y": {"lat", "lats", "latitude", "latitudes"},
 }
 DEGREES = {"x": "degrees_east", "y": "degrees_north"}
+UNITS = {"x": ("degree_east", "degree_e", "degreee"), "y": ("degree_north", "degree_n", "degreen")}
 NEWTON_STEPS = 6
 
 Coordinates = Mapping[Any, xr.DataArray]
+Described = Mapping[Any, Mapping[Any, Any]]  # the attributes of each coordinate, by its name
 Target = dict[str, Any]  # a coordinate of the training grid, described as in `grids.axes_of`
 
 
@@ -31,17 +33,19 @@ def meaning(name: Any, attributes: Mapping[Any, Any]) -> tuple[str | None, bool]
     """
     standard_name = str(attributes.get("standard_name", "")).lower()
     unit = str(attributes.get("units", "")).lower().replace("degrees", "degree")
-    words = {standard_name, *str(name).lower().split("_")}
+    words = ["lon"] if str(name).lower() == "long" else str(name).lower().split("_")
     for direction, names in GEOGRAPHIC_WORDS.items():
-        is_marked = words & names or unit == DEGREES[direction].replace("degrees", "degree")
-        if is_marked and not standard_name.startswith("grid_"):
+        is_named = names & {standard_name, *words}
+        if (is_named or unit in UNITS[direction]) and not standard_name.startswith("grid_"):
             return direction, True
-    role = Axis(name, 0, None, attributes).role
+    # Names such as "u_east" and "row" mean other things beside scattered values than in a grid.
+    word = next((each for each in words if each in DEGREES), words[0])
+    role = Axis(None if word.startswith(("row", "col")) else word, 0, None, attributes).role
     return (role if role in DEGREES else None), False
 
 
 def matched(
-    coordinates: Coordinates, axes: list[Target], auxiliary: dict[str, Any]
+    coordinates: Described, axes: list[Target], auxiliary: dict[str, Any]
 ) -> list[tuple[Any, Target]]:
     """Pair the names of the observations' coordinates with the grid's coordinates that place them.
 
@@ -81,7 +85,7 @@ def indices(coordinates: Coordinates, pairs: list[tuple[Any, Target]], axes: lis
     return np.stack([_on_axis(coordinates[name], target) for name, target in pairs], axis=1)
 
 
-def _along(coordinates: Coordinates, axis: Target, further: list[Target]) -> tuple[Any, Target]:
+def _along(coordinates: Described, axis: Target, further: list[Target]) -> tuple[Any, Target]:
     """Match one axis by its own coordinate, by a further one along it, or else by its indices."""
     targets = [axis] if axis["values"] is not None else []
     for each in further:
@@ -93,30 +97,28 @@ def _along(coordinates: Coordinates, axis: Target, further: list[Target]) -> tup
                 return name, target
     if axis["values"] is None and (name := _match(coordinates, axis, strictly=True)) is not None:
         return name, axis
+    counting = "" if targets else ", which has no coordinate and so counts grid cells from 0"
     raise ValueError(
         f"the observations have no coordinate that places them along the training grid's "
-        f"{axis['name']!r}; they have {list(coordinates)}. Give them one of that name"
-        + (", in grid cells, or give the training grid coordinates" if not targets else "")
+        f"{axis['name']!r}{counting}; they have {list(coordinates)}, so give one of them that name"
     )
 
 
-def _match(coordinates: Coordinates, target: Target, strictly: bool) -> Any:
+def _match(coordinates: Described, target: Target, strictly: bool) -> Any:
     """Return the name of the coordinate that means the same as the target, or None.
 
     Unless `strictly`, x may stand for a longitude and y for a latitude, and the other way round.
     """
     wanted = meaning(target["name"], target["attributes"])
     standard_name = target["attributes"].get("standard_name")
-    meant = {name: meaning(name, each.attrs) for name, each in coordinates.items()}
+    meant = {name: meaning(name, each) for name, each in coordinates.items()}
+    alike = [name for name in meant if wanted[0] and meant[name] == wanted]
     for found in (
         [name for name in meant if str(name) == target["name"]],
         [name for name in meant if str(name).lower() == target["name"].lower()],
-        [
-            name
-            for name in meant
-            if standard_name == coordinates[name].attrs.get("standard_name", 0)
-        ],
-        [name for name in meant if wanted[0] and meant[name] == wanted],
+        [name for name in alike if "_" not in str(name)],  # "lat" goes before "lat_error".
+        [name for name in meant if standard_name == coordinates[name].get("standard_name", 0)],
+        alike,
         [name for name in meant if wanted[0] and meant[name][0] == wanted[0] and not strictly],
     ):
         if len(found) > 1:

@@ -54,7 +54,7 @@ def scattered(
     found = _coordinates(data)
     when = found.pop(_time_name(data, found, steps.name, time))
     numeric = {name: each for name, each in found.items() if each.dtype.kind in "iuf"}
-    pairs = places.matched(numeric, axes, auxiliary)
+    pairs = places.matched({name: each.attrs for name, each in numeric.items()}, axes, auxiliary)
     is_whole = ~np.isnan(data.values) & when.notnull().values
     for each in (when, *(numeric[name] for name, _ in pairs)):
         if each.dtype.kind == "f":

@@ -8,6 +8,7 @@ from pathlib import Path
 
 
 def build_parser() -> argparse.ArgumentParser:
+    """Return the parser of both commands' arguments."""
     parser = argparse.ArgumentParser(prog="turbfilter", description="Filter your own data.")
     parser.add_argument(
         "--version", action="version", version=f"turbfilter {version('turbfilter')}"
@@ -37,16 +38,7 @@ def build_parser() -> argparse.ArgumentParser:
         help="the times, by name or position; several, as in 1,2,3, from the year downwards; "
         "or none, to count the rows (default: found by their names or look, else the row number)",
     )
-    series.add_argument(
-        "--where",
-        metavar="COLUMN=VALUE",
-        action="append",
-        default=[],
-        help="read only these rows, such as those of one station; it may be repeated",
-    )
-    series.add_argument("--time-zone", metavar="ZONE", help="of local times, as in Europe/Berlin")
     series.add_argument("--months", action="store_true", help="a row per year, a column per month")
-    series.add_argument("--sheet", metavar="NAME", help="of a workbook, if several could be meant")
     series.add_argument(
         "--period",
         action="append",
@@ -63,15 +55,6 @@ def build_parser() -> argparse.ArgumentParser:
     )
     series.add_argument("--mean", type=complex, help="the series' mean (default: fitted)")
     series.add_argument("--plot", type=Path, metavar="OUT.png")
-    series.add_argument(
-        "--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, if ambiguous"
-    )
-    series.add_argument(
-        "--time-format",
-        metavar="FORMAT",
-        help="such as '%%d/%%m/%%Y %%H:%%M', which may span several columns; "
-        "or number, excel, unix or unix-ms",
-    )
 
     field = commands.add_parser(
         "superresolve",
@@ -84,6 +67,7 @@ def build_parser() -> argparse.ArgumentParser:
     _add_field_options(field)
 
     for command in (series, field):
+        _add_table_options(command)
         command.add_argument(
             "--noise-variance", type=float, metavar="V", help="of one observation (default: fitted)"
         )
@@ -174,16 +158,29 @@ def _add_field_options(field: argparse.ArgumentParser) -> None:
         metavar="UNITS",
         help="of times that are numbers, as in 'days since 1950-01-01'",
     )
-    scattered.add_argument(
-        "--time-format", metavar="FORMAT", help="such as %%d/%%m/%%Y or 'number', if ambiguous"
+
+
+def _add_table_options(command: argparse.ArgumentParser) -> None:
+    """Add the arguments that say how a table is to be read. The reader's messages name them."""
+    table = command.add_argument_group("text and Excel tables")
+    table.add_argument(
+        "--where",
+        metavar="COLUMN=VALUE",
+        action="append",
+        default=[],
+        help="read only these rows, such as those of one station; it may be repeated",
     )
-    scattered.add_argument(
-        "--time-zone", metavar="ZONE", help="of a table's local times, as in Europe/Berlin"
-    )
-    scattered.add_argument(
+    table.add_argument("--time-zone", metavar="ZONE", help="of local times, as in Europe/Berlin")
+    table.add_argument("--sheet", metavar="NAME", help="of a workbook, if several could be meant")
+    table.add_argument(
         "--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, if ambiguous"
     )
-    scattered.add_argument("--sheet", metavar="NAME", help="of a workbook, if several could be meant")
+    table.add_argument(
+        "--time-format",
+        metavar="FORMAT",
+        help="such as '%%d/%%m/%%Y %%H:%%M', which may span several columns; "
+        "or number, excel, unix or unix-ms",
+    )
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

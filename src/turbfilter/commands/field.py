@@ -11,7 +11,7 @@ import xarray as xr
 
 import turbfilter
 from turbfilter.arrays import Array
-from turbfilter.commands import scattered
+from turbfilter.commands import columns, scattered
 from turbfilter.commands.common import fit_options, range_of, span_of, telling_of_compilation
 from turbfilter.errors import warn
 from turbfilter.files.atomic import check_outputs, replacing
@@ -19,7 +19,8 @@ from turbfilter.files.cells import without
 from turbfilter.files.codes import without_codes
 from turbfilter.files.netcdf import field_names, read_field, write_field
 from turbfilter.own_data.field import grids
-from turbfilter.own_data.field.scattered import TimeSteps, is_scattered
+from turbfilter.own_data.field.coarse import FineGrid
+from turbfilter.own_data.field.scattered import is_scattered
 
 SAMPLE = 10**6
 SAMPLING = {"points": "values at points", "means": "means over their cells"}
@@ -35,11 +36,16 @@ def run(options: Namespace) -> None:
     options.file.open("rb").close()  # A missing file gets the system's own message at once.
     if options.model:
         model, train, of_training = turbfilter.FieldModel.load(options.model), None, xr.Dataset()
-        training = scattered.Training(model._axes, model._auxiliary, model._steps, model._units)
+        training = columns.TrainingLabels(model._grid, model._units)
     else:
         train, of_training = _read(options.train, "training", _training_name(options), options)
-        of_training = of_training.drop_dims([train.dims[0]], errors="ignore")
-        training = _described(train)
+        stored, train = train, grids.in_order(train)
+        moved = [name for name in train.dims[1:] if not train[name].equals(stored[name])]
+        of_training = of_training.drop_dims([train.dims[0], *moved], errors="ignore")
+        del stored
+        training = columns.TrainingLabels(
+            FineGrid.of(train), train.attrs.get("units"), str(train.name)
+        )
     coarse, around = _observations(options, training)
     shared: dict[str, Any] = {"progress": True, "smooth": options.smooth}
     if not is_scattered(coarse):
@@ -82,30 +88,22 @@ def _training_name(options: Namespace) -> str:
     if not options.train_variable:
         if len(fields) == 1:
             return fields[0]
-        if not name and len(common := set(fields) & set(scattered.names_in(options))) == 1:
+        if not name and len(common := set(fields) & set(columns.names_in(options))) == 1:
             return common.pop()
     problem = f"has no field {name!r}" if name else "needs --variable or --train-variable"
     advice = ", and --train-variable chooses one" if name and not options.train_variable else ""
     raise ValueError(f"{options.train} {problem}; the fields found are {fields}{advice}")
 
 
-def _described(train: xr.DataArray) -> scattered.Training:
-    """Return what the readers of observations need to know of the training field."""
-    ordered = grids.in_order(train[:1])
-    axes, auxiliary = grids.axes_of(ordered), grids.auxiliary_of(ordered)
-    unit = train.attrs.get("units")
-    return scattered.Training(axes, auxiliary, TimeSteps.of(train), unit, str(train.name))
-
-
 def _observations(
-    options: Namespace, training: scattered.Training
+    options: Namespace, training: columns.TrainingLabels
 ) -> tuple[xr.DataArray, xr.Dataset]:
     """Read the coarse field or the scattered values, and what the output takes over from them."""
-    if scattered.are_scattered(options, training):
+    if columns.are_scattered(options, training):
         data, attributes = scattered.read(options, training)
         return data, xr.Dataset(attrs=attributes)
-    unfit = scattered.TABLE_OPTIONS + scattered.SCATTERED_OPTIONS
-    scattered.refuse_options(options, unfit, "holds a field on a grid, which describes itself")
+    unfit = columns.TABLE_OPTIONS + columns.SCATTERED_OPTIONS
+    columns.refuse_options(options, unfit, "holds a field on a grid, which describes itself")
     fields = field_names(options.file)
     name = options.variable or (fields[0] if len(fields) == 1 else training.name)
     if name not in fields:

@@ -4,12 +4,13 @@ Times may repeat here. `repeats` checks that for a series.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
 from turbfilter.errors import warn
 from turbfilter.files import cells, formats
+from turbfilter.files.codes import BLANKS
 from turbfilter.files.dates import TimeOptions, times_of
 from turbfilter.files.layout import normalised
 from turbfilter.files.table import Table
@@ -33,17 +34,23 @@ def read_times(
     wanted: Sequence[str],
     options: TimeOptions,
     notes: list[str],
+    skips_blanks: bool = False,
 ) -> Times | None:
     """Return the times, or None if no column holds them.
 
     `taken` are the positions of the columns that hold something else, and `wanted` is what the
-    user gave as --time. What the user should know is added to `notes`.
+    user gave as --time. What the user should know is added to `notes`. A row without a time
+    is an error, or with `skips_blanks` it is left out.
     """
     guesses = [_positions(table, wanted)] if wanted else TimeColumns(table, taken).guesses()
     if not guesses:
         return None
     if set(taken) & set(guesses[0]):
         raise ValueError("--time names a column that also holds the values")
+    if skips_blanks:
+        is_blank = table.cells[guesses[0]].apply(lambda c: cells.tidy(c).str.lower().isin(BLANKS))
+        if (is_timed := ~is_blank.any(axis=1)).any():
+            table = replace(table, cells=table.cells[is_timed])
     # A whole date gives way to the parts only if they tell more rows apart, or it is unreadable.
     positions = min(guesses, key=lambda each: table.cells.duplicated(each).sum())
     try:

@@ -24,6 +24,11 @@ def in_days(unit: str) -> float | None:
     return found and found[0]
 
 
+def is_known(unit: str) -> bool:
+    """Return whether the text is a unit that can be converted to others."""
+    return bool(unit) and _affine(unit, unit) is not None
+
+
 def converted(values: Array, source: Any, target: Any, subject: str) -> Array:
     factor, offset = conversion(source, target, subject)
     return factor * values + offset

@@ -180,6 +180,7 @@ TABLES = {
         PASSES.assign(time=DAYS).rename(columns={"time": f"t ({SINCE_1950})"}).to_csv(index=False),
         "",
     ),
+    "serial dates": (PASSES.assign(time=DAYS + 18264).to_csv(index=False), "--time-format excel"),
     "incomplete rows": (
         PASSES.to_csv(index=False) + ",31,1,0.1\n2020-05-21,,1,0.1\n2020-05-21,31,1,-9999\n,,,\n",
         "",
@@ -210,6 +211,7 @@ def test_a_workbook_gives_the_same_observations():
         (PASSES, "--place lat", "AXIS=NAME"),
         (headed(sla="a").assign(b=1.5), "", r"needs --variable.*\['a', 'b'\]"),
         (PASSES.drop(columns="time"), "", "no column of times"),
+        (PASSES.assign(time=DAYS + 18264), "", "are numbers.*--time-units.*--time-format excel"),
         (headed(sla="sla (K)"), "", "do not convert.*--units"),
         (PASSES.assign(sla=np.nan), "", "no observation"),
     ],

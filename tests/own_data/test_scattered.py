@@ -95,6 +95,7 @@ def test_the_middles_of_months_stay_the_middles():
         ([22, 52], {"units": "Hours since 2003-01-01 00:00:00 +02:00", "calendar": "gregorian"}),
         dates("2003-01-02 08:00", "2003-01-03 09:30").tz_localize("Asia/Tokyo"),
         list(dates("2003-01-01", "2003-01-03").date),
+        ["2003-01-01T20:00Z", "2003-01-04T01:00+02:00"],
         [cftime.DatetimeGregorian(2003, 1, day, 5) for day in (1, 3)],
     ],
 )

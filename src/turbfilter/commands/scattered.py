@@ -18,7 +18,6 @@ from turbfilter.commands.columns import (
     read_columns,
 )
 from turbfilter.commands.common import range_of
-from turbfilter.errors import warn
 from turbfilter.files import cells
 from turbfilter.files.codes import without_codes
 from turbfilter.own_data import units
@@ -32,7 +31,7 @@ def read(options: Namespace, training: TrainingLabels) -> tuple[xr.DataArray, di
         if column.data.dtype.kind == "f":
             column.data.values = _without_large_codes(column, options, notes)
     unit = _unit_of_values(values, options, training, notes)
-    times.data.attrs = _attributes_of_times(times, options, training)
+    times.data.attrs = _attributes_of_times(times, options, training, notes)
     described = {
         key: values.data.attrs[key]
         for key in ("standard_name", "long_name")
@@ -88,21 +87,27 @@ def _unit_of_values(
 
 
 def _attributes_of_times(
-    times: Column, options: Namespace, training: TrainingLabels
+    times: Column, options: Namespace, training: TrainingLabels, notes: list[str]
 ) -> dict[str, str]:
     """Return the units and calendar of times that are numbers, and nothing for dates."""
-    if times.data.dtype.kind == "M":
+    steps = training.grid.steps
+    if times.data.dtype.kind == "M" or steps is None:
         return {}
     own = {key: times.data.attrs[key] for key in ("units", "calendar") if key in times.data.attrs}
-    trained = training.grid.steps.attributes if training.grid.steps else {}
-    if options.time_units:
-        return own | {"units": options.time_units}
-    if "units" not in own and "units" in trained:
-        warn(
-            f"the times in {times.source!r} have no units, so they are taken to be the training "
-            f"record's {trained['units']}; if they are not, give --time-units"
+    own |= {"units": options.time_units} if options.time_units else {}
+    trained = steps.attributes.get("units")
+    if steps.origin and " since " not in str(own.get("units")):
+        raise ValueError(
+            f"the training record has dates, but the times in {times.source!r} are numbers, "
+            f"{ends_of(xr.DataArray(times.data))}; say what they count, as in --time-units "
+            f"'{trained or 'days since 1950-01-01'}', or in a table --time-format excel or unix"
         )
-        return trained
+    if trained and "units" not in own:
+        notes.append(
+            f"Took the times to be in the training record's {trained}; "
+            "if they are not, give --time-units."
+        )
+        return steps.attributes
     return own
 
 

@@ -10,7 +10,6 @@ import xarray as xr
 from turbfilter.files import cells
 from turbfilter.files.codes import is_missing_word
 from turbfilter.files.dates import TimeOptions
-from turbfilter.files.layout import NUMERIC
 from turbfilter.files.table import Table
 from turbfilter.files.times import read_times
 
@@ -38,7 +37,7 @@ class ScatteredTable:
         for position, name in enumerate(self.table.names):
             column = self.table.cells[position]
             sample = cells.tidy(column.iloc[:: len(column) // SAMPLE + 1])
-            are_numbers = [bool(NUMERIC.match(c)) for c in sample if not is_missing_word(c)]
+            are_numbers = [bool(re.match(r"\W*\d", c)) for c in sample if not is_missing_word(c)]
             is_index = not name and any(self.table.names)
             # A column that is nearly empty may be the one that is meant, so it counts too.
             if 2 * sum(are_numbers) >= len(are_numbers) and not is_index:

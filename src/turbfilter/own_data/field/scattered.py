@@ -52,7 +52,7 @@ def scattered(
     if np.isinf(data.values).any():
         raise ValueError("the observations hold infinite values; write NaN for a missing one")
     found = _coordinates(data)
-    when = found.pop(_time_name(data, found, steps.name, time))
+    when = _parsed(found.pop(_time_name(data, found, steps.name, time)))
     numeric = {name: each for name, each in found.items() if each.dtype.kind in "iuf"}
     pairs = places.matched({name: each.attrs for name, each in numeric.items()}, axes, auxiliary)
     is_whole = ~np.isnan(data.values) & when.notnull().values
@@ -109,6 +109,20 @@ def _time_name(
         f"the observations have no coordinate with their times; they have {list(found)}. "
         f"Give them one named {trained!r}"
     )
+
+
+def _parsed(times: xr.DataArray) -> xr.DataArray:
+    """Return times that are written as text as dates, and any others as they are."""
+    if pd.api.types.infer_dtype(times.values) != "string":
+        return times
+    try:
+        dates = pd.to_datetime(times.values, format="ISO8601", utc=True)
+    except ValueError:
+        raise ValueError(
+            f"the observations' {times.name!r} holds text that is not written like 2020-01-31; "
+            "convert it with pandas.to_datetime"
+        ) from None
+    return times.copy(data=dates.tz_localize(None).to_numpy())
 
 
 def _is_dated(coordinate: xr.DataArray) -> bool:

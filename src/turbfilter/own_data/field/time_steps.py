@@ -291,9 +291,10 @@ def _even_steps(times: Array) -> tuple[float, float, float]:
 
 
 def _simplest(number: float, tolerance: float) -> float:
-    """Return a fraction with a small denominator that is within the tolerance of the number."""
-    fractions = (float(Fraction(number).limit_denominator(10**power)) for power in range(7))
-    return next((each for each in fractions if abs(each - number) <= tolerance), float(number))
+    """Return the simplest number within the tolerance: whole hours or minutes, or a fraction."""
+    simple = [float(round(number / length) * length) for length in (3600, 60)]
+    simple += [float(Fraction(number).limit_denominator(10**power)) for power in range(7)]
+    return next((each for each in simple if abs(each - number) <= tolerance), float(number))
 
 
 def _monthly_steps(times: Array, origin: Month, even_misfit: float) -> dict[str, Any]:

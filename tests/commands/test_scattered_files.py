@@ -65,7 +65,7 @@ def _in_a_folder(tmp_path, monkeypatch):
 def read(arguments):
     """Return what the command reads, as a table like `PASSES`, without fitting a model."""
     options = build_parser().parse_args(shlex.split(f"superresolve {arguments} --out out.nc"))
-    training = TrainingLabels(FineGrid.of(TRAIN), "m", "sla")
+    training = TrainingLabels(FineGrid.of(TRAIN, TRAIN), "m", "sla")
     assert are_scattered(options, training)
     data = xr.decode_cf(scattered.read(options, training)[0].to_dataset(name="sla"))
     table = data.to_dataframe().dropna()
@@ -250,7 +250,8 @@ def with_bounds(field, half):
 
 def test_tracks_become_a_cf_field_on_the_training_grid(capsys):
     write_tracks(mdt=PASSES.sla + 1)
-    with_bounds(TRAIN, 0.5).assign(other=2 * TRAIN).to_netcdf("fine.nc")
+    fine = with_bounds(TRAIN, 0.5).assign(other=(TRAIN.dims, 2 * TRAIN.values))
+    fine.isel(lat=[3, 0, 1, 2, 4, 5, 6, 7]).to_netcdf("fine.nc")
     names = "--variable sla_filtered --train-variable sla"
     result = run(f"tracks.nc --train fine.nc {names} --smooth --save-model model.json")
     assert str(FieldModel.load("model.json")) in capsys.readouterr().out

@@ -38,14 +38,7 @@ def run(options: Namespace) -> None:
         model, train, of_training = turbfilter.FieldModel.load(options.model), None, xr.Dataset()
         training = columns.TrainingLabels(model._grid, model._units)
     else:
-        train, of_training = _read(options.train, "training", _training_name(options), options)
-        stored, train = train, grids.in_order(train)
-        moved = [name for name in train.dims[1:] if not train[name].equals(stored[name])]
-        of_training = of_training.drop_dims([train.dims[0], *moved], errors="ignore")
-        del stored
-        training = columns.TrainingLabels(
-            FineGrid.of(train), train.attrs.get("units"), str(train.name)
-        )
+        train, of_training, training = _training(options)
     coarse, around = _observations(options, training)
     shared: dict[str, Any] = {"progress": True, "smooth": options.smooth}
     if not is_scattered(coarse):
@@ -70,6 +63,10 @@ def run(options: Namespace) -> None:
         field = result[coarse.name or "estimate"]
         if model.sampling == "means":
             _drop_spatial_methods(field)
+        # The estimate's axes are sorted if the training field's were in no order.
+        of_training = of_training.reindex(
+            {name: result[name].values for name in of_training.indexes}
+        )
         write_field(result.assign_attrs(around.attrs), [around, of_training], partial)
         if options.save_model:
             model.save(options.save_model)
@@ -77,6 +74,17 @@ def run(options: Namespace) -> None:
         f"Wrote {' and '.join(map(repr, result.data_vars))} to {options.out}: {_sizes(field)}, "
         f"{scattered.ends_of(field[field.dims[0]])}."
     )
+
+
+def _training(options: Namespace) -> tuple[xr.DataArray, xr.Dataset, columns.TrainingLabels]:
+    """Return the training field, the variables that it refers to in space, and its labels."""
+    name = _training_name(options)
+    train, around = _read(options.train, "training", name, options)
+    grid = FineGrid.of(grids.in_order(train), train)
+    labelled = [axis["name"] for axis in grid.axes if axis["values"]]
+    around = around.drop_dims([train.dims[0]], errors="ignore")
+    around = around.assign_coords({axis: train[axis].values.tolist() for axis in labelled})
+    return train, around, columns.TrainingLabels(grid, train.attrs.get("units"), name)
 
 
 def _training_name(options: Namespace) -> str:

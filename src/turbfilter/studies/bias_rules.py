@@ -1,4 +1,4 @@
-"""The published rules for the stochastic parameters of a set's modes."""
+"""The published rules for the bias noises, which drive each mode's random damping and bias."""
 
 import numpy as np
 
@@ -6,7 +6,10 @@ from turbfilter.models import Modes
 
 
 def slides_rule(modes: Modes) -> Modes:
-    """Chen, Branicki & Wu (2012). σ_γ = 4σ_u mixes units, so the result depends on those of u."""
+    """Return the modes with the bias noises of Chen, Branicki & Wu (2012).
+
+    Their σ_γ = 4σ_u equates quantities of different units, so the result depends on the units of u.
+    """
     p = modes.parameters
     d, sigma = 0.1 * p.gamma_hat, 4 * p.sigma_u
     return modes.changed(
@@ -15,10 +18,10 @@ def slides_rule(modes: Modes) -> Modes:
 
 
 def paper_rule(modes: Modes) -> Modes:
-    """Branicki, Majda & Law, appendix A; it depends on the units of u too.
+    """Return the modes with the bias noises of Branicki, Majda & Law (2018), appendix A.
 
-    Their d_ω = 0.1ω needs |ω|, and a floor without which a mode that does not oscillate has no
-    stationary ω.
+    This rule depends on the units of u too. We put |ω| into their d_ω = 0.1ω, and give d_ω a floor.
+    Without the floor, the frequency of a mode that does not oscillate would wander without bound.
     """
     p = modes.parameters
     d, sigma = 0.1 * p.gamma_hat, 0.6 * p.sigma_u

@@ -1,7 +1,7 @@
-"""Why a claim falls short. The kind of cause is computed, like the verdict itself.
+"""The causes for which a claim falls short. A cause's kind is computed, like the verdict.
 
-`evidence` is the exhibit that holds the demonstration, as <study>/<id>. The cause `reading` is not
-made here: it follows from `Claim.under`.
+In each function, `evidence` names the exhibit that demonstrates the cause, as <study>/<id>. The
+cause "reading" is not made here, since `Claim.under` adds it.
 """
 
 from typing import Any
@@ -17,11 +17,12 @@ UNUSUAL = 0.05  # the chance below which a printed run is unusual among ours
 def experiment(
     change: str, repeated: Claim, evidence: str, control: tuple[str, Claim] | None = None
 ) -> Cause:
-    """Judge an experiment that changes the suspected thing alone, for all filters alike.
+    """Judge an experiment that changes only the suspected thing, for all filters alike.
 
-    `repeated` is the same criterion after the `change`, such as "With slowed aliases". The
-    `control` is a change of the same kind that lacks the suspected thing, and the criterion after
-    it. The cause is shown only if the claim holds after the change and not in the control.
+    `change` describes the experiment, as in "With slowed aliases", and `repeated` is the claim as
+    judged after that change. `control` is the same pair for a similar change that lacks the
+    suspected thing. The cause is shown only if the claim holds after the change and not in the
+    control.
     """
     outcome = f"{change}, {repeated.outcome}."
     if repeated.falls_short:
@@ -43,10 +44,11 @@ def in_range(part: str, repeated: Claim, evidence: str) -> Cause:
 
 
 def within_spread(published: float, runs: Any, evidence: str) -> Cause:
-    """The print is one run. The cause is chance unless that run is unusual among our `runs`.
+    """Return the cause "chance" if the printed value is not unusual among our `runs`.
 
-    It is unusual outside Student's 95 % prediction interval for one more run. The range of our
-    runs would be too narrow: a ninth run lies outside that of eight with probability 2/9.
+    The source prints one run. That run is unusual if it lies outside Student's 95 % prediction
+    interval for one more of ours. The range of our runs would be too narrow a test, since a ninth
+    run lies outside the range of eight with probability 2/9.
     """
     ours = np.ravel(runs).astype(float)
     chance = chance_of_one_more(published, ours)
@@ -69,10 +71,10 @@ def chance_of_one_more(value: float, runs: np.ndarray) -> float:
 
 
 def proof(argument: str, evidence: str, applies: bool = True) -> Cause:
-    """`applies` is the computed condition on which the argument rests."""
+    """Return the cause "shown" if the computed condition of the `argument` `applies`."""
     return Cause("shown", argument, evidence) if applies else Cause("unknown", "No proof applies.")
 
 
 def suspected(text: str) -> Cause:
-    """An explanation that no experiment here has tested."""
+    """Return the cause for an explanation that no experiment here has tested."""
     return Cause("suspected", text)

@@ -1,6 +1,7 @@
 """A source's statement, what we measured, and the verdict that follows from the two.
 
-The criteria here take plain numbers, or DataArrays from `resampling`, which give a confidence.
+The criteria here take plain numbers, or DataArrays from `resampling`. With the latter, each
+bootstrap draw gets its own verdict, and the share that agrees is the claim's confidence.
 """
 
 from collections.abc import Iterable, Mapping
@@ -27,7 +28,7 @@ SLACK, COMPARABLE = 1.02, 1.1
 
 
 class Cause(NamedTuple):
-    """Why a claim falls short; `causes` makes these."""
+    """Why a claim falls short. `status` is one of CAUSES; the module `causes` makes these."""
 
     status: str
     text: str
@@ -36,6 +37,8 @@ class Cause(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Claim:
+    """One statement, with its verdict on our data and on each bootstrap draw of them."""
+
     claim: str
     published: str
     measured: str
@@ -52,6 +55,7 @@ class Claim:
 
     @property
     def falls_short(self) -> bool:
+        """Whether the claim is only partly reproduced, or not at all."""
         return self.ranks[0] in (PARTLY, NOT_REPRODUCED)
 
     @property
@@ -68,7 +72,7 @@ class Claim:
 
     @property
     def cause(self) -> Cause:
-        """The strongest of the causes that were tried, with the words of them all."""
+        """The strongest of the causes that were tried, with the explanations of all of them."""
         if not self.falls_short:
             return Cause("", "")
         tried = self.causes or (Cause("unknown", "No cause has been found."),)
@@ -76,7 +80,7 @@ class Claim:
         return best._replace(text=" ".join(cause.text for cause in tried))
 
     def because(self, *causes: Cause) -> Self:
-        """They are reported only if the claim falls short."""
+        """Return the claim with these causes, which are reported only if it falls short."""
         return replace(self, causes=(*self.causes, *causes))
 
     def under(self, others: Mapping[str, "Claim"], evidence: str) -> Self:
@@ -93,7 +97,7 @@ class Claim:
         return replace(self, other_readings=dict(others), causes=causes)
 
     def row(self) -> dict[str, str]:
-        """The scorecard's COLUMNS."""
+        """Return the claim's row of the scorecard, with the keys in COLUMNS."""
         if not self.where:
             raise ValueError(f"say where the source claims this, with `stated`: {self.claim}")
         cause, confidence = self.cause, self.confidence
@@ -110,17 +114,20 @@ class Claim:
 
 
 def stated(where: str, *claims: Claim) -> list[Claim]:
-    """Claims that the source makes in this section, figure or slide."""
+    """Return the claims as details that the source states in this section, figure or slide."""
     return [replace(claim, where=where) for claim in claims]
 
 
 def concluded(where: str, *claims: Claim) -> list[Claim]:
-    """Claims of the source's abstract or conclusions."""
+    """Return the claims as main conclusions, which the source states in this place."""
     return [replace(claim, where=where, weight="main") for claim in claims]
 
 
 def holds(claim: str, published: str, measured: str, cases: Any) -> Claim:
-    """A statement about one or many cases: reproduced if 90 % agree, partly if half do."""
+    """Judge a statement from its true or false `cases`.
+
+    It is reproduced if 90 % of the cases are true, and partly reproduced if half of them are.
+    """
     agree = by_draw(cases).astype(bool)
     count = agree.shape[1]
     if count == 0:
@@ -132,14 +139,17 @@ def holds(claim: str, published: str, measured: str, cases: Any) -> Claim:
 
 
 def within(claim: str, ratio: Any, low: float = -np.inf, high: float = np.inf) -> Claim:
-    """Each ratio lies above `low` and below `high`. A NaN, as of two diverged runs, does not."""
+    """Judge the statement that each `ratio` lies above `low` and below `high`.
+
+    A NaN, such as the ratio of two diverged runs, counts against the statement.
+    """
     inside = (ratio > low) & ((ratio < high) | (high == np.inf))
     limits = [f"over {low:.3g}"] * bool(low > -np.inf) + [f"under {high:.3g}"] * bool(high < np.inf)
     return holds(claim, f"a ratio {' and '.join(limits)}", f"ratio {span(ratio)}", inside)
 
 
 def near(claim: str, published: float, measured: Any, tolerance: float) -> Claim:
-    """A number: reproduced within `tolerance` of the print, partly within twice that."""
+    """Judge a printed number: reproduced within `tolerance`, and partly within twice that."""
     values = by_draw(measured).astype(float).squeeze(axis=1)
     miss = abs(values - published)
     ranks = _ranks(miss <= tolerance, miss <= 2 * tolerance)
@@ -147,7 +157,7 @@ def near(claim: str, published: float, measured: Any, tolerance: float) -> Claim
 
 
 def all_of(claim: str, parts: Iterable[Claim], published: str = "as stated") -> Claim:
-    """A statement of several parts, of which none may hide behind the others.
+    """Judge a statement of several parts, so that a part with many cases cannot outvote the rest.
 
     It is reproduced if every part is, and partly if half the parts hold at least partly. Its cause
     is the weakest of those of the parts that fall short.
@@ -171,25 +181,28 @@ def all_of(claim: str, parts: Iterable[Claim], published: str = "as stated") -> 
 
 
 def new(claim: str, measured: str, note: str = "") -> Claim:
-    """A result that no source states."""
+    """Return the row for a result of ours that no source states."""
     return Claim(claim, "", measured, np.array([NEW]), note, where="not in the source")
 
 
 def diagnosis(claim: str, measured: str, tried: int, note: str = "") -> Claim:
-    """A reading that was found by searching for agreement with the print."""
+    """Return the row for a variant that we found by searching for agreement with the source."""
     searched = f"Readings tried: {tried:,}. A diagnosis changes no verdict."
     return new(f"Diagnosis: {claim}", measured, f"{searched} {note}".strip())
 
 
 def _ranks(whole: np.ndarray, part: np.ndarray) -> np.ndarray:
+    """Return each draw's index into VERDICTS, from whether it holds wholly or in part."""
     return np.select([whole, part], [REPRODUCED, PARTLY], NOT_REPRODUCED)
 
 
 def listed(values: Any, digits: int = 3) -> str:
+    """Format the measured values, without their resamplings, as a list."""
     return ", ".join(f"{value:.{digits}g}" for value in np.ravel(observed(values)))
 
 
 def span(values: Any, digits: int = 3) -> str:
+    """Format the range of the measured values, without their resamplings, as "low to high"."""
     values = np.ravel(observed(values))
     if np.isnan(values).all():
         return "undefined"

@@ -1,7 +1,7 @@
-"""Which of the studies' settings have been changed in memory, as by `experiments.EPSILON = 1.0`.
+"""Find the studies' settings that were changed in memory, as by `experiments.EPSILON = 1.0`.
 
-A module's text is run again in an empty namespace, and its constants and functions are compared
-with the live ones. So nothing has to be recorded before the change.
+We run a module's source again in an empty namespace, and compare its constants and functions with
+the live ones. So nothing has to be recorded before the change.
 """
 
 import ast
@@ -24,13 +24,17 @@ NO_SETTINGS = {STUDIES + name for name in ("edits", "exhibit", "prose", "runs")}
 
 
 def edited(modules: Iterable[str]) -> dict[str, Any]:
-    """The changed values, by their full names, in those of `modules` that are the studies'."""
+    """Return the changed values by their full names. Only the studies' `modules` are searched."""
     loaded = sorted(_studies(modules))
     return {f"{name}.{key}": value for name in loaded for key, value in _changes(name)}
 
 
 def check_reach(changes: Mapping[str, Any], readers: Iterable[str]) -> None:
-    """What `readers` took from a setting while they were imported does not follow a change."""
+    """Raise a ValueError if one of the `changes` would not take effect everywhere.
+
+    A module among the `readers`, or among their imports, may have copied or used the old value
+    while it was being imported. It would then go on with that old value.
+    """
     modules = sorted(_studies(sources.with_imports(_studies(readers)))) if changes else []
     read = {reader: _read_at_import(reader) for reader in modules}
     for reader, (copies, _) in read.items():
@@ -55,7 +59,11 @@ def _studies(modules: Iterable[str]) -> set[str]:
 
 @cache
 def _read_at_import(module: str) -> tuple[dict[str, str], set[str]]:
-    """By full names: what it imports, with its name there; and what it uses outside functions."""
+    """Return the names that a module imports, and the names that it uses while it is imported.
+
+    The first is a dict from each full name to the module's own name for it. The second is a set of
+    full names.
+    """
     tree = ast.parse(Path(str(sys.modules[module].__file__)).read_text("utf-8"))
     imports = [node for node in tree.body if isinstance(node, ast.ImportFrom)]
     copies = {f"{i.module}.{a.name}": a.asname or a.name for i in imports for a in i.names}
@@ -71,7 +79,7 @@ def _read_at_import(module: str) -> tuple[dict[str, str], set[str]]:
 
 
 def _outside_functions(node: ast.AST) -> Iterator[ast.AST]:
-    """A function's default values are outside it."""
+    """Yield the nodes that run on import. These include a function's defaults, but not its body."""
     yield node
     parent = node.args if isinstance(node, ast.FunctionDef | ast.Lambda) else node
     for child in ast.iter_child_nodes(parent):
@@ -79,6 +87,7 @@ def _outside_functions(node: ast.AST) -> Iterator[ast.AST]:
 
 
 def _changes(name: str) -> Iterator[tuple[str, Any]]:
+    """Yield the name and live value of each setting that differs from the module's source."""
     module: Any = sys.modules[name]
     written = {key: value for key, value in vars(module).items() if key.startswith("__")}
     exec(module.__spec__.loader.get_code(name), written)
@@ -90,7 +99,7 @@ def _changes(name: str) -> Iterator[tuple[str, Any]]:
 
 
 def _described(value: Any) -> Any:
-    """Equal for two values that were made in the same way, even from two runs of one text."""
+    """Return a form of the value that can be compared, even across two runs of one source."""
     match value:
         case Mapping():
             return [(_described(key), _described(item)) for key, item in value.items()]

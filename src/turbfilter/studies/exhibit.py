@@ -1,7 +1,7 @@
-"""A notebook's figure and its verdicts.
+"""Show a notebook's figure and its verdicts.
 
-By hand they are only displayed. The workflow sets TURBFILTER_EXHIBIT to a folder, and they are
-written there too.
+A notebook that is run by hand only displays them. The workflow sets TURBFILTER_EXHIBIT to a folder,
+and they are then written to that folder too.
 """
 
 import io
@@ -33,14 +33,15 @@ _READING: ContextVar[str] = ContextVar("reading", default=readings.DECLARED)  # 
 class Exhibit:
     """Draw a figure inside `with Exhibit(…) as exhibit:`, and then call `exhibit.report`.
 
-    name: as <study>/<id>.
-    notebook: its `globals()`.
-    paper: the values that its parameters have in the published figure. If any differs, or a setting
-        of the study's modules was changed, the figure is computed afresh and nothing is judged.
-        The same holds if the notebook's `reading` is not the declared one, and the figure's title
-        then names that reading.
+    name: the exhibit, as <study>/<id>.
+    notebook: the notebook's `globals()`.
+    paper: the values that the notebook's parameters have in the published figure.
 
-    If the block needs a run that is not built, the committed figure and verdicts stand in.
+    If a parameter differs from its value in `paper`, or a setting of the study's modules was
+    changed, the figure is computed afresh and nothing is judged. The same holds if the notebook's
+    `reading` is not the declared one, and the figure's title then names that reading.
+
+    If the block needs a stored run that is not built, the committed figure and verdicts are shown.
     """
 
     def __init__(self, name: str, notebook: Mapping[str, Any], /, **paper: Any) -> None:
@@ -65,7 +66,7 @@ class Exhibit:
         return not (self._changed or self._edited)
 
     def changes(self, *names: str) -> dict[str, Any]:
-        """Those of these parameters that differ from the paper's."""
+        """Return those of the named parameters that differ from the paper's, with their values."""
         return {name: self._changed[name] for name in names if name in self._changed}
 
     def __enter__(self) -> Self:
@@ -93,7 +94,7 @@ class Exhibit:
         return True
 
     def report(self, claims: Callable[[], list[Claim]] = list) -> None:
-        """The verdicts. `claims` is called only if the figure was drawn at the paper's settings."""
+        """Show the verdicts. `claims` is called only if the figure has the paper's settings."""
         self._check_unchanged(claims)
         if not self.as_published:
             changes = _listed(self._changed, self._edited)
@@ -108,7 +109,10 @@ class Exhibit:
                 self._report_judged(claims)
 
     def _check_unchanged(self, claims: Callable[[], list[Claim]]) -> None:
-        """Cells can be run in any order, but the claims must be about the figure above them."""
+        """Raise an error if a parameter has changed since the figure was drawn.
+
+        A user can run the cells in any order, but the claims must be about the figure above them.
+        """
         names = self._parameters.union(claims.__code__.co_names if isfunction(claims) else ())
         then = {name: value for name, value in self._drawn_with.items() if name in names}
         if since := _differing(self._notebook, then):
@@ -138,7 +142,7 @@ class Exhibit:
 
     @property
     def _is_new(self) -> bool:
-        """Whether it asks for what neither the committed figure nor the workflow's runs hold."""
+        """Whether the notebook has settings that no committed figure or stored run can supply."""
         return not self.as_published or bool(self._resized and not _folder())
 
     @property
@@ -150,7 +154,7 @@ class Exhibit:
 
 
 def chosen(options: Mapping[Any, Any], /, **choice: Any) -> Any:
-    """The option that one parameter picks, or an error that lists them."""
+    """Return the option that the one keyword argument picks, or raise an error that lists them."""
     checks.one_of(options, **choice)
     (key,) = choice.values()
     return options[key]
@@ -159,7 +163,10 @@ def chosen(options: Mapping[Any, Any], /, **choice: Any) -> Any:
 def show(
     figure: Figure, numbers: pd.DataFrame | None = None, readable: pd.DataFrame | None = None
 ) -> None:
-    """`numbers` are the plotted values, one row per point; `readable` is a table for people."""
+    """Display the figure, and in the workflow also write its files.
+
+    `numbers` are the plotted values, with one row for each point. `readable` is a table for people.
+    """
     letter_panels(figure)
     if _READING.get() != readings.DECLARED:
         figure.suptitle(f"{figure.get_suptitle()}\nUnder the reading “{_READING.get()}”".strip())
@@ -182,6 +189,7 @@ def show(
 
 
 def report(claims: list[Claim]) -> None:
+    """Display the claims, and in the workflow also write their rows of the scorecard."""
     table = pd.DataFrame([claim.row() for claim in claims], columns=list(COLUMNS))
     if claims:
         _say(prose.as_list(table))
@@ -189,7 +197,10 @@ def report(claims: list[Claim]) -> None:
 
 
 def _differing(notebook: Mapping[str, Any], usual: Mapping[str, Any]) -> dict[str, Any]:
-    """An expression such as 3 * 0.2 is the same setting as 0.6."""
+    """Return the notebook's parameters that differ from their `usual` values.
+
+    Rounding is ignored, so that 3 * 0.2 is the same setting as 0.6.
+    """
 
     def same(given: Any, value: Any) -> bool:
         numeric = all(np.asarray(each).dtype.kind in "iuf" for each in (given, value))
@@ -220,7 +231,7 @@ def _folder() -> str | None:
 
 
 def _compact(png: bytes) -> bytes:
-    """Large pictures are maps in one colour scale, so a palette of 256 colours serves them."""
+    """Reduce a large picture to 256 colours, which is enough for maps in one colour scale."""
     if len(png) < LARGE_PICTURE:
         return png
     smaller = io.BytesIO()

@@ -8,12 +8,15 @@ from turbfilter.studies.claims import BORDERLINE, COLUMNS
 
 
 def escaped(text: str) -> str:
-    """Safe in Markdown, and in its tables."""
+    """Return the text with the characters escaped that Markdown or its tables would interpret."""
     return re.sub(r"([\\|*_`<$])", r"\\\1", text)
 
 
 def described(scorecard: pd.DataFrame) -> pd.DataFrame:
-    """With its prose escaped, a doubtful verdict marked, and its readings counted in words."""
+    """Return the scorecard with its text escaped and its borderline verdicts marked.
+
+    The new column `holds_under` counts the readings under which a claim holds, as in "3 of 7".
+    """
     # Scorecards of releases up to 0.2.0 do not count the readings.
     text = scorecard.assign(**{name: "" for name in COLUMNS if name not in scorecard})
     prose = ["claim", "where", "published", "measured", "note"]
@@ -25,7 +28,7 @@ def described(scorecard: pd.DataFrame) -> pd.DataFrame:
 
 
 def as_list(scorecard: pd.DataFrame) -> str:
-    """One item for each claim. Unlike a table of ten columns, it reads on any screen."""
+    """Return the claims as a Markdown list, which fits narrow screens as a wide table would not."""
     items = []
     for row in described(scorecard).itertuples():
         source = f"{row.where}; a main conclusion" if row.weight == "main" else row.where

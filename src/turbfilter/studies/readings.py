@@ -30,7 +30,10 @@ class Reading:
 
 
 class Readings:
-    """A study's readings, with the declared one first. `aliases` maps other names to theirs."""
+    """A study's readings, with the declared one first.
+
+    `aliases` maps each alternative name of a reading to its listed name.
+    """
 
     def __init__(self, *others: Reading, aliases: Mapping[str, str] | None = None) -> None:
         declared = Reading(DECLARED, "declared", "nothing", "the settings on the study's page")

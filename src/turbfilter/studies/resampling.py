@@ -1,8 +1,8 @@
 """The bootstrap behind every claim's confidence.
 
-`resampled` gives data a `draw` dimension. Draw 0 is the data as they are; each other draw picks the
-seeds, or blocks of time, again with replacement. A criterion that is written in xarray carries the
-dimension along, and so judges all draws at once.
+`resampled` gives data a dimension `draw`. Draw 0 is the data as they are, and each other draw picks
+the seeds, or the blocks of time, again with replacement. A criterion that is written in xarray
+carries that dimension along, and so judges all draws at once.
 """
 
 from typing import Any, TypeVar
@@ -15,7 +15,10 @@ Data = TypeVar("Data", xr.DataArray, xr.Dataset)
 
 
 def resampled(data: Data, over: str = "seed") -> Data:
-    """The picks depend on the size of `over` alone, so runs that share a truth stay paired."""
+    """Return the bootstrap draws of the data along the dimension `over`.
+
+    The picks depend only on the size of that dimension, so runs that share a truth stay paired.
+    """
     count = data.sizes[over]
     picks = np.random.default_rng(count).integers(count, size=(1 + DRAWS, count))
     picks[0] = np.arange(count)
@@ -23,28 +26,31 @@ def resampled(data: Data, over: str = "seed") -> Data:
 
 
 def median(score: xr.DataArray) -> xr.DataArray:
-    """Each draw's median over the seeds. A run that overflowed, and scored NaN, ranks as ∞."""
+    """Return each draw's median over the seeds.
+
+    A run that overflowed, and so has NaN, ranks as ∞.
+    """
     return resampled(score.fillna(np.inf)).median("seed", skipna=False)
 
 
 def mean(score: Data, over: str = "seed") -> Data:
-    """Each draw's mean. A NaN is never skipped."""
+    """Return each draw's mean along `over`. A NaN is never skipped."""
     return resampled(score, over).mean(over, skipna=False)
 
 
 def in_blocks(series: Data, count: int) -> Data:
-    """Means over `count` consecutive stretches of `time`, which become the dimension `block`."""
+    """Return the means of `count` consecutive stretches of `time`, along a dimension `block`."""
     parts = np.array_split(np.arange(series.sizes["time"]), min(count, series.sizes["time"]))
     return xr.concat([series.isel(time=part).mean("time", skipna=False) for part in parts], "block")
 
 
 def observed(values: Any) -> Any:
-    """The values that were measured, without their resamplings."""
+    """Return the values that were measured, which are draw 0, without their resamplings."""
     return values.isel({DRAW: 0}) if DRAW in getattr(values, "dims", ()) else values
 
 
 def by_draw(values: Any) -> np.ndarray:
-    """An array over (draw, case). Values with nothing random in them have a single draw."""
+    """Return the values as an array over (draw, case). Values that are not random have one draw."""
     if DRAW in getattr(values, "dims", ()):
         return values.transpose(DRAW, ...).values.reshape(1 + DRAWS, -1)
     if 1 + DRAWS in np.shape(values):

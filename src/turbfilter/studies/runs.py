@@ -1,7 +1,7 @@
-"""Expensive results, which the workflow stores as NetCDF so that restyling never repeats them.
+"""Expensive results, which the workflow stores as NetCDF so that a new plot does not repeat them.
 
-A run is a study's function that returns a Dataset. Its positional arguments are part of its name,
-and its keywords are sizes from the config or a notebook's settings.
+A run is a call of a study's function that returns a Dataset. Its positional arguments are part of
+its name, and its keyword arguments are sizes from the config or settings from a notebook.
 """
 
 import json
@@ -35,7 +35,7 @@ class NotBuiltError(FileNotFoundError):
 
 
 def store(path: Path, function: Callable[..., xr.Dataset], *arguments: Any, **sizes: Any) -> None:
-    """Call `function` and write its result, whole or not at all."""
+    """Call `function`, and write its result to `path` so that no partial file can appear there."""
     result = function(*arguments, **sizes)
     for name, variable in result.data_vars.items():
         if variable.dtype.kind == "c":
@@ -55,7 +55,10 @@ def store(path: Path, function: Callable[..., xr.Dataset], *arguments: Any, **si
 
 
 def load(name: str) -> xr.Dataset:
-    """A stored run, whatever code made it; or an error that gives the command which builds it."""
+    """Return a stored run, whatever code made it.
+
+    If it is missing, the error says how to build it.
+    """
     if not _path(name).exists():
         raise NotBuiltError(name)
     result = xr.load_dataset(_path(name), engine="h5netcdf")
@@ -69,7 +72,10 @@ def load(name: str) -> xr.Dataset:
 
 
 def required(name: str) -> xr.Dataset:
-    """A run that is too long to compute on the spot. It must be of today's code and settings."""
+    """Return a stored run that is too long to compute on the spot.
+
+    It is refused unless the present code and settings made it.
+    """
     result = load(name)
     module = result.attrs.get("module")
     if not module or json.loads(result.attrs["recipe"])["source"] != sources.digest([module]):
@@ -80,9 +86,9 @@ def required(name: str) -> xr.Dataset:
 
 
 def stored(function: Callable[..., xr.Dataset], *arguments: Any, **sizes: Any) -> xr.Dataset:
-    """`function(*arguments, **sizes)`: from disk if the same code and settings stored it.
+    """Return `function(*arguments, **sizes)`, from disk if the same code and settings stored it.
 
-    Otherwise it is computed now, unless `computing` forbids that.
+    Otherwise the result is computed now, unless `computing` forbids that.
     """
     name = run_name(function.__module__, function.__name__, *arguments)
     changes = _edits(function.__module__)
@@ -101,7 +107,10 @@ def stored(function: Callable[..., xr.Dataset], *arguments: Any, **sizes: Any) -
 
 @contextmanager
 def computing(allowed: bool) -> Iterator[None]:
-    """Whether `stored` computes a missing run. Unless told, it does so outside the workflow."""
+    """Allow or forbid `stored` to compute a missing run within this block.
+
+    By default, `stored` computes such a run only outside the workflow.
+    """
     token = _COMPUTING.set(allowed)
     try:
         yield
@@ -114,6 +123,7 @@ def _edits(module: str) -> dict[str, Any]:
 
 
 def _recipe(function: Callable[..., xr.Dataset], sizes: dict[str, Any]) -> str:
+    """Return the sizes and a digest of the code, which say whether a stored run is current."""
     recipe = {**sizes, "source": sources.digest([function.__module__])}
     return json.dumps(recipe, sort_keys=True, default=repr)
 

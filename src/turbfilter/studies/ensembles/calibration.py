@@ -1,4 +1,4 @@
-"""Whose error bars are right, point by point on a grid."""
+"""Test at each point of a grid whether the filters' error bars are right."""
 
 from dataclasses import replace
 
@@ -23,9 +23,9 @@ LEVELS = (0.1, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.99)
 
 
 def pointwise(flow: str, *, cycles: int) -> xr.Dataset:
-    """Per filter and block of time: `coverage` and `crps`; and the LETKF's `ranks`.
+    """Return each filter's `coverage` and `crps` by block of time, and the LETKF's rank histogram.
 
-    They are of the last layer, which in the ocean is the unobserved one.
+    The scores are for the last layer, which in the ocean is the unobserved one.
     """
     setup, knobs = _on_grid(flow, cycles // 2), stored_knobs(RUNS[flow])
     settled = slice(int(SETTLING * len(setup.truth)), None)
@@ -54,7 +54,7 @@ def _by_block(mean: Array, truth: Array, sd: Array, unit: float) -> xr.Dataset:
 
 
 def _on_grid(flow: str, cycles: int) -> Setup:
-    """With modes that were fitted to fields, so that the filters return an sd at each point."""
+    """Return the setup with its modes fitted on a grid, so that filters give an sd per point."""
     if flow == "qg":
         setup, record = (
             setups.qg_setups("high", GRID, cycles)[1],

@@ -1,4 +1,4 @@
-"""The study's curves."""
+"""The study's figures of error, spread and cost."""
 
 from typing import Any
 
@@ -98,7 +98,7 @@ def ocean_skill(runs: list[xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
 
 
 def calibration(runs: list[xr.Dataset], points: list[xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
-    """The skill `runs` and the `pointwise` ones, of the same flows."""
+    """Score the error bars in a figure, from the skill `runs` and their `pointwise` runs."""
     title = f"Are the error bars right? The filters were tuned for their error alone\n{skill.BANDS}"
     figure, axes = panels(title, len(runs), 4, 7.5, 13.5)
     tables = []

@@ -1,4 +1,4 @@
-"""Any filter's estimate as spectra, and the series from which its scores follow."""
+"""Run any filter, and reduce its estimate to the time series from which its scores follow."""
 
 import time
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ SETTLING = 0.2  # the share of the cycles that is left out of the scores
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """Both are over (time, layer, k_y, k_x)."""
+    """A filter's mean and variance, as spectra over (time, layer, k_y, k_x)."""
 
     mean: Array
     variance: Array
@@ -26,7 +26,7 @@ class Estimate:
 
 
 def estimate_of(method: Any, setup: Setup, smoothed: bool = False) -> Estimate:
-    """A run that diverges ends in NaN. Its scores say so, and whether it collapsed."""
+    """Run the filter without warnings. If it diverges, the rest of its estimate is NaN."""
     with quietly():
         if isinstance(method, filters.LETKF):
             return _of_ensemble(method, setup)
@@ -54,24 +54,31 @@ def _of_modes(method: Any, setup: Setup, smoothed: bool) -> Estimate:
 
 
 def mixed(one: Estimate, other: Estimate, weight: float) -> Estimate:
-    """The `weight` goes to the `other`."""
+    """Return the weighted mean of two estimates, in which `other` has the given `weight`."""
     mean = (1 - weight) * one.mean + weight * other.mean
     variance = (1 - weight) * one.variance + weight * other.variance
     return Estimate(mean, variance, one.seconds + other.seconds)
 
 
 def _settled(values: Array) -> Array:
+    """Return the values without the first times, in which the filter is still settling."""
     return values[int(SETTLING * len(values)) :]
 
 
 def squared_error(estimate: Estimate, setup: Setup) -> Array:
-    """Over (settled time, layer), in the setup's unit."""
+    """Return the squared error over (settled time, layer), divided by the setup's `unit`.
+
+    The part of the truth that lies beyond SCORED counts as error.
+    """
     beyond = setup.power - SCORED.total(abs(setup.truth) ** 2)
     return _settled(SCORED.total(abs(estimate.mean - setup.truth) ** 2) + beyond) / setup.unit
 
 
 def series(estimate: Estimate, setup: Setup) -> xr.Dataset:
-    """Of the settled times: errors and variances, their spectra, the heat flux, the `last` mean."""
+    """Return the errors and variances after settling, their spectra, and the `last` mean.
+
+    For the ocean, the result also has the heat flux of the estimate.
+    """
     variance = _settled(estimate.variance)
     misfit = _settled(abs(estimate.mean - setup.truth) ** 2)
 

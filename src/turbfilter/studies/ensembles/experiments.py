@@ -23,21 +23,22 @@ FLOW_FILTERS = ("LETKF", "3DVAR", "3DVAR, damped", "MSM", "GCF", "OI")
 OCEAN_FILTERS = ("LETKF", "3DVAR, damped", "MSM", "GCSSF", "OI")
 SMOOTHED = ("MSM", "GCF", "GCSSF")
 BLENDED, AVERAGED = "LETKF, blended", "LETKF + MSM"  # two tries on the sparsest grid
-# The LETKF's search moves these knobs, from these values, by observing grid. On Navier–Stokes an
-# automatic inflation does as well as a tuned relaxation, but in the ocean it does not.
+# For each observing grid, the LETKF's search tunes these parameters from these values. The flow has
+# no relaxation to tune, since an automatic inflation does as well there. In the ocean it does not.
 FLOW_STARTS: dict[int, Knobs] = {11: {"radius": 1}, 15: {"radius": 1.4}, 21: {"radius": 2}}
 OCEAN_STARTS: dict[int, Knobs] = {
     8: {"relaxation": 0.15, "radius": 0.5},
     16: {"relaxation": 0.6, "radius": 1.4},
     32: {"relaxation": 0.6, "radius": 2},
 }
-# So that the two can be compared, the other one runs beside it.
+# To compare an automatic inflation with a relaxation, we also run the LETKF with the one it lacks.
 AUTO, RELAXED = "LETKF, auto", "LETKF, relaxed"
 RELAXED_KNOBS: Knobs = {"relaxation": 0.3, "radius": 2}  # as the search finds them in turbulence
 SIZES, CUTOFFS = (8, 16, 32, 64), (15, 21, 31)
 
 
 def navier_stokes(regime: str, interval: float, *, cycles: int) -> xr.Dataset:
+    """Compare the filters in one Navier–Stokes flow, at one interval between observations."""
     training, scoring = setups.navier_stokes_setups(regime, interval, cycles)
     names = FLOW_FILTERS + (RELAXED,) * (regime == "turbulent")
     result = _contest(training, scoring, names, FLOW_STARTS[setups.FLOW_GRID])
@@ -51,6 +52,7 @@ def sparse_flow(grid: int, *, cycles: int) -> xr.Dataset:
 
 
 def qg(latitude: str, grid: int, *, cycles: int) -> xr.Dataset:
+    """Compare the filters in the two-layer ocean, which is observed at `grid` points a side."""
     training, scoring = setups.qg_setups(latitude, grid, cycles)
     is_sparsest = grid == min(setups.OCEAN_CUTOFFS)
     names = (*OCEAN_FILTERS, AUTO) + (BLENDED, AVERAGED) * is_sparsest
@@ -61,9 +63,10 @@ def qg(latitude: str, grid: int, *, cycles: int) -> xr.Dataset:
 
 
 def _contest(training: Setup, scoring: Setup, names: tuple[str, ...], near: Knobs) -> xr.Dataset:
-    """The `series` and the `knobs` of each filter, and the truth's last spectrum.
+    """Tune and run the named filters, and return the `series` and the tuned `knobs` of each.
 
-    The LETKF's search has the knobs in `near`, and starts from their values.
+    The result also has the truth's last spectrum and the last observations. `near` names the
+    LETKF's tuning parameters, and gives the values from which their search starts.
     """
 
     @cache
@@ -108,20 +111,23 @@ def _error(estimate: Estimate, setup: Setup) -> float:
 
 
 def _last_samples(values: np.ndarray, k: np.ndarray, points: tuple[int, ...]) -> np.ndarray:
+    """Return the observations on their grid of `points`, from their Fourier coefficients."""
     spectrum, values = np.zeros(points, complex), np.nan_to_num(values)
     spectrum[tuple(-k.T)], spectrum[tuple(k.T)] = values.conj(), values
     return np.fft.ifft2(spectrum, norm="forward").real
 
 
 def stored_knobs(run: str) -> dict[str, Knobs]:
+    """Return each filter's tuning parameters, as a stored run found them."""
     knobs = required(f"{STUDY}/{run}").knobs
     return dict(zip(knobs["filter"].values.tolist(), map(json.loads, knobs.values), strict=True))
 
 
 def cost(*, cycles: int) -> xr.Dataset:
-    """Errors and CPU time in the turbulent flow, with the knobs that were tuned at full size.
+    """Return errors and CPU times in the turbulent flow, for several ensemble sizes and cutoffs.
 
-    The radius follows √members, which keeps the observations per member as they were tuned.
+    The filters keep the tuning that they got with MEMBERS members and the largest cutoff. But the
+    radius grows as √members, which keeps the number of observations per member as it was tuned.
     """
     _, scoring = setups.navier_stokes_setups("turbulent", INTERVAL, cycles // 3)
     knobs = stored_knobs(f"navier_stokes-turbulent-{INTERVAL}")

@@ -1,4 +1,4 @@
-"""What the comparisons show. No source states any of it."""
+"""The scorecard's rows for the comparisons on the flows. No source states these results."""
 
 import xarray as xr
 
@@ -17,7 +17,7 @@ SUBJECTS = {"navier_stokes": "turbulent Navier–Stokes", "qg": "the unobserved 
 
 
 def _errors(run: xr.Dataset, layer: int) -> xr.DataArray:
-    """Over (draw, filter)."""
+    """Return each filter's rms error in this layer, over (draw, filter)."""
     blocks = resampling.in_blocks(run.squared_error.isel(layer=layer), skill.BLOCKS)
     return resampling.mean(blocks, "block") ** 0.5
 
@@ -28,7 +28,7 @@ def _ratio(run: xr.Dataset, name: str, rival: str, layer: int = 0) -> str:
 
 
 def with_interval(ratio: xr.DataArray) -> str:
-    """Give a resampled ratio with its 90 % interval."""
+    """Format a resampled ratio with its 90 % interval."""
     low, high = ratio.quantile([0.05, 0.95]).values
     return f"{float(resampling.observed(ratio)):.2f} ({low:.2f} to {high:.2f})"
 
@@ -43,7 +43,7 @@ def _grouped(runs: list[xr.Dataset], key: str) -> dict[str, list[xr.Dataset]]:
 
 
 def _over_oi(runs: list[xr.Dataset], layer: int = 0) -> str:
-    """Give each forecasting filter's error over OI's, with one number for each of the runs."""
+    """List each forecasting filter's error over OI's, with one number for each of the runs."""
     errors = xr.concat(
         [resampling.observed(_errors(run, layer)) for run in runs], "run", join="inner"
     )

@@ -1,6 +1,6 @@
-"""The ETKF, the IEnKS and the particle filter, as the observations become rare.
+"""Compare the ETKF, the IEnKS and the particle filter as the observations become rare.
 
-Each filter has one knob, which is tuned on a run of its own and scored on the others.
+Each filter has one tuning parameter, its `knob`. We choose that on a separate run.
 """
 
 from dataclasses import replace
@@ -79,7 +79,10 @@ def size_of(name: str, members: int) -> int:
 
 
 def _method(name: str, members: int, knob: float, twin: Twin) -> Any:
-    """All Kalman ensembles are rotated, since outliers would otherwise harm the large one most."""
+    """Return the named filter with this inflation or jitter.
+
+    All Kalman ensembles are rotated, since outliers would otherwise harm the large one most.
+    """
     model, size = twin.setting.model, size_of(name, members)
     if name == "particle filter":
         return filters.ParticleFilter(model, particles=size, jitter=knob, seed=twin.seed)

@@ -1,4 +1,4 @@
-"""Our filters in the published twin experiments."""
+"""Run our filters in the twin experiments for which DAPPER publishes scores."""
 
 from dataclasses import replace
 from typing import Any
@@ -10,7 +10,7 @@ from turbfilter import filters, models
 from turbfilter.studies.ensembles.published import BENCHMARKS, SETTINGS, Benchmark
 from turbfilter.studies.ensembles.twins import Twin
 
-STANDARD = ("sakov2012", "sakov2008")  # Their random streams bear the name of their system.
+STANDARD = ("sakov2012", "sakov2008")  # Their random streams are named after their system.
 
 
 def benchmarks(*, seeds: int, lorenz_cycles: int) -> xr.Dataset:

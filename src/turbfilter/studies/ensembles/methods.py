@@ -1,4 +1,7 @@
-"""The rival filters, their knobs, and the one search that tunes them all."""
+"""The rival filters, their tuning parameters, and the one search that tunes them all.
+
+The code calls a tuning parameter a knob, and the list of its allowed values a ladder.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -26,14 +29,14 @@ Knobs = dict[str, float]
 
 
 class Method(NamedTuple):
-    """`build(setup, **knobs)` gives the filter; the search for its knobs begins at `start`."""
+    """`build(setup, **knobs)` makes the filter, and the search for its knobs begins at `start`."""
 
     build: Callable[..., Any]
     start: Knobs
 
 
 def _letkf(setup: Setup, members: int = MEMBERS, **knobs: Any) -> filters.LETKF:
-    """Return the textbook's LETKF, which finds its own inflation unless it has a relaxation.
+    """Return the plain LETKF, which finds its own inflation unless it is given a relaxation.
 
     A tuned radius makes `sampling_noise` unnecessary.
     """
@@ -49,7 +52,7 @@ def _threedvar(setup: Setup, inflation: float, damped: bool) -> filters.ThreeDVa
 
 
 def _stochastic(kind: Callable[[models.Modes], Any], setup: Setup, noise: float) -> Any:
-    """`noise` is a factor on each mode's σ_u."""
+    """Return a filter of the fitted modes, with each mode's σ_u multiplied by `noise`."""
     modes = setup.rule(setup.modes)
     return kind(modes.changed(sigma_u=noise * modes.parameters.sigma_u))
 
@@ -67,7 +70,11 @@ METHODS["GCSSF"] = METHODS["GCF"]  # as the slides call it
 
 
 def tuned(error: Callable[[Knobs], float], start: Mapping[str, float]) -> Knobs:
-    """Each knob in turn walks down its ladder, or else up, while the squared `error` gains."""
+    """Return the knobs that a coordinate search finds for the squared `error`.
+
+    Each knob in turn moves down its ladder, and then up, for as long as each move lowers the error
+    by 1 %.
+    """
 
     @cache
     def at(rungs: tuple[int, ...]) -> float:

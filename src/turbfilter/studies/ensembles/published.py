@@ -14,7 +14,7 @@ LORENZ_63 = Setting("Lorenz-63", models.Lorenz63(dt=0.01), 0.25, 2.0, 2.0)
 LORENZ_96 = Setting("Lorenz-96", models.Lorenz96(), 0.05, 1.0, 0.001)
 EVEN, ODD, HALF = tuple(range(0, 40, 2)), tuple(range(1, 40, 2)), tuple(range(20))
 
-# Each is named after DAPPER's module, and a variant of that module after its interval too.
+# Each setting has the name of DAPPER's module. A variant with another interval adds that interval.
 SETTINGS = {
     "sakov2012": LORENZ_63,
     "bocquet2012": replace(LORENZ_63, noise=1.0),
@@ -45,10 +45,11 @@ class Benchmark:
 
     inflation: multiplies an ensemble's deviations after each analysis, or the EKF's variance in
         each unit of time. It is "auto" where DAPPER has its finite-size filter, EnKF-N.
-    radius: the taper's half-width in sites, which is 1.82 times DAPPER's `loc_rad`.
+    radius: the half-width of the localisation in sites, which is 1.82 times DAPPER's `loc_rad`.
     lag: the number of intervals in the IEnKS's window.
-    jitter: DAPPER's `reg`, which like ours multiplies Scott's bandwidth.
-    background: DAPPER's `xB`, which multiplies the climate's covariance, or else the `identity`.
+    jitter: DAPPER's `reg`. Like ours, it multiplies the bandwidth of Scott's rule.
+    background: DAPPER's `xB`. It multiplies the climatological covariance, or the identity matrix
+        if `identity` is true.
     """
 
     setting: str

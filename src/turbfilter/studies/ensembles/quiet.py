@@ -1,4 +1,4 @@
-"""A filter that goes astray is a result here, which its scores show."""
+"""Silence the warnings of a filter that goes astray. In this study its scores report that."""
 
 import warnings
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""Errors against a fixed inflation, beside those of the inflation that a filter finds itself."""
+"""Compare a filter's error under `inflation="auto"` with its errors under fixed inflations."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -24,7 +24,7 @@ SLOW = Setting("Lorenz-63", BUTTERFLY, 0.25, 2.0, 2.0, share=0.25)
 
 
 class Case(NamedTuple):
-    """`build(inflation=, seed=)` gives the filter, whose model may differ from the truth's."""
+    """A setting and a filter, which `build(inflation=, seed=)` makes. Its model may be wrong."""
 
     setting: Setting
     filter: str
@@ -54,7 +54,8 @@ CASES = {
 def inflations(*, seeds: int, lorenz_cycles: int) -> xr.Dataset:
     """Return the `fixed` errors over (case, seed, inflation), and the results of "auto".
 
-    Those are its error `auto`, the mean inflation that it `used`, and its `spread_over_error`.
+    The results of "auto" are its error `auto`, the mean inflation that it `used`, and its
+    `spread_over_error`.
     """
     cases = [
         xr.concat([_scores(name, seed, lorenz_cycles) for seed in range(seeds)], "seed")

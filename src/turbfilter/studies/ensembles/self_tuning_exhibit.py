@@ -15,7 +15,11 @@ CLOSE = 1.15  # An inflation serves a case if its error is at most this times th
 
 
 def _table(run: xr.Dataset) -> pd.DataFrame:
-    """In a row of "auto", the `inflation` is the median over the seeds of the mean one it used."""
+    """Return one row for each case and inflation.
+
+    In a row of "auto", the column `inflation` is each run's mean inflation, as a median over the
+    seeds.
+    """
     fixed = summarise(run.fixed).assign(tuning="fixed")
     auto = summarise(run.auto).assign(tuning="auto", inflation=run.used.median("seed").values)
     table = pd.concat([fixed, auto], ignore_index=True)

@@ -1,4 +1,4 @@
-"""The stored flows of the other two studies, as records that any of the filters can take."""
+"""Turn the stored flows of two other studies into records that all the filters can take."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -20,11 +20,11 @@ from turbfilter.studies.superresolution import qg_filtering, qg_truth
 
 STUDY = "ensembles"
 SCORED = Plane(32)  # Estimates are compared on this; what lies beyond it counts as error.
-SIDE = 2 * SCORED.cutoff + 2  # points of the grid that shows it
-INTERVAL = 0.04  # of Navier–Stokes, where nothing else is said
-FLOW_GRID = 2 * navier_stokes.M + 1  # observed points a side, likewise
-TUNING_SHARE = 0.25  # of the scored record's cycles
-OCEAN_CUTOFFS = {8: 21, 16: 26, 32: 31}  # of the forecast model, by observing grid
+SIDE = 2 * SCORED.cutoff + 2  # points a side of a grid that resolves SCORED
+INTERVAL = 0.04  # the default interval between observations of Navier–Stokes
+FLOW_GRID = 2 * navier_stokes.M + 1  # the default number of observed points a side
+TUNING_SHARE = 0.25  # the tuning run's cycles, as a share of the scored run's
+OCEAN_CUTOFFS = {8: 21, 16: 26, 32: 31}  # the forecast model's cutoff, by observing grid
 Flow = models.NavierStokes | models.Phillips
 
 
@@ -32,13 +32,13 @@ Flow = models.NavierStokes | models.Phillips
 class Setup:
     """One observed record, and what the filters know beforehand.
 
-    truth: the `variable`'s spectra on SCORED, over (time, layer, k_y, k_x).
-    power: its mean square over (time, layer), with all wavenumbers.
-    unit: the mean square by which errors are divided, for each layer.
-    flow: the forecast model, with its small-scale damping.
-    modes: fitted to the training record.
-    rule: gives them their stochastic parameters.
-    for_modes: the observations, with what those modes leave out counted as noise.
+    truth: the spectra of the `variable` on SCORED, over (time, layer, k_y, k_x).
+    power: the truth's mean square over (time, layer), including the wavenumbers beyond SCORED.
+    unit: the mean square by which each layer's errors are divided.
+    flow: the forecast model, with its damping of the small scales.
+    modes: the stochastic modes that were fitted to the training record.
+    rule: the function that gives those modes their bias noises.
+    for_modes: the observations, with the part that those modes leave out counted as noise.
     """
 
     variable: str
@@ -52,7 +52,7 @@ class Setup:
     for_modes: SpectralObservations
 
     def variable_of(self, states: Array) -> Array:
-        """Spectra like the truth's, from the flow's own over (member, …)."""
+        """Convert the flow's own states, one for each member, to spectra like those of `truth`."""
         if isinstance(self.flow, models.Phillips):
             return SCORED.resized(self.flow.streamfunction(states))
         to_velocity = np.sqrt(SCORED.inverse_k2).astype(np.float32)
@@ -62,9 +62,10 @@ class Setup:
 def navier_stokes_setups(
     regime: str, interval: float, cycles: int, grid: int = FLOW_GRID
 ) -> list[Setup]:
-    """The ends of the training and of the scoring record, observed at `grid` points a side.
+    """Return setups for the ends of the training and the scoring record, with `grid` points a side.
 
-    The `cycles` are those at INTERVAL. Shorter intervals get more, since they need more to settle.
+    `cycles` is the number of cycles at INTERVAL. A shorter interval gets more cycles, since its
+    filters need more to settle.
     """
     checks.one_of(sorted(2 * M + 1 for M in navier_stokes.SPARSE), grid=grid)
     fits = stored_fit(regime)
@@ -100,7 +101,7 @@ def _of_twin(twin: Twin, flow: Flow) -> Setup:
 
 
 def qg_setups(latitude: str, grid: int, cycles: int) -> list[Setup]:
-    """The starts of the training and of the scoring record."""
+    """Return setups for the starts of the ocean's training record and its scoring record."""
     checks.one_of(qg_truth.LATITUDES, latitude=latitude)
     checks.one_of(OCEAN_CUTOFFS, grid=grid)
     training, scoring = (qg_record(latitude, part) for part in ("training", "scoring"))

@@ -14,12 +14,14 @@ BANDS = f"10–90 % bands over {BLOCKS} blocks of time"
 
 
 def of_flow(means: xr.Dataset) -> xr.Dataset:
+    """Return the rms error and the spread over that error, from a flow's time means."""
     own = means.isel(layer=0)
     ratio = np.sqrt(own.variance / own.squared_error)
     return xr.Dataset({"rmse": np.sqrt(own.squared_error), "spread_over_error": ratio})
 
 
 def of_ocean(means: xr.Dataset) -> xr.Dataset:
+    """Return both layers' errors, the share of the heat flux, and ψ₂'s spread over its error."""
     upper, lower = (of_flow(means.isel(layer=[layer])) for layer in (0, 1))
     return xr.Dataset(
         {
@@ -38,7 +40,7 @@ def spread_by_wavenumber(run: xr.Dataset) -> xr.DataArray:
 
 
 def banded(run: xr.Dataset, scores: Callable[[xr.Dataset], xr.Dataset]) -> pd.DataFrame:
-    """One row per filter and score. A run that diverged has NaN."""
+    """Return one row for each filter and score, with its band. A run that diverged has NaN."""
     series = run[[name for name in run.data_vars if "time" in run[name].dims]]
     whole, blocks = series.mean("time", skipna=False), in_blocks(series, BLOCKS)
     table = with_block_band(*(scores(means).to_dataarray("score") for means in (whole, blocks)))

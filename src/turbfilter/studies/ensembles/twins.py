@@ -20,11 +20,13 @@ SETTLING = 0.05  # the share of the cycles that is left out
 
 @dataclass(frozen=True)
 class Setting:
-    """The components `seen` are observed at each `interval`, with the variance `noise`.
+    """A twin experiment, which observes the components `seen` at each `interval`.
 
-    start_variance: of the filter's first guess about the truth.
-    stir: the sd of the noise from which the truth starts, `spin_up` before the first time.
-    share: of the usual number of cycles. A costly setting takes fewer.
+    noise: the variance of the observation noise.
+    start_variance: the variance of the error in the filter's first guess.
+    stir: the sd of the random state from which the truth starts, `spin_up` before the first time.
+    share: the share of the usual number of cycles that is run, so that a costly setting can take
+        fewer.
     """
 
     system: str
@@ -72,7 +74,7 @@ class Twin:
         return lambda x: x.mean(axis=0) + contrasts.T @ (turns.rvs() @ (contrasts @ x))
 
     def settled(self, method: Any) -> xr.Dataset:
-        """Run the filter, and return its settled times with their rms `error` over the state."""
+        """Run the filter, and return its result after settling, with each time's rms `error`."""
         with quietly():
             result = method.run(self.observations, self.prior)
         result["error"] = "time", np.sqrt(np.mean((result.x.values - self.truth) ** 2, axis=1))

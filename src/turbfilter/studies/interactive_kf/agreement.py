@@ -1,4 +1,4 @@
-"""How many cells of a printed table agree with ours, and how many would for one of our own runs."""
+"""Count the cells of a printed table that agree with ours, and compare that with our own runs."""
 
 import xarray as xr
 
@@ -15,7 +15,7 @@ def exhibit(table: int) -> str:
 
 
 def of_table(matrices: xr.Dataset, table: int) -> xr.DataArray:
-    """Our Δ over (mu, nu, seed) for the table's filter."""
+    """Return our Δ for the table's filter, over (mu, nu, seed)."""
     return matrices.delta.sel(filter=printed(table)["filter"].iloc[0], drop=True)
 
 
@@ -31,12 +31,15 @@ def cells_agree(delta: xr.DataArray, table: int) -> Claim:
 
 
 def share_of_print(delta: xr.DataArray, table: int) -> xr.DataArray:
-    """The percentage of the printed cells that agree with our mean."""
+    """Return the percentage of the printed cells that agree with our mean."""
     return 100 * matches(delta.mean("seed", skipna=False), printed_matrix(table)).mean(CELLS)
 
 
 def shares_of_seeds(delta: xr.DataArray) -> xr.DataArray:
-    """The same for each seed, rounded like the print, against the mean of the others."""
+    """Return, for each seed, the percentage of its cells that agree with the other seeds' mean.
+
+    The seed's values are rounded first, as the paper's are.
+    """
     others = (delta.sum("seed", skipna=False) - delta) / (delta.sizes["seed"] - 1)
     return 100 * matches(others, delta.round()).mean(CELLS)
 
@@ -48,16 +51,17 @@ def steady_misses(ours: xr.DataArray, run: xr.DataArray) -> int:
 
 
 def one_more_seed(delta: xr.DataArray, table: int) -> Cause:
-    """Chance explains the misses if the print is like one more of our seeds.
+    """Return the cause "chance" if the printed table is like one more of our seeds.
 
-    The print must agree in about as many cells, and must not miss many where our seeds are steady.
+    The printed table must agree with our mean in about as many cells as a seed does. It must also
+    not miss many of the cells in which all our seeds agree.
     """
     steady = steady_misses(delta, printed_matrix(table))
     own = [
         steady_misses(delta.drop_isel(seed=seed), delta.isel(seed=seed).round())
         for seed in range(delta.sizes["seed"])
     ]
-    # To agree better than any of our seeds does would not count against the print.
+    # A printed table that agrees better than all our seeds must not count as unusual.
     cause = causes.within_spread(max(steady, min(own)), own, exhibit(table))
     if cause.status != "chance":
         measure = f"It misses {steady} cells in which our seeds agree with each other"

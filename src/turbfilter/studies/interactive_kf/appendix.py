@@ -14,7 +14,7 @@ DECIMAL = 0.1  # C is printed to one decimal.
 
 
 def numbers(samples: xr.Dataset) -> pd.DataFrame:
-    """One row per tangent, ψ and entry of C, with the mean and sd over seeds and the print."""
+    """Return one row for each tangent, ψ and entry of C, with our value and the printed one."""
     ours = samples.correlation
     columns = {"correlation": ours.mean("seed"), "correlation_sd": ours.std("seed", ddof=1)}
     table = xr.Dataset(columns | {"published": samples.published})
@@ -22,7 +22,7 @@ def numbers(samples: xr.Dataset) -> pd.DataFrame:
 
 
 def claims(samples: xr.Dataset) -> list[Claim]:
-    """The printed C is the limit ψ → 0. The study's tangent is Euler's."""
+    """Judge the printed C, which is the limit for ψ → 0, against ours with Euler's tangent."""
     ours = mean(samples.correlation).sortby("psi")
     limit = ours.isel(psi=0)
     euler = limit.sel(tangent="Euler")
@@ -44,7 +44,11 @@ def claims(samples: xr.Dataset) -> list[Claim]:
 
 
 def _symmetry(samples: xr.Dataset) -> Cause:
-    """A finite run is not quite symmetric, so the proof also needs the print beyond all of ours."""
+    """Return the proof that the printed yz entry is wrong, since symmetry makes it 0.
+
+    A finite run is not quite symmetric, so the proof applies only if the printed entry is larger
+    than that of each of our runs.
+    """
     yz = samples.sel(entry="yz")
     argument = (
         "The symmetry (x, y) → (−x, −y) makes the yz entry 0 with any tangent. "

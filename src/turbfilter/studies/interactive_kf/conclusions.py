@@ -1,6 +1,7 @@
-"""Criteria for the statements of the abstract and of §7 that rest on Δ.
+"""Criteria for the statements of the abstract and of §7 that rest on the error Δ.
 
-`lorenz_claims` has those that need paths, and `statements` judges them all under each reading.
+`lorenz_claims` has the criteria that need a filter's whole path, and `statements` judges them all
+under each reading.
 """
 
 from dataclasses import replace
@@ -20,7 +21,10 @@ from turbfilter.studies.resampling import observed
 
 
 def complete_failure(well: xr.Dataset) -> Claim:
-    """At ν = 0 the EKF is worse than its observations at the largest μ, and not at the smallest."""
+    """Judge whether, at ν = 0, the EKF is worse than its observations at the largest μ.
+
+    At the smallest μ, where the truth does not switch, the EKF must beat its observations.
+    """
     rare, frequent = (well.isel(nu=0, mu=row) for row in (0, -1))
     fails = (frequent.EKF > USELESS) & (rare.EKF < USELESS)
     measured = (
@@ -39,7 +43,7 @@ def repaired_by_nu(claim: str, lorenz: xr.DataArray) -> Claim:
 
 
 def nu_helps_partly(lorenz: xr.DataArray, well: xr.DataArray) -> Claim:
-    """In §6, "partly" is that ν repairs the EKF on Lorenz, and not on the double well."""
+    """Judge whether ν repairs the EKF on Lorenz but not on the double well, as §6 says."""
     plain, best = well.isel(nu=0, drop=True), well.min("nu")
     parts = [
         repaired_by_nu("it helps on Lorenz, Δ", lorenz),
@@ -49,7 +53,10 @@ def nu_helps_partly(lorenz: xr.DataArray, well: xr.DataArray) -> Claim:
 
 
 def regimes_decide(lorenz: xr.Dataset) -> Claim:
-    """At small noise and ψ = 49, where the printed tables show all three outcomes."""
+    """Judge whether one IKF is worse than the EKF, one comparable, and one better.
+
+    We judge at small noise and ψ = 49, where the printed tables show all three outcomes.
+    """
     small = lorenz.sel(SMALL).mean(CELLS)
     ratios = {name: small[name] / small.EKF for name in ("IKF2", "IKF1", "IKF3")}
     each = xr.Dataset(ratios).to_dataarray("filter")
@@ -65,7 +72,10 @@ def regimes_decide(lorenz: xr.Dataset) -> Claim:
 
 
 def more_stable(lorenz: xr.Dataset, well: xr.Dataset) -> Claim:
-    """A stable filter has no bad cell. Under strong noise all filters copy the data."""
+    """Judge stability by each filter's worst Δ.
+
+    For Lorenz we leave out strong noise, under which all filters just copy the observations.
+    """
     worst = {"Lorenz": lorenz.sel(WEAK).max(CELLS), "double well": well.max(CELLS)}
     parts = [cures(f"worst Δ, {system}", d.IKF3, d.EKF) for system, d in worst.items()]
     return all_of("With all three equilibria the IKF is much more stable than the EKF", parts)
@@ -94,7 +104,7 @@ def can_be_fatal(precise: xr.Dataset) -> Claim:
 
 
 def more_equilibria(lorenz: xr.DataArray, well: xr.Dataset) -> Claim:
-    """Every larger set against every smaller one."""
+    """Judge whether every larger set of equilibria gives a lower Δ than every smaller set."""
     pairs = [
         (a, b) for a, b in permutations(EQUILIBRIA, 2) if len(EQUILIBRIA[a]) > len(EQUILIBRIA[b])
     ]
@@ -122,7 +132,11 @@ def more_equilibria(lorenz: xr.DataArray, well: xr.Dataset) -> Claim:
 
 
 def locality(few: xr.DataArray, ekf: xr.DataArray) -> Claim:
-    """The EKF at the analysis differs from IKF3 in nothing but being local."""
+    """Judge whether being local explains over half of the EKF's excess error over IKF3.
+
+    The EKF at the analysis differs from IKF3 only in being local, so their difference is the cost
+    of being local.
+    """
     late, local = (ekf.sel(filter=name) for name in EKFS)
     # An IKF that is worse than its observations shows nothing about what makes the EKF fail.
     explained = (local - few > (late - few) / 2) & (late > few) & (few < USELESS)
@@ -136,7 +150,7 @@ def locality(few: xr.DataArray, ekf: xr.DataArray) -> Claim:
 
 
 def more_regimes(many: xr.DataArray, ekf: xr.DataArray, distance: xr.DataArray) -> Claim:
-    """Against the EKF at the analysis, which a wholly local IKF would equal."""
+    """Compare an IKF of many regimes with its supposed limit, the EKF at the analysis."""
     local = ekf.sel(filter=EKFS[1])
     as_unstable = holds(
         "With ever more regimes the IKF becomes as unstable as the EKF",

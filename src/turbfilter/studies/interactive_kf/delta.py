@@ -1,4 +1,4 @@
-"""The Δ matrices of Tables 1–12."""
+"""Compute Tables 1–12, which give the error Δ over a grid of the noises μ and ν."""
 
 from collections.abc import Sequence
 
@@ -14,7 +14,7 @@ from turbfilter.studies.readings import DECLARED
 def delta_matrices(
     family: str, reading: str = DECLARED, *, seeds: int, double_well_steps: int, lorenz_steps: int
 ) -> xr.Dataset:
-    """Δ over (filter, mu, nu, seed) for one family of four tables."""
+    """Return Δ over (filter, mu, nu, seed) for one family of four tables."""
     steps = double_well_steps if family == "double_well" else lorenz_steps
     return some_cells(family, reading, FILTERS, seeds, steps)
 
@@ -47,7 +47,7 @@ def some_cells(
 
 
 def beside_print(matrices: xr.Dataset, table: int) -> pd.DataFrame:
-    """One row per cell: our mean, sd and range, and the print."""
+    """Return one row for each cell, with our mean, sd and range and the printed value."""
     cells = printed(table)
     ours = matrices.delta.sel(filter=cells["filter"].iloc[0], drop=True)
     summary = xr.Dataset(

@@ -1,4 +1,4 @@
-"""What the search for Table 1's EKF found. It changes no verdict, and shows no cause."""
+"""Report the search for an EKF that matches Table 1. It changes no verdict, and shows no cause."""
 
 import pandas as pd
 import xarray as xr
@@ -22,7 +22,7 @@ def fits_tried(searched: xr.Dataset) -> int:
 
 
 def best(searched: xr.Dataset, step: float) -> xr.DataArray:
-    """Δ for the factor that matches most cells at this step."""
+    """Return Δ for the factor a in Q = aμ + ν that matches the most cells at this step."""
     delta = searched.delta.sel(step=step)
     return delta.sel(factor=share_of_print(delta, 1).idxmax("factor"))
 

@@ -1,4 +1,4 @@
-"""The pictures of the two searches: for Table 1's EKF, and through other sets of regimes."""
+"""The pictures of the search for Table 1's EKF, and of the IKF with other sets of regimes."""
 
 from typing import Any
 

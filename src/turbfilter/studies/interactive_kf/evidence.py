@@ -1,4 +1,4 @@
-"""The panels beneath Figures 3–7, which set the paper's one example among all of ours."""
+"""The panels beneath Figures 3–7, which compare the paper's one example with all of ours."""
 
 from collections.abc import Callable
 from functools import partial
@@ -93,7 +93,7 @@ def single_switches(ax: Axes, runs: xr.Dataset, name: str) -> None:
 
 
 def by_skip(ax: Axes, runs: xr.Dataset, statistic: str, other: xr.Dataset | None = None) -> None:
-    """Means over whole runs. `other` holds the EKF's runs with another ν."""
+    """Draw a statistic's mean against SKIP. `other` holds the EKF's runs with another ν."""
     scale, label = {"delay": (1, "delay (steps)"), "wrong_share": (100, "time wrong (%)")}[
         statistic
     ]

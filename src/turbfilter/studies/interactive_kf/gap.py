@@ -1,4 +1,4 @@
-"""The picture and the findings of the gap to the optimum. `runs` come from `optimal_gap`."""
+"""The picture and findings of how far the filters are from optimal, from `optimal_gap`'s runs."""
 
 import pandas as pd
 import xarray as xr

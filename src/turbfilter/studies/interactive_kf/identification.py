@@ -1,4 +1,4 @@
-"""What the printed tables say about the readings: which of them match, and how the EKF fares."""
+"""Report which readings match the printed tables, and how the EKF fares under each reading."""
 
 import xarray as xr
 
@@ -10,7 +10,7 @@ from turbfilter.studies.interactive_kf.statements import EKF, GENERAL
 from turbfilter.studies.interactive_kf.tables import WEAK, Tables
 from turbfilter.studies.readings import DECLARED
 
-# Under strong noise all filters copy the data, so only the weak corner tells readings apart.
+# Under strong noise all filters copy the data, so only cells with weak noise tell readings apart.
 GROUPS = {
     "Table 1": (1,),
     "Tables 2 and 3": (2, 3),

@@ -1,4 +1,4 @@
-"""The EKF and IKF3 with either tangent, under one ladder of covariance inflations.
+"""Run the EKF and IKF3 with either tangent, over one list of covariance inflations.
 
 The paper has no inflation, so this is an experiment and not a reading.
 """
@@ -31,7 +31,7 @@ LADDERS = {
 class InflatedIKF(filters.IKF):
     """An IKF whose standard deviations are multiplied after each analysis, as the EKF's can be.
 
-    To scale the tangent instead would also change the weights, through eq. (17).
+    Scaling the tangent instead would also change the regimes' weights, through eq. (17).
     """
 
     inflation: float
@@ -66,7 +66,7 @@ def inflated(method: filters.EKF | filters.IKF, factor: float) -> filters.EKF | 
 
 
 def inflations(system: str, *, seeds: int, double_well_steps: int, lorenz_steps: int) -> xr.Dataset:
-    """Return `delta`, and the Δ that P predicts, over (tangent, filter, inflation, seed)."""
+    """Return `delta`, and the Δ that P predicts as `believed`, by tangent, filter and inflation."""
     (mu, nu, psi), ladder = SETTINGS[system].values(), LADDERS[system]
     steps = double_well_steps if system == "double_well" else lorenz_steps
     delta, believed = np.empty((2, len(TANGENTS), len(NAMES), len(ladder), seeds))

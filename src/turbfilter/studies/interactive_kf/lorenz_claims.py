@@ -1,4 +1,4 @@
-"""What the paper says around Figures 5–7, of the Lorenz system, and concludes of the EKF."""
+"""The paper's statements on Lorenz-63 and Figures 5–7, and its conclusions on the EKF."""
 
 from dataclasses import replace
 
@@ -21,7 +21,7 @@ from turbfilter.studies.interactive_kf.tracking import SECTION
 from turbfilter.studies.resampling import mean
 
 CHANGES, RECORD = 100, 20_000  # the paper's estimate of the regime changes in so many steps
-LAST_FAITHFUL = {"EKF": 1, "IKF3": 2}  # SKIP, by Figure 7's caption
+LAST_FAITHFUL = {"EKF": 1, "IKF3": 2}  # the largest SKIP that each follows in Figure 7's caption
 DELAY_ORDER = ("IKF3", "IKF2", "EKF")
 
 
@@ -80,7 +80,7 @@ def markov_variant(runs: xr.Dataset, fitted: xr.DataArray) -> Claim:
 
 
 def too_inert(lorenz: xr.Dataset, well: xr.Dataset) -> Claim:
-    """Judge runs at the settings of Figures 6 and 3."""
+    """Judge whether the EKF follows a switch later than IKF3, in Figures 6 and 3."""
     slower = [
         rising(f"{system}, delay in steps", mean(runs.delay.sel(skip=0)), "IKF3", "EKF")
         for system, runs in {"Lorenz": lorenz, "double well": well}.items()
@@ -89,7 +89,10 @@ def too_inert(lorenz: xr.Dataset, well: xr.Dataset) -> Claim:
 
 
 def fails_to_trace(lorenz: xr.Dataset, forced: xr.Dataset, well: xr.Dataset) -> Claim:
-    """Judge runs at Figure 6's setting, at the same with μ = 1, and at Figure 3's."""
+    """Judge whether the EKF loses the regimes, and does so more at low noise.
+
+    `lorenz` has Figure 6's setting, `forced` has the same with μ = 1, and `well` has Figure 3's.
+    """
     weak, strong, in_well = (
         mean(runs.wrong_share.sel(filter="EKF", skip=0)) for runs in (lorenz, forced, well)
     )
@@ -102,7 +105,11 @@ def fails_to_trace(lorenz: xr.Dataset, forced: xr.Dataset, well: xr.Dataset) -> 
 
 
 def reacts_too_strongly(lorenz: xr.Dataset, as_difference: bool) -> Claim:
-    """§6 stresses that only the EKF's sensitivity drops to zero, and a ratio measures that."""
+    """Judge whether the EKF's sensitivity varies much more than IKF3's.
+
+    §6 stresses that only the EKF's sensitivity drops to zero, so by default we measure the
+    variation as a ratio.
+    """
     levels = mean(lorenz.sensitivity_level.sel(skip=0))
     high, low = levels.sel(level="high"), levels.sel(level="low")
     swing, measure = (high - low, "minus") if as_difference else (high / low, "over")
@@ -112,7 +119,7 @@ def reacts_too_strongly(lorenz: xr.Dataset, as_difference: bool) -> Claim:
 
 
 def like_figure_7(wrong_share: xr.DataArray) -> xr.DataArray:
-    """Whether each filter, at each SKIP, does what the caption says."""
+    """Return whether each filter, at each SKIP, does what Figure 7's caption says."""
     return (wrong_share < FAITHFUL) == _faithful_in_print(wrong_share)
 
 
@@ -122,7 +129,7 @@ def _faithful_in_print(runs: xr.DataArray) -> xr.DataArray:
 
 
 def skipped(runs: xr.Dataset, less_noise: xr.Dataset) -> list[Claim]:
-    """`less_noise` repeats the EKF's runs with a smaller ν."""
+    """Judge Figure 7. `less_noise` repeats the EKF's runs with a smaller ν."""
     wrong, claims = mean(runs.wrong_share), []
     alike = like_figure_7(runs.section_wrong_share).all("skip")
     for name, last in LAST_FAITHFUL.items():

@@ -11,7 +11,11 @@ from turbfilter.studies.readings import DECLARED
 def markov_sensitivity(
     *, mu: float, nu: float, psi: float, steps: int, seeds: int, reading: str = DECLARED
 ) -> xr.DataArray:
-    """Per seed, s_x of the steady gain. A constant error model needs no run of the filter."""
+    """Return each seed's sensitivity s_x with the tangent that least squares fits to its truth.
+
+    That tangent is constant, so the Riccati equation gives the steady gain without running a
+    filter.
+    """
     mu, nu, psi = figure_setting("lorenz63", reading, mu=mu, nu=nu, psi=psi).values()
     sensitivities = []
     for seed in range(seeds):

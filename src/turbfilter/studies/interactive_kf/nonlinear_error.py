@@ -1,4 +1,7 @@
-"""The appendix's Monte Carlo estimate of C, the correlation of n = f(x + w) − f(x) − L w."""
+"""The appendix's Monte Carlo estimate of C, which correlates the errors of linearising.
+
+For a small perturbation w of the state x, that error is n = f(x + w) − f(x) − L w.
+"""
 
 from collections.abc import Sequence
 
@@ -14,7 +17,7 @@ ENTRIES = {"xy": (0, 1), "xz": (0, 2), "yz": (1, 2)}
 
 
 def error_correlations(psis: Sequence[float], *, lorenz_steps: int, seeds: int) -> xr.Dataset:
-    """The `correlation` over (tangent, psi, entry, seed), and the `published` entries."""
+    """Return the `correlation` over (tangent, psi, entry, seed), and the `published` entries."""
     system = SYSTEMS["lorenz63"]
     model = system.model
     samples = np.empty((len(TANGENTS), len(psis), len(ENTRIES), seeds))

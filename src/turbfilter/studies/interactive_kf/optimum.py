@@ -1,4 +1,4 @@
-"""The four filters beside the best that can be done, or a close stand-in for it."""
+"""Compare the paper's filters with the exact Bayes filter, or on Lorenz-63 with an ETKF."""
 
 import numpy as np
 import xarray as xr
@@ -15,7 +15,7 @@ MEMBERS, INFLATION = 40, 1.02  # the Lorenz-96 benchmark's, not tuned here
 def optimal_gap(
     family: str, *, seeds: int, double_well_steps: int, lorenz_steps: int
 ) -> xr.Dataset:
-    """Δ over (filter, mu, seed), with ν = 0: every filter is told the true forcing alone.
+    """Return Δ over (filter, mu, seed) at ν = 0, where each filter assumes only the true noise.
 
     `believed` is the Δ that a Kalman filter's own P predicts.
     """

@@ -71,6 +71,7 @@ def as_own_gain(runs: xr.Dataset) -> Claim:
 
 
 def steadier(runs: xr.Dataset, steady: str, other: str) -> Claim:
+    """Judge whether the sensitivity of the filter `steady` varies much less than the `other`'s."""
     levels = mean(runs.sensitivity_level)
     width = levels.sel(level="high") - levels.sel(level="low")
     claim = f"The {steady}'s sensitivity varies much less than the {other}'s (1–99 % range)"
@@ -78,6 +79,7 @@ def steadier(runs: xr.Dataset, steady: str, other: str) -> Claim:
 
 
 def lower_floor(runs: xr.Dataset, name: str, other: str) -> Claim:
+    """Judge whether the named filter's sensitivity sinks far below the `other`'s."""
     floor = mean(runs.sensitivity_level.sel(level="low"))
     claim = f"The {name}'s sensitivity sinks far below the {other}'s (1st percentile)"
     return much_lower(claim, floor.sel(filter=name), floor.sel(filter=other))

@@ -66,7 +66,7 @@ def regime_weights(
 def assimilations(
     runs: xr.Dataset, names: list[str], start: int, length: int, evidence: Sequence[Panel] = ()
 ) -> Figure:
-    """Each filter's x above its sensitivity."""
+    """Draw each filter's estimate of x above its sensitivity."""
     section = _section(runs, start, length).sel(skip=0)
     count = len(names)
     title = _title(runs, " and ".join(names))
@@ -94,9 +94,10 @@ def skipped(
     chosen: str,
     evidence: Sequence[Panel] = (),
 ) -> Figure:
-    """One row per SKIP and one column per filter; a lone filter has its sensitivity beside it.
+    """Draw one row for each SKIP and one column for each filter.
 
-    `chosen` states the rule that picked the section.
+    A single filter gets a second column with its sensitivity. `chosen` states the rule that picked
+    the section.
     """
     section = _section(runs, start, length)
     title = _title(runs, f"{' and '.join(names)} with skipped observations") + f"\n{chosen}"
@@ -128,7 +129,7 @@ def _above_evidence(
     height: float,
     **layout: Any,
 ) -> tuple[Figure, Any]:
-    """The axes of the paper's picture, above a row of panels that are drawn from all the runs."""
+    """Return the axes for the paper's picture, above a row of panels that summarise all runs."""
     if not evidence:
         return panels(title, *shape, height, **layout)
     figure = blank(title, height + EVIDENCE_HEIGHT)
@@ -155,7 +156,7 @@ def _section(runs: xr.Dataset, start: int, length: int) -> xr.Dataset:
 
 
 def _span(steps: int, start: int, length: int) -> slice:
-    """A run that is too short to hold the section shows its end."""
+    """Return the section's steps. If the run is too short to hold them, return its last steps."""
     start = max(0, min(start, steps - length))
     return slice(start, start + length)
 

@@ -13,7 +13,7 @@ FAMILIES = {"double_well": 1, "lorenz_noisy": 5, "lorenz_precise": 9}
 
 
 def printed(table: int) -> pd.DataFrame:
-    """The columns system, filter, psi, mu, nu and delta of one table."""
+    """Return one printed table, with the columns system, filter, psi, mu, nu and delta."""
     if table not in range(1, 13):
         raise ValueError(f"the paper has Tables 1 to 12, not {table!r}")
     return TABLES[TABLES["table"] == table]
@@ -29,7 +29,7 @@ def printed_matrix(table: int) -> xr.DataArray:
 
 
 def tolerance(delta: Any) -> Any:
-    """How far from the print a Δ may lie and count as the same: max(2 points, 15 %)."""
+    """Return how far a Δ may lie from this printed one and still agree: max(2 points, 15 %)."""
     return np.maximum(2, 0.15 * delta)
 
 

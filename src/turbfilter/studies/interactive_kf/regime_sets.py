@@ -14,7 +14,7 @@ from turbfilter.studies.readings import DECLARED
 EQUILIBRIA = {"ω₊": [0], "ω₀": [2], "ω₊ ω₋": [0, 1], "ω₊ ω₀": [0, 2], "ω₊ ω₋ ω₀": [0, 1, 2]}
 DISTANCES = ("the regimes, by their weights", "the nearest regime")
 COUNTS = (3, 10, 30, 100, 300, 1000)
-# The IKF weighs its regimes at the analysis, so a wholly local one would be the second.
+# The IKF weighs its regimes at the analysis, so a wholly local IKF would equal the "local EKF".
 EKFS = ("EKF", "local EKF")
 
 
@@ -53,7 +53,10 @@ def sweep(reading: str, counts: Sequence[int], seeds: int, steps: int) -> xr.Dat
 
 
 def _distances(run: xr.Dataset, states: Array) -> list[float]:
-    """The DISTANCES, on average over a sample of the steps. A step's weights are for its start."""
+    """Return the DISTANCES, averaged over every 50th step.
+
+    The weights that a result holds for a step were computed at the analysis before that step.
+    """
     starts, weights = run.x.values[:-1:50], run.regime_weight.values[1::50]
     apart = np.linalg.norm(starts[:, None] - states[: weights.shape[1]], axis=-1)
     return [(weights * apart).sum(axis=1).mean(), apart.min(axis=1).mean()]

@@ -17,7 +17,7 @@ from turbfilter.studies.runs import stored
 
 @dataclass
 class Results:
-    """`base` holds the results of the reading from which this one takes what it does not change."""
+    """The runs under one reading. Whatever the reading does not change comes from `base`."""
 
     tables: Tables
     reading: str = DECLARED

@@ -7,13 +7,13 @@ from turbfilter.studies.interactive_kf.published import printed_matrix
 from turbfilter.studies.interactive_kf.settings import twin
 
 FACTORS = (1, 2, 5, 7, 10, 20)  # a
-# Each step, with the variance of a kick per unit μ: ours, and white noise of intensity μ.
+# For each step length, the variance of one step's noise over μ. The second is that of white noise.
 KICKS = {0.9: 1.0, 0.1: 0.1}
-SEARCH_SEEDS = 2  # Near the print the EKF seldom stays lost, so its Δ varies little.
+SEARCH_SEEDS = 2  # An EKF that is near the printed Δ seldom stays lost, so its Δ varies little.
 
 
 def other_noises(*, double_well_steps: int) -> xr.Dataset:
-    """The EKF's Δ over (step, factor, mu, nu, seed)."""
+    """Return the EKF's Δ over (step, factor, mu, nu, seed), where `factor` is the a in Q."""
     table = printed_matrix(1)
     mus, nus = table.mu.values, table.nu.values
     delta = np.empty((len(KICKS), len(FACTORS), len(mus), len(nus), SEARCH_SEEDS))

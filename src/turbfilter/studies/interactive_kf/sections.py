@@ -14,9 +14,9 @@ from turbfilter.studies.interactive_kf.tracking import SECTION, spells, switch_d
 
 
 def followed_switch(cases: Iterable[Twin], nu: float, margin: int) -> tuple[int, int]:
-    """The seed and step of the switch that the EKF and IKF3 both follow soonest at SKIP-0.
+    """Return the seed and step of the switch that both the EKF and IKF3 follow soonest at SKIP-0.
 
-    As in Figure 4 it goes from +1 to −1, and it has `margin` steps in each well.
+    As in Figure 4, the switch must go from +1 to −1. It must have `margin` steps in each well.
     """
     found = []
     for seed, case in enumerate(cases):
@@ -33,9 +33,10 @@ def followed_switch(cases: Iterable[Twin], nu: float, margin: int) -> tuple[int,
 
 
 def captioned_section(runs: xr.Dataset) -> int:
-    """The start of the first seed's section in which most panels follow Figure 7's caption.
+    """Return the start of the first seed's section in which most panels match Figure 7's caption.
 
-    Of those, it is the one whose shares of wrong time are nearest to the whole runs'.
+    If several sections tie, we take the one whose shares of time in the wrong regime are nearest to
+    those of the whole runs.
     """
     shares = runs.section_wrong_share.isel(section=slice(runs.sizes["step"] // SECTION))
     agreeing = like_figure_7(shares).sum(["filter", "skip"])

@@ -26,7 +26,7 @@ FIGURE_5_CAPTION = {"mu": 1e-3, "nu": 1e-3, "psi": 100.0}
 
 @dataclass(frozen=True)
 class Convention:
-    """What a reading settles. The defaults are those of the declared reading."""
+    """The choices that a reading makes. The defaults are those of the declared reading."""
 
     tangent: Tangent = "euler"
     linearise_at: Literal["analysis", "forecast"] = "forecast"
@@ -69,7 +69,10 @@ SYSTEMS = {
 
 @dataclass(frozen=True)
 class Twin:
-    """One realisation of a system, with forcing variance `mu` per step and noise variance `psi`."""
+    """A truth and its observations.
+
+    `mu` is the variance of the noise in one step, and `psi` is that of the observation noise.
+    """
 
     system: System
     mu: float
@@ -101,15 +104,16 @@ class Twin:
         return filters.IKF(self._assumed(nu), regimes, tangent=self.convention.tangent)
 
     def delta(self, estimate: Array) -> float:
-        """Eq. (19) in percent: the analysis error variance over the observation noise variance."""
+        """Return Δ of eq. (19), the analysis's error variance in percent of the observations'."""
         return 100 * float(np.mean((estimate - self.truth) ** 2)) / self.psi
 
     def _assumed(self, nu: float) -> models.DoubleWell | models.Lorenz63:
+        """Return the filter's model, which adds the noise Q = μI + νC after each step."""
         Q = self.mu * np.eye(self.model.dimension) + nu * self.system.correlation
         return replace(self.model, noise_variance=Q, noise_before_step=False)
 
     def run(self, method: filters.EKF | filters.IKF, skip: int = 0) -> xr.Dataset:
-        """Run a filter from the true state, with the last P of a former run."""
+        """Run a filter from the true state, with the last P of a short preliminary run."""
         record = self.observations.skipping(skip) if skip else self.observations
         head = Observations(record.times[:WARM_UP_STEPS], record.values[:WARM_UP_STEPS], self.psi)
         former = method.run(head, filters.Prior(self.truth[0], self.psi), covariances=True)
@@ -135,7 +139,10 @@ def twin(
     dt: float | None = None,
     reading: str = DECLARED,
 ) -> Twin:
-    """A member's standard normal draws are the same for every μ and ψ. `dt` replaces the step."""
+    """Simulate and observe one truth. `dt` replaces the printed step.
+
+    `member` is the seed. Its standard normal draws are the same for every μ and ψ.
+    """
     printed, convention = SYSTEMS[system].model, CONVENTIONS[reading]
     dt = dt or printed.dt
     kick = mu * dt if convention.noise_times_dt else mu

@@ -22,9 +22,12 @@ HANDICAP = (
 
 @dataclass(frozen=True)
 class Statement:
-    """exhibit: the one that reports the statement.
-    readings: those that can affect it, besides the GENERAL ones.
+    """A statement of the paper, and the criterion that judges it.
+
+    exhibit: the exhibit that reports the statement.
+    readings: the readings that can affect it, besides the GENERAL ones.
     caveat: what the scorecard adds if the statement holds under the declared reading.
+    suspicions: the causes that the scorecard gives if it does not hold.
     """
 
     exhibit: str

@@ -1,4 +1,4 @@
-"""What the paper says of its tables in §6. `statements` has those judged under each reading."""
+"""The statements of §6 about the tables. `statements` has those that other readings can affect."""
 
 import numpy as np
 import xarray as xr
@@ -46,7 +46,7 @@ def _table_3(tables: Tables) -> list[Claim]:
     d, runs = tables.means(3), agreement.of_table(tables.holding(3), 3)
     claim = "Outside the printed band (Δ ≥ 12 at ν ≤ 0.02), IKF2 beats the others (mean Δ)"
     others = np.minimum(np.minimum(d.EKF, d.IKF3), d.IKF1)
-    outside = "delta < 12 or nu > 0.02"  # of the print, so it excuses no large error of ours
+    outside = "delta < 12 or nu > 0.02"  # Printed values, so that ours cannot excuse themselves.
     row, peak = d.IKF2.sel(mu=0.06), 104
     fails = near("IKF2 fails at (μ, ν) = (0.06, 0)", peak, row.sel(nu=0), tolerance(peak))
     band = _cells(d.IKF2, "mu <= 0.04 and delta > 10")
@@ -59,7 +59,7 @@ def _table_3(tables: Tables) -> list[Claim]:
 
 
 def _cells(values: xr.DataArray, query: str) -> xr.DataArray:
-    """The values in those cells of the printed Table 3 that satisfy the query."""
+    """Return the values in those cells whose printed entry in Table 3 satisfies the query."""
     cells = printed(3).query(query)
     return values.sel({key: xr.DataArray(cells[key].values) for key in agreement.CELLS})
 

@@ -19,7 +19,7 @@ from turbfilter.studies.interactive_kf.settings import SYSTEMS
 
 
 def delta_table(matrices: xr.Dataset, table: int) -> Figure:
-    """Ours, the print and their difference, above how far one run agrees with the others."""
+    """Draw our table, the printed one and their difference, above each seed's agreement."""
     cells, name = beside_print(matrices, table), printed(table)["filter"].iloc[0]
     title = (
         f"Table {table}: $\\Delta$ in % for the {name}, {SYSTEMS[matrices.system].title}, "
@@ -69,7 +69,10 @@ def _one_more_seed(ax: Any, delta: xr.DataArray, table: int) -> None:
 
 
 def _grid(cells: pd.DataFrame, values: pd.Series) -> pd.DataFrame:
-    """Values over μ and ν, which like the paper's are labelled by exponent for Lorenz."""
+    """Arrange the values over μ and ν.
+
+    As in the paper, Lorenz's tables are labelled by exponent.
+    """
     grid = cells.assign(value=values).pivot(index="mu", columns="nu", values="value")
     if cells["mu"].min() < 1e-3:
         grid.index, grid.columns = np.log10(grid.index), np.log10(grid.columns)

@@ -30,7 +30,7 @@ class Tables:
         return {"seeds": self.seeds, **steps}
 
     def holding(self, table: int) -> xr.Dataset:
-        """The `delta_matrices` of the table's family."""
+        """Return the `delta_matrices` of the family of four tables that holds this table."""
         family = family_of(table)
         if family not in self.families:
             # The name of a run gives its reading, unless that is the declared one.
@@ -39,7 +39,7 @@ class Tables:
         return self.families[family]
 
     def means(self, table: int) -> xr.Dataset:
-        """Each filter's mean Δ over (draw, mu, nu), in the table's family."""
+        """Return each filter's mean Δ over (draw, mu, nu), in the table's family."""
         return mean(self.holding(table).delta).to_dataset("filter")
 
     @cached_property

@@ -10,9 +10,9 @@ from turbfilter.studies.interactive_kf.settings import Twin, figure_setting, twi
 from turbfilter.studies.readings import DECLARED
 
 LASTING = 10  # steps that a regime, or a wrong one, must last to count
-SECTION = 600  # steps in a section, the like of what the paper's figures show
+SECTION = 600  # steps in a section, which is a stretch such as the paper's figures show
 LEVELS = {"low": 0.01, "median": 0.5, "high": 0.99}  # quantiles of a sensitivity
-LORENZ_RUNS = 4  # per seed of the config: they are short, and differ widely
+LORENZ_RUNS = 4  # runs for each seed of the config, since Lorenz's runs are short and differ widely
 
 
 def track(
@@ -28,9 +28,10 @@ def track(
     drawn: int = 0,
     reading: str = DECLARED,
 ) -> xr.Dataset:
-    """Over (filter, skip): the paths of the seed that is `drawn`, and statistics of every seed.
+    """Return one seed's filtered paths and every seed's statistics, over (filter, skip).
 
-    Those over `section` or `switch` pool the sections, or the switches, of all seeds.
+    `drawn` is the seed whose paths are kept. The statistics over `section` or `switch` pool the
+    sections or the switches of all seeds.
     """
     mu, nu, psi = figure_setting(system, reading, mu=mu, nu=nu, psi=psi).values()
     members = []
@@ -49,7 +50,7 @@ def track(
 
 
 def spells(condition: Array, shortest: int = LASTING) -> Array:
-    """The (start, stop) of each unbroken stretch of at least `shortest` true values."""
+    """Return the (start, stop) of each unbroken stretch of at least `shortest` true values."""
     edges = np.flatnonzero(np.diff(condition, prepend=False, append=False)).reshape(-1, 2)
     return edges[edges[:, 1] - edges[:, 0] >= shortest]
 
@@ -59,10 +60,11 @@ def wrong_regime(estimate: Array, truth: Array) -> Array:
 
 
 def switch_delays(estimate: Array, truth: Array) -> tuple[Array, Array]:
-    """The step of each switch into a lasting regime, and how much later the estimate follows.
+    """Return the step of each switch into a lasting regime, and the estimate's delay there.
 
-    A regime that it never enters counts with its whole length. An estimate that was in the new
-    regime already has nothing to follow, and gets NaN: being lost must not count as being prompt.
+    If the estimate never enters the regime, the delay is the regime's whole length. If the estimate
+    was wrongly in the new regime before the switch, the delay is NaN, so that a lost filter does
+    not count as prompt.
     """
     side, true_side = np.sign(estimate), np.sign(truth)
     regimes = np.concatenate([spells(truth > 0), spells(truth < 0)])
@@ -75,7 +77,7 @@ def switch_delays(estimate: Array, truth: Array) -> tuple[Array, Array]:
 
 
 def switch_rates(mus: Sequence[float], steps: int, seeds: int) -> xr.DataArray:
-    """Sign changes of the double well per 1,000 steps, over (mu, seed)."""
+    """Return the double well's sign changes per 1,000 steps, over (mu, seed)."""
     counts = [
         [_switches(twin("double_well", mu, 1.0, steps, seed).truth[:, 0]).sum() for mu in mus]
         for seed in range(seeds)
@@ -84,7 +86,7 @@ def switch_rates(mus: Sequence[float], steps: int, seeds: int) -> xr.DataArray:
 
 
 def _describe(case: Twin, name: str, nu: float, skip: int) -> tuple[dict, dict]:
-    """One run's path and statistics, each as {name: (dimensions, values)}."""
+    """Return one run's path and its statistics, each as {name: (dimensions, values)}."""
     result = case.assimilate(name, nu, skip)
     x, truth = result.x.values[:, 0], case.truth[:, 0]
     observed = np.arange(len(x)) % (skip + 1) == 0
@@ -157,7 +159,7 @@ def _by_section(values: Array) -> Array:
 
 
 def _stacked(runs: list[list[dict]]) -> xr.Dataset:
-    """What only some filters have, such as IKF3's weights, is NaN for the others."""
+    """Stack the runs over (filter, skip). What a filter lacks, such as IKF3's weights, is NaN."""
     every = {key: value for row in runs for key, value in row[0].items()}
     variables = {}
     for key, (dimensions, example) in every.items():

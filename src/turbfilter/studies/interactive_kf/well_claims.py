@@ -1,4 +1,4 @@
-"""What the paper says around Figures 1–4, of the double well."""
+"""The paper's statements on the double well and Figures 1–4."""
 
 import xarray as xr
 

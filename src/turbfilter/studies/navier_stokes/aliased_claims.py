@@ -1,4 +1,4 @@
-"""What §5.2 says of Figures 9–12 and of the interval, which have aliased observations."""
+"""The statements of §5.2 on Figures 9–12 and on the interval, with aliased observations."""
 
 import numpy as np
 import xarray as xr
@@ -72,6 +72,7 @@ def noise_findings(by_reading: ByReading, records: list[xr.Dataset]) -> list[Cla
 
 
 def _lead(scores: xr.DataArray) -> Claim:
+    """Judge whether the SPEKFs lead 3DVAR in the turbulent regime, and by more than elsewhere."""
     lead = ratio(scores, SPEKFS, "3DVAR").mean("filter").groupby("regime").mean("case")
     to_beat = np.minimum(lead.drop_sel(regime="turbulent"), 1)  # A ratio above 1 is no lead.
     largest = lead.sel(regime="turbulent") < to_beat
@@ -81,7 +82,7 @@ def _lead(scores: xr.DataArray) -> Claim:
 
 
 def _threedvar_at_long_intervals(runs: list[xr.Dataset]) -> Claim:
-    """Where 3DVAR is worse than its observations, the loss should be in the aliases."""
+    """Report how 3DVAR's worst case divides between the primary modes and the aliases."""
     full, resolved, primary = (
         observed(pooled(runs, SUPERRESOLVING, band=band))
         for band in ("full", "resolved", "primary")
@@ -117,7 +118,7 @@ def snapshots_on_record(record: xr.Dataset) -> Claim:
 
 
 def _gain(run: xr.Dataset) -> xr.DataArray:
-    """The primary modes' error with superresolution over that without."""
+    """Return the primary modes' error with superresolution, divided by that without."""
     with_it = pooled([run], f"N == {int(run.N.max())}", band="primary")
     return with_it / pooled([run], "N == M", band="primary")
 

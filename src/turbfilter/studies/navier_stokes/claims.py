@@ -1,4 +1,4 @@
-"""What §5.1 says of Figures 4–8, which have non-aliased observations."""
+"""The statements of §5.1 on Figures 4–8, which have non-aliased observations."""
 
 import numpy as np
 import xarray as xr
@@ -70,7 +70,7 @@ def _comparable_or_better(scores: xr.DataArray, claim: str) -> Claim:
 
 
 def plain_snapshots(run: xr.Dataset, shown: list[int]) -> list[Claim]:
-    """The captions refer to Figure 4, so its finding is judged on what they show."""
+    """Judge Figure 4's finding on the vorticity of Figures 5–7, whose captions refer to it."""
     claim = "In vorticity too, cSPEKF and GCF are comparable to tuned 3DVAR, or better"
     judged = _comparable_or_better(pooled([run], f"N in {shown}", norm="vorticity"), claim)
     return stated("§5.1; Figures 5–7", judged)
@@ -78,7 +78,7 @@ def plain_snapshots(run: xr.Dataset, shown: list[int]) -> list[Claim]:
 
 def training_length(runs: list[xr.Dataset], others: list[xr.Dataset]) -> list[Claim]:
     def cases(length: float) -> xr.DataArray:
-        """Each run's case with the training nearest to this many decorrelation times."""
+        """Return each run's case whose training is nearest to this many decorrelation times."""
         lengths = [run.training_samples.values * SAMPLING / run.plain_time for run in runs]
         nearest = [[abs(own - length).argmin()] for own in lengths]
         return pooled([run.isel(case=at) for run, at in zip(runs, nearest, strict=True)])

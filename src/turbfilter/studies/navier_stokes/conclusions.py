@@ -47,8 +47,9 @@ def under_readings(
 ) -> list[Claim]:
     """Judge the five main conclusions, at the same cutoffs and noise under every reading.
 
-    The declared reading has whole records of four truths, and takes the cutoff that they lack from
-    its `non_aliased` runs. The other readings have shorter runs, of the three regimes.
+    The declared reading uses the whole records of four truths. Those records lack the largest
+    cutoff, which comes from the declared runs in `non_aliased`. The other readings use shorter runs
+    of the three regimes.
     """
     lacking = [N for N in JUDGED_CUTOFFS if N not in plain_records[0].N]
     finest = [run.isel(case=np.isin(run.N, lacking)) for run in non_aliased[DECLARED]]

@@ -17,13 +17,14 @@ from turbfilter.studies.readings import DECLARED
 
 SPEKFS = ["cSPEKF", "GCF"]
 FILTERS = [*SPEKFS, "3DVAR"]
-NON_NEGLIGIBLE = 0.05  # §5's share beyond N
+NON_NEGLIGIBLE = 0.05  # the share of the energy beyond N that we take §5 to mean by this
 # Conditions on the cases, for `pooled`.
 PREMISE = f"share > {NON_NEGLIGIBLE}"
 SUPERRESOLVING = "N > M"
 GRID = "navier_stokes/readings"
 OTHERS = READINGS.names[1:]
-SETTINGS = [name for name in OTHERS if READINGS[name].kind == "setting"]  # They reach the SPEKFs.
+# Only these readings affect the SPEKFs, since the others change 3DVAR alone.
+SETTINGS = [name for name in OTHERS if READINGS[name].kind == "setting"]
 Runs = TypeVar("Runs")
 
 
@@ -47,17 +48,18 @@ def where_premise_holds(criterion: Callable[[xr.DataArray], Claim], errors: xr.D
 
 
 def pooled(runs: list[xr.Dataset], condition: str = "N > 0", **score: str) -> xr.DataArray:
-    """The `skill.errors` of the cases that meet `condition`."""
+    """Return the `skill.errors` of all the runs' cases that meet `condition`."""
     errors = [skill.errors(run, **score).query(case=condition) for run in runs]
     return xr.concat([own for own in errors if own.size], "case", join="inner")
 
 
 def as_printed(runs: list[xr.Dataset], **score: str) -> xr.DataArray:
-    """The aliased cases with the paper's superresolution and its usual noise."""
+    """Return the errors of the aliased cases that have the paper's N and its usual noise."""
     return pooled(runs, f"N == {int(runs[0].N.max())} and epsilon == {EPSILON}", **score)
 
 
 def ratio(errors: xr.DataArray, names: list[str], other: str) -> xr.DataArray:
+    """Return the named filters' errors divided by the `other`'s."""
     return errors.sel(filter=names) / errors.sel(filter=other, drop=True)
 
 
@@ -67,21 +69,23 @@ def over_oi(errors: xr.DataArray) -> str:
 
 
 def outperform(errors: xr.DataArray, claim: str = "") -> Claim:
+    """Judge whether the SPEKFs have 2 % less error than 3DVAR."""
     return within(claim, ratio(errors, SPEKFS, "3DVAR"), high=1 / SLACK)
 
 
 def compete(errors: xr.DataArray, claim: str = "") -> Claim:
-    """The SPEKFs are comparable to 3DVAR, or better."""
+    """Judge whether the SPEKFs are comparable to 3DVAR, or better."""
     return within(claim, ratio(errors, SPEKFS, "3DVAR"), high=COMPARABLE)
 
 
 def alike(errors: xr.DataArray, claim: str = "") -> Claim:
+    """Judge whether all three filters are within 10 % of each other."""
     own = errors.sel(filter=FILTERS)
     return within(claim, own.max("filter") / own.min("filter"), high=COMPARABLE)
 
 
 def skilful(errors: xr.DataArray, names: list[str], claim: str) -> Claim:
-    """They have a tenth less error than both the observations and the climatology."""
+    """Judge whether these filters beat both the observations and the climatology by a tenth."""
     trivial = errors.sel(filter=["observations", "climatology"]).min("filter")
     return within(claim, errors.sel(filter=names) / trivial, high=1 / COMPARABLE)
 

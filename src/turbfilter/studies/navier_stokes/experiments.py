@@ -1,4 +1,4 @@
-"""The sweeps behind Figures 4–12 and the new exhibits."""
+"""The sweeps behind Figures 4–12 and our own exhibits. A sweep varies one or two settings."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -22,7 +22,7 @@ INTERVALS = SAMPLING * np.array([1, 2, 4, 8, 12, 20, 32])
 JUDGED_CUTOFFS = (50, 30, 10)  # at which the conclusions on non-aliased observations are judged
 PLAIN_CUTOFFS = JUDGED_CUTOFFS[1:]  # of the non-aliased runs on whole records
 ALIASED_CUTOFFS = (SUPERRESOLVED, 20, 14, M)  # of the aliased ones
-STRETCHES = 4  # of the training record, behind the shortest training
+STRETCHES = 4  # the stretches of the training record on which the shortest training is repeated
 CASE = ["N", "M", "aliased", "interval", "epsilon", "training_samples"]
 
 
@@ -52,19 +52,20 @@ def sweep(base: Twin, changes: Iterable[dict]) -> xr.Dataset:
 
 
 def _up_to(base: Twin, cutoffs: Iterable[int]) -> list[dict]:
-    """A truth that is smaller than the paper's lowers the largest cutoffs."""
+    """Return a change for each cutoff. The cutoffs are capped, in case the truth is a small one."""
     return [{"N": N} for N in dict.fromkeys(min(N, base.N) for N in cutoffs)]
 
 
 def resolution(
     regime: str, reading: str = DECLARED, *, cycles: int, epsilon: float | None = None
 ) -> xr.Dataset:
+    """Compare the filters on non-aliased observations at each cutoff N, for Figure 4."""
     base = base_twin(regime, cycles, False, epsilon, reading)
     return sweep(base, ({"N": N} for N in reversed(CUTOFFS) if N <= base.N))
 
 
 def judged_cutoffs(regime: str, reading: str, *, cycles: int) -> xr.Dataset:
-    """The cases of `resolution` that the conclusions need, with a quarter of its cycles."""
+    """Run the cases of `resolution` that the conclusions need, with a quarter of its cycles."""
     base = base_twin(regime, cycles // 4, aliased=False, reading=reading)
     return sweep(replace(base, stochastic=("cSPEKF", "GCF")), _up_to(base, JUDGED_CUTOFFS))
 
@@ -72,20 +73,27 @@ def judged_cutoffs(regime: str, reading: str, *, cycles: int) -> xr.Dataset:
 def training_length(
     regime: str, reading: str = DECLARED, *, cycles: int, epsilon: float | None = None
 ) -> xr.Dataset:
-    """Half the cycles serve, since all cases share their observations of some 5,000 modes."""
+    """Compare the filters after each length of training, for Figure 8.
+
+    Half the usual cycles are enough, since all cases share the same observations of some 5,000
+    modes.
+    """
     base = base_twin(regime, cycles // 2, False, epsilon, reading)
     return sweep(base, ({"training_samples": int(n)} for n in base.fits.samples[::-1]))
 
 
 def other_stretches(regime: str, *, cycles: int) -> xr.Dataset:
-    """The shortest case of `training_length`, trained elsewhere: chance rules so short a fit."""
+    """Repeat the shortest case of `training_length` on other stretches of the training record.
+
+    So short a fit depends much on chance, so we average over several.
+    """
     base = replace(base_twin(regime, cycles // 2, aliased=False), stochastic=("GCF",))
     fitted = earlier_fits(regime, int(base.fits.samples[0]), STRETCHES - 1)
     return sweep(base, ({"fits": each.assign_attrs(base.fits.attrs)} for each in fitted))
 
 
 def noise(regime: str, reading: str, *, cycles: int, epsilon: float | None = None) -> xr.Dataset:
-    """Aliased observations at each noise, with and without superresolution."""
+    """Compare the filters at each noise on the sparse grid, with and without superresolution."""
     base = base_twin(regime, cycles, aliased=True, reading=reading)
     noises = EPSILONS if epsilon is None else [epsilon]
     changes = ({"N": N, "epsilon": each} for N in (base.N, M) for each in noises)
@@ -99,21 +107,22 @@ def noise(regime: str, reading: str, *, cycles: int, epsilon: float | None = Non
 
 
 def interval(regime: str, *, cycles: int, epsilon: float | None = None) -> xr.Dataset:
+    """Compare the filters on aliased observations at each interval between observations."""
     base = base_twin(regime, cycles, aliased=True, epsilon=epsilon)
     longest = float(base.record.time[-1]) / 8
     return sweep(base, ({"interval": float(dt)} for dt in INTERVALS if dt <= longest))
 
 
 def plain_record(regime: str, *, long_cycles: int) -> xr.Dataset:
-    """Non-aliased observations of the whole scoring record."""
+    """Compare the filters on non-aliased observations of the whole scoring record."""
     base = base_twin(regime, long_cycles, aliased=False)
     return sweep(base, _up_to(base, PLAIN_CUTOFFS))
 
 
 def aliased_record(regime: str, *, long_cycles: int) -> xr.Dataset:
-    """Aliased observations of the whole scoring record, as N falls.
+    """Compare the filters on aliased observations of the whole scoring record, at several N.
 
-    The second truth repeats only the paper's two cases.
+    The second turbulent truth gets only the paper's two values of N.
     """
     base = base_twin(regime, long_cycles, aliased=True)
     base = replace(base, retuned=True, damped=regime == "turbulent")

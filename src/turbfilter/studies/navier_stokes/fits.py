@@ -15,13 +15,15 @@ from turbfilter.studies.runs import required
 
 LENGTHS = (5, 10, 20, 50)  # of the shortened training records, in mean decorrelation times
 BLOCKS = 8  # of time, in every record
-NORMS = {"velocity": "energy", "vorticity": "enstrophy"}  # and a record's name for its square
+NORMS = {"velocity": "energy", "vorticity": "enstrophy"}  # a record's name for each mean square
 
 
 def fit(regime: str) -> xr.Dataset:
-    """The `rate` −γ̂ + iω̂, `variance` and `mean` over (samples, ky, kx), and the climate.
+    """Return each mode's fitted `rate` −γ̂ + iω̂, `variance` and `mean`, over (samples, ky, kx).
 
-    Per `block` of time, there are the mean decorrelation `times` and the share `beyond` each N.
+    `samples` is the length of the training. The result also describes the flow's climate: for each
+    `block` of time it has the mean decorrelation time, in `times`, and the share of the flow
+    `beyond` each N.
     """
     record, plane, k, z = _training(regime)
     whole = Modes.fit_coefficients(z, SAMPLING)
@@ -45,13 +47,13 @@ def fit(regime: str) -> xr.Dataset:
 
 
 def stored_fit(regime: str) -> xr.Dataset:
-    """The second turbulent truth is filtered with the first one's."""
+    """Return a regime's stored fit. The second turbulent truth uses the fit of the first."""
     checks.one_of(REGIMES, regime=regime)
     return required(f"{STUDY}/fit-{'turbulent' if regime == 'replica' else regime}")
 
 
 def earlier_fits(regime: str, length: int, count: int) -> list[xr.Dataset]:
-    """Fits to `length` samples from each of `count` places, well before the record's end."""
+    """Return fits to `count` stretches of `length` samples, well before the record's end."""
     _, plane, k, z = _training(regime)
     starts = np.linspace(0, len(z) - length, count, endpoint=False, dtype=int)
     fitted = (Modes.fit_coefficients(z[start : start + length], SAMPLING) for start in starts)
@@ -59,7 +61,10 @@ def earlier_fits(regime: str, length: int, count: int) -> list[xr.Dataset]:
 
 
 def _training(regime: str) -> tuple[xr.Dataset, Plane, Array, Array]:
-    """The record, its plane, one of each conjugate pair of wavenumbers, and their z over time."""
+    """Return the training record, its plane, its wavenumbers and their coefficients z over time.
+
+    Of each conjugate pair of wavenumbers, only one is kept.
+    """
     record = required(f"{STUDY}/training-{regime}")
     plane = Plane(record.sizes["kept_kx"] - 1)
     side = (2 * plane.cutoff + 1,) * 2
@@ -79,13 +84,13 @@ def _as_spectra(fitted: dict[int, Modes], plane: Plane, k: Array) -> xr.Dataset:
 
 
 def _kurtosis(fluctuations: Array, variance: Array) -> float:
-    """⟨|z′|⁴⟩ / ⟨|z′|²⟩², averaged over the modes by their energy. It is 2 for a Gaussian."""
+    """Return ⟨|z′|⁴⟩ / ⟨|z′|²⟩², averaged over the modes by their energy. A Gaussian has 2."""
     each = np.mean((np.abs(fluctuations) ** 2 / variance) ** 2, axis=0)
     return float(np.average(each, weights=variance))
 
 
 def _share_beyond(record: xr.Dataset, plane: Plane) -> xr.DataArray:
-    """Over (block, norm, N): the share in the modes with |k₁| or |k₂| above N."""
+    """Return the share of the flow that has |k₁| or |k₂| above N, over (block, norm, N)."""
     power = in_blocks(abs(record.z).astype(float) ** 2, BLOCKS).values
     totals = in_blocks(record[list(NORMS.values())], BLOCKS).to_dataarray().values.T
     cutoffs = np.arange(1, plane.cutoff + 1)
@@ -96,6 +101,7 @@ def _share_beyond(record: xr.Dataset, plane: Plane) -> xr.DataArray:
 
 
 def modes_at(fits: xr.Dataset, wavenumbers: Array, samples: int | None = None) -> Modes:
+    """Return the fitted modes at these wavenumbers, by default from the longest training."""
     chosen = fits.isel(samples=-1) if samples is None else fits.sel(samples=samples)
     plane = Plane(fits.sizes["kx"] - 1)
     rate, variance, mean = (
@@ -107,5 +113,9 @@ def modes_at(fits: xr.Dataset, wavenumbers: Array, samples: int | None = None) -
 
 
 def half_time(fits: xr.Dataset, reading: str) -> float:
-    """Half the "plain" or the energy-"weighted" mean decorrelation time, in whole samples."""
+    """Return half the mean decorrelation time, rounded to whole samples.
+
+    `reading` is "plain" for the unweighted mean over the modes, or "weighted" for the mean by
+    energy.
+    """
     return SAMPLING * max(1, round(fits.attrs[f"{reading}_time"] / 2 / SAMPLING))

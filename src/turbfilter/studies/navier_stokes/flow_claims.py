@@ -38,10 +38,11 @@ SPECTRA = "navier_stokes/fig03"
 
 
 def largest_share_beyond(regime: Regime, N: int, forced_at: int = FORCED) -> float:
-    """A bound on the long-run share of the energy beyond N, for a force of any size.
+    """Return a bound on the long-run share of the energy beyond N, for a force of any size.
 
-    The force supplies enstrophy and energy in the ratio k_f², so the dissipation d_k of the modes'
-    energies e_k obeys Σ d_k (|k|² − k_f²) e_k = 0. Figure 3's notebook has the rest.
+    The force supplies enstrophy and energy in the ratio k_f², and the flow must dissipate them in
+    the same ratio. So if mode k has the energy e_k and the dissipation rate d_k, then Σ d_k (|k|² −
+    k_f²) e_k = 0. Figure 3's notebook derives the bound from this.
     """
     forced, first_beyond = 2 * forced_at**2, (N + 1) ** 2
     if first_beyond <= forced:
@@ -63,13 +64,14 @@ def _percent(shares: xr.DataArray | list[float]) -> str:
 
 
 def _premise(fits: dict[str, xr.Dataset], drag: str, norm: str = "velocity") -> Claim:
+    """Judge §5's premise that the filters leave out a non-negligible share of the flow."""
     shares = _shares(fits, SUPERRESOLVED, norm)
     claim = f"The energy between N = {SUPERRESOLVED} and Λ is not negligible, with {drag}"
     return holds(claim, f"over {NON_NEGLIGIBLE:.0%}", _percent(shares), shares > NON_NEGLIGIBLE)
 
 
 def _bound(regimes: list[str]) -> Cause:
-    """The bound refutes the premise if it rules out most of the flows under both values of N_f."""
+    """Return the proof that the premise fails, if the bound rules out most flows under both N_f."""
     ours, other = (
         [largest_share_beyond(REGIMES[regime], SUPERRESOLVED, forced) for regime in regimes]
         for forced in (FORCED, OTHER_FORCED)
@@ -90,7 +92,10 @@ def premise(fits: dict[str, xr.Dataset]) -> list[Claim]:
 
 
 def _decorrelation_times(fit: xr.Dataset) -> xr.DataArray:
-    """How many the training record spans. The blocks' shorter fits give only the scatter."""
+    """Return how many mean decorrelation times the training record spans.
+
+    The value comes from the fit to the whole record. The fits to its blocks give only the scatter.
+    """
     scatter = resampling.mean(fit.times, "block") / fit.times.mean()
     return float(fit.samples[-1]) * SAMPLING / (fit.plain_time * scatter)
 
@@ -116,7 +121,7 @@ def _training_lengths(fits: dict[str, xr.Dataset]) -> list[Claim]:
 
 
 def _damping_noise(fit: xr.Dataset) -> str:
-    """sd(γ)/γ̂ under appendix A's rule: the median mode's, and the mean by energy."""
+    """Format sd(γ)/γ̂ under appendix A's rule, for the median mode and as a mean by energy."""
     side = (2 * min(SUPERRESOLVED, fit.sizes["kx"] - 1) + 1,) * 2
     modes = modes_at(fit, SparseGrid(side, side, mean=False).wavenumbers)
     p = paper_rule(modes).parameters

@@ -77,7 +77,7 @@ def spectra(fits: dict[str, xr.Dataset]) -> Figure:
 
 
 def _cutoff(run: xr.Dataset) -> int:
-    """The truth's Λ."""
+    """Return the truth's cutoff Λ."""
     return run.sizes["all_kx"] - 1
 
 
@@ -87,7 +87,10 @@ def _field(omega: Array, cutoff: int) -> Array:
 
 
 def _comparison(rows: Array, run: xr.Dataset, N: int, band: int | None, limit: float) -> AxesImage:
-    """Two rows: the truth and the estimates, then each one's residual. `band` truncates both."""
+    """Draw the truth and the estimates, above their residuals.
+
+    `band` is a cutoff for all of them.
+    """
     checks.one_of(run.N.values.tolist(), N=N)
     case = run.isel(case=run.N.values.tolist().index(N))
     cutoff = band or _cutoff(run)
@@ -118,7 +121,7 @@ def snapshots(
     subject: str,
     scale_of: xr.Dataset | None = None,
 ) -> Figure:
-    """A pair of rows for each (N, band), on the colour scale of this flow or of another."""
+    """Draw a pair of rows for each (N, band), on the colour scale of this run or of `scale_of`."""
     regime, distance = REGIMES[run.regime], abs(run.epsilon.values - experiments.EPSILON)
     run = run.isel(case=distance == distance.min())
     title = (

@@ -10,10 +10,10 @@ STRIDE = 2.5  # the factor between trial values
 
 
 def best_inflation(error: Callable[[float], float], start: float = 1.0) -> float:
-    """The β that minimises `error`, which may be infinite where the filter blows up.
+    """Return the β that minimises `error`, which may be infinite where the filter blows up.
 
-    It walks downhill in log β from `start` until the minimum is bracketed, and then tries the
-    vertex of the parabola through the bracket. A minimum at the limits is an error.
+    The search walks downhill in log β from `start` until three values bracket the minimum. It then
+    tries the vertex of the parabola through those three. A minimum at the LIMITS raises an error.
     """
 
     @cache
@@ -34,7 +34,7 @@ def best_inflation(error: Callable[[float], float], start: float = 1.0) -> float
 
 
 def best_not_deflating(error: Callable[[float], float], start: float = 1.0) -> float:
-    """The β ≥ 1 that minimises `error`, which is taken to have a single minimum."""
+    """Return the β ≥ 1 that minimises `error`, which is taken to have a single minimum."""
     if error(1 / STRIDE) < error(1.0):
         return 1.0
     return max(1.0, best_inflation(error, max(1.0, start)))

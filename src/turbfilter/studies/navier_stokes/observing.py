@@ -34,9 +34,10 @@ def period_of(reading: str, M: int) -> int:
 def aliased_sums(reading: str, record: xr.Dataset, M: int) -> Array:
     """Return the noise-free observations of eq. (35), over (time, aliasing set).
 
-    A record holds its modes only up to a cutoff, and the velocity's sums over all modes. For the
-    vorticity, the rest of each sum is scaled by the rms |k| of the modes beyond that cutoff. Under
-    the period M those modes are left out, since their variance is under 1 % of a set's.
+    A record holds its single modes only up to a cutoff, but it also holds each set's sum of the
+    velocity over all modes. For the vorticity, we scale the part of that sum beyond the cutoff by
+    the rms |k| of the modes there. Under the period M we leave those modes out, since their
+    variance is under 1 % of a set's.
     """
     stored = record[SPARSE[M]].values
     if reading not in (VORTICITY, PERIOD_M):

@@ -64,6 +64,9 @@ def aliased_key(reading: str) -> str:
 
 
 def non_aliased_keys(reading: str) -> tuple[str, ...]:
-    """Return the same for non-aliased observations: no word, if the declared run serves."""
+    """Return the words for a reading in the name of a stored run with non-aliased observations.
+
+    There are none if the reading can use the declared run.
+    """
     name = READINGS[reading].name
     return () if name in (DECLARED, PERIOD_M) else (name,)

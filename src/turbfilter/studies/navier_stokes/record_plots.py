@@ -19,7 +19,7 @@ COLUMNS = "regime aliased M N norm share filter band value low high diverged bet
 
 
 def model_error(plain: list[xr.Dataset], aliased: list[xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
-    """Figure 4 draws the non-aliased case, so the `plain` runs are only tabulated."""
+    """Draw the `aliased` runs. The non-aliased `plain` runs go only into the table."""
     scores = [skill.scores_of(run, norm) for run in [*plain, *aliased] for norm in NORMS]
     table = pd.concat(scores).query("score == 'rmse' and band != 'resolved'")[COLUMNS]
     title = (

@@ -18,7 +18,7 @@ UNINFLATED = "β = 1"
 
 
 def threedvar_settings(regime: str, *, cycles: int) -> xr.Dataset:
-    """3DVAR on the non-aliased observations of §5.1, with no inflation, an α, or a wrong model."""
+    """Run 3DVAR on non-aliased observations with β = 1, an additive α, or a wrong model."""
     twin = base_twin(regime, cycles // 2, aliased=False)
     twin = replace(twin, N=min(twin.N, PLAIN_CUTOFFS[0]), stochastic=())
     run = sweep(twin, [{}])
@@ -35,7 +35,7 @@ def threedvar_settings(regime: str, *, cycles: int) -> xr.Dataset:
 
 
 def spekf_settings(regime: str, *, cycles: int) -> xr.Dataset:
-    """On aliased observations: the SPEKFs with another rule of appendix A, and 3DVAR with β = 1."""
+    """Run the SPEKFs with other bias noises, and 3DVAR with β = 1, on aliased observations."""
     twin = replace(base_twin(regime, cycles // 2, aliased=True), stochastic=("cSPEKF", "GCF"))
     modes, scored = paper_rule(twin.modes), {UNINFLATED: _uninflated(twin)}
     groups = {

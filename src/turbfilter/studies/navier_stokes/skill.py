@@ -1,4 +1,4 @@
-"""RMSE and pattern correlation (eqs. 51–54) from a sweep's sums."""
+"""The RMSE and the pattern correlation XC of eqs. (51)–(54), from the sums that a sweep stores."""
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ COLUMNS = [*KEYS, "value", "low", "high", "diverged", "beta"]
 
 
 def measures(sums: xr.DataArray, unit: float) -> xr.DataArray:
-    """The RMSE in units of √`unit`, and XC."""
+    """Return the RMSE in units of √`unit`, and the pattern correlation."""
     terms = sums.to_dataset("term")
     rmse = np.sqrt(terms["error"] / terms["count"] / unit)
     xc = terms["product"] / np.sqrt(terms["estimate"] * terms["truth"])
@@ -22,9 +22,10 @@ def measures(sums: xr.DataArray, unit: float) -> xr.DataArray:
 
 
 def errors(run: xr.Dataset, band: str = "full", norm: str | None = None) -> xr.DataArray:
-    """The RMSE over (draw, case, filter), ∞ for a diverged filter, with each case's `share`.
+    """Return the RMSE over (draw, case, filter). A filter that diverged has ∞.
 
-    It is that of the observed field, unless `norm` names the other one.
+    The RMSE is that of the observed field, unless `norm` names the other field. Each case is
+    labelled with the `share` of that field which lies beyond N.
     """
     norm = norm or run.observed
     sums = resampling.mean(run.sums.sel(band=band, norm=norm, drop=True), "block")
@@ -34,19 +35,19 @@ def errors(run: xr.Dataset, band: str = "full", norm: str | None = None) -> xr.D
 
 
 def share_beyond(run: xr.Dataset, norm: str) -> xr.DataArray:
-    """Per case, the share of the truth's energy, or enstrophy, that lies beyond N."""
+    """Return each case's share of the truth's energy, or enstrophy, that lies beyond N."""
     truth = run.sums.sel(norm=norm, term="truth", filter="climatology", drop=True).sum("block")
     return 1 - truth.sel(band="resolved", drop=True) / truth.sel(band="full", drop=True)
 
 
 def table(runs: list[xr.Dataset]) -> pd.DataFrame:
-    """The paper's scores, of the observed field, for the filters and the observations."""
+    """Return the paper's scores of the observed field, for the filters and the observations."""
     rows = pd.concat([scores_of(run, run.observed) for run in runs], ignore_index=True)
     return rows.loc[rows["filter"] != "climatology", COLUMNS]
 
 
 def scores_of(run: xr.Dataset, norm: str) -> pd.DataFrame:
-    """Scores of the whole record, with their range over blocks of time and 3DVAR's best β."""
+    """Return the whole record's scores, with their bands over blocks of time and 3DVAR's best β."""
     own, unit = run.sel(norm=norm, drop=True), run.attrs[NORMS[norm]]
     value = measures(own.sums.sum("block", skipna=False), unit)
     columns = with_block_band(value, measures(own.sums, unit))
@@ -57,6 +58,6 @@ def scores_of(run: xr.Dataset, norm: str) -> pd.DataFrame:
 
 
 def full_observation(run: xr.Dataset) -> dict[str, np.ndarray]:
-    """The scores of y^Λ, noisy observations of every mode, whose error is the noise itself."""
+    """Return the scores of y^Λ, which observes every mode, so that its error is the noise."""
     share = noise_share(run.reading, run.epsilon.values)
     return {"rmse": np.sqrt(share), "xc": 1 / np.sqrt(1 + share)}

@@ -121,7 +121,10 @@ def training_length(runs: list[xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
 
 
 def noise(runs: list[xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
-    """`runs` go by reading, then by regime. Each reading gets two rows of panels."""
+    """Draw Figure 9, with two rows for each reading.
+
+    `runs` are sorted by reading, then by regime.
+    """
     runs = [run.isel(case=run.N.values > M) for run in runs]
     title = f"Aliased observations, $M$ = {M}, $N$ = {int(runs[0].N[0])}\n{BANDS}"
     count = len({run.reading for run in runs})

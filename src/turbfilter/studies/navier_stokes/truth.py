@@ -17,7 +17,7 @@ from turbfilter.numerics.streams import stream
 from turbfilter.studies.runs import required
 
 STUDY = "navier_stokes"
-SAMPLING = 0.005  # every observation interval is a multiple
+SAMPLING = 0.005  # the time between stored samples, of which every interval is a multiple
 STEP = 1e-3  # at Λ = 115; "training steps" count in this unit
 M = 10  # the paper's sparse grid has 2M + 1 points a side
 SPARSE = {M: "aliased", 7: "aliased_7", 5: "aliased_5"}  # the grids whose sums are stored
@@ -49,7 +49,10 @@ REGIMES = {
 def model_of(
     regime: str, cutoff: int, dt: float, courant: float | None = None
 ) -> models.NavierStokes:
-    """A model whose cutoff is below the forced wavenumber is unforced."""
+    """Return the regime's flow at this cutoff.
+
+    It is unforced if the cutoff is below the forcing.
+    """
     return models.NavierStokes(
         viscosity=REGIMES[regime].viscosity,
         drag=REGIMES[regime].drag,
@@ -63,7 +66,10 @@ def model_of(
 
 
 def _truth_model(regime: str, cutoff: int) -> models.NavierStokes:
-    """The step shrinks in a gust, and follows the condensate's speed, which keeps growing."""
+    """Return the truth's model, whose step shrinks whenever the flow is fast.
+
+    With the printed drag the flow keeps speeding up, so there its speed alone sets the step.
+    """
     dt = SAMPLING if regime == "printed" else min(STEP * 115 / cutoff, SAMPLING / 2)
     return model_of(regime, cutoff, dt, COURANT)
 
@@ -71,9 +77,11 @@ def _truth_model(regime: str, cutoff: int) -> models.NavierStokes:
 def spin_up(
     regime: str, *, cutoff: int, spin_up_time: float, condensation_time: float
 ) -> xr.Dataset:
-    """With the printed drag the flow first condenses, slowly, so that part runs at Λ = 42.
+    """Return the vorticity `omega` after the spin-up.
 
-    So does the start of the second turbulent truth, which has no training record to settle in.
+    With the printed drag, the energy first gathers slowly in the longest waves, so that part runs
+    cheaply at Λ = 42. The second turbulent truth starts in the same way, since it has no training
+    record in which to settle.
     """
     model = _truth_model(regime, cutoff)
     stages = [(model, spin_up_time)]
@@ -89,18 +97,23 @@ def spin_up(
 
 
 def training(regime: str, *, training_steps: int) -> xr.Dataset:
-    """The printed-drag run, which only needs a fit, keeps half the length."""
+    """Return the training record. With the printed drag it is only half as long."""
     return _record(regime, "spin_up", training_steps * STEP / (2 if regime == "printed" else 1))
 
 
 def scoring(regime: str, *, scoring_time: float) -> xr.Dataset:
+    """Return the scoring record. With the printed drag it is only a quarter as long."""
     after = "spin_up" if regime == "replica" else "training"
     return _record(regime, after, scoring_time / (4 if regime == "printed" else 1))
 
 
 def _record(regime: str, after: str, duration: float) -> xr.Dataset:
-    """Per sample: `z` up to LARGEST_MODEL, the sums that each SPARSE grid sees, the `energy` Σ|z|²
-    and the `enstrophy` Σ|ω|². Also the mean `spectrum` of |z|², and the last vorticity `omega`."""
+    """Simulate for `duration`, from the end of the stored run that `after` names.
+
+    For each sample, the result has `z` up to LARGEST_MODEL, the sums that each SPARSE grid sees,
+    the `energy` Σ|z|² and the `enstrophy` Σ|ω|². It also has the mean `spectrum` of |z|², and the
+    last vorticity `omega`.
+    """
     start = required(f"{STUDY}/{after}-{regime}").omega.values
     model = _truth_model(regime, start.shape[-1] - 1)
     plane, kept = model.plane, Plane(min(LARGEST_MODEL, model.cutoff))

@@ -12,7 +12,10 @@ from turbfilter.studies.readings import DECLARED
 
 
 def judged(threedvar: list[xr.Dataset], spekf: list[xr.Dataset], aliased: ByReading) -> list[Claim]:
-    """`threedvar` and `spekf` are the runs of `sensitivity`, and `aliased` those of Figure 9."""
+    """Judge the statements on tuning.
+
+    `threedvar` and `spekf` are the runs of `sensitivity`, and `aliased` are those of Figure 9.
+    """
     resolved = pooled(threedvar, band="resolved")  # which is what the paper's β minimises
     return [
         *stated("§5; §5.1; §5.2", _needs_inflation(pooled([*threedvar, *spekf]))),

@@ -39,11 +39,12 @@ CUTOFF_DAMPING = 30.0
 
 @dataclass(frozen=True)
 class Twin:
-    """Filters with cutoff N, on the last `cycles` observations of the scoring `record`.
+    """An experiment that runs filters of cutoff N on the last `cycles` observations of a `record`.
 
-    The observations are aliased, on a grid of 2M + 1 points a side; or, with no M, of every mode
-    up to N. The noise has variance ε E at each point of that grid, or else of the full one.
-    A `reading` other than the declared one changes one of these things, or 3DVAR's covariance.
+    If M is given, the observations are aliased, on a grid of 2M + 1 points a side. Otherwise they
+    give every mode up to N. The noise has the variance ε E at each point of the sparse grid, or
+    without M at each point of the truth's grid. A `reading` other than the declared one changes one
+    of these things, or 3DVAR's covariance.
     """
 
     regime: str
@@ -71,7 +72,10 @@ class Twin:
 
     @cached_property
     def window(self) -> xr.Dataset:
-        """Every window ends with the record, where the whole vorticity field is stored."""
+        """The observed times of the record.
+
+        They end with the record, whose last vorticity is stored.
+        """
         samples = np.arange(self.record.sizes["time"])[:: -samples_in(self.interval, SAMPLING)]
         return self.record.isel(time=samples[: self.cycles][::-1])
 
@@ -105,7 +109,7 @@ class Twin:
 
     @cached_property
     def model(self) -> models.NavierStokes:
-        """3DVAR's model. Its own stability limit, for the truth's speed, sets its step."""
+        """3DVAR's model. Its step is as long as is stable at the truth's top speed."""
         model = model_of(self.regime, self.N, LONGEST_STEP)
         states = model.plane.resized(self.window.z.values[:: min(32, len(self.truth) // 8 + 1)])
         speed = max(map(model.top_speed, np.sqrt(model.plane.k2) * states))
@@ -120,10 +124,10 @@ class Twin:
         return replace(scaled, mean=factors * modes.mean, basis=basis)
 
     def compare(self, beta: float = 1.0) -> xr.Dataset:
-        """The `sums` behind eqs. (51)–(54) per block of time, and the `last` estimates.
+        """Run all filters, and return the `sums` behind eqs. (51)–(54) and the `last` estimates.
 
-        3DVAR's β minimises its error on this very record, as in the paper; the search starts at
-        `beta`.
+        As in the paper, 3DVAR's β minimises its error on this very record. The search for β starts
+        at `beta`.
         """
         modes = self.in_observed_variable(paper_rule(self.modes))
         scored = {name: self.scored(FILTERS[name](modes)) for name in self.stochastic}
@@ -146,7 +150,7 @@ class Twin:
         )
 
     def score(self, estimate: Array) -> xr.Dataset:
-        """`sums` over (norm, band, term, block), and the `last` estimate as a spectrum."""
+        """Return the `sums` over (norm, band, term, block), and the `last` estimated spectrum."""
         kept = slice(int(SETTLING * len(self.truth)), None)
         ours, true = estimate[kept], self.truth[kept]
         pairs = ((ours - true,) * 2, (ours, true), (ours, ours), (true, true))
@@ -203,7 +207,10 @@ class Twin:
 
     @cached_property
     def _weights(self) -> Array:
-        """Over (mode, norm, band). Each mode stands for its conjugate too."""
+        """Each mode's weight in a sum, over (mode, norm, band).
+
+        A mode also stands for its conjugate.
+        """
         k2 = (self.grid.wavenumbers**2).sum(axis=1)
         every = np.ones(len(k2))
         norms, bands = np.c_[every, k2], np.c_[every, every, self._primary]
@@ -211,7 +218,10 @@ class Twin:
 
     @property
     def _raw_observations(self) -> Array:
-        """Each observation, taken for the longest wave of its set; equal waves share it."""
+        """The estimate that takes each observation for the longest wave of its set.
+
+        If several waves are equally long, they share the observation.
+        """
         sets = self.grid.sets
         longest = 2 * np.abs(self.grid.wavenumbers).max(axis=1) <= self.grid.coarse[0]
         shares = np.nan_to_num(self.observations.values) / sets.observe(longest).real.clip(min=1)

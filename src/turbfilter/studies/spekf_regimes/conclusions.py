@@ -1,4 +1,4 @@
-"""What the abstract and §10 conclude on filtering skill."""
+"""The conclusions of the abstract and of §10 on the filters' skill."""
 
 import xarray as xr
 
@@ -42,7 +42,10 @@ def _all_regimes(e: Evidence) -> xr.DataArray:
 
 
 def hierarchy(e: Evidence) -> Claim:
-    """§7.2 and §9.2 say where all five filters are alike, and "≫" is not asked there."""
+    """Judge the ranking of the five filters.
+
+    §7.2 and §9.2 say where all five filters are alike, so we do not ask for DMF ≫ SDMF there.
+    """
     every, second = _all_regimes(e), e.correct("II")
     if e.reading == NO_SHORT_INTERVALS:
         second = where(second, NOT_SHORT)
@@ -57,7 +60,11 @@ def hierarchy(e: Evidence) -> Claim:
 
 
 def divergence(e: Evidence) -> Claim:
-    """The least that "a wide range" can mean: all but short intervals, at the smallest noise."""
+    """Judge whether TEKF and SDMF diverge over a wide range.
+
+    We take the least that "a wide range" can mean, which is all but the short intervals at the
+    smallest noise.
+    """
 
     def in_regime(name: str) -> Claim:
         sweeps = (e.of(f"{name}_{along}", c.over_chance) for along in ("time", "parameters"))
@@ -80,7 +87,7 @@ def bursts_are_the_reason(e: Evidence) -> Claim:
 
 
 def _cost(u: xr.DataArray, simpler: str, fuller: str) -> xr.DataArray:
-    """The relative rise of the error, on average over the settings."""
+    """Return the mean relative excess error of the `simpler` filter over the `fuller` one."""
     return (c.ratio(u, simpler, fuller) - 1).mean("point")
 
 
@@ -118,7 +125,7 @@ def laminar(e: Evidence) -> Claim:
 
 
 def spekf_is_best(e: Evidence) -> Claim:
-    """It can only lead where the paper finds the filters distinct, and must not trail elsewhere."""
+    """Judge whether SPEKF leads where the paper finds the filters distinct, and never trails."""
     fast = where(e.of("I_parameters"), _distinct(e), "case == 'd_gamma' and factor >= 2")
     parts = [
         within("never behind", c.ratio(_all_regimes(e), SUITE[1:], "SPEKF"), low=1 / SLACK),
@@ -129,7 +136,7 @@ def spekf_is_best(e: Evidence) -> Claim:
 
 
 def spekf_weakness(e: Evidence) -> Claim:
-    """SPEKF loses more than GCF and DMF do, as §7.2 and conclusion (5) explain."""
+    """Judge whether a small d_γ^M harms SPEKF more than GCF and DMF (§7.2 and conclusion 5)."""
     table = c.by_factor(where(e.of("I_parameters"), _distinct(e)))
     losses = table / table.sel(factor=1, drop=True)
     loss = losses.sel(case="d_gamma", factor=0.25, drop=True)
@@ -156,7 +163,7 @@ def gcf_between(e: Evidence) -> Claim:
 
 
 def gcf_is_robust(e: Evidence) -> Claim:
-    """At each Δt and r°, GCF's largest loss over all the wrong parameters is the smallest."""
+    """Judge whether, at each Δt and r°, GCF's worst loss from a wrong parameter is the smallest."""
     loss = c.rise_if_good if e.reading == OWN_RISE else c.regret
     over = ["case", "dt", "r"] if e.reading == OVERALL_WORST else ["case"]
     losses = loss(e.of("I_parameters")).max(over)

@@ -1,7 +1,8 @@
 """The paper's words for skill, as tests on scores that are averaged over the seeds.
 
-"At least as good" allows 2 % and "better" needs as much. "Comparable" allows 10 %, and "much
-better" needs as much. Scores are DataArrays over (draw, point, filter).
+"At least as good" allows 2 % more error, and "better" needs 2 % less. "Comparable" allows 10 %
+more, and "much better" needs 10 % less. Scores are DataArrays over (draw, point, filter), where a
+point is one setting of a sweep.
 """
 
 from collections.abc import Sequence
@@ -28,24 +29,28 @@ GRID = "spekf_regimes/readings"
 
 
 def errors(run: xr.Dataset, variable: str = "u", window: int = 0) -> xr.DataArray:
+    """Return the RMS error of a variable. Window 0 is the whole run, and 1 to 3 are Figure 8's."""
     return _averaged(run, run.rms.sel(variable=variable, drop=True), window)
 
 
 def statistic(run: xr.Dataset, name: str, window: int = 0) -> xr.DataArray:
-    """One of `measures.STATISTICS`. After an overflow it takes its worst value."""
+    """Return one of `measures.STATISTICS`. A run that overflowed gets the worst possible value."""
     worst = 1 if name == "false_stability" else np.inf
     return _averaged(run, run[name].fillna(worst), window)
 
 
 def over_trivial(run: xr.Dataset, variable: str = "u", window: int = 0) -> xr.DataArray:
-    """The error over that of the climatology or, for u, of the observations if they are better."""
+    """Return the error divided by that of a trivial estimate.
+
+    That estimate is the climatology, or for u the observations if they are better.
+    """
     own = run.sel(variable=variable, drop=True)
     trivial = np.minimum(own.climatology, np.sqrt(run.r)) if variable == "u" else own.climatology
     return _averaged(run, own.rms / trivial, window)
 
 
 def over_chance(run: xr.Dataset, window: int = 0) -> xr.DataArray:
-    """The error of u over the most that the observations' own would be."""
+    """Return the error of u divided by the limit for divergence, so that above 1 means diverged."""
     return _averaged(run, run.rms.sel(variable="u", drop=True) / run.chance_limit, window)
 
 
@@ -56,6 +61,7 @@ def _averaged(run: xr.Dataset, score: xr.DataArray, window: int) -> xr.DataArray
 
 
 def where(scores: xr.DataArray, *conditions: str) -> xr.DataArray:
+    """Return the scores at the points that meet all of these conditions."""
     return scores.query(point=" and ".join(f"({condition})" for condition in conditions))
 
 
@@ -68,7 +74,7 @@ def ratio(scores: xr.DataArray, first: str | list[str], second: str) -> xr.DataA
 
 
 def spread(scores: xr.DataArray, names: list[str]) -> xr.DataArray:
-    """The worst filter's error over the best one's."""
+    """Return the worst of these filters' errors, divided by the best one's."""
     return scores.sel(filter=names).max("filter") / scores.sel(filter=names).min("filter")
 
 
@@ -89,7 +95,7 @@ def comparable(scores: xr.DataArray, names: list[str], suffix: str = "") -> Clai
 
 
 def best(scores: xr.DataArray, claim: str, name: str, rivals: list[str]) -> Claim:
-    """A superlative must lead, by however little."""
+    """Judge whether the named filter beats all its rivals, by however little."""
     lead = scores.sel(filter=name, drop=True) / scores.sel(filter=rivals).min("filter")
     return within(claim, lead, high=1)
 
@@ -97,37 +103,47 @@ def best(scores: xr.DataArray, claim: str, name: str, rivals: list[str]) -> Clai
 def similarly_well(
     claim: str, scores: xr.DataArray, relative: xr.DataArray, names: list[str]
 ) -> Claim:
-    """Filters that ignored the data would be similar too, so `relative` must show skill."""
+    """Judge whether the filters have comparable `scores`, and all have skill.
+
+    Filters that ignored the data would be comparable too, so the `relative` errors from
+    `over_trivial` must be under 1.
+    """
     skill = within("error over the trivial one", relative.sel(filter=names), high=1)
     return all_of(claim, [comparable(scores, names), skill])
 
 
 def each(claim: str, ratios: xr.DataArray, names: list[str], **limits: float) -> Claim:
-    """`within` for every one of the filters, so that the others' cases cannot outvote one."""
+    """Judge `within` for each filter by itself, so that the others' cases cannot outvote one."""
     parts = [within(name, ratios.sel(filter=name), **limits) for name in names]
     return all_of(claim, parts, parts[0].published)
 
 
 def diverge(excess: xr.DataArray, names: list[str], suffix: str = "") -> Claim:
-    """`excess` is from `over_chance`."""
+    """Judge whether each named filter diverges. `excess` comes from `over_chance`."""
     verb = "diverge" if len(names) > 1 else "diverges"
     return each(f"{' and '.join(names)} {verb}{suffix}", excess, names, low=1)
 
 
 def skilful(claim: str, relative: xr.DataArray, names: list[str]) -> Claim:
-    """`relative` is from `over_trivial`."""
+    """Judge whether each named filter has skill. `relative` comes from `over_trivial`."""
     return each(claim, relative, names, high=1)
 
 
 def minima_detected(estimates: xr.DataArray, names: list[str], suffix: str = "") -> Claim:
-    """`estimates` are of γ at its dominant minima. A filter that keeps γ̂ stays positive."""
+    """Judge whether the `estimates` of γ are negative at its dominant minima.
+
+    A filter that ignores the data keeps γ̂, which is positive, and so fails this test.
+    """
     values = estimates.sel(filter=names)
     claim = f"The γ of {', '.join(names)} turns negative at the dominant minima{suffix}"
     return holds(claim, "detected", f"mean estimate {span(values, 2)}", values < 0)
 
 
 def false_stability(shares: xr.DataArray, claim: str) -> Claim:
-    """`shares` are of the unstable intervals in which a filter's γ is far above zero."""
+    """Judge whether SDMF and TEKF often take instability for strong stability.
+
+    `shares` are the shares of the unstable intervals in which a filter's γ is far above zero.
+    """
     tangent = shares.sel(filter=TANGENT)
     often = tangent > np.maximum(OFTEN, shares.sel(filter="SPEKF", drop=True))
     measured = f"in shares of {span(tangent, 2)}; SPEKF {span(shares.sel(filter='SPEKF'), 2)}"
@@ -135,37 +151,37 @@ def false_stability(shares: xr.DataArray, claim: str) -> Claim:
 
 
 def least_sensitive(losses: xr.DataArray, name: str, claim: str) -> Claim:
-    """`losses` are from `regret` or `rise_if_good`."""
+    """Judge whether the named filter has the least `losses`, by `regret` or `rise_if_good`."""
     return best(losses, claim, name, [other for other in SUITE if other != name])
 
 
 def grows(claim: str, gap: xr.DataArray, along: str, fixed: str) -> Claim:
-    """`gap` rises at every step of the setting `along`, for each value of the setting `fixed`."""
+    """Judge whether `gap` rises at every step of the setting `along`, at each value of `fixed`."""
     table = gap.reset_coords(drop=True).assign_coords({along: gap[along], fixed: gap[fixed]})
     steps = table.set_index(point=[fixed, along]).unstack("point").diff(along)
     return holds(claim, "monotonically", f"steps of {span(steps, 2)}", steps > 0)
 
 
 def by_factor(scores: xr.DataArray) -> xr.DataArray:
-    """A parameter sweep over (draw, filter, case, dt, r, factor)."""
+    """Rearrange a parameter sweep over (draw, filter, case, dt, r, factor)."""
     table = scores.set_index(point=["case", "dt", "r", "factor"]).reset_coords(drop=True)
     return table.unstack("point")
 
 
 def regret(scores: xr.DataArray) -> xr.DataArray:
-    """Per panel of a parameter sweep, a filter's largest error over the best filter's there."""
+    """Return each filter's worst ratio to the best filter, as one wrong parameter varies."""
     table = by_factor(scores.sel(filter=SUITE))
     return (table / table.min("filter")).max("factor")
 
 
 def sensitivity(scores: xr.DataArray) -> xr.DataArray:
-    """Per panel of a parameter sweep, a filter's largest error over its error at the truth."""
+    """Return each filter's worst error over the factors, divided by its error at the true value."""
     table = by_factor(scores)
     return table.max("factor") / table.sel(factor=1, drop=True)
 
 
 def rise_if_good(scores: xr.DataArray) -> xr.DataArray:
-    """The `sensitivity`, but infinite unless the filter is comparable to the best at the truth.
+    """Return the `sensitivity`, or ∞ for a filter that is not near the best at the true parameters.
 
     Otherwise a filter that is always bad would be the least sensitive.
     """

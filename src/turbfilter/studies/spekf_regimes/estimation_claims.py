@@ -1,4 +1,4 @@
-"""What §10 concludes, and §7.2 and Figure 18 say, of the estimates of γ and b."""
+"""The statements of §10, §7.2 and Figure 18 on the estimates of γ and b."""
 
 from itertools import product
 from typing import Any
@@ -25,7 +25,10 @@ CLOSE = 0.1  # of the variable's sd
 
 
 def _means(claim: str, e: Evidence, means: xr.Dataset, names: list[str]) -> Claim:
-    """Each filter's means are better than those that it was told, or else merely close."""
+    """Judge whether each filter's estimated means beat the long-run means that it was given.
+
+    Under the reading "close means", they need only be close to the truth.
+    """
     if e.reading == CLOSE_MEANS:
         return c.each(claim, over_seeds(means.bias, e.reading), names, high=CLOSE)
     return c.each(claim, over_seeds(means.error / means.ignoring, e.reading), names, high=1 / SLACK)
@@ -70,7 +73,10 @@ def _unreliable(scores: xr.DataArray, claim: str) -> Claim:
 
 
 def tangent_estimates(e: Evidence) -> Claim:
-    """Where §7.2 and §8.2 place it: at long intervals, and with the smallest noise."""
+    """Judge whether TEKF and SDMF estimate γ and b unreliably.
+
+    We judge at long intervals and the smallest noise, where §7.2 and §8.2 place this failure.
+    """
 
     def hardest(regime: str, *score: Any) -> xr.DataArray:
         return where(e.correct(regime, *score), LONG[regime], e.small_noise)

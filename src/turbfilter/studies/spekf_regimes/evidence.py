@@ -77,9 +77,9 @@ def gather(seeds: int, duration: float) -> ByReading:
 
 @dataclass(frozen=True)
 class Statement:
-    """Where the paper says something, our criterion, and the readings that can affect it.
+    """A statement of the paper, with its criterion and the readings that can affect it.
 
-    The mean over the seeds can affect every statement, and is not listed.
+    The reading "mean of seeds" can affect every statement, so `readings` does not list it.
     """
 
     where: str

@@ -1,4 +1,4 @@
-"""The new figures on which the paper's conclusions are judged."""
+"""Our own figures, on which the paper's conclusions are judged."""
 
 from typing import Any
 
@@ -27,7 +27,7 @@ def _correct(runs: Runs, regime: str) -> xr.Dataset:
 
 
 def _rows(scores: dict[str, xr.DataArray], regime: str) -> pd.DataFrame:
-    """The summaries of several scores, told apart by the column `quantity`."""
+    """Return the summaries of several scores in one table, told apart by the column `quantity`."""
     return pd.concat(
         summarise(s).assign(quantity=name, regime=regime) for name, s in scores.items()
     )
@@ -55,7 +55,7 @@ def _title(
 
 
 def tekf_readings(runs: Runs) -> tuple[Figure, pd.DataFrame]:
-    """The figure shows u and γ at the smallest noise. The table adds b and the other noises."""
+    """Draw the errors of u and γ at the smallest noise. The table adds b and the other noises."""
     finding = "Only the two faulty forms of TEKF lose $\\gamma$ in the laminar Regime III"
     figure, axes = panels(_title(finding, runs), 2, 3, 7, 12)
     tables = []
@@ -73,7 +73,7 @@ def tekf_readings(runs: Runs) -> tuple[Figure, pd.DataFrame]:
 
 
 def closure_errors(runs: Runs) -> tuple[Figure, pd.DataFrame]:
-    """Regime III, in which the closures cost nothing, is in the table alone."""
+    """Draw what each closure costs. Regime III, where they cost nothing, is only in the table."""
     finding = "Each closure costs more as the observations become rarer and noisier"
     figure, axes = panels(_title(finding, runs, ""), 2, len(COSTS) + 1, 7, 12, sharey="col")
     tables = {regime: _closure_rows(_correct(runs, regime), regime) for regime in REGIMES}
@@ -98,7 +98,10 @@ def _closure_rows(run: xr.Dataset, regime: str) -> pd.DataFrame:
 def hidden_parameters(
     runs: Runs, means: xr.Dataset, recovery: xr.Dataset
 ) -> tuple[Figure, pd.DataFrame]:
-    """The table adds the other noises, the error of γ at all times, and every wrong mean."""
+    """Draw how well the filters estimate γ and b.
+
+    The table adds the other noises, the error of γ at all times, and every wrong mean.
+    """
     finding = "The filters correct a given mean only in part, and SDMF and TEKF misread bursts"
     figure, axes = panels(_title(finding, runs), 2, 3, 7.5, 12)
     tables = [_true_means(axes[0, 0], means), _wrong_means(axes[1, 0], recovery)]

@@ -43,12 +43,15 @@ class Scorer:
 
     @cached_property
     def recent_gamma(self) -> Array:
-        """The true γ averaged over the interval before each observation: what data can reveal."""
+        """The true γ averaged over the interval before each observation.
+
+        The observations can reveal only this average, and not the value of γ at one time.
+        """
         at = self.case.sampled(self.dt)
         return np.diff(np.cumsum(self.case.truth.gamma.values)[at], prepend=0) / at.step
 
     def errors(self, estimates: dict[str, Array]) -> Array:
-        """RMS errors over (variable, window), NaN after an overflow."""
+        """Return the RMS errors over (variable, window). They are NaN after an overflow."""
         rms = np.array(
             [
                 [scores.rmse(estimates[name][w], self.truth[name][w]) for w in self.windows]
@@ -58,19 +61,19 @@ class Scorer:
         return np.where(np.isfinite(rms), rms, np.nan)
 
     def climatology(self) -> Array:
-        """The `errors` of ignoring the data: γ̂, b̂, and the response to the forcing."""
+        """Return the `errors` of ignoring the data, and guessing γ̂, b̂ and u's forced response."""
         model, time = self.case.model, self.truth["time"]
         response = complex(*model.climatology(0.0)[0][:2])
         u = response * np.exp(1j * model.forcing_frequency * time)
         return self.errors({"u": u, "b": model.b_hat + 0 * u, "gamma": model.gamma_hat + 0 * time})
 
     def chance_limit(self, noise_variance: float) -> Array:
-        """Per window, the RMS error that the observations exceed with probability FALSE_ALARMS."""
+        """Return each window's RMS error that the observations exceed with chance FALSE_ALARMS."""
         counts = np.array([w.stop - w.start for w in self.windows])
         return np.sqrt(noise_variance * special.gammainccinv(counts, FALSE_ALARMS) / counts)
 
     def statistics(self, estimates: dict[str, Array], noise_variance: float) -> Array:
-        """STATISTICS over (statistic, window)."""
+        """Return the STATISTICS over (statistic, window)."""
         return np.transpose([self._statistics(estimates, noise_variance, w) for w in self.windows])
 
     def _statistics(self, estimates: dict[str, Array], r: float, window: slice) -> list[float]:

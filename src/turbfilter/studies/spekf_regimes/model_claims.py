@@ -19,7 +19,7 @@ CASE_4 = {"I": Point(2.5, 0.1), "II": Point(6, 0.1)}
 
 
 def growth_rate(mode: models.SpekfMode) -> float:
-    """Return the late growth rate of the exact mean of |u|, with nothing added to u.
+    """Return the late growth rate of the exact mean of |u|, without forcing, bias or noise in u.
 
     Then every path of u has the same phase, so the mean of |u| is the size of the mean of u.
     """
@@ -40,7 +40,7 @@ def mean_stability() -> list[Claim]:
 
 
 def long_intervals(seeds: int, duration: float) -> list[Claim]:
-    """A gain of under 10 % counts as no substantial gain."""
+    """Judge Cases 3 and 4 of §5.2. We count a gain of under 10 % as no substantial gain."""
     third, fourth = (
         [evaluate(regime, [point], seeds, duration, ["SPEKF"]) for regime, point in case.items()]
         for case in (CASE_3, CASE_4)

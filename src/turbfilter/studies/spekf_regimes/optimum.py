@@ -21,7 +21,7 @@ GAUSSIAN: dict[str, Any] = {
 
 
 def optimal_gap(regime: str, *, seeds: int, duration: float, particles: int) -> xr.Dataset:
-    """`rms` of u and `cost`, in CPU µs per observation, over (setting, method, seed)."""
+    """Return each method's `rms` error of u, and its `cost` in CPU µs per observation."""
     clouds = [particles // 100 + 1, particles // 30 + 1, particles // 10, particles // 3, particles]
     rms, cost = np.empty((2, 2, len(GAUSSIAN) + len(clouds), seeds))
     for seed in range(seeds):

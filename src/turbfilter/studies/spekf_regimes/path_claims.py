@@ -1,4 +1,4 @@
-"""What the paper says of its path-wise figures, judged on all seeds."""
+"""The paper's statements on its figures of single paths, which we judge on all seeds."""
 
 import xarray as xr
 

@@ -25,9 +25,10 @@ def paths(
     overview: bool = False,
     interval: int | None = None,
 ) -> Figure:
-    """One column per setting and time span. `overview` adds |u| over the whole run on top.
+    """Draw one column for each setting and span of time. `overview` adds |u| over the whole run.
 
-    Several filters also get a row of their errors in u, which a burst's scale would hide.
+    If there are several filters, a further row shows their errors in u, which the scale of a burst
+    would hide.
     """
     suite, wide = len(names) > 1, len(columns) > 1
     title = f"Regime {regime}, $\\chi$ = {typeset(round(case.model.chi, 2))}: "
@@ -74,7 +75,10 @@ def _curves(ax: Axes, series: dict[str, xr.DataArray]) -> None:
 def _estimates(
     ax: Axes, truth: xr.Dataset, sections: dict[str, xr.Dataset], variable: str, margin: float
 ) -> None:
-    """A wild estimate leaves the frame, at `margin` times the truth's range."""
+    """Draw a variable's truth and estimates.
+
+    The axis ends `margin` ranges beyond the truth's range.
+    """
     ax.plot(truth.time, truth[variable].real, **look("truth"), lw=0.6, alpha=0.6)
     low, high = ax.get_ylim()
     _curves(ax, {name: section[variable].real for name, section in sections.items()})
@@ -89,7 +93,7 @@ def _errors(ax: Axes, truth: xr.Dataset, sections: dict[str, xr.Dataset], r: flo
 
 
 def _overview(figure: Figure, row: np.ndarray, case: Realisation, spans: list[Span]) -> None:
-    """It takes the place of the `row` of axes."""
+    """Replace this `row` of axes by one panel of |u| over the whole run, with the spans shaded."""
     grid = row[0].get_gridspec()
     for ax in row:
         ax.remove()

@@ -43,7 +43,7 @@ FILTERS: dict[str, Callable[[models.SpekfMode], Any]] = {
 }
 SHOWN = tuple(FILTERS)[:6]  # in the paper's figures
 SWEPT = (*SHOWN, "TEKF, relaxing")
-SAMPLING = 0.02  # of the truth; every observation time is a multiple
+SAMPLING = 0.02  # the time between samples of the truth, of which every interval is a multiple
 TRANSIENT = 20.0  # left out of every score
 WINDOW = 20.0  # the length of Regime II's intervals
 EPISODE = 1.0  # an unstable episode has a negative mean γ over this long
@@ -51,7 +51,7 @@ EPISODE = 1.0  # an unstable episode has a negative mean γ over this long
 
 @dataclass(frozen=True)
 class Realisation:
-    """A truth, and one draw of unit noise that every observation record of it is scaled from."""
+    """A truth, and one draw of unit noise that is scaled to make each record of observations."""
 
     model: models.SpekfMode
     truth: xr.Dataset
@@ -76,11 +76,13 @@ class Realisation:
 
     @cached_property
     def intervals(self) -> list[tuple[float, float]]:
-        """The start and end of Figure 8's three windows, found on the truth alone.
+        """The start and end of Figure 8's three windows, which depend only on the truth.
 
-        1. Around the largest |u|.
-        2. Elsewhere, the successive peaks of |u|, 3 to 12 apart, whose lesser is most prominent.
-        3. Of the windows centred on their deepest unstable episode, that with the lowest peak |u|.
+        1. The first lies around the largest |u|.
+        2. The second lies elsewhere, around two successive peaks of |u| that are 3 to 12 time units
+            apart. We take the pair whose lesser peak is the most prominent.
+        3. The third is quiet. Among the windows that are centred on their deepest unstable episode,
+            it has the lowest peak of |u|.
         """
         first = self.around_largest_burst(WINDOW)
         return [first, self._twin_bursts(sum(first) / 2), self._quiet_episode()]
@@ -113,7 +115,7 @@ class Realisation:
 
 
 def realisation(regime: str, duration: float, member: int, **changes: float) -> Realisation:
-    """`changes` replace parameters of the truth."""
+    """Simulate a regime's truth for the seed `member`. `changes` replace its parameters."""
     model = replace(REGIMES[regime], **changes)
     path, noise = stream(STUDY, regime, member).spawn(2)
     times = SAMPLING * np.arange(round(duration / SAMPLING) + 1)

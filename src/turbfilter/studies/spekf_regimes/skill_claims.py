@@ -50,7 +50,10 @@ def _hierarchy_I(run: xr.Dataset, points: str, suffix: str) -> list[Claim]:
 
 
 def _gap_grows(u: xr.DataArray, along: str) -> Claim:
-    """As a ratio, since an absolute gap grows with the errors themselves."""
+    """Judge whether the gap between the filters grows along a setting.
+
+    We measure the gap as a ratio, since a difference would grow with the errors themselves.
+    """
     symbol, fixed = {"dt": ("Δt", "r"), "r": ("r°", "dt")}[along]
     claim = f"The ratio of the worst filter's error to the best one's grows with {symbol}"
     return c.grows(claim, c.spread(u, SUITE), along, fixed)

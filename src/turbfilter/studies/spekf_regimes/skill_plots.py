@@ -92,7 +92,7 @@ def skill(
 
 
 def _column_title(regime: str, name: str) -> str:
-    """A case is told by its wrong parameters, and a window by its name."""
+    """Return a column's title, which is a case's wrong parameters or a window's name."""
     if name not in CASES[regime]:
         return name
     return labels.settings(CASES[regime][name]) or "correct parameters"

@@ -24,7 +24,7 @@ WINDOWS = ("whole run", "interval 1", "interval 2", "interval 3")
 
 @dataclass(frozen=True)
 class Point:
-    """An observation time and noise variance, and the filters' wrong parameters, if any."""
+    """One setting of a sweep: the interval `dt`, the noise variance `r`, and wrong parameters."""
 
     dt: float
     r: float
@@ -86,7 +86,7 @@ DIAGNOSED = ("I_time", "II_time", "III_time", "I_parameters", "III_parameters")
 
 
 def sweep(name: str, *, seeds: int, duration: float, **truth: float) -> xr.Dataset:
-    """One of SWEEPS. Further keywords replace parameters of the truth."""
+    """Run one of SWEEPS. Further keywords replace parameters of the truth."""
     names = SWEPT if name in DIAGNOSED else SHOWN
     return evaluate(name.partition("_")[0], SWEEPS[name], seeds, duration, names, **truth)
 
@@ -99,10 +99,11 @@ def evaluate(
     names: Sequence[str] = SHOWN,
     **truth: float,
 ) -> xr.Dataset:
-    """Over (seed, point, filter, window): `rms` by variable, and the `measures.STATISTICS`.
+    """Return the `rms` errors and the `measures.STATISTICS` over (seed, point, filter, window).
 
-    `perfect` is the `rms` of SPEKF with the true parameters, on the same observations, and
-    `climatology` that of ignoring them. An `rms` of u above `chance_limit` has diverged.
+    `perfect` is the `rms` of SPEKF with the true parameters on the same observations, and
+    `climatology` is the `rms` of ignoring the observations. A run has diverged if its `rms` of u is
+    above `chance_limit`.
     """
     cases = (realisation(regime, duration, seed, **truth) for seed in range(seeds))
     run = xr.concat([_scores(case, points, names, regime == "II") for case in cases], "seed")

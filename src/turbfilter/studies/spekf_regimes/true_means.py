@@ -1,6 +1,7 @@
 """How well the filters estimate the means of γ and b when, as in the paper, they know the model.
 
-Such a filter is told the long-run means. What it can add is the mean over a stretch of one truth.
+Such a filter is told the long-run means. So its skill can show only in the means over shorter
+stretches of one truth.
 """
 
 import numpy as np
@@ -17,9 +18,9 @@ HIDDEN = ("gamma", "b")
 def mean_errors(*, seeds: int, duration: float) -> xr.Dataset:
     """Score the mean estimates over (regime, seed, variable, filter).
 
-    `error` is the RMS error of the means over ten stretches of time, and `ignoring` is that error
-    for the long-run mean. `bias` is the error of the whole run's mean, in sds of the truth.
-    Regime II appears again under the name of each reading that changes its truth.
+    `error` is the RMS error of the means over ten stretches of time, and `ignoring` is the same
+    error for a guess of the long-run mean. `bias` is the error of the whole run's mean, in units of
+    the truth's sd. Regime II appears again under the name of each reading that changes its truth.
     """
     truths: dict[str, tuple[str, dict[str, float]]] = {regime: (regime, {}) for regime in REGIMES}
     truths |= {reading: ("II", changes) for reading, changes in TRUTHS.items()}

@@ -20,8 +20,11 @@ STRETCHES = 10
 
 
 def recovery(*, seeds: int, duration: float) -> xr.Dataset:
-    """The error `left` in the mean estimate of each stretch of time, as a share of the first error
-    in the assumed mean. That mean is "fixed", or "updated" to each stretch's mean estimate."""
+    """Return the share of a wrong mean's error that is `left` in each stretch's mean estimate.
+
+    The mean that a filter assumes is either "fixed", or "updated" after each stretch of time to
+    that stretch's mean estimate.
+    """
     axes = {"variable": ["gamma", "b"], "assumed": ["fixed", "updated"], "filter": list(NAMES)}
     left = []
     for regime, seed in product(REGIMES, range(seeds)):

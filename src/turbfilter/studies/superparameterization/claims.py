@@ -1,4 +1,4 @@
-"""Only the source's outline survives, and it states no result. So every result here is new."""
+"""Our results on the test model. The source's outline states no result, so all are new."""
 
 import pandas as pd
 import xarray as xr

@@ -20,7 +20,7 @@ EDDIES = Eddies()
 
 
 def constant(U: Array) -> Array:
-    """The exact closure's climatological mean."""
+    """Return the exact closure's long-run mean, whatever U is."""
     return np.full(np.shape(U), float(climate()["cov"].mean()))
 
 
@@ -64,13 +64,13 @@ def truth(
 
 
 def intermittency(duration: float) -> xr.Dataset:
-    """The large-scale field `U`, and the eddy covariance `cov` that it gives rise to."""
+    """Return the large-scale field `U`, and the eddy covariance `cov` that it gives rise to."""
     return _with_eddies(truth(duration, DT))
 
 
 @cache
 def climate() -> xr.Dataset:
-    """`U` and `cov` of a long run, on which nothing is scored."""
+    """Return `U` and `cov` of a long run, on which nothing is scored."""
     return _with_eddies(truth(CLIMATE_TIME, INTERVAL, purpose="climate"))
 
 
@@ -80,14 +80,15 @@ def _with_eddies(U: xr.DataArray) -> xr.Dataset:
 
 
 def usual_values() -> Array:
-    """Equally likely values of the true U."""
+    """Return 200 equally likely values of the true U."""
     return np.quantile(climate().U, (np.arange(200) + 0.5) / 200)
 
 
 def closure_errors(spacings: Sequence[float], reach: float) -> pd.DataFrame:
-    """cov(U) of each closure for |U| ≤ reach, and each one's RMS error over the exact RMS.
+    """Return each closure's cov(U) for |U| ≤ reach, and its RMS error relative to the exact cov(U).
 
-    The quantity "error" weighs that range evenly, and "error on the truth" as the truth visits it.
+    The quantity "error" weights all of that range equally. "error on the truth" weights each value
+    of U by how often the truth takes it.
     """
     even = np.linspace(-reach, reach, 121)
     parts = [
@@ -108,14 +109,14 @@ def closure_errors(spacings: Sequence[float], reach: float) -> pd.DataFrame:
 
 
 def climatology() -> filters.Prior:
-    """The climate's mean and covariance, which are the same at every x."""
+    """Return the long run's mean and covariance, which are the same at every x."""
     U = climate().U.values
     spectrum = np.mean(abs(np.fft.rfft(U - U.mean(), norm="forward")) ** 2, axis=0)
     return filters.Prior(np.full(POINTS, U.mean()), forcing_covariance(POINTS, spectrum))
 
 
 def interpolate(values: Array, operator: Array, prior: filters.Prior) -> tuple[Array, Array]:
-    """The Kalman analysis of each time's observations alone, and its sd: no forecast is made."""
+    """Return the optimal interpolation of each time's observations, and its sd."""
     mean, covariance = np.asarray(prior.mean), np.asarray(prior.covariance)
     seen = operator @ covariance
     gain = np.linalg.solve(seen @ operator.T + NOISE_VARIANCE * np.eye(len(operator)), seen)
@@ -125,7 +126,7 @@ def interpolate(values: Array, operator: Array, prior: filters.Prior) -> tuple[A
 
 
 def filter_skill(*, seeds: int, cycles: int, members: int) -> xr.Dataset:
-    """The `rms` error and the filter's own `spread`, over (forced, filter, sparsity, seed).
+    """Return the `rms` error and the filter's own `spread`, over (forced, filter, sparsity, seed).
 
     `bias` is the mean error of each closure's cov(U) on the truth.
     """

@@ -25,7 +25,10 @@ def noise_factor(reading: str) -> float:
 
 
 def run_key(reading: str, usual: str = UNIT_FREE_RULE) -> tuple[str, ...]:
-    """Return the arguments that ask for a run under this reading: none if the declared serves."""
+    """Return the arguments that name this reading's run.
+
+    There are none if it can use the declared run.
+    """
     changed = rule_under(reading, usual) != usual or noise_factor(reading) != 1
     return (reading,) if changed else ()
 

@@ -46,7 +46,10 @@ def aliasing_sets(fine: int, coarse: int) -> list[Claim]:
 
 
 def _uncoupled(fine: int, coarse: int) -> Claim:
-    """Over the advective terms u_l u_m with l + m = k, leaving out the set of k = 0."""
+    """Judge whether the advective terms u_l u_m, with l + m = k, avoid the aliasing set of k.
+
+    We leave out the set of k = 0.
+    """
     modes = SparseGrid((fine, fine), (coarse, coarse), real=False).wavenumbers
     k, first = modes[(modes % coarse).any(axis=1)][:, None], modes[None]
     second = k - first
@@ -91,7 +94,10 @@ def gains_by_energy(
     on_tbhi: Sequence[Cause] = (),
     on_mmt: Sequence[Cause] = (),
 ) -> Claim:
-    """Judge the slides' "yes" and "no". The last two arguments are causes of a shortfall."""
+    """Judge whether estimating the aliases helps if they are strong, and not if they are weak.
+
+    `on_tbhi` and `on_mmt` are the causes to report if the claim falls short on those systems.
+    """
     gaussian = errors(by_share, reading)
     weak = gaussian.sel(share=slice(None, WEAK_SHARE))
     parts = [
@@ -189,7 +195,10 @@ def against_interval(run: xr.Dataset) -> list[Claim]:
 
 
 def detects_bursts(run: xr.Dataset, reading: str = DECLARED) -> Claim:
-    """MSM sees much of a burst too, so detecting one means following it more closely than MSM."""
+    """Judge whether the SPEKFs detect a black swan.
+
+    MSM sees much of a burst too, so to detect one means to follow it more closely than MSM does.
+    """
     misses = average(run.peak_error.sel(filter=SPEKFS), reading).max("filter")
     closer = (
         within(

@@ -1,6 +1,6 @@
-"""The slides' words as criteria, on scores over `filter` and `seed`. They give no numbers.
+"""Criteria for the slides' words, which come without numbers. Scores are over `filter` and `seed`.
 
-Errors are divided record by record, since all filters see the same ones.
+We divide errors record by record, since all filters see the same records.
 """
 
 from collections.abc import Sequence
@@ -35,18 +35,27 @@ def average(score: xr.DataArray, reading: str) -> xr.DataArray:
 
 
 def over_best(rms: xr.DataArray, name: str, rivals: Sequence[str]) -> xr.DataArray:
-    """A filter's error over the least of its rivals' on each record. Overflow counts as ∞."""
+    """Return a filter's error over the least of its rivals' on each record.
+
+    An overflow counts as ∞.
+    """
     rms = rms.fillna(float("inf"))
     return rms.sel(filter=name, drop=True) / rms.sel(filter=list(rivals)).min("filter")
 
 
 def skill_ratio(rms: xr.DataArray, name: str, reading: str = DECLARED) -> xr.DataArray:
-    """Against the observations, or the climatology where strong aliases make that better."""
+    """Return a filter's error over that of the observations or the climatology, whichever is less.
+
+    Under the reading "against OI", the rival is OI.
+    """
     return average(over_best(rms, name, [OI] if reading == AGAINST_OI else UNFILTERED), reading)
 
 
 def gain_ratio(rms: xr.DataArray, reading: str = DECLARED) -> xr.DataArray:
-    """What estimating the aliases gains, beyond what merely allowing for them does."""
+    """Return GCSSF's error over that of a filter that estimates only the primary mode.
+
+    The rival is the better of the two one-mode filters, unless the reading asks for the naive one.
+    """
     rivals = [NAIVE] if reading == NAIVE_RIVAL else ONE_MODE
     return average(over_best(rms, "GCSSF", rivals), reading)
 
@@ -69,5 +78,5 @@ def burst_ratio(run: xr.Dataset, name: str, reading: str) -> xr.DataArray:
 
 
 def broken_down(rms: xr.DataArray) -> xr.DataArray:
-    """The records on which a filter does no better than the climatology, or overflows."""
+    """Return, for each record, whether a filter overflows or fails to beat the climatology."""
     return ~(rms < BETTER * rms.sel(filter="climatology", drop=True))

@@ -1,4 +1,4 @@
-"""Path-wise examples."""
+"""Examples that show the filters' estimates over time."""
 
 import numpy as np
 import xarray as xr
@@ -17,7 +17,7 @@ RECORDS_PER_SEED = 4  # Extreme events are rare, and these records are cheap.
 def example(
     signal: Signal, interval: float, cycles: int, rule: str = UNIT_FREE_RULE, seed: int = 0
 ) -> xr.Dataset:
-    """One test record: the `truth`, the `observed` sum, and each filter's `u` and `gamma`."""
+    """Return one test record's `truth` and `observed` sum, and each filter's `u` and `gamma`."""
     run = _filtered(signal, signal.tuned(rule, interval), interval, cycles, seed)
     return run.assign_attrs(rule=rule)
 
@@ -52,7 +52,7 @@ def _filtered(signal: Signal, modes: Modes, interval: float, cycles: int, seed: 
 
 
 def burst_errors(run: xr.Dataset) -> xr.Dataset:
-    """A record's bursts are the times at which its first alias is above half its peak."""
+    """Return the errors during a record's bursts, when its first alias is above half its peak."""
     size, miss = abs(run.truth.isel(member=1, drop=True)), abs(run.u - run.truth)
     bursting = size > size.max() / 2
     rms = (miss.isel(time=bursting) ** 2).mean("time", skipna=False) ** 0.5

@@ -31,10 +31,11 @@ ORDER = "Cases: high latitude at 8² and 16², then low."
 
 
 def more_flux(claim: str, ours: xr.Dataset, rival: xr.Dataset, reading: str = DECLARED) -> Claim:
-    """Our share of the true mean flux, or our correlation with it, is nearer 1 than the rival's.
+    """Judge whether our share of the true mean flux is nearer to 1 than the rival's.
 
-    A filter that ignores the data must be beaten too. Its share and its correlation are 0, but
-    its expectation is the training record's flux.
+    Under the reading "correlation", we judge the correlation with the true flux instead. We must
+    also beat a filter that ignores the data. That filter's share and correlation are 0, but its
+    expected flux is that of the training record.
     """
     score = f"{flux_under(reading)}_{'correlation' if reading == CORRELATION else 'share'}"
     measured = f"{listed(ours[score], 2)} against {listed(rival[score], 2)}"
@@ -46,7 +47,7 @@ def more_flux(claim: str, ours: xr.Dataset, rival: xr.Dataset, reading: str = DE
 
 
 def less_error(claim: str, ours: xr.Dataset, plain: xr.Dataset) -> Claim:
-    """In the lower layer. Guessing zero, whose error is 1, must be beaten too."""
+    """Judge whether our lower layer is more accurate than the rival's, and than guessing zero."""
     return within(claim, ours.lower_error / plain.lower_error.clip(max=1), high=BETTER)
 
 
@@ -57,7 +58,7 @@ def _coarse(
     aliases: str = AS_THEY_ARE,
     reading: str = DECLARED,
 ) -> xr.Dataset:
-    """A filter's scores over `setting`, in ORDER."""
+    """Return a filter's scores on the two coarse grids, along `setting` and as ORDER lists them."""
     cases = [case_of(run, grid, name, factor, aliases) for run in runs for grid in COARSE]
     series = [case.drop_dims(set(case.dims) - {"time", "layer"}) for case in cases]
     together = xr.concat([each.reset_coords(drop=True) for each in series], "setting")

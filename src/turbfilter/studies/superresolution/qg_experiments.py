@@ -33,7 +33,10 @@ BRIEF_FACTORS = {8: (1, 4), 16: (1, 2)}
 
 
 def qg_estimates(latitude: str, reading: str = DECLARED, scope: str = FULL) -> xr.Dataset:
-    """Per case (grid, factor, filter, aliases): flux and errors over time, spectra, a snapshot."""
+    """Return the flux and errors over time, the spectra and a snapshot for each case.
+
+    A case is a grid, a superresolution factor, a filter, and a way to replay the aliases.
+    """
     training, scoring = (
         required(f"{STUDY}/qg_record-{latitude}-{part}") for part in ("training", "scoring")
     )
@@ -74,7 +77,7 @@ def _cases(
     factor: int,
     rule: str,
 ) -> Iterator[xr.Dataset]:
-    """Every method on one grid and with one factor."""
+    """Yield the result of every method on one grid and with one superresolution factor."""
     size = record.points[0]
     wavenumbers, aliased = kept_modes(2 * model.cutoff + 1, size, factor)
     modes, record = fitted(model, training, record, factor)
@@ -102,13 +105,17 @@ def with_reordered_aliases(
 
 
 def _diagnose(model: models.Phillips, estimate: xr.Dataset, truth: Array) -> xr.Dataset:
-    """`removed_flux` is the truth's flux less the error's: an optimal filter's `flux_of_mean`."""
+    """Return an estimate's fluxes, errors, spectra and last snapshot.
+
+    `removed_flux` is the truth's flux minus the flux of the error. For an optimal filter it equals
+    `flux_of_mean`.
+    """
     k, psi = np.column_stack([estimate.ky, estimate.kx]), estimate.psi.values
     k2 = (k**2).sum(axis=1)
     exact = KEPT.pick(truth, k)
 
     def flux_of(product: Array) -> Array:
-        """Each wavenumber's heat flux, its conjugate's included, from ψ₁ψ₂*."""
+        """Return each wavenumber's heat flux, including its conjugate's, from ψ₁ψ₂*."""
         return 2 * model.heat_flux(k[:, 1], product)
 
     flux, of_truth, of_error = (

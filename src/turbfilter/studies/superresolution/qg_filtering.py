@@ -1,7 +1,8 @@
 """The observations of the upper layer's streamfunction, and the modes that superresolve it.
 
-Each wavenumber's (ψ₁, ψ₂) is written in its two vertical EOFs χ±, which are uncorrelated and
-orthonormal in energy. Each EOF is a mode of the set, weighted by its part in ψ₁.
+At each wavenumber, we write the pair (ψ₁, ψ₂) in its two vertical empirical orthogonal functions.
+These are uncorrelated, and orthonormal in energy. Each of them is one mode of the aliasing set, and
+enters the observation in proportion to its part in ψ₁.
 """
 
 from dataclasses import replace
@@ -20,9 +21,10 @@ NOISE_SHARE = 0.05  # the observation noise variance over that of ψ₁
 
 
 def kept_modes(side: int, size: int, factor: int) -> tuple[Array, Sets]:
-    """The wavenumbers up to `factor` times the Nyquist of a `size`² grid, and their sets.
+    """Return the wavenumbers up to `factor` times the Nyquist of a `size`² grid, and their sets.
 
-    Factor 1 has one wavenumber per set. Telling the two Nyquist modes apart would superresolve.
+    The factor 1 keeps one wavenumber in each set. So it keeps only one of two Nyquist modes, since
+    telling them apart would already be superresolution.
     """
     grid = SparseGrid((side, side), (size, size), cutoff=factor * size // 2, mean=False)
     sets = grid.sets
@@ -41,7 +43,7 @@ def sparse_grid(record: xr.Dataset, size: int) -> SparseGrid:
 def observations_of(
     latitude: str, record: xr.Dataset, training: xr.Dataset, size: int, noise_factor: float = 1.0
 ) -> SpectralObservations:
-    """Of the `record`'s upper layer, on a `size`² grid."""
+    """Return noisy observations of the `record`'s upper layer, on a `size`² grid."""
     grid, seen = sparse_grid(record, size), record[f"seen_{size}"].values
     variance = float(KEPT.total(abs(training.psi.values[:, 0]) ** 2).mean())
     noise = noise_factor * NOISE_SHARE * variance / grid.points
@@ -54,7 +56,7 @@ def observations_of(
 def fitted(
     model: models.Phillips, training: xr.Dataset, record: SpectralObservations, factor: int
 ) -> tuple[models.Modes, SpectralObservations]:
-    """The `kept_modes`, and the `record` with the other modes counted as noise."""
+    """Return the fitted `kept_modes`, and the `record` with all other modes counted as noise."""
     size = record.points[0]
     wavenumbers, aliased = kept_modes(2 * model.cutoff + 1, size, factor)
     known = KEPT.pick(training.psi.values, wavenumbers).astype(complex)

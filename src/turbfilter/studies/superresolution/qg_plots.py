@@ -61,7 +61,7 @@ def _title(subject: str, run: xr.Dataset) -> str:
 
 
 def _marked(name: str) -> dict[str, Any]:
-    """MSM has the larger markers, since GCSSF nearly coincides with it."""
+    """Return a method's style. MSM has the larger markers, since GCSSF nearly coincides with it."""
     if name == INTERPOLATION:
         return look(name) | {"label": PLAIN}
     return look(name, marker=True) | nested(1 if name == "MSM" else 2, 3)
@@ -86,7 +86,7 @@ def _spectra(ax: Axes, run: xr.Dataset, key: str, grid: int, reading: str) -> pd
 
 
 def _skill(ax: Axes, rows: pd.DataFrame) -> None:
-    """The grids side by side, each against the factor."""
+    """Draw one score against the superresolution factor, with the grids side by side."""
     order = rows[["grid", "factor", "aliases"]].drop_duplicates()
     order["rank"] = order["aliases"].map(REPLAYS.index)
     order = order.sort_values(["grid", "factor", "rank"])

@@ -1,4 +1,4 @@
-"""Scores of the QG estimates."""
+"""Scores of the estimates of the two-layer quasi-geostrophic (QG) ocean."""
 
 import numpy as np
 import pandas as pd
@@ -21,7 +21,10 @@ SHARES = [*FLUXES, "removed_flux", "training_flux"]
 def case_of(
     run: xr.Dataset, grid: int, name: str, factor: int | None = None, aliases: str = AS_THEY_ARE
 ) -> xr.Dataset:
-    """By default the largest factor that was run."""
+    """Return one case of a run.
+
+    By default it has the largest superresolution factor that was run.
+    """
     if name == INTERPOLATION:
         name, factor = OI, 1
     match = (run.grid == grid) & (run["filter"] == name) & (factor is None or run.factor == factor)
@@ -62,17 +65,17 @@ def _of_means(means: xr.Dataset, reading: str) -> xr.Dataset:
 
 
 def scores_of(run: xr.Dataset, reading: str = DECLARED) -> xr.Dataset:
-    """Over all the run's times."""
+    """Return the scores over all of the run's times."""
     return _of_means(_series(run).mean("time", skipna=False), reading)
 
 
 def resampled_scores(run: xr.Dataset, reading: str = DECLARED) -> xr.Dataset:
-    """The scores of each draw of the blocks of time."""
+    """Return the scores for each bootstrap draw of the blocks of time."""
     return _of_means(mean(in_blocks(_series(run), BLOCKS), "block"), reading)
 
 
 def skill_table(run: xr.Dataset, reading: str) -> pd.DataFrame:
-    """Each score of each case, with its range over consecutive blocks of the record."""
+    """Return each score of each case, with its band over consecutive blocks of the record."""
     parts = _of_means(in_blocks(_series(run), BLOCKS), reading).to_dataarray("quantity")
     table = with_block_band(scores_of(run, reading).to_dataarray("quantity"), parts)
     return table.to_dataframe().reset_index().drop(columns="case").assign(latitude=run.latitude)

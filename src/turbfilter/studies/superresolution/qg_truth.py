@@ -32,7 +32,11 @@ def model_at(latitude: str, cutoff: int) -> models.Phillips:
 
 
 def qg_spin_up(latitude: str, *, qg_cutoff: int, qg_spin_up: float) -> xr.Dataset:
-    """Most of it at half the resolution, which is eight times cheaper; a tenth at the full one."""
+    """Return the state `q` after the spin-up.
+
+    The spin-up runs at half the resolution, which is eight times cheaper, and then for a tenth as
+    long at the full resolution.
+    """
     model = model_at(latitude, qg_cutoff)
     coarse = model_at(latitude, max(qg_cutoff // 2, 21))
     q = 10 * coarse.random_spectrum(stream(STUDY, f"QG {latitude}"))
@@ -42,7 +46,7 @@ def qg_spin_up(latitude: str, *, qg_cutoff: int, qg_spin_up: float) -> xr.Datase
 
 
 def qg_record(latitude: str, part: str, *, qg_duration: float) -> xr.Dataset:
-    """The "training" record follows the spin-up, and the "scoring" record follows that."""
+    """Simulate the "training" record after the spin-up, or the "scoring" record after that."""
     before = f"qg_spin_up-{latitude}" if part == "training" else f"qg_record-{latitude}-training"
     q = required(f"{STUDY}/{before}").q.values
     model = model_at(latitude, q.shape[-1] - 1)

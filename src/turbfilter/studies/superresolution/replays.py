@@ -14,9 +14,10 @@ def shuffled(samples: Array) -> Array:
 
 
 def shifted(samples: Array) -> Array:
-    """Return the samples half a record late.
+    """Return the samples shifted by half a record.
 
-    This is the control. It too cuts the aliases' tie to the primary mode, but keeps their memory.
+    This is the control for shuffling. Like shuffling, it cuts the aliases' tie to the primary mode,
+    but it keeps their autocorrelation.
     """
     return np.roll(samples, len(samples) // 2, axis=0)
 

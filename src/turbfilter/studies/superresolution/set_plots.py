@@ -7,7 +7,10 @@ from turbfilter.plotting.fields import aliasing_set
 
 
 def with_triad(fine: int, coarse: int, primary: tuple[int, int]) -> Figure:
-    """Arrows show a quadratic term that couples two members: k = ℓ + m, with m = (M, 0)."""
+    """Draw an aliasing set, with arrows for a quadratic term that couples two of its members.
+
+    The term has k = ℓ + m, with m = (M, 0).
+    """
     figure = aliasing_set(fine, coarse, primary)
     ax, member = figure.axes[1], np.array(primary)
     origin, alias = np.zeros(2), member + np.array([coarse, 0])

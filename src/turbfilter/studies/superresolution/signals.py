@@ -45,16 +45,17 @@ RULES: dict[str, Callable[[Modes], Modes]] = {
     "paper's rule": paper_rule,
     UNIT_FREE_RULE: Modes.with_bias_noise,
 }
-# The synthetic signals: their sampling, and an intermittent mode when (damped, unstable).
+# The synthetic signals. Each pair gives an intermittent mode's value when (damped, unstable).
 SAMPLING = 0.1
 DAMPING, MEAN_STAY, BURST_NOISE = (2.0, -0.08), (10.0, 5.0), 0.1
 
 
 @dataclass(frozen=True)
 class Signal:
-    """`training` and each of `tests` are over (sample, member). The primary mode comes first.
+    """The modes of one aliasing set, which are its `members`. The primary mode comes first.
 
-    `damping` is the true γ of each test, where the signal has one.
+    `training` and each of the `tests` are over (sample, member). The filters model only the first
+    `modelled` members. `damping` is the true γ of each test, if the signal has one.
     """
 
     title: str
@@ -80,7 +81,10 @@ class Signal:
         )
 
     def with_slow_aliases(self, interval: float) -> Self:
-        """Sampled every `interval`, in which the aliases move on by only one of their samples."""
+        """Return the signal sampled at this `interval`, with its aliases slowed down.
+
+        In each interval, the aliases move on by only one of their original samples.
+        """
 
         def slowed(samples: Array) -> Array:
             primary = samples[:: samples_in(interval, self.sampling), 0]
@@ -99,7 +103,7 @@ class Signal:
         return replace(self, training=reordered(self.training), tests=tests)
 
     def record(self, seed: int | None, interval: float, cycles: int) -> tuple[Array, Observations]:
-        """The truth and the observations of a test record, or for None of the training one."""
+        """Return the truth and observations of test `seed`, or of the training if it is None."""
         samples = self.training if seed is None else self.tests[seed]
         truth = samples[:: samples_in(interval, self.sampling)][:cycles]
         whole, variance = Sets.single(len(self.members)), self.fit.variance
@@ -112,6 +116,7 @@ class Signal:
         return truth, Observations(times, values, assumed)
 
     def tuned(self, rule: str, interval: float) -> Modes:
+        """Return the modelled modes, with the bias noises that this rule gives them."""
         modes = self.fit[: self.modelled]
         if rule == FITTED:
             _, training = self.record(None, interval, TRAINING_CYCLES)
@@ -131,7 +136,10 @@ def assimilate(name: str, modes: Modes, record: Observations) -> xr.Dataset:
 
 
 def estimated(name: str, modes: Modes, record: Observations) -> Array:
-    """A filter's or a baseline's u over (time, mode). What it leaves out keeps its mean."""
+    """Return a filter's or a baseline's u over (time, mode).
+
+    A mode that it omits keeps its mean.
+    """
     u = np.tile(modes.mean, (len(record.times), 1))
     if name != "climatology":
         own = record.values if name == "observations" else assimilate(name, modes, record).u.values
@@ -140,7 +148,10 @@ def estimated(name: str, modes: Modes, record: Observations) -> Array:
 
 
 def simulated(name: str, seeds: int) -> Signal:
-    """A stored run of "tbhi" or "mmt". Its first half trains; the rest is cut into tests."""
+    """Return the stored run of "tbhi" or "mmt".
+
+    Its first half trains, and the rest is cut into tests.
+    """
     checks.one_of(("tbhi", "mmt"), system=name)
     run = required(f"{STUDY}/{name}")
     training, later = np.array_split(run.u_hat.values, 2)
@@ -149,13 +160,16 @@ def simulated(name: str, seeds: int) -> Signal:
 
 
 def gaussian(alias_share: float, seeds: int, cycles: int) -> Signal:
-    """Three Ornstein–Uhlenbeck modes of total variance 1; the two aliases hold `alias_share`."""
+    """Return three Ornstein–Uhlenbeck modes of total variance 1.
+
+    The two aliases together hold `alias_share` of that variance.
+    """
     modes = _three_modes([1 - alias_share, alias_share / 2, alias_share / 2])
     return _synthetic("Gaussian", partial(_path, modes), seeds, cycles)
 
 
 def intermittent(seeds: int, cycles: int, bursting: Sequence[int] = (0, 1, 2)) -> Signal:
-    """Three modes, of which those `bursting` switch at random between damping and growth."""
+    """Return three modes, of which the `bursting` ones switch between damping and growth."""
     modes = _three_modes([0.5, 0.05, 0.05])
 
     def path(times: Array, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -184,7 +198,7 @@ def _three_modes(variances: list[float]) -> Modes:
 def _synthetic(
     title: str, path: Callable[..., tuple[Array, Array]], seeds: int, cycles: int
 ) -> Signal:
-    """Independent records of `cycles` times 0.2, and a training record twice as long."""
+    """Return independent tests of 0.2 × `cycles` time units, and a training twice as long."""
 
     def record(member: int, samples: int) -> tuple[Array, Array]:
         rng = np.random.default_rng(stream(STUDY, title, member))

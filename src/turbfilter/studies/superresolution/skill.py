@@ -62,10 +62,11 @@ def compare(
     cycles: int,
     names: Sequence[str] = (*FILTERS, *BASELINES),
 ) -> xr.Dataset:
-    """Scores by (filter, seed).
+    """Return the named filters' scores over (filter, seed).
 
-    The primary mode has `rms`, over its sd, and `xc`, the pattern correlation. `alias_rms` is the
-    aliases' error over that of their climatological mean, and `alias_xc` is their correlation.
+    `rms` is the primary mode's error divided by its sd, and `xc` is its pattern correlation.
+    `alias_rms` is the aliases' error divided by that of their climatological mean, and `alias_xc`
+    is their pattern correlation.
     """
     values = np.empty((4, len(names), len(signal.tests)))
     for seed in range(len(signal.tests)):
@@ -91,7 +92,10 @@ def _along(name: str, values: Iterable[Any], result: Callable[[Any], xr.Dataset]
 
 
 def _names(scope: str) -> list[str]:
-    """A brief run leaves out the two filters that the claims on aliasing do not name."""
+    """Return the filters to run.
+
+    A brief run omits m-SPEKF and MC SPEKF, which its claims do not use.
+    """
     return [*(FILTERS if scope == FULL else ("MSM", "GCSSF")), *BASELINES]
 
 
@@ -107,12 +111,12 @@ def against_interval(
 
 
 def with_slow_aliases(reading: str = DECLARED, *, seeds: int, cycles: int) -> xr.Dataset:
-    """Score TBHi's u₁ beside aliases that are slowed until they outlast every interval."""
+    """Score TBHi's u₁ with its aliases slowed, so that they change little in each interval."""
     return _with_replayed_aliases("tbhi", SLOWED, reading, seeds, cycles)
 
 
 def with_shuffled_aliases(reading: str = DECLARED, *, seeds: int, cycles: int) -> xr.Dataset:
-    """Score MMT's u₁₅ beside aliases that keep their energy and lose their memory."""
+    """Score MMT's u₁₅ with its aliases shuffled, so that they cannot be forecast."""
     return _with_replayed_aliases("mmt", SHUFFLED, reading, seeds, cycles)
 
 
@@ -144,9 +148,10 @@ def _with_replayed_aliases(
 
 
 def under_slides_rule(reading: str = DECLARED, *, seeds: int, cycles: int) -> xr.Dataset:
-    """Each `case` is a signal and an interval. The reading may put another rule in its place.
+    """Score the filters with the slides' bias noises, or with those that the reading asks for.
 
-    `growth` is the modes' largest σ_γ² / (d_γ² γ̂). Above 1, u has an infinite variance.
+    Each `case` is a signal and an interval. `growth` is the largest σ_γ² / (d_γ² γ̂) among the
+    modes. Above 1, u has an infinite variance.
     """
     cases = {
         "tbhi": signals.simulated("tbhi", seeds).under(reading),
@@ -169,7 +174,7 @@ def under_slides_rule(reading: str = DECLARED, *, seeds: int, cycles: int) -> xr
 def against_damping(
     reading: str = DECLARED, *, seeds: int, cycles: int, interval: float = 0.05
 ) -> xr.Dataset:
-    """Every mode's γ̂ is multiplied by a factor, at a fixed variance."""
+    """Score the filters on TBHi with every γ̂ multiplied by a factor, at a fixed variance."""
     signal = signals.simulated("tbhi", seeds).under(reading)
     fit, p = signal.fit, signal.fit.parameters
 
@@ -194,7 +199,7 @@ def against_alias_share(
 
 
 def tuning_rules(*, seeds: int, cycles: int) -> xr.Dataset:
-    """GCSSF's RMS error over MSM's, by (signal, scale, rule, seed), as the field is rescaled."""
+    """Return GCSSF's RMS error over MSM's as the signal is rescaled, by signal, scale and rule."""
     cases = {
         "TBHi": signals.simulated("tbhi", seeds),
         "MMT": signals.simulated("mmt", seeds),

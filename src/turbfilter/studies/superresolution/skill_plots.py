@@ -38,7 +38,7 @@ def _label(score: str, reading: str) -> str:
 
 
 def _summary(score: xr.DataArray, reading: str) -> pd.DataFrame:
-    """Under the reading "mean", the column `median` holds the mean."""
+    """Return a score's median and band. Under the reading "mean", `median` holds the mean."""
     table = summarise(score)
     if reading == MEAN:
         table["median"] = score.mean("seed", skipna=False).values.ravel()
@@ -53,7 +53,10 @@ def _over(
 
 
 def _scores(run: xr.Dataset) -> dict[str, xr.DataArray]:
-    """A constant has no pattern to correlate."""
+    """Return the error and the correlation.
+
+    The climatology is constant, so it has no correlation.
+    """
     return {"rms": run.rms, "xc": run.xc.drop_sel(filter="climatology")}
 
 
@@ -64,7 +67,7 @@ def _alias_errors(run: xr.Dataset, reading: str) -> xr.DataArray:
 def _curves(
     run: xr.Dataset, values: dict[str, xr.DataArray], reading: str, rows: int = 1
 ) -> tuple[Figure, list[Axes], pd.DataFrame]:
-    """One panel per score, against the run's first dimension."""
+    """Draw one panel for each score, against the run's first dimension."""
     x, columns = str(run.rms.dims[0]), math.ceil(len(values) / rows)
     note = BAND_NOTE.replace("medians", "means") if reading == MEAN else BAND_NOTE
     title = f"{run.title} ({OURS}): {note} of {run.sizes['seed']} held-out records"
@@ -96,7 +99,7 @@ def against_interval(run: xr.Dataset, reading: str) -> tuple[Figure, pd.DataFram
 
 
 def aliasing_gain(run: xr.Dataset, mmt: xr.Dataset, reading: str) -> tuple[Figure, pd.DataFrame]:
-    """`run` is over the aliases' share of the energy, and `mmt` has its aliases replayed."""
+    """Draw `run` against the aliases' share of the energy, and `mmt` with its aliases replayed."""
     values = _scores(run) | {
         "alias rms": _alias_errors(run, reading),
         "gain": _over(run, NAIVE, [*FILTERS, NAIVE, FAIR, "observations"], reading),

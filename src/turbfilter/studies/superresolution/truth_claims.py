@@ -1,6 +1,7 @@
-"""What the slides say of TBHi and MMT themselves.
+"""The slides' statements on TBHi and MMT themselves.
 
-Only one aliasing set is kept at every time, so it is what the blocks of time resample.
+The stored runs have only one aliasing set at every time, so the confidences come from resampling
+that set's blocks of time.
 """
 
 import numpy as np

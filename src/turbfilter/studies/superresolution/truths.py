@@ -19,7 +19,10 @@ BURST_SAMPLES, BURST_POINTS = 160, 256  # the same for MMT, around its tallest b
 
 
 def tbhi(*, tbhi_duration: float) -> xr.Dataset:
-    """u₁'s set on 35 points. The first 10 time units, in which the phases mix, are dropped."""
+    """Simulate TBHi, and keep the aliasing set of u₁ on a grid of 35 points.
+
+    The first 10 time units, in which the phases mix, are dropped.
+    """
     model = models.TBHi(alpha=1, cutoff=50, dt=5e-4)
     times = TBHI_SAMPLING * np.arange(round((10 + tbhi_duration) / TBHI_SAMPLING))
     u_hat = model.simulate(times, stream(STUDY, "tbhi")).u_hat.values[round(10 / TBHI_SAMPLING) :]
@@ -46,7 +49,10 @@ def tbhi(*, tbhi_duration: float) -> xr.Dataset:
 
 
 def mmt(*, mmt_duration: float, mmt_spin_up: float) -> xr.Dataset:
-    """u₁₅'s set on 1,000 points. The forecast models hold its four longest waves."""
+    """Simulate MMT, and keep the aliasing set of u₁₅ on a grid of 1,000 points.
+
+    The filters model the four longest waves of that set.
+    """
     model = models.MMT()
     members = SparseGrid((model.modes,), (1000,), real=False).aliases(15)[:, 0]
     times = mmt_spin_up + MMT_SAMPLING * np.arange(round(mmt_duration / MMT_SAMPLING))

@@ -45,14 +45,21 @@ def on_systems(rms: xr.DataArray, systems: Sequence[str] = SYSTEMS) -> xr.DataAr
 
 
 def rough_damping(claim: str, rms: xr.DataArray, reading: str = DECLARED) -> Claim:
-    """Optimal is the best filter at the best factor: one that ignores γ̂ must not pass."""
+    """Judge whether the SPEKFs are nearly optimal with a γ̂ that is wrong by up to a factor of 2.
+
+    The optimum is the best filter at its best γ̂, so that a poor filter which ignores γ̂ cannot
+    pass.
+    """
     best = rms.sel(filter=list(FILTERS)).min(["filter", "factor"])
     rough = rms.sel(filter=SPEKFS, factor=slice(0.5, 2))
     return within(claim, average(rough / best, reading), high=COMPARABLE)
 
 
 def rough_noises(by_rule: Mapping[str, xr.DataArray], reading: str = DECLARED) -> Claim:
-    """Hold GCSSF, with the reading's rule, to the best of MSM and of GCSSF with any rule."""
+    """Judge whether GCSSF is nearly optimal with the reading's rule for the bias noises.
+
+    The optimum is the least error of MSM and of GCSSF with any rule.
+    """
     rule = rule_under(reading, SLIDES_RULE)
     tried = [rms.sel(filter=["MSM", "GCSSF"]) for rms in by_rule.values()]
     ratio = by_rule[rule].sel(filter="GCSSF") / xr.concat(tried, "rule").min(["rule", "filter"])
@@ -93,7 +100,7 @@ def tuning_rules(run: xr.Dataset) -> list[Claim]:
 
 
 def most_robust(rms: xr.DataArray, reading: str = DECLARED) -> Claim:
-    """GCSSF always keeps skill, each rival loses it more often, and none is much better."""
+    """Judge whether GCSSF always has skill, breaks down least often, and is never far behind."""
     rms = on_systems(rms) if reading == OWN_SYSTEMS else rms
     rivals = [*RIVALS, "MSM"] if reading == WITH_MSM else RIVALS
     worst = average(over_best(rms, "GCSSF", ["climatology"]), reading).max("case")
@@ -113,7 +120,7 @@ def most_robust(rms: xr.DataArray, reading: str = DECLARED) -> Claim:
 
 
 def can_have_skill(rms: xr.DataArray, reading: str = DECLARED) -> Claim:
-    """On each of the slides' systems, at the interval that suits the filter best."""
+    """Judge the other two SPEKFs on TBHi and MMT, each at the interval that suits it best."""
 
     def best_case(name: str) -> Claim:
         ratio = skill_ratio(rms, name, reading)

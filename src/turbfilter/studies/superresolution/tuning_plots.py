@@ -13,12 +13,12 @@ from turbfilter.studies.superresolution.signals import OI, SPEKFS
 from turbfilter.studies.superresolution.skill import TYPICAL_INTERVAL
 from turbfilter.studies.superresolution.skill_plots import SCORES, X_LABELS
 
-TOP = 1.6  # of the frames
+TOP = 1.6  # the largest value that the panels show
 MARKS = {"diverged": "x", "above the frame": "$\\uparrow$"}
 
 
 def _framed_curve(ax: Axes, rows: pd.DataFrame, x: str, place: int, **style: object) -> None:
-    """A curve that breaks off where it leaves the frame, with MARKS at the top in its stead."""
+    """Draw a curve, with one of MARKS at the top of the frame wherever the curve leaves it."""
     lost, above = rows["median"].isna(), rows["median"] > TOP
     band_curve(ax, rows.where(~lost & ~above), x, **style)
     for mark, chosen in zip(MARKS.values(), (lost, above), strict=True):

@@ -1,4 +1,4 @@
-"""What chapter 1 states. It has no abstract, so the `main` claims are its lead findings."""
+"""The statements of chapter 1. It has no abstract, so its leading findings are the main claims."""
 
 from dataclasses import replace
 
@@ -127,7 +127,10 @@ def other_readings(readings: xr.DataArray) -> list[Claim]:
 
 
 def cycle(errors: xr.Dataset) -> list[Claim]:
-    """R₊ ≤ R₋ is an identity of eq. (1.16), so it is judged on the errors that the filter makes."""
+    """Judge the Kalman filter on the errors that it makes.
+
+    Its own R₊ ≤ R₋ follows directly from eq. (1.16), and so would test nothing.
+    """
     square = mean(errors, "block")
     reduces = [
         within(

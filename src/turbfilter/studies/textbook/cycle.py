@@ -9,13 +9,13 @@ from turbfilter.numerics.streams import stream
 from turbfilter.studies.resampling import in_blocks
 
 CYCLES, BLOCKS = 20_000, 20
-DETUNINGS = (0.5, 2.0)  # of the R° that a filter is told, which changes its gain alone
+DETUNINGS = (0.5, 2.0)  # factors on the R° that a filter assumes, which change only its gain
 
 
 def one_cycle(damping: float, interval: float, noise_variance: float) -> xr.Dataset:
-    """An Ornstein–Uhlenbeck state of unit variance, observed once, at the end of `interval`.
+    """Filter an Ornstein–Uhlenbeck state of unit variance that is observed once, after `interval`.
 
-    The steps in between have missing observations, and so trace out the forecast.
+    The steps in between have missing observations, so the result traces out the forecast.
     """
     times = np.linspace(0, interval, 51)
     model = _signal(damping, times[1])
@@ -35,7 +35,7 @@ def one_cycle(damping: float, interval: float, noise_variance: float) -> xr.Data
 
 
 def many_cycles(damping: float, interval: float, noise_variance: float) -> xr.Dataset:
-    """Mean square errors by `block`, and the variance R₊ that the Kalman filter `predicted`."""
+    """Return mean square errors by `block`, and the variance R₊ that the filter `predicted`."""
     model, times = _signal(damping, interval), interval * np.arange(CYCLES)
     forcing, noise = stream("textbook", "cycles").spawn(2)
     truth = model.simulate(times, forcing, spin_up=100 * interval).x

@@ -23,14 +23,14 @@ PRINTED = pd.DataFrame(
 )
 DT = 0.02  # The benchmark's 0.05 is too long for F = 16.
 SPIN_UP = 50.0
-ALIGNMENT = 10.0  # the time that the Lyapunov frame gets to align
+ALIGNMENT = 10.0  # the time allowed for the perturbations to turn into the Lyapunov directions
 WINDOW, LONGEST_WINDOW = 5.0, 20.0  # over which |c(τ)| is integrated, in the time of eq. (1.1)
 BENCHMARK_INFLATION = {"ETKF": 1.02, "EKF": 10 ** (0.05 / 2)}  # EKF: variance ×10 per unit time
 BENCHMARK_BURN_IN = 0.1
 
 
 def path(model: models.Lorenz96, duration: float, experiment: str, member: int = 0) -> xr.DataArray:
-    """A solution on the attractor, at every step."""
+    """Return a solution on the attractor, at every step."""
     rng = np.random.default_rng(stream(STUDY, experiment, member))
     start = model.forcing + rng.normal(size=model.sites)
     times = model.dt * np.arange(round(duration / model.dt))
@@ -42,7 +42,7 @@ def solutions(forcings: Sequence[float], duration: float) -> dict[float, xr.Data
 
 
 def dynamical_properties(*, seeds: int, duration: float) -> xr.Dataset:
-    """Per forcing and seed: the Lyapunov exponents, and T_corr as a function of its window."""
+    """Return the Lyapunov exponents for each forcing and seed, and T_corr for each window."""
     lags, exponents, times = round(LONGEST_WINDOW / DT) + 1, [], []
     for F in PRINTED.index:
         model = models.Lorenz96(forcing=F, dt=DT)
@@ -65,7 +65,7 @@ def dynamical_properties(*, seeds: int, duration: float) -> xr.Dataset:
 
 
 def benchmark(*, seeds: int, cycles: int) -> xr.Dataset:
-    """F = 8, all 40 sites observed every 0.05 with unit variance. RMSE and spread at each time."""
+    """Return each time's RMSE and spread at F = 8, with all 40 sites observed every 0.05."""
     model = models.Lorenz96(forcing=8, dt=0.05)
     errors, spreads = np.empty((2, 2, seeds, cycles))
     for seed in range(seeds):
@@ -91,7 +91,7 @@ def benchmark(*, seeds: int, cycles: int) -> xr.Dataset:
 
 
 def benchmark_table(run: xr.Dataset) -> pd.DataFrame:
-    """Time means after the burn-in, then their mean and sd over seeds."""
+    """Return the scores' time means after the burn-in, with their mean and sd over seeds."""
     settled = run.isel(time=slice(int(BENCHMARK_BURN_IN * run.sizes["time"]), None))
     means = settled.mean("time", skipna=False)
     summary = means.mean("seed", skipna=False).assign(rmse_sd=means.rmse.std("seed", ddof=1))

@@ -11,20 +11,24 @@ EULER = f"Euler tangent, step {EULER_STEP:g}"
 
 
 def growing(exponent: xr.DataArray, over: str = "index") -> xr.DataArray:
-    """A flow has one exponent that is exactly zero; the sign of its estimate is noise."""
+    """Return which exponents are positive, leaving out the one nearest to zero.
+
+    A differential equation has one exponent that is exactly zero, and the sign of its estimate is
+    only noise.
+    """
     neutral = abs(exponent) == abs(exponent).min(over)
     return (exponent > 0) & ~neutral
 
 
 def quantities(run: xr.Dataset) -> xr.DataArray:
-    """Over (quantity, F, seed), under our reading."""
+    """Return Table 1.1's quantities under our reading, over (quantity, F, seed)."""
     time = run.T_corr.sel(window=WINDOW, method="nearest", drop=True)
     spectrum = _of_spectrum(run.exponent, growing(run.exponent))
     return spectrum.assign(T_corr=time).to_dataarray("quantity")
 
 
 def readings(run: xr.Dataset, other: xr.Dataset) -> xr.DataArray:
-    """λ₁, N⁺ and KS over (reading, quantity, F, seed). Each reading changes one thing of ours."""
+    """Return λ₁, N⁺ and KS over (reading, quantity, F, seed). Each reading changes one thing."""
     rescaled = run.exponent / _root_energy(run)
     each = {
         OURS: _of_spectrum(run.exponent, growing(run.exponent)),
@@ -37,13 +41,13 @@ def readings(run: xr.Dataset, other: xr.Dataset) -> xr.DataArray:
 
 
 def autocorrelation(run: xr.Dataset) -> xr.DataArray:
-    """|c(τ)| over `window`, from the increments of T_corr."""
+    """Return |c(τ)| along `window`, from the increments of its integral T_corr."""
     increments = run.T_corr.diff("window")
     return increments / increments.isel(window=0, drop=True)
 
 
 def beside_print(values: xr.DataArray) -> pd.DataFrame:
-    """One row per forcing and quantity, and per reading if there are several."""
+    """Return one row for each forcing, quantity and reading, with our value and the printed one."""
     printed = xr.DataArray(PRINTED, dims=("F", "quantity")).sel(quantity=values.quantity)
     summary = {"value": values.mean("seed"), "value_sd": values.std("seed", ddof=1)}
     order = [name for name in ("reading", "F", "quantity") if name in values.dims]
@@ -61,5 +65,8 @@ def _of_spectrum(exponent: xr.DataArray, counted: xr.DataArray) -> xr.Dataset:
 
 
 def _root_energy(run: xr.Dataset) -> xr.DataArray:
-    """√E_p, which rescales time in eq. (1.2). T_corr's first increment is that times the lag."""
+    """Return √E_p, which rescales time in eq. (1.2).
+
+    T_corr is √E_p times the integral of |c|, and c(0) = 1, so √E_p is T_corr's first slope.
+    """
     return (run.T_corr / run.window).isel(window=1, drop=True)

@@ -20,26 +20,29 @@ SUBSTEPS = 16  # multiplied together at once, which saves most of the QR factori
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class EulerTangent(models.Lorenz96):
-    """A step's derivative is the product of I + hJ over the states of its substeps."""
+    """Lorenz-96 with a step's derivative taken as the product of I + hJ over its substeps."""
 
     def step_derivative(
         self, states: ArrayLike, tangent: Tangent = "euler", *, time: float = 0.0
     ) -> Array:
-        """`states` are over (step, substep, site)."""
+        """Return each step's derivative, for `states` over (step, substep, site)."""
         fine = models.Lorenz96(forcing=self.forcing, dt=self.dt / np.shape(states)[1])
         factors = fine.step_derivative(states, tangent).swapaxes(0, 1)
         return reduce(lambda product, factor: factor @ product, factors)
 
 
 def euler_spectrum(model: models.Lorenz96, u: Array) -> Array:
-    """Along a path `u` of the model's steps h. The tangent I + hJ errs in proportion to h."""
+    """Return the Lyapunov exponents along the path `u`, with Euler's tangent I + hJ.
+
+    h is the model's step, and the tangent's error is proportional to it.
+    """
     grouped = u[: len(u) // SUBSTEPS * SUBSTEPS].reshape(-1, SUBSTEPS, model.sites)
     coarse = EulerTangent(forcing=model.forcing, dt=SUBSTEPS * model.dt)
     return lyapunov_spectrum(coarse, grouped, discard=round(ALIGNMENT / coarse.dt))
 
 
 def other_spectra(*, seeds: int, duration: float) -> xr.Dataset:
-    """Each run lasts half the `duration`, since the Euler step is short."""
+    """Return both kinds of spectra. Euler's step is short, so runs last half the `duration`."""
     euler = np.empty((len(PRINTED), seeds, 40))
     for row, seed in np.ndindex(len(PRINTED), seeds):
         model = models.Lorenz96(forcing=PRINTED.index[row], dt=EULER_STEP)

@@ -24,6 +24,7 @@ PARTS = {  # The names of a time's parts. "mm" is the minute once the month has 
 }
 AM_OR_PM = r"[AaPp][Mm]"
 WITH_ZONE = r"\d:\d\d(?::[\d.]+)? ?(?:Z|UTC|GMT|[-+]\d\d(?::?\d\d)?)$"
+IN_UTC = r" ?(?:Z|UTC|GMT)$"
 DAY_CODES = "%[djFDxc]"  # of a format that says which day it is
 
 
@@ -70,9 +71,8 @@ def times_of(
         )
     if offsets is not None:
         return (times - pd.to_timedelta(offsets, "h")).dt.tz_localize("UTC")
-    if texts[0].str.contains(WITH_ZONE).all() or "%z" in (options.format or ""):
-        return times.dt.tz_localize("UTC")
-    if (options.format or "").startswith("unix"):
+    has_zone = texts[0].str.contains(WITH_ZONE).all() or texts[-1].str.contains(IN_UTC).all()
+    if has_zone or re.search("%z|^unix", options.format or ""):
         return times.dt.tz_localize("UTC")
     return universal(times, str(options.zone), notes)
 
@@ -89,6 +89,7 @@ def seconds_of_day(text: pd.Series) -> pd.Series:
     The column holds a clock's readings, hhmm, hhmmss, hours or fractions of a day. It holds
     minutes or seconds only if its name says so.
     """
+    text = text.str.replace(IN_UTC, "", regex=True)
     if formats.share(text, formats.CLOCK) > 0.5 or text.str.contains(":").any():
         return formats.seconds_of_clock(text)
     values, name = _decimals(text), normalised(str(text.name))

@@ -54,9 +54,17 @@ def share(text: pd.Series, pattern: str) -> float:
     return float(text.str.fullmatch(pattern).mean()) if len(text) else 0.0
 
 
+def looks_like_dates(text: pd.Series) -> bool:
+    """Tell whether nearly all cells look like dates. 11:04:18 does only under a date's name."""
+    is_named = _order_in(str(text.name)) or re.fullmatch("dat(e|a|um)", str(text.name).lower())
+    with_colons = r"|(?!00)\d\d?:(?:0[1-9]|[12]\d|3[01]):\d\d" if is_named else ""
+    return share(text, DATE + with_colons) >= 0.9
+
+
 def is_clock(text: pd.Series, least: float = 1.0) -> bool:
     """Tell whether that share of the cells are times of day. 12.02.16 counts as a date."""
-    return share(text, CLOCK) >= least and share(text.iloc[:200], DATE) < 0.9
+    head = text.iloc[:200]
+    return share(head, CLOCK) >= least and not looks_like_dates(head) and share(text, CLOCK) >= least
 
 
 def parse(text: pd.Series, time_format: str) -> pd.Series:

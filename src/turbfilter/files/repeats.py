@@ -19,7 +19,7 @@ from turbfilter.files.time_columns import TimeColumns
 from turbfilter.files.times import COUNT_THE_ROWS, try_times
 from turbfilter.files.zones import zones_that_repeat
 
-SOURCE_NAMES = (
+RECORD_NAMES = (
     r"(station|stn|site|instrument|sensor|device|logger|buoy|gauge|probe|parameter|variable)"
     r" ?(id|no|nr|number|code|name)?"
 )
@@ -40,6 +40,10 @@ class Source:
         used = (*self.value_columns, *self.time_columns)
         return [i for i in range(len(self.table.names)) if i not in used]
 
+    def names_a_record(self, position: int) -> bool:
+        """Tell whether a column is called "station", "instrument" or the like."""
+        return bool(re.fullmatch(RECORD_NAMES, normalised(self.table.names[position])))
+
     def text(self, position: int) -> np.ndarray:
         """Return that column's cell for each value."""
         return self.table.cells[position].loc[self.lines].str.strip().to_numpy()
@@ -53,7 +57,7 @@ def check_repeats(series: pd.Series, source: Source | None) -> None:
     is_conflict = _conflicts(series, [series.index])
     if not is_conflict.any():
         if source:
-            _warn_of_several_sources(source)
+            _warn_of_several_records(source)
         return
     row = int(is_conflict.argmax())
     time = series.index[row]
@@ -74,6 +78,7 @@ def _conflicts(series: pd.Series, keys: list) -> np.ndarray:
 
 
 def _remedy(series: pd.Series, is_conflict: np.ndarray, source: Source) -> str:
+    """Return advice for the likeliest cause of the conflicts."""
     times, table, options = series.index, source.table, source.options
     if isinstance(times, pd.DatetimeIndex) and times.tz is None and options:
         zones = zones_that_repeat(pd.Series(times[is_conflict].unique()))
@@ -89,87 +94,104 @@ def _remedy(series: pd.Series, is_conflict: np.ndarray, source: Source) -> str:
             f"No other column tells such rows apart, and the file has {is_conflict.sum():,} of "
             "them; correct the time, or keep one line for each time"
         )
-    start = f"{is_conflict.sum():,} rows repeat a time, and no other column labels them"
+    start = f"{is_conflict.sum():,} rows repeat a time, and no other column tells them apart"
     if options is None:
         return f"{start}; if the file holds several tables, save each in a file of its own"
-    search = TimeColumns(table, [*source.value_columns, *source.time_columns])
-    # A clock with uneven times is no label, since few of its values come twice.
-    parts = [*search.suspects(), max(source.time_columns) + 1]
-    parts = [i for i in parts if i in search.names and _completes_the_time(i, series, source)]
-    finer = [[*source.time_columns, i] for i in parts]
-    for positions in [*([i] for i in search.dates()), *finer]:
-        if (other := try_times(table, positions, options)) is not None and other.is_unique:
-            is_in_order = (other.diff().dropna() > other.iloc[0] - other.iloc[0]).mean() > 0.9
-            if is_in_order or positions[-1] in search.suspects():
-                name, option = table.column(positions[-1]).name, table.option("--time", positions)
-                return f"If column {name!r} gives the time in full, use {option}"
+    if positions := _fuller_time(series, source):
+        name, option = table.column(positions[-1]).name, table.option("--time", positions)
+        return f"If column {name!r} completes the time, use {option}"
     if times.is_monotonic_increasing:
         return f"{start}, so a part of the time may be missing; {COUNT_THE_ROWS}"
     return f"{start}; if the file holds several records, save each in a file of its own"
 
 
 def _labels(series: pd.Series, conflicts: int, source: Source) -> list[int]:
-    """Return the fewest columns that tell most rows of one time apart, or none.
+    """Return the fewest columns that tell nearly all rows of one time apart, or none.
 
-    A second measurement tells them apart too, but a label has few values, and each is common.
+    A second measurement tells them apart too, but labels have few values, and each is common.
     """
     most = min(3 * series.index.value_counts().max(), max(2, len(series) // 2))
     texts = {i: source.text(i) for i in source.other_columns}
     texts = {i: text for i, text in texts.items() if 1 < len(set(text)) <= most}
+    if conflicts <= 2 and len(series) > 20:  # A flag may differ by chance between a few rows.
+        texts = {i: text for i, text in texts.items() if source.names_a_record(i)}
     chosen: list[int] = []
     left = conflicts
-    while left and len(chosen) < 3:
-        keys = [series.index, *(texts[i] for i in chosen)]
-        counts = {i: int(_conflicts(series, [*keys, text]).sum()) for i, text in texts.items()}
-        best = min(counts, key=lambda i: (counts[i], len(set(texts[i]))), default=None)
-        if best is None or counts[best] > 0.95 * left:
-            break
-        chosen.append(best)
-        left = counts[best]
-        if left <= 0.01 * conflicts:  # The rest has another cause, such as a change of the clocks.
-            break
-    # A flag may differ by chance between a few stray rows, and selecting by it would lose data.
-    is_chance = conflicts <= 2 and len(series) > 20
-    return [] if is_chance or left > 0.05 * conflicts else chosen
+    # The last few conflicts may have another cause, such as a change of the clocks.
+    while left > 0.05 * conflicts:
+        keys = [texts[i] for i in chosen]
+        counts = {
+            i: int(_conflicts(series, [series.index, *keys, text]).sum())
+            for i, text in texts.items()
+            if len(set(zip(*keys, text, strict=True))) <= most
+        }
+        if not counts or min(counts.values()) == left:
+            return []
+        chosen.append(min(counts, key=lambda i: (counts[i], not source.names_a_record(i))))
+        left = counts[chosen[-1]]
+    return chosen
 
 
 def _advice_on(labels: list[int], series: pd.Series, source: Source) -> str:
-    table = source.table
-    clock = next((i for i in labels if _completes_the_time(i, series, source)), None)
+    """Say what to do with the labels, which may name stations or be a part of the time."""
+    table, count = source.table, len(set(source.text(labels[0])))
     names = " and ".join(repr(table.column(i).name) for i in labels)
-    text = f"These rows differ in column{'s' * (len(labels) > 1)} {names}."
-    if clock is not None:
-        option = table.option("--time", [*source.time_columns, clock])
-        text += f" If {table.column(clock).name!r} is a part of the time, use {option}"
-        if len(labels) > 1:
-            labels = [i for i in labels if i != clock]
-        elif len(set(source.text(clock))) > 24 or max(map(len, source.text(clock))) > 2:
-            return text
-        text += "."
-    elif (
-        len(labels) == 1 and source.options and _counts_within_each_time(labels[0], series, source)
-    ):
-        text += f" It may count parts of the time: {COUNT_THE_ROWS}."
-    return f"{text} {_selection(labels, source)}"
+    start = f"These rows differ in column{'s' * (len(labels) > 1)} {names}"
+    advice = [_selection(labels, source)]
+    for i in labels:
+        if source.names_a_record(i) or (shifts := _shifts(i, series, source)) is None:
+            continue
+        option = table.option("--time", [*source.time_columns, i])
+        as_time = f"If {table.column(i).name!r} is a part of the time, use {option}"
+        if not _fill_the_gaps(shifts, series.index):
+            advice += [as_time] * (shifts.max() - shifts.min() > pd.Timedelta(hours=5))
+        elif len(labels) > 1 or count > 24:
+            return f"{start}. {as_time}"
+        else:
+            return f"{start}. {as_time}. {advice[0]}"
+    is_numbered = set(map(str, range(1, 26))) <= set(source.text(labels[0]))
+    if is_numbered and source.options and series.index.is_monotonic_increasing:
+        advice.insert(0, f"It may number half hours or weeks: {COUNT_THE_ROWS}")
+    return ". ".join([start, *advice])
 
 
-def _completes_the_time(position: int, series: pd.Series, source: Source) -> bool:
-    """Tell whether a column, read as the time's next part, fills the gaps between the times."""
+def _fuller_time(series: pd.Series, source: Source) -> list[int]:
+    """Return columns that give each row a time of its own, or none."""
+    search = TimeColumns(source.table, [*source.value_columns, *source.time_columns])
+    for i in search.dates():
+        times = try_times(source.table, [i], source.options or TimeOptions())
+        if times is not None and times.is_unique:
+            return [i]
+    is_repeat = series.index[1:] == series.index[:-1]
+    for i in source.other_columns:
+        if is_repeat.any() and (shifts := _shifts(i, series, source)) is not None:
+            # A measurement may pass for hours, but it does not run one way within every day.
+            signs = np.sign(np.diff(shifts.total_seconds())[is_repeat])
+            if abs(signs.mean()) > 0.95:
+                return [*source.time_columns, i]
+    return []
+
+
+def _shifts(position: int, series: pd.Series, source: Source) -> pd.TimedeltaIndex | None:
+    """Return what a column adds to the times if it can be read as their next part, or None."""
     if source.options is None or series.index.dtype.kind != "M":
-        return False
+        return None
     finer = try_times(source.table, [*source.time_columns, position], source.options)
     if finer is None:
-        return False
+        return None
     shifts = pd.DatetimeIndex(finer.loc[source.lines]) - series.index
-    gap = series.index.unique().sort_values().to_series().diff().min()
-    span = shifts.max() - shifts.min()
-    return bool(pd.isna(gap) or (span <= gap and (span >= 0.4 * gap or shifts.nunique() > 24)))
+    return None if shifts.max() - shifts.min() > 1.11 * _gap(series.index) else shifts
 
 
-def _counts_within_each_time(position: int, series: pd.Series, source: Source) -> bool:
-    """Tell whether a column looks like the number of a half hour in its day, or of a week."""
-    is_sorted = series.index.is_monotonic_increasing
-    return is_sorted and {str(i) for i in range(1, 13)} <= set(source.text(position))
+def _gap(times: pd.Index) -> pd.Timedelta:
+    """Return the shortest step between distinct times, or NaT if there is only one time."""
+    return times.unique().sort_values().to_series().diff().min()
+
+
+def _fill_the_gaps(shifts: pd.TimedeltaIndex, times: pd.Index) -> bool:
+    """Tell whether the shifts divide a step evenly, as hours do a day. Months differ by 11 %."""
+    cover = shifts.nunique() * _gap(shifts) / _gap(times)
+    return shifts.nunique() > 24 or bool(pd.notna(cover) and 0.9 < cover < 1.11)
 
 
 def _selection(labels: list[int], source: Source) -> str:
@@ -185,10 +207,10 @@ def _selection(labels: list[int], source: Source) -> str:
     )
 
 
-def _warn_of_several_sources(source: Source) -> None:
+def _warn_of_several_records(source: Source) -> None:
     """Warn if the rows come from several stations or instruments that never share a time."""
     for i in source.other_columns:
-        if re.fullmatch(SOURCE_NAMES, normalised(source.table.names[i])):
+        if source.names_a_record(i):
             values = set(source.text(i)) - {""}
             is_measured = any(re.fullmatch(r"-?\d*[.,]\d+", value) for value in values)
             if 1 < len(values) <= len(source.lines) // 10 and not is_measured:

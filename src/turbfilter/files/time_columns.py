@@ -91,7 +91,7 @@ class TimeColumns:
                 return formats.infer_dates(sample) is not None
             except ValueError:
                 return True
-        if share(sample, DATE) < MOST:
+        if not formats.looks_like_dates(sample):
             return False
         # A label such as "Site 2020" only looks like a date.
         words = set(re.findall("[a-z]{3,}", sample.iloc[0].lower())) - {"utc", "gmt"}
@@ -103,7 +103,10 @@ class TimeColumns:
             return False
         if i in self.clocks or share(self.samples[i], r"\d{1,6}") == 1:
             return True
-        return self._reads_as_clock(i) and not self.table.cells[i].is_unique
+        # A time that only grows counts from the start of the record, and not from midnight.
+        values = pd.to_numeric(self.table.cells[i].str.replace(",", "."), errors="coerce")
+        is_running = values.is_monotonic_increasing or values.is_monotonic_decreasing
+        return self._reads_as_clock(i) and not is_running
 
     def _reads_as_clock(self, i: int) -> bool:
         try:

@@ -12,6 +12,8 @@ LINES, BYTES = 12, 16_000
 
 @dataclass(frozen=True)
 class Failure:
+    """A failed job, the lines that give the cause, and the paths of its logs."""
+
     job: str
     cause: list[str]
     logs: list[str]
@@ -22,6 +24,7 @@ class Failure:
 
 
 def explain(job: str, logs: list[str], message: str) -> Failure:
+    """Return why a job failed, from its logs and Snakemake's message."""
     cause = next(filter(None, map(_tail, logs)), [])
     # A plain exit status adds nothing to a traceback. A signal or a cluster's time limit does.
     ending = re.search(r"died with <.*>|returned non-zero exit status (\d+)", message)
@@ -33,6 +36,7 @@ def explain(job: str, logs: list[str], message: str) -> Failure:
 
 
 def _tail(log: str) -> list[str]:
+    """Return the last lines of a log as plain text."""
     try:
         with Path(log).open("rb") as file:
             file.seek(max(file.seek(0, os.SEEK_END) - BYTES, 0))

@@ -40,7 +40,12 @@ def table(header, form, times=HOURS, values=VALUES):
             "fraction": (local - local.normalize()) / pd.Timedelta(days=1),
             "x": (local - pd.Timestamp("1899-12-30")) / pd.Timedelta(days=1),
         }
-        extra = {"end": b.hour + 1, "flag": i % 7 // 5, "wind": 1 + i * 7 % 28, "unix": t.value / 1e9}
+        extra = {
+            "end": b.hour + 1,
+            "flag": i % 7 // 5,
+            "wind": 1 + i * 7 % 28,
+            "unix": t.value / 1e9,
+        }
         fields["day"] = t.day_of_year + fields["fraction"]
         lines.append(form.format(t=t, b=b, v=v, i=i, **fields, **extra))
     return "\n".join(lines) + "\n"
@@ -59,7 +64,9 @@ def read(tmp_path):
                 series = command.read(build_parser().parse_args(words))
             except ValueError as error:
                 return None, str(error)
-        return series, "\n".join([*(f"Warning: {w.message}" for w in caught), *series.attrs["notes"]])
+        return series, "\n".join(
+            [*(f"Warning: {w.message}" for w in caught), *series.attrs["notes"]]
+        )
 
     return read
 
@@ -78,7 +85,11 @@ def assert_is(series, times, message=""):
 
 
 FOUND = {
-    "flags named like parts": ("STN,YYYYMMDD,HH,DD,v,M,Y", "9,{b:%Y%m%d},{end},{wind},{v},{flag},{flag}", HOURS),
+    "flags named like parts": (
+        "STN,YYYYMMDD,HH,DD,v,M,Y",
+        "9,{b:%Y%m%d},{end},{wind},{v},{flag},{flag}",
+        HOURS,
+    ),
     "lookalikes first": ("Y,M,DD,when,v", "{flag},{flag},{wind},{t:%F %R},{v}", HOURS),
     "plausible lookalikes": ("yr,mo,dd,obs,v", "20{wind:02},3,{wind},{t:%F},{v}", DAYS),
     "a wind before the day": ("DD,year,month,day,v", "{wind}0,{t:%Y,%m,%d},{v}", DAYS),
@@ -87,8 +98,16 @@ FOUND = {
     "a second date": ("serviced,year,month,day,v", "{t:%Y-%m}-01,{t:%Y,%m,%d},{v}", DAYS),
     "parts beside an ambiguous date": ("d,year,month,v", "{t:%d/%m/%Y,%Y,%m},{v}", MONTHS),
     "a date and its halves": ("date,time,datetime,v", "{t:%F,%R,%F %R},{v}", HOURS),
-    "a date among its parts": ("Date/Time (LST),Year,Month,Day,Time (LST),v", "{t:%F %R,%Y,%m,%d,%R},{v}", HOURS),
-    "start and end": ("TIMESTAMP_START,TIMESTAMP_END,v", "{t:%Y%m%d%H%M},{b:%Y%m%d%H%M},{v}", HOURS),
+    "a date among its parts": (
+        "Date/Time (LST),Year,Month,Day,Time (LST),v",
+        "{t:%F %R,%Y,%m,%d,%R},{v}",
+        HOURS,
+    ),
+    "start and end": (
+        "TIMESTAMP_START,TIMESTAMP_END,v",
+        "{t:%Y%m%d%H%M},{b:%Y%m%d%H%M},{v}",
+        HOURS,
+    ),
     "one day": ("YYYYMMDD,HHMM,v", "{t:%Y%m%d,%H%M},{v}", TENS - pd.Timedelta(hours=12)),
     "colons": ("Date(dd:mm:yyyy),Time(hh:mm:ss),v", "{t:%d:%m:%Y,%T},{v}", UNEVEN),
     "the order in the name": ("Date (MM/DD/YYYY),Time (HH:MM),v", "{t:%m/%d/%Y,%R},{v}", EARLY),
@@ -114,7 +133,11 @@ FOUND = {
     "hhmm in UTC": ("Fecha,Hora UTC,v", "{t:%Y/%m/%d},{t:%H%M} UTC,{v}", TENS),
     "hour ending": ("OPR_DT,HE,v", "{b:%m/%d/%Y},{end},{v}", HOURS),
     "24:00": ("DeliveryDate,HourEnding,v", "{b:%m/%d/%Y},{end:02}:00,{v}", HOURS),
-    "two pairs of clocks": ("WBAN UTC_DATE UTC_TIME LST_DATE LST_TIME v", "3 {t:%Y%m%d %H%M} {b:%Y%m%d %H%M} {v}", HOURS),
+    "two pairs of clocks": (
+        "WBAN UTC_DATE UTC_TIME LST_DATE LST_TIME v",
+        "3 {t:%Y%m%d %H%M} {b:%Y%m%d %H%M} {v}",
+        HOURS,
+    ),
     "Dutch parts": ("jaar;maand;dag;uur;v", "{t:%Y;%m;%d;%H};{v}", HOURS),
     "parts from the day upwards": ("Day,Month,Year,Hour,Minute,v", "{t:%d,%b,%Y,%H,%M},{v}", TENS),
     "DWD": ("STATIONS_ID;MESS_DATUM;QN;v;eor", "44;{t:%Y%m%d%H};3;{v};eor", HOURS),
@@ -123,8 +146,15 @@ FOUND = {
     "2001M01": ("period,v", "{t:%YM%m},{v}", MONTHS),
     "hours of sunshine": ("year,month,day,hour,v", "{t:%Y,%m,%d},{flag}.3,{v}", DAYS),
     "a date written with spaces": ("day,hour,v", "{t:%d %b %Y,%H},{v}", HOURS),
+    "single letters": ("Y,M,D,h,m,s,v", "{t:%Y,%m,%d,%H,%M,%S},{v}", UNEVEN),
+    "a height after the day": ("Year,Month,Day,H,v", "{t:%Y,%m,%d},{flag}5,{v}", DAYS),
+    "a flag after the hour": ("YYYYMMDD,HH,M,v", "{t:%Y%m%d,%H},{flag},{v}", HOURS),
+    "hhmm and seconds": ("date,hhmm,sec,v", "{t:%F,%H%M,%S},{v}", UNEVEN),
+    "a spreadsheet's day zero": ("Date,Time,v", "{t:%F},1899-12-31 {t:%T},{v}", HOURS),
+    "a clock with an offset": ("date,time,v", "{b:%F,%R}-01:00,{v}", HOURS),
+    "zero bytes": ("date,note,v", "{t:%F},ok\0,{v}", DAYS),
     "a date at midnight": ("date,hour,v", "{t:%F} 00:00:00,{t.hour},{v}", HOURS),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize(("header", "form", "times"), FOUND.values(), ids=FOUND)
@@ -170,44 +200,121 @@ FALL, SPRING = utc("2022-11-05"), utc("2022-03-12")
 NEW_YORK = FALL.tz_convert("America/New_York")
 HALF_A_DAY = pd.date_range("2021-01-01", periods=N, freq="12h")
 ADVISED = {  # the file, the options, what the message must say, and the right times
-    "an unknown clock": (table("Year,DOY,Klok,v", "{t:%Y,%j},{hhmm},{v}", TENS), "", "'Klok'", TENS),
+    "an unknown clock": (
+        table("Year,DOY,Klok,v", "{t:%Y,%j},{hhmm},{v}", TENS),
+        "",
+        "'Klok'",
+        TENS,
+    ),
     "unknown decimal hours": (table("date,v,z", "{t:%F},{v},{h}", HALVES), "", "'z'", HALVES),
     "unknown uneven hours": (table("date,z,v", "{t:%F},{h:.5f},{v}", UNEVEN), "", "'z'", UNEVEN),
     "unknown minutes": (table("date,hour,x,v", "{t:%F,%H,%M},{v}", TENS), "", "'x'", TENS),
     "an unknown day": (table("year,month,den,v", "{t:%Y,%m,%d},{v}", DAYS), "", "'den'", DAYS),
     "twice a day": (table("date,run,v", "{t:%F,%H},{v}", HALF_A_DAY), "", "'run'", HALF_A_DAY),
-    "minutes of the day": (table("date,minute,v", "{t:%F},{minutes},{v}", TENS), "", "'minute'", TENS),
+    "minutes of the day": (
+        table("date,minute,v", "{t:%F},{minutes},{v}", TENS),
+        "",
+        "'minute'",
+        TENS,
+    ),
     "a clock left out": (table("date,hour,v", "{t:%F,%H},{v}"), "--time date", "'hour'", HOURS),
     "a fuller date": (table("day,full,v", "{t:%F,%F %R},{v}"), "", "'full'", HOURS),
-    "numbered half hours": (table("date,SP,v", "{t:%F},{period},{v}", HALVES), "", "part of the time", ROWS),
+    "numbered half hours": (
+        table("date,SP,v", "{t:%F},{period},{v}", HALVES),
+        "",
+        "part of the time",
+        ROWS,
+    ),
     "no clock at all": (table("date,v", "{t:%F},{v}"), "", "part of the time", ROWS),
     "instruments": (stacked("date,site,POC,v", "{t:%F},X,@,{v}", labels="12"), "", "'POC'", DAYS),
-    "twelve stations": (stacked("date,n,v", "{t:%F},@,{v}", DAYS, [str(i) for i in range(1, 13)], True), "", "'n'", DAYS),
-    "numbers like hhmm": (stacked("date,station,v", "{t:%F},@,{v}", DAYS, ("210", "1840"), True), "", "'station'", DAYS),
-    "names with spaces": (stacked("Site name;u;time;v", "@;{i}@;{t};{v}", HOURS, ("St John's", "B")), "", "'Site name'", HOURS),
-    "two labels": (stacked("date,site,gas,v", "{t:%F},@,{v}", DAYS, ("A,x", "A,y", "B,x", "B,y")), "", "'site' and 'gas'", DAYS),
+    "twelve stations": (
+        stacked("date,n,v", "{t:%F},@,{v}", DAYS, [str(i) for i in range(1, 13)], True),
+        "",
+        "'n'",
+        DAYS,
+    ),
+    "numbers like hhmm": (
+        stacked("date,station,v", "{t:%F},@,{v}", DAYS, ("210", "1840"), True),
+        "",
+        "'station'",
+        DAYS,
+    ),
+    "names with spaces": (
+        stacked("Site name;u;time;v", "@;{i}@;{t};{v}", HOURS, ("St John's", "B")),
+        "",
+        "'Site name'",
+        HOURS,
+    ),
+    "two labels": (
+        stacked("date,site,gas,v", "{t:%F},@,{v}", DAYS, ("A,x", "A,y", "B,x", "B,y")),
+        "",
+        "'site' and 'gas'",
+        DAYS,
+    ),
     "labels without a header": (stacked("", "@ {t:%F} {v}"), "--column 3", "'1'", DAYS),
     "stations and a clock": (stacked("date,z,id,v", "{t:%F},{hhmm},@,{v}", TENS), "", "'z'", TENS),
-    "stations and daylight saving": (stacked("time,id,v", "{t:%F %R},@,{v}", NEW_YORK), "", "'id'", FALL),
+    "stations and daylight saving": (
+        stacked("time,id,v", "{t:%F %R},@,{v}", NEW_YORK),
+        "",
+        "'id'",
+        FALL,
+    ),
     "daylight saving": (table("time,dst,v", "{t:%F %R,%Z},{v}", NEW_YORK), "", "daylight", FALL),
-    "standard time": (table("time,v", "{t:%F %R},{v}", SPRING.tz_convert("Etc/GMT+5")), "--time-zone America/New_York", "standard", SPRING),
+    "standard time": (
+        table("time,v", "{t:%F %R},{v}", SPRING.tz_convert("Etc/GMT+5")),
+        "--time-zone America/New_York",
+        "standard",
+        SPRING,
+    ),
     "day or month": (table("date,time,v", "{t:%d/%m/%Y,%R},{v}", EARLY), "", "ambiguous", EARLY),
     "a short year": (table("date,v", "{t:%d.%m.%y %H.%M},{v}"), "", "ambiguous", HOURS),
     "a month's name": (table("date,v", "{t:%d-%b-%y},{v}", DAYS), "", "ambiguous", DAYS),
-    "a wrong format": (table("date,v", "{t:%d/%m/%Y},{v}", DAYS), "--time-format %m/%d/%Y", "line 14", DAYS),
-    "from the day upwards": (table("", "{t:%d %m %Y} {v}", DAYS), "--column 4 --time 1,2,3", "downwards", DAYS),
+    "a wrong format": (
+        table("date,v", "{t:%d/%m/%Y},{v}", DAYS),
+        "--time-format %m/%d/%Y",
+        "line 14",
+        DAYS,
+    ),
+    "from the day upwards": (
+        table("", "{t:%d %m %Y} {v}", DAYS),
+        "--column 4 --time 1,2,3",
+        "downwards",
+        DAYS,
+    ),
     "serial dates": (table("Date,v", "{x:.6f},{v}", TENS), "", "serial", TENS),
-    "serial dates and a clock": (table("Date,Time,v", "44267,{t:%R},{v}", TENS - pd.Timedelta(hours=12)), "", "no dates", TENS - pd.Timedelta(hours=12)),
+    "serial dates and a clock": (
+        table("Date,Time,v", "44267,{t:%R},{v}", TENS - pd.Timedelta(hours=12)),
+        "",
+        "no dates",
+        TENS - pd.Timedelta(hours=12),
+    ),
     "Unix times": (table("timestamp,v", "{unix:.0f},{v}", UNEVEN), "", "Unix", UNEVEN),
-    "six digits": (table("date,v", "{t:%y%m%d},{v}", pd.date_range("1999-01-01", periods=N)), "", "Warning", pd.date_range("1999-01-01", periods=N)),
+    "six digits": (
+        table("date,v", "{t:%y%m%d},{v}", pd.date_range("1999-01-01", periods=N)),
+        "",
+        "Warning",
+        pd.date_range("1999-01-01", periods=N),
+    ),
     "a year and its day": (table("date,v", "{t:%Y%j},{v}", DAYS), "", "Warning", DAYS),
     "no header": (table("", "7 {t:%Y %m %d %H} {v}"), "--column 6", "add --time 2,3,4,5", HOURS),
-    "uneven seconds": (table("v,Elapsed time (s)", "{v},{i}{flag}"), "", "Warning", pd.Index([10 * i + i % 7 // 5 for i in range(N)])),
+    "uneven seconds": (
+        table("v,Elapsed time (s)", "{v},{i}{flag}"),
+        "",
+        "Warning",
+        pd.Index([10 * i + i % 7 // 5 for i in range(N)]),
+    ),
     "a clock alone": (table("Zeit,v", "{t:%T},{v}"), "", "'Zeit'", pd.Index(3600 * np.arange(N))),
     "two times": (table("date,timestamp,v", "{t:%F},{i},{v}", DAYS), "", "could each", DAYS),
     "weeks": (table("year,week,v", "{t:%G,%V},{v}", DAYS), "--time 1,2", "no month", ROWS),
+    "intervals": (table("Date,Time,v", "{b:%F,%R}-{t:%R},{v}"), "", "cannot read", ROWS),
+    "thirty numbered probes": (
+        stacked("date,time,n,v", "{t:%F,%R},@,{v}", HOURS, list(map(str, range(30))), True),
+        "",
+        "'n'",
+        HOURS,
+    ),
     "French months": (table("date,v", "{t.day} févr. {t.year},{v}", DAYS), "", "cannot read", ROWS),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize(("content", "arguments", "says", "times"), ADVISED.values(), ids=ADVISED)
@@ -229,6 +336,7 @@ def test_the_advice_works_and_loses_nothing(read, content, arguments, says, time
     [
         ("Fecha,v", "{t.day} de marzo de {t.year} {t:%H},{v}"),
         ("label,v", "{t.year}-W{i:02},{v}"),
+        ("Month,Day,Hour,v", "{t:%m,%d,%H},{v}"),
         ("Date (local),v", "day {i},{v}"),
         ("SEAS,YR,v", "DJF,{t.year}{flag},{v}"),
     ],
@@ -291,7 +399,9 @@ def test_a_table_of_months_may_hold_several_stations(read):
 
 @pytest.mark.parametrize("order", ["forwards", "backwards", "days backwards"])
 @pytest.mark.parametrize("is_end", [False, True])
-@pytest.mark.parametrize(("zone", "step"), [("America/New_York", "1h"), ("Australia/Sydney", "15min")])
+@pytest.mark.parametrize(
+    ("zone", "step"), [("America/New_York", "1h"), ("Australia/Sydney", "15min")]
+)
 def test_local_time_is_read_across_both_clock_changes(read, zone, is_end, step, order):
     year = pd.date_range("2022-01-01", "2023-01-01", freq=step, tz="UTC")
     offsets = pd.Series(year.tz_convert(zone).tz_localize(None) - year.tz_localize(None))
@@ -313,6 +423,7 @@ def test_local_time_is_read_across_both_clock_changes(read, zone, is_end, step, 
     [
         (["Ice", "no flow", "Ice"], "", 3),
         (["inf", "-inf"], "", 2),
+        (["#DIV/0!"], "", 1),
         (["-123456.789012"] * 3, "", 3),
         (["-999.99"] * 2, "", 0),
         (["9.96921e36"], "", 0),
@@ -325,6 +436,45 @@ def test_the_advice_on_values_works(read, cells, arguments, missing):
     series, told = read(content, f"{arguments} {first_advice(told.replace('; --', 'add --'))}")
     assert (series.isna().sum(), told) == (missing, "")
     np.testing.assert_array_equal(series[len(cells) :], VALUES[len(cells) :])
+
+
+CLEAN = table("date,v", "{t:%F},{v}", DAYS)
+
+
+@pytest.mark.parametrize(
+    ("content", "arguments", "says", "mended", "then"),
+    [
+        (table("v,v", "{i},{v}"), "", "position, 1 or 2", None, "--column 2"),
+        (table("", "{t:%F},{v}", DAYS), "", "by position", None, "--column 2 --time 1"),
+        (table("x,v", 'a,"{v:.3f}"').replace(".", ","), "", "--decimal ,", None, "--decimal ,"),
+        (CLEAN, "--sheet A", "leave it out", None, ""),
+        (CLEAN, "--time-format excel", "write the times", None, ""),
+        (table("time,v", "{i},{v}"), "--time-zone UTC", "leave out --time-zone", None, ""),
+        (table("n,v", "{i},{v}"), "--time-format number", "with --time", None, "--time n"),
+        (CLEAN, "--time-format %m%m", "%M the minute", None, "--time-format %Y-%m-%d"),
+        (CLEAN, "--where date", "COLUMN=VALUE", None, ""),
+        (
+            CLEAN.replace("10.65", "10,65"),
+            "",
+            "quotation marks",
+            CLEAN.replace("10.65", '"10.65"'),
+            "",
+        ),
+        (CLEAN.replace("2021-01-09", ""), "", "fill it in", CLEAN, ""),
+        (CLEAN.replace("01-09", "01-39"), "", "correct that line", CLEAN, ""),
+        (
+            table("v", "{v}").replace("10.65", "\n10.65"),
+            "",
+            "remove the line",
+            table("v", "{v}"),
+            "",
+        ),
+    ],
+    ids=lambda each: str(each)[:24],
+)
+def test_advice_in_words_works(read, content, arguments, says, mended, then):
+    assert says in read(content, arguments)[1]
+    np.testing.assert_array_equal(read(mended or content, then)[0], VALUES)
 
 
 def test_a_value_below_a_limit_is_not_called_missing(read):
@@ -343,6 +493,8 @@ def test_the_command_names_its_time_columns_and_a_column_of_gaps(tmp_path, capsy
 
 
 def test_times_may_repeat_outside_a_series(tmp_path):
-    (path := tmp_path / "in.csv").write_text(stacked("date,hour,x,v", "{t:%F,%H},@,{v}", HOURS, "12"))
+    (path := tmp_path / "in.csv").write_text(
+        stacked("date,hour,x,v", "{t:%F,%H},@,{v}", HOURS, "12")
+    )
     times = read_times(read_table(path, "v"), [2, 3], [], TimeOptions(), [])
     assert times.values.tolist() == 2 * HOURS.tolist()

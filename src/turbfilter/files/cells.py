@@ -83,7 +83,7 @@ def _remedy(text: pd.Series, is_bad: pd.Series, decimal: str | None) -> str:
     if decimal and _with_decimal_mark(text, other).notna().all():
         return f"the decimal mark seems to be the other one, so use --decimal {other}"
     bad = text[is_bad]
-    if (has_digits := bad.str.contains(r"\d")).any():
+    if (has_digits := bad.str.match(r"(?!#).*\d")).any():
         return f"write the cells like {bad[has_digits].iloc[0][:40]!r} as plain numbers"
     if is_bad.all():
         return "the column holds no numbers at all, so choose another"

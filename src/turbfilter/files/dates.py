@@ -19,8 +19,8 @@ PARTS = {  # The names of a time's parts. "mm" is the minute once the month has 
     "day": "day|dy|dd|da|d|tag|dag|jour|giorno|dia|día",
     "ordinal": "doy|jday|yday|day ?of ?year|julian ?day",
     "hour": "hour|hr|hh|h|stunde|uur|heure|hora|ora|time|hhmm|hrmn",
-    "minute": "minute|minuto|minuut|min|mn|mm|mi",
-    "second": "second|sec|ss",
+    "minute": "minute|minuto|minuut|min|mn|mm|mi|m",
+    "second": "second|sec|ss|s",
 }
 AM_OR_PM = r"[AaPp][Mm]"
 WITH_ZONE = r"\d:\d\d(?::[\d.]+)? ?(?:Z|UTC|GMT|[-+]\d\d(?::?\d\d)?)$"
@@ -52,14 +52,17 @@ def times_of(
     columns: list[pd.Series], delimiter: str, options: TimeOptions, notes: list[str]
 ) -> pd.Series:
     """Return one number or date for each row. If a zone is known, the dates are marked as UTC."""
-    texts = [cells.tidy(column) for column in columns]
+    texts = [time_text(column) for column in columns]
     for text in texts:
         if (empty := text.str.lower().isin(BLANKS)).any():
             raise UnreadableTimeError(
                 f"line {empty.idxmax()}: the time in column {text.name!r} is missing; fill it in"
             )
     offsets = texts.pop().map(OFFSETS) if len(texts) > 1 and texts[-1].isin(OFFSETS).all() else None
-    if len(texts) > 1 and texts[-1].str.fullmatch(AM_OR_PM).all():
+    has_offset = len(texts) == 2 and texts[1].str.fullmatch(r"[\d:.]+[-+]\d\d:?\d\d").all()
+    # In 01:00-02:00 the second time may end an interval, but an offset takes few values.
+    has_offset = has_offset and texts[1].str[-5:].nunique() <= 2
+    if has_offset or (len(texts) > 1 and texts[-1].str.fullmatch(AM_OR_PM).all()):
         texts[-2:] = [_joined(texts[-2:])]
     times = _as_written(texts, delimiter, options)
     if offsets is None and options.zone is None:
@@ -67,7 +70,7 @@ def times_of(
     if times.dtype.kind != "M":
         raise ValueError(
             f"a time zone needs dates, but {texts[0].name!r} holds numbers; "
-            + (_as_a_count(times) or "leave out --time-zone")
+            + (advice_on_counts(times) or "leave out --time-zone")
         )
     if offsets is not None:
         return (times - pd.to_timedelta(offsets, "h")).dt.tz_localize("UTC")
@@ -75,6 +78,12 @@ def times_of(
     if has_zone or re.search("%z|^unix", options.format or ""):
         return times.dt.tz_localize("UTC")
     return universal(times, str(options.zone), notes)
+
+
+def time_text(column: pd.Series) -> pd.Series:
+    """Return the tidy cells, without the day zero that spreadsheets put before a time of day."""
+    text = cells.tidy(column)
+    return text.str[11:] if text.str.match(r"1899-12-3\d[ T]").all() else text
 
 
 def is_part(name: object, part: str) -> bool:
@@ -136,7 +145,7 @@ def _as_written(texts: list[pd.Series], delimiter: str, options: TimeOptions) ->
             f"{first.name!r} holds no dates, so {rest[0].name!r} cannot give their time of day"
         )
         digits = formats.fitting_formats(first)
-        if remedy := f"add {formats.as_options(digits)}" if digits else _as_a_count(times):
+        if remedy := f"add {formats.as_options(digits)}" if digits else advice_on_counts(times):
             raise ValueError(f"{problem}; {remedy}")
         raise UnreadableTimeError(f"{problem}; in --time, a year or a date must come first")
     return times + _time_of_day(rest) if rest else times
@@ -154,9 +163,10 @@ def _of_one_column(text: pd.Series, delimiter: str, options: TimeOptions) -> pd.
     return formats.of_count(values, options.format) if options.format in formats.COUNTS else values
 
 
-def _as_a_count(values: pd.Series) -> str:
+def advice_on_counts(values: pd.Series) -> str:
+    """Name the format for numbers of the size of serial dates or Unix times, or return ""."""
     name = formats.count_like(values)
-    return f"if they count time as {name} does, add --time-format {name}" if name else ""
+    return f"if they are {formats.COUNTS[name].meaning}, add --time-format {name}" if name else ""
 
 
 def _joined(texts: list[pd.Series], mark: str = " ") -> pd.Series:
@@ -200,6 +210,8 @@ def _of_parts(texts: list[pd.Series]) -> pd.Series:
         if fitting := formats.fitting_formats(_joined(texts[:3])):
             raise ValueError(f"{problem}; add {formats.as_options(fitting)}")
         raise UnreadableTimeError(f"{problem}; put them in that order in --time")
+    if any(is_part(texts[0].name, part) for part in ("month", "day", "ordinal")):
+        raise UnreadableTimeError(f"a date needs a year, which {texts[0].name!r} is not")
     if re.search("week|wk|quarter|qtr|seas", normalised(str(name))):
         raise UnreadableTimeError(f"{name!r} is no month or day")
     is_ordinal = is_part(name, "ordinal") or is_part(name, "day")
@@ -244,9 +256,11 @@ def _time_of_day(texts: list[pd.Series]) -> pd.Series:
     seconds = seconds_of_day(texts[0])
     step = 3600 if (seconds % 3600 == 0).all() else 60
     for text in texts[1:3]:
-        values, step = _decimals(text), step // 60
+        values, step = _decimals(text), 1 if is_part(text.name, "second") else step // 60
         if (bad := ~values.between(0, 60)).any():
             raise formats.unreadable(text, bad, "minutes or seconds")
+        if not step:
+            raise UnreadableTimeError(f"the time is complete without {text.name!r}; leave it out")
         seconds = seconds + step * values
     return pd.to_timedelta(seconds, "s")
 

@@ -7,6 +7,7 @@ import datetime
 import re
 import warnings
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -35,14 +36,25 @@ COMPACT = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d
 DOUBTFUL_COMPACT = {6: ("%y%m%d", "%d%m%y", "%m%d%y"), 7: ("%Y%j",), 8: ("%d%m%Y", "%m%d%Y")}
 OTHER_FORMATS = (  # that pandas does not guess
     *("%b %Y", "%B %Y", "%m/%Y", "%b-%Y", "%d-%b-%Y", "%d %b %Y", "%b %d, %Y"),
-    *("%YM%m", "%Y%m%d:%H%M", "%Y%m%d%H:%M"),
+    *("%b-%y", "%YM%m", "%Y%m%d_%H%M", "%Y%m%d:%H%M", "%Y%m%d%H:%M"),
 )
-COUNTS = {  # the origin, the unit in seconds, and the range in which numbers suggest that count
-    "excel": ("1899-12-30", DAY, (10_000, 80_000)),
-    "unix": ("1970-01-01", 1, (1e8, 5e9)),
-    "unix-ms": ("1970-01-01", 1e-3, (1e11, 5e12)),
+REWRITE = "write the times as in 2024-12-31 18:00, unless a --time-format can describe them"
+
+
+class Count(NamedTuple):
+    """A way to write a date as one number."""
+
+    meaning: str
+    origin: str
+    unit: float  # in seconds
+    usual: tuple[float, float]  # the range of numbers that suggests this count
+
+
+COUNTS = {
+    "excel": Count("a spreadsheet's serial dates", "1899-12-30", DAY, (10_000, 80_000)),
+    "unix": Count("Unix times", "1970-01-01", 1, (1e8, 5e9)),
+    "unix-ms": Count("Unix times in milliseconds", "1970-01-01", 1e-3, (1e11, 5e12)),
 }
-REWRITE = "describe the times with --time-format, or write them as in 2024-12-31 18:00"
 
 
 class UnreadableTimeError(ValueError):
@@ -64,7 +76,9 @@ def looks_like_dates(text: pd.Series) -> bool:
 def is_clock(text: pd.Series, least: float = 1.0) -> bool:
     """Tell whether that share of the cells are times of day. 12.02.16 counts as a date."""
     head = text.iloc[:200]
-    return share(head, CLOCK) >= least and not looks_like_dates(head) and share(text, CLOCK) >= least
+    return (
+        share(head, CLOCK) >= least and not looks_like_dates(head) and share(text, CLOCK) >= least
+    )
 
 
 def parse(text: pd.Series, time_format: str) -> pd.Series:
@@ -97,7 +111,7 @@ def padded(text: pd.Series, time_format: str) -> pd.Series:
 
 def of_count(values: pd.Series, name: str) -> pd.Series:
     """Return the dates that a spreadsheet's serial numbers or Unix times stand for."""
-    origin, unit, _ = COUNTS[name]
+    origin, unit = COUNTS[name].origin, COUNTS[name].unit
     seconds = values * unit
     if (bad := ~(seconds.abs() < 7e9)).any():
         raise ValueError(
@@ -112,7 +126,7 @@ def of_count(values: pd.Series, name: str) -> pd.Series:
 
 def count_like(values: pd.Series) -> str | None:
     """Return the name of the count of time that has numbers of this size, if any has."""
-    return next((name for name, each in COUNTS.items() if values.between(*each[2]).all()), None)
+    return next((name for name, each in COUNTS.items() if values.between(*each.usual).all()), None)
 
 
 def infer_dates(text: pd.Series) -> pd.Series | None:
@@ -193,6 +207,7 @@ def in_their_century(dates: pd.Series) -> pd.Series:
 
 
 def with_century(dates: pd.Series, time_format: str) -> pd.Series:
+    """Return the dates in their century, if the format gave only two digits of the year."""
     return in_their_century(dates) if "%y" in time_format else dates
 
 
@@ -249,6 +264,7 @@ def _formats_like(cell: str) -> list[str]:
 
 
 def _distinct(readings: dict[str, pd.Series]) -> list[str]:
+    """Return the first format for each distinct result."""
     kept: list[str] = []
     for each, dates in readings.items():
         kept += [each] * all((dates != readings[other]).any() for other in kept)
@@ -263,6 +279,7 @@ def _order_in(name: str) -> str:
 
 
 def _in_the_order_of(name: str, formats: Iterable[str]) -> list[str]:
+    """Return the formats that have the order of day, month and year that the name states."""
     order = _order_in(name)
     codes = {each: "".join(re.findall("%([dmbByY])", each)).lower() for each in formats}
     return [each for each, own in codes.items() if order and own.replace("b", "m") == order]

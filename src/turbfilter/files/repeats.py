@@ -23,6 +23,7 @@ RECORD_NAMES = (
     r"(station|stn|site|instrument|sensor|device|logger|buoy|gauge|probe|parameter|variable)"
     r" ?(id|no|nr|number|code|name)?"
 )
+HOURS = pd.Timedelta(hours=5)  # A column that spans more of the day may well be a clock.
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,9 @@ def check_repeats(series: pd.Series, source: Source | None) -> None:
     row = int(is_conflict.argmax())
     time = series.index[row]
     if source is None:
-        raise ValueError(f"two entries give different values for the duplicate time {time}")
+        raise ValueError(
+            f"two entries give different values for the duplicate time {time}; correct the times"
+        )
     lines = source.lines[[int((series.index == time).argmax()), row]]
     names = " and ".join(repr(source.table.column(i).name) for i in source.time_columns)
     raise ValueError(
@@ -144,12 +147,13 @@ def _advice_on(labels: list[int], series: pd.Series, source: Source) -> str:
         option = table.option("--time", [*source.time_columns, i])
         as_time = f"If {table.column(i).name!r} is a part of the time, use {option}"
         if not _fill_the_gaps(shifts, series.index):
-            advice += [as_time] * (shifts.max() - shifts.min() > pd.Timedelta(hours=5))
+            advice += [as_time] * (shifts.max() - shifts.min() > HOURS or count > 12)
         elif len(labels) > 1 or count > 24:
             return f"{start}. {as_time}"
         else:
             return f"{start}. {as_time}. {advice[0]}"
-    is_numbered = set(map(str, range(1, 26))) <= set(source.text(labels[0]))
+    is_numbered = set(map(str, range(1, 49))) <= set(source.text(labels[0]))
+    is_numbered &= not source.names_a_record(labels[0])
     if is_numbered and source.options and series.index.is_monotonic_increasing:
         advice.insert(0, f"It may number half hours or weeks: {COUNT_THE_ROWS}")
     return ". ".join([start, *advice])
@@ -191,7 +195,8 @@ def _gap(times: pd.Index) -> pd.Timedelta:
 def _fill_the_gaps(shifts: pd.TimedeltaIndex, times: pd.Index) -> bool:
     """Tell whether the shifts divide a step evenly, as hours do a day. Months differ by 11 %."""
     cover = shifts.nunique() * _gap(shifts) / _gap(times)
-    return shifts.nunique() > 24 or bool(pd.notna(cover) and 0.9 < cover < 1.11)
+    is_dense = shifts.nunique() > 24 and shifts.max() - shifts.min() > HOURS  # as by daylight
+    return is_dense or bool(pd.notna(cover) and 0.9 < cover < 1.11)
 
 
 def _selection(labels: list[int], source: Source) -> str:
@@ -211,7 +216,8 @@ def _warn_of_several_records(source: Source) -> None:
     """Warn if the rows come from several stations or instruments that never share a time."""
     for i in source.other_columns:
         if source.names_a_record(i):
-            values = set(source.text(i)) - {""}
+            counts = pd.Series(source.text(i)).value_counts().drop("", errors="ignore")
+            values = counts.index[counts > 2]  # A misspelt name is no second station.
             is_measured = any(re.fullmatch(r"-?\d*[.,]\d+", value) for value in values)
             if 1 < len(values) <= len(source.lines) // 10 and not is_measured:
                 warn(f"all rows were taken as one series. {_selection([i], source)}")

@@ -1,6 +1,7 @@
 """A user's file as lines of text, however it was encoded. A workbook's sheets become text too."""
 
 import codecs
+import contextlib
 import csv
 import io
 import re
@@ -84,6 +85,10 @@ def _decodings(data: bytes) -> Iterator[str]:
         guesses = charset_normalizer.from_bytes(data[: 2**16], cp_isolation=names, threshold=1)
         texts = (data.decode(guess.encoding, errors="replace") for guess in guesses)
         yield from (text for text in texts if "\n" in text and "\0" not in text)
+        # A logger that loses power leaves zero bytes. They spoil only the cells that they are in.
+        if data.count(b"\0") < len(data) / 10:
+            with contextlib.suppress(UnicodeDecodeError):
+                yield data.decode("utf-8").replace("\0", "\ufffd")
         return
     try:
         yield data.decode("utf-8")

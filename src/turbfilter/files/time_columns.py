@@ -5,17 +5,19 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from turbfilter.files import cells, formats
-from turbfilter.files.dates import AM_OR_PM, is_part, seconds_of_day
+from turbfilter.files import formats
+from turbfilter.files.dates import AM_OR_PM, is_part, seconds_of_day, time_text
 from turbfilter.files.formats import DATE, share
 from turbfilter.files.layout import normalised
 from turbfilter.files.table import Table
 from turbfilter.files.zones import OFFSETS
 
 TIME_NAMES = ("datetime", "timestamp", "time", "date")  # These are taken whatever they hold.
-DATE_WORDS = r"date(?:time)?|timestamp|datum|fecha|yy(?:yy)?mm\w*|\w{4}yy(?:yy)?"
+DATE_WORDS = r"date(?:time)?|timestamp|datum|fecha|(?:yy|yyyy|aaaa)mm\w*|\w{4}yy(?:yy)?"
 CLOCK_WORDS = r"time|hour|hr|hhmm(?:ss)?|hrmn|(?:uhr)?zeit|stunde|tijd|uur|tid|heure|h?ora"
-OTHER_WORDS = r"t|years?|yr|month|days?|doy|week|m?jd|epoch|seconds|jahr|année|año|temps|tiempo"
+OTHER_WORDS = (
+    r"t|years?|yr|month|days?|doy|week|m?jd|utc|gmt|epoch|seconds|jahr|année|año|temps|tiempo"
+)
 ZONE_WORDS = r"utc?|gmt|l[sd]?t|[acemp][sd]t|akst|hst|[cew]es?t|mes?z|[bijk]st|ae[sd]t|he"
 MOST = 0.9  # the share of cells that must fit, so that one bad cell does not hide a column
 RANGES = {
@@ -39,7 +41,7 @@ class TimeColumns:
     def __init__(self, table: Table, taken: Sequence[int]) -> None:
         self.table = table
         self.names = {i: name for i, name in enumerate(table.names) if i not in taken}
-        heads = {i: cells.tidy(table.column(i).iloc[:200]) for i in self.names}
+        heads = {i: time_text(table.column(i).iloc[:200]) for i in self.names}
         self.samples = {i: head[head != ""] for i, head in heads.items()}
         self.clocks = [i for i in self.names if formats.is_clock(self.samples[i], MOST)]
 
@@ -101,7 +103,7 @@ class TimeColumns:
         """Tell whether a column that is called "time" can complete a date in other columns."""
         if normalised(self.names[i]) != "time" or self._is_date(i):
             return False
-        if i in self.clocks or share(self.samples[i], r"\d{1,6}") == 1:
+        if i in self.clocks or share(self.samples[i], r"\d{1,6}|\d\d?:\d\d.*") == 1:
             return True
         # A time that only grows counts from the start of the record, and not from midnight.
         values = pd.to_numeric(self.table.cells[i].str.replace(",", "."), errors="coerce")
@@ -161,22 +163,21 @@ class TimeColumns:
                 return [i]
         return []
 
+    def _lacks_a_clock(self, date: list[int], repeats: bool) -> bool:
+        """Tell whether these columns give a day, and no time of day other than midnight."""
+        if len(date) > 1:
+            return len(date) == 3 or not is_part(self.names[date[1]], "month")
+        (i,) = date
+        if i in self.clocks or share(self.samples[i], r"\d{10,}") > 0.5:
+            return False
+        clock = self.samples[i].str.extract(r"[ T_](\d\d?[:.h]\d\d[:.\d]*)")[0].dropna()
+        is_date = self._is_date(i) or (repeats and has_word(self.names[i], DATE_WORDS))
+        return is_date and not any(re.search("[1-9]", each) for each in clock)
+
     def _with_clock(self, date: list[int]) -> list[int]:
         """Add the columns of the time of day, unless the date has its own."""
-        sample, repeats = self.samples[date[0]], self.table.cells.duplicated(date).any()
-        if len(date) == 1:
-            clock = sample.str.extract(r"(?:\d[ T_]+|^\d{8}:?)(\d\d?(?:[:.h]?\d\d)*)(?![-/\d])")[0]
-            is_date = self._is_date(date[0]) or (
-                repeats and has_word(self.names[date[0]], DATE_WORDS)
-            )
-            is_date &= date[0] not in self.clocks
-            if not is_date or (
-                clock.dropna().str.contains("[1-9]").any() and ":" in "".join(sample)
-            ):
-                return date
-            if share(sample, r"\d{10,}") > 0.5:
-                return date
-        elif len(date) == 2 and is_part(self.names[date[1]], "month"):
+        repeats = bool(self.table.cells.duplicated(date).any())
+        if not self._lacks_a_clock(date, repeats):
             return date
         free = [i for i in self.names if i not in date and not self._is_date(i)]
         named = [i for i in free if has_word(self.names[i], CLOCK_WORDS, ZONE_WORDS)]
@@ -187,16 +188,25 @@ class TimeColumns:
             hours += [i for i in named if i == max(date) + 1]
         else:
             hours = [i for i in hours if len(date) > 1 and share(self.samples[i], r"\d+") == 1]
+            # After "Day", H is more likely a height than an hour; after "D" it is not.
+            hours = [i for i in hours if len(self.names[i]) > 1 or len(self.names[date[-1]]) == 1]
         hours = [i for i in hours if self._reads_as_clock(i) and i not in clocks]
         if clocks and not (len(date) > 1 and hours):
             return date + clocks[:1]
         if hours:
-            minute = self._part("minute", [*date, hours[0]])
-            second = self._part("second", [*date, hours[0], *minute]) if minute else []
-            return date + hours[:1] + minute + second
+            return self._with_minutes_and_seconds(date + hours[:1])
         # What is called a time of day but cannot be read is taken, so that the error names it.
         unread = [i for i in named if i == max(date) + 1 and has_word(self.names[i], CLOCK_WORDS)]
         return date + unread if repeats else date
+
+    def _with_minutes_and_seconds(self, found: list[int]) -> list[int]:
+        """Add the columns that follow the hour. After HH, a lone M counts only if needed."""
+        for part in ("minute", "second"):
+            for i in self._part(part, found):
+                is_clear = len(self.names[i]) > 1 or len(self.names[found[-1]]) == 1
+                if is_clear or self.table.cells.duplicated(found).any():
+                    found = [*found, i]
+        return found
 
     def _with_marks(self, found: list[int]) -> list[int]:
         """Add a following column of AM and PM, or of the zones that USGS writes."""

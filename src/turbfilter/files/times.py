@@ -5,12 +5,13 @@ Times may repeat here. `repeats` checks that for a series.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import pandas as pd
 
 from turbfilter.errors import warn
 from turbfilter.files import cells, formats
-from turbfilter.files.dates import TimeOptions, times_of
+from turbfilter.files.dates import TimeOptions, advice_on_counts, times_of
 from turbfilter.files.layout import normalised
 from turbfilter.files.table import Table
 from turbfilter.files.time_columns import TimeColumns
@@ -25,6 +26,10 @@ class Times:
     values: pd.Series
     positions: list[int]
     names: list[str]
+
+    @classmethod
+    def of(cls, values: pd.Series, table: Table, positions: list[int]) -> Self:
+        return cls(values, positions, [str(table.column(i).name) for i in positions])
 
 
 def read_times(
@@ -45,7 +50,9 @@ def read_times(
     if set(taken) & set(guesses[0]):
         raise ValueError("--time names a column that also holds the values")
     # A whole date gives way to the parts only if they tell more rows apart, or it is unreadable.
-    positions = min(guesses, key=lambda each: table.cells.duplicated(each).sum())
+    positions = guesses[0]
+    if len(guesses) > 1:
+        positions = min(guesses, key=lambda each: table.cells.duplicated(each).sum())
     try:
         values = _read(table, positions, options, notes)
     except ValueError:
@@ -55,7 +62,7 @@ def read_times(
         positions, values = guesses[-1], parts
     if values.dtype.kind != "M" and options.format is None:
         _tell_of_hidden_dates(table.column(positions[0]), values, notes)
-    return Times(values, positions, [str(table.column(i).name) for i in positions])
+    return Times.of(values, table, positions)
 
 
 def try_times(table: Table, positions: list[int], options: TimeOptions) -> pd.Series | None:
@@ -72,34 +79,44 @@ def tell_of_unused_times(table: Table, taken: Sequence[int], notes: list[str]) -
     if 0 not in (*taken, *suspects) and _is_uneven_or_backwards(table.cells[0]):
         suspects.append(0)
     for first in suspects:
-        for stop in range(first + 1, min(first + 6, len(table.names)) + 1):
-            positions = list(range(first, stop))
-            if stop - 1 in taken:
-                break
-            if table.cells.duplicated(positions).any() and not formats.is_clock(table.cells[first]):
-                continue
-            times = try_times(table, positions, TimeOptions())
-            if times is None or not times.is_unique:
-                break
-            if times.dtype.kind != "M" and not _is_sorted(times):
-                break
-            name, option = table.column(first).name, table.option("--time", positions)
-            steps = times.diff().dropna()
-            if steps.empty or 1.01 * steps.min() > steps.max() > 0 * steps.max():
-                notes.append(f"If column {name!r} holds the time, add {option}.")
-            else:
-                warn(
-                    f"the rows count as equal steps forwards, but column {name!r} is uneven or "
-                    f"runs backwards; if it holds the time, add {option}"
-                )
-            return
+        if (found := _times_from(first, table, taken)) is None:
+            continue
+        name, advice = found.names[0], f"add {table.option('--time', found.positions)}"
+        if found.values.dtype.kind != "M" and (as_dates := advice_on_counts(found.values)):
+            advice += f"; {as_dates} too"
+        steps = found.values.diff().dropna()
+        is_even = steps.empty or 1.01 * steps.min() > steps.max()  # never true of negative steps
+        if is_even:
+            notes.append(f"If column {name!r} holds the time, {advice}.")
+        else:
+            warn(
+                f"the rows count as equal steps forwards, but column {name!r} is uneven or runs "
+                f"backwards; if it holds the time, {advice}"
+            )
+        return
     if varying := [i for i in suspects if table.cells[i].nunique() > 1]:
         column = table.column(varying[0])
         warn(
             f"column {column.name!r} looks like a time, but its cells, such as "
             f"{column.iloc[0].strip()[:40]!r}, cannot be read as one time for each row. So the "
-            "rows count as equal steps; if that is right, --time none says so"
+            "rows count as equal steps. If that is right, --time none says so; if not, name the "
+            f"time's columns with --time, and {formats.REWRITE}"
         )
+
+
+def _times_from(first: int, table: Table, taken: Sequence[int]) -> Times | None:
+    """Return the times in the fewest columns from `first` on that tell all rows apart, or None."""
+    positions = [first]
+    is_clock = formats.is_clock(table.column(first))  # It may come round again on the next day.
+    while not is_clock and table.cells.duplicated(positions).any():
+        positions.append(positions[-1] + 1)
+        if len(positions) > 6 or positions[-1] in (*taken, len(table.names)):
+            return None
+    times = try_times(table, positions, TimeOptions())
+    if times is None or not times.is_unique:
+        return None
+    is_sorted = times.is_monotonic_increasing or times.is_monotonic_decreasing
+    return Times.of(times, table, positions) if is_sorted or times.dtype.kind == "M" else None
 
 
 def _positions(table: Table, wanted: Sequence[str]) -> list[int]:
@@ -120,13 +137,8 @@ def _tell_of_hidden_dates(column: pd.Series, values: pd.Series, notes: list[str]
         notes.append(f"The times in {column.name!r} have no date, and count in seconds.")
     elif text.str.isdecimal().all() and (fitting := formats.fitting_formats(text)):
         warn(f"the {start}; if they are dates, add {formats.as_options(fitting)}")
-    elif count := formats.count_like(values):
-        what = "a spreadsheet's serial dates" if count == "excel" else "Unix times"
-        notes.append(f"The {start}. If they are {what}, add --time-format {count}.")
-
-
-def _is_sorted(values: pd.Series) -> bool:
-    return values.is_monotonic_increasing or values.is_monotonic_decreasing
+    elif advice := advice_on_counts(values):
+        notes.append(f"The {start}; {advice}.")
 
 
 def _is_uneven_or_backwards(column: pd.Series) -> bool:

@@ -159,8 +159,8 @@ def fitting_formats(text: pd.Series) -> list[str]:
     """Return the formats that read every cell, one for each distinct result."""
     if text.str.isdecimal().all():
         text = padded(text, "%j" * (text.str.len().nunique() == 1))
-        formats = DOUBTFUL_COMPACT.get(len(text.iloc[0]), ())
-        formats = [each for each in formats if parse(text.iloc[:200], each).notna().all()]
+        possible = DOUBTFUL_COMPACT.get(len(text.iloc[0]), ())
+        formats = [each for each in possible if parse(text.iloc[:200], each).notna().all()]
         readings = {each: parse(text, each) for each in formats}
     else:
         readings = _readings(text)

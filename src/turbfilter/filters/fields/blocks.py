@@ -1,4 +1,7 @@
-"""A set's covariance, block by block."""
+"""Operations on an aliasing set's covariance P, which has one block for each pair of modes.
+
+Each mode takes `stride` real entries of the state: (Re u, Im u), or those and (Re b, Im b, g, w).
+"""
 
 import numpy as np
 
@@ -6,23 +9,26 @@ from turbfilter.arrays import Array
 from turbfilter.compiler.jit import inlined, kernel
 from turbfilter.models.mode.state import Moments, moments_of, store_moments
 
-FULL = 6  # the stride of (u, b, γ, ω)
+FULL = 6  # the stride of a mode that has b, g and w
 
 
 @kernel
 def read_mode(x: Array, P: Array, j: int) -> Moments:
+    """Return the moments of mode j."""
     own = slice(FULL * j, FULL * (j + 1))
     return moments_of(x[own], P[own, own])
 
 
 @kernel
 def write_mode(m: Moments, x: Array, P: Array, j: int) -> None:
+    """Replace the mean and the diagonal block of mode j."""
     own = slice(FULL * j, FULL * (j + 1))
     store_moments(m, x[own], P[own, own])
 
 
 @kernel
 def drop_cross_covariances(P: Array, stride: int) -> None:
+    """Set the covariances between different modes to zero."""
     for i in range(len(P)):
         start = i - i % stride
         P[i, :start] = 0.0
@@ -31,10 +37,11 @@ def drop_cross_covariances(P: Array, stride: int) -> None:
 
 @kernel(fastmath={"contract"})
 def transform(maps: Array, P: Array) -> None:
-    """P ← Φ P Φᵀ for a block-diagonal Φ, at a cost of n² and not n³.
+    """Replace P by Φ P Φᵀ, where Φ is block-diagonal. This costs n², and not n³.
 
-    A mode's row of `maps` holds the derivatives of the new u by the old u, b, g and w, then the
-    factors on b, g and w. A state of u alone uses only the first.
+    `jacobians` has one row for each mode's block of Φ. The row holds the derivatives of the new u
+    by the old u, b, g and w, and then the factors on b, g and w. A state of u alone uses only the
+    first entry.
     """
     left_multiply(maps, P)
     for i in range(len(P)):
@@ -45,7 +52,7 @@ def transform(maps: Array, P: Array) -> None:
 
 @inlined
 def left_multiply(maps: Array, P: Array) -> None:
-    """P ← Φ P"""
+    """Replace P by Φ P, where Φ is as in `transform`."""
     stride = len(P) // len(maps)
     for mode in range(len(maps)):
         i = stride * mode
@@ -65,10 +72,12 @@ def left_multiply(maps: Array, P: Array) -> None:
 
 @inlined
 def _rotate(z: complex, re: Array, im: Array) -> None:
+    """Multiply by z, in place, the complex vector with the parts `re` and `im`."""
     for c in range(len(re)):
         re[c], im[c] = z.real * re[c] - z.imag * im[c], z.imag * re[c] + z.real * im[c]
 
 
 @inlined
 def empty_maps(modes: int) -> Array:
+    """Return the zero `jacobians` of so many modes."""
     return np.zeros((modes, 7), np.complex128)

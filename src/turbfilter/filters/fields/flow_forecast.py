@@ -15,12 +15,15 @@ Forecast = Callable[[Array, float], Array]
 
 
 class FlowModes(NamedTuple):
-    """Those of a background's wavenumbers that a flow has.
+    """The wavenumbers that a background and a flow share, and the conversion between the two.
 
-    inside: their positions among all.
+    frame: where the background's grid lies on the flow's plane.
+    inside: the indices of the shared wavenumbers among the background's.
     wavenumbers: the same waves on the flow's plane.
-    matrices: the state's coefficients from the modes' amplitudes, but for the `phases` by which
-        the background's first point differs from the plane's origin.
+    matrices: for each wavenumber, the matrix from the modes' amplitudes to the state's
+        coefficients.
+    phases: a further factor for each wavenumber, since the background's first point need not be the
+        plane's origin.
     """
 
     frame: Frame
@@ -31,6 +34,7 @@ class FlowModes(NamedTuple):
 
 
 def flow_modes(model: PlanarModel, background: Any) -> FlowModes:
+    """Check that the background suits the flow, and return the wavenumbers that they share."""
     basis = background.basis if isinstance(background, Modes) else None
     if basis is None or basis.wavenumbers.shape[1] != 2 or not basis.real:
         raise ValueError("background must be models.Modes, fitted to a real field over (y, x)")
@@ -40,7 +44,7 @@ def flow_modes(model: PlanarModel, background: Any) -> FlowModes:
     inside = size.any(axis=1) & (size.max(axis=1) <= model.cutoff)
     if grid := basis.grid:
         inside &= (2 * size < grid.shape).all(axis=1)
-    conversion = model.state_matrix(basis.name, basis.wavenumbers[inside])  # of |k| alone
+    conversion = model.state_matrix(basis.name, basis.wavenumbers[inside])  # depends only on |k|
     frame = model._frame(grid, "the background")
     k, phases = frame.waves(basis.wavenumbers[inside])
     matrices = conversion @ basis.layer_parts[inside][:, frame.layers]
@@ -48,7 +52,11 @@ def flow_modes(model: PlanarModel, background: Any) -> FlowModes:
 
 
 def flow_forecast(model: PlanarModel, background: Modes) -> Forecast:
-    """A mode that the flow lacks keeps its mean; one that `background` lacks starts at 0."""
+    """Return `forecast(u, interval)`, which advances the modes' amplitudes with the flow.
+
+    A mode that the flow lacks is forecast by its mean. A wave that the background lacks starts each
+    forecast from zero.
+    """
     _, inside, k, matrices, phases = flow_modes(model, background)
     to_state = np.ascontiguousarray(matrices * phases[:, None, None])
     k, from_state = np.ascontiguousarray(k), np.linalg.inv(to_state)
@@ -67,6 +75,7 @@ def flow_forecast(model: PlanarModel, background: Modes) -> Forecast:
 
 @kernel
 def _place(u: Array, inside: Array, k: Array, matrices: Array, spectrum: Array) -> None:
+    """Fill the flow's `spectrum` from the modes' amplitudes u."""
     layers, cutoff = len(spectrum), spectrum.shape[2] - 1
     spectrum[:] = 0
     for j in range(len(inside)):
@@ -82,6 +91,7 @@ def _place(u: Array, inside: Array, k: Array, matrices: Array, spectrum: Array) 
 
 @kernel
 def _pick(spectrum: Array, inside: Array, k: Array, matrices: Array, u: Array) -> None:
+    """Write into u the amplitudes of the modes that the flow's `spectrum` holds."""
     layers, cutoff = len(spectrum), spectrum.shape[2] - 1
     for j in range(len(inside)):
         sign = -1 if k[j, 1] < 0 else 1

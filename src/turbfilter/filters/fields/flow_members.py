@@ -22,14 +22,14 @@ from turbfilter.models.fields.modes import Modes
 from turbfilter.models.fields.planar import PlanarModel
 from turbfilter.numerics.workers import ThreadMap
 
-STAGES = 2.0 ** np.arange(2, 9)  # of a spin-up, in time units
-SETTLED = 1.25  # the ratio of two stages' energies
-STILL = 1e-3  # the share of the energy that fluctuates in a flow that has come to rest
+STAGES = 2.0 ** np.arange(2, 9)  # the durations of a spin-up's stages, in the flow's time units
+SETTLED = 1.25  # A spin-up has settled once two stages' energies differ by less than this factor.
+STILL = 1e-3  # A flow is at rest if less than this share of its energy fluctuates or is left.
 ADVICE = "give snapshots of the flow as the prior, or background=models.Modes.fit(snapshots)"
 
 
 class Variable:
-    """One of a flow's fields, and the way between its spectra and those of the state."""
+    """One of a flow's fields, with the conversions between its spectra and the state's."""
 
     def __init__(self, model: PlanarModel, name: str) -> None:
         plane, self.name = model.plane, name
@@ -42,19 +42,22 @@ class Variable:
         )
 
     def of(self, states: Array) -> Array:
+        """Return this variable's spectra, from those of the state."""
         return _applied(self._from_state, states)
 
     def state(self, spectra: Array) -> Array:
+        """Return the state's spectra, from those of this variable."""
         return _applied(self._to_state, spectra)
 
 
 def _applied(matrices: Array, spectra: Array) -> Array:
+    """Multiply the layers of each wavenumber by that wavenumber's matrix."""
     parts = (matrices[:, j] * spectra[..., j : j + 1, :, :] for j in range(len(matrices)))
     return np.ascontiguousarray(sum(parts))
 
 
 def forecaster(model: PlanarModel, thread_map: ThreadMap) -> Callable[[Array, float], None]:
-    """`forecast(members, interval)`, in place. It may raise BlowUpError."""
+    """Return `forecast(members, interval)`, which works in place and may raise BlowUpError."""
     own = threading.local()
     own.advance = model.stepper()  # compiles before the threads start
 
@@ -69,10 +72,12 @@ def forecaster(model: PlanarModel, thread_map: ThreadMap) -> Callable[[Array, fl
     return forecast
 
 
-class Climate:
-    """The Gaussian flow of a background's modes: its `mean`, and `draws` of its fluctuations.
+class Climatology:
+    """The Gaussian distribution of the flow's state that a background's modes describe.
 
-    `field_mean` is the mode k = 0 of the background's own variable.
+    mean: the spectrum of the mean state.
+    field_mean: the distribution of the mode k = 0 of the background's own variable.
+    frame: where the background's grid lies on the flow's plane.
     """
 
     def __init__(self, model: PlanarModel, background: Modes) -> None:
@@ -101,14 +106,17 @@ class Climate:
         self.field_mean = FieldMean(usual, covariance.real).rounded(sd)
 
     def draws(self, count: int, rng: np.random.Generator) -> Array:
-        """They add up to zero, and have the modes' variance as an ensemble."""
+        """Draw `count` fluctuations that sum to zero. Their sample variance is unbiased."""
         white = rng.standard_normal((count, *self._roots.shape[:2], 2)).view(complex)[..., 0]
         white -= white.mean(axis=0)
         return self._plane.place(np.einsum("kie,nke->nik", self._roots, white), self._k)
 
 
 class Snapshots(NamedTuple):
-    """The `members` that were picked from fields of the variable `name`, and those fields' mean."""
+    """The members that were picked from a user's snapshots of the variable `name`.
+
+    `frame` says where the snapshots' grid lies, and `field_mean` describes their means over it.
+    """
 
     members: Array
     frame: Frame
@@ -119,9 +127,10 @@ class Snapshots(NamedTuple):
 def from_snapshots(
     model: PlanarModel, snapshots: Any, name: str, count: int, like: Frame
 ) -> Snapshots:
-    """Evenly spread ones, of fields that are named `name` or so.
+    """Pick `count` members at even intervals from a user's snapshots.
 
-    What their labels leave open is as in the frame that they are `like`.
+    The snapshots show the variable `name`, unless they have a name of their own. Whatever their
+    labels do not say about their grid is taken from the frame `like`.
     """
     if isinstance(snapshots, xr.DataArray) and snapshots.name not in (None, "ensemble"):
         name = str(snapshots.name)
@@ -145,10 +154,15 @@ def from_snapshots(
 
 
 def spun_up(model: PlanarModel, count: int, rng: np.random.Generator) -> Array:
-    """States of one long run, from the first of its stages that is like the one before."""
+    """Return `count` members from a free run of the flow, once that run has settled.
+
+    The run has stages of doubling length. The members come from the first stage whose energy is
+    close to that of the stage before.
+    """
     state, earlier = model.random_spectrum(rng), 0.0
     for duration in STAGES:
-        between = max(1, round(duration / count / (20 * model.dt)))  # for the Courant number
+        # Further output times between the members let the step follow the flow's speed.
+        between = max(1, round(duration / count / (20 * model.dt)))
         path = model.evolve(state, np.linspace(0, duration, count * between + 1))
         states = np.array([each for k, each in enumerate(path) if k and k % between == 0])
         state, energy = states[-1], _energy(model, states)
@@ -167,5 +181,6 @@ def spun_up(model: PlanarModel, count: int, rng: np.random.Generator) -> Array:
 
 
 def _energy(model: PlanarModel, states: Array) -> float:
+    """Return the mean square of the speed, averaged over the states and the layers."""
     power = abs(model.streamfunction(states)).astype(float) ** 2
     return float(model.plane.total(model.plane.k2 * power).mean())

@@ -1,4 +1,4 @@
-"""What a flow's LETKF knows besides its members. A result holds it for continuing."""
+"""What a flow's LETKF knows besides its members. A result holds it, so that a run can continue."""
 
 import json
 from dataclasses import dataclass
@@ -10,15 +10,18 @@ from turbfilter.filters.fields.field_mean import FieldMean
 from turbfilter.frame import Frame
 from turbfilter.grids import Grid
 
-SETTING, FORMAT_VERSION = "last_setting", 1  # the attribute
+SETTING, FORMAT_VERSION = "last_setting", 1  # the result's attribute, and the version of its text
 
 
 @dataclass(frozen=True, eq=False)
 class Setting:
-    """frame: of the user's field, on whose grid and layers the observations are placed.
+    """The grid, the observed variable and the observing network of a run so far.
 
-    name: of the observed variable, which has the `field_mean`.
-    most_points: that have been seen at once.
+    frame: where the user's grid and layers lie on the flow's plane. The observations are placed on
+        that grid.
+    name: the name of the observed variable.
+    field_mean: the distribution of that variable's mean over the plane.
+    most_points: the largest number of points that have been observed at one time.
     """
 
     frame: Frame
@@ -27,12 +30,14 @@ class Setting:
     most_points: int = 0
 
     def dumps(self) -> str:
+        """Return the setting as JSON text."""
         frame = vars(self.frame) | {"grid": self.frame.grid.saved()}
         content = vars(self) | {"frame": frame, "field_mean": vars(self.field_mean)}
         return json.dumps({"version": FORMAT_VERSION} | content, default=np.ndarray.tolist)
 
     @classmethod
     def loads(cls, text: str) -> Self:
+        """Return the setting from the text that `dumps` made."""
         saved = json.loads(text)
         if (version := saved["version"]) != FORMAT_VERSION:
             raise ValueError(f"the result has the unknown format {version}: upgrade turbfilter")

@@ -1,6 +1,7 @@
 """How a flow's LETKF changes its members: the local analyses, the inflation and the relaxation.
 
-Spectra are over (member, time back, layer, k_y, k_x).
+Spectra are over (member, lag, layer, k_y, k_x). Lag 0 is the present, and the smoother adds the
+earlier times.
 """
 
 import numpy as np
@@ -20,14 +21,14 @@ from turbfilter.filters.localisation import Neighbours
 from turbfilter.models.fields.planar import PlanarModel
 from turbfilter.numerics.tiles import padded
 
-GIVING_WAY = 20  # A learnt factor of 1.035 halves the sampling noise.
+NOISE_EXPONENT = 20  # With it, a learnt inflation of 1.035 halves the sampling noise.
 
 
 class FlowUpdate:
-    """The updates of one run, which may go on from the `memory` of an earlier one's inflation.
+    """The updates of one run. `memory` is the state of an earlier run's automatic inflation.
 
-    fixed: the factor that follows each analysis. It is 1 under `inflation="auto"`.
-    used: the mean over the plane of the latest factor that `inflation="auto"` has used.
+    fixed: the inflation that follows each analysis. It is 1 under `inflation="auto"`.
+    used: the latest factor that `inflation="auto"` has used, averaged over the plane.
     """
 
     def __init__(
@@ -49,17 +50,18 @@ class FlowUpdate:
 
     @property
     def sampling_noise(self) -> float:
-        """Return what is left of the user's value, which holds the gain down.
+        """The user's `sampling_noise`, which falls as the automatic inflation rises.
 
-        A learnt inflation asks for a higher gain, and could not get it while the noise rose with
-        the spread. So the noise gives way first, unless the innovations say that the flow is lost.
+        The sampling noise lowers the gain, and grows with the spread. So it would cancel the higher
+        gain that a learnt inflation asks for. It stays high if the innovations are far too large,
+        since the filter has then lost the flow.
         """
         if not self._is_adaptive:
             return self._sampling_noise
-        left = max(self.adaptive.excess[0], 1.0) / learnt_factor(self.adaptive) ** GIVING_WAY
+        left = max(self.adaptive.excess[0], 1.0) / learnt_factor(self.adaptive) ** NOISE_EXPONENT
         return self._sampling_noise * min(left, 1.0)
 
-    def widened(self, predicted: Array) -> Array:
+    def inflated(self, predicted: Array) -> Array:
         """Return the members' predictions with the inflation that has been learnt."""
         learnt, expected = learnt_factor(self.adaptive), predicted.mean(axis=0)
         return expected + learnt * (predicted - expected) if learnt > 1 else predicted
@@ -93,6 +95,7 @@ class FlowUpdate:
         return spectra + plane.from_grid(increments).reshape(spectra.shape)
 
     def rotated(self, spectra: Array, rng: np.random.Generator) -> Array:
+        """Return the members after a random rotation, which keeps their mean and covariance."""
         turn = random_rotation(rng, self._members)
         if self._is_adaptive:
             self.adaptive.response[:] = self.adaptive.response @ turn.T
@@ -101,7 +104,10 @@ class FlowUpdate:
     def _weights(
         self, field: WeightField, misfits: Misfits, near: Neighbours
     ) -> tuple[Array, Array]:
-        """Return the weights at the nodes, and the inflation at the points that they assume."""
+        """Return the analysis weights at the nodes, and the inflation that they assume.
+
+        The automatic inflation learns from this analysis, and is interpolated to the grid's points.
+        """
         if not self._is_adaptive:
             return field.weights(misfits, near, self._members, self.adaptive)
         if (nodes := len(near.offsets) - 1) != len(self.adaptive.response):
@@ -115,9 +121,11 @@ class FlowUpdate:
         return weights, field.interpolated(factors)
 
     def _adapt_at(self, nodes: int, memory: dict[str, Array] | None) -> None:
+        """Set up the automatic inflation for so many nodes."""
         no_components = np.zeros((self._members, 0))
         self.adaptive = AdaptiveInflation.starting(memory, no_components, np.full(nodes, np.inf), 0)
 
 
 def _rms(deviations: Array) -> Array:
+    """Return the root mean square over the members."""
     return np.sqrt(np.mean(deviations**2, axis=0))

@@ -1,9 +1,4 @@
-"""The SPEKF with an exact mean and a Monte Carlo covariance.
-
-Only the paths of γ and ω are sampled. Given them (u, b) is Gaussian, so the covariance is that of
-the members' conditional means plus the mean of their conditional covariances. With constant γ and ω
-nothing is left to chance.
-"""
+"""The SPEKF with an exact mean and a Monte Carlo covariance."""
 
 from dataclasses import KW_ONLY, dataclass
 
@@ -31,7 +26,47 @@ MOST_STEPS = 10_000
 
 @dataclass(frozen=True, eq=False)
 class MonteCarloSPEKF(FieldFilter):
-    """Each set draws from its own child of `seed`. Large sets get more than `members` paths."""
+    """The superresolution filter with an exact forecast mean and a Monte Carlo covariance.
+
+    This stochastic parameterisation extended Kalman filter is the MC SPEKF in the slides of Chen,
+    Branicki & Wu (2012), who credit it to Keating, Majda & Smith (2012). Like `MSM`, it filters
+    each aliasing set of the field by itself. But each mode has the stochastic damping γ, frequency
+    ω and bias b of `models.Modes`, and the filter estimates these too.
+
+    The forecast mean is exact, as in `SPEKF`. The covariance of a set's state x, which includes the
+    covariances between its modes, is estimated from random paths of γ and ω. Given such a path the
+    rest of the state is Gaussian, and needs no sampling::
+
+        Cov(x) = Cov(E[x | path]) + E[Cov(x | path)]
+
+    So there is no sampling error if γ and ω are constant. The filter has no smoother, and can
+    diverge at long intervals if the damping is very noisy.
+
+    Parameters
+    ----------
+    model : Modes
+        The stochastic modes of the field, usually from `models.Modes.fit`.
+    members : int
+        The number of paths in each forecast. A large set gets more, so that it has at least four
+        paths for each mode.
+    seed : int or SeedSequence
+        The source of the paths. Each set draws from its own child of this seed.
+
+    Examples
+    --------
+    The waves 1 and 5 look alike on four points, so an interpolation has an error of 1. The filter
+    tells them apart by their frequencies.
+
+    >>> import numpy as np
+    >>> from turbfilter import GridObservations, filters, models, scores
+    >>> t, x = np.arange(300)[:, None], np.linspace(0, 2 * np.pi, 16, endpoint=False)
+    >>> field = np.sin(x - 0.3 * t) + np.sin(5 * x + 0.5 * t)
+    >>> modes, truth = models.Modes.fit(field[:200]), field[200:]
+    >>> observations = GridObservations.of(truth, every=4, noise_variance=0.01, seed=0)
+    >>> result = filters.MonteCarloSPEKF(modes, members=16).run(observations)
+    >>> print(scores.rmse(result["estimate"], truth) < 0.5)
+    True
+    """
 
     _: KW_ONLY
     members: int = 64
@@ -56,6 +91,7 @@ class MonteCarloSPEKF(FieldFilter):
 
 @kernel
 def _forecast(parameters: Array, t0: float, T: float, x: Array, P: Array, options: tuple) -> Array:
+    """Advance one set's mean exactly and its covariance by sampling. A failure makes x NaN."""
     rng, members, rule = options
     count, n = len(parameters), len(x)
     exact = [exact_forecast(parameters[j], read_mode(x, P, j), t0, T, rule) for j in range(count)]
@@ -67,13 +103,14 @@ def _forecast(parameters: Array, t0: float, T: float, x: Array, P: Array, option
         return empty_maps(0)
     directions = _condition_on_rates(P)
     states = _matched_normals(rng, max(members, 4 * count), len(directions)) @ directions + x
-    total, maps = np.zeros((n, n)), empty_maps(count)
+    total, jacobians = np.zeros((n, n)), empty_maps(count)
     for state in states:
         noises = [
-            _advance(parameters[j], t0, T, rng, state[FULL * j :], maps[j]) for j in range(count)
+            _advance(parameters[j], t0, T, rng, state[FULL * j :], jacobians[j])
+            for j in range(count)
         ]
         conditional = P.copy()
-        transform(maps, conditional)
+        transform(jacobians, conditional)
         total += conditional
         for j, (H_uu, H_ub, H_bb) in enumerate(noises):
             block = np.zeros((4, 4))
@@ -93,7 +130,10 @@ def _forecast(parameters: Array, t0: float, T: float, x: Array, P: Array, option
 
 @kernel
 def _condition_on_rates(P: Array) -> Array:
-    """Remove from P what the g and w of all modes explain; return that as rows of a square root."""
+    """Condition P in place on all modes' g and w, and return a square root of what P has lost.
+
+    The rows of the square root are the directions in which the sampled members differ.
+    """
     directions = np.zeros((len(P) // 3, len(P)))
     before = np.diag(P)
     for row in range(len(directions)):
@@ -106,7 +146,10 @@ def _condition_on_rates(P: Array) -> Array:
 
 @kernel
 def _matched_normals(rng: np.random.Generator, count: int, size: int) -> Array:
-    """Draws whose sample mean is exactly 0 and covariance I, so that errors do not pile up."""
+    """Return normal draws whose sample mean is exactly 0 and whose sample covariance is I.
+
+    Without that, sampling errors would add up from cycle to cycle.
+    """
     draws = rng.standard_normal((count, size))
     draws -= draws.sum(axis=0) / count
     return draws @ np.linalg.inv(np.linalg.cholesky(draws.T @ draws / count)).T
@@ -116,7 +159,11 @@ def _matched_normals(rng: np.random.Generator, count: int, size: int) -> Array:
 def _advance(
     p: Parameters, t0: float, T: float, rng: np.random.Generator, state: Array, row: Array
 ) -> tuple[float, complex, float]:
-    """Draw one mode's γ and ω; step its conditional mean, fill its map, and return its noise."""
+    """Draw a path of one mode's γ and ω, and advance the mode's `state` given that path.
+
+    It writes the mode's Jacobian into `row`, and returns the covariances H_uu, H_ub and H_bb that
+    the noises of u and b add.
+    """
     steps = step_count(p, T, RESOLUTION)
     step = step_of(p, T / steps)
     g, w, by_u, by_b, keeps_b = state[4], state[5], 1 + 0j, 0j, 1 + 0j

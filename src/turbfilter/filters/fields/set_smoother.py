@@ -1,12 +1,14 @@
 """The smoother of an aliasing set, in Bryson and Frazier's form as modified by Bierman.
 
-What the later observations say is a vector λ and a matrix Λ: x ← x + P λ and P ← P − P Λ P. Going
-back through an analysis,
+The later observations are summed up in an adjoint vector λ and its covariance Λ. They correct the
+filter's mean and covariance by x ← x + P λ and P ← P − P Λ P. Going back through an analysis with
+the operator G, the gain K and the innovation's covariance S,
 
-    λ ← (I − KG)ᵀ λ + Gᵀ S⁻¹ innovation,   Λ ← (I − KG)ᵀ Λ (I − KG) + Gᵀ S⁻¹ G;
+    λ ← (I − KG)ᵀ λ + Gᵀ S⁻¹ innovation,   Λ ← (I − KG)ᵀ Λ (I − KG) + Gᵀ S⁻¹ G.
 
-through a forecast, λ ← Φᵀ λ and Λ ← Φᵀ Λ Φ. With Φ in blocks and G of two rows these cost n², where
-`filters.smoother` costs n³. That one also serves diffuse starts, which a set never has.
+Going back through a forecast with the Jacobian Φ, λ ← Φᵀ λ and Λ ← Φᵀ Λ Φ. Since Φ is
+block-diagonal and G has at most two rows, these steps cost n². The general `filters.smoother` costs
+n³, and is needed for diffuse priors, which a set never has.
 """
 
 from typing import NamedTuple
@@ -20,7 +22,12 @@ from turbfilter.numerics.linalg import add_scaled, copy_matrix, copy_vector
 
 
 class Outputs(NamedTuple):
-    """One set's results over (mode, time); then u's covariance and the likelihood, over time."""
+    """The arrays into which one set's results are written.
+
+    u, variance, g: the mean and the variance of u, and the mean of γ − γ̂, over (mode, time).
+    covariance: that of all modes' (Re u, Im u) at each time; empty if it is not needed.
+    likelihood: the log-likelihood at each time.
+    """
 
     u: Array
     variance: Array
@@ -30,44 +37,53 @@ class Outputs(NamedTuple):
 
 
 class Trail(NamedTuple):
-    """What the filter leaves for the smoother. `rows` are those of P at the `shown` entries."""
+    """What the filter keeps for the smoother. All arrays but the first are over time.
 
-    shown: Array
+    reported: the indices of the state's entries that appear in the `Outputs`.
+    blocks: the diagonal blocks of the forecast's Jacobian Φ, stacked.
+    innovation_covariance, innovation, gain: S, the innovation and Kᵀ of the analysis.
+    rows: the `reported` rows of the analysis covariance P.
+    """
+
+    reported: Array
     blocks: Array
-    spread: Array
+    innovation_covariance: Array
     innovation: Array
     gain: Array
     rows: Array
 
 
 def empty_trail(length: int, modes: int, stride: int, parts: int) -> Trail:
+    """Return room for `length` times of a set whose observations have one or two real `parts`."""
     n, first = stride * modes, stride * np.arange(modes)
-    shown = np.append(first[:, None] + [0, 1], first + 4 if stride == FULL else first[:0])
-    shapes = (n, stride), (parts, parts), (parts,), (parts, n), (len(shown), n)
-    return Trail(shown, *(np.empty((length, *shape)) for shape in shapes))
+    reported = np.append(first[:, None] + [0, 1], first + 4 if stride == FULL else first[:0])
+    shapes = (n, stride), (parts, parts), (parts,), (parts, n), (len(reported), n)
+    return Trail(reported, *(np.empty((length, *shape)) for shape in shapes))
 
 
 @kernel
 def keep_forecast(trail: Trail, k: int, maps: Array, P: Array, G: Array, R: Array) -> None:
+    """Store the k-th forecast's Jacobian, and the covariance S = G P Gᵀ + R of the innovation."""
     blocks = trail.blocks[k]
     for i in range(len(blocks)):
         for j in range(blocks.shape[1]):
             blocks[i, j] = i % blocks.shape[1] == j
     left_multiply(maps, blocks)
-    copy_matrix(R, trail.spread[k])
+    copy_matrix(R, trail.innovation_covariance[k])
     for a in range(len(G)):
         for b in range(len(G)):
             for i in range(len(P)):
                 if G[a, i] != 0:
                     for j in range(len(P)):
-                        trail.spread[k, a, b] += G[a, i] * P[i, j] * G[b, j]
+                        trail.innovation_covariance[k, a, b] += G[a, i] * P[i, j] * G[b, j]
 
 
 @inlined
 def keep_analysis(trail: Trail, k: int, P: Array, innovation: Array, gain: Array) -> None:
+    """Store the k-th analysis's innovation and gain, and the reported rows of its covariance."""
     copy_vector(innovation, trail.innovation[k])
     copy_matrix(gain, trail.gain[k])
-    for a, i in enumerate(trail.shown):
+    for a, i in enumerate(trail.reported):
         copy_vector(P[i], trail.rows[k, a])
 
 
@@ -75,11 +91,11 @@ def keep_analysis(trail: Trail, k: int, P: Array, innovation: Array, gain: Array
 def smooth_set(trail: Trail, G: Array, reached: int, outputs: Outputs) -> None:
     """Replace the filter's `outputs` by the smoother's."""
     modes, n = len(outputs.u), G.shape[1]
-    pull, weight = np.zeros((n, 1)), np.zeros((n, n))  # λ and Λ
+    adjoint, adjoint_covariance = np.zeros((n, 1)), np.zeros((n, n))  # λ and Λ
     for k in range(reached - 1, -1, -1):
         rows = trail.rows[k]
-        shift, of_u = (rows @ pull)[:, 0], rows[: 2 * modes]
-        loss = of_u @ weight @ of_u.T
+        shift, of_u = (rows @ adjoint)[:, 0], rows[: 2 * modes]
+        loss = of_u @ adjoint_covariance @ of_u.T
         for j in range(modes):
             outputs.u[j, k] += complex(shift[2 * j], shift[2 * j + 1])
             outputs.variance[j, k] -= loss[2 * j, 2 * j] + loss[2 * j + 1, 2 * j + 1]
@@ -89,18 +105,20 @@ def smooth_set(trail: Trail, G: Array, reached: int, outputs: Outputs) -> None:
         if k == 0:
             break
         if not np.isnan(trail.innovation[k, 0]):
-            gain, informed = trail.gain[k], np.linalg.inv(trail.spread[k]).T @ G
-            add_scaled(-1.0, G.T @ (gain @ pull), pull)
-            add_scaled(1.0, informed.T @ trail.innovation[k].reshape(-1, 1), pull)
-            add_scaled(-1.0, (weight @ gain.T) @ G, weight)
-            add_scaled(1.0, G.T @ (informed - gain @ weight), weight)
-        pull = _back(trail.blocks[k], pull)
-        weight = _back(trail.blocks[k], _back(trail.blocks[k], weight).T.copy())
+            gain, S_inverse_G = trail.gain[k], np.linalg.inv(trail.innovation_covariance[k]).T @ G
+            add_scaled(-1.0, G.T @ (gain @ adjoint), adjoint)
+            add_scaled(1.0, S_inverse_G.T @ trail.innovation[k].reshape(-1, 1), adjoint)
+            add_scaled(-1.0, (adjoint_covariance @ gain.T) @ G, adjoint_covariance)
+            add_scaled(1.0, G.T @ (S_inverse_G - gain @ adjoint_covariance), adjoint_covariance)
+        adjoint = _back(trail.blocks[k], adjoint)
+        adjoint_covariance = _back(
+            trail.blocks[k], _back(trail.blocks[k], adjoint_covariance).T.copy()
+        )
 
 
 @inlined
 def _back(blocks: Array, rows: Array) -> Array:
-    """Φᵀ rows, where `blocks` stacks Φ's diagonal blocks."""
+    """Return Φᵀ times `rows`, where `blocks` stacks the diagonal blocks of Φ."""
     out, stride = np.zeros_like(rows), blocks.shape[1]
     for i in range(len(rows)):
         for a in range(stride):

@@ -1,4 +1,4 @@
-"""What a field's last state would show, to find the edits in a result that has no checksums."""
+"""The last estimate that a field's state implies, to find edits in a result without checksums."""
 
 from dataclasses import replace
 
@@ -16,7 +16,11 @@ from turbfilter.models.fields.planar import PlanarModel
 
 
 def shown_by_sets(state: SetState, plan: Arrangement) -> Shown:
-    """3DVAR's state, which has no generators, holds the background's variances and not an sd."""
+    """Return the result's variables at the last time, as the state of the aliasing sets implies.
+
+    The state of 3DVAR, which is told by its lack of generators, holds the background's variances.
+    So it implies only the mean.
+    """
     basis = plan.model.basis
     name = basis.name if basis else "u"
     if not state.generators:
@@ -39,7 +43,11 @@ def shown_by_sets(state: SetState, plan: Arrangement) -> Shown:
 
 
 def shown_by_flow(members: Array, model: PlanarModel, result: xr.Dataset) -> Shown:
-    """The state's members have been inflated by a factor of at least 1, which it does not hold."""
+    """Return the result's variables at the last time, as the members of a flow's LETKF imply.
+
+    The members were inflated after the sd was recorded. The state does not hold that factor, so it
+    is inferred from the result's sd.
+    """
     shown: Shown = {}
     for name in {str(name).removesuffix("_sd") for name in result.data_vars}:
         last = at_last_time(result, name if name in result else f"{name}_sd")

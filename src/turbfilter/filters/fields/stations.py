@@ -1,4 +1,4 @@
-"""Any observations of a flow, as values at points."""
+"""Observations of a flow, of any kind, as values at points."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -18,35 +18,43 @@ from turbfilter.inputs import checks
 
 @dataclass(frozen=True, eq=False)
 class Stations:
-    """`seen(k, values)` takes out of the points' values the waves that are missing at time k."""
+    """The observed points, on the flow's plane.
+
+    on_grid: whether the points form a regular grid.
+    observable: `observable(k, values)` removes from values at the points the waves that were not
+        observed at the k-th time. It changes nothing unless the observations were spectral.
+    """
 
     points: PointObservations
     on_grid: bool = True
-    seen: Callable[[int, Array], Array] = lambda k, values: values
+    observable: Callable[[int, Array], Array] = lambda k, values: values
 
     def spacings(self, most: int) -> tuple[Array, Array]:
-        """At each time, the spacing of the observations and the most points seen at once so far.
+        """Return, for each time, the observations' spacing and the most points observed so far.
 
-        Scattered points have the spacing of an even grid with that many, so that gaps do not change
-        it. A time with under half of them is a sparser network, and has a spacing of its own.
+        `most` is the largest number of points at one time in earlier runs. Scattered points get the
+        spacing of an even grid with the most points so far, so that gaps do not change it. A time
+        with under half as many points is a sparser network, and gets a spacing of its own.
         """
-        seen = ~np.isnan(self.points.values)
-        now = np.full(len(seen), seen.shape[1]) if self.on_grid else seen.sum(axis=1)
+        observed = ~np.isnan(self.points.values)
+        now = np.full(len(observed), observed.shape[1]) if self.on_grid else observed.sum(axis=1)
         so_far = np.maximum.accumulate(now).clip(min=most)
         counts = np.where(self.on_grid | ((now > 0) & (2 * now < so_far)), now, so_far)
         return TURN / np.sqrt(counts.clip(min=1)), so_far
 
     @property
     def move(self) -> bool:
+        """Whether the points change from time to time."""
         return max(self.points.x.ndim, self.points.y.ndim) == 2
 
     def at(self, name: str, k: int) -> Array:
-        """The points' "x", "y" or "noise_variance" at the k-th time."""
+        """Return the points' "x", "y" or "noise_variance" at the k-th time."""
         array = getattr(self.points, name)
         return array[k] if array.ndim == 2 else array
 
 
 def check_observations(observations: Any) -> None:
+    """Refuse anything but the three kinds of observations of a field."""
     if not isinstance(observations, GridObservations | PointObservations | SpectralObservations):
         raise ValueError(
             "a flow's LETKF takes GridObservations, PointObservations or SpectralObservations, "
@@ -55,7 +63,7 @@ def check_observations(observations: Any) -> None:
 
 
 def stations_of(observations: Any, frame: Frame) -> Stations:
-    """With their places on the flow's plane, and their layer counted from its top."""
+    """Return the observations with their places on the flow's plane and their layer from the top."""
     if isinstance(observations, Unobserved):
         times = observations.times
         return Stations(
@@ -75,6 +83,7 @@ def stations_of(observations: Any, frame: Frame) -> Stations:
 
 
 def _of_grid(observations: GridObservations, frame: Frame) -> PointObservations:
+    """Return the values on a grid as values at points."""
     check_kind(observations, real=True, clock=None)
     field, noise = observations.values, observations.noise_variance
     y, x = frame.places(frame.labelled.place(Grid.of(field)).shares(field.shape[1:])).T
@@ -85,6 +94,7 @@ def _of_grid(observations: GridObservations, frame: Frame) -> PointObservations:
 
 
 def _of_spectrum(observations: SpectralObservations, frame: Frame) -> Stations:
+    """Return observed Fourier coefficients as values on their grid, with missing waves left out."""
     shape, k, coefficients = observations.points, observations.wavenumbers, observations.values
     if len(shape) != 2:
         raise ValueError("the observations have one space axis, but the flow two")
@@ -100,11 +110,11 @@ def _of_spectrum(observations: SpectralObservations, frame: Frame) -> Stations:
     values = np.fft.ifft2(np.nan_to_num(whole).reshape(present.shape), norm="forward").real
     values[~present.any(axis=(1, 2))] = np.nan
 
-    def seen(time: int, samples: Array) -> Array:
+    def observable(time: int, samples: Array) -> Array:
         spectra = np.fft.fft2(samples.reshape(-1, *shape)) * present[time]
         return np.fft.ifft2(spectra).real.reshape(samples.shape)
 
     y, x = frame.places(placing_of(observations, frame.labelled).shares(shape)).T
     variance = len(x) * np.broadcast_to(noise[:, :1], whole.shape)
     points = PointObservations(observations.times, values.reshape(whole.shape), variance, x=x, y=y)
-    return Stations(points, seen=seen)
+    return Stations(points, observable=observable)

@@ -1,4 +1,8 @@
-"""3DVAR: a nonlinear forecast, and a constant gain (Branicki, Majda & Law, §4.1 and appendix A)."""
+"""3DVAR for a flow: a nonlinear forecast, and an analysis with a constant gain.
+
+The source is §4.1 and appendix A of Branicki, Majda & Law. The background variances are those on
+which the MSM filter would settle, with the record's typical interval and observation noise.
+"""
 
 from dataclasses import astuple, dataclass, field, replace
 from functools import lru_cache
@@ -31,13 +35,13 @@ from turbfilter.filters.history import attributes
 from turbfilter.models.fields.modes import Modes
 from turbfilter.models.fields.planar import PlanarModel
 
-SETTLING_CYCLES = 200
-REVIEWS = (2, 4, 8, 16)  # After so many times, the typical cycle is taken anew from all of them.
+SETTLING_CYCLES = 200  # after which the MSM filter's variances count as settled
+REVIEWS = (2, 4, 8, 16)  # After so many times, the typical interval and noise are estimated again.
 
 
 @dataclass(frozen=True, eq=False)
 class FlowThreeDVar:
-    """`filters.ThreeDVar` for a flow."""
+    """What `filters.ThreeDVar` runs if its model is a flow."""
 
     model: PlanarModel
     background: Modes
@@ -51,10 +55,10 @@ class FlowThreeDVar:
         advance = flow_forecast(self.model, self.background)
         earlier = start_of(prior, "ThreeDVar", plan)
         if isinstance(observations, Unobserved) and earlier and len(earlier.covariances) > 1:
-            # The background is still under review, and so needs the noise of these times too.
+            # The typical noise is still being estimated, so these times repeat the last one's.
             noise = earlier.covariances[-1][-1:]
             plan = replace(plan, record=replace(plan.record, noise_variance=noise))
-        start, opening = _begun(earlier, plan, self.inflation)
+        start, first_cycles = _starting_state(earlier, plan, self.inflation)
 
         def forecast(u: Array, interval: float) -> Array:
             return plan.arranged(advance(plan.restored(u), interval))
@@ -63,7 +67,7 @@ class FlowThreeDVar:
             forecast, start, self.inflation, plan.record, results.summariser(plan)
         )
         assert estimate.last is not None
-        last = replace(estimate.last, covariances=[*estimate.last.covariances, *opening])
+        last = replace(estimate.last, covariances=[*estimate.last.covariances, *first_cycles])
         causes = (
             "a step that is too long (shorten the model's dt), too little inflation, an outlier, "
             "or observations or a background in other units than the model's"
@@ -72,30 +76,33 @@ class FlowThreeDVar:
         return results.dataset(plan, estimate, described | kept(last, plan, described))
 
 
-def _begun(
+def _starting_state(
     earlier: SetState | None, plan: Arrangement, inflation: float
 ) -> tuple[SetState, list[Array]]:
-    """The start, with the background variances over (time, mode); and the opening to be kept.
+    """Return the state to start from, and the first cycles that the result must keep.
 
-    The opening is the times, values and noises up to the last of the `REVIEWS`, and is kept until
-    then. The variances at a time depend only on the record up to it, but for the first time, which
-    needs the interval to the second.
+    The state holds the background variances, over (time, mode) if they still change. The first
+    cycles are the record's times, values and noise variances up to the last of the `REVIEWS`. They
+    are no longer kept once that many times have passed.
+
+    The variances at a time depend only on the record up to that time. The first time is an
+    exception, since it needs the interval to the second.
     """
     record, modes = plan.record, plan.modes
     if earlier and len(earlier.covariances) == 1:
         return earlier, []
     noise = np.broadcast_to(record.noise_variance, record.values.shape)
-    opening = [each[: REVIEWS[-1]] for each in (record.times, record.values, noise)]
+    first_cycles = [each[: REVIEWS[-1]] for each in (record.times, record.values, noise)]
     past = len(earlier.covariances[1]) if earlier else 0
     if earlier:
-        pairs = zip(earlier.covariances[1:], opening, strict=True)
-        opening = [np.concatenate(pair)[: REVIEWS[-1]] for pair in pairs]
-    times, values, noise = opening
+        pairs = zip(earlier.covariances[1:], first_cycles, strict=True)
+        first_cycles = [np.concatenate(pair)[: REVIEWS[-1]] for pair in pairs]
+    times, values, noise = first_cycles
 
     def variance_at(k: int) -> Array:
         count = max([1, *(each for each in REVIEWS if each <= k + 1)])
         cycles = SetObservations(times[: max(count, 2)], values[:count], noise[:count], record.sets)
-        return _settled_variance(_Climate.of(modes, cycles))
+        return _settled_variance(_TypicalCycle.of(modes, cycles))
 
     rows = [variance_at(k) for k in range(past, len(times))]
     variance = rows[0] if all(np.array_equal(rows[0], row) for row in rows) else np.array(rows)
@@ -104,7 +111,7 @@ def _begun(
         first = SetObservations(times[:1], values[:1], noise[:1], record.sets)
         blank = SetState(times[0], [modes.mean], [variance_at(0)], [])
         start = replace(start, means=[constant_gain(lambda u, _: u, blank, inflation, first).u[0]])
-    return start, opening * (len(times) < REVIEWS[-1])
+    return start, first_cycles * (len(times) < REVIEWS[-1])
 
 
 def constant_gain(
@@ -114,9 +121,10 @@ def constant_gain(
     record: SetObservations,
     summarise: Summarise | None = None,
 ) -> SetEstimate:
-    """Eqs. (39) and (40). `start` holds all the modes at once, and their background variances.
+    """Run 3DVAR's cycle, which is eqs. 39 and 40 of the source, on all sets at once.
 
-    If those are over (time, mode), the last row holds for the later times too.
+    `start` holds one mean for all modes, and their background variances. If the variances are over
+    (time, mode), their last row holds for the later times too.
     """
     sets, times, owner = record.sets, record.times, record.sets.set_of_mode
     u, rows = start.means[0], np.atleast_2d(start.covariances[0])
@@ -124,10 +132,12 @@ def constant_gain(
         rows[np.arange(len(times)).clip(max=len(rows) - 1)] if len(rows) > 1 else rows
     )
     # The real part of a circular error has half its variance.
-    seen_variance = variance * np.where(sets.real[owner], 0.5, 1.0)
-    total = [np.bincount(owner, row * abs(sets.weights) ** 2, len(sets)) for row in seen_variance]
-    spread = np.array(total) + record.noise_variance
-    gains = seen_variance * sets.weights.conj() / spread[:, owner]
+    observed_variance = variance * np.where(sets.real[owner], 0.5, 1.0)
+    total = [
+        np.bincount(owner, row * abs(sets.weights) ** 2, len(sets)) for row in observed_variance
+    ]
+    innovation_variance = np.array(total) + record.noise_variance
+    gains = observed_variance * sets.weights.conj() / innovation_variance[:, owner]
 
     missing = np.isnan(record.values)
     analyses = np.full((len(times), len(owner)), np.nan, complex)
@@ -143,12 +153,13 @@ def constant_gain(
         reached += 1
 
     parts = 2 - sets.real
-    precision = np.where(missing, 0, 1 / spread)
+    precision = np.where(missing, 0, 1 / innovation_variance)
     precision[reached:] = np.nan
-    likelihood = log_density(innovations, spread, parts)
+    likelihood = log_density(innovations, innovation_variance, parts)
     likelihood[reached:] = -np.inf
 
     def covariance(index: int) -> Array:
+        """Return one set's analysis covariance at all times."""
         own = sets.modes_of(index)
         diagonal = np.repeat(variance[:, None, own] / 2, 2, axis=2)
         B = diagonal * np.eye(diagonal.shape[2])
@@ -156,21 +167,22 @@ def constant_gain(
         return B - parts[index] * precision[:, index, None, None] * (GB.mT @ GB)
 
     summaries = [summarise and summarise(index, covariance(index)) for index in range(len(sets))]
-    left = variance - abs(seen_variance * sets.weights) ** 2 * precision[:, owner]
+    left = variance - abs(observed_variance * sets.weights) ** 2 * precision[:, owner]
     last = replace(start, time=float(times[-1]), means=[u], covariances=[rows[-1]])
     return SetEstimate(analyses, left, None, likelihood, summaries, reached, last)
 
 
 @dataclass(frozen=True)
-class _Climate:
-    """A typical cycle, which is equal to another if its bytes are."""
+class _TypicalCycle:
+    """The modes with one typical cycle of the record. `content` makes it a key for a cache."""
 
     content: bytes
     modes: Modes = field(compare=False)
     record: SetObservations = field(compare=False)
 
     @classmethod
-    def of(cls, modes: Modes, record: SetObservations) -> "_Climate":
+    def of(cls, modes: Modes, record: SetObservations) -> "_TypicalCycle":
+        """Return the cycle with the record's median interval and noise, and its observed sets."""
         intervals = np.diff(record.times)
         usual = np.median(intervals) if len(intervals) else 1e3 / modes.parameters.gamma_hat.min()
         interval = (
@@ -184,11 +196,11 @@ class _Climate:
         return cls(b"".join(array.tobytes() for array in arrays), modes, cycle)
 
 
-@lru_cache(maxsize=len(REVIEWS) + 1)  # A search for β asks again and again.
-def _settled_variance(climate: _Climate) -> Array:
-    """The diagonal of the MSM filter's limiting forecast covariance (eqs. 63–66)."""
-    cycle = climate.record
+@lru_cache(maxsize=len(REVIEWS) + 1)  # A search for the best inflation repeats the same calls.
+def _settled_variance(typical: _TypicalCycle) -> Array:
+    """Return each mode's forecast variance in the MSM filter's steady state (eqs. 63 to 66)."""
+    cycle = typical.record
     values = np.tile(cycle.values, (SETTLING_CYCLES + 1, 1))
     values[-1] = np.nan  # so that the last variance is a forecast's
     record = replace(cycle, times=cycle.times[1] * np.arange(len(values)), values=values)
-    return filter_sets(MSM(climate.modes), record).variance[-1].copy()
+    return filter_sets(MSM(typical.modes), record).variance[-1].copy()

@@ -27,14 +27,15 @@ def unobserved_sets(model: Modes, times: Array, result: xr.Dataset) -> Unobserve
 
 
 def _observing_grids(basis: Basis) -> list[tuple[int, ...]]:
-    """Return all shapes of the observing grid that may matter, with the usual ones first.
+    """Return every shape that the observing grid may have had, with the likeliest first.
 
-    A state of release 0.2.0 does not hold its observing grid, but only a digest of its sets.
+    A state in format 1 does not hold its observing grid, but only a hash of its sets.
     """
     finest = (2 * abs(basis.wavenumbers).max(axis=0) + 1).tolist()
     shape = basis.grid.shape if basis.grid else finest
 
     def oddness(points: tuple[int, ...]) -> tuple[bool, int]:
+        """Rank a grid that divides the model's first, and then one that is square."""
         return any(size % each for size, each in zip(shape, points, strict=True)), len(set(points))
 
     sizes = (range(1, max(pair) + 1) for pair in zip(shape, finest, strict=True))

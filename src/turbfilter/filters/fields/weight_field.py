@@ -1,7 +1,7 @@
-"""A flow's local analyses, on a coarse grid of nodes and interpolated between them.
+"""A flow's local analyses, which are made on a coarse grid of nodes and then interpolated.
 
-The weights vary only as fast as the taper (Yang, Kalnay, Hunt & Bowler 2009). Fourier interpolation
-keeps them smooth, so that it adds no spurious vorticity.
+The analysis weights vary only as fast as the localisation's taper (Yang, Kalnay, Hunt & Bowler
+2009). Fourier interpolation keeps them smooth, so that it adds no spurious vorticity.
 """
 
 import math
@@ -20,28 +20,32 @@ from turbfilter.numerics.plane import Plane
 from turbfilter.numerics.workers import ThreadMap
 
 NODES_PER_RADIUS = 2.0
-ROWS = 8  # of a grid, which a thread takes at once
+ROWS = 8  # the number of a grid's rows that a thread takes at once
 
 
 class WeightField:
-    """For a taper of this half-width. It acts on fields of `points` a side."""
+    """The analysis weights over the plane, for a taper of the given half-width.
+
+    The weights are applied to fields on a grid with `points` points a side.
+    """
 
     def __init__(
         self, plane: Plane, half_width: float, precision: str, thread_map: ThreadMap
     ) -> None:
         self._half_width, self._thread_map = half_width, thread_map
         self._nodes = min(math.ceil(NODES_PER_RADIUS * TURN / half_width), 2 * plane.cutoff) | 1
-        # On these, a field times a weight has no alias within the cutoff.
+        # On so many points, a field times a weight has no alias within the cutoff.
         self.points = fft.next_fast_len(2 * plane.cutoff + 1 + self._nodes // 2, real=True)
         waves = fft.rfft(np.eye(self._nodes), axis=0, norm="forward")
         self._between = fft.irfft(waves, self.points, axis=0, norm="forward").astype(precision)
 
     def neighbours(self, y: Array, x: Array) -> Neighbours:
+        """Return the observed points (y, x) that lie near each node, with their tapers."""
         nodes, period = TURN * Placing.alike(2).shares((self._nodes,) * 2), np.full(2, TURN)
         return Neighbours.of(tapers_between(nodes, np.c_[y, x], period, self._half_width))
 
-    def crowding(self, y: Array, x: Array) -> sparse.csr_array:
-        """The tapers between the points themselves."""
+    def mutual_tapers(self, y: Array, x: Array) -> sparse.csr_array:
+        """Return the tapers between each two of the observed points (y, x)."""
         return tapers_between(np.c_[y, x], np.c_[y, x], np.full(2, TURN), self._half_width)
 
     def weights(
@@ -60,12 +64,15 @@ class WeightField:
         return out, factors
 
     def interpolated(self, at_nodes: Array) -> Array:
-        """Return a quantity at the points, within the range that it has at the nodes."""
+        """Interpolate from the nodes to the grid's points, within the range of the nodes' values."""
         between = self._between
         return (between @ at_nodes @ between.T).clip(at_nodes.min(), at_nodes.max())
 
     def increments(self, weights: Array, deviations: Array) -> Array:
-        """Both these and the `deviations` from the mean are over (member, field, y, x)."""
+        """Return what the analysis adds to each member, from the members' deviations.
+
+        The increments and the deviations from the mean are both over (member, field, y, x).
+        """
         side, count = self._nodes, len(deviations)
         by_point, out = deviations.transpose(2, 3, 1, 0), np.empty_like(deviations)
 
@@ -89,6 +96,7 @@ def _weights(
     out: Array,
     factors: Array,
 ) -> None:
+    """Fill in the weights and the inflation of one row of nodes, which starts at node `first`."""
     local, count = empty_local(misfits, near, first, first + len(out)), out.shape[1]
     for node in range(len(out)):
         factors[node] = transform(misfits, near, first + node, local, adaptive)[1]

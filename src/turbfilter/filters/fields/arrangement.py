@@ -1,4 +1,9 @@
-"""From a model of a field and observations of it, to independent aliasing sets."""
+"""The arrangement of a field's modes and observations into independent aliasing sets.
+
+A set's key is the index of its wavenumber in the flattened FFT of the observing grid. The sets of a
+real field come in conjugate pairs, and only the one with the smaller key is filtered. A mode from
+the other set is flipped: its conjugate takes its place.
+"""
 
 import hashlib
 import math
@@ -27,7 +32,7 @@ FieldObservations = GridObservations | SpectralObservations | Observations
 
 @dataclass(frozen=True, eq=False)
 class Unobserved:
-    """Times at which nothing is seen, on an observing grid with the shape `points`."""
+    """Times at which nothing is observed, on an observing grid with the shape `points`."""
 
     times: Array
     points: tuple[int, ...] = ()
@@ -35,11 +40,17 @@ class Unobserved:
 
 @dataclass(frozen=True, eq=False)
 class Arrangement:
-    """The `model`'s modes in the `order` of the sets; a `flipped` one stands in for its conjugate.
+    """A model's modes and a record of observations, arranged in aliasing sets.
 
-    `other_likelihood` is that of the observations which see no mode, and of the change of variables
-    from a grid's values to their coefficients. `points` is the shape of the observing grid.
-    `noise_only` holds the observations which see no mode, and the number of real parts of each.
+    labels: the times, as the result shows them.
+    record: the observation of each set at each time.
+    order: the indices of the model's modes, set by set.
+    flipped: which of the modes, in that order, are replaced by their conjugates.
+    other_likelihood: the log-likelihood's terms that no set supplies. They come from the
+        observations that see no mode, and from the change of variables from a grid's values to
+        their coefficients.
+    points: the shape of the observing grid.
+    noise_only: the observations that see no mode, and the number of real parts of each.
     """
 
     model: Modes
@@ -53,10 +64,12 @@ class Arrangement:
 
     @property
     def modes(self) -> Modes:
+        """The model's modes, in the order of the sets and flipped where they must be."""
         return _arranged(self.model, self.order, self.flipped)
 
     @property
     def layout(self) -> str:
+        """A hash that identifies the sets, so that a run continues only with the same ones."""
         parts = self.order, self.flipped, self.record.sets.offsets
         return hashlib.sha256(np.concatenate(parts).astype("<i8").tobytes()).hexdigest()[:16]
 
@@ -65,17 +78,22 @@ class Arrangement:
         return np.argsort(self.order)
 
     def arranged(self, values: Array) -> Array:
-        """Values over (…, mode), from the model's order to that of the sets."""
+        """Return values over (…, mode) in the order of the sets, from the model's order."""
         return _conjugated(values.take(self.order, axis=-1), self.flipped)
 
     def restored(self, values: Array) -> Array:
+        """Return values over (…, mode) in the model's order. This undoes `arranged`."""
         return _conjugated(values, self.flipped).take(self._places, axis=-1)
 
 
 def arrange(
     model: Modes, observations: FieldObservations | Unobserved, frame: Frame | None = None
 ) -> Arrangement:
-    """A `frame` says where the modes' field lies on a flow's plane."""
+    """Check the observations against the model, and arrange both in aliasing sets.
+
+    The modes beyond the model's cutoff add their mean and their variance to the observation noise.
+    A `frame` says where the modes' field lies on a flow's plane.
+    """
     if model.basis is None:
         return _one_set(model, observations)
     basis = model.basis
@@ -117,9 +135,9 @@ def arrange(
         _check_nested(points, model.rest.basis, origin)
         rest_keys, sets, order, flipped = _group(model.rest.basis, points, origin, layer)
         rest = _arranged(model.rest, order, flipped)
-        spread = np.bincount(sets.set_of_mode, abs(sets.weights) ** 2 * rest.variance)
+        rest_variance = np.bincount(sets.set_of_mode, abs(sets.weights) ** 2 * rest.variance)
         values = values - _taken(sets.observe(rest.mean), rest_keys, keys, 0)
-        noise = noise + _taken(spread / (1 + sets.real), rest_keys, keys, 0)
+        noise = noise + _taken(rest_variance / (1 + sets.real), rest_keys, keys, 0)
     set_keys, sets, order, flipped = _group(basis, points, origin, layer)
     record = SetObservations(
         timeline.numbers(observations.times),
@@ -129,9 +147,9 @@ def arrange(
     )
 
     parts = np.where(basis.real & (keys == _mirror(keys, points)), 1, 2)
-    idle = ~np.isin(keys, set_keys)
-    noise_only = values[:, idle], parts[idle]
-    other = log_density(noise_only[0], noise[:, idle], noise_only[1])
+    sees_no_mode = ~np.isin(keys, set_keys)
+    noise_only = values[:, sees_no_mode], parts[sees_no_mode]
+    other = log_density(noise_only[0], noise[:, sees_no_mode], noise_only[1])
     if is_from_grid:  # The density of the grid's values has the transform's Jacobian too.
         scale = math.prod(points) * (parts if basis.real else 1)
         other -= ~np.isnan(values) @ (parts * np.log(scale) / 2)
@@ -139,7 +157,10 @@ def arrange(
 
 
 def log_density(misfits: Array, variance: Array, parts: Array) -> Array:
-    """Over time, of independent Gaussians of one or two real `parts`, over (time, set)."""
+    """Return each time's log density of independent Gaussian misfits, which are over (time, set).
+
+    A misfit has one real part or two, as `parts` says. Missing ones are skipped.
+    """
     squares = np.where(parts == 1, misfits.real, abs(misfits)) ** 2
     return -np.nansum(
         parts / 2 * (squares / variance + np.log(2 * np.pi * variance / parts)), axis=1
@@ -147,6 +168,7 @@ def log_density(misfits: Array, variance: Array, parts: Array) -> Array:
 
 
 def _one_set(model: Modes, observations: Any) -> Arrangement:
+    """Arrange modes without wavenumbers as a single set, which is observed through its sum."""
     if not isinstance(observations, Observations) or observations.rows.shape[1] != 1:
         raise ValueError(
             "modes that are not a field's are seen through their sum: give Observations with one "
@@ -181,7 +203,10 @@ def check_kind(observations: GridObservations, real: bool, clock: str | None) ->
 
 
 def placing_of(observations: SpectralObservations, grid: Grid | None) -> Placing:
-    """How the observing grid lies on the model's, or on the rising axes of its wavenumbers."""
+    """Return how the observing grid lies on the model's grid.
+
+    If the model has no grid, its axes are taken to rise from the lowest observed point.
+    """
     own = observations._grid
     if own is None or own.shape != observations.points:
         return Placing.alike(len(observations.points))
@@ -199,7 +224,7 @@ def placing_of(observations: SpectralObservations, grid: Grid | None) -> Placing
 
 
 def flow_layer(observations: Any, frame: Frame) -> int:
-    """The observed layer, counted from the top of the flow."""
+    """Return the index of the observed layer, counted from the top of the flow."""
     count, label = len(frame.layers), observations._label
     layers = axis_of(LAYER, count, frame.grid.coordinates)
     stored = observed_layer(label, observations.layer, layers)
@@ -212,6 +237,7 @@ def flow_layer(observations: Any, frame: Frame) -> int:
 
 
 def _check_nested(points: tuple[int, ...], basis: Basis, origin: Array) -> None:
+    """Refuse observed points off the model's grid if the model has modes at its Nyquist limit."""
     if basis.grid:
         shape = np.array(basis.grid.shape)
         nested = (shape % points == 0) & np.isclose(origin * shape, np.rint(origin * shape))
@@ -225,9 +251,10 @@ def _check_nested(points: tuple[int, ...], basis: Basis, origin: Array) -> None:
 def _group(
     basis: Basis, points: tuple[int, ...], origin: Array, layer: int
 ) -> tuple[Array, Sets, Array, Array]:
-    """Each set's place in the observing grid's FFT; the sets; the modes' order; which are flipped.
+    """Return the sets' keys, the sets, the modes' order, and which of the modes are flipped.
 
-    Of two conjugate sets the earlier is kept. Within a set the largest scale comes first.
+    `origin` is the first observed point, in periods, and `layer` is the observed layer. Within a
+    set the longest wave comes first.
     """
     k, layers = basis.wavenumbers, basis.layers
     own, mirror = flat_index(k, points), flat_index(-k, points)
@@ -244,7 +271,7 @@ def _group(
 
 
 def _by_key(observations: SpectralObservations, real: bool) -> tuple[Array, Array, Array]:
-    """The keys of `_group`, and the values and noise variances over (time, key)."""
+    """Return the observed sets' keys, and their values and noise variances over (time, key)."""
     own = flat_index(observations.wavenumbers, observations.points)
     keys = np.minimum(own, _mirror(own, observations.points)) if real else own
     if len(np.unique(keys)) < len(keys):
@@ -255,21 +282,24 @@ def _by_key(observations: SpectralObservations, real: bool) -> tuple[Array, Arra
 
 
 def _mirror(keys: Array, points: tuple[int, ...]) -> Array:
+    """Return the keys of the conjugate sets."""
     return flat_index(-np.array(np.unravel_index(keys, points)).T, points)
 
 
 def _taken(values: Array, keys: Array, wanted: Array, fill: float) -> Array:
-    """The columns with the `wanted` keys."""
+    """Return the columns that have the `wanted` keys, with `fill` for the keys that are absent."""
     order = np.argsort(keys)
     places = order[np.searchsorted(keys, wanted, sorter=order).clip(max=len(keys) - 1)]
     return np.where(keys[places] == wanted, values[..., places], fill)
 
 
 def _conjugated(values: Array, flipped: Array) -> Array:
+    """Return the values, conjugated where they are `flipped`."""
     return np.where(flipped, values.conj(), values) if flipped.any() else values
 
 
 def _arranged(model: Modes, order: Array, flipped: Array) -> Modes:
+    """Return the modes in this order, with each flipped mode replaced by its conjugate process."""
     modes = model[order]
     p = modes.parameters
     for name in ("b_hat", "lambda_b", "forcing"):

@@ -36,29 +36,29 @@ def drop_cross_covariances(P: Array, stride: int) -> None:
 
 
 @kernel(fastmath={"contract"})
-def transform(maps: Array, P: Array) -> None:
+def transform(transitions: Array, P: Array) -> None:
     """Replace P by Φ P Φᵀ, where Φ is block-diagonal. This costs n², and not n³.
 
-    `jacobians` has one row for each mode's block of Φ. The row holds the derivatives of the new u
+    `transitions` has one row for each mode's block of Φ. The row holds the derivatives of the new u
     by the old u, b, g and w, and then the factors on b, g and w. A state of u alone uses only the
     first entry.
     """
-    left_multiply(maps, P)
+    left_multiply(transitions, P)
     for i in range(len(P)):
         for j in range(i):
             P[i, j], P[j, i] = P[j, i], P[i, j]
-    left_multiply(maps, P)
+    left_multiply(transitions, P)
 
 
 @inlined
-def left_multiply(maps: Array, P: Array) -> None:
+def left_multiply(transitions: Array, P: Array) -> None:
     """Replace P by Φ P, where Φ is as in `transform`."""
-    stride = len(P) // len(maps)
-    for mode in range(len(maps)):
+    stride = len(P) // len(transitions)
+    for mode in range(len(transitions)):
         i = stride * mode
-        _rotate(maps[mode, 0], P[i], P[i + 1])
+        _rotate(transitions[mode, 0], P[i], P[i + 1])
         if stride == FULL:
-            _, by_b, by_g, by_w, keeps_b, keeps_g, keeps_w = maps[mode]
+            _, by_b, by_g, by_w, keeps_b, keeps_g, keeps_w = transitions[mode]
             b_re, b_im, g, w = P[i + 2], P[i + 3], P[i + 4], P[i + 5]
             for row, turn in ((P[i], 1 + 0j), (P[i + 1], -1j)):
                 B, C, D = turn * by_b, (turn * by_g).real, (turn * by_w).real
@@ -78,6 +78,6 @@ def _rotate(z: complex, re: Array, im: Array) -> None:
 
 
 @inlined
-def empty_maps(modes: int) -> Array:
-    """Return the zero `jacobians` of so many modes."""
+def empty_transitions(modes: int) -> Array:
+    """Return the zero `transitions` of so many modes."""
     return np.zeros((modes, 7), np.complex128)

@@ -15,7 +15,7 @@ from turbfilter.filters.fields.arrangement import Unobserved
 from turbfilter.filters.fields.field_mean import FieldMean
 from turbfilter.filters.fields.flow_members import Climatology, Variable
 from turbfilter.filters.fields.flow_setting import SETTING, Setting
-from turbfilter.filters.fields.result_frame import shown_by_flow
+from turbfilter.filters.fields.implied import implied_by_flow
 from turbfilter.filters.fields.stations import Stations, check_observations, stations_of
 from turbfilter.filters.forecast import estimate_name
 from turbfilter.filters.prior import last_state
@@ -75,7 +75,7 @@ class Starter:
             last = last_state(prior, FlowState, observations.times)
             if last.members.shape != (count, model.layers, *model.plane.k2.shape):
                 raise ValueError("the earlier result has other members, layers or another cutoff")
-            check_unedited(prior, lambda: shown_by_flow(last.members, model, prior))
+            check_unedited(prior, lambda: implied_by_flow(last.members, model, prior))
             (members, setting), rng = self._resumed(last, prior, setting), resumed(last.generator)
         elif prior is not None:
             snapshots = flow_members.from_snapshots(model, prior, name, count, frame)

@@ -90,7 +90,7 @@ class FlowLETKF:
         )
 
     def _analyses(self, start: Start, options: Options) -> Iterator[Analysis]:
-        """Forecast and analyse at each time in turn. The analyses end early if a member blows up."""
+        """Forecast and analyse at each time in turn, and stop early if a member blows up."""
         stations, variable, now, members, rng, setting, memory = start
         labels, plane, count = stations.points.times, self.model.plane, self.members
         times, lag = timeline.numbers(labels), self.lag * options.smoothing
@@ -107,7 +107,7 @@ class FlowLETKF:
 
             @lru_cache(maxsize=1)
             def network(k: int, spacing: float) -> tuple:
-                """Return the weight field, sampler, neighbours and tapers of the k-th time's points."""
+                """Return what the analysis needs to know of the k-th time's observed points."""
                 field = WeightField(plane, self.radius * spacing, self.model.precision, thread_map)
                 y, x = stations.at("y", k), stations.at("x", k)
                 return field, plane.sampler(y, x), field.neighbours(y, x), field.mutual_tapers(y, x)
@@ -194,7 +194,7 @@ class FlowLETKF:
 def _warn_of_mean(time: Any, before: float, after: float) -> None:
     """Warn that the observations have replaced the field's usual mean."""
     warn(
-        f"at time {timeline.response(time)} the observations lie on average {after - before:.3g} off "
+        f"at time {timeline.shown(time)} the observations lie on average {after - before:.3g} off "
         f"the LETKF's forecast, so from then on it takes the field's mean to be {after:.3g} and "
         f"not {before:.3g}. If the field has such a mean, give a background or snapshots that have "
         "it too. Otherwise the observations are biased, or are in other units than the flow"

@@ -7,7 +7,7 @@ import numpy as np
 from turbfilter.arrays import Array, Kernel
 from turbfilter.compiler.jit import kernel
 from turbfilter.filters.fields.base import FieldFilter
-from turbfilter.filters.fields.blocks import FULL, empty_maps, read_mode, transform
+from turbfilter.filters.fields.blocks import FULL, empty_transitions, read_mode, transform
 from turbfilter.inputs import checks
 from turbfilter.models.mode.exact import QUICK, exact_forecast
 from turbfilter.models.mode.paths import (
@@ -100,17 +100,17 @@ def _forecast(parameters: Array, t0: float, T: float, x: Array, P: Array, option
         or max([step_count(p, T, RESOLUTION) for p in parameters]) > MOST_STEPS
     ):
         x[:] = np.nan
-        return empty_maps(0)
+        return empty_transitions(0)
     directions = _condition_on_rates(P)
     states = _matched_normals(rng, max(members, 4 * count), len(directions)) @ directions + x
-    total, jacobians = np.zeros((n, n)), empty_maps(count)
+    total, transitions = np.zeros((n, n)), empty_transitions(count)
     for state in states:
         noises = [
-            _advance(parameters[j], t0, T, rng, state[FULL * j :], jacobians[j])
+            _advance(parameters[j], t0, T, rng, state[FULL * j :], transitions[j])
             for j in range(count)
         ]
         conditional = P.copy()
-        transform(jacobians, conditional)
+        transform(transitions, conditional)
         total += conditional
         for j, (H_uu, H_ub, H_bb) in enumerate(noises):
             block = np.zeros((4, 4))
@@ -125,7 +125,7 @@ def _forecast(parameters: Array, t0: float, T: float, x: Array, P: Array, option
     for j, m in enumerate(exact):
         for a, value in enumerate((m.u.real, m.u.imag, m.b.real, m.b.imag, m.g, m.w)):
             x[FULL * j + a] = value
-    return empty_maps(0)
+    return empty_transitions(0)
 
 
 @kernel

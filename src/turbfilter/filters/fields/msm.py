@@ -8,7 +8,7 @@ import numpy as np
 from turbfilter.arrays import Array, Kernel
 from turbfilter.compiler.jit import kernel
 from turbfilter.filters.fields.base import FieldFilter
-from turbfilter.filters.fields.blocks import drop_cross_covariances, empty_maps, transform
+from turbfilter.filters.fields.blocks import drop_cross_covariances, empty_transitions, transform
 from turbfilter.models.mode.state import forcing_at
 from turbfilter.numerics.exponentials import decay_integral, response
 
@@ -74,19 +74,19 @@ class MSM(FieldFilter):
 @kernel
 def _forecast(parameters: Array, t0: float, T: float, x: Array, P: Array, diagonal: bool) -> Array:
     """Advance one set's mean and covariance exactly, and return the modes' Jacobians."""
-    maps = empty_maps(len(parameters))
+    transitions = empty_transitions(len(parameters))
     for j, p in enumerate(parameters):
         rate = complex(-p.gamma_hat, p.omega_hat)
-        maps[j, 0] = np.exp(rate * T)
-        u = maps[j, 0] * complex(x[2 * j], x[2 * j + 1])
+        transitions[j, 0] = np.exp(rate * T)
+        u = transitions[j, 0] * complex(x[2 * j], x[2 * j + 1])
         if p.b_hat != 0 or p.forcing != 0:
             u += p.b_hat * response(rate, 0j, T)
             u += forcing_at(p, t0) * response(rate, 1j * p.forcing_frequency, T)
         x[2 * j], x[2 * j + 1] = u.real, u.imag
-    transform(maps, P)
+    transform(transitions, P)
     for i in range(len(x)):
         p = parameters[i // 2]
         P[i, i] += p.sigma_u**2 / 2 * decay_integral(2 * p.gamma_hat, T)
     if diagonal:
         drop_cross_covariances(P, 2)
-    return maps
+    return transitions

@@ -10,7 +10,7 @@ from turbfilter.filters.fields.base import FieldFilter
 from turbfilter.filters.fields.blocks import (
     FULL,
     drop_cross_covariances,
-    empty_maps,
+    empty_transitions,
     read_mode,
     write_mode,
 )
@@ -64,4 +64,4 @@ def _forecast(parameters: Array, t0: float, T: float, x: Array, P: Array, rule: 
     for j in range(len(parameters)):
         write_mode(exact_forecast(parameters[j], read_mode(x, P, j), t0, T, rule), x, P, j)
     drop_cross_covariances(P, FULL)
-    return empty_maps(0)
+    return empty_transitions(0)

@@ -18,19 +18,22 @@ from turbfilter.models.fields.basis import Basis
 from turbfilter.numerics.batches import batches
 
 
-def summariser(plan: Arrangement) -> Summarise | None:
-    """What `dataset` needs from each set's covariance, if its modes' variances are not enough."""
-    basis = plan.model.basis
+def summariser(arrangement: Arrangement) -> Summarise | None:
+    """Return the function that takes from a set's covariance what `dataset` needs.
+
+    The result is None if the modes' variances are enough.
+    """
+    basis = arrangement.model.basis
     if basis is None or not (basis.grid or basis.layers > 1 or basis.self_conjugate.any()):
         return None
-    wavenumber, mode = np.divmod(plan.order, basis.layers)
+    wavenumber, mode = np.divmod(arrangement.order, basis.layers)
     parts = basis.layer_parts[wavenumber, :, mode]
     # What a set's real entries (Re u, Im u, …) add to each layer's coefficient.
-    rows = np.stack([parts, np.where(plan.flipped, -1j, 1j)[:, None] * parts], axis=1)
+    rows = np.stack([parts, np.where(arrangement.flipped, -1j, 1j)[:, None] * parts], axis=1)
     of_set = _variance_spectrum if basis.grid else _layer_covariances
 
     def summarise(rows: Array, wavenumber: Array, index: int, covariance: Array) -> Any:
-        own = plan.record.sets.modes_of(index)
+        own = arrangement.record.sets.modes_of(index)
         entries = rows[own].reshape(-1, basis.layers), np.repeat(wavenumber[own], 2)
         return of_set(basis, *entries, covariance)
 
@@ -41,43 +44,43 @@ def summariser(plan: Arrangement) -> Summarise | None:
 
 
 def dataset(
-    plan: Arrangement,
+    arrangement: Arrangement,
     estimate: SetEstimate,
     attributes: dict[str, Any],
     synthesis: Synthesis | None = None,
 ) -> xr.Dataset:
     """Return a filter's result. A `synthesis` that has been given all the sets holds the field."""
-    basis, each_mode = plan.model.basis, ("time", "mode")
+    basis, each_mode = arrangement.model.basis, ("time", "mode")
     name, dimensions = (basis.name, basis.dimensions) if basis else ("u", each_mode)
     described, others = {}, {}
     if basis and basis.grid:
         if synthesis is None:
-            synthesis = Synthesis(plan)
-            synthesis.add(slice(len(plan.model)), estimate.u, estimate.summaries)
+            synthesis = Synthesis(arrangement)
+            synthesis.add(slice(len(arrangement.model)), estimate.u, estimate.summaries)
         (mean, sd), described = synthesis.field_and_sd(), basis.grid.attributes
     else:
-        mean, sd, others = _coefficients(plan, estimate)
+        mean, sd, others = _coefficients(arrangement, estimate)
 
     units = {key: value for key, value in described.items() if key == "units"}
     variables: dict[str, tuple] = {
         name: (dimensions, mean, described),
         f"{name}_sd": (dimensions, sd, units),
         **others,
-        "log_likelihood": ("time", estimate.log_likelihood + plan.other_likelihood),
+        "log_likelihood": ("time", estimate.log_likelihood + arrangement.other_likelihood),
     }
     if estimate.gamma is not None and not (basis and basis.grid):
-        variables["gamma"] = each_mode, plan.restored(estimate.gamma)
-    coordinates = {"time": plan.labels, **(basis.coordinates if basis else {})}
+        variables["gamma"] = each_mode, arrangement.restored(estimate.gamma)
+    coordinates = {"time": arrangement.labels, **(basis.coordinates if basis else {})}
     return xr.Dataset(variables, coordinates, attributes)
 
 
-def _coefficients(plan: Arrangement, estimate: SetEstimate) -> tuple[Array, Array, dict]:
+def _coefficients(arrangement: Arrangement, estimate: SetEstimate) -> tuple[Array, Array, dict]:
     """Return the mean, the sd and any further variables of modes that have no grid."""
-    basis, u = plan.model.basis, plan.restored(estimate.u)
+    basis, u = arrangement.model.basis, arrangement.restored(estimate.u)
     mean = basis.coefficients(u) if basis else u
     variables: dict[str, tuple] = {}
     if basis is None or estimate.summaries[0] is None:
-        variance = plan.restored(estimate.variance).reshape(mean.shape)
+        variance = arrangement.restored(estimate.variance).reshape(mean.shape)
     else:
         products = np.empty((len(u), basis.layers, basis.layers, mean.shape[-1]), complex)
         for wavenumbers, part in estimate.summaries:
@@ -91,10 +94,12 @@ def _coefficients(plan: Arrangement, estimate: SetEstimate) -> tuple[Array, Arra
 def _variance_spectrum(
     basis: Basis, rows: Array, wavenumber: Array, covariance: Array
 ) -> tuple[Array, Array]:
-    """One set's part in the transform of the field's variance: places, and values over time.
+    """Return one set's part of the Fourier transform of the field's variance.
 
-    If the field is Re Σ r_a ξ_a exp(ik_a x), and C is the covariance of ξ, its variance is
-    ½ Re Σ C_ab (r_a r_b* exp(i(k_a − k_b)x) + r_a r_b exp(i(k_a + k_b)x)).
+    The results are indices into the flattened transform, and the values there over time. If the
+    field is Re Σ r_a ξ_a exp(ik_a x), and C is the covariance of the real ξ, the variance is
+
+        ½ Re Σ C_ab [r_a r_b* exp(i(k_a − k_b)x) + r_a r_b exp(i(k_a + k_b)x)].
     """
     assert basis.grid is not None
     shape, k = basis.grid.shape, basis.wavenumbers[wavenumber]
@@ -118,7 +123,10 @@ def _variance_spectrum(
 def _layer_covariances(
     basis: Basis, rows: Array, wavenumber: Array, covariance: Array
 ) -> tuple[Array, Array]:
-    """One set's wavenumbers, and their E[c_i′ c_j′*] over (time, layer i, layer j, wavenumber)."""
+    """Return one set's wavenumbers, and the covariances between their coefficients' layers.
+
+    The covariances E[c_i′ c_j′*] are over (time, layer i, layer j, wavenumber).
+    """
     size = 2 * basis.layers
     count, rows = len(rows) // size, rows.reshape(-1, size, basis.layers)
     blocks = np.einsum("tkakb->ktab", covariance.reshape(-1, count, size, count, size))

@@ -36,7 +36,7 @@ class Outputs(NamedTuple):
     likelihood: Array
 
 
-class Trail(NamedTuple):
+class ForwardPass(NamedTuple):
     """What the filter keeps for the smoother. All arrays but the first are over time.
 
     reported: the indices of the state's entries that appear in the `Outputs`.
@@ -53,47 +53,49 @@ class Trail(NamedTuple):
     rows: Array
 
 
-def empty_trail(length: int, modes: int, stride: int, parts: int) -> Trail:
+def empty_forward_pass(length: int, modes: int, stride: int, parts: int) -> ForwardPass:
     """Return room for `length` times of a set whose observations have one or two real `parts`."""
     n, first = stride * modes, stride * np.arange(modes)
     reported = np.append(first[:, None] + [0, 1], first + 4 if stride == FULL else first[:0])
     shapes = (n, stride), (parts, parts), (parts,), (parts, n), (len(reported), n)
-    return Trail(reported, *(np.empty((length, *shape)) for shape in shapes))
+    return ForwardPass(reported, *(np.empty((length, *shape)) for shape in shapes))
 
 
 @kernel
-def keep_forecast(trail: Trail, k: int, maps: Array, P: Array, G: Array, R: Array) -> None:
+def keep_forecast(
+    forward: ForwardPass, k: int, transitions: Array, P: Array, G: Array, R: Array
+) -> None:
     """Store the k-th forecast's Jacobian, and the covariance S = G P Gᵀ + R of the innovation."""
-    blocks = trail.blocks[k]
+    blocks = forward.blocks[k]
     for i in range(len(blocks)):
         for j in range(blocks.shape[1]):
             blocks[i, j] = i % blocks.shape[1] == j
-    left_multiply(maps, blocks)
-    copy_matrix(R, trail.innovation_covariance[k])
+    left_multiply(transitions, blocks)
+    copy_matrix(R, forward.innovation_covariance[k])
     for a in range(len(G)):
         for b in range(len(G)):
             for i in range(len(P)):
                 if G[a, i] != 0:
                     for j in range(len(P)):
-                        trail.innovation_covariance[k, a, b] += G[a, i] * P[i, j] * G[b, j]
+                        forward.innovation_covariance[k, a, b] += G[a, i] * P[i, j] * G[b, j]
 
 
 @inlined
-def keep_analysis(trail: Trail, k: int, P: Array, innovation: Array, gain: Array) -> None:
+def keep_analysis(forward: ForwardPass, k: int, P: Array, innovation: Array, gain: Array) -> None:
     """Store the k-th analysis's innovation and gain, and the reported rows of its covariance."""
-    copy_vector(innovation, trail.innovation[k])
-    copy_matrix(gain, trail.gain[k])
-    for a, i in enumerate(trail.reported):
-        copy_vector(P[i], trail.rows[k, a])
+    copy_vector(innovation, forward.innovation[k])
+    copy_matrix(gain, forward.gain[k])
+    for a, i in enumerate(forward.reported):
+        copy_vector(P[i], forward.rows[k, a])
 
 
 @kernel
-def smooth_set(trail: Trail, G: Array, reached: int, outputs: Outputs) -> None:
+def smooth_set(forward: ForwardPass, G: Array, reached: int, outputs: Outputs) -> None:
     """Replace the filter's `outputs` by the smoother's."""
     modes, n = len(outputs.u), G.shape[1]
     adjoint, adjoint_covariance = np.zeros((n, 1)), np.zeros((n, n))  # λ and Λ
     for k in range(reached - 1, -1, -1):
-        rows = trail.rows[k]
+        rows = forward.rows[k]
         shift, of_u = (rows @ adjoint)[:, 0], rows[: 2 * modes]
         loss = of_u @ adjoint_covariance @ of_u.T
         for j in range(modes):
@@ -104,15 +106,18 @@ def smooth_set(trail: Trail, G: Array, reached: int, outputs: Outputs) -> None:
             add_scaled(-1.0, loss, outputs.covariance[k])
         if k == 0:
             break
-        if not np.isnan(trail.innovation[k, 0]):
-            gain, S_inverse_G = trail.gain[k], np.linalg.inv(trail.innovation_covariance[k]).T @ G
+        if not np.isnan(forward.innovation[k, 0]):
+            gain, S_inverse_G = (
+                forward.gain[k],
+                np.linalg.inv(forward.innovation_covariance[k]).T @ G,
+            )
             add_scaled(-1.0, G.T @ (gain @ adjoint), adjoint)
-            add_scaled(1.0, S_inverse_G.T @ trail.innovation[k].reshape(-1, 1), adjoint)
+            add_scaled(1.0, S_inverse_G.T @ forward.innovation[k].reshape(-1, 1), adjoint)
             add_scaled(-1.0, (adjoint_covariance @ gain.T) @ G, adjoint_covariance)
             add_scaled(1.0, G.T @ (S_inverse_G - gain @ adjoint_covariance), adjoint_covariance)
-        adjoint = _back(trail.blocks[k], adjoint)
+        adjoint = _back(forward.blocks[k], adjoint)
         adjoint_covariance = _back(
-            trail.blocks[k], _back(trail.blocks[k], adjoint_covariance).T.copy()
+            forward.blocks[k], _back(forward.blocks[k], adjoint_covariance).T.copy()
         )
 
 

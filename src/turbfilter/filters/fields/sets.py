@@ -1,6 +1,7 @@
-"""The cycle that all filters over aliasing sets share. Sets are independent, and run on threads.
+"""The cycle that all filters of aliasing sets share. The sets are independent, and run on threads.
 
-A set's state stacks its modes, each with `stride` real entries that start with (Re u, Im u).
+A set's state x stacks its modes. Each mode has `stride` real entries, which start with (Re u, Im
+u). P is the covariance of x, and G is the observation operator.
 """
 
 from abc import ABC, abstractmethod
@@ -18,9 +19,9 @@ from turbfilter.compiler.jit import kernel
 from turbfilter.filters.analysis import kalman_analysis
 from turbfilter.filters.fields.blocks import FULL
 from turbfilter.filters.fields.set_smoother import (
+    ForwardPass,
     Outputs,
-    Trail,
-    empty_trail,
+    empty_forward_pass,
     keep_analysis,
     keep_forecast,
     smooth_set,
@@ -40,7 +41,11 @@ Callback = Callable[[], object]
 
 @dataclass(frozen=True, eq=False)
 class SetObservations:
-    """`values` over (time, set), NaN where missing. E|noise|² broadcasts against them."""
+    """The observations of the aliasing sets' sums.
+
+    values: over (time, set), and NaN where they are missing.
+    noise_variance: E|noise|², which is broadcast against the values.
+    """
 
     times: Array
     values: Array
@@ -52,7 +57,8 @@ class SetObservations:
 class SetState:
     """Each set's mean, covariance and random stream at one time.
 
-    `layout` identifies the sets, and `points` is the shape of the observing grid that made them.
+    layout: a text that identifies the filter and its sets.
+    points: the shape of the observing grid that made the sets.
     """
 
     time: float
@@ -64,35 +70,40 @@ class SetState:
 
 
 class SetEstimate(NamedTuple):
-    """The analysis over (time, mode). From a set's divergence on, its modes are NaN."""
+    """The analyses of all sets, over (time, mode). A set's modes are NaN once it has diverged."""
 
     u: Array
     variance: Array  # E|u′|²
     gamma: Array | None
     log_likelihood: Array  # over time
-    summaries: list[Any]  # per set, what `summarise` made of its covariances
+    summaries: list[Any]  # what `summarise` has returned for each set
     reached: int  # the number of times before any set diverged
     last: SetState | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class SetFilter(ABC):
+    """What `filter_sets` needs of a filter: its modes, and its forecast of one set."""
+
     model: Modes
 
     _stride: ClassVar[int] = FULL
 
     @abstractmethod
     def _forecast(self, rng: np.random.Generator | None) -> tuple[Kernel, Any]:
-        """`forecast(parameters, t0, T, x, P, options)`, and its options for one set.
+        """Return the kernel `forecast(parameters, t0, T, x, P, options)`, and one set's options.
 
-        It returns the `maps` of `blocks.transform`, or none of them if it has no linearisation.
+        The kernel advances x and P in place. It returns the `transitions` that `blocks.transform`
+        describes, or an empty array if it has no linearisation.
         """
 
     def _stream(self, index: int) -> np.random.Generator | None:
+        """Return the random stream of the set with this index, if the forecast needs one."""
         return None
 
     @property
     def _parameters(self) -> Array:
+        """The modes' parameters, as the forecast's kernel takes them."""
         return self.model.parameters.view(np.ndarray)
 
 
@@ -108,13 +119,15 @@ def filter_sets(
     collect: Collect | None = None,
     callback: Callback | None = None,
 ) -> SetEstimate:
-    """Filter the method's modes, which are in the order of the sets, from their climatology.
+    """Filter the method's modes, which must be in the order of the sets.
 
-    `summarise(set, covariance)` is given each set's covariance of (Re u, Im u, Re u, …) at all
-    times. The result does not depend on `threads`. `callback()` is called after each set.
-
-    To save memory, `collect(modes, u, summaries)` can take the sets' estimates batch by batch, in
-    order. The result then holds no modes and no summaries.
+    summarise: `summarise(set, covariance)` reduces a set's covariance of (Re u, Im u, Re u, …) at
+        all times to what the caller needs.
+    start: the state to continue from. The default is the modes' climatology.
+    keep_last: whether the result holds the last state.
+    collect: to save memory, `collect(modes, u, summaries)` can take the sets' estimates batch by
+        batch, in order. The result then holds no modes and no summaries.
+    callback: is called without arguments after each set.
     """
     sets, times, modes = observations.sets, observations.times, method.model
     if len(modes) != len(sets.weights):
@@ -127,9 +140,10 @@ def filter_sets(
     likelihoods = np.zeros((len(sets), len(times)))
     function, example = method._forecast(method._stream(0))
     forecast = Detached(function, parameters, 0.0, 0.0, VECTOR, MATRIX, example)
-    no_trail = empty_trail(0, 0, stride, 0)
+    no_forward_pass = empty_forward_pass(0, 0, stride, 0)
 
     def one_set(index: int, u: Array, variance: Array, g: Array) -> tuple[int, Any, tuple]:
+        """Filter one set into these arrays. Return the times reached, summary and last state."""
         own, real = sets.modes_of(index), bool(sets.real[index])
         if (count := own.stop - own.start) == 0:
             return len(times), None, (np.zeros(0), np.zeros((0, 0)), None)
@@ -143,17 +157,20 @@ def filter_sets(
         G = observation_rows(sets.weights[own], real, stride)
         covariance = np.full((len(times) if summarise else 0, 2 * count, 2 * count), np.nan)
         outputs = Outputs(u, variance, g, covariance, likelihoods[index])
-        trail = empty_trail(len(times), count, stride, len(G)) if smoothing else no_trail
-        seen = edges, values[index], noise[index], G
-        reached = _recursion(forecast, parameters[own], options, x, P, *seen, outputs, trail)
+        forward = (
+            empty_forward_pass(len(times), count, stride, len(G)) if smoothing else no_forward_pass
+        )
+        record = edges, values[index], noise[index], G
+        reached = _recursion(forecast, parameters[own], options, x, P, *record, outputs, forward)
         if smoothing:
-            smooth_set(trail, G, reached, outputs)
+            smooth_set(forward, G, reached, outputs)
         last = (x, P, rng and rng.bit_generator.state) if keep_last else ()
         if callback:
             callback()
         return reached, summarise(index, covariance) if summarise else None, last
 
     def one_batch(batch: slice) -> tuple[list[tuple], tuple]:
+        """Filter some sets on the threads. Return how each set ended, and their estimates."""
         members = slice(sets.offsets[batch.start], sets.offsets[batch.stop])
         u = np.full((members.stop - members.start, len(times)), np.nan, complex)
         variance, g = np.full((2, *u.shape), np.nan)
@@ -190,7 +207,10 @@ def filter_sets(
 
 @kernel
 def observation_rows(weights: Array, real: bool, stride: int) -> Array:
-    """G, which gives the real part of the weighted sum and, unless it is `real`, the imaginary."""
+    """Return G, whose rows give the real and the imaginary part of the modes' weighted sum.
+
+    If the observation is `real`, there is only the first row.
+    """
     G = np.zeros((1 if real else 2, stride * len(weights)))
     for part in range(len(G)):
         for j in range(len(weights)):
@@ -201,6 +221,7 @@ def observation_rows(weights: Array, real: bool, stride: int) -> Array:
 
 @kernel
 def _climatology(parameters: Array, t: float, stride: int) -> tuple[Array, Array]:
+    """Return the mean and the covariance of a set's climatology at the time t."""
     n = stride * len(parameters)
     x, P, mean, covariance = np.empty(n), np.zeros((n, n)), np.empty(FULL), np.empty((FULL, FULL))
     for j in range(len(parameters)):
@@ -216,7 +237,7 @@ def _climatology(parameters: Array, t: float, stride: int) -> tuple[Array, Array
 def _analyse(
     x: Array, P: Array, G: Array, R: Array, value: complex, work: Array, gain: Array
 ) -> float:
-    """It leaves the innovation in `work[1]`."""
+    """Make the Kalman analysis and return its log-likelihood. `work[1]` gets the innovation."""
     v = work[0, : len(G)]
     v[0] = np.nan if np.isnan(value) else value.real
     if len(G) == 2:
@@ -236,8 +257,9 @@ def _recursion(
     noise: Array,
     G: Array,
     outputs: Outputs,
-    trail: Trail,
+    forward: ForwardPass,
 ) -> int:
+    """Filter one set into the `outputs`, and return how many times it reached without overflow."""
     u, variance, g, covariance, likelihood = outputs
     stride = len(x) // len(u)
     R, work, gain = np.zeros((len(G), len(G))), np.empty((3, 2)), np.empty_like(G)
@@ -245,17 +267,19 @@ def _recursion(
         for part in range(len(G)):
             R[part, part] = noise[min(k, len(noise) - 1)] / len(G)
         if edges[k + 1] > edges[k]:
-            maps = call(forecast, (parameters, edges[k], edges[k + 1] - edges[k], x, P, options))
-            if len(trail.gain):
-                keep_forecast(trail, k, maps, P, G, R)
+            transitions = call(
+                forecast, (parameters, edges[k], edges[k + 1] - edges[k], x, P, options)
+            )
+            if len(forward.gain):
+                keep_forecast(forward, k, transitions, P, G, R)
         likelihood[k] = _analyse(x, P, G, R, values[k], work, gain)
         size = 0.0
         for i in range(len(x)):
             size += abs(x[i]) + abs(P[i, i])
         if not size < OVERFLOW or np.isnan(likelihood[k]):
             return k
-        if len(trail.gain):
-            keep_analysis(trail, k, P, work[1], gain)
+        if len(forward.gain):
+            keep_analysis(forward, k, P, work[1], gain)
         for j in range(len(u)):
             i = stride * j
             u[j, k], variance[j, k] = complex(x[i], x[i + 1]), P[i, i] + P[i + 1, i + 1]

@@ -63,7 +63,7 @@ def check_observations(observations: Any) -> None:
 
 
 def stations_of(observations: Any, frame: Frame) -> Stations:
-    """Return the observations with their places on the flow's plane and their layer from the top."""
+    """Return the observations as points on the flow's plane, with the layer from the top."""
     if isinstance(observations, Unobserved):
         times = observations.times
         return Stations(

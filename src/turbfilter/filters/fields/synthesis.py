@@ -21,14 +21,14 @@ class Synthesis:
     cos kx + sin kx (Hartley's transform), which takes half the memory of complex coefficients.
     """
 
-    def __init__(self, plan: Arrangement) -> None:
-        basis = plan.model.basis
+    def __init__(self, arrangement: Arrangement) -> None:
+        basis = arrangement.model.basis
         assert basis is not None
         assert basis.grid is not None
-        self._plan, self._basis, self._grid = plan, basis, basis.grid.shape
-        length, points = len(plan.labels), math.prod(self._grid)
+        self._plan, self._basis, self._grid = arrangement, basis, basis.grid.shape
+        length, points = len(arrangement.labels), math.prod(self._grid)
         size = basis.layers * points
-        width = max(len(plan.model), math.ceil(size / 2) if basis.real else size)
+        width = max(len(arrangement.model), math.ceil(size / 2) if basis.real else size)
         self._amplitudes = np.empty((length, width), complex)
         self._hartley = np.zeros((length, size))
         opposite = flat_index(-np.indices(self._grid).reshape(-1, points).T, self._grid)
@@ -44,16 +44,16 @@ class Synthesis:
 
     def field_and_sd(self) -> tuple[Array, Array]:
         """Return both over (time, [layer,] *grid). This uses up what has been added."""
-        plan, basis, (length, size) = self._plan, self._basis, self._hartley.shape
+        arrangement, basis, (length, size) = self._plan, self._basis, self._hartley.shape
         shape = (length, *[basis.layers] * (basis.vectors is not None), *self._grid)
         # A time's field is no longer than its amplitudes, so it never overwrites a later time's.
         memory = self._amplitudes.ravel().view(float if basis.real else complex)
         field, sd = memory[: length * size].reshape(shape), self._hartley.reshape(shape)
         rest_mean, rest_variance = 0.0, 0.0
-        if (rest := plan.model.rest) and rest.basis:
+        if (rest := arrangement.model.rest) and rest.basis:
             rest_mean, rest_variance = climatology_of(rest, rest.basis)
         for rows in batches(length, size):
-            amplitudes = plan.restored(self._amplitudes[rows, : len(plan.model)])
+            amplitudes = arrangement.restored(self._amplitudes[rows, : len(arrangement.model)])
             field[rows] = basis.fields(amplitudes) + rest_mean
             hartley = self._hartley[rows].reshape(-1, basis.layers, size // basis.layers)
             waves = on_grid(hartley.astype(complex), self._grid).reshape(-1, *shape[1:])

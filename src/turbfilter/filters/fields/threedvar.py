@@ -20,7 +20,7 @@ from turbfilter.filters.fields.arrangement import (
     arrange,
     log_density,
 )
-from turbfilter.filters.fields.base import kept, start_of
+from turbfilter.filters.fields.base import start_of, state_attributes
 from turbfilter.filters.fields.flow_forecast import Forecast, flow_forecast, flow_modes
 from turbfilter.filters.fields.msm import MSM
 from turbfilter.filters.fields.sets import (
@@ -51,20 +51,24 @@ class FlowThreeDVar:
         flow_modes(self.model, self.background)
 
     def run(self, observations: FieldObservations, prior: xr.Dataset | None) -> xr.Dataset:
-        plan = arrange(self.background, observations, flow_modes(self.model, self.background).frame)
+        arrangement = arrange(
+            self.background, observations, flow_modes(self.model, self.background).frame
+        )
         advance = flow_forecast(self.model, self.background)
-        earlier = start_of(prior, "ThreeDVar", plan)
+        earlier = start_of(prior, "ThreeDVar", arrangement)
         if isinstance(observations, Unobserved) and earlier and len(earlier.covariances) > 1:
             # The typical noise is still being estimated, so these times repeat the last one's.
             noise = earlier.covariances[-1][-1:]
-            plan = replace(plan, record=replace(plan.record, noise_variance=noise))
-        start, first_cycles = _starting_state(earlier, plan, self.inflation)
+            arrangement = replace(
+                arrangement, record=replace(arrangement.record, noise_variance=noise)
+            )
+        start, first_cycles = _starting_state(earlier, arrangement, self.inflation)
 
         def forecast(u: Array, interval: float) -> Array:
-            return plan.arranged(advance(plan.restored(u), interval))
+            return arrangement.arranged(advance(arrangement.restored(u), interval))
 
         estimate = constant_gain(
-            forecast, start, self.inflation, plan.record, results.summariser(plan)
+            forecast, start, self.inflation, arrangement.record, results.summariser(arrangement)
         )
         assert estimate.last is not None
         last = replace(estimate.last, covariances=[*estimate.last.covariances, *first_cycles])
@@ -72,12 +76,14 @@ class FlowThreeDVar:
             "a step that is too long (shorten the model's dt), too little inflation, an outlier, "
             "or observations or a background in other units than the model's"
         )
-        described = attributes("ThreeDVar", plan.labels, estimate.reached, causes)
-        return results.dataset(plan, estimate, described | kept(last, plan, described))
+        described = attributes("ThreeDVar", arrangement.labels, estimate.reached, causes)
+        return results.dataset(
+            arrangement, estimate, described | state_attributes(last, arrangement, described)
+        )
 
 
 def _starting_state(
-    earlier: SetState | None, plan: Arrangement, inflation: float
+    earlier: SetState | None, arrangement: Arrangement, inflation: float
 ) -> tuple[SetState, list[Array]]:
     """Return the state to start from, and the first cycles that the result must keep.
 
@@ -88,7 +94,7 @@ def _starting_state(
     The variances at a time depend only on the record up to that time. The first time is an
     exception, since it needs the interval to the second.
     """
-    record, modes = plan.record, plan.modes
+    record, modes = arrangement.record, arrangement.modes
     if earlier and len(earlier.covariances) == 1:
         return earlier, []
     noise = np.broadcast_to(record.noise_variance, record.values.shape)

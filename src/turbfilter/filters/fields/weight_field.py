@@ -64,7 +64,7 @@ class WeightField:
         return out, factors
 
     def interpolated(self, at_nodes: Array) -> Array:
-        """Interpolate from the nodes to the grid's points, within the range of the nodes' values."""
+        """Interpolate from the nodes to the grid, within the range of the nodes' values."""
         between = self._between
         return (between @ at_nodes @ between.T).clip(at_nodes.min(), at_nodes.max())
 

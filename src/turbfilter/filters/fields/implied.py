@@ -15,40 +15,42 @@ from turbfilter.filters.fields.sets import SetEstimate, SetState
 from turbfilter.models.fields.planar import PlanarModel
 
 
-def shown_by_sets(state: SetState, plan: Arrangement) -> Shown:
+def implied_by_sets(state: SetState, arrangement: Arrangement) -> Shown:
     """Return the result's variables at the last time, as the state of the aliasing sets implies.
 
     The state of 3DVAR, which is told by its lack of generators, holds the background's variances.
     So it implies only the mean.
     """
-    basis = plan.model.basis
+    basis = arrangement.model.basis
     name = basis.name if basis else "u"
     if not state.generators:
-        u = plan.restored(state.means[0][None])
+        u = arrangement.restored(state.means[0][None])
         mean = basis.values(u) if basis else u
-        if basis and basis.grid and (rest := plan.model.rest) and rest.basis:
+        if basis and basis.grid and (rest := arrangement.model.rest) and rest.basis:
             mean = mean + rest.basis.fields(rest.mean[None])
         return {name: mean}
-    x, summarise = np.concatenate(state.means), results.summariser(plan)
-    stride = len(x) // len(plan.modes)
-    u = x[::stride] + 1j * x[1::stride] + plan.modes.mean
+    x, summarise = np.concatenate(state.means), results.summariser(arrangement)
+    stride = len(x) // len(arrangement.modes)
+    u = x[::stride] + 1j * x[1::stride] + arrangement.modes.mean
     of_u = [np.arange(len(P)) % stride < 2 for P in state.covariances]
     covariances = [P[own][:, own] for P, own in zip(state.covariances, of_u, strict=True)]
     variance = np.concatenate(list(map(np.diag, covariances))).reshape(1, -1, 2).sum(axis=2)
     summaries = [summarise and summarise(i, P[None]) for i, P in enumerate(covariances) if len(P)]
-    gamma = (x[4::stride] if stride > 4 else 0) + plan.modes.parameters.gamma_hat
+    gamma = (x[4::stride] if stride > 4 else 0) + arrangement.modes.parameters.gamma_hat
     estimate = SetEstimate(u[None], variance, gamma[None], np.zeros(1), summaries, 1)
-    shown = results.dataset(replace(plan, labels=plan.labels[:1], other_likelihood=0), estimate, {})
-    return {str(key): shown[key].values for key in shown.data_vars if key != "log_likelihood"}
+    implied = results.dataset(
+        replace(arrangement, labels=arrangement.labels[:1], other_likelihood=0), estimate, {}
+    )
+    return {str(key): implied[key].values for key in implied.data_vars if key != "log_likelihood"}
 
 
-def shown_by_flow(members: Array, model: PlanarModel, result: xr.Dataset) -> Shown:
+def implied_by_flow(members: Array, model: PlanarModel, result: xr.Dataset) -> Shown:
     """Return the result's variables at the last time, as the members of a flow's LETKF imply.
 
     The members were inflated after the sd was recorded. The state does not hold that factor, so it
     is inferred from the result's sd.
     """
-    shown: Shown = {}
+    implied: Shown = {}
     for name in {str(name).removesuffix("_sd") for name in result.data_vars}:
         last = at_last_time(result, name if name in result else f"{name}_sd")
         try:
@@ -59,6 +61,6 @@ def shown_by_flow(members: Array, model: PlanarModel, result: xr.Dataset) -> Sho
         mean, sd = fields.mean(axis=0), fields.std(axis=0, ddof=1)
         if f"{name}_sd" in result:
             factor = max(sd.max() / (at_last_time(result, f"{name}_sd").values.max() or 1), 1)
-            shown |= {f"{name}_sd": sd / factor, MEMBERS: mean + (fields - mean) / factor}
-        shown[name] = mean
-    return shown
+            implied |= {f"{name}_sd": sd / factor, MEMBERS: mean + (fields - mean) / factor}
+        implied[name] = mean
+    return implied

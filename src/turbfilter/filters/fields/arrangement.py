@@ -75,6 +75,7 @@ class Arrangement:
 
     @cached_property
     def _places(self) -> Array:
+        """The position of each of the model's modes in the order of the sets."""
         return np.argsort(self.order)
 
     def arranged(self, values: Array) -> Array:

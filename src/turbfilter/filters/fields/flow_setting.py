@@ -10,7 +10,7 @@ from turbfilter.filters.fields.field_mean import FieldMean
 from turbfilter.frame import Frame
 from turbfilter.grids import Grid
 
-SETTING, FORMAT_VERSION = "last_setting", 1  # the result's attribute, and the version of its text
+SETTING, FORMAT_VERSION = "last_setting", 1  # the result's attribute, and its format
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,7 +21,7 @@ from turbfilter.filters.localisation import Neighbours
 from turbfilter.models.fields.planar import PlanarModel
 from turbfilter.numerics.tiles import padded
 
-NOISE_EXPONENT = 20  # With it, a learnt inflation of 1.035 halves the sampling noise.
+NOISE_EXPONENT = 20  # A learnt inflation of 1.035 then halves the sampling noise.
 
 
 class FlowUpdate:

@@ -61,6 +61,7 @@ class MSM(FieldFilter):
 
     @property
     def _parameters(self) -> Array:
+        """The modes' parameters without the bias's noise, which would add to the first variance."""
         return self.model.changed(sigma_b=0).parameters.view(np.ndarray)
 
     @property

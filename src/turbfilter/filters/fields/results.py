@@ -52,7 +52,8 @@ def dataset(
     """Return a filter's result. A `synthesis` that has been given all the sets holds the field."""
     basis, each_mode = arrangement.model.basis, ("time", "mode")
     name, dimensions = (basis.name, basis.dimensions) if basis else ("u", each_mode)
-    described, others = {}, {}
+    described: dict[str, Any] = {}
+    others: dict[str, tuple] = {}
     if basis and basis.grid:
         if synthesis is None:
             synthesis = Synthesis(arrangement)

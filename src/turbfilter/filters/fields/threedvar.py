@@ -51,6 +51,7 @@ class FlowThreeDVar:
         flow_modes(self.model, self.background)
 
     def run(self, observations: FieldObservations, prior: xr.Dataset | None) -> xr.Dataset:
+        """Filter the record, from the background's mean or from an earlier result."""
         arrangement = arrange(
             self.background, observations, flow_modes(self.model, self.background).frame
         )
@@ -137,7 +138,7 @@ def constant_gain(
     variance = inflation * (
         rows[np.arange(len(times)).clip(max=len(rows) - 1)] if len(rows) > 1 else rows
     )
-    # The real part of a circular error has half its variance.
+    # A complex error without a preferred phase has half its variance in its real part.
     observed_variance = variance * np.where(sets.real[owner], 0.5, 1.0)
     total = [
         np.bincount(owner, row * abs(sets.weights) ** 2, len(sets)) for row in observed_variance

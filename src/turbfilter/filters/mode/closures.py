@@ -39,7 +39,10 @@ class GCF(ModeFilter):
 
     >>> import numpy as np
     >>> from turbfilter import Observations, filters, models, scores
-    {{MODE}}
+    >>> model = models.SpekfMode(
+    ...     omega=2, sigma_u=0.5, gamma_hat=1, d_gamma=1, sigma_gamma=0.5,
+    ...     gamma_b=0.5, omega_b=1, sigma_b=0.5,
+    ... )
     >>> truth = model.simulate(0.1 * np.arange(300), seed=0)
     >>> observations = Observations.of(truth.time, truth.u, noise_variance=0.25, seed=1)
     >>> estimate = filters.GCF(model).run(observations)
@@ -79,7 +82,10 @@ class DMF(ModeFilter):
 
     >>> import numpy as np
     >>> from turbfilter import Observations, filters, models, scores
-    {{MODE}}
+    >>> model = models.SpekfMode(
+    ...     omega=2, sigma_u=0.5, gamma_hat=1, d_gamma=1, sigma_gamma=0.5,
+    ...     gamma_b=0.5, omega_b=1, sigma_b=0.5,
+    ... )
     >>> truth = model.simulate(0.1 * np.arange(300), seed=0)
     >>> observations = Observations.of(truth.time, truth.u, noise_variance=0.25, seed=1)
     >>> estimate = filters.DMF(model).run(observations)
@@ -96,9 +102,11 @@ class DMF(ModeFilter):
 
 @inlined
 def _step(p: Parameters, m: Moments, t0: float, T: float, k: int, flux: float) -> Moments:
+    """Return the forecast's moments. `flux` is 1 for GCF, and 0 for DMF."""
     return closed_forecast(p, m, t0, T, flux, FINE)[0]
 
 
 @inlined
 def _transition(p: Parameters, m: Moments, t0: float, T: float, k: int, flux: float) -> tuple:
+    """Return the derivatives of the forecast of u with respect to the earlier u, b and γ."""
     return closed_forecast(p, m, t0, T, flux, FINE)[1][:3]

@@ -34,7 +34,7 @@ HERMITE_NODES = (0.0, -np.sqrt(3.0), np.sqrt(3.0))
 LOG_HERMITE_WEIGHTS = tuple(np.log([2 / 3, 1 / 6, 1 / 6]))
 MOST_ITERATIONS = 20
 CLOSE_ENOUGH = 0.09  # The search ends when a step's square is below so many posterior variances.
-LEAST_VARIANCE = 1e-6  # of x; below it u is as good as Gaussian
+LEAST_VARIANCE = 1e-6  # If the variance of x is smaller, u is as good as Gaussian.
 SPANS = {4: 6.5, 12: 28.0}  # for so many Gauss nodes, the rate × interval with an error of 1e-3
 
 
@@ -69,7 +69,10 @@ class GaussianSumSPEKF(ModeFilter):
 
     >>> import numpy as np
     >>> from turbfilter import Observations, filters, models, scores
-    {{MODE}}
+    >>> model = models.SpekfMode(
+    ...     omega=2, sigma_u=0.5, gamma_hat=1, d_gamma=1, sigma_gamma=0.5,
+    ...     gamma_b=0.5, omega_b=1, sigma_b=0.5,
+    ... )
     >>> truth = model.simulate(0.1 * np.arange(300), seed=0)
     >>> observations = Observations.of(truth.time, truth.u, noise_variance=0.25, seed=1)
     >>> estimate = filters.GaussianSumSPEKF(model).run(observations)

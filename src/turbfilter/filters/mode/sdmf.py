@@ -39,7 +39,10 @@ class SDMF(ModeFilter):
 
     >>> import numpy as np
     >>> from turbfilter import Observations, filters, models, scores
-    {{MODE}}
+    >>> model = models.SpekfMode(
+    ...     omega=2, sigma_u=0.5, gamma_hat=1, d_gamma=1, sigma_gamma=0.5,
+    ...     gamma_b=0.5, omega_b=1, sigma_b=0.5,
+    ... )
     >>> truth = model.simulate(0.1 * np.arange(300), seed=0)
     >>> observations = Observations.of(truth.time, truth.u, noise_variance=0.25, seed=1)
     >>> estimate = filters.SDMF(model).run(observations)
@@ -56,4 +59,5 @@ class SDMF(ModeFilter):
 
 @inlined
 def _step(p: Parameters, m: Moments, t0: float, T: float, k: int, resolution: float) -> Moments:
+    """Return DMF's mean, with the covariance that the frozen Jacobian gives."""
     return frozen_forecast(p, m, T, closed_forecast(p, m, t0, T, 0.0, resolution)[0].u)

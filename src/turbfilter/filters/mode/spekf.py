@@ -51,7 +51,10 @@ class SPEKF(ModeFilter):
 
     >>> import numpy as np
     >>> from turbfilter import Observations, filters, models, scores
-    {{MODE}}
+    >>> model = models.SpekfMode(
+    ...     omega=2, sigma_u=0.5, gamma_hat=1, d_gamma=1, sigma_gamma=0.5,
+    ...     gamma_b=0.5, omega_b=1, sigma_b=0.5,
+    ... )
     >>> truth = model.simulate(0.1 * np.arange(300), seed=0)
     >>> observations = Observations.of(truth.time, truth.u, noise_variance=0.25, seed=1)
     >>> estimate = filters.SPEKF(model).run(observations)

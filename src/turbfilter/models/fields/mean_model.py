@@ -16,7 +16,8 @@ def sampling_interval(times: Array, labels: Any) -> float:
     if len(labels) < SHORTEST_RECORD:
         raise ValueError(f"training needs at least {SHORTEST_RECORD} times, not {len(labels)}")
     steps = np.diff(times)
-    if (uneven := abs(steps / np.median(steps) - 1) > 0.12).any():  # Calendar months pass.
+    # The tolerance lets calendar months count as even.
+    if (uneven := abs(steps / np.median(steps) - 1) > 0.12).any():
         raise ValueError(
             f"the training times must be evenly spaced, but are not after {labels[uneven.argmax()]}"
         )

@@ -125,6 +125,7 @@ def conditional_step(step: Step, half: complex, force: complex, moments: tuple) 
 
 @inlined
 def _complex_normal(variance: float, rng: np.random.Generator) -> complex:
+    """Draw a complex normal number z with E|z|² = `variance`."""
     return complex(rng.standard_normal(), rng.standard_normal()) * np.sqrt(variance / 2)
 
 

@@ -47,16 +47,14 @@ from turbfilter.models.mode.state import (
 
 POINTS = 16
 CHEBYSHEV = chebyshev.chebpts1(POINTS)
-LARGEST_VARIATION = (
-    3.0  # the largest variation of log G at which the interpolation is accurate to 1e-8
-)
+LARGEST_VARIATION = 3.0  # If log G varies by no more, the interpolation is accurate to 1e-8.
 LEAST_VARIANCE = 1e-5  # relative to |E u|²; below it, E|u|² − |E u|² loses too many digits
 
 # Where each group of integrals starts in the table. All repeat for the powers A⁰, A¹ and A².
-SINGLE = 0  # 4 of φ_k
-WITH_END = 4  # 4 of φ_k Cov(N(s), g(T))
-HERMITIAN = 8  # 10 of φ_k(s) φ_l*(r), k ≤ l
-PLAIN = 18  # 10 of φ_k(s) φ_l(r)
+SINGLE = 0  # 4 integrals of φ_k
+WITH_END = 4  # 4 integrals of φ_k Cov(N(s), g(T))
+HERMITIAN = 8  # 10 integrals of φ_k(s) φ_l*(r), k ≤ l
+PLAIN = 18  # 10 integrals of φ_k(s) φ_l(r)
 KERNELS = 28
 BIAS_NOISE, ALL_NOISE = 3 * KERNELS, 3 * KERNELS + 1  # the noises' shares of H_ub and H_uu
 COLUMNS = 2 * (ALL_NOISE + 1)  # real and imaginary parts

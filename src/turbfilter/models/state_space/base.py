@@ -21,7 +21,7 @@ from turbfilter.state_labels import StateLabels
 from turbfilter.user_code import probes
 
 Tangent = Literal["exact", "euler"]
-GRID_TOLERANCE = 1e-5  # an interval this close to a whole number of steps is one, in steps
+GRID_TOLERANCE = 1e-5  # An interval within this share of a step of whole steps counts as whole.
 FREE_RUN_STEPS = 2000  # of the simulation from which a model's climatology is estimated
 
 
@@ -55,7 +55,7 @@ class StateSpaceModel(ABC):
     def __post_init__(self) -> None:
         object.__setattr__(self, "dt", timeline.duration(self.dt))
         checks.positive(dt=self.dt)
-        self._noise  # noqa: B018  Reading it checks it.
+        self._noise  # noqa: B018  Reading this property checks noise_variance.
 
     @property
     @abstractmethod

@@ -114,6 +114,8 @@ class Linear(StateSpaceModel):
 
 @cache
 def _linear_stepper(n: int) -> Stepper:
+    """Return the stepper for n components. Its vector p holds f, and then the rows of F."""
+
     @inlined
     def flow(p: Array, t: float, x: Array, h: float) -> None:
         start = vector(n)

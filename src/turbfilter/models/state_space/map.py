@@ -152,6 +152,7 @@ class Map(StateSpaceModel):
 
     @cached_property
     def _typical(self) -> Array:
+        """The `initial_state` as a real array."""
         return np.atleast_1d(checks.real_array("initial_state", self.initial_state))
 
     @cached_property

@@ -158,6 +158,7 @@ class ODE(StateSpaceModel):
         )
 
     def _function(self, name: str) -> UserFunction:
+        """Return the user's "tendency" or "jacobian", with its arguments bound."""
         return UserFunction.of(name, getattr(self, name), self.dimension, self.parameters)
 
     def _try(self, name: str, shape: tuple[int, ...]) -> None:

@@ -329,7 +329,7 @@ class SeriesModel:
 
     def _filter_mode(self, times: Array, values: Array, labels: pd.Index) -> dict[str, Array]:
         """Return `filter`'s variables for a mode that bursts. `labels` name times in messages."""
-        # `ObservedMode` shifts the times and shortens long gaps, which would lose a forcing's phase.
+        # The run shifts the times and shortens long gaps, which would lose a forcing's phase.
         if self.mode.forcing_amplitude and self.mode.forcing_frequency:
             raise ValueError(
                 "a SeriesModel cannot filter a mode with a forcing_amplitude and a "
@@ -396,7 +396,7 @@ class SeriesModel:
         >>> truth = np.sin(2 * np.pi * np.arange(200) / 20)
         >>> data = truth + np.random.default_rng(0).normal(0, 0.3, 200)
         >>> SeriesModel.fit(data).forecast(data, ahead=3).time.values
-        array([200, 201, 202])
+        array([200., 201., 202.])
         """
         series = as_series(data, times)
         later = clock.future(series.index, ahead)

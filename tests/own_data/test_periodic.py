@@ -8,11 +8,11 @@ import pytest
 import xarray as xr
 
 from own_data_helpers import field
-from turbfilter import FieldModel, GridObservations, filters, models
+from turbfilter import FieldModel, GridObservations, filters, models, scores, superresolve
 from turbfilter.filters.fields import sets
 from turbfilter.models.fields.modes import DEFAULT
 from turbfilter.numerics import batches
-from turbfilter.own_data.field import grids
+from turbfilter.own_data.field import region_grids
 from turbfilter.own_data.field.periodic import Periodic
 
 
@@ -22,9 +22,9 @@ def quiet():
 
 def fitted(train, coarse):
     """Return the method, and the times, samples and positions of the coarse field."""
-    axes = grids.axes_of(train)
-    coarse, positions = grids.placed(coarse, axes, {})
-    record = grids.elapsed(coarse)[0], coarse.values, positions
+    axes = region_grids.axes_of(train)
+    coarse, positions = region_grids.placed(coarse, axes, {})
+    record = region_grids.elapsed(coarse)[0], coarse.values, positions
     return Periodic.fit(train, axes, *record[1:]), record
 
 
@@ -52,6 +52,18 @@ def test_the_smoother_conditions_the_field_on_all_samples(is_real):
     np.testing.assert_allclose(method.mean_and_sd(), [usual[:9], np.diag(C)[:9].real ** 0.5])
 
 
+def test_superresolve_smooths_a_periodic_field_with_an_honest_sd():
+    truth, coarse, train = field([12], 3)
+    filtered, smoothed = (
+        superresolve(coarse, train, method="msm", smooth=smooth) for smooth in (False, True)
+    )
+    assert scores.rmse(smoothed.height, truth) < scores.rmse(filtered.height, truth)
+    assert float(((smoothed.height - truth) / smoothed.height_sd).std()) == pytest.approx(
+        1, abs=0.15
+    )
+    xr.testing.assert_allclose(smoothed.isel(time=-1), filtered.isel(time=-1))
+
+
 def test_gcssf_is_the_public_filter_and_smoother():
     truth, coarse, train = field([8, 6], 2)
     method, record = fitted(train, coarse[:30])
@@ -65,8 +77,8 @@ def test_gcssf_is_the_public_filter_and_smoother():
 
 
 def test_the_smoother_refuses_a_record_that_would_fill_the_memory():
-    train = grids.as_field(np.random.default_rng(0).normal(size=(60, 512)), "training")
-    method, record = fitted(train, grids.as_field(np.zeros((1000, 2)), "coarse"))
+    train = region_grids.as_field(np.random.default_rng(0).normal(size=(60, 512)), "training")
+    method, record = fitted(train, region_grids.as_field(np.zeros((1000, 2)), "coarse"))
     with pytest.raises(ValueError, match="smooth stretches of at most 953"):
         method.estimate(*record, 1.0, quiet, smooth=True)
 

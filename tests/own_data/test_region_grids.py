@@ -6,7 +6,7 @@ import xarray as xr
 
 from own_data_helpers import region
 from turbfilter import FieldModel
-from turbfilter.own_data.field import grids
+from turbfilter.own_data.field import region_grids
 
 
 def along(longitudes):
@@ -41,15 +41,17 @@ def test_a_region_across_the_dateline_is_estimated_as_in_one_piece(rising, tmp_p
     ],
 )
 def test_longitudes_are_put_side_by_side(given, ordered):
-    np.testing.assert_array_equal(grids.in_order(along(given)).lon, ordered)
+    np.testing.assert_array_equal(region_grids.in_order(along(given)).lon, ordered)
 
 
 def test_a_meridian_that_comes_twice_is_named():
     with pytest.raises(ValueError, match="one meridian twice, as -180 and 180"):
-        grids.in_order(along([-180, -170, 170, 180]))
+        region_grids.in_order(along([-180, -170, 170, 180]))
 
 
 def test_points_are_found_on_a_grid_whose_steps_grow_slowly():
     points = np.cumsum(np.linspace(0.1, 0.1015, 200))
-    (axis,) = grids.axes_of(along(points))
-    np.testing.assert_array_equal(grids.indices_along(points[::7], None, axis), range(0, 200, 7))
+    (axis,) = region_grids.axes_of(along(points))
+    np.testing.assert_array_equal(
+        region_grids.indices_along(points[::7], None, axis), range(0, 200, 7)
+    )

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from turbfilter.own_data.field import grids
+from turbfilter.own_data.field import region_grids
 from turbfilter.own_data.field.scattered import TimeSteps, is_scattered, scattered
 
 NOON = pd.date_range("2001-01-01 12:00", periods=20)
@@ -33,8 +33,12 @@ def observations(values=None, **coordinates):
 
 def placed(data, train, time=None):
     """Everything passes through JSON, as it does in a saved model."""
-    train = grids.as_field(train, "training")
-    described = grids.axes_of(train), grids.auxiliary_of(train), TimeSteps.of(train).saved()
+    train = region_grids.as_field(train, "training")
+    described = (
+        region_grids.axes_of(train),
+        region_grids.auxiliary_of(train),
+        TimeSteps.of(train).saved(),
+    )
     axes, auxiliary, steps = json.loads(json.dumps(described, allow_nan=False))
     return scattered(data, axes, auxiliary, TimeSteps.restored(steps), time)
 

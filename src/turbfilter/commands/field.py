@@ -18,7 +18,7 @@ from turbfilter.files.atomic import check_outputs, replacing
 from turbfilter.files.cells import without
 from turbfilter.files.codes import without_codes
 from turbfilter.files.netcdf import field_names, read_field, write_field
-from turbfilter.own_data.field import grids
+from turbfilter.own_data.field import region_grids
 from turbfilter.own_data.field.coarse import FineGrid
 from turbfilter.own_data.field.scattered import is_scattered
 
@@ -80,7 +80,7 @@ def _training(options: Namespace) -> tuple[xr.DataArray, xr.Dataset, columns.Tra
     """Return the training field, the variables that it refers to in space, and its labels."""
     name = _training_name(options)
     train, around = _read(options.train, "training", name, options)
-    grid = FineGrid.of(grids.in_order(train), train)
+    grid = FineGrid.of(region_grids.in_order(train), train)
     labelled = [axis["name"] for axis in grid.axes if axis["values"]]
     around = around.drop_dims([train.dims[0]], errors="ignore")
     around = around.assign_coords({axis: train[axis].values.tolist() for axis in labelled})
@@ -131,15 +131,16 @@ def _read(path: Path, role: str, name: str, options: Namespace) -> tuple[xr.Data
     time = options.time[-1] if options.time else None
     if role == "training" and time not in stored.dims:
         time = None  # --time may name a column of the observations instead.
-    field = grids.as_field(stored, role, time)
+    field = region_grids.as_field(stored, role, time)
     notes = _mask_codes(field.values, options)
     axis = field.dims[0]
     around = around.isel({axis: np.argsort(stored[axis].values)}, missing_dims="ignore")
     single = [name for name in stored.dims if name not in field.dims]
     units = f" in {field.attrs['units']}" if field.attrs.get("units") else ""
+    times = region_grids.time_index(field)
     print(
         f"Read {field.name!r}{units} from {path}: {_sizes(field)}, {range_of(field.values)};\n"
-        f"  times {span_of(grids.time_index(field), str(field[axis].attrs.get('units', '')))}.",
+        f"  times {span_of(times, str(field[axis].attrs.get('units', '')))}.",
         *notes,
         sep="\n",
         flush=True,

@@ -10,7 +10,7 @@ import xarray as xr
 
 from turbfilter.arrays import Array
 from turbfilter.own_data import clock
-from turbfilter.own_data.field import grids
+from turbfilter.own_data.field import region_grids
 from turbfilter.own_data.field.cell_means import Cells
 from turbfilter.own_data.field.record import Record
 from turbfilter.own_data.field.scattered import is_scattered, scattered
@@ -23,7 +23,7 @@ MOST_VALUES = 10**8  # of an estimate
 class FineGrid(NamedTuple):
     """The labels of the training record, which the estimate gets.
 
-    axes, auxiliary: as `grids.axes_of` and `grids.auxiliary_of` give them.
+    axes, auxiliary: as `region_grids.axes_of` and `region_grids.auxiliary_of` give them.
     steps: the training record's time steps; None in a model that was saved before format 3.
     """
 
@@ -34,9 +34,9 @@ class FineGrid(NamedTuple):
 
     @classmethod
     def of(cls, train: xr.DataArray, given: xr.DataArray) -> Self:
-        """Take the training record as `grids.in_order` has sorted it, and as it was `given`."""
-        axes, auxiliary = grids.axes_of(train, given), grids.auxiliary_of(train)
-        return cls(axes, auxiliary, grids.elapsed(train)[1], TimeSteps.of(train))
+        """Take the training record as `in_order` has sorted it, and as it was `given`."""
+        axes, auxiliary = region_grids.axes_of(train, given), region_grids.auxiliary_of(train)
+        return cls(axes, auxiliary, region_grids.elapsed(train)[1], TimeSteps.of(train))
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -76,8 +76,8 @@ class Coarse:
     ) -> Self:
         if is_scattered(data):
             return cls._scattered(data, grid, time)
-        field = _with_bounds(grids.as_field(data, "coarse", time), bounds or {})
-        field, positions = grids.placed(field, grid.axes, grid.auxiliary)
+        field = _with_bounds(region_grids.as_field(data, "coarse", time), bounds or {})
+        field, positions = region_grids.placed(field, grid.axes, grid.auxiliary)
         labels = field.isel(dict.fromkeys(field.dims[1:], 0)).drop_vars(
             [name for name, each in field.coords.items() if set(each.dims) - {field.dims[0]}]
         )
@@ -107,7 +107,7 @@ class Coarse:
 
     def extended(self, ahead: Any) -> Self:
         """Return the same observations, with the times of a forecast appended."""
-        axis, index = self.labels.dims[0], grids.time_index(self.labels)
+        axis, index = self.labels.dims[0], region_grids.time_index(self.labels)
         labels = self.labels.reindex({axis: index.append(clock.future(index, ahead)).values})
         labels[axis].attrs = self.labels[axis].attrs
         return replace(self, labels=labels)
@@ -116,7 +116,7 @@ class Coarse:
         self, sampling: str, wraps: tuple[bool, ...], factor: float = 1, offset: float = 0
     ) -> Record:
         """Take the values for "points" or "means", and convert them by a factor and an offset."""
-        shape, (times, unit) = self.grid.shape, grids.elapsed(self.labels)
+        shape, (times, unit) = self.grid.shape, region_grids.elapsed(self.labels)
         clock.check_unit(self.grid.time_unit, unit)
         if len(times) * math.prod(shape) > MOST_VALUES:
             raise ValueError(
@@ -152,7 +152,7 @@ class Coarse:
             name: (dimensions, mean, attributes),
             f"{name}_sd": (dimensions, sd, described),
         }
-        return grids.as_given(xr.Dataset(variables, coordinates), axes)
+        return region_grids.as_given(xr.Dataset(variables, coordinates), axes)
 
 
 def _with_bounds(field: xr.DataArray, bounds: Mapping[str, Any]) -> xr.DataArray:
@@ -175,7 +175,7 @@ def _edges(field: xr.DataArray, name: Any, axis: dict[str, Any], at: Array) -> A
     if (name, 0) not in field.coords or name not in field.coords or not axis["values"]:
         return None
     bounds = np.column_stack([field.coords[name, side].values for side in (0, 1)])
-    edges = grids.indices_along(bounds, field[name].attrs.get("units"), axis)
+    edges = region_grids.indices_along(bounds, field[name].attrs.get("units"), axis)
     # A longitude just beyond one end of the grid is placed far beyond the other.
     is_turned = abs(edges - at[:, None]) > axis["size"] / 2 + 1
     return np.where(is_turned, 2 * at[:, None] - edges[:, ::-1], edges)

@@ -12,7 +12,7 @@ from tqdm import tqdm
 from turbfilter.errors import warn
 from turbfilter.inputs import checks
 from turbfilter.own_data import storage, units
-from turbfilter.own_data.field import grids, selection
+from turbfilter.own_data.field import region_grids, selection
 from turbfilter.own_data.field.coarse import Coarse, FineGrid
 from turbfilter.own_data.field.comparison import FieldComparison
 from turbfilter.own_data.field.mismatch import Variability, warn_of_other_quantity
@@ -157,8 +157,8 @@ class FieldModel:
         checks.one_of(CHOICES, sampling=sampling)
         if noise_variance is not None:
             checks.positive(noise_variance=noise_variance)
-        given = grids.as_field(train, "training", time)
-        train = grids.in_order(given)
+        given = region_grids.as_field(train, "training", time)
+        train = region_grids.in_order(given)
         grid = FineGrid.of(train, given)
         observed = Coarse.of(coarse, grid, time, bounds)
         if not len(observed.values):
@@ -171,7 +171,7 @@ class FieldModel:
             train = train.copy(
                 data=(train.values.astype(np.result_type(train.dtype, float)) - offset) / factor
             )
-        training = Training.of(train.values, grids.elapsed(train)[0])
+        training = Training.of(train.values, region_grids.elapsed(train)[0])
         is_periodic = method in ("gcssf", "msm") or np.iscomplexobj(train.values)
         settled = Sampling.of(sampling, observed, training, noise_variance, is_periodic)
         record = observed.record(settled.kind, tuple(is_periodic or w for w in training.wraps))

@@ -27,7 +27,7 @@ from turbfilter.inputs import checks
 from turbfilter.models.fields.basis import Basis
 from turbfilter.models.fields.mean_model import sampling_interval
 from turbfilter.models.fields.modes import OFF, Levels, Modes
-from turbfilter.own_data.field import grids
+from turbfilter.own_data.field import region_grids
 
 FEWEST_TIMES, FEWEST_MEMORIES = 50, 5  # in the training record; the second in decorrelation times
 MOST_ALIASES, MOST_COVARIANCES = 256, 5 * 10**8
@@ -57,7 +57,7 @@ class Periodic:
     ) -> Self:
         """Fit MSM, or raise a ValueError that says why it cannot take these records."""
         for axis in axes:
-            if not grids.is_even(axis):
+            if not region_grids.is_even(axis):
                 raise ValueError(f"the training grid is not evenly spaced along {axis['name']!r}")
         _check_sampling(axes, samples, positions)
         if len(train) < FEWEST_TIMES:
@@ -68,8 +68,10 @@ class Periodic:
         if masked := int(np.isnan(train.values).sum()):
             raise ValueError(f"the training field has {masked:,} masked cells")
         _check_size(axes, samples)
-        times = grids.elapsed(train)[0]
-        sampling_interval(times, grids.time_index(train))  # Its error names the user's own time.
+        times = region_grids.elapsed(train)[0]
+        sampling_interval(
+            times, region_grids.time_index(train)
+        )  # Its error names the user's own time.
         modes = _fitted(train)
         memories = times[-1] / np.average(1 / modes.parameters.gamma_hat, weights=modes.variance)
         if memories < FEWEST_MEMORIES:
@@ -107,7 +109,7 @@ class Periodic:
         self, train: xr.DataArray, stride: int, noise: float, progress: Callback
     ) -> Self:
         """Return the model with the likeliest levels, if every `stride`-th time is observed."""
-        truth = _indexed(grids.elapsed(train)[0], train.values)[::stride][:MOST_CYCLES]
+        truth = _indexed(region_grids.elapsed(train)[0], train.values)[::stride][:MOST_CYCLES]
         truth = truth.thin(dict(zip(truth.dims[1:], self._cell, strict=True)))
         observations = GridObservations.of(truth, every=1, noise_variance=noise, seed=0)
         return replace(self, levels=fit_levels(GCSSF(self.modes), observations, progress))
@@ -221,7 +223,7 @@ def _indexed(times: Array, values: Array, positions: list[Array] | None = None) 
 
 
 def _fitted(train: xr.DataArray) -> Modes:
-    return Modes.fit(_indexed(grids.elapsed(train)[0], train.values))
+    return Modes.fit(_indexed(region_grids.elapsed(train)[0], train.values))
 
 
 def _check_sampling(axes: list[dict[str, Any]], samples: Array, positions: list[Array]) -> None:

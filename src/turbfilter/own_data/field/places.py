@@ -11,7 +11,7 @@ from turbfilter.arrays import Array
 from turbfilter.coordinates import MISPLACED, Axis
 from turbfilter.errors import warn
 from turbfilter.own_data import units
-from turbfilter.own_data.field import grids
+from turbfilter.own_data.field import region_grids
 
 GEOGRAPHIC_WORDS = {
     "x": {"lon", "lons", "lng", "longitude", "longitudes"},
@@ -23,7 +23,7 @@ NEWTON_STEPS = 6
 
 Coordinates = Mapping[Any, xr.DataArray]
 Described = Mapping[Any, Mapping[Any, Any]]  # the attributes of each coordinate, by its name
-Target = dict[str, Any]  # a coordinate of the training grid, described as in `grids.axes_of`
+Target = dict[str, Any]  # a coordinate of the training grid, described as in `region_grids.axes_of`
 
 
 def meaning(name: Any, attributes: Mapping[Any, Any]) -> tuple[str | None, bool]:
@@ -89,7 +89,7 @@ def _along(coordinates: Described, axis: Target, further: list[Target]) -> tuple
     """Match one axis by its own coordinate, by a further one along it, or else by its indices."""
     targets = [axis] if axis["values"] is not None else []
     for each in further:
-        if list(each["dims"]) == [axis["name"]] and grids.is_ordered(each):
+        if list(each["dims"]) == [axis["name"]] and region_grids.is_ordered(each):
             targets.append(each | {"size": axis["size"]})
     for strictly in (True, False):
         for target in targets:
@@ -150,7 +150,9 @@ def _on_axis(coordinate: xr.DataArray, axis: Target) -> Array:
     if "x" in (is_geographic and direction, is_its_geographic and its_direction):
         is_in_degrees = not trained or str(trained).lower().startswith("deg")
         trained = DEGREES["x"] if is_in_degrees else trained  # This makes them wrap around.
-    return grids.indices_along(coordinate.values, own, axis | {"attributes": {"units": trained}})
+    return region_grids.indices_along(
+        coordinate.values, own, axis | {"attributes": {"units": trained}}
+    )
 
 
 def _warn_of_second_direction(coordinates: Coordinates, used: Any) -> None:

@@ -9,7 +9,7 @@ import xarray as xr
 
 from turbfilter.arrays import Array
 from turbfilter.coordinates import Axis
-from turbfilter.own_data.field import grids, places
+from turbfilter.own_data.field import places, region_grids
 from turbfilter.own_data.field.time_steps import TimeSteps
 
 __all__ = ["Scattered", "TimeSteps", "is_scattered", "scattered"]
@@ -23,7 +23,7 @@ class Scattered(NamedTuple):
     """Observations in order of their time steps, with their places on the fine grid."""
 
     time: xr.DataArray  # the estimate's time coordinate: every step in the observations' span
-    times: Array  # the same as numbers since the first, in the unit of `grids.elapsed`
+    times: Array  # the same as numbers since the first, in the unit of `region_grids.elapsed`
     step: Array  # for each observation, the index of the nearest time
     places: Array  # (observations, axes) fractional indices, which may lie outside the grid
     values: Array
@@ -44,8 +44,8 @@ def scattered(
     """Put scattered values on the training record's time steps and on its grid.
 
     The coordinates of `data` give the time and the place of each value, and `time` names the one
-    with the times. `axes` and `auxiliary` describe the grid, as `grids.axes_of` and
-    `grids.auxiliary_of` do. An observation whose value, time or place is missing is dropped.
+    with the times. `axes` and `auxiliary` describe the grid, as `region_grids.axes_of` and
+    `region_grids.auxiliary_of` do. An observation whose value, time or place is missing is dropped.
     """
     if data.dtype.kind not in "iufc":
         raise ValueError(f"the observations must be numbers, not {data.dtype}")
@@ -67,7 +67,7 @@ def scattered(
     values = data.values[is_whole].astype(np.result_type(data.dtype, float))
     # The places break ties, so that no result depends on the order of the rows.
     order = np.lexsort((values, *at.T, step))
-    return Scattered(labels, grids.elapsed(labels)[0], step[order], at[order], values[order])
+    return Scattered(labels, region_grids.elapsed(labels)[0], step[order], at[order], values[order])
 
 
 def _coordinates(data: xr.DataArray) -> dict[Any, xr.DataArray]:

@@ -13,7 +13,7 @@ import xarray as xr
 from turbfilter.arrays import Array
 from turbfilter.errors import warn
 from turbfilter.own_data import clock, units
-from turbfilter.own_data.field import grids
+from turbfilter.own_data.field import region_grids
 
 DAY = 86_400.0  # seconds
 SECOND = pd.Timedelta(seconds=1)
@@ -67,8 +67,8 @@ class TimeSteps:
 
     @classmethod
     def of(cls, train: xr.DataArray) -> Self:
-        """Find the usual step and phase of a training field from `grids.as_field`."""
-        name, index = str(train.dims[0]), grids.time_index(train)
+        """Find the usual step and phase of a training field from `region_grids.as_field`."""
+        name, index = str(train.dims[0]), region_grids.time_index(train)
         described = train[train.dims[0]].attrs
         attributes = {key: str(described[key]) for key in KEPT_ATTRIBUTES if key in described}
         zone, is_local = _zone_of(index), False

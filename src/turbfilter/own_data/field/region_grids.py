@@ -28,7 +28,10 @@ from turbfilter.own_data import clock, units
 
 
 def as_field(data: Any, role: str, time: str | None = None) -> xr.DataArray:
-    """`data` over (time, one or two space axes), in order of time, with a time coordinate."""
+    """Return `data` over (time, one or two space axes), in order of time, with a time coordinate.
+
+    Unlike `turbfilter.grids.as_field`, it keeps the time's name and calendar, and copies no values.
+    """
     data = labelled(data, f"the {role} field")
     if time is not None and time not in data.dims:
         raise ValueError(f"the {role} field has no dimension {time!r}; it has {list(data.dims)}")
@@ -88,11 +91,12 @@ def _across_seam(axis: dict[str, Any]) -> Array | None:
 
 
 def time_index(field: xr.DataArray) -> pd.Index:
+    """Return the field's times, as numbers or as dates of its own calendar."""
     return clock.as_index(field.get_index(field.dims[0]))
 
 
 def elapsed(field: xr.DataArray) -> tuple[Array, str]:
-    """The times since the first, and their unit. A known `units` attribute is converted to days."""
+    """Return the times since the first, and their unit. Every known unit is converted to days."""
     index = time_index(field)
     unit = (
         clock.unit_of(index)
@@ -131,12 +135,13 @@ def _described(field: xr.DataArray) -> list[dict[str, Any]]:
 
 
 def is_ordered(axis: dict[str, Any]) -> bool:
+    """Return whether the coordinates rise or fall throughout; longitudes may cross their seam."""
     steps = np.diff(_unwrapped(axis))
     return bool((steps > 0).all() or (steps < 0).all())
 
 
 def auxiliary_of(field: xr.DataArray) -> dict[str, dict[str, Any]]:
-    """Further coordinates in space, such as the latitudes of a curved grid, fit for JSON."""
+    """Return further coordinates in space, such as a curved grid's latitudes, fit for JSON."""
     found = {name: each for name, each in field.coords.items() if name not in field.dims}
     return {
         str(name): {"dims": each.dims, "data": each.values.tolist(), "attrs": _for_json(each.attrs)}
@@ -149,7 +154,7 @@ def auxiliary_of(field: xr.DataArray) -> dict[str, dict[str, Any]]:
 
 
 def _for_json(attributes: dict) -> dict[str, Any]:
-    """Without those that hold a NaN or an infinity, for which JSON has no numbers."""
+    """Return the attributes without any that hold a NaN or an infinity, which JSON lacks."""
     arrays = {str(key): np.asarray(value) for key, value in attributes.items()}
     return {
         key: array.tolist()
@@ -164,18 +169,20 @@ def _is_longitude(axis: dict[str, Any]) -> bool:
 
 
 def _unwrapped(axis: dict[str, Any]) -> Array:
+    """Return the coordinates, with longitudes that go on counting beyond their seam."""
     values = np.array(axis["values"] or [0, 1], float)
     return np.unwrap(values, period=360) if _is_longitude(axis) else values
 
 
 def is_even(axis: dict[str, Any]) -> bool:
+    """Return whether the points are evenly spaced. An axis without coordinates counts as even."""
     return evenly_spaced(_unwrapped(axis))
 
 
 def placed(
     coarse: xr.DataArray, axes: list[dict[str, Any]], auxiliary: dict[str, Any]
 ) -> tuple[xr.DataArray, list[Array]]:
-    """The coarse field with its axes as in the fine one, and its points' fine indices on each."""
+    """Return the coarse field laid out like the fine one, and its fine indices along each axis."""
     names = [axis["name"] for axis in axes]
     if coarse.ndim - 1 != len(axes):
         raise ValueError(
@@ -194,7 +201,7 @@ def placed(
 
 
 def _by_auxiliary(coarse: xr.DataArray, own: Any, name: str, auxiliary: dict[str, Any]) -> Any:
-    """The positions along one axis, from coordinates that both fields have; or None."""
+    """Return the fine indices along one axis, if further coordinates of both fields give them."""
     shared = [
         key for key, each in auxiliary.items() if name in each["dims"] and key in coarse.coords
     ]
@@ -219,7 +226,7 @@ def _by_auxiliary(coarse: xr.DataArray, own: Any, name: str, auxiliary: dict[str
 
 
 def _matched(coarse: xr.DataArray, axes: list[dict[str, Any]], auxiliary: dict[str, Any]) -> list:
-    """Its dimensions in space, in the order of the fine axes."""
+    """Return the coarse field's dimensions in space, in the order of the fine axes."""
     fine = [
         Axis(a["name"], a["size"], a["values"] and pd.Index(a["values"]), a["attributes"])
         for a in axes
@@ -260,7 +267,7 @@ def indices_along(values: Array, unit: str | None, axis: dict[str, Any]) -> Arra
 
 
 def _evenly(count: int, size: int, name: str) -> Array:
-    """Without coordinates: every p-th fine point, from the first."""
+    """Return the fine indices of points that have no coordinates: every p-th, from the first."""
     strides = [p for p in range(1, size + 1) if -(-size // p) == count]
     if size % count and len(strides) != 1:
         raise ValueError(

@@ -440,7 +440,8 @@ class SeriesModel:
         unit = self.time_unit or "the data's units of time"
         span = np.inf if data is None else clock.elapsed(as_series(data, times).index).max()
         subject = "the logarithm" if self.log else "the values"
-        head = f"{subject}: mean {self.mean:.6g}, noise variance {self.noise_variance:.4g}"
+        level = "mean" if self._is_oscillators else "baseline"  # Bursts may rise from a floor.
+        head = f"{subject}: {level} {self.mean:.6g}, noise variance {self.noise_variance:.4g}"
         if self._is_oscillators:
             head = f"Fitted to {head}, and these modes"
             lines = summary.oscillator_lines(self._oscillators, self.is_complex, span)

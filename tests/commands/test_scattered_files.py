@@ -110,8 +110,8 @@ def test_packed_tracks_are_read_without_their_fills(capsys):
         file["longitude"][9] = -999  # This would be 81° east.
     assert_same(read("tracks.nc"), PASSES.drop([3, 5, 7, 9]))
     printed = capsys.readouterr().out
-    assert "Read 160 scattered values of 'sla_filtered' in m" in printed
-    assert "times from 'time', from 2020-05-20 03:40:00 to 2020-06-08" in printed
+    assert "Read 'sla_filtered' in m from tracks.nc: 160 scattered values" in printed
+    assert "times in 'time', from 2020-05-20 03:40:00 to 2020-06-08" in printed
     assert "3 of the values lack a time or a place" in printed
 
 
@@ -165,6 +165,11 @@ TABLES = {
         ),
         "",
     ),
+    "a row of units": (
+        "time,lat,lon,sla\nUTC,degrees_north,degrees_east,cm\n"
+        + PASSES.assign(sla=100 * PASSES.sla).to_csv(index=False, header=False),
+        "",
+    ),
     "units as an option": (PASSES.assign(sla=100 * PASSES.sla).to_csv(), "--units cm"),
     "German": (
         headed(lat="Breite", lon="Länge", time="Zeit")
@@ -196,6 +201,12 @@ TABLES = {
 def test_a_table_gives_the_same_observations(text, options):
     Path("table.csv").write_text(text, encoding="utf-8")
     assert_same(read(f"table.csv {options}"))
+
+
+def test_a_place_that_looks_like_a_code_is_kept():
+    table = PASSES.assign(lon=PASSES.lon.mask(PASSES.index < 3, -99))
+    table.to_csv("table.csv", index=False)
+    assert_same(read("table.csv --missing=-99"), table)
 
 
 def test_a_workbook_gives_the_same_observations():
@@ -258,7 +269,7 @@ def test_tracks_become_a_cf_field_on_the_training_grid(capsys):
     xr.align(result.sla_filtered, TRUTH, join="exact")
     assert (result.sla_filtered - TRUTH).std() < 0.6 * TRUTH.std()
     assert result.sla_filtered_sd.units == "m"
-    assert set(result.attrs) == {"Conventions", "title", "license"}
+    assert set(result.attrs) == {"Conventions", "title", "history", "license"}
     with h5netcdf.File("out.nc") as file:
         assert file["lat_bnds"][0].tolist() == [29.5, 30.5]
         assert "scale_factor" not in file["sla_filtered"].attrs
@@ -273,6 +284,9 @@ def test_tracks_become_a_cf_field_on_the_training_grid(capsys):
     assert "for values at points" in capsys.readouterr().out
     np.testing.assert_allclose(smoothed, result.sla_filtered, atol=1e-4)
     assert (smoothed - TRUTH).std() < (filtered - TRUTH).std()
+    headed(lat="lon", lon="lat").to_csv("swapped.csv", index=False)
+    run("swapped.csv --model model.json")
+    assert "no observation lies on the training grid" in capsys.readouterr().out
 
 
 def test_cell_means_are_known_by_their_bounds_and_lose_them(capsys):
@@ -297,6 +311,7 @@ def test_cell_means_are_known_by_their_bounds_and_lose_them(capsys):
     ("arguments", "message"),
     [
         ("tracks.nc --model model.json --sampling means", "--sampling applies to a fit"),
+        ("page.nc --train fine.nc", "not a readable NetCDF file"),
         ("tracks.nc --train two.nc", "needs --variable or --train-variable"),
         ("tracks.nc --train two.nc --variable sla_filtered", "--train-variable chooses one"),
         ("tracks.nc --train fine.nc --decimal ,", "leave out --decimal"),
@@ -306,6 +321,7 @@ def test_cell_means_are_known_by_their_bounds_and_lose_them(capsys):
 )
 def test_a_mistake_in_the_options_is_named(arguments, message, capsys):
     write_tracks()
+    Path("page.nc").write_text("<html>Not found</html>")
     TRAIN.to_netcdf("fine.nc")
     TRAIN.to_dataset().assign(other=TRAIN).to_netcdf("two.nc")
     assert main(["superresolve", *arguments.split(), "--out", "out.nc"]) == 1

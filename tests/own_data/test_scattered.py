@@ -189,6 +189,11 @@ def test_places_are_matched_by_name_alias_or_attributes(grid, coordinates, expec
         (GRID, {"lat": [38], "lon_a": [0], "lon_b": [1]}, "each of the observations'"),
         (GRID, {"x": ([0], {"units": "km"}), "y": ([38], {"units": "km"})}, "do not convert"),
         ({"x": ("x", [0, 1], {"units": "km"})}, {"lon": [0.5]}, "do not convert"),
+        (
+            {name: (("y", "x"), np.eye(2)) for name in GRID},
+            {"lat": [0], "place": [0]},
+            r"need the training grid's coordinates \['lat', 'lon'\]",
+        ),
         (GRID, {"lat": [np.nan], "lon": [0]}, "no observation has a value, a time and a place"),
     ],
 )

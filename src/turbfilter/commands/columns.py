@@ -18,6 +18,7 @@ from turbfilter.files.tracks import TrackFile
 from turbfilter.own_data import units
 from turbfilter.own_data.field import places
 from turbfilter.own_data.field.coarse import FineGrid
+from turbfilter.own_data.field.time_steps import TimeSteps
 
 TABLE_OPTIONS = ("time_format", "time_zone", "decimal", "sheet", "where")
 SCATTERED_OPTIONS = ("place", "units", "time_units")
@@ -38,6 +39,16 @@ class TrainingLabels(NamedTuple):
     grid: FineGrid
     units: str | None
     name: str | None = None
+
+    @property
+    def steps(self) -> TimeSteps:
+        """The training record's time steps, which scattered observations need."""
+        if self.grid.steps is None:
+            raise ValueError(
+                "this model was saved without the training record's time steps, which scattered "
+                "observations need; fit it anew with --train"
+            )
+        return self.grid.steps
 
 
 class Column(NamedTuple):
@@ -60,7 +71,7 @@ class Reading(NamedTuple):
 
 def are_scattered(options: Namespace, training: TrainingLabels) -> bool:
     """Return whether the file is a table, or its values have too few dimensions for a field."""
-    if not netcdf.is_netcdf(options.file):
+    if _is_table(options):
         return True
     file = TrackFile(options.file)
     fields = netcdf.field_names(options.file)
@@ -74,7 +85,7 @@ def are_scattered(options: Namespace, training: TrainingLabels) -> bool:
 
 def names_in(options: Namespace) -> list[str]:
     """Return the names of the variables or columns that could hold the observations."""
-    if netcdf.is_netcdf(options.file):
+    if not _is_table(options):
         return netcdf.field_names(options.file) or TrackFile(options.file).measured()
     table = _table(options)
     return [table.heading(position)[0] for position in table.numeric()]
@@ -88,7 +99,12 @@ def refuse_options(options: Namespace, names: tuple[str, ...], reason: str) -> N
 
 def read_columns(options: Namespace, training: TrainingLabels) -> Reading:
     """Return the values, the times and the places in the file of observations."""
-    return (_of_netcdf if netcdf.is_netcdf(options.file) else _of_table)(options, training)
+    return (_of_table if _is_table(options) else _of_netcdf)(options, training)
+
+
+def _is_table(options: Namespace) -> bool:
+    """Return whether neither the file's name nor its first bytes say that it is NetCDF."""
+    return options.file.suffix.lower() not in (".nc", ".nc4") and not netcdf.is_netcdf(options.file)
 
 
 def _of_netcdf(options: Namespace, training: TrainingLabels) -> Reading:
@@ -166,7 +182,7 @@ def _table(options: Namespace) -> ScatteredTable:
 
 def _of_table(options: Namespace, training: TrainingLabels) -> Reading:
     """Read a text table or a workbook."""
-    file = _table(options)
+    file, usual = _table(options), training.steps.name
     table, notes = file.table, list(file.table.notes)
     headings = {position: file.heading(position) for position in range(len(table.names))}
     given = {axis: table.position(name) for axis, name in _given_places(options).items()}
@@ -175,7 +191,6 @@ def _of_table(options: Namespace, training: TrainingLabels) -> Reading:
     where = _places(free, headings, given, training)
     if set(chosen) & set(where.values()):
         raise ValueError("--variable and --place name the same column")
-    usual = training.grid.steps.name if training.grid.steps else "time"
     times, timed = file.times([*chosen, *where.values()], options.time or [], usual, notes)
     left = {i: headings[i] for i in file.numeric() if i not in (*timed, *where.values())}
     value = chosen[0] if chosen else _only(left, training, options, table.label)
@@ -218,12 +233,11 @@ def _places(
             keys.setdefault(name, []).append(key)
     keys |= {axis: [key] for axis, key in given.items()}
     described = {name: headings[each[0]][1] for name, each in keys.items()}
-    axes = " or ".join(axis["name"] for axis in training.grid.axes)
+    grid = training.grid
+    geographic = [k for k, each in grid.auxiliary.items() if places.meaning(k, each["attrs"])[1]]
+    axes = " or ".join(geographic or [axis["name"] for axis in grid.axes])
     try:
-        used = [
-            name
-            for name, _ in places.matched(described, training.grid.axes, training.grid.auxiliary)
-        ]
+        used = [name for name, _ in places.matched(described, grid.axes, grid.auxiliary)]
     except ValueError as error:
         raise ValueError(f"{error} with --place AXIS=NAME, where AXIS is {axes}") from None
     if unused := [axis for axis in given if axis not in used]:
@@ -250,14 +264,11 @@ def _only(
     label: Callable[[Any], str] = str,
 ) -> Any:
     """Return the candidate that has the training field's name, or else the only one."""
+    names = {key: name for key, (name, _) in candidates.items()}
     for found in (
-        [key for key, (name, _) in candidates.items() if name == training.name],
-        [
-            key
-            for key, (name, _) in candidates.items()
-            if name.lower() == str(training.name).lower()
-        ],
-        list(candidates),
+        [key for key in names if names[key] == training.name],
+        [key for key in names if names[key].lower() == str(training.name).lower()],
+        list(names),
     ):
         if len(found) == 1:
             return found[0]

@@ -11,7 +11,6 @@ import xarray as xr
 
 from turbfilter.arrays import Array
 from turbfilter.commands.columns import (
-    LARGEST_ANGLE,
     Column,
     TrainingLabels,
     large_marks,
@@ -46,7 +45,8 @@ def read(options: Namespace, training: TrainingLabels) -> tuple[xr.DataArray, di
     )
     print(_summary(data, values, times, where, options), *notes, sep="\n", flush=True)
     title = f"{data.name or 'A field'}, estimated on a grid from the values in {options.file.name}"
-    return data, provenance | {"title": title, "Conventions": "CF-1.9"}
+    history = f"{provenance.get('history', '')}\nturbfilter superresolve".strip()
+    return data, provenance | {"title": title, "history": history, "Conventions": "CF-1.9"}
 
 
 def _without_codes(values: Array, missing: list[str], keep: list[float], notes: list[str]) -> Array:
@@ -59,7 +59,8 @@ def _without_large_codes(column: Column, options: Namespace, notes: list[str]) -
     """Return times or places with NaN for the fills that the file does not declare."""
     found: list[str] = []
     values = column.data.values
-    keep = [*options.keep, *np.unique(values[abs(values) <= LARGEST_ANGLE])]
+    # Among measured values, 9.9 and −99 are usual codes, but here they may well be real.
+    keep = [*options.keep, *np.unique(values[np.isin(np.floor(abs(values)), (9, 99))])]
     with warnings.catch_warnings(action="ignore"):  # One station may well stand far from the rest.
         values = _without_codes(values, large_marks(options.missing), keep, found)
     notes += [f"In {column.source!r}: {note}" for note in found]
@@ -90,8 +91,8 @@ def _attributes_of_times(
     times: Column, options: Namespace, training: TrainingLabels, notes: list[str]
 ) -> dict[str, str]:
     """Return the units and calendar of times that are numbers, and nothing for dates."""
-    steps = training.grid.steps
-    if times.data.dtype.kind == "M" or steps is None:
+    steps = training.steps
+    if times.data.dtype.kind == "M":
         return {}
     own = {key: times.data.attrs[key] for key in ("units", "calendar") if key in times.data.attrs}
     own |= {"units": options.time_units} if options.time_units else {}
@@ -122,12 +123,12 @@ def _summary(
         raise ValueError(f"no observation in {options.file} has all of {names}")
     unit = f" in {data.attrs['units']}" if "units" in data.attrs else ""
     lines = [
-        f"Read {data.size:,} scattered values of {values.source!r}{unit} from {options.file}: "
+        f"Read {values.source!r}{unit} from {options.file}: {data.size:,} scattered "
         f"{range_of(data.values)}",
-        f"  times from {times.source!r}, {ends_of(whole['time'])}",
+        f"  times in {times.source!r}, {ends_of(whole['time'])}",
     ]
     lines += [
-        f"  places from {column.source!r}, from {whole[axis].min():.7g} to {whole[axis].max():.7g}"
+        f"  places in {column.source!r}, from {whole[axis].min():.7g} to {whole[axis].max():.7g}"
         for axis, column in where.items()
     ]
     if unplaced := int((~is_placed & data.notnull().values).sum()):

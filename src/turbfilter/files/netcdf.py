@@ -112,8 +112,10 @@ def write_field(result: xr.Dataset, surroundings: list[xr.Dataset], path: Path) 
     """Write an estimate, with the bounds and grid mappings that its variables refer to.
 
     These are looked up in the `surroundings`. A reference to one that is not there is removed.
+    Dates with a time zone are written in UTC.
     """
-    result = result.copy()
+    zoned = {name: index for name, index in result.indexes.items() if getattr(index, "tz", None)}
+    result = result.copy().assign_coords({k: index.tz_convert(None) for k, index in zoned.items()})
     for name in list(result.variables):
         attributes = result[name].attrs
         attributes.pop("coordinates", None)  # xarray writes this anew.

@@ -25,11 +25,13 @@ class ScatteredTable:
     options: TimeOptions
 
     def heading(self, position: int) -> tuple[str, dict[str, str]]:
-        """Return a column's name as one word, and as its attribute any unit that follows it."""
+        """Return a column's name as one word, and as an attribute any unit beside or below it."""
         name = str(self.table.column(position).name)
         match = HEADING.fullmatch(name)
         bare = re.sub(r"\W+", "_", match[1] if match else name).strip("_")
-        return bare or str(position + 1), {"units": match[2].strip()} if match else {}
+        has_row = len(self.table.units) == len(self.table.names)
+        unit = match[2] if match else self.table.units[position].strip("()[]") if has_row else ""
+        return bare or str(position + 1), {"units": unit.strip()} if unit else {}
 
     def numeric(self) -> list[int]:
         """Return the columns that hold mostly numbers, apart from an index without a name."""

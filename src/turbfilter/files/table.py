@@ -40,6 +40,7 @@ class Table:
     delimiter: str
     blank_lines: list[int]  # those between rows of data
     notes: list[str] = field(default_factory=list)
+    units: list[str] = field(default_factory=list)  # the cells of a row of words below the header
 
     def position(self, name: str) -> int:
         """Return the position, from 0, of the column with this name or this number from 1.
@@ -206,7 +207,9 @@ def _parse(layout: Layout, lines: list[str], ragged: bool) -> Table:
     if delimiter == WHITESPACE and len(cells) == len(rows):
         _align_short_rows(cells, rows[:-1] if ragged else rows, layout)
     inside = body.index[blank & (body.index > rows.index[0]) & (body.index < rows.index[-1])]
-    return Table(names, cells, delimiter, inside.tolist(), notes)
+    skipped = body[~blank & (body.index < rows.index[0])]
+    units = split(skipped.iloc[0], delimiter) if len(skipped) else []
+    return Table(names, cells, delimiter, inside.tolist(), notes, units)
 
 
 def _without_annotations(rows: pd.Series, layout: Layout) -> tuple[pd.Series, list[str]]:

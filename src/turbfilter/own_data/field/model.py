@@ -289,6 +289,11 @@ class FieldModel:
     def _check(self, record: Record, smooth: bool) -> None:
         if isinstance(self._method, Periodic) and record.stations.positions is None:
             raise ValueError(f"this {self.method} model cannot take scattered values; fit anew")
+        if len(record.values) and not record.stations.is_inside[record.station].any():
+            warn(
+                "no observation lies on the training grid, so the estimate is only the climate's "
+                "mean; check the places and their units"
+            )
         self._variability.check(record, *self._method.mean_and_sd(), self.noise_variance)
         is_forgetful = isinstance(self._method, Regional) and not self._method.remembers(smooth)
         if is_forgetful and self._sampling.is_much_denser_than(record):

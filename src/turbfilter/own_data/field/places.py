@@ -97,6 +97,12 @@ def _along(coordinates: Described, axis: Target, further: list[Target]) -> tuple
                 return name, target
     if axis["values"] is None and (name := _match(coordinates, axis, strictly=True)) is not None:
         return name, axis
+    geographic = [each["name"] for each in further if meaning(each["name"], each["attributes"])[1]]
+    if geographic and not targets:
+        raise ValueError(
+            f"the observations need the training grid's coordinates {geographic}; they have "
+            f"{list(coordinates)}, so give the right ones those names"
+        )
     counting = "" if targets else ", which has no coordinate and so counts grid cells from 0"
     raise ValueError(
         f"the observations have no coordinate that places them along the training grid's "
@@ -179,17 +185,20 @@ def _on_curved_grid(
     nodes, points = (
         _on_sphere(*each) if is_geographic else np.stack(each, -1) for each in (grid, observed)
     )
-    shape = np.array(nodes.shape[:2])
     distance, nearest = KDTree(nodes.reshape(-1, nodes.shape[-1])).query(points)
-    start = at = np.stack(np.unravel_index(nearest, nodes.shape[:2]), axis=1).astype(float)
-    cell = np.linalg.norm(_bilinear(nodes, at)[1], axis=(1, 2))  # the length of its diagonal
+    start = np.stack(np.unravel_index(nearest, nodes.shape[:2]), axis=1).astype(float)
+    diagonal = np.linalg.norm(_bilinear(nodes, start)[1], axis=(1, 2))  # of the nearest cell
+    # Seen from the other side of the sphere, a far point would seem to lie on the grid.
+    is_near = distance <= 2 * diagonal
+    points, start = points[is_near], start[is_near]
+    at = start
     for _ in range(NEWTON_STEPS):
         place, slopes = _bilinear(nodes, at)
         at = at + (np.linalg.pinv(slopes) @ (points - place)[..., None])[..., 0]
         at = np.clip(at, start - 3, start + 3)
-    at = np.where(abs(at - np.rint(at)) < MISPLACED, np.rint(at), at)
-    # Seen from the other side of the sphere, a far point would seem to lie on the grid.
-    return np.where((distance > 2 * cell)[:, None], -shape, at)
+    found = np.full((len(is_near), 2), -np.array(nodes.shape[:2], float))  # well outside
+    found[is_near] = np.where(abs(at - np.rint(at)) < MISPLACED, np.rint(at), at)
+    return found
 
 
 def _on_sphere(longitude: Array, latitude: Array) -> Array:

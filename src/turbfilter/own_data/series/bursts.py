@@ -119,6 +119,7 @@ class BurstOptimiser:
 
     @cached_property
     def _blocks(self) -> list[tuple[Array, Array]]:
+        """The times and values of each stretch that is fitted."""
         count = len(self.times)
         length = count if count <= BLOCKS * BLOCK_LENGTH else BLOCK_LENGTH
         starts = np.unique(np.linspace(0, count - length, BLOCKS).astype(int))

@@ -58,10 +58,12 @@ class Optimiser:
 
     @cached_property
     def samples(self) -> Samples:
+        """The record, in the form that the Kalman filter takes."""
         return Samples.of(self.times, self.values)
 
     @property
     def span(self) -> float:
+        """The time from the record's first value to its last."""
         return float(self.times[-1] - self.times[0])
 
     def score(self, candidate: Candidate) -> float:

@@ -124,7 +124,7 @@ def _second_order(damping: float, frequency: float) -> TimeScales:
 def _memory(correlation: Correlation, shortest: float, longest: float) -> float:
     """Return the last lag at which the correlation's size is 1/e, given its rough time scales."""
     lags = np.geomspace(shortest / 10, 10 * longest, 50_000)
-    remembered = lags[abs(correlation(lags)) >= 1 / np.e].max(initial=lags[0])
+    remembered = lags[abs(correlation(lags)) >= np.exp(-1)].max(initial=lags[0])
     return float(remembered) if remembered < lags[-1] else np.inf
 
 

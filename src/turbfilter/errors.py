@@ -10,7 +10,7 @@ class BlowUpError(ArithmeticError):
     """A model's state overflowed during a simulation.
 
     The usual cause is a time step that is too long for the model. The message gives the time of the
-    overflow and a remedy. A filter does not raise this error, but gives a `DivergenceWarning`.
+    overflow and a remedy. A filter whose forecast overflows gives a `DivergenceWarning` instead.
 
     Examples
     --------

@@ -16,7 +16,7 @@ def aliasing_set_filter(
     """Estimate several Fourier modes from observations of their sum, with the Kalman filter.
 
     A coarse grid cannot tell the modes of an aliasing set apart, and sees only their sum (Branicki,
-    Majda & Law 2018, eq. 35). In the mean stochastic model (MSM), each complex mode u follows
+    Majda & Law 2018, eq. 35). In the mean stochastic model (MSM), each complex mode u follows::
 
         du = (−γ + iω) u dt + σ dW
 

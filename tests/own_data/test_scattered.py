@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from turbfilter.own_data.field import grids
+from turbfilter.own_data.field import region_grids
 from turbfilter.own_data.field.scattered import TimeSteps, is_scattered, scattered
 
 NOON = pd.date_range("2001-01-01 12:00", periods=20)
@@ -33,8 +33,12 @@ def observations(values=None, **coordinates):
 
 def placed(data, train, time=None):
     """Everything passes through JSON, as it does in a saved model."""
-    train = grids.as_field(train, "training")
-    described = grids.axes_of(train), grids.auxiliary_of(train), TimeSteps.of(train).saved()
+    train = region_grids.as_field(train, "training")
+    described = (
+        region_grids.axes_of(train),
+        region_grids.auxiliary_of(train),
+        TimeSteps.of(train).saved(),
+    )
     axes, auxiliary, steps = json.loads(json.dumps(described, allow_nan=False))
     return scattered(data, axes, auxiliary, TimeSteps.restored(steps), time)
 
@@ -95,6 +99,7 @@ def test_the_middles_of_months_stay_the_middles():
         ([22, 52], {"units": "Hours since 2003-01-01 00:00:00 +02:00", "calendar": "gregorian"}),
         dates("2003-01-02 08:00", "2003-01-03 09:30").tz_localize("Asia/Tokyo"),
         list(dates("2003-01-01", "2003-01-03").date),
+        ["2003-01-01T20:00Z", "2003-01-04T01:00+02:00"],
         [cftime.DatetimeGregorian(2003, 1, day, 5) for day in (1, 3)],
     ],
 )
@@ -188,6 +193,11 @@ def test_places_are_matched_by_name_alias_or_attributes(grid, coordinates, expec
         (GRID, {"lat": [38], "lon_a": [0], "lon_b": [1]}, "each of the observations'"),
         (GRID, {"x": ([0], {"units": "km"}), "y": ([38], {"units": "km"})}, "do not convert"),
         ({"x": ("x", [0, 1], {"units": "km"})}, {"lon": [0.5]}, "do not convert"),
+        (
+            {name: (("y", "x"), np.eye(2)) for name in GRID},
+            {"lat": [0], "place": [0]},
+            r"need the training grid's coordinates \['lat', 'lon'\]",
+        ),
         (GRID, {"lat": [np.nan], "lon": [0]}, "no observation has a value, a time and a place"),
     ],
 )

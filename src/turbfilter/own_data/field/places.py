@@ -11,17 +11,19 @@ from turbfilter.arrays import Array
 from turbfilter.coordinates import MISPLACED, Axis
 from turbfilter.errors import warn
 from turbfilter.own_data import units
-from turbfilter.own_data.field import grids
+from turbfilter.own_data.field import region_grids
 
 GEOGRAPHIC_WORDS = {
-    "x": {"lon", "lons", "long", "lng", "longitude", "longitudes"},
+    "x": {"lon", "lons", "lng", "longitude", "longitudes"},
     "y": {"lat", "lats", "latitude", "latitudes"},
 }
 DEGREES = {"x": "degrees_east", "y": "degrees_north"}
+UNITS = {"x": ("degree_east", "degree_e", "degreee"), "y": ("degree_north", "degree_n", "degreen")}
 NEWTON_STEPS = 6
 
 Coordinates = Mapping[Any, xr.DataArray]
-Target = dict[str, Any]  # a coordinate of the training grid, described as in `grids.axes_of`
+Described = Mapping[Any, Mapping[Any, Any]]  # the attributes of each coordinate, by its name
+Target = dict[str, Any]  # a coordinate of the training grid, described as in `region_grids.axes_of`
 
 
 def meaning(name: Any, attributes: Mapping[Any, Any]) -> tuple[str | None, bool]:
@@ -31,17 +33,19 @@ def meaning(name: Any, attributes: Mapping[Any, Any]) -> tuple[str | None, bool]
     """
     standard_name = str(attributes.get("standard_name", "")).lower()
     unit = str(attributes.get("units", "")).lower().replace("degrees", "degree")
-    words = {standard_name, *str(name).lower().split("_")}
+    words = ["lon"] if str(name).lower() == "long" else str(name).lower().split("_")
     for direction, names in GEOGRAPHIC_WORDS.items():
-        is_marked = words & names or unit == DEGREES[direction].replace("degrees", "degree")
-        if is_marked and not standard_name.startswith("grid_"):
+        is_named = names & {standard_name, *words}
+        if (is_named or unit in UNITS[direction]) and not standard_name.startswith("grid_"):
             return direction, True
-    role = Axis(name, 0, None, attributes).role
+    # Names such as "u_east" and "row" mean other things beside scattered values than in a grid.
+    word = next((each for each in words if each in DEGREES), words[0])
+    role = Axis(None if word.startswith(("row", "col")) else word, 0, None, attributes).role
     return (role if role in DEGREES else None), False
 
 
 def matched(
-    coordinates: Coordinates, axes: list[Target], auxiliary: dict[str, Any]
+    coordinates: Described, axes: list[Target], auxiliary: dict[str, Any]
 ) -> list[tuple[Any, Target]]:
     """Pair the names of the observations' coordinates with the grid's coordinates that place them.
 
@@ -81,11 +85,11 @@ def indices(coordinates: Coordinates, pairs: list[tuple[Any, Target]], axes: lis
     return np.stack([_on_axis(coordinates[name], target) for name, target in pairs], axis=1)
 
 
-def _along(coordinates: Coordinates, axis: Target, further: list[Target]) -> tuple[Any, Target]:
+def _along(coordinates: Described, axis: Target, further: list[Target]) -> tuple[Any, Target]:
     """Match one axis by its own coordinate, by a further one along it, or else by its indices."""
     targets = [axis] if axis["values"] is not None else []
     for each in further:
-        if list(each["dims"]) == [axis["name"]] and grids.is_ordered(each):
+        if list(each["dims"]) == [axis["name"]] and region_grids.is_ordered(each):
             targets.append(each | {"size": axis["size"]})
     for strictly in (True, False):
         for target in targets:
@@ -93,30 +97,34 @@ def _along(coordinates: Coordinates, axis: Target, further: list[Target]) -> tup
                 return name, target
     if axis["values"] is None and (name := _match(coordinates, axis, strictly=True)) is not None:
         return name, axis
+    geographic = [each["name"] for each in further if meaning(each["name"], each["attributes"])[1]]
+    if geographic and not targets:
+        raise ValueError(
+            f"the observations need the training grid's coordinates {geographic}; they have "
+            f"{list(coordinates)}, so give the right ones those names"
+        )
+    counting = "" if targets else ", which has no coordinate and so counts grid cells from 0"
     raise ValueError(
         f"the observations have no coordinate that places them along the training grid's "
-        f"{axis['name']!r}; they have {list(coordinates)}. Give them one of that name"
-        + (", in grid cells, or give the training grid coordinates" if not targets else "")
+        f"{axis['name']!r}{counting}; they have {list(coordinates)}, so give one of them that name"
     )
 
 
-def _match(coordinates: Coordinates, target: Target, strictly: bool) -> Any:
+def _match(coordinates: Described, target: Target, strictly: bool) -> Any:
     """Return the name of the coordinate that means the same as the target, or None.
 
     Unless `strictly`, x may stand for a longitude and y for a latitude, and the other way round.
     """
     wanted = meaning(target["name"], target["attributes"])
     standard_name = target["attributes"].get("standard_name")
-    meant = {name: meaning(name, each.attrs) for name, each in coordinates.items()}
+    meant = {name: meaning(name, each) for name, each in coordinates.items()}
+    alike = [name for name in meant if wanted[0] and meant[name] == wanted]
     for found in (
         [name for name in meant if str(name) == target["name"]],
         [name for name in meant if str(name).lower() == target["name"].lower()],
-        [
-            name
-            for name in meant
-            if standard_name == coordinates[name].attrs.get("standard_name", 0)
-        ],
-        [name for name in meant if wanted[0] and meant[name] == wanted],
+        [name for name in alike if "_" not in str(name)],  # "lat" goes before "lat_error".
+        [name for name in meant if standard_name == coordinates[name].get("standard_name", 0)],
+        alike,
         [name for name in meant if wanted[0] and meant[name][0] == wanted[0] and not strictly],
     ):
         if len(found) > 1:
@@ -148,7 +156,9 @@ def _on_axis(coordinate: xr.DataArray, axis: Target) -> Array:
     if "x" in (is_geographic and direction, is_its_geographic and its_direction):
         is_in_degrees = not trained or str(trained).lower().startswith("deg")
         trained = DEGREES["x"] if is_in_degrees else trained  # This makes them wrap around.
-    return grids.indices_along(coordinate.values, own, axis | {"attributes": {"units": trained}})
+    return region_grids.indices_along(
+        coordinate.values, own, axis | {"attributes": {"units": trained}}
+    )
 
 
 def _warn_of_second_direction(coordinates: Coordinates, used: Any) -> None:
@@ -177,17 +187,20 @@ def _on_curved_grid(
     nodes, points = (
         _on_sphere(*each) if is_geographic else np.stack(each, -1) for each in (grid, observed)
     )
-    shape = np.array(nodes.shape[:2])
     distance, nearest = KDTree(nodes.reshape(-1, nodes.shape[-1])).query(points)
-    start = at = np.stack(np.unravel_index(nearest, nodes.shape[:2]), axis=1).astype(float)
-    cell = np.linalg.norm(_bilinear(nodes, at)[1], axis=(1, 2))  # the length of its diagonal
+    start = np.stack(np.unravel_index(nearest, nodes.shape[:2]), axis=1).astype(float)
+    diagonal = np.linalg.norm(_bilinear(nodes, start)[1], axis=(1, 2))  # of the nearest cell
+    # Seen from the other side of the sphere, a far point would seem to lie on the grid.
+    is_near = distance <= 2 * diagonal
+    points, start = points[is_near], start[is_near]
+    at = start
     for _ in range(NEWTON_STEPS):
         place, slopes = _bilinear(nodes, at)
         at = at + (np.linalg.pinv(slopes) @ (points - place)[..., None])[..., 0]
         at = np.clip(at, start - 3, start + 3)
-    at = np.where(abs(at - np.rint(at)) < MISPLACED, np.rint(at), at)
-    # Seen from the other side of the sphere, a far point would seem to lie on the grid.
-    return np.where((distance > 2 * cell)[:, None], -shape, at)
+    found = np.full((len(is_near), 2), -np.array(nodes.shape[:2], float))  # well outside
+    found[is_near] = np.where(abs(at - np.rint(at)) < MISPLACED, np.rint(at), at)
+    return found
 
 
 def _on_sphere(longitude: Array, latitude: Array) -> Array:

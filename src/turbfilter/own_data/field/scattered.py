@@ -9,7 +9,7 @@ import xarray as xr
 
 from turbfilter.arrays import Array
 from turbfilter.coordinates import Axis
-from turbfilter.own_data.field import grids, places
+from turbfilter.own_data.field import places, region_grids
 from turbfilter.own_data.field.time_steps import TimeSteps
 
 __all__ = ["Scattered", "TimeSteps", "is_scattered", "scattered"]
@@ -23,7 +23,7 @@ class Scattered(NamedTuple):
     """Observations in order of their time steps, with their places on the fine grid."""
 
     time: xr.DataArray  # the estimate's time coordinate: every step in the observations' span
-    times: Array  # the same as numbers since the first, in the unit of `grids.elapsed`
+    times: Array  # the same as numbers since the first, in the unit of `region_grids.elapsed`
     step: Array  # for each observation, the index of the nearest time
     places: Array  # (observations, axes) fractional indices, which may lie outside the grid
     values: Array
@@ -44,17 +44,17 @@ def scattered(
     """Put scattered values on the training record's time steps and on its grid.
 
     The coordinates of `data` give the time and the place of each value, and `time` names the one
-    with the times. `axes` and `auxiliary` describe the grid, as `grids.axes_of` and
-    `grids.auxiliary_of` do. An observation whose value, time or place is missing is dropped.
+    with the times. `axes` and `auxiliary` describe the grid, as `region_grids.axes_of` and
+    `region_grids.auxiliary_of` do. An observation whose value, time or place is missing is dropped.
     """
     if data.dtype.kind not in "iufc":
         raise ValueError(f"the observations must be numbers, not {data.dtype}")
     if np.isinf(data.values).any():
         raise ValueError("the observations hold infinite values; write NaN for a missing one")
     found = _coordinates(data)
-    when = found.pop(_time_name(data, found, steps.name, time))
+    when = _parsed(found.pop(_time_name(data, found, steps.name, time)))
     numeric = {name: each for name, each in found.items() if each.dtype.kind in "iuf"}
-    pairs = places.matched(numeric, axes, auxiliary)
+    pairs = places.matched({name: each.attrs for name, each in numeric.items()}, axes, auxiliary)
     is_whole = ~np.isnan(data.values) & when.notnull().values
     for each in (when, *(numeric[name] for name, _ in pairs)):
         if each.dtype.kind == "f":
@@ -67,7 +67,7 @@ def scattered(
     values = data.values[is_whole].astype(np.result_type(data.dtype, float))
     # The places break ties, so that no result depends on the order of the rows.
     order = np.lexsort((values, *at.T, step))
-    return Scattered(labels, grids.elapsed(labels)[0], step[order], at[order], values[order])
+    return Scattered(labels, region_grids.elapsed(labels)[0], step[order], at[order], values[order])
 
 
 def _coordinates(data: xr.DataArray) -> dict[Any, xr.DataArray]:
@@ -109,6 +109,20 @@ def _time_name(
         f"the observations have no coordinate with their times; they have {list(found)}. "
         f"Give them one named {trained!r}"
     )
+
+
+def _parsed(times: xr.DataArray) -> xr.DataArray:
+    """Return times that are written as text as dates, and any others as they are."""
+    if pd.api.types.infer_dtype(times.values) != "string":
+        return times
+    try:
+        dates = pd.to_datetime(times.values, format="ISO8601", utc=True)
+    except ValueError:
+        raise ValueError(
+            f"the observations' {times.name!r} holds text that is not written like 2020-01-31; "
+            "convert it with pandas.to_datetime"
+        ) from None
+    return times.copy(data=dates.tz_localize(None).to_numpy())
 
 
 def _is_dated(coordinate: xr.DataArray) -> bool:

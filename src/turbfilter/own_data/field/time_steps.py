@@ -13,7 +13,7 @@ import xarray as xr
 from turbfilter.arrays import Array
 from turbfilter.errors import warn
 from turbfilter.own_data import clock, units
-from turbfilter.own_data.field import grids
+from turbfilter.own_data.field import region_grids
 
 DAY = 86_400.0  # seconds
 SECOND = pd.Timedelta(seconds=1)
@@ -67,8 +67,8 @@ class TimeSteps:
 
     @classmethod
     def of(cls, train: xr.DataArray) -> Self:
-        """Find the usual step and phase of a training field from `grids.as_field`."""
-        name, index = str(train.dims[0]), grids.time_index(train)
+        """Find the usual step and phase of a training field from `region_grids.as_field`."""
+        name, index = str(train.dims[0]), region_grids.time_index(train)
         described = train[train.dims[0]].attrs
         attributes = {key: str(described[key]) for key in KEPT_ATTRIBUTES if key in described}
         zone, is_local = _zone_of(index), False
@@ -291,9 +291,10 @@ def _even_steps(times: Array) -> tuple[float, float, float]:
 
 
 def _simplest(number: float, tolerance: float) -> float:
-    """Return a fraction with a small denominator that is within the tolerance of the number."""
-    fractions = (float(Fraction(number).limit_denominator(10**power)) for power in range(7))
-    return next((each for each in fractions if abs(each - number) <= tolerance), float(number))
+    """Return the simplest number within the tolerance: whole hours or minutes, or a fraction."""
+    simple = [float(round(number / length) * length) for length in (3600, 60)]
+    simple += [float(Fraction(number).limit_denominator(10**power)) for power in range(7)]
+    return next((each for each in simple if abs(each - number) <= tolerance), float(number))
 
 
 def _monthly_steps(times: Array, origin: Month, even_misfit: float) -> dict[str, Any]:

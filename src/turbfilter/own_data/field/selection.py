@@ -104,7 +104,7 @@ class Selection:
         wraps = zip(self.axes, self.training.wraps, strict=True)
         edges = [axis["name"] for axis, is_wrapped in wraps if not is_wrapped]
         problem = f"the field is not periodic along {' and '.join(map(repr, edges))}"
-        if method == "oi":
+        if method == "oi" or (method == "auto" and not (skipped or self.record.stations.positions)):
             return None, skipped
         if method == "auto" and edges and not skipped:
             return None, {"msm and gcssf": problem}

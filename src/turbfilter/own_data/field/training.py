@@ -79,6 +79,14 @@ class Training:
         kept = np.sum(anomalies[1:] * anomalies[:-1]) / max(np.sum(anomalies**2), 1e-300)
         return float(-np.log(np.clip(kept, 1e-3, 0.999)) / self._interval)
 
+    @property
+    def margin(self) -> int:
+        """How many times beside held-out ones a fit must leave out too, since they are so alike.
+
+        That is one damping time, but at most a fifth of the record.
+        """
+        return int(min(1 / (self.damping * self._interval), len(self) / 5 - 1))
+
     def strides(self, record: Record) -> Array:
         """How many training times each interval of the record spans, as far as enough are left."""
         strides = np.rint(np.diff(record.times) / self._interval)

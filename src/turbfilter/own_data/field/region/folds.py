@@ -26,7 +26,8 @@ class Fold:
     @cached_property
     def _kept(self) -> Array:
         rows = np.arange(0, len(self.training), -(-len(self.training) // MOST_TIMES))
-        return rows[(rows < self.held.start) | (rows >= self.held.stop)]
+        margin = self.training.margin
+        return rows[(rows < self.held.start - margin) | (rows >= self.held.stop + margin)]
 
     def climate(self, points: Array) -> Climate:
         """Return the climate of the other times, at these fine points."""

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import ndimage
+from scipy import ndimage, signal
 
 from turbfilter import Observations, models
 from turbfilter.aliasing import SparseGrid
@@ -58,3 +58,18 @@ def region(times, shape=(18, 23)):
     values = ndimage.gaussian_filter(white, (0, 3, 3))[:, 12:-12, 12:-12]
     axes = {"time": np.arange(times), "y": np.arange(shape[0]), "x": np.arange(shape[1])}
     return xr.DataArray(values / values.std() * np.linspace(0.5, 1.5, shape[1]), axes, name="T")
+
+
+def eddies(times, shape=(14, 20), kept=0.95, seed=0):
+    """Smooth eddies in a region, which keep this share of themselves from one time to the next."""
+    white = np.random.default_rng(seed).normal(size=(times + 60, shape[0] + 16, shape[1] + 16))
+    values = ndimage.gaussian_filter(signal.lfilter([1], [1, -kept], white, axis=0), (0, 2, 2))
+    values = values[60:, 8:-8, 8:-8]
+    axes = {"time": np.arange(times), "y": np.arange(shape[0]), "x": np.arange(shape[1])}
+    return xr.DataArray(values / values.std(), axes, name="h")
+
+
+def along_tracks(truth, revisit=5, noise=0.1):
+    """Every second column, each seen once in `revisit` times."""
+    columns = truth[:, :, ::2] + np.random.default_rng(1).normal(0, noise, truth[:, :, ::2].shape)
+    return columns.where((columns.time - columns.x) % revisit == 0)

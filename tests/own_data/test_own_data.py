@@ -141,7 +141,7 @@ def test_a_saved_series_model_is_the_same(fitted, tmp_path):
     assert SeriesModel.load(path) == fitted[2]
     saved = json.loads(path.read_text())
     for change, message in (
-        ({"version": 3}, "version 3"),
+        ({"version": 4}, "version 4"),
         ({"mode": {}}, "damaged"),
         ({"kind": "field"}, "not of a"),
     ):

@@ -4,7 +4,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
@@ -32,15 +31,21 @@ def write(folder: Path, is_periodic: bool) -> None:
     whole[TIMES:, ::EVERY, ::EVERY].to_netcdf(folder / "coarse.nc")
 
 
+def measured(arguments: str, folder: Path) -> tuple[float, float]:
+    """Run `turbfilter superresolve` on one thread, and return its peak GB and its CPU seconds."""
+    command = [sys.executable, "-m", "turbfilter", "superresolve", *arguments.split()]
+    one_thread = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    child = subprocess.Popen(command, cwd=folder, env=os.environ | one_thread)
+    _, status, usage = os.wait4(child.pid, 0)
+    if status:
+        sys.exit("the command failed")
+    peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    return peak / 1e9, usage.ru_utime + usage.ru_stime
+
+
 if __name__ == "__main__":
     for is_periodic in (False, True):
         with tempfile.TemporaryDirectory() as folder:
             write(Path(folder), is_periodic)
-            command = "-m turbfilter superresolve coarse.nc --train fine.nc --out out.nc"
-            began = time.perf_counter()
-            child = subprocess.Popen([sys.executable, *command.split()], cwd=folder)
-            _, status, usage = os.wait4(child.pid, 0)
-            if status:
-                sys.exit("the command failed")
-            peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-            print(f"peak {peak / 1e9:.2f} GB (target 4); {time.perf_counter() - began:.0f} s\n")
+            peak, seconds = measured("coarse.nc --train fine.nc --out out.nc", Path(folder))
+            print(f"peak {peak:.2f} GB (target 4); {seconds:.0f} CPU seconds\n")

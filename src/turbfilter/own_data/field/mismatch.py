@@ -48,7 +48,9 @@ class Variability(NamedTuple):
             return
         anomalies, variance = anomalies[known], np.mean(usual_sd.real[record.station[known]] ** 2)
         ratio = np.sqrt(np.mean(abs(anomalies) ** 2) / (variance + noise))
-        own = min(self.independent(record.times[np.unique(record.step)]), len(anomalies))
+        # Neighbours on a track are alike, so a few tracks hold fewer values than the field does.
+        along_tracks = len(anomalies) * np.sqrt(self.patterns / np.sum(~np.isnan(mean)))
+        own = max(1, min(self.independent(record.times[np.unique(record.step)]), along_tracks))
         # The root of a mean of n squares has a relative sd of 1/√(2n). Three of these may pass.
         chance = 3 * np.sqrt(1 / (2 * own) + 1 / (2 * self.trained))
         limit = min(LEAST_LIMIT + chance, MOST_LIMIT)

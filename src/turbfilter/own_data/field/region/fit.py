@@ -5,7 +5,6 @@ Everything is chosen by the error on held-out training times, under the user's o
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache
 
 import numpy as np
 
@@ -130,7 +129,6 @@ class _Tuning:
     def damping(self, trials: list[Trial], noise: float) -> float:
         """Start at the rate from one training time to the next, and move while the error falls."""
 
-        @cache
         def error(steps: int) -> float:
             damping = self._training.damping * DAMPING_STEP**steps
             return sum(self.error(trials, noise, damping, smooth) for smooth in (False, True))
@@ -146,8 +144,7 @@ class _Tuning:
     def error(self, trials: list[Trial], noise: float, damping: float, smooth: bool) -> float:
         """Return the trials' mean square error."""
         self.progress()
-        errors = [each.errors(noise, damping, smooth)[0] for each in trials]
-        return sum(np.nansum(each) / each.size for each in errors if each.size) / len(errors)
+        return sum(each.mean_square(noise, damping, smooth) for each in trials) / len(trials)
 
     def _layout(self, blend: Blend, spacing: int) -> Layout:
         training = self._training

@@ -1,6 +1,6 @@
 """Trial runs of the filter on held-out training times, observed as the user's record was."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Self
 
@@ -32,6 +32,7 @@ class Trial:
     B: Array
     remainder: Array
     truth: Array
+    _mean_squares: dict[tuple[float, float, bool], float] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -74,6 +75,13 @@ class Trial:
     def prior(self) -> Array:
         """The climate's variance at the targets."""
         return (self.B**2).sum(axis=1) + self.remainder
+
+    def mean_square(self, noise: float, damping: float, smooth: bool) -> float:
+        """Return the mean square error. The searches ask for some more than once, so it is kept."""
+        if (key := (noise, damping, smooth)) not in self._mean_squares:
+            errors = self.errors(*key)[0]
+            self._mean_squares[key] = float(np.nansum(errors)) / max(errors.size, 1)
+        return self._mean_squares[key]
 
     def errors(
         self, noise: float, damping: float, smooth: bool, with_variance: bool = False

@@ -168,7 +168,7 @@ def test_models_saved_in_format_1_still_open():
         (np.append(np.arange(50.0), np.inf), "time 50 is infinite"),
         (np.zeros((50, 2)), "one non-empty series"),
         (["a"] * 50, "must be numbers"),
-        (pd.Series(np.arange(50.0), [0, *range(49)]), "duplicate time 0"),
+        (pd.Series(np.arange(50.0), [0, *range(49)]), "duplicate time 0 .* fit each by itself"),
     ],
 )
 def test_a_bad_series_is_named(data, message):

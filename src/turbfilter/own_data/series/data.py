@@ -39,8 +39,9 @@ def ordered(series: pd.Series) -> tuple[Array, Array, Array]:
     values[rows[seen]] = given[seen]
     if (conflict := seen & (values[rows] != given)).any():
         raise ValueError(
-            f"the duplicate time {series.index[conflict][0]} has different values; "
-            f"average them or remove one"
+            f"the duplicate time {series.index[conflict][0]} has different values. Give each "
+            "value its full time, with the time of day and, if the clocks change, the time zone. "
+            "If the values come from several instruments or stations, fit each by itself"
         )
     return times, values, rows
 

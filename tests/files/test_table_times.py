@@ -23,6 +23,7 @@ TENS = pd.date_range("2021-03-12 18:00", periods=N, freq="10min")
 DAYS = pd.date_range("2021-01-01", periods=N)
 MONTHS = pd.date_range("2001-01-01", periods=N, freq="MS")
 UNEVEN = HOURS + pd.to_timedelta(np.arange(N) ** 2 * 37 % 3000, "s")
+HALF_A_DAY = pd.date_range("2021-01-01", periods=N, freq="12h")
 ROWS = pd.RangeIndex(N)
 OPTION = r"""--(?:time|time-format|time-zone|where|missing|keep|decimal)[ =](?:'.*?'|".*?"|\S)+"""
 
@@ -44,6 +45,7 @@ def table(header, form, times=HOURS, values=VALUES):
             "end": b.hour + 1,
             "flag": i % 7 // 5,
             "wind": 1 + i * 7 % 28,
+            "code": 10 + i * 5 % 11,
             "unix": t.value / 1e9,
         }
         fields["day"] = t.day_of_year + fields["fraction"]
@@ -73,7 +75,7 @@ def read(tmp_path):
 
 def first_advice(message):
     """Return the first run of options in a message, as a user would copy it."""
-    found = re.search(rf"(?:add|use|choose|with|as in|order,) ({OPTION}(?: {OPTION})*)", message)
+    found = re.search(rf"(?:add|use|choose|with|as in|steps,) ({OPTION}(?: {OPTION})*)", message)
     assert found, message
     return re.sub(r"(?<=[\w'])[.;]$", "", found[1])
 
@@ -153,6 +155,18 @@ FOUND = {
     "a spreadsheet's day zero": ("Date,Time,v", "{t:%F},1899-12-31 {t:%T},{v}", HOURS),
     "a clock with an offset": ("date,time,v", "{b:%F,%R}-01:00,{v}", HOURS),
     "zero bytes": ("date,note,v", "{t:%F},ok\0,{v}", DAYS),
+    "the day of entry": ("year,month,day,entered,v", "{t:%Y,%m,%d},2024-{t:%m-%d},{v}", DAYS),
+    "the time of a maximum": ("date,v,Time of max", "{t:%F},{v},14:{wind:02}", DAYS),
+    "sunrise": ("date,Sunrise,v", "{t:%F},07:{wind:02},{v}", DAYS),
+    "one sample a day": ("date,hour_min,v", "{t:%F,%T},{v}", DAYS + (UNEVEN - HOURS)),
+    "a minimum after the hour": (
+        "year,month,day,hour,Min,Max,v",
+        "{t:%Y,%m,%d,%H},{wind},30,{v}",
+        HOURS,
+    ),
+    "h twice a day": ("date,h,v", "{t:%F,%H},{v}", HALF_A_DAY),
+    "rounded decimal hours": ("Year,DOY,Hour,v", "{t:%Y,%j},{h:.2f},{v}", TENS),
+    "a rounded fraction of the day": ("Date,Time,v", "{t:%F},{fraction:.4f},{v}", TENS),
     "a date at midnight": ("date,hour,v", "{t:%F} 00:00:00,{t.hour},{v}", HOURS),
 }
 
@@ -198,7 +212,6 @@ def utc(start):
 
 FALL, SPRING = utc("2022-11-05"), utc("2022-03-12")
 NEW_YORK = FALL.tz_convert("America/New_York")
-HALF_A_DAY = pd.date_range("2021-01-01", periods=N, freq="12h")
 ADVISED = {  # the file, the options, what the message must say, and the right times
     "an unknown clock": (
         table("Year,DOY,Klok,v", "{t:%Y,%j},{hhmm},{v}", TENS),
@@ -222,8 +235,26 @@ ADVISED = {  # the file, the options, what the message must say, and the right t
     "numbered half hours": (
         table("date,SP,v", "{t:%F},{period},{v}", HALVES),
         "",
-        "part of the time",
-        ROWS,
+        "'SP'",
+        HALVES + pd.Timedelta(minutes=30),
+    ),
+    "an unknown clock beside flags": (
+        table("day,z,YY,MM,DD,v", "{t:%F,%H},{code},3,{wind},{v}"),
+        "",
+        "'z'",
+        HOURS,
+    ),
+    "parts in an unknown language": (
+        table("Vuosi,Kk,Pv,v", "{t:%Y,%m,%d},{v}", DAYS),
+        "",
+        "'Vuosi'",
+        DAYS,
+    ),
+    "countries one after another": (
+        stacked("Entity,Year,v", "@,19{i:02},{v}"),
+        "",
+        "'Entity'",
+        pd.Index(1900 + np.arange(N)),
     ),
     "no clock at all": (table("date,v", "{t:%F},{v}"), "", "part of the time", ROWS),
     "instruments": (stacked("date,site,POC,v", "{t:%F},X,@,{v}", labels="12"), "", "'POC'", DAYS),
@@ -366,7 +397,58 @@ def test_numbered_half_hours_are_not_selected_like_stations(read):
     times = pd.date_range("2021-03-01", periods=2 * N, freq="30min")
     told = read(table("date,SP,v", "{t:%F},{period},{v}", times, range(2 * N)))[1]
     assert "'SP'" in told
-    assert first_advice(told) == "--time none"
+    assert first_advice(told) == "--time date,SP"
+    assert "--where SP=1" in told  # They might number plots instead.
+
+
+@pytest.mark.parametrize("step", ["1h", "30min", "15min"])
+@pytest.mark.parametrize("start", ["2022-03-26", "2022-10-29"])
+def test_intervals_that_are_numbered_from_midnight_span_the_clock_changes(read, start, step):
+    first, last = (pd.Timestamp(start) + pd.Timedelta(days=days) for days in (0, 3))
+    starts = pd.date_range(first, last, freq=step, tz="Europe/Berlin", inclusive="left")
+    rows = pd.DataFrame({"date": starts.strftime("%F"), "v": range(len(starts))})
+    content = rows.assign(n=rows.groupby("date").cumcount() + 1).to_csv(index=False)
+    series, told = read(content, "--time date,n --time-zone Europe/Berlin")
+    assert series.index.tolist() == (starts + pd.Timedelta(step)).tolist()
+    assert "end of its interval" in told
+    if "-10-" in start:
+        assert first_advice(read(content, "--time date,n")[1]) == "--time-zone Europe/Berlin"
+
+
+def test_the_zone_that_is_advised_allows_for_hour_ending_labels(read):
+    starts = utc("2022-10-29").tz_convert("Europe/Berlin").tz_localize(None)
+    told = read(table("time,v", "{t:%F %R},{v}", starts + pd.Timedelta(hours=1)))[1]
+    assert re.search("Europe/Athens, or --time-zone Europe/Berlin if .*hour ending", told)
+
+
+def test_a_few_heights_are_not_taken_for_hours(read):
+    content = stacked("date,h,v", "{t:%F},@,{v}", DAYS, ("2", "10", "20"), True)
+    series, told = read(content)
+    assert series is None
+    assert "--where h=2" in told
+
+
+@pytest.mark.parametrize("times", [HOURS, HALF_A_DAY + pd.Timedelta(days=12)])
+def test_midnight_may_be_written_as_the_bare_date(read, times):
+    series, told = read(table("date,v", "{t:%d/%m/%Y %R},{v}", times).replace(" 00:00", ""))
+    assert_is(series, times, told)
+
+
+def test_a_second_column_of_dates_is_named(read):
+    content = table("analysed,sampled,v", "2024-{t:%m-%d},{t:%F},{v}", DAYS)
+    assert_is(read(content, first_advice(read(content)[1]))[0], DAYS)
+
+
+def test_a_time_that_needs_a_format_is_named_with_it(read):
+    content = table("Month,v", "{t:%b-%y},{v}", MONTHS)
+    advice = "--time Month with --time-format '%b-%y'"
+    assert advice in read(content)[1]
+    assert_is(read(content, advice.replace(" with", ""))[0], MONTHS)
+
+
+def test_julian_days_are_not_offered_as_serial_dates(read):
+    content = table("MJD,v", "{x:.4f},{v}", UNEVEN)
+    assert "excel" not in read(content)[1] + read(content, "--time MJD")[1]
 
 
 def test_measurements_are_neither_labels_nor_clocks(read):

@@ -11,7 +11,7 @@ from turbfilter.files import cells, formats
 from turbfilter.files.codes import BLANKS
 from turbfilter.files.formats import DAY, UnreadableTimeError
 from turbfilter.files.layout import normalised
-from turbfilter.files.zones import OFFSETS, universal
+from turbfilter.files.zones import OFFSETS, universal, zones_with_a_long_day
 
 PARTS = {  # The names of a time's parts. "mm" is the minute once the month has been found.
     "year": "year|yr|yy|yyyy|y|jahr|jaar|annee|année|anno|ano|año|år|rok",
@@ -58,6 +58,18 @@ def times_of(
             raise UnreadableTimeError(
                 f"line {empty.idxmax()}: the time in column {text.name!r} is missing; fill it in"
             )
+    try:
+        return _by_the_clock(list(texts), delimiter, options, notes)
+    except ValueError:
+        if (times := _by_numbered_intervals(texts, delimiter, options, notes)) is None:
+            raise
+        return times
+
+
+def _by_the_clock(
+    texts: list[pd.Series], delimiter: str, options: TimeOptions, notes: list[str]
+) -> pd.Series:
+    """Return the times that a calendar and a clock show, in UTC if a zone is known."""
     offsets = texts.pop().map(OFFSETS) if len(texts) > 1 and texts[-1].isin(OFFSETS).all() else None
     has_offset = len(texts) == 2 and texts[1].str.fullmatch(r"[\d:.]+[-+]\d\d:?\d\d").all()
     # In 01:00-02:00 the second time may end an interval, but an offset takes few values.
@@ -78,6 +90,52 @@ def times_of(
     if has_zone or re.search("%z|^unix", options.format or ""):
         return times.dt.tz_localize("UTC")
     return universal(times, str(options.zone), notes)
+
+
+def _by_numbered_intervals(
+    texts: list[pd.Series], delimiter: str, options: TimeOptions, notes: list[str]
+) -> pd.Series | None:
+    """Return the times if the last column numbers each day's intervals from 1, or else None.
+
+    Electricity markets count hours, half hours or quarter hours from midnight. A day on which the
+    clocks change then has 23 or 25 hours.
+    """
+    if len(texts) < 2 or not texts[-1].str.fullmatch(r"\d{1,3}").all():
+        return None
+    numbers, name = texts[-1].astype(int), texts[-1].name
+    try:
+        days = _as_written(texts[:-1], delimiter, options)
+    except ValueError:
+        return None
+    if days.dtype.kind != "M" or numbers.min() != 1 or (days != days.dt.normalize()).any():
+        return None
+    last = numbers.groupby(days).max()
+    # A day of the usual length must be in the file, and no day may be more than an hour longer.
+    fitting = [n for n in (24, 48, 96) if (last == n).any() and last.max() in (n, n + n // 24)]
+    if not fitting or (len(last) > 1 and (days.dt.day == 1).all()):
+        return None
+    step = pd.Timedelta(days=1) / fitting[0]
+    start, end = (days + pd.Timedelta(days=each) for each in (0, 1))
+    if options.zone:
+        is_summer = np.ones(len(days), bool)
+        start, end = (
+            each.dt.tz_localize(options.zone, is_summer, "shift_forward").dt.tz_convert("UTC")
+            for each in (start, end)
+        )
+    times = start + numbers * step
+    if (is_late := times > end).any():
+        day = days[is_late].iloc[0]
+        if last[day] <= fitting[0] or not (zones := zones_with_a_long_day(day)):
+            return None
+        raise ValueError(
+            f"line {is_late.idxmax()}: column {name!r} gives {day:%Y-%m-%d} 25 hours, as at the "
+            f"end of daylight saving; name the file's zone, as in --time-zone {zones[0]}"
+        )
+    notes.append(
+        f"Took {name!r} to number each day's intervals of {step.seconds // 60} minutes, "
+        "and put each value at the end of its interval."
+    )
+    return times
 
 
 def time_text(column: pd.Series) -> pd.Series:
@@ -122,11 +180,23 @@ def seconds_of_day(text: pd.Series) -> pd.Series:
             fields = (values // 1, hundredths, 0 * values)
         else:
             is_fraction = values.max() < 1 and values.nunique() > 2
-            fields = (values * (24 if is_fraction else 1), 0 * values, 0 * values)
+            hours = _unrounded(text, values, 24 if is_fraction else 1)
+            fields = (hours, 0 * values, 0 * values)
         seconds = (3600 * fields[0]).round() + 60 * fields[1] + fields[2]
     if (bad := ~seconds.between(0, DAY) | (fields[1] >= 60) | (fields[2] >= 60)).any():
         raise formats.unreadable(text, bad, "a time of day")
     return seconds
+
+
+def _unrounded(text: pd.Series, values: pd.Series, unit: int) -> pd.Series:
+    """Return the hours in values that have this unit, as whole minutes if they were rounded so.
+
+    A logger writes 18:10 as 18.17, which would otherwise make even steps uneven.
+    """
+    decimals = text.str.replace(r"^[^.,]*[.,]?", "", regex=True).str.len().max()
+    minutes, rounding = 60 * unit * values, 60 * unit * 0.5001 / 10.0**decimals
+    is_whole = rounding < 0.5 and (minutes - minutes.round()).abs().max() <= rounding
+    return (minutes.round() if is_whole else minutes) / 60
 
 
 def _as_written(texts: list[pd.Series], delimiter: str, options: TimeOptions) -> pd.Series:
@@ -165,7 +235,9 @@ def _of_one_column(text: pd.Series, delimiter: str, options: TimeOptions) -> pd.
 
 def advice_on_counts(values: pd.Series) -> str:
     """Name the format for numbers of the size of serial dates or Unix times, or return ""."""
-    name = formats.count_like(values)
+    # Modified Julian days have the size of serial dates, but another origin.
+    is_julian = re.search("mjd|julian", str(values.name), re.IGNORECASE)
+    name = None if is_julian else formats.count_like(values)
     return f"if they are {formats.COUNTS[name].meaning}, add --time-format {name}" if name else ""
 
 

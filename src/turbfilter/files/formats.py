@@ -84,7 +84,8 @@ def is_clock(text: pd.Series, least: float = 1.0) -> bool:
 def parse(text: pd.Series, time_format: str) -> pd.Series:
     """Return the dates, with NaT where the format does not fit.
 
-    A time with a zone is converted to UTC, and a day may end at 24:00.
+    A time with a zone is converted to UTC, and a day may end at 24:00. Spreadsheets write
+    midnight as the bare date, which is read too if other cells have a time of day.
     """
     try:
         dates = pd.to_datetime(text, format=time_format, errors="coerce", utc=True)
@@ -97,6 +98,9 @@ def parse(text: pd.Series, time_format: str) -> pd.Series:
     if len(late := failed[failed.str.contains(midnight)]):
         early = parse(late.str.replace(midnight, "00", regex=True), time_format)
         dates = dates.fillna(early + pd.Timedelta(days=1))
+    date_format, *clock = re.split(" (?=%[HI])", time_format)
+    if clock and "%z" not in time_format and 0 < len(failed) < len(text):
+        dates = dates.fillna(parse(failed, date_format))
     return dates
 
 
@@ -175,7 +179,8 @@ def as_options(formats: Iterable[str]) -> str:
 def unreadable(text: pd.Series, is_bad: pd.Series, what: str = "a time") -> UnreadableTimeError:
     """Return the error for the first bad cell. A few bad cells are mistakes in the file."""
     line = is_bad.idxmax()
-    remedy = "correct that line" if is_bad.mean() < 0.1 else REWRITE
+    others = f" and {is_bad.sum() - 1:,} more" * int(is_bad.sum() > 1)
+    remedy = f"correct that line{others}" if is_bad.mean() < 0.1 else REWRITE
     return UnreadableTimeError(
         f"line {line}: cannot read {text[line][:40]!r} in column {text.name!r} as {what}; {remedy}"
     )
@@ -236,7 +241,7 @@ def _readings(text: pd.Series) -> dict[str, pd.Series]:
     formats = {"ISO8601", *OTHER_FORMATS}
     orders = (False,) if text.str.match(r"\d{4}").all() else (False, True)
     with warnings.catch_warnings(action="ignore"):  # about an order of day and month that fails
-        for cell in text.iloc[:: len(text) // 20 + 1]:
+        for cell in [*text.iloc[:: len(text) // 20 + 1], max(text.iloc[:200], key=len)]:
             formats.update(guess_datetime_format(cell, dayfirst=each) or "" for each in orders)
             formats.update(_formats_like(cell))
     probe = text.iloc[:: len(text) // 200 + 1]

@@ -17,7 +17,7 @@ from turbfilter.files.layout import normalised
 from turbfilter.files.table import Table
 from turbfilter.files.time_columns import TimeColumns
 from turbfilter.files.times import COUNT_THE_ROWS, try_times
-from turbfilter.files.zones import zones_that_repeat
+from turbfilter.files.zones import SECOND, zones_that_repeat
 
 RECORD_NAMES = (
     r"(station|stn|site|instrument|sensor|device|logger|buoy|gauge|probe|parameter|variable)"
@@ -84,11 +84,17 @@ def _remedy(series: pd.Series, is_conflict: np.ndarray, source: Source) -> str:
     """Return advice for the likeliest cause of the conflicts."""
     times, table, options = series.index, source.table, source.options
     if isinstance(times, pd.DatetimeIndex) and times.tz is None and options:
-        zones = zones_that_repeat(pd.Series(times[is_conflict].unique()))
-        if zones and is_conflict.mean() < 0.4:
+        repeated = pd.Series(times[is_conflict].unique())
+        starts, ends = zones_that_repeat(repeated)[:1], zones_that_repeat(repeated - SECOND)[:1]
+        examples = [f"--time-zone {zone}" for zone in starts] + [
+            f"--time-zone {zone} if each time marks the end of its interval (hour ending)"
+            for zone in ends
+            if zone not in starts
+        ]
+        if examples and is_conflict.mean() < 0.4:
             return (
                 "The clocks go back then at the end of daylight saving; name the file's zone, "
-                f"as in --time-zone {zones[0]}"
+                f"as in {', or '.join(examples)}"
             )
     if labels := _labels(series, is_conflict.sum(), source):
         return _advice_on(labels, series, source)
@@ -141,6 +147,9 @@ def _advice_on(labels: list[int], series: pd.Series, source: Source) -> str:
     names = " and ".join(repr(table.column(i).name) for i in labels)
     start = f"These rows differ in column{'s' * (len(labels) > 1)} {names}"
     advice = [_selection(labels, source)]
+    # The numbers 1 to 48 may count half hours, but they may as well count plots or wells.
+    is_numbered = set(map(str, range(1, 49))) <= set(source.text(labels[0]))
+    is_numbered &= not source.names_a_record(labels[0])
     for i in labels:
         if source.names_a_record(i) or (shifts := _shifts(i, series, source)) is None:
             continue
@@ -148,12 +157,10 @@ def _advice_on(labels: list[int], series: pd.Series, source: Source) -> str:
         as_time = f"If {table.column(i).name!r} is a part of the time, use {option}"
         if not _fill_the_gaps(shifts, series.index):
             advice += [as_time] * (shifts.max() - shifts.min() > HOURS or count > 12)
-        elif len(labels) > 1 or count > 24:
+        elif len(labels) > 1 or (count > 24 and not is_numbered):
             return f"{start}. {as_time}"
         else:
             return f"{start}. {as_time}. {advice[0]}"
-    is_numbered = set(map(str, range(1, 49))) <= set(source.text(labels[0]))
-    is_numbered &= not source.names_a_record(labels[0])
     if is_numbered and source.options and series.index.is_monotonic_increasing:
         advice.insert(0, f"It may number half hours or weeks: {COUNT_THE_ROWS}")
     return ". ".join([start, *advice])

@@ -19,6 +19,10 @@ OTHER_WORDS = (
     r"t|years?|yr|month|days?|doy|week|m?jd|utc|gmt|epoch|seconds|jahr|année|año|temps|tiempo"
 )
 ZONE_WORDS = r"utc?|gmt|l[sd]?t|[acemp][sd]t|akst|hst|[cew]es?t|mes?z|[bijk]st|ae[sd]t|he"
+# A daily table may list when something happened, or how long it lasted. "Hour min" is a clock.
+EVENT_WORDS = (
+    r"t?max(?:imum)?|(?<!:)(?<![hr].)t?min(?:imum)?|gust|sun(?:rise|set|shine)|duration|length"
+)
 MOST = 0.9  # the share of cells that must fit, so that one bad cell does not hide a column
 RANGES = {
     "month": (1, 12),
@@ -33,6 +37,12 @@ def has_word(name: str, *words: str) -> bool:
     """Tell whether one of the words in a name such as "obsDate (UTC)" matches a pattern."""
     spaced = normalised(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))
     return bool(re.search(rf"(?<![^\W\d])(?:{'|'.join(words)})(?![^\W\d])", spaced))
+
+
+def is_in_order(times: pd.Series) -> bool:
+    """Tell whether at least three in four of the changes from row to row go the same way."""
+    rises, falls = (times > times.shift()).sum(), (times < times.shift()).sum()
+    return bool(max(rises, falls) >= 3 * min(rises, falls))
 
 
 class TimeColumns:
@@ -53,6 +63,8 @@ class TimeColumns:
         whole = [i for i in named if not (others and self._is_time_of_day(i))]
         if len(whole) > 1:
             whole = self._one_of(whole)
+        if dates and parts and not self._are_credible(parts):
+            parts = []
         found = [whole] if whole else [dates[:1], parts]
         guesses = [self._with_marks(self._with_clock(each)) for each in found if each]
         return guesses or [each for each in (self._years(), named[:1]) if each]
@@ -80,7 +92,7 @@ class TimeColumns:
             has_year = share(
                 sample, r"(?=.*[^-+\d.,eE]|\d+[-.]\d+[-.]|\d+-)(.*\D)?(19|20)\d\d(\D.*)?"
             )
-            is_year = not name and share(sample, r"(18|19|20)\d\d") == 1
+            is_year = share(sample, r"(18|19|20)\d\d") == 1 and (not name or self._in_order([i]))
             is_dated = max(has_year, share(sample, DATE), share(sample, r".*\d:\d\d.*")) > 0.5
             return len(sample) > 0 and (is_named or is_year or is_dated or i in self.clocks)
 
@@ -143,6 +155,20 @@ class TimeColumns:
                 return [year, *rest]
         return []
 
+    def _are_credible(self, parts: list[int]) -> bool:
+        """Tell whether the parts of a date have a year of four digits, or put the rows in order."""
+        return self._numbers(parts[0]).min() >= 1000 or self._in_order(parts)
+
+    def _in_order(self, parts: list[int]) -> bool:
+        """Tell whether the rows run mostly one way in these parts of a date."""
+        return is_in_order(sum(self._numbers(i) / 1000**rank for rank, i in enumerate(parts)))
+
+    def _numbers(self, i: int) -> pd.Series:
+        """Return the first cells as numbers. A month may be given by its English name."""
+        text = self.samples[i]
+        values = pd.to_numeric(text.str.replace(",", "."), errors="coerce")
+        return values.fillna(text.str[:3].str.lower().map(formats.MONTHS))
+
     def _is_year(self, i: int) -> bool:
         short = r"\d\d" if len(self.names[i]) == 1 else r"\d\d?"
         years = rf"({short}|[12]\d{{3}})(\.0+)?"
@@ -155,9 +181,7 @@ class TimeColumns:
             is_doubtful = part in ("minute", "second") or len(name) == 1
             if i in before or not is_part(name, part) or (is_doubtful and i != before[-1] + 1):
                 continue
-            text = self.samples[i]
-            values = pd.to_numeric(text.str.replace(",", "."), errors="coerce")
-            values = values.fillna(text.str[:3].str.lower().map(formats.MONTHS))
+            values = self._numbers(i)
             fits = values.between(*(span or RANGES[part]))
             if (fits & ((values % 1 == 0) | (part in ("ordinal", "second")))).mean() >= MOST:
                 return [i]
@@ -180,12 +204,15 @@ class TimeColumns:
         if not self._lacks_a_clock(date, repeats):
             return date
         free = [i for i in self.names if i not in date and not self._is_date(i)]
+        free = [i for i in free if repeats or not has_word(self.names[i], EVENT_WORDS)]
         named = [i for i in free if has_word(self.names[i], CLOCK_WORDS, ZONE_WORDS)]
         clocks = [i for i in [*named, *free] if i in self.clocks]
         hours = [i for i in free if is_part(self.names[i], "hour")]
         hours = [i for i in hours if len(self.names[i]) > 1 or i == date[-1] + 1]
         if repeats:  # A looser name counts only beside the date: "time of gust" is no clock.
             hours += [i for i in named if i == max(date) + 1]
+            # Beside a whole date, a few values of H may be the heights of instruments.
+            hours = [i for i in hours if len(date) > 1 or self.names[i][1:] or self._spans_days(i)]
         else:
             hours = [i for i in hours if len(date) > 1 and share(self.samples[i], r"\d+") == 1]
             # After "Day", H is more likely a height than an hour; after "D" it is not.
@@ -199,11 +226,20 @@ class TimeColumns:
         unread = [i for i in named if i == max(date) + 1 and has_word(self.names[i], CLOCK_WORDS)]
         return date + unread if repeats else date
 
+    def _spans_days(self, i: int) -> bool:
+        """Tell whether a column has as many values as a clock has, or divides a day evenly."""
+        values = self._numbers(i).drop_duplicates().sort_values()
+        return len(values) >= 8 or set(values.diff().dropna()) == {24 / max(len(values), 1)}
+
     def _with_minutes_and_seconds(self, found: list[int]) -> list[int]:
-        """Add the columns that follow the hour. After HH, a lone M counts only if needed."""
+        """Add the columns that follow the hour.
+
+        A lone M after HH, or a "Min" before a "Max", counts only if the time repeats without it.
+        """
         for part in ("minute", "second"):
             for i in self._part(part, found):
                 is_clear = len(self.names[i]) > 1 or len(self.names[found[-1]]) == 1
+                is_clear &= normalised(self.names.get(i + 1, "")) != "max"
                 if is_clear or self.table.cells.duplicated(found).any():
                     found = [*found, i]
         return found
@@ -217,7 +253,7 @@ class TimeColumns:
         return found + [after] * bool(is_zone or share(marks, AM_OR_PM) == 1)
 
     def _years(self) -> list[int]:
-        """Return a column of years that alone puts the rows in order, or none."""
+        """Return a column of years that puts the rows of each record in order, or none."""
         for i, name in self.names.items():
             years = self.table.cells[i]
             if (
@@ -226,5 +262,8 @@ class TimeColumns:
                 and share(years, r"\s*\d{4}(\.\d+)?\s*") == 1
             ):
                 is_sorted = years.is_monotonic_increasing or years.is_monotonic_decreasing
-                return [i] if years.is_unique and is_sorted else []
+                # Years that start again belong to the next country or station.
+                is_stacked = not years.is_unique and (years != years.shift()).all()
+                is_stacked = is_stacked and is_in_order(years.astype(float))
+                return [i] if (years.is_unique and is_sorted) or is_stacked else []
         return []

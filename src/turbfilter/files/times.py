@@ -15,9 +15,9 @@ from turbfilter.files.codes import BLANKS
 from turbfilter.files.dates import TimeOptions, advice_on_counts, times_of
 from turbfilter.files.layout import normalised
 from turbfilter.files.table import Table
-from turbfilter.files.time_columns import TimeColumns
+from turbfilter.files.time_columns import TIME_NAMES, TimeColumns, is_in_order
 
-COUNT_THE_ROWS = "if the rows are evenly spaced and in order, --time none counts them as the time"
+COUNT_THE_ROWS = "if the rows run forwards in even steps, --time none counts them as the time"
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,8 @@ def read_times(
         is_blank = table.cells[guesses[0]].apply(lambda c: cells.tidy(c).str.lower().isin(BLANKS))
         if (is_timed := ~is_blank.any(axis=1)).any():
             table = replace(table, cells=table.cells[is_timed])
-    # A whole date gives way to the parts only if they tell more rows apart, or it is unreadable.
+    # A whole date gives way to the parts only if they tell more rows apart, if it is unreadable,
+    # or if they contradict it.
     positions = guesses[0]
     if len(guesses) > 1:
         positions = min(guesses, key=lambda each: table.cells.duplicated(each).sum())
@@ -67,6 +68,12 @@ def read_times(
             raise
         notes.append(f"Could not read {table.column(positions[0]).name!r} as dates.")
         positions, values = guesses[-1], parts
+    if positions != guesses[-1]:
+        parts = try_times(table, guesses[-1], options)
+        if parts is not None and _contradict(parts, values):
+            positions, values = guesses[-1], parts
+    if not wanted and normalised(table.names[positions[0]]) not in TIME_NAMES:
+        _tell_of_other_dates(table, [*taken, *positions], values, options, notes)
     if values.dtype.kind != "M" and options.format is None:
         _tell_of_hidden_dates(table.column(positions[0]), values, notes)
     return Times.of(values, table, positions)
@@ -89,8 +96,9 @@ def tell_of_unused_times(table: Table, taken: Sequence[int], notes: list[str]) -
         if (found := _times_from(first, table, taken)) is None:
             continue
         name, advice = found.names[0], f"add {table.option('--time', found.positions)}"
-        if found.values.dtype.kind != "M" and (as_dates := advice_on_counts(found.values)):
-            advice += f"; {as_dates} too"
+        if found.values.dtype.kind != "M":
+            as_dates = _advice_on_digits(table.column(first)) or advice_on_counts(found.values)
+            advice += f"; {as_dates} too" * bool(as_dates)
         steps = found.values.diff().dropna()
         is_even = steps.empty or 1.01 * steps.min() > steps.max()  # never true of negative steps
         if is_even:
@@ -102,13 +110,48 @@ def tell_of_unused_times(table: Table, taken: Sequence[int], notes: list[str]) -
             )
         return
     if varying := [i for i in suspects if table.cells[i].nunique() > 1]:
-        column = table.column(varying[0])
-        warn(
-            f"column {column.name!r} looks like a time, but its cells, such as "
-            f"{column.iloc[0].strip()[:40]!r}, cannot be read as one time for each row. So the "
-            "rows count as equal steps. If that is right, --time none says so; if not, name the "
-            f"time's columns with --time, and {formats.REWRITE}"
-        )
+        warn(_why_unused(table, varying[0]))
+
+
+def _why_unused(table: Table, position: int) -> str:
+    """Say why a column that looks like a time was not used, and what to do about it."""
+    text, option = cells.tidy(table.column(position)), table.option("--time", [position])
+    problem = f"its cells, such as {text.iloc[0][:40]!r}, cannot be read as one time for each row"
+    remedy = f"name the time's columns with --time, and {formats.REWRITE}"
+    if not text.is_unique:
+        remedy += ". If the table holds several records, choose one with --where COLUMN=VALUE"
+    elif fitting := formats.fitting_formats(text):
+        problem = f"the format of its cells, such as {text.iloc[0][:40]!r}, is not certain"
+        remedy = f"add {option} with {formats.as_options(fitting)}"
+    return (
+        f"column {text.name!r} looks like a time, but {problem}. So the rows count as equal steps. "
+        f"If that is right, --time none says so; if not, {remedy}"
+    )
+
+
+def _contradict(parts: pd.Series, whole: pd.Series) -> bool:
+    """Tell whether a date in parts is as good a time as the whole date, but names other days.
+
+    The whole date is then something else, such as the day on which the row was entered.
+    """
+    if parts.dtype.kind != "M" or whole.dtype.kind != "M" or (parts.dt.day == 1).all():
+        return False
+    is_as_good = parts.nunique() >= whole.nunique() and is_in_order(parts)
+    return is_as_good and bool((parts - whole).abs().median() > pd.Timedelta(days=1))
+
+
+def _tell_of_other_dates(
+    table: Table, used: list[int], values: pd.Series, options: TimeOptions, notes: list[str]
+) -> None:
+    """Name a further column of dates that could be the time, if it is over a day from `values`."""
+    for i in TimeColumns(table, used).dates():
+        other = try_times(table, [i], options)
+        if other is None or not other.is_unique or not other.dtype.kind == values.dtype.kind == "M":
+            continue
+        if (other - values).abs().max() > pd.Timedelta(days=1):
+            name, option = table.column(i).name, table.option("--time", [i])
+            notes.append(f"Column {name!r} holds other dates; if they are the time, add {option}.")
+            return
 
 
 def _times_from(first: int, table: Table, taken: Sequence[int]) -> Times | None:
@@ -142,10 +185,17 @@ def _tell_of_hidden_dates(column: pd.Series, values: pd.Series, notes: list[str]
     text, start = cells.tidy(column), f"times in {column.name!r} stay numbers"
     if formats.is_clock(text.iloc[:200]):
         notes.append(f"The times in {column.name!r} have no date, and count in seconds.")
-    elif text.str.isdecimal().all() and (fitting := formats.fitting_formats(text)):
-        warn(f"the {start}; if they are dates, add {formats.as_options(fitting)}")
+    elif advice := _advice_on_digits(column):
+        warn(f"the {start}; {advice}")
     elif advice := advice_on_counts(values):
         notes.append(f"The {start}; {advice}.")
+
+
+def _advice_on_digits(column: pd.Series) -> str:
+    """Name the formats that read a column of digits as dates, or return ""."""
+    text = cells.tidy(column)
+    fitting = formats.fitting_formats(text) if text.str.isdecimal().all() else []
+    return f"if they are dates, add {formats.as_options(fitting)}" if fitting else ""
 
 
 def _is_uneven_or_backwards(column: pd.Series) -> bool:

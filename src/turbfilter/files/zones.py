@@ -50,6 +50,12 @@ def universal(local: pd.Series, zone: str, notes: list[str]) -> pd.Series:
     return times.sort_index()
 
 
+def zones_with_a_long_day(day: pd.Timestamp) -> list[str]:
+    """Return examples of zones whose clocks go back on this day."""
+    hours = pd.date_range(day, periods=24, freq="h").to_series()
+    return [zone for zone in EXAMPLES if np.less(*_summer_and_winter(hours, zone)).any()]
+
+
 def zones_that_repeat(times: pd.Series) -> list[str]:
     """Return examples of zones in which all these local times come twice."""
 
@@ -57,9 +63,7 @@ def zones_that_repeat(times: pd.Series) -> list[str]:
         summer, winter = _summer_and_winter(local, zone)
         return bool((summer < winter).all())
 
-    return [
-        zone for shift in (0, 1) for zone in EXAMPLES if comes_twice(times - shift * SECOND, zone)
-    ]
+    return [zone for zone in EXAMPLES if comes_twice(times, zone)]
 
 
 def _summer_and_winter(local: pd.Series, zone: str) -> tuple[pd.Series, pd.Series]:

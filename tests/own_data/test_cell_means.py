@@ -54,7 +54,7 @@ CASES = {
     "the same, with the attribute": (marked(TRUTH[:, 1::3, 1::3]), "points"),
     "thinned, with the attribute": (marked(THINNED), "points"),
     "thinned, in a calmer season": (0.6 * THINNED, "points"),
-    "interpolated to the blocks' centres": (TRUTH.interp(means(TRUTH, 6).coords), "points"),
+    "interpolated to the blocks' centres": (TRUTH.interp(means(TRUTH, 4).coords), "points"),
     "every fine point": (marked(TRUTH), "points"),
 }
 
@@ -65,8 +65,21 @@ def test_means_are_told_from_points(case):
 
 
 def test_plain_arrays_are_told_by_their_values():
-    assert taken_for(means(TRUTH, 4).values, train=TRAIN.values) == "means"
-    assert taken_for(TRUTH.values[:, ::4, ::4], train=TRAIN.values) == "points"
+    with pytest.warns(RuntimeWarning, match="taken for cell means"):
+        assert taken_for(means(TRUTH, 4).values, train=TRAIN.values) == "means"
+    for season in (1, 0.7):
+        assert taken_for(season * TRUTH.values[:, ::4, ::4], train=TRAIN.values) == "points"
+
+
+def test_a_fixed_pattern_tells_in_any_season_and_corners_are_found():
+    mountains = 3 * np.random.default_rng(0).normal(size=TRUTH.shape[1:])
+    at_corners = means(2 * TRUTH + mountains, 4, coord_func="min")
+    with pytest.warns(RuntimeWarning, match="taken for cell means"):
+        assert taken_for(at_corners, train=TRAIN + mountains) == "means"
+    coarse = means(TRUTH[:, :12, :12], 4, coord_func="min")
+    model = FieldModel.fit(TRAIN[:, :12, :12], coarse, sampling="means")
+    assert "corner" in str(model)
+    np.testing.assert_allclose(means(model.filter(coarse).h, 4), coarse, atol=1e-3)
 
 
 def test_bounds_decide_unless_the_values_clearly_contradict_them():

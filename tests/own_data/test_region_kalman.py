@@ -10,7 +10,7 @@ from turbfilter.own_data.field.record import Record
 from turbfilter.own_data.field.region import kalman, layout
 from turbfilter.own_data.field.region.climate import Climate
 from turbfilter.own_data.field.region.covariance import Blend
-from turbfilter.own_data.field.region.method import Memory, Regional
+from turbfilter.own_data.field.region.method import MODES, Memory, Regional
 from turbfilter.own_data.field.stations import Stations, places_of
 
 NOISE, DAMPING = 0.004, 0.15
@@ -22,7 +22,7 @@ AS_PREDICTED = np.array([(0.0, 1.0), (1.0, 1.0)])
 def method(shape, wraps=(False, False)):
     train = eddies(30, shape).values.reshape(30, -1)
     climate = Climate.of(train, places_of([np.arange(size) for size in shape]))
-    memory = Memory(DAMPING, 1, {"filter": AS_PREDICTED, "smoother": AS_PREDICTED})
+    memory = Memory(DAMPING, 1, dict.fromkeys(MODES, AS_PREDICTED), list(MODES), False)
     return Regional(climate, BLEND, shape, wraps, AS_PREDICTED, DAMPING, memory), train
 
 

@@ -2,6 +2,7 @@
 
 import json
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -80,8 +81,27 @@ def test_a_field_that_forgets_at_once_gets_no_memory():
     fitted = FieldModel.fit(field[:120], coarse, noise_variance=1e-3)
     assert "from its own observations" in str(fitted)
     xr.testing.assert_allclose(fitted.filter(coarse, smooth=True), fitted.filter(coarse))
-    with pytest.warns(RuntimeWarning, match="suited the denser record"):
-        fitted.filter(coarse.where((coarse.time + coarse.x) % 5 == 0))
+
+
+def test_a_model_of_a_whole_grid_uses_its_memory_for_gaps(model):
+    grid = TRUTH[:, ::3, ::3]
+    fitted = FieldModel.fit(TRAIN, grid, noise_variance=1e-3)
+    assert "from its own observations" in str(fitted)
+    noiseless = along_tracks(TRUTH, noise=0.03)
+    assert scores.rmse(fitted.filter(noiseless).h, TRUTH) < 1.1 * model.comparison.rmse
+    gappy = grid.where(grid.time % 10 == 0)
+    filtered, smoothed = (fitted.filter(gappy, smooth=smooth).h for smooth in (False, True))
+    assert scores.rmse(smoothed, TRUTH) < 0.9 * scores.rmse(filtered, TRUTH)
+
+
+def test_a_gross_value_and_a_long_time_step_draw_warnings(model):
+    spiked = TRACKS.copy()
+    spiked[0, 0, 0] = 25
+    with pytest.warns(RuntimeWarning, match="1 of the observations, such as 25,"):
+        model.filter(spiked)
+    scattered = TRACKS[:40, :5, :6].stack(observation=[...]).dropna("observation")
+    with pytest.warns(RuntimeWarning, match="changes much within one time step"):
+        FieldModel.fit(TRAIN[::12, :5, :6], scattered, noise_variance=0.01)
 
 
 @pytest.mark.parametrize("change", [lambda c: c + 2.5, lambda c: 2.5 * c, lambda c: c / 100])
@@ -102,3 +122,18 @@ def test_a_short_record_of_a_slow_field_is_not_trusted_too_far():
     coarse = along_tracks(field[50:])
     result = superresolve(coarse, field[:50], noise_variance=0.01, smooth=True)
     assert 0.9 < scores.coverage(result.h, field[50:], result.h_sd) < 0.99
+
+
+def test_blank_training_times_count_as_absent():
+    train, tracks = TRAIN[:, :6, :8], TRACKS[:30, :6, :4]
+    is_kept = (train.time % 2 == 0) & (train.time < 230)
+    ours, expected = (superresolve(tracks, each) for each in (train.where(is_kept), train[is_kept]))
+    xr.testing.assert_allclose(ours, expected)
+
+
+def test_a_record_without_values_gives_the_climate(model):
+    forgetful = replace(model, _method=model._method.without_memory(smooth=False))
+    for each, smooth in ((model, False), (model, True), (forgetful, False)):
+        result = each.filter(TRACKS[:3] * np.nan, smooth=smooth)
+        np.testing.assert_allclose(result.h[2], TRAIN.mean("time"), atol=1e-9)
+        assert result.h_sd.mean() == pytest.approx(1, abs=0.2)

@@ -51,7 +51,8 @@ def run(options: Namespace) -> None:
         coarse.attrs |= {key: train.attrs[key] for key in train.attrs.keys() & {"grid_mapping"}}
     with replacing(options.out) as partial, telling_of_compilation():
         if train is None:
-            print(f"The model takes the observations for {SAMPLING[model.sampling]}.", flush=True)
+            kind = model.sampling if coarse.ndim > 1 else "points"
+            print(f"The model takes the observations for {SAMPLING[kind]}.", flush=True)
         else:
             # If the attributes cannot be written, that shows before the fit.
             write_field(coarse[:1].to_dataset(name="trial").assign_attrs(around.attrs), [], partial)

@@ -59,6 +59,7 @@ class Coarse:
     step, station, values: as in a `Record`.
     positions, cells: if the observations lie on a grid, its fine indices and its cells.
     places: otherwise, a row of fine indices for each observation.
+    scatter: how far such observations typically lie from their time step, in steps.
     """
 
     grid: FineGrid
@@ -69,6 +70,7 @@ class Coarse:
     positions: list[Array] | None = None
     cells: Cells | None = None
     places: Array | None = None
+    scatter: float = 0.0
 
     @classmethod
     def of(
@@ -85,7 +87,9 @@ class Coarse:
         is_labelled = bool(grid.auxiliary.keys() & field.coords.keys()) or any(
             axis["values"] and name in field.coords for name, axis, _ in along
         )
-        cells = Cells.of(positions, [_edges(field, *each) for each in along], is_labelled)
+        cells = Cells.of(
+            positions, [_edges(field, *each) for each in along], grid.shape, is_labelled
+        )
         samples = field.values.reshape(len(field), -1)
         step, station = (each.astype(np.int32) for each in np.nonzero(~np.isnan(samples)))
         return cls(grid, labels, step, station, samples[step, station], positions, cells)
@@ -103,7 +107,15 @@ class Coarse:
             np.zeros(len(found.times)), coordinates, [axis], data.name, data.attrs
         )
         station = np.arange(len(found.values))
-        return cls(grid, labels, found.step, station, found.values, places=found.places)
+        return cls(
+            grid,
+            labels,
+            found.step,
+            station,
+            found.values,
+            places=found.places,
+            scatter=found.scatter,
+        )
 
     def extended(self, ahead: Any) -> Self:
         """Return the same observations, with the times of a forecast appended."""

@@ -12,6 +12,8 @@ from turbfilter.own_data.field.training import Training
 
 # The ratio of the two records' anomalies that passes: if both are long, and however short they are.
 LEAST_LIMIT, MOST_LIMIT = 1.3, 3.0
+GROSS = 10  # sds, beyond which a single value draws a warning
+MOST_CHANGE = 0.1  # the correlation that may be lost between an observation and its time step
 
 
 class Variability(NamedTuple):
@@ -46,7 +48,8 @@ class Variability(NamedTuple):
         anomalies = record.values - usual[record.station]
         if not (known := ~np.isnan(anomalies)).any():
             return
-        anomalies, variance = anomalies[known], np.mean(usual_sd.real[record.station[known]] ** 2)
+        anomalies, own_sd = anomalies[known], usual_sd.real[record.station[known]]
+        variance = np.mean(own_sd**2)
         ratio = np.sqrt(np.mean(abs(anomalies) ** 2) / (variance + noise))
         # Neighbours on a track are alike, so a few tracks hold fewer values than the field does.
         along_tracks = len(anomalies) * np.sqrt(self.patterns / np.sum(~np.isnan(mean)))
@@ -64,6 +67,15 @@ class Variability(NamedTuple):
                 "estimate will be worse than the printed error and its sd say. Train on the same "
                 "quantity and season; check their units, and for codes of missing values"
             )
+        elif (
+            gross := abs(anomalies) > GROSS * np.sqrt(np.maximum(own_sd**2, variance) + noise)
+        ).any():
+            warn(
+                f"{gross.sum():,} of the observations, such as "
+                f"{record.values[known][gross][0]:.6g}, lie more than {GROSS} sds from the "
+                "training mean; if they are faults, mark them as missing, since they spoil the "
+                "estimates around them"
+            )
         elif ratio < 1 / limit**2 and limit < MOST_LIMIT and not record.stations.are_cells:
             warn(f"{start}, so the sd may be too large; check their units and the noise variance")
 
@@ -80,3 +92,13 @@ def warn_of_other_quantity(coarse: xr.DataArray, train: xr.DataArray) -> None:
     for key in own.keys() & trained.keys():
         if own[key] != trained[key] and None not in (own[key], trained[key]):
             warn(f"the coarse field's {key} is {own[key]}, but the training field's {trained[key]}")
+
+
+def warn_of_long_steps(scatter: float, training: Training) -> None:
+    """Warn if the field changes much between scattered observations and their time steps."""
+    if -np.expm1(-training.damping * training.interval * scatter) > MOST_CHANGE:
+        warn(
+            "the field changes much within one time step of the training record, but each "
+            "observation counts at its nearest step. So the errors will be larger than the printed "
+            "one and the sd say; train on a record with shorter steps if you have one"
+        )

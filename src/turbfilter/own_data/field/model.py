@@ -15,7 +15,11 @@ from turbfilter.own_data import storage, units
 from turbfilter.own_data.field import region_grids, selection
 from turbfilter.own_data.field.coarse import Coarse, FineGrid
 from turbfilter.own_data.field.comparison import FieldComparison
-from turbfilter.own_data.field.mismatch import Variability, warn_of_other_quantity
+from turbfilter.own_data.field.mismatch import (
+    Variability,
+    warn_of_long_steps,
+    warn_of_other_quantity,
+)
 from turbfilter.own_data.field.periodic import Periodic
 from turbfilter.own_data.field.record import Record
 from turbfilter.own_data.field.region.method import Regional
@@ -172,6 +176,7 @@ class FieldModel:
                 data=(train.values.astype(np.result_type(train.dtype, float)) - offset) / factor
             )
         training = Training.of(train.values, region_grids.elapsed(train)[0])
+        warn_of_long_steps(observed.scatter, training)
         is_periodic = method in ("gcssf", "msm") or np.iscomplexobj(train.values)
         settled = Sampling.of(sampling, observed, training, noise_variance, is_periodic)
         record = observed.record(settled.kind, tuple(is_periodic or w for w in training.wraps))
@@ -278,7 +283,7 @@ class FieldModel:
         )
         wraps = method.wraps if isinstance(method, Regional) else (True,) * len(self._grid.axes)
         record = observed.record(self.sampling, wraps, factor, offset)
-        self._check(record, smooth)
+        self._check(record)
         with tqdm(desc="filtering", unit=" parts", disable=not progress, **BAR) as bar:
             mean, sd = selection.estimate(method, record, noise, bar.update, smooth)
         mean -= offset
@@ -286,7 +291,7 @@ class FieldModel:
         sd /= abs(factor)
         return observed.labelled(mean, sd)
 
-    def _check(self, record: Record, smooth: bool) -> None:
+    def _check(self, record: Record) -> None:
         if isinstance(self._method, Periodic) and record.stations.positions is None:
             raise ValueError(f"this {self.method} model cannot take scattered values; fit anew")
         if len(record.values) and not record.stations.is_inside[record.station].any():
@@ -295,12 +300,6 @@ class FieldModel:
                 "mean; check the places and their units"
             )
         self._variability.check(record, *self._method.mean_and_sd(), self.noise_variance)
-        is_forgetful = isinstance(self._method, Regional) and not self._method.remembers(smooth)
-        if is_forgetful and self._sampling.is_much_denser_than(record):
-            warn(
-                "this model estimates each time by itself, which suited the denser record that it "
-                "was fitted for; fit it anew for this one"
-            )
 
     def save(self, path: str | os.PathLike) -> None:
         """Write the model to a JSON file.

@@ -47,10 +47,10 @@ class Record:
     @property
     def samples(self) -> Array:
         """The values over (time, *coarse grid), or over (time, station), with NaN where missing."""
-        shape = [len(each) for each in self.stations.positions or [self.stations]]
+        shape = [len(each) for each in self.stations.positions or [self.stations.places]]
         samples = np.full((len(self.times), len(self.stations)), np.nan, self.values.dtype)
         samples[self.step, self.station] = self.values
-        return samples.reshape(-1, *shape)
+        return samples.reshape(len(samples), *shape)
 
     def where(self, is_kept: Array) -> Self:
         """Return the record with the values of the marked stations alone."""

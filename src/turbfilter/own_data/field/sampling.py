@@ -20,7 +20,6 @@ class Sampling(NamedTuple):
     kind: "points" or "means"; `reason` says why.
     hint: the kind that the fitted record's bounds and coordinates alone suggested, if any.
     given, used: the number of observations, and of those that lie where the field is known.
-    density: the number of observations at a typical time that has any.
     """
 
     kind: str = "points"
@@ -28,7 +27,6 @@ class Sampling(NamedTuple):
     hint: str | None = None
     given: int = 0
     used: int = 0
-    density: float = 0.0
 
     @classmethod
     def of(
@@ -39,9 +37,12 @@ class Sampling(NamedTuple):
             if choice == "means":
                 raise ValueError("scattered values cannot be cell means; give those on their grid")
             return cls("points", "they are scattered")
-        hint = coarse.cells.hint and coarse.cells.hint[0]
+        hint = coarse.cells.hint.kind if coarse.cells.hint else None
+        corners = "; each cell has its corner at its position" * (not coarse.cells.are_centred)
         if choice != "auto":
-            return cls(choice, "the option `sampling` says so", hint)
+            return cls(
+                choice, "the option `sampling` says so" + corners * (choice == "means"), hint
+            )
         if np.iscomplexobj(training.fields):
             return cls("points", "the field is complex", hint)
         record = coarse.record("points", training.wraps)
@@ -53,12 +54,12 @@ class Sampling(NamedTuple):
                 "for values at points, so leave the method out"
             )
             return cls("points", "the method takes no others", hint)
-        return cls(kind, reason, hint)
+        return cls(kind, reason + corners * (kind == "means"), hint)
 
     def counted(self, record: Record, training: Training) -> Self:
         """Return the same with the numbers of the record's observations."""
         used = record.stations.within(training.is_known).is_inside[record.station].sum()
-        return self._replace(given=len(record.values), used=int(used), density=record.density)
+        return self._replace(given=len(record.values), used=int(used))
 
     def __str__(self) -> str:
         text = f"Took the observations for {WORDS[self.kind]}, since {self.reason}."
@@ -71,12 +72,9 @@ class Sampling(NamedTuple):
 
     def check(self, coarse: Coarse) -> None:
         """Warn if a record looks like another kind than the one that was fitted."""
-        kind, reason = (coarse.cells and coarse.cells.hint) or (self.kind, "")
-        if kind not in (self.kind, self.hint):
+        hint = coarse.cells.hint if coarse.cells else None
+        if hint and hint.kind not in (self.kind, self.hint):
             warn(
-                f"the model was fitted for {WORDS[self.kind]}, but these look like {WORDS[kind]}, "
-                f"since {reason}; fit it anew for them"
+                f"the model was fitted for {WORDS[self.kind]}, but these look like "
+                f"{WORDS[hint.kind]}, since {hint.reason}; fit it anew for them"
             )
-
-    def is_much_denser_than(self, record: Record) -> bool:
-        return not record.is_whole and record.density < self.density / 2

@@ -27,6 +27,7 @@ class Scattered(NamedTuple):
     step: Array  # for each observation, the index of the nearest time
     places: Array  # (observations, axes) fractional indices, which may lie outside the grid
     values: Array
+    scatter: float  # how far the times typically lie from their steps, in steps
 
 
 def is_scattered(data: Any) -> bool:
@@ -63,11 +64,13 @@ def scattered(
         raise ValueError("no observation has a value, a time and a place")
     at = places.indices({name: each[is_whole] for name, each in numeric.items()}, pairs, axes)
     most = min(MOST_STEPS, MOST_VALUES // math.prod(axis["size"] for axis in axes))
-    labels, step = steps.around(when[is_whole], most)
+    labels, step, scatter = steps.around(when[is_whole], most)
     values = data.values[is_whole].astype(np.result_type(data.dtype, float))
     # The places break ties, so that no result depends on the order of the rows.
     order = np.lexsort((values, *at.T, step))
-    return Scattered(labels, region_grids.elapsed(labels)[0], step[order], at[order], values[order])
+    return Scattered(
+        labels, region_grids.elapsed(labels)[0], step[order], at[order], values[order], scatter
+    )
 
 
 def _coordinates(data: xr.DataArray) -> dict[Any, xr.DataArray]:

@@ -101,13 +101,15 @@ class TimeSteps:
     @classmethod
     def restored(cls, saved: dict[str, Any]) -> Self:
         """Return the steps that `saved` describes."""
-        return cls(**saved | {"origin": saved["origin"] and Month(*saved["origin"])})
+        fields: dict[str, Any] = saved | {"origin": saved["origin"] and Month(*saved["origin"])}
+        return cls(**fields)
 
-    def around(self, observed: xr.DataArray, most: int) -> tuple[xr.DataArray, Array]:
+    def around(self, observed: xr.DataArray, most: int) -> tuple[xr.DataArray, Array, float]:
         """Return the steps that span the observed times, and the index of each one's nearest step.
 
         A time halfway between two steps goes to the later one, so that a date without a clock
-        goes to that day's noon. More than `most` steps are refused.
+        goes to that day's noon. More than `most` steps are refused. The third result says by how
+        many steps the times typically scatter about the nearest ones.
         """
         index = clock.as_index(observed.values)
         steps, times = self._counted(index, observed.attrs)
@@ -128,7 +130,8 @@ class TimeSteps:
             warn(f"{span}, with a gap of {gap:,} time steps; {advice}")
         labels = steps._labels(near[nearest.min() : nearest.max() + 1])
         time = xr.Dataset(coords={self.name: (self.name, labels, steps.attributes)})[self.name]
-        return time, nearest - nearest.min()
+        offsets = (times - near[nearest]) / steps._mean_step
+        return time, nearest - nearest.min(), float(np.mean(abs(offsets - np.median(offsets))))
 
     @property
     def _mean_step(self) -> float:

@@ -11,7 +11,8 @@ from turbfilter.errors import warn
 from turbfilter.own_data.field.record import Record
 from turbfilter.own_data.field.stations import wrapping
 
-FEWEST_TIMES, FEW_TIMES = 5, 12  # below which a record is refused, and draws a warning
+FEWEST_TIMES = 5
+FEW_TIMES, FEW_SLOW_TIMES = 12, 24  # Fewer draw a warning; the second if successive ones are alike.
 RAREST = 0.2  # the share of the times below which a point counts as masked
 FEWEST_STEPS = 50  # that the training record should yield, however rarely the user observes
 FORGOTTEN = 10  # damping times
@@ -26,11 +27,13 @@ class Training:
 
     @classmethod
     def of(cls, fields: Array, times: Array) -> Self:
-        """Check that there is something to learn from the record."""
+        """Leave out the times that are wholly masked, and check that enough is left to learn."""
+        if (is_blank := np.isnan(fields).reshape(len(fields), -1).all(axis=1)).any():
+            fields, times = fields[~is_blank], times[~is_blank]
         if len(fields) < FEWEST_TIMES:
             raise ValueError(
-                f"the training record is too short: it has {len(fields)} times and needs "
-                f"{FEWEST_TIMES}"
+                f"the training record is too short: it has {len(fields)} times with values, "
+                f"and needs {FEWEST_TIMES}"
             )
         training = cls(fields, times)
         varies = np.fmax.reduce(training.flat.real) > np.fmin.reduce(training.flat.real)
@@ -38,7 +41,8 @@ class Training:
             raise ValueError(
                 "the training field is constant in time or masked, so there is nothing to fit"
             )
-        if len(fields) < FEW_TIMES:
+        is_slow = training.damping * training.interval < 0.5
+        if len(fields) < (FEW_SLOW_TIMES if is_slow else FEW_TIMES):
             warn(
                 f"{len(fields)} training times say little about the field, so its sd may be too "
                 "small"
@@ -77,7 +81,7 @@ class Training:
         """The rate at which the anomalies lose their correlation from one time to the next."""
         anomalies = self.anomalies
         kept = np.sum(anomalies[1:] * anomalies[:-1]) / max(np.sum(anomalies**2), 1e-300)
-        return float(-np.log(np.clip(kept, 1e-3, 0.999)) / self._interval)
+        return float(-np.log(np.clip(kept, 1e-3, 0.999)) / self.interval)
 
     @property
     def margin(self) -> int:
@@ -85,11 +89,11 @@ class Training:
 
         That is one damping time, but at most a fifth of the record.
         """
-        return int(min(1 / (self.damping * self._interval), len(self) / 5 - 1))
+        return int(min(1 / (self.damping * self.interval), len(self) / 5 - 1))
 
     def strides(self, record: Record) -> Array:
         """How many training times each interval of the record spans, as far as enough are left."""
-        strides = np.rint(np.diff(record.times) / self._interval)
+        strides = np.rint(np.diff(record.times) / self.interval)
         return strides.clip(1, max(1, len(self) // FEWEST_STEPS)).astype(int)
 
     def replay(self, record: Record, rows: range, start: int, most: int) -> tuple[Array, Record]:
@@ -114,9 +118,11 @@ class Training:
     def typical_start(self, record: Record, rows: range, most: int) -> int:
         """Where to start a replay, so that it is observed as densely as the whole record is."""
         span = min(most, 1 + int(np.searchsorted(np.cumsum(self.strides(record)), len(rows))))
+        usual = span * len(record.values) / len(record.times)
         counts = record.starts[span:] - record.starts[:-span]
-        return int(np.argmin(np.where(counts, abs(counts - counts.mean()), np.inf)))
+        return int(np.argmin(np.where(counts, abs(counts - usual), np.inf)))
 
     @cached_property
-    def _interval(self) -> float:
+    def interval(self) -> float:
+        """The usual time step."""
         return float(np.median(np.diff(self.times)))

@@ -58,11 +58,11 @@ class Pairs(NamedTuple):
     """What the covariance of two lists of points needs besides a blend.
 
     On a grid few distances recur in many pairs. So `distances` lists them, along each axis, and
-    `index` says which belongs to each pair.
+    `which` says which belongs to each pair.
     """
 
     distances: list[Array]
-    index: Array
+    which: Array
     sample: Array
     sds: tuple[Array, Array]
 
@@ -84,7 +84,7 @@ class Pairs(NamedTuple):
         return cls(distances, index, sample, (one.sd, other.sd))
 
     def covariance(self, blend: Blend) -> Array:
-        taper, smooth = (each.take(self.index) for each in blend.factors(self.distances))
+        taper, smooth = (each.take(self.which) for each in blend.factors(self.distances))
         taper *= self.sample
         smooth *= blend.sizes(self.sds[0])[:, None]
         smooth *= blend.sizes(self.sds[1])

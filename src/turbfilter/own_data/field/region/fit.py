@@ -51,11 +51,12 @@ def fit_region(
     spacing, trials = tuning.spacing(blend, noise)
     damping = tuning.damping(trials, noise)
     least = CLEAR * tuning.error(trials, noise, np.inf, False)
-    calibrations = {
-        MODES[smooth]: _calibration(trials, noise, damping, smooth)
-        for smooth in (False, True)
-        if tuning.error(trials, noise, damping, smooth) < least
-    }
+    modes = {mode: mode == "smoother" for mode in MODES}
+    calibrations = {m: _calibration(trials, noise, damping, smooth) for m, smooth in modes.items()}
+    helps = [
+        m for m, smooth in modes.items() if tuning.error(trials, noise, damping, smooth) < least
+    ]
+    has_no_gaps = len(record.values) == len(record.times) * record.is_used.sum()
     method = Regional(
         climate,
         blend,
@@ -63,7 +64,7 @@ def fit_region(
         training.wraps,
         _calibration(trials, noise, np.inf, False),
         training.damping,
-        Memory(damping, spacing, calibrations),
+        Memory(damping, spacing, calibrations, helps, bool(has_no_gaps)),
     )
     return method, noise
 

@@ -31,13 +31,17 @@ class Memory(NamedTuple):
 
     damping: the rate at which the field forgets.
     spacing: that of the patches' nodes, in fine cells.
-    calibrations: those of the filter and of the smoother. A mode is left out if the memory did not
-        help it in the training record; it then estimates each time by itself.
+    calibrations: those of the "filter" and of the "smoother".
+    helps: which of these two did better with the memory. The other estimates each time by itself.
+    is_for_gaps: whether that was tried on a record without gaps. Then it says nothing about a
+        record with large gaps, which gets the memory in any case.
     """
 
     damping: float
     spacing: int
     calibrations: dict[str, Array]
+    helps: list[str]
+    is_for_gaps: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,15 +65,20 @@ class Regional:
     method: ClassVar[str] = "oi"
     is_real: ClassVar[bool] = True
 
-    def remembers(self, smooth: bool) -> bool:
-        """Whether the filter, or the smoother, uses the observations of other times."""
-        return self.memory is not None and MODES[smooth] in self.memory.calibrations
+    def remembers(self, smooth: bool, record: Record | None = None) -> bool:
+        """Whether the filter or smoother uses other times, by default for the fitted record."""
+        if self.memory is None:
+            return False
+        has_gaps = record is not None and (
+            not snapshots.is_dense(record) or (smooth and not np.diff(record.starts).all())
+        )
+        return MODES[smooth] in self.memory.helps or (self.memory.is_for_gaps and has_gaps)
 
     def without_memory(self, smooth: bool) -> Self:
         """Return the method whose filter, or smoother, estimates each time by itself."""
         assert self.memory is not None
-        kept = {k: v for k, v in self.memory.calibrations.items() if k != MODES[smooth]}
-        return replace(self, memory=self.memory._replace(calibrations=kept))
+        helps = [mode for mode in self.memory.helps if mode != MODES[smooth]]
+        return replace(self, memory=self.memory._replace(helps=helps))
 
     def describe(self, smooth: bool, time_unit: str) -> str:
         """Return a sentence on the memory of the filter, or of the smoother."""
@@ -93,7 +102,8 @@ class Regional:
                 "this model was saved in format 2, without a memory in time, so it only filters "
                 f"a grid of up to {snapshots.MOST_STATIONS:,} points; fit it anew"
             )
-        if self.memory and self.remembers(smooth):
+        remembers = self.remembers(smooth, record)
+        if self.memory and remembers:
             calibration = self.memory.calibrations[MODES[smooth]]
             mean, sd = self._by_patches(record, noise, self.memory.damping, smooth, progress)
         elif self.memory is None or (snapshots.suits(record) and snapshots.is_dense(record)):
@@ -106,7 +116,7 @@ class Regional:
         prior = self.blend.variance(self.climate)
         for rows in batches(len(sd), 10 * len(prior)):
             sd[rows] = calibrated(sd[rows], prior, calibration)
-        if not self.remembers(smooth):
+        if not remembers:
             self._fade(record, mean, sd, calibrated(prior, prior, calibration))
         mean += self.climate.mean
         np.sqrt(sd, out=sd)
@@ -187,8 +197,8 @@ class Regional:
         climate = Climate(mean[0], sd[0], patterns, places_of([np.arange(size) for size in shape]))
         if memory := saved.get("memory"):
             checks.positive(damping=memory["damping"], spacing=memory["spacing"])
-            tables = {mode: table(rows) for mode, rows in dict(memory["calibrations"]).items()}
-            memory = Memory(memory["damping"], memory["spacing"], tables)
+            tables = {mode: table(memory["calibrations"][mode]) for mode in MODES}
+            memory = Memory(**memory | {"calibrations": tables})
         wraps, calibration = tuple(saved["wraps"]), table(saved["calibration"])
         return cls(climate, blend, shape, wraps, calibration, saved["damping"], memory)
 

@@ -11,6 +11,8 @@ import xarray as xr
 from own_data_helpers import along_tracks, eddies
 from release import programs_0_2
 from turbfilter import FieldModel, scores, superresolve
+from turbfilter.own_data.field.coarse import Coarse, FineGrid
+from turbfilter.own_data.field.training import Training
 
 FIELD = eddies(420)
 TRAIN, TRUTH = FIELD[:300], FIELD[300:]
@@ -137,3 +139,26 @@ def test_a_record_without_values_gives_the_climate(model):
         result = each.filter(TRACKS[:3] * np.nan, smooth=smooth)
         np.testing.assert_allclose(result.h[2], TRAIN.mean("time"), atol=1e-9)
         assert result.h_sd.mean() == pytest.approx(1, abs=0.2)
+
+
+def test_rare_observations_are_replayed_at_their_true_interval():
+    training = Training.of(TRAIN.values[:90], np.arange(90.0))
+    grid = FineGrid.of(TRAIN, TRAIN)
+    record = Coarse.of(TRUTH[::10, ::4, ::4], grid, None, None).record("points", training.wraps)
+    rows, replayed = training.replay(record, range(72, 90), 0, 100)
+    intervals = np.diff(replayed.times)
+    assert len(rows) >= 18
+    assert (intervals == 10).any()
+    assert ((np.diff(rows) == intervals) | (intervals >= training.pause)).all()
+
+
+def test_a_basin_that_only_looks_periodic_does_not_take_in_distant_values():
+    x = np.arange(21.0)
+    basin = xr.DataArray(
+        TRAIN.values[:, 0, :1] * np.sin(np.pi * x / 20), {"time": TRAIN.time, "x": x}
+    )
+    inside = basin[-20:, ::5]
+    fitted = FieldModel.fit(basin[:-20], inside, method="oi", noise_variance=0.01)
+    wider = inside.reindex(x=np.arange(0.0, 40, 5), fill_value=1.0)
+    for form in (lambda field: field, lambda field: field.stack(observation=[...])):
+        xr.testing.assert_allclose(fitted.filter(form(wider)), fitted.filter(form(inside)))

@@ -27,8 +27,7 @@ def odds_for_points(
 ) -> float:
     """Return the log odds that the `record` holds points, and not the means over these `cells`."""
     samples = record.samples
-    stride = int(np.median(training.strides(record))) if len(samples) > 1 else 1
-    fields = _successive(training.flat, stride)
+    fields = _successive(training.flat, training.stride(record))
     as_points, as_means = (
         np.stack([each.sample(part) for part in fields]).reshape(2, -1, *samples.shape[1:])
         for each in (record.stations, cells)

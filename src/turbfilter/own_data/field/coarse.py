@@ -178,13 +178,15 @@ def _with_bounds(field: xr.DataArray, bounds: Mapping[str, Any]) -> xr.DataArray
                 f"the bounds of {name!r} must be two numbers for each entry of one of the coarse "
                 f"field's dimensions {dict(field.sizes)}, not of shape {given.shape}"
             )
+        if name not in field.coords:
+            raise ValueError(f"the bounds of {name!r} need its coordinate too, in the same units")
         field = field.assign_coords({(name, side): (name, given[:, side]) for side in (0, 1)})
     return field
 
 
 def _edges(field: xr.DataArray, name: Any, axis: dict[str, Any], at: Array) -> Array | None:
     """Return the bounds along one axis as fine indices, or None if there are none."""
-    if (name, 0) not in field.coords or name not in field.coords or not axis["values"]:
+    if (name, 0) not in field.coords or not axis["values"]:
         return None
     bounds = np.column_stack([field.coords[name, side].values for side in (0, 1)])
     edges = region_grids.indices_along(bounds, field[name].attrs.get("units"), axis)

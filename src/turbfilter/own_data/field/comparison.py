@@ -24,7 +24,8 @@ NAMES = {
 class FieldComparison:
     """Root-mean-square errors on the last fifth of the training record.
 
-    That part is held out from the climate. It is observed as the coarse record is: at the same
+    The methods take their climate from the earlier times, though the few parameters of "oi" are
+    tuned on the whole record. The last fifth is observed as the coarse record is: at the same
     places and intervals, with the same gaps and noise, and as means if those are means.
 
     Parameters
@@ -64,7 +65,7 @@ class FieldComparison:
             for name, error in errors.items()
         ]
         lines += [f"  not tried  {name}: {reason}" for name, reason in self.skipped.items()]
-        title = f"RMSE on {self.count:,} training times, held out from the fit"
+        title = f"RMSE on {self.count:,} training times, held out from the climate"
         return "\n".join([f"{title}{', with smoothing' * self.smooth}:", *lines])
 
 

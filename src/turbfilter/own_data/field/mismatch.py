@@ -85,7 +85,7 @@ def warn_of_other_quantity(coarse: xr.DataArray, train: xr.DataArray) -> None:
     own, trained = ({"standard_name": each.attrs.get("standard_name")} for each in (coarse, train))
     for field, facts in ((coarse, own), (train, trained)):
         facts |= {
-            str(k): v.item()
+            str(k): float(f"{v.item():.6g}")  # One file may have single precision.
             for k, v in field.coords.items()
             if not v.ndim and v.dtype.kind in "iuf"
         }

@@ -50,7 +50,7 @@ class Selection:
         if noise is None and periodic:
             samples, positions = _on_grid(self.record)
             noise = periodic.noise_variance(self.record.times, samples, positions, self.progress)
-        # These have seen only the times before the held-out ones.
+        # These take their climates from the times before the held-out ones.
         rivals: dict[str, Any] = {}
         if method in ("auto", "oi") and "oi" not in skipped:
             head = climate_of(self.training, split_of(self.training))
@@ -146,8 +146,7 @@ class Selection:
         plain = whole.refitted(head)
         if not with_bias_noise:
             return {"msm": plain}
-        strides = self.training.strides(self.record)
-        stride = int(np.median(strides)) if len(strides) else 1
+        stride = self.training.stride(self.record)
         tuned = plain.with_bias_noise(head, stride, noise, self.progress)
         return {"msm": plain, tuned.method: tuned}
 

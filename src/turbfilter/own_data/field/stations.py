@@ -34,7 +34,7 @@ class Stations:
     ) -> Self:
         """Points in rows and columns, to which the fine field is interpolated linearly."""
         factors = [
-            _linear(at[:, None], (size,), (is_wrapped,))
+            _linear(at[:, None], (size,), (is_wrapped and _is_one_turn(at, size),))
             for at, size, is_wrapped in zip(positions, shape, wraps, strict=True)
         ]
         return cls(_product(factors), places_of(positions), positions)
@@ -42,12 +42,19 @@ class Stations:
     @classmethod
     def scattered(cls, places: Array, shape: tuple[int, ...], wraps: tuple[bool, ...]) -> Self:
         """Points anywhere, to which the fine field is interpolated linearly."""
-        return cls(_linear(places, shape, wraps), np.where(wraps, places % shape, places), None)
+        # That a field wraps is only a guess, so a place far beyond its ends stays outside.
+        is_near = ((places >= -1) & (places <= shape)).all(axis=1)
+        weights = _linear(places, shape, wraps).multiply(is_near[:, None]).tocsr()
+        weights.eliminate_zeros()
+        return cls(weights, np.where(is_near[:, None] & wraps, places % shape, places), None)
 
     @classmethod
     def cells(cls, edges: list[Array], shape: tuple[int, ...], wraps: tuple[bool, ...]) -> Self:
         """Cells in rows and columns. `edges` has a row (lower, upper) for each, along each axis."""
-        factors = [_overlaps(*each) for each in zip(edges, shape, wraps, strict=True)]
+        factors = [
+            _overlaps(each, size, is_wrapped and _is_one_turn(each.mean(axis=1), size))
+            for each, size, is_wrapped in zip(edges, shape, wraps, strict=True)
+        ]
         positions = [each.mean(axis=1) for each in edges]
         return cls(_product(factors), places_of(positions), positions, are_cells=True)
 
@@ -105,6 +112,12 @@ def wrapping(train: Array) -> tuple[bool, ...]:
         )
         wraps.append(bool(seam <= SEAM * np.mean(inside)))
     return tuple(wraps)
+
+
+def _is_one_turn(at: Array, size: int) -> bool:
+    """Whether points lie on the grid or span one period of it, and are not a larger region's."""
+    step = np.ptp(at) / max(len(at) - 1, 1)
+    return bool(((at >= -1) & (at <= size)).all() or abs(np.ptp(at) + step / 2 - size) <= step)
 
 
 def _linear(places: Array, shape: tuple[int, ...], wraps: tuple[bool, ...]) -> sparse.csr_array:

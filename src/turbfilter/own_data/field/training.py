@@ -14,7 +14,7 @@ from turbfilter.own_data.field.stations import wrapping
 FEWEST_TIMES = 5
 FEW_TIMES, FEW_SLOW_TIMES = 12, 24  # Fewer draw a warning; the second if successive ones are alike.
 RAREST = 0.2  # the share of the times below which a point counts as masked
-FEWEST_STEPS = 50  # that the training record should yield, however rarely the user observes
+FEWEST_STEPS, FEWEST_REPLAYED = 50, 20
 FORGOTTEN = 10  # damping times
 
 
@@ -91,28 +91,49 @@ class Training:
         """
         return int(min(1 / (self.damping * self.interval), len(self) / 5 - 1))
 
+    @property
+    def pause(self) -> float:
+        """A time after which a filter has forgotten its estimate."""
+        return min(FORGOTTEN / self.damping, float(np.ptp(self.times)))
+
     def strides(self, record: Record) -> Array:
-        """How many training times each interval of the record spans, as far as enough are left."""
-        strides = np.rint(np.diff(record.times) / self.interval)
-        return strides.clip(1, max(1, len(self) // FEWEST_STEPS)).astype(int)
+        """Return how many training steps each interval of the record spans, but at least one.
+
+        After a pause any training time serves, so the next one is taken.
+        """
+        intervals = np.diff(record.times)
+        strides = np.where(intervals < self.pause, np.rint(intervals / self.interval), 1)
+        return strides.clip(min=1).astype(int)
+
+    def stride(self, record: Record) -> int:
+        """Return the record's usual interval in training steps, capped so that 50 of them fit."""
+        interval = np.median(np.diff(record.times)) if len(record.times) > 1 else 0
+        return int(np.clip(np.rint(interval / self.interval), 1, max(1, len(self) // FEWEST_STEPS)))
 
     def replay(self, record: Record, rows: range, start: int, most: int) -> tuple[Array, Record]:
         """Lay the record's sampling over these training `rows`, from its time `start` on.
 
         Return up to `most` of the rows, and the record's observations that fall on each. If the
-        record ends first, it starts again after so long that a filter has forgotten it.
+        record ends first, it starts again after a pause. If the rows end too soon, they start
+        again after a pause, one row later than before.
         """
-        strides, intervals = self.strides(record), np.diff(record.times)
-        pause = min(FORGOTTEN / self.damping, float(np.ptp(self.times)))
-        taken, steps, times = [rows.start], [start], [0.0]
+        strides, intervals = (
+            np.r_[self.strides(record), 1],
+            np.r_[np.diff(record.times), self.pause],
+        )
+        taken, steps, times, first = [rows.start], [start], [0.0], rows.start
         while len(taken) < most:
-            row, k = taken[-1], steps[-1]
-            stride, interval = (strides[k], intervals[k]) if k < len(strides) else (1, pause)
-            if row + stride >= rows.stop:
+            k = steps[-1]
+            if (row := taken[-1] + strides[k]) < rows.stop:
+                interval = max(intervals[k], self.times[row] - self.times[taken[-1]])
+            elif len(taken) < min(FEWEST_REPLAYED, len(rows)):
+                row = first = first + 1
+                interval = self.pause
+            else:
                 break
-            taken.append(row + stride)
+            taken.append(row)
             steps.append((k + 1) % len(record.times))
-            times.append(times[-1] + max(interval, self.times[row + stride] - self.times[row]))
+            times.append(times[-1] + interval)
         return np.array(taken), record.at(np.array(steps), np.array(times))
 
     def typical_start(self, record: Record, rows: range, most: int) -> int:

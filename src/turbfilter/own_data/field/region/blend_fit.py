@@ -114,7 +114,7 @@ def _representative(record: Record, training: Training) -> Stations:
     seen = np.flatnonzero(counts)
     middle = record.times[seen[np.argsort(counts[seen], kind="stable")[len(seen) // 2]]]
     number = np.arange(len(stations))
-    if stations.positions is None:  # On the fine grid, their distances recur.
+    if stations.positions is None:  # Moved to fine points, they share distances, which is fast.
         number = np.ravel_multi_index(np.rint(stations.places).astype(int).T, shape, mode="clip")
         stations = Stations.on_grid([np.arange(size) for size in shape], shape, training.wraps)
     chosen, most = np.empty(0, int), DENSEST * training.is_known.sum()

@@ -22,8 +22,7 @@ class Blend(NamedTuple):
 
     weight: the share of the Matérn part.
     rough: the share of that part that is uncorrelated between points.
-    local: the Matérn part's sd is the point's own to this power, times the `typical` one for
-        the rest.
+    local: where the sample has the sd s, the Matérn part has s^local · typical^(1 − local).
     lengths: those of the Matérn correlation, in fine cells along each axis.
     reach: how many times as long the Gaussian taper is.
     """

@@ -50,11 +50,11 @@ def fit_region(
     del search
     spacing, trials = tuning.spacing(blend, noise)
     damping = tuning.damping(trials, noise)
-    least = CLEAR * tuning.error(trials, noise, np.inf, False)
+    to_beat = CLEAR * tuning.error(trials, noise, np.inf, False)
     modes = {mode: mode == "smoother" for mode in MODES}
     calibrations = {m: _calibration(trials, noise, damping, smooth) for m, smooth in modes.items()}
     helps = [
-        m for m, smooth in modes.items() if tuning.error(trials, noise, damping, smooth) < least
+        m for m, smooth in modes.items() if tuning.error(trials, noise, damping, smooth) < to_beat
     ]
     has_no_gaps = len(record.values) == len(record.times) * record.is_used.sum()
     method = Regional(
@@ -86,7 +86,7 @@ class _Tuning:
         return self.folds[0].training
 
     def noise_variance(self, blend: Blend, variance: float) -> float:
-        """Estimate the noise by how much more of the user's values the filter fails to fit.
+        """Estimate the noise from the filter's residuals: the user's values minus their estimates.
 
         The filter is linear. So the squares of its residuals are those that a noiseless field
         leaves, as the held-out times show, plus the noise variance times those of a unit noise.

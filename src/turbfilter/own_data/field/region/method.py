@@ -33,8 +33,8 @@ class Memory(NamedTuple):
     spacing: that of the patches' nodes, in fine cells.
     calibrations: those of the "filter" and of the "smoother".
     helps: which of these two did better with the memory. The other estimates each time by itself.
-    is_for_gaps: whether that was tried on a record without gaps. Then it says nothing about a
-        record with large gaps, which gets the memory in any case.
+    is_for_gaps: true if the fitted record had no gaps. Then `helps` says nothing about a later
+        record with large gaps, which therefore gets the memory in any case.
     """
 
     damping: float

@@ -87,7 +87,7 @@ class Trial:
         self, noise: float, damping: float, smooth: bool, with_variance: bool = False
     ) -> tuple[Array, Array]:
         """Return the squared errors over (time, target), and if asked their predicted variances."""
-        observed = self.observed @ np.array([[1], [np.sqrt(noise)], [0]])
+        observed = self.observed[:, [0]] + np.sqrt(noise) * self.observed[:, [1]]
         B = self.B if with_variance else self.B[:0]
         z, left = self.patch.estimate(observed, noise, damping, B, smooth)
         return (z[..., 0] @ self.B.T - self.truth) ** 2, left + self.remainder[: len(B)]

@@ -12,7 +12,7 @@ from scipy import ndimage, signal
 
 from own_field_size import measured
 
-SHAPE, TRAINING, LENGTHS = (128, 344), 200, (90, 180, 360)
+SHAPE, TRAINING, LENGTHS = (128, 344), 200, (30, 60, 120)
 REVISIT, BETWEEN_TRACKS, NOISE = 10, 12, 0.1  # days, fine cells, and the field's sd
 
 
@@ -49,15 +49,17 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         train.to_netcdf(folder / "fine.nc")
-        for days, flag in [(LENGTHS[0], ""), *((days, "--smooth") for days in LENGTHS)]:
+        runs = [("fit and filter", LENGTHS[-1], "--train fine.nc --save-model model.json")]
+        runs += [("smoother", days, "--model model.json --smooth") for days in LENGTHS]
+        for label, days, options in runs:
             truth = field[TRAINING : TRAINING + days]
             tracks(truth).rename("height").to_netcdf(folder / "tracks.nc")
-            peak, seconds = measured(f"tracks.nc --train fine.nc --out out.nc {flag}", folder)
+            peak, seconds = measured(f"tracks.nc --out out.nc {options}", folder)
             result = xr.load_dataset(folder / "out.nc")
             errors = result.height - truth
             ratio = np.sqrt((errors**2).mean() / ((truth - train.mean("time")) ** 2).mean())
             covered = (abs(errors) < 1.96 * result.height_sd).sum() / errors.count()
             numbers = f"{ratio:.2f} | {covered:.2f} | {seconds:.0f} | {peak:.1f}"
-            lines.append(f"| {'smoother' if flag else 'filter'} | {days} | {numbers} |")
+            lines.append(f"| {label} | {days} | {numbers} |")
     print("\n| | days | error / climatology's | 95 % band covers | CPU seconds | peak GB |")
     print("|---|---|---|---|---|---|", *lines, sep="\n")

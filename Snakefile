@@ -21,3 +21,6 @@ rule all:
         [exhibit.outputs.values() for exhibit in catalogue.exhibits],
         rules.gallery.output,
         rules.provenance.output,
+
+
+include: "workflow/rules/verify.smk"

@@ -42,7 +42,7 @@ def check(tmp_path, monkeypatch, capsys):
     shutil.copytree("figures", "fresh")
 
     def run():
-        options = "figures --index fresh/exhibits.csv --notebooks notebooks --rebuilt fresh"
+        options = "figures --index fresh/exhibits.csv --notebooks notebooks"
         return check_artifacts.main(options.split()), capsys.readouterr().out
 
     assert run()[0] == 0
@@ -90,8 +90,6 @@ def test_the_committed_figures_have_a_size_budget(check, monkeypatch, capsys):
         ("figures/scorecard.csv", SCORECARD, "no claim for s/t"),
         (TABLE, "x,z,diverged\n1,2.5,0\n", "needs rows under"),
         (TABLE, "x,y,diverged\n1,2.5,0\n2,,0\n", "no divergence explains, on line 3"),
-        (TABLE, "x,y,diverged\n1,2.51,0\n2,,3\n", "disagrees"),
-        ("fresh/s/t.csv", None, "nothing to compare"),
         (NOTEBOOK, notebook([{"output_type": "error"}]), "holds an error"),
         (NOTEBOOK, notebook([], None), "did not run"),
     ],

@@ -118,6 +118,36 @@ def built(checkout, folder="results/smoke"):
     return {file.name: file.read_bytes() for file in files}
 
 
+def verified(checkout):
+    script = [sys.executable, "workflow/scripts/verify.py", "results/smoke/figures"]
+    options = ["--scale", "smoke", "--partial"]
+    done = subprocess.run([*script, *options], cwd=checkout, capture_output=True, text=True)
+    return done.returncode, done.stdout + done.stderr
+
+
+def test_verify_fails_when_a_filter_is_slightly_wrong(checkout):
+    status, output = snakemake(checkout, "interactive_kf_table04")
+    assert status == 0, output
+    status, output = verified(checkout)
+    assert status == 0, output
+
+    ikf = checkout / "src/turbfilter/filters/state_space/ikf.py"
+    replace_in(ikf, "model.noise_covariance / model.dt", "1.01 * model.noise_covariance / model.dt")
+    status, output = snakemake(checkout, "interactive_kf_table04")
+    assert status == 0, output
+    status, output = verified(checkout)
+    assert status == 1
+    assert "WRONG in interactive_kf/table04.csv: `delta` differs" in output
+
+
+def test_verify_asks_for_the_whole_build(checkout):
+    jobs = [
+        set(re.findall(r"^(?:local)?rule (\w+):", snakemake(checkout, target, "-n")[1], re.M))
+        for target in ("all", "verify")
+    ]
+    assert jobs[0] ^ jobs[1] == {"all", "verify"}
+
+
 def test_the_workflows_promises(checkout):
     """One test, since the builds are its cost: cores, a killed build, a second run and edits."""
     status, output = snakemake(checkout, *TARGETS, cores=1, config=["folder=one core"])

@@ -5,6 +5,7 @@ import os
 import shlex
 from contextlib import suppress
 
+import committed
 import launcher
 
 VARIABLES = {
@@ -25,6 +26,8 @@ shell.prefix(
 
 
 onstart:
+    if catalogue.figures == "figures":  # `verify` needs the numbers that this build overwrites.
+        committed.keep_copy()
     # Forking is safe on Linux alone, and a cluster's jobs must stay within their allocations.
     if sys.platform == "linux" and getattr(workflow, "local_exec", False):
         launcher.start({name: str(value) for name, value in VARIABLES.items()})

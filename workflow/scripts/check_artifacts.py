@@ -18,8 +18,6 @@ SCORECARD_COLUMNS = ["study", "exhibit", *COLUMNS]
 SUMMARIES = ("scorecard.csv", "exhibits.csv", "README.md", "provenance.json")
 OPTIONAL = ("auto", "auto_low", "auto_high")  # empty for a filter without inflation="auto"
 LEAST_INK = 0.005  # the share of pixels, below the title, that must differ from the background
-# Non-chaotic exhibits differ between CPUs by rounding alone; the CSVs keep six digits.
-RELATIVE_TOLERANCE, ABSOLUTE_TOLERANCE = 1e-3, 1e-4
 LARGEST_FOLDER = 35e6  # bytes
 
 
@@ -140,37 +138,15 @@ def folder_problems(figures: Path, index_file: Path, executed: Path | None = Non
         yield f"{figures} is larger than {LARGEST_FOLDER / 1e6:g} MB"
 
 
-def disagreements(rebuilt: Path, committed: Path) -> Iterator[str]:
-    """Yield a message for each CSV file under `rebuilt` that differs from the committed one."""
-    files = sorted(rebuilt.glob("*/*.csv"))
-    if not files:
-        yield f"{rebuilt} holds nothing to compare"
-    for path in files:
-        twin = committed / path.relative_to(rebuilt)
-        try:
-            pd.testing.assert_frame_equal(
-                pd.read_csv(path),
-                pd.read_csv(twin),
-                check_dtype=False,
-                rtol=RELATIVE_TOLERANCE,
-                atol=ABSOLUTE_TOLERANCE,
-            )
-        except (AssertionError, FileNotFoundError) as error:
-            yield f"{path} disagrees with {twin}: {str(error).splitlines()[0]}"
-
-
 def main(arguments: list[str]) -> int:
     """Print every problem of the folder, and return 1 if there is any."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("figures", type=Path)
     parser.add_argument("--index", type=Path, help="the exhibits.csv of a fresh build")
     parser.add_argument("--notebooks", type=Path, help="also check these executed notebooks")
-    parser.add_argument("--rebuilt", type=Path, help="figures rebuilt elsewhere, which must agree")
     options = parser.parse_args(arguments)
     index = options.index or options.figures / "exhibits.csv"
     problems = list(folder_problems(options.figures, index, options.notebooks))
-    if options.rebuilt:
-        problems += disagreements(options.rebuilt, options.figures)
     print("\n".join(problems) or f"{options.figures}: complete and sound")
     return 1 if problems else 0
 

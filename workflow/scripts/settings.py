@@ -16,11 +16,11 @@ def resolve(given: dict[str, Any]) -> dict[str, Any]:
     given = {"scale": "paper"} | {key: _typed(value) for key, value in given.items()}
     if "folder" in given:
         given["folder"] = str(given["folder"])
-    validator = jsonschema.Draft202012Validator(_read("schema"))
+    validator = jsonschema.Draft202012Validator(read("schema"))
     problems = [_explain(error) for error in validator.iter_errors(given)]
     if problems:
         raise ValueError("invalid config: " + "; ".join(problems))
-    sizes = {study: own | given.get(study, {}) for study, own in _read(given["scale"]).items()}
+    sizes = {study: own | given.get(study, {}) for study, own in read(given["scale"]).items()}
     validator.validate(given | sizes)
     for study, own in sizes.items():
         if "reading" in own:
@@ -31,7 +31,8 @@ def resolve(given: dict[str, Any]) -> dict[str, Any]:
     return given | sizes
 
 
-def _read(name: str) -> dict[str, Any]:
+def read(name: str) -> dict[str, Any]:
+    """Return a YAML file of workflow/config."""
     return yaml.safe_load((FOLDER / f"{name}.yaml").read_text("utf-8"))
 
 

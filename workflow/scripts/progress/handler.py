@@ -160,3 +160,7 @@ class BuildHandler(logging.Handler):
             if self.complete_log:
                 self.screen.say(self.complete_log)
         self.screen.say(*self.results.describe(self.up_to_date | {job.name for job in plan.done}))
+        for job in plan.jobs.values():
+            if job.name == "verify" and (job.failed or job in plan.done):
+                (log,) = self.workflow.get_rule(job.name).log
+                self.screen.say("", *Path(log).read_text("utf-8").splitlines())

@@ -10,7 +10,7 @@ from turbfilter import filters
 from turbfilter.numerics.plane import Plane
 from turbfilter.studies.bias_rules import paper_rule
 from turbfilter.studies.navier_stokes import observing, readings, sensitivity
-from turbfilter.studies.navier_stokes.inflation import best_not_deflating
+from turbfilter.studies.navier_stokes.inflation import best_inflation, best_not_deflating
 from turbfilter.studies.navier_stokes.readings import (
     CLIMATE_COVARIANCE,
     NOISE_AS_RMS,
@@ -114,3 +114,12 @@ def test_both_names_of_an_interval_reach_the_same_runs():
     assert readings.aliased_key("weighted") == readings.aliased_key(readings.WEIGHTED) == "weighted"
     keys = {readings.aliased_key(name) for name in readings.READINGS.names}
     assert len(keys) == len(readings.READINGS.names)
+
+
+def test_the_search_for_beta_accepts_an_error_that_levels_off():
+    largest = best_inflation(lambda beta: 1 + 1 / beta, 0.1)
+    assert 4e3 < largest <= 1e4
+    assert best_inflation(lambda beta: max(1, 10 / beta), 0.1) >= 10
+    assert best_inflation(lambda beta: np.log(beta / 3) ** 2, largest) == pytest.approx(3)
+    with pytest.raises(ValueError, match="blows up for every β"):
+        best_inflation(lambda beta: np.inf)

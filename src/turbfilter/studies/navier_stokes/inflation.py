@@ -13,18 +13,26 @@ def best_inflation(error: Callable[[float], float], start: float = 1.0) -> float
     """Return the β that minimises `error`, which may be infinite where the filter blows up.
 
     The search walks downhill in log β from `start` until three values bracket the minimum. It then
-    tries the vertex of the parabola through those three. A minimum at the LIMITS raises an error.
+    tries the vertex of the parabola through those three.
+
+    The error levels off as β grows, since 3DVAR then copies its observations. If that is best, the
+    last trial within the LIMITS is returned.
     """
+
+    def allowed(step: float) -> bool:
+        return LIMITS[0] <= start * STRIDE**step <= LIMITS[1]
 
     @cache
     def at(step: float) -> float:
-        beta = start * STRIDE**step
-        if not LIMITS[0] <= beta <= LIMITS[1]:
-            raise ValueError(f"the best β lies on the edge of the search, {LIMITS}")
-        return error(beta)
+        return error(start * STRIDE**step) if allowed(step) else np.inf
 
-    step = 0
+    step, visited = 0, set()
     while not at(step - 1) > at(step) < at(step + 1):
+        if not allowed(step):
+            raise ValueError(f"3DVAR blows up for every β from {start:g} to {LIMITS[1]:g}")
+        if step in visited:  # The error is level here, to its last digit.
+            return start * STRIDE**step
+        visited.add(step)
         step += -1 if at(step - 1) < at(step + 1) else 1
     below, middle, above = at(step - 1), at(step), at(step + 1)
     shift = (

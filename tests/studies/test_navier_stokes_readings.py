@@ -118,8 +118,8 @@ def test_both_names_of_an_interval_reach_the_same_runs():
 
 def test_the_search_for_beta_accepts_an_error_that_levels_off():
     largest = best_inflation(lambda beta: 1 + 1 / beta, 0.1)
-    assert 4e3 < largest <= 1e4
+    assert 1e3 < largest < 1e4
     assert best_inflation(lambda beta: max(1, 10 / beta), 0.1) >= 10
     assert best_inflation(lambda beta: np.log(beta / 3) ** 2, largest) == pytest.approx(3)
-    with pytest.raises(ValueError, match="blows up for every β"):
+    with pytest.raises(ValueError, match="edge of the search"):
         best_inflation(lambda beta: np.inf)

@@ -36,8 +36,9 @@ def at_scale(scale: str) -> tuple[str, Files]:
 
 def keep_copy() -> None:
     """Copy the numbers of figures/, unless git or an earlier copy has them."""
-    if not COPY.exists() and not _in_git() and (files := in_folder(FIGURES)):
-        save(files, COPY)
+    if not COPY.exists() and not _in_git():
+        # An empty copy is kept too, or a later build would be compared with this one.
+        save(in_folder(FIGURES), COPY)
 
 
 def save(files: Files, path: Path) -> None:

@@ -39,12 +39,12 @@ def compare(old: Files, new: Files, scale: str) -> Iterator[tuple[str, str, Agre
             problem = "it was not built" if path in old else "it has no committed numbers"
             yield row, path, Agreement(problems=[problem])
             continue
-        tables = [pd.read_csv(io.StringIO(files[path])) for files in (old, new)]
+        before, after = (pd.read_csv(io.StringIO(files[path])) for files in (old, new))
         if has_verdicts:
-            yield row, path, agreement.of_verdicts(*tables)
+            yield row, path, agreement.of_verdicts(before, after)
         else:
             name = path.removesuffix(".csv")
-            yield row, path, agreement.of_numbers(name, *tables, scale, same_machine)
+            yield row, path, agreement.of_numbers(name, before, after, scale, same_machine)
 
 
 def provenance(files: Files) -> dict[str, Any]:
@@ -68,9 +68,8 @@ def other_sizes(old: Files, new: Files) -> list[str]:
 def report(old: Files, new: Files, scale: str) -> tuple[list[str], bool]:
     """Return the lines of the report, and whether the builds agree."""
     if studies := other_sizes(old, new):
-        return [
-            f"NOT VERIFIED: the config of {', '.join(studies)} is not the committed one."
-        ], False
+        names = ", ".join(studies)
+        return [f"NOT VERIFIED: the config of {names} is not the committed one."], False
     counts: dict[str, Counter[str]] = defaultdict(Counter)
     remarks, problems, failed, total = [], [], 0, 0
     for row, path, found in compare(old, new, scale):
@@ -78,6 +77,8 @@ def report(old: Files, new: Files, scale: str) -> tuple[list[str], bool]:
         remarks += [f"By chance, in {path}: {remark}." for remark in found.remarks]
         problems += [f"WRONG in {path}: {problem}." for problem in found.problems]
         failed, total = failed + bool(found.problems), total + 1
+    if on_same_machine(old):
+        remarks.append("This machine rounds like the committed build's, so all is held tightly.")
     if not total:
         return ["NOT VERIFIED: there is no table to compare."], False
     rows = sorted(counts, key=lambda row: row == "verdicts")
@@ -85,8 +86,6 @@ def report(old: Files, new: Files, scale: str) -> tuple[list[str], bool]:
     lines = [
         *table.to_string().splitlines(),
         *(f"  {outcome}: {meaning}" for outcome, meaning in LEGEND.items()),
-        *["This machine computes like the committed build's, so every number is held tightly."]
-        * on_same_machine(old),
         *remarks,
         *problems,
     ]
@@ -120,9 +119,8 @@ def main(arguments: list[str]) -> int:
     lines, agrees = report(old, new, options.scale)
     print(f"The scores in {options.figures}, against {source}:", *lines, sep="\n")
     if not agrees and options.scale == "smoke":
-        print(
-            f"If that is meant: ./run python workflow/scripts/verify.py {options.figures} --renew"
-        )
+        command = f"./run python workflow/scripts/verify.py {options.figures} --renew"
+        print(f"If you meant to change these numbers, run: {command}")
     return 0 if agrees else 1
 
 

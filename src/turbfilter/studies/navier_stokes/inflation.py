@@ -7,13 +7,15 @@ import numpy as np
 
 LIMITS = (1e-6, 1e4)
 STRIDE = 2.5  # the factor between trial values
+LEVEL = 1e-3  # An error that falls by less than this share in one stride has levelled off.
 
 
 def best_inflation(error: Callable[[float], float], start: float = 1.0) -> float:
     """Return the β that minimises `error`, which may be infinite where the filter blows up.
 
     The search walks downhill in log β from `start` until three values bracket the minimum. It then
-    tries the vertex of the parabola through those three. A minimum at the LIMITS raises an error.
+    tries the vertex of the parabola through those three. A minimum at the LIMITS raises an error,
+    unless `error` has levelled off there, as it does when 3DVAR simply copies its observations.
     """
 
     @cache
@@ -25,7 +27,11 @@ def best_inflation(error: Callable[[float], float], start: float = 1.0) -> float
 
     step = 0
     while not at(step - 1) > at(step) < at(step + 1):
-        step += -1 if at(step - 1) < at(step + 1) else 1
+        way = -1 if at(step - 1) < at(step + 1) else 1
+        last = not LIMITS[0] <= start * STRIDE ** (step + 2 * way) <= LIMITS[1]
+        if last and abs(at(step + way) - at(step)) < LEVEL * at(step):
+            return start * STRIDE**step  # and not the edge, so that a search can start from here
+        step += way
     below, middle, above = at(step - 1), at(step), at(step + 1)
     shift = (
         (below - above) / (2 * (below - 2 * middle + above)) if np.isfinite(below + above) else 0

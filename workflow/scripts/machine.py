@@ -6,6 +6,8 @@ import platform
 from importlib.metadata import version
 from pathlib import Path
 
+from llvmlite import binding
+
 CPU_FIELDS = ("vendor_id", "cpu family", "model", "model name", "cache size", "flags")
 PACKAGES = ("numpy", "scipy", "numba", "llvmlite", "rocket-fft", "xarray", "pandas")
 # Variables that begin like this can make a library choose other instructions.
@@ -20,6 +22,8 @@ def fingerprint() -> str | None:
         return None
     lines = info.read_text().splitlines()
     cpu = {line for line in lines if line.partition(":")[0].strip() in CPU_FIELDS}
+    # A virtual machine can move to another CPU, which the kernel's list then does not show.
+    cpu |= {binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()}
     overrides = {
         f"{name}={value}"
         for name, value in os.environ.items()

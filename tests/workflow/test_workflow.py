@@ -170,7 +170,7 @@ def test_the_workflows_promises(checkout):
 
     replace_in(checkout / "workflow/scripts/progress/screen.py", "FAILED", "BROKEN")
     assert pending(checkout) == set()
-    replace_in(checkout / "src/turbfilter/studies/interactive_kf/table_plots.py", "Ours", "Our")
+    replace_in(checkout / "src/turbfilter/studies/interactive_kf/table_plots.py", '"ours"', '"we"')
     assert pending(checkout) == {"interactive_kf_table04"}
     replace_in(checkout / "src/turbfilter/filters/state_space/ikf.py", "compromise", "mixture")
     assert pending(checkout) == {*TARGETS[:2], "run_interactive_kf_delta_matrices_double_well"}

@@ -111,6 +111,8 @@ def detect(
     best = Hint(prior.odds + odds, max(prior, values, key=lambda hint: abs(hint.odds)).reason)
     if best.kind == prior.kind and cells.hint:
         best = best._replace(reason=prior.reason)
+    if -UNSURE < best.odds < 0 and all(training.wraps):
+        best = UNTOLD  # Only points can be superresolved, which a mere guess should not rule out.
     if best.kind == "means" and prior in (ON_POINTS, UNLABELLED):
         warn(
             f"the coarse values were taken for cell means, since {best.reason}; a calmer season "

@@ -61,15 +61,16 @@ class Variability(NamedTuple):
             "the coarse record does not fit the training record's climate: it departs from the "
             f"training mean by {ratio:.2g} times as much as the training record does"
         )
+        # In a record that departs further as a whole, a value must stand out further too.
+        usual_size = max(ratio, 1) * np.sqrt(np.maximum(own_sd**2, variance) + noise)
+        gross = abs(anomalies) > GROSS * usual_size
         if ratio > limit:
             warn(
                 f"{start}, and lies {np.mean(anomalies.real):+.4g} from it on average. The "
                 "estimate will be worse than the printed error and its sd say. Train on the same "
                 "quantity and season; check their units, and for codes of missing values"
             )
-        elif (
-            gross := abs(anomalies) > GROSS * np.sqrt(np.maximum(own_sd**2, variance) + noise)
-        ).any():
+        elif gross.any():
             warn(
                 f"{gross.sum():,} of the observations, such as "
                 f"{record.values[known][gross][0]:.6g}, lie more than {GROSS} sds from the "

@@ -43,7 +43,7 @@ class Stations:
     def scattered(cls, places: Array, shape: tuple[int, ...], wraps: tuple[bool, ...]) -> Self:
         """Points anywhere, to which the fine field is interpolated linearly."""
         # That a field wraps is only a guess, so a place far beyond its ends stays outside.
-        is_near = ((places >= -1) & (places <= shape)).all(axis=1)
+        is_near = np.asarray(((places >= -1) & (places <= shape)).all(axis=1))
         weights = _linear(places, shape, wraps).multiply(is_near[:, None]).tocsr()
         weights.eliminate_zeros()
         return cls(weights, np.where(is_near[:, None] & wraps, places % shape, places), None)

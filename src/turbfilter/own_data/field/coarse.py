@@ -13,11 +13,9 @@ from turbfilter.own_data import clock
 from turbfilter.own_data.field import region_grids
 from turbfilter.own_data.field.cell_means import Cells
 from turbfilter.own_data.field.record import Record
-from turbfilter.own_data.field.scattered import is_scattered, scattered
+from turbfilter.own_data.field.scattered import MOST_VALUES, is_scattered, scattered
 from turbfilter.own_data.field.stations import Stations
 from turbfilter.own_data.field.time_steps import TimeSteps
-
-MOST_VALUES = 10**8  # of an estimate
 
 
 class FineGrid(NamedTuple):

@@ -10,7 +10,8 @@ from turbfilter.errors import warn
 from turbfilter.own_data.field.record import Record
 from turbfilter.own_data.field.training import Training
 
-# The ratio of the two records' anomalies that passes: if both are long, and however short they are.
+# The coarse record's anomalies may be so many times as large as the training record's without a
+# warning. The first limit holds for long records, and it grows to the second for short ones.
 LEAST_LIMIT, MOST_LIMIT = 1.3, 3.0
 GROSS = 10  # sds, beyond which a single value draws a warning
 MOST_CHANGE = 0.1  # the correlation that may be lost between an observation and its time step

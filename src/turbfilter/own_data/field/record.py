@@ -59,6 +59,11 @@ class Record:
             self, step=self.step[kept], station=self.station[kept], values=self.values[kept]
         )
 
+    def within(self, is_known: Array) -> Self:
+        """Return the observations of these fine points, such as the sea's, and drop the rest."""
+        stations = self.stations.within(is_known)
+        return replace(self, stations=stations).where(stations.is_inside)
+
     def compact(self) -> Self:
         """Return the record without the stations that have no value."""
         number = np.cumsum(self.is_used) - 1

@@ -15,7 +15,7 @@ WORDS = {"points": "values at points", "means": "cell means"}
 
 
 class Sampling(NamedTuple):
-    """The defaults describe a model that was saved before format 3.
+    """What the fitted observations measure. The defaults suit a model saved before format 3.
 
     kind: "points" or "means"; `reason` says why.
     hint: the kind that the fitted record's bounds and coordinates alone suggested, if any.
@@ -58,8 +58,8 @@ class Sampling(NamedTuple):
 
     def counted(self, record: Record, training: Training) -> Self:
         """Return the same with the numbers of the record's observations."""
-        used = record.stations.within(training.is_known).is_inside[record.station].sum()
-        return self._replace(given=len(record.values), used=int(used))
+        used = len(record.within(training.is_known).values)
+        return self._replace(given=len(record.values), used=used)
 
     def __str__(self) -> str:
         text = f"Took the observations for {WORDS[self.kind]}, since {self.reason}."

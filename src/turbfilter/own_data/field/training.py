@@ -64,6 +64,11 @@ class Training:
     def wraps(self) -> tuple[bool, ...]:
         return wrapping(self.fields)
 
+    @property
+    def periods(self) -> Array:
+        """The length of each axis that wraps around, and 0 for each other axis."""
+        return np.multiply(self.shape, self.wraps)
+
     @cached_property
     def is_known(self) -> Array:
         """Whether each fine point has values often enough to have a climate."""

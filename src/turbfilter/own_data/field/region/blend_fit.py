@@ -41,7 +41,7 @@ class Snapshots(NamedTuple):
         stations, targets = _near(stations, fold.anchor, training)
         support = stations.support
         points, weights = np.r_[support, some_of(targets)], stations.weights[:, support]
-        climate, periods = fold.climate(points), np.multiply(training.shape, training.wraps)
+        climate, periods = fold.climate(points), training.periods
         rows = np.array(fold.held[:: -(-len(fold.held) // FOLD_TIMES)])
         at_support, truth = np.hsplit(fold.anomalies(rows, points), [len(support)])
         seen = weights @ np.nan_to_num(at_support).T

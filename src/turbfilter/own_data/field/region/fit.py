@@ -4,7 +4,7 @@ Everything is chosen by the error on held-out training times, under the user's o
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -35,8 +35,7 @@ def fit_region(
     progress: Callable[[], object],
 ) -> tuple[Regional, float]:
     """Return the fitted method with this `climate`, and the noise variance if that is not given."""
-    stations = record.stations.within(training.is_known)
-    record = replace(record, stations=stations).where(stations.is_inside)
+    record = record.within(training.is_known)
     if not len(record.values):
         raise ValueError("no coarse point has a value where the training field has values too")
     folds = folds_of(training, record)

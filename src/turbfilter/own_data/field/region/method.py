@@ -30,8 +30,8 @@ class Memory(NamedTuple):
     """How the method uses other times than the one that it estimates.
 
     damping: the rate at which the field forgets.
-    spacing: that of the patches' nodes, in fine cells.
-    calibrations: those of the "filter" and of the "smoother".
+    spacing: the distance in fine cells between the nodes, at which a patch follows the field.
+    calibrations: a table like `Regional.calibration` for the "filter", and one for the "smoother".
     helps: which of these two did better with the memory. The other estimates each time by itself.
     is_for_gaps: true if the fitted record had no gaps. Then `helps` says nothing about a later
         record with large gaps, which therefore gets the memory in any case.
@@ -95,8 +95,7 @@ class Regional:
         self, record: Record, noise: float, progress: Callable[[], object], smooth: bool = False
     ) -> tuple[Array, Array]:
         """Return the fine field and its sd, over (time, *shape)."""
-        stations = record.stations.within(~np.isnan(self.climate.mean))
-        record = replace(record, stations=stations).where(stations.is_inside)
+        record = record.within(~np.isnan(self.climate.mean))
         if self.memory is None and (smooth or not snapshots.suits(record)):
             raise ValueError(
                 "this model was saved in format 2, without a memory in time, so it only filters "

@@ -57,7 +57,7 @@ class Trial:
             window.nodes,
             lambda chosen: climate.at(np.searchsorted(points, chosen)),
             blend,
-            np.multiply(training.shape, training.wraps),
+            training.periods,
             noise,
         )
         patch = Patch.of(record, basis, layout.are_stations)

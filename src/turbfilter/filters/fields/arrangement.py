@@ -74,7 +74,7 @@ class Arrangement:
         return hashlib.sha256(np.concatenate(parts).astype("<i8").tobytes()).hexdigest()[:16]
 
     @cached_property
-    def _places(self) -> Array:
+    def places(self) -> Array:
         """The position of each of the model's modes in the order of the sets."""
         return np.argsort(self.order)
 
@@ -84,7 +84,7 @@ class Arrangement:
 
     def restored(self, values: Array) -> Array:
         """Return values over (…, mode) in the model's order. This undoes `arranged`."""
-        return _conjugated(values, self.flipped).take(self._places, axis=-1)
+        return _conjugated(values, self.flipped).take(self.places, axis=-1)
 
 
 def arrange(

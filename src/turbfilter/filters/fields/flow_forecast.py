@@ -7,6 +7,7 @@ import numpy as np
 
 from turbfilter.arrays import Array
 from turbfilter.compiler.jit import kernel
+from turbfilter.filters.fields.arrangement import Arrangement
 from turbfilter.frame import Frame
 from turbfilter.models.fields.modes import Modes
 from turbfilter.models.fields.planar import PlanarModel
@@ -51,38 +52,44 @@ def flow_modes(model: PlanarModel, background: Any) -> FlowModes:
     return FlowModes(frame, np.flatnonzero(inside), k, matrices.astype(complex), phases)
 
 
-def flow_forecast(model: PlanarModel, background: Modes) -> Forecast:
-    """Return `forecast(u, interval)`, which advances the modes' amplitudes with the flow.
+def flow_forecast(model: PlanarModel, arrangement: Arrangement) -> Forecast:
+    """Return `forecast(u, interval)`, which advances the arranged modes' amplitudes with the flow.
 
-    A mode that the flow lacks is forecast by its mean. A wave that the background lacks starts each
+    A mode that the flow lacks is forecast by its mean. A wave that the modes lack starts each
     forecast from zero.
     """
-    _, inside, k, matrices, phases = flow_modes(model, background)
+    _, inside, k, matrices, phases = flow_modes(model, arrangement.model)
     to_state = np.ascontiguousarray(matrices * phases[:, None, None])
-    k, from_state = np.ascontiguousarray(k), np.linalg.inv(to_state)
+    from_state, mean = np.linalg.inv(to_state), arrangement.arranged(arrangement.model.mean)
+    # A wavenumber's modes stay together in their set. Flipped, they belong to the opposite wave.
+    first = arrangement.places[model.layers * inside]
+    flipped = arrangement.flipped[first]
+    k = np.ascontiguousarray(np.where(flipped[:, None], -k, k))
+    for conversion in (to_state, from_state):
+        conversion[flipped] = conversion[flipped].conj()
     spectrum = np.zeros((model.layers, *model.plane.k2.shape), model._complex)
     advance = model.stepper()
 
     def forecast(u: Array, interval: float) -> Array:
-        _place(u, inside, k, to_state, spectrum)
+        _place(u, first, k, to_state, spectrum)
         advance(spectrum, 0.0, float(interval))
-        ahead = background.mean.copy()
-        _pick(spectrum, inside, k, from_state, ahead)
+        ahead = mean.copy()
+        _pick(spectrum, first, k, from_state, ahead)
         return ahead
 
     return forecast
 
 
 @kernel
-def _place(u: Array, inside: Array, k: Array, matrices: Array, spectrum: Array) -> None:
-    """Fill the flow's `spectrum` from the modes' amplitudes u."""
+def _place(u: Array, first: Array, k: Array, matrices: Array, spectrum: Array) -> None:
+    """Fill the flow's `spectrum` from the modes' amplitudes u. Wave j's start at `first[j]`."""
     layers, cutoff = len(spectrum), spectrum.shape[2] - 1
     spectrum[:] = 0
-    for j in range(len(inside)):
+    for j in range(len(first)):
         for layer in range(layers):
             value = 0j
             for mode in range(layers):
-                value += matrices[j, layer, mode] * u[layers * inside[j] + mode]
+                value += matrices[j, layer, mode] * u[first[j] + mode]
             if k[j, 1] >= 0:
                 spectrum[layer, cutoff + k[j, 0], k[j, 1]] = value
             if k[j, 1] <= 0:
@@ -90,14 +97,14 @@ def _place(u: Array, inside: Array, k: Array, matrices: Array, spectrum: Array) 
 
 
 @kernel
-def _pick(spectrum: Array, inside: Array, k: Array, matrices: Array, u: Array) -> None:
+def _pick(spectrum: Array, first: Array, k: Array, matrices: Array, u: Array) -> None:
     """Write into u the amplitudes of the modes that the flow's `spectrum` holds."""
     layers, cutoff = len(spectrum), spectrum.shape[2] - 1
-    for j in range(len(inside)):
+    for j in range(len(first)):
         sign = -1 if k[j, 1] < 0 else 1
         for mode in range(layers):
             value = 0j
             for layer in range(layers):
                 z = spectrum[layer, cutoff + sign * k[j, 0], sign * k[j, 1]]
                 value += matrices[j, mode, layer] * complex(z.real, sign * z.imag)
-            u[layers * inside[j] + mode] = value
+            u[first[j] + mode] = value

@@ -4,6 +4,7 @@ The source is §4.1 and appendix A of Branicki, Majda & Law. The background vari
 which the MSM filter would settle, with the record's typical interval and observation noise.
 """
 
+from collections.abc import Callable
 from dataclasses import astuple, dataclass, field, replace
 from functools import lru_cache
 
@@ -55,7 +56,6 @@ class FlowThreeDVar:
         arrangement = arrange(
             self.background, observations, flow_modes(self.model, self.background).frame
         )
-        advance = flow_forecast(self.model, self.background)
         earlier = start_of(prior, "ThreeDVar", arrangement)
         if isinstance(observations, Unobserved) and earlier and len(earlier.covariances) > 1:
             # The typical noise is still being estimated, so these times repeat the last one's.
@@ -64,10 +64,7 @@ class FlowThreeDVar:
                 arrangement, record=replace(arrangement.record, noise_variance=noise)
             )
         start, first_cycles = _starting_state(earlier, arrangement, self.inflation)
-
-        def forecast(u: Array, interval: float) -> Array:
-            return arrangement.arranged(advance(arrangement.restored(u), interval))
-
+        forecast = flow_forecast(self.model, arrangement)
         estimate = constant_gain(
             forecast, start, self.inflation, arrangement.record, results.summariser(arrangement)
         )
@@ -81,6 +78,26 @@ class FlowThreeDVar:
         return results.dataset(
             arrangement, estimate, described | state_attributes(last, arrangement, described)
         )
+
+
+def analyses_by_inflation(
+    model: PlanarModel, background: Modes, observations: FieldObservations
+) -> Callable[[float], Array]:
+    """Return a function that gives 3DVAR's amplitudes over (time, mode) for any inflation.
+
+    It serves a search for the best inflation, whose trials share their preparation and need no
+    standard deviations or likelihoods. The amplitudes are NaN once the model has blown up.
+    """
+    arrangement = arrange(background, observations, flow_modes(model, background).frame)
+    forecast = flow_forecast(model, arrangement)
+    record = replace(arrangement.record, values=np.ascontiguousarray(arrangement.record.values))
+    start, _ = _starting_state(None, arrangement, 1.0)  # Only a continued run uses this inflation.
+
+    def analyses(inflation: float) -> Array:
+        *_, gains = _gains(start, inflation, record)
+        return arrangement.restored(_cycle(forecast, start, gains, record)[0])
+
+    return analyses
 
 
 def _starting_state(
@@ -133,31 +150,9 @@ def constant_gain(
     `start` holds one mean for all modes, and their background variances. If the variances are over
     (time, mode), their last row holds for the later times too.
     """
-    sets, times, owner = record.sets, record.times, record.sets.set_of_mode
-    u, rows = start.means[0], np.atleast_2d(start.covariances[0])
-    variance = inflation * (
-        rows[np.arange(len(times)).clip(max=len(rows) - 1)] if len(rows) > 1 else rows
-    )
-    # A complex error without a preferred phase has half its variance in its real part.
-    observed_variance = variance * np.where(sets.real[owner], 0.5, 1.0)
-    total = [
-        np.bincount(owner, row * abs(sets.weights) ** 2, len(sets)) for row in observed_variance
-    ]
-    innovation_variance = np.array(total) + record.noise_variance
-    gains = observed_variance * sets.weights.conj() / innovation_variance[:, owner]
-
-    missing = np.isnan(record.values)
-    analyses = np.full((len(times), len(owner)), np.nan, complex)
-    innovations, reached = np.full(record.values.shape, np.nan, complex), 0
-    for k, interval in enumerate(np.diff(times, prepend=start.time)):
-        try:
-            u = forecast(u, interval) if interval else u
-        except BlowUpError:
-            break
-        innovations[k] = record.values[k] - sets.observe(u)
-        misfit = np.where(missing[k], 0, innovations[k])
-        analyses[k] = u = u + gains[min(k, len(gains) - 1)] * misfit[owner]
-        reached += 1
+    sets, owner, missing = record.sets, record.sets.set_of_mode, np.isnan(record.values)
+    variance, observed_variance, innovation_variance, gains = _gains(start, inflation, record)
+    analyses, innovations, reached = _cycle(forecast, start, gains, record)
 
     parts = 2 - sets.real
     precision = np.where(missing, 0, 1 / innovation_variance)
@@ -175,8 +170,48 @@ def constant_gain(
 
     summaries = [summarise and summarise(index, covariance(index)) for index in range(len(sets))]
     left = variance - abs(observed_variance * sets.weights) ** 2 * precision[:, owner]
-    last = replace(start, time=float(times[-1]), means=[u], covariances=[rows[-1]])
+    settled = np.atleast_2d(start.covariances[0])[-1]
+    last = replace(start, time=float(record.times[-1]), means=[analyses[-1]], covariances=[settled])
     return SetEstimate(analyses, left, None, likelihood, summaries, reached, last)
+
+
+def _gains(
+    start: SetState, inflation: float, record: SetObservations
+) -> tuple[Array, Array, Array, Array]:
+    """Return the inflated variances, their observed parts, the innovations' ones, and the gains.
+
+    Each has a row for every time, or one row for all times.
+    """
+    sets, owner, rows = record.sets, record.sets.set_of_mode, np.atleast_2d(start.covariances[0])
+    variance = inflation * (
+        rows[np.arange(len(record.times)).clip(max=len(rows) - 1)] if len(rows) > 1 else rows
+    )
+    # A complex error without a preferred phase has half its variance in its real part.
+    observed_variance = variance * np.where(sets.real[owner], 0.5, 1.0)
+    total = [
+        np.bincount(owner, row * abs(sets.weights) ** 2, len(sets)) for row in observed_variance
+    ]
+    innovation_variance = np.array(total) + record.noise_variance
+    gains = observed_variance * sets.weights.conj() / innovation_variance[:, owner]
+    return variance, observed_variance, innovation_variance, gains
+
+
+def _cycle(
+    forecast: Forecast, start: SetState, gains: Array, record: SetObservations
+) -> tuple[Array, Array, int]:
+    """Return the analyses, the innovations, and the number of times before any blow-up."""
+    u, sets, owner = start.means[0], record.sets, record.sets.set_of_mode
+    analyses = np.full((len(record.times), len(owner)), np.nan, complex)
+    innovations = np.full(record.values.shape, np.nan, complex)
+    for k, interval in enumerate(np.diff(record.times, prepend=start.time)):
+        try:
+            u = forecast(u, interval) if interval else u
+        except BlowUpError:
+            return analyses, innovations, k
+        innovations[k] = record.values[k] - sets.observe(u)
+        misfit = np.where(np.isnan(record.values[k]), 0, innovations[k])
+        analyses[k] = u = u + gains[min(k, len(gains) - 1)] * misfit[owner]
+    return analyses, innovations, len(analyses)
 
 
 @dataclass(frozen=True)

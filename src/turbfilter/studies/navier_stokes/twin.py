@@ -11,6 +11,8 @@ import xarray as xr
 from turbfilter import DivergenceWarning, SpectralObservations, filters, models
 from turbfilter.aliasing import SparseGrid
 from turbfilter.arrays import Array
+from turbfilter.compiler.jit import kernel
+from turbfilter.filters.fields.threedvar import analyses_by_inflation
 from turbfilter.numerics.intervals import samples_in
 from turbfilter.numerics.plane import Plane
 from turbfilter.numerics.streams import stream
@@ -151,14 +153,8 @@ class Twin:
 
     def score(self, estimate: Array) -> xr.Dataset:
         """Return the `sums` over (norm, band, term, block), and the `last` estimated spectrum."""
-        kept = slice(int(SETTLING * len(self.truth)), None)
-        ours, true = estimate[kept], self.truth[kept]
-        pairs = ((ours - true,) * 2, (ours, true), (ours, ours), (true, true))
-        error, product, own, power = (
-            np.tensordot(a.real * b.real + a.imag * b.imag, self._weights, 1) for a, b in pairs
-        )
-        totals = np.stack([self.window[total].values[kept] for total in NORMS.values()], axis=1)
-        beyond_N = (totals[..., None] - power) * (np.array(BANDS) == "full")
+        error, product, own = self._sums_over_modes(estimate)
+        power, beyond_N = self._power
         series = np.stack([error + beyond_N, product, own, power + beyond_N, 1 + 0 * power], -1)
         sums = np.stack([part.sum(axis=0) for part in np.array_split(series, BLOCKS)], axis=-1)
         last = self._kept.place(estimate[-1].astype(np.complex64), self.grid.wavenumbers)
@@ -170,7 +166,8 @@ class Twin:
     def scored(self, method: Any) -> xr.Dataset:
         """Run a filter of the observed field, and `score` it."""
         with warnings.catch_warnings(action="ignore", category=DivergenceWarning):
-            return self.score(method.run(self.observations)[self.variable].values / self._factors)
+            estimate = method.run(self.observations)[self.variable].values
+        return self.score(self._as_velocity(estimate))
 
     def best_threedvar(self, model: models.NavierStokes, start: float) -> xr.Dataset:
         """Return the scores and the `beta` of 3DVAR, after a search for β from `start`."""
@@ -178,10 +175,11 @@ class Twin:
         if self.reading == CLIMATE_COVARIANCE:  # Modes without memory have the forecast error Ξ.
             background = optimal_interpolation(background).model
         search = best_not_deflating if self.reading == NO_DEFLATION else best_inflation
+        analyses = analyses_by_inflation(model, background, self.observations)
 
         @cache
         def scored(beta: float) -> xr.Dataset:
-            return self.scored(filters.ThreeDVar(model, background=background, inflation=beta))
+            return self.score(self._as_velocity(analyses(beta)))
 
         def error(norm: str, beta: float) -> float:
             squares = scored(beta).sums.sel(norm=norm, band="resolved", term="error").values.sum()
@@ -192,6 +190,26 @@ class Twin:
         vorticity = search(partial(error, "vorticity"), start) if self.retuned else best
         sums = [scored(best).sums.isel(norm=[0]), scored(vorticity).sums.isel(norm=[1])]
         return scored(best).assign(sums=xr.concat(sums, "norm"), beta=("norm", [best, vorticity]))
+
+    def _as_velocity(self, estimate: Array) -> Array:
+        return estimate if self.variable == "velocity" else estimate / self._factors
+
+    def _sums_over_modes(self, estimate: Array) -> list[Array]:
+        """Return the weighted sums of `_products`, each over (scored time, norm, band)."""
+        ours = np.ascontiguousarray(estimate[self._scored_times], complex)
+        products = _products(ours, self.truth[self._scored_times])
+        return [np.tensordot(each, self._weights, 1) for each in products]
+
+    @property
+    def _scored_times(self) -> slice:
+        return slice(int(SETTLING * len(self.truth)), None)
+
+    @cached_property
+    def _power(self) -> tuple[Array, Array]:
+        """The truth's mean square up to N and beyond it, each over (scored time, norm, band)."""
+        *_, power = self._sums_over_modes(self.truth)
+        totals = np.stack([self.window[total].values for total in NORMS.values()], axis=1)
+        return power, (totals[self._scored_times, :, None] - power) * (np.array(BANDS) == "full")
 
     @cached_property
     def _factors(self) -> Array:
@@ -225,4 +243,17 @@ class Twin:
         sets = self.grid.sets
         longest = 2 * np.abs(self.grid.wavenumbers).max(axis=1) <= self.grid.coarse[0]
         shares = np.nan_to_num(self.observations.values) / sets.observe(longest).real.clip(min=1)
-        return np.where(longest, shares[:, sets.set_of_mode], 0) / self._factors
+        return self._as_velocity(np.where(longest, shares.take(sets.set_of_mode, axis=1), 0))
+
+
+@kernel
+def _products(ours: Array, true: Array) -> Array:
+    """Return |ours − true|², Re(ours true*) and |ours|², each over (time, mode)."""
+    products = np.empty((3, *ours.shape))
+    for k in range(ours.shape[0]):
+        for j in range(ours.shape[1]):
+            a, b = ours[k, j], true[k, j]
+            products[0, k, j] = ((a - b) * (a - b).conjugate()).real
+            products[1, k, j] = (a * b.conjugate()).real
+            products[2, k, j] = (a * a.conjugate()).real
+    return products

@@ -41,6 +41,7 @@ rule gallery:
         readme="README.md",
         exhibits=rules.index.output,
         scorecard=rules.scorecard.output,
+        provenance=f"{catalogue.figures}/provenance.json",
     output:
         page=f"{catalogue.figures}/README.md",
     log:
@@ -63,5 +64,7 @@ rule provenance:
         config=json.dumps(
             {key: value for key, value in catalogue.config.items() if key != "folder"}
         ),
+        needs=json.dumps({exhibit.target: exhibit.run_targets for exhibit in catalogue.exhibits}),
     shell:
-        '"$PYTHON" {input.script:q} {output:q} {params.config:q} {input.usage:q} 2>{log:q}'
+        '"$PYTHON" {input.script:q} {output:q} {params.config:q} {params.needs:q} {input.usage:q}'
+        " 2>{log:q}"

@@ -12,9 +12,12 @@ import io
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from functools import partialmethod
+from functools import cached_property, partialmethod
 from operator import itemgetter
+from pathlib import Path
 from typing import Any
+
+import yaml
 
 import notebooks
 from turbfilter.compiler import sources
@@ -22,7 +25,8 @@ from turbfilter.studies.readings import DECLARED
 from turbfilter.studies.run_names import run_name
 
 SUFFIXES = {"picture": ["png"], "curves": ["png", "csv"], "table": ["png", "csv", "md"]}
-INDEX_COLUMNS = ("study", "id", "kind", "origin", "notebook", "columns", "caption")
+INDEX_COLUMNS = ("study", "id", "kind", "origin", "notebook", "columns", "caption", "to_see")
+CAPTIONS = Path(__file__).resolve().parents[1] / "captions"  # what to see in each exhibit
 
 
 @dataclass(frozen=True)
@@ -49,6 +53,7 @@ class Exhibit:
     notebook: str
     columns: str
     caption: str
+    to_see: str
     parameters: dict[str, Any]
     outputs: dict[str, str]
     usage: str
@@ -59,6 +64,15 @@ class Exhibit:
     def target(self) -> str:
         """The name of the Snakemake rule that builds the exhibit."""
         return f"{self.study}_{self.id}"
+
+    @property
+    def run_targets(self) -> list[str]:
+        """The rules of all the runs that the exhibit needs, directly or through other runs."""
+        found, pending = set(), list(self.needs)
+        while pending:
+            found.add((run := pending.pop()).target)
+            pending += [needed for needed in run.needs if needed.target not in found]
+        return sorted(found)
 
 
 @dataclass
@@ -127,9 +141,14 @@ class Study:
         # These two are not committed, so a fresh clone really rebuilds.
         outputs["ipynb"] = f"{self.work}/notebooks/{stem}.ipynb"
         outputs["claims"] = f"{self.work}/claims/{stem}.claims"
-        described = (self.name, id, kind, origin, path, columns, caption)
+        described = (self.name, id, kind, origin, path, columns, caption, self._to_see.get(id, ""))
         usage = self._usage(f"{self.name}_{id}")
         self.exhibits.append(Exhibit(*described, values, outputs, usage, sources_of(path), needs))
+
+    @cached_property
+    def _to_see(self) -> dict[str, str]:
+        path = CAPTIONS / f"{self.name}.yaml"
+        return yaml.safe_load(path.read_text("utf-8")) if path.exists() else {}
 
     def _usage(self, target: str) -> str:
         return f"{self.work}/usage/{target}.json"

@@ -74,4 +74,4 @@ def _description(exhibit: Any) -> str:
     stem = f"{exhibit.study}/{exhibit.id}"
     numbers = f" [Its numbers](../../figures/{stem}.csv)." * (exhibit.kind != "picture")
     target = f"Its target is `{exhibit.study}_{exhibit.id}`."
-    return f"({gallery.anchor(stem)})=\n*{gallery.caption_of(exhibit)}* {target}{numbers}"
+    return f"({gallery.anchor(stem)})=\n{gallery.description(exhibit)} {target}{numbers}"

@@ -1,4 +1,7 @@
-"""provenance.py OUTPUT CONFIG USAGE...: record what built the figures, and what each rule cost."""
+"""provenance.py OUTPUT CONFIG NEEDS USAGE...: record what built the figures, and what that cost.
+
+NEEDS is JSON that lists, for each exhibit's rule, the rules of all the runs that it needs.
+"""
 
 import json
 import os
@@ -45,8 +48,16 @@ def processor() -> str:
     )
 
 
+def with_runs(rules: dict[str, dict[str, float]], needs: dict[str, list[str]]) -> dict[str, float]:
+    """Return each exhibit's CPU seconds, with those of the runs that it needs."""
+    return {
+        exhibit: round(sum(rules[name]["cpu_seconds"] for name in [exhibit, *runs]), 1)
+        for exhibit, runs in needs.items()
+    }
+
+
 if __name__ == "__main__":
-    output, config, *files = sys.argv[1:]
+    output, config, needs, *files = sys.argv[1:]
     rules = {Path(file).stem: json.loads(Path(file).read_text()) for file in files}
     record = {
         "format_version": FORMAT_VERSION,
@@ -58,6 +69,7 @@ if __name__ == "__main__":
         "config": json.loads(config),
         "cpu": f"{processor()}, {platform.machine()}, {os.cpu_count()} cores",
         "cpu_minutes": round(sum(rule["cpu_seconds"] for rule in rules.values()) / 60, 1),
+        "cpu_seconds_with_runs": with_runs(rules, json.loads(needs)),
         "rules": rules,
     }
     Path(output).write_text(json.dumps(record, indent=1) + "\n")

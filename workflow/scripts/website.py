@@ -12,7 +12,6 @@ import tempfile
 from collections.abc import Iterable
 from importlib import import_module
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 from sphinx.cmd.build import build_main
@@ -99,25 +98,16 @@ def conclusions(index: pd.DataFrame, claims: pd.DataFrame, readme: str) -> str:
     """Return the site's form of the gallery, which links to the pictures in the lessons."""
     parts = ["# Conclusions and exhibits", gallery.findings(readme, "..")]
     for study, exhibits in index.groupby("study", sort=False):
-        main = claims[(claims["study"] == study) & (claims["weight"] == "main")]
+        main = gallery.main_claims(claims, study)
         links = [
             f"- {gallery.link(f'{study}/{exhibit.id}', exhibit.id)}: {gallery.caption_of(exhibit)}"
             for exhibit in exhibits.itertuples()
         ]
         parts += gallery.study_heading(study, "..")
         if len(main):
-            parts += ["### Its conclusions", "\n".join(map(conclusion, main.itertuples()))]
+            parts += ["### Its conclusions", gallery.conclusions(main)]
         parts += ["### Its exhibits", "\n".join(links)]
     return "\n\n".join(parts) + "\n"
-
-
-def conclusion(row: Any) -> str:
-    """Return one main claim as an item of a list, with its verdict and cause."""
-    judged = gallery.link(f"{row.study}/{row.exhibit}", row.exhibit)
-    holding = f" It holds under {row.holds_under} readings." if row.holds_under else ""
-    evidence = f", with its evidence in {gallery.link(row.evidence)}" if row.evidence else ""
-    why = f" The cause is *{row.cause}*{evidence}." if row.cause else ""
-    return f"- {row.verdict}: {row.claim} ({row.where}). See {judged}.{holding}{why}"
 
 
 def build(source: Path, texts: dict[str, str], site: Path, *options: str) -> int:

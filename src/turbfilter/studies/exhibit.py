@@ -25,7 +25,7 @@ from turbfilter.plotting.letters import letter_panels
 from turbfilter.studies import edits, prose, readings, runs
 from turbfilter.studies.claims import COLUMNS, Claim
 
-LARGE_PICTURE = 10**6  # bytes
+LARGE_PICTURE = 800_000  # bytes
 
 _READING: ContextVar[str] = ContextVar("reading", default=readings.DECLARED)  # of the open Exhibit
 
@@ -170,9 +170,7 @@ def show(
     letter_panels(figure)
     if _READING.get() != readings.DECLARED:
         figure.suptitle(f"{figure.get_suptitle()}\nUnder the reading “{_READING.get()}”".strip())
-    picture = io.BytesIO()
-    figure.savefig(picture, format="png", metadata={"Software": None})
-    png = _compact(picture.getvalue())
+    png = _compact_png(figure)
     display(Image(png))
     _write("png", png)
     if os.environ.get("TURBFILTER_PDF"):
@@ -230,14 +228,19 @@ def _folder() -> str | None:
     return os.environ.get("TURBFILTER_EXHIBIT")
 
 
-def _compact(png: bytes) -> bytes:
-    """Reduce a large picture to 256 colours, which is enough for maps in one colour scale."""
-    if len(png) < LARGE_PICTURE:
-        return png
-    smaller = io.BytesIO()
-    pixels = PIL.Image.open(io.BytesIO(png)).convert("RGB")
-    pixels.quantize(256, PIL.Image.Quantize.MAXCOVERAGE).save(smaller, "png")
-    return smaller.getvalue()
+def _compact_png(figure: Figure) -> bytes:
+    """Return the figure as a PNG file without transparency.
+
+    A large picture is reduced to 256 colours, which is enough for maps in one colour scale.
+    """
+    drawn, png = io.BytesIO(), io.BytesIO()
+    figure.savefig(drawn, format="png", pil_kwargs={"compress_level": 0})
+    picture = PIL.Image.open(drawn)
+    pixels = picture.convert("RGB")
+    pixels.save(png, "png", dpi=picture.info["dpi"])
+    if png.tell() > LARGE_PICTURE:
+        pixels.quantize(256, PIL.Image.Quantize.MAXCOVERAGE).save(png := io.BytesIO(), "png")
+    return png.getvalue()
 
 
 def _write(kind: str, content: bytes) -> None:

@@ -109,6 +109,14 @@ def test_3dvars_covariance_is_the_one_that_its_reading_names(reading):
     assert squared_error(twin.scored(explicit)) == pytest.approx(squared_error(tuned), rel=1e-3)
 
 
+@pytest.mark.parametrize("reading", [DECLARED, VORTICITY])
+def test_the_search_for_beta_scores_what_the_public_3dvar_returns(reading):
+    twin = twin_under(reading, N=12)
+    tuned, background = twin.best_threedvar(twin.model, 0.1), twin.in_observed_variable(twin.modes)
+    public = filters.ThreeDVar(twin.model, background=background, inflation=float(tuned.beta[0]))
+    np.testing.assert_array_equal(tuned.sums, twin.scored(public).sums)
+
+
 def test_both_names_of_an_interval_reach_the_same_runs():
     assert readings.aliased_key("plain") == readings.aliased_key(DECLARED) == "plain"
     assert readings.aliased_key("weighted") == readings.aliased_key(readings.WEIGHTED) == "weighted"

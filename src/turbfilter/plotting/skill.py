@@ -98,12 +98,18 @@ def band_curve(ax: Axes, rows: pd.DataFrame, x: str, **style: Any) -> None:
 def bar_curve(ax: Axes, rows: pd.DataFrame, x: str, place: int, count: int, **style: Any) -> None:
     """Draw one of `count` curves with thin error bars, which its `place` shifts sideways."""
     line = _curve(ax, rows, x, **style)
+    vertical_bars(ax, rows, x, place, count, color=line.get_color(), lw=0.7, alpha=0.7, zorder=1)
+
+
+def vertical_bars(
+    ax: Axes, rows: pd.DataFrame, x: str, place: int, count: int, **style: Any
+) -> None:
+    """Draw a bar from each row's `low` to its `high`, as one of `count` sets side by side."""
     ends = np.stack([rows[[x, end]].to_numpy(float) for end in ("low", "high")], axis=1)
     ends = ends[np.isfinite(ends).all(axis=(1, 2))]
     # The shift is made on the page, so that it suits any scale and any limits that are set later.
     shift = ScaledTranslation(BAR_SPACING * (place - (count - 1) / 2), 0, ax.figure.dpi_scale_trans)
-    bars = LineCollection(list(ends), colors=line.get_color(), linewidths=0.7, alpha=0.7, zorder=1)
-    bars.set_transform(ax.transData + shift)
+    bars = LineCollection(list(ends), transform=ax.transData + shift, **style)
     ax.add_collection(bars, autolim=False)
     ax.update_datalim(ends.reshape(-1, 2))
 

@@ -29,6 +29,7 @@ LOOKS: dict[str, tuple[str, str, str]] = {
     "ETKF": (PURPLE, "D", "-"),
     "ETKF, more members": (INDIGO, "X", ":"),
     "IEnKS": (GREEN, "h", "-"),
+    "perfect filter": ("black", "", "--"),
     "SPEKF": (BLUE, "o", "-"),
     "GCF": (GREEN, "^", "-"),
     "DMF": (ORANGE, "v", "-"),

@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from turbfilter.plotting.skill import BAND_NOTE, band_curve, plain_log_y, skill_curves, summarise
+from turbfilter.plotting.skill import BAND_NOTE, bar_curve, plain_log_y, skill_curves, summarise
 from turbfilter.plotting.style import SERIES, legend_below, look, panels
 from turbfilter.studies.spekf_regimes import labels
 from turbfilter.studies.spekf_regimes.criteria import CORRECT, SUITE, TEKFS, Runs, ratio
@@ -15,7 +15,7 @@ from turbfilter.studies.spekf_regimes.settings import REGIMES
 from turbfilter.studies.spekf_regimes.wrong_means import NAMES, SETTINGS
 
 SUMMARY = ["median", "low", "high", "diverged"]
-TIME_LABEL = f"${labels.SYMBOLS['dt']}$"
+TIME_LABEL = labels.axis("dt")
 COSTS = {  # the simpler filter, and the fuller one
     "third moments: GCF over SPEKF": ("GCF", "SPEKF"),
     "the mean's flux: DMF over GCF": ("DMF", "GCF"),
@@ -34,24 +34,20 @@ def _rows(scores: dict[str, xr.DataArray], regime: str) -> pd.DataFrame:
 
 
 def _smallest_noise(ax: Axes, rows: pd.DataFrame, quantity: str, relative: bool = True) -> None:
-    """Draw one curve per filter against Δt, at the smallest noise among the rows.
-
-    Only TEKF gets its band, since several bands would merge.
-    """
+    """Draw one curve per filter against Δt, at the smallest noise among the rows."""
     rows = rows[(rows["quantity"] == quantity) & (rows["r"] == rows["r"].min())]
-    banded = {key: rows[key].where(rows["filter"] == "TEKF") for key in ("low", "high")}
-    skill_curves(ax, rows.assign(**banded), "dt")
+    skill_curves(ax, rows, "dt")
     if relative:
         ax.axhline(1, color="black", lw=0.6)
+        ax.update_datalim([(rows["dt"].min(), 1.1)])  # so that a gap of 0.5 % looks small
+        ax.set_yscale("log")
         plain_log_y(ax)
     noise = labels.settings({"r": rows["r"].min()})
     ax.set(title=f"Regime {rows['regime'].iloc[0]}, {noise}", xlabel=TIME_LABEL)
 
 
-def _title(
-    finding: str, runs: Runs, bands: str = "; among the curves only TEKF has its band"
-) -> str:
-    return f"{finding}\n{BAND_NOTE.capitalize()} of {runs['I_time'].sizes['seed']} seeds{bands}"
+def _title(finding: str, runs: Runs) -> str:
+    return f"{finding}\n{BAND_NOTE.capitalize()} of {runs['I_time'].sizes['seed']} seeds"
 
 
 def tekf_readings(runs: Runs) -> tuple[Figure, pd.DataFrame]:
@@ -75,12 +71,14 @@ def tekf_readings(runs: Runs) -> tuple[Figure, pd.DataFrame]:
 def closure_errors(runs: Runs) -> tuple[Figure, pd.DataFrame]:
     """Draw what each closure costs. Regime III, where they cost nothing, is only in the table."""
     finding = "Each closure costs more as the observations become rarer and noisier"
-    figure, axes = panels(_title(finding, runs, ""), 2, len(COSTS) + 1, 7, 12, sharey="col")
+    figure, axes = panels(_title(finding, runs), 2, len(COSTS) + 1, 7, 12, sharey="col")
     tables = {regime: _closure_rows(_correct(runs, regime), regime) for regime in REGIMES}
     for row, (regime, table) in zip(axes, tables.items(), strict=False):
         for ax, (name, rows) in zip(row, table.groupby("quantity", sort=False), strict=True):
-            for colour, (r, own) in zip(SERIES, rows.groupby("r"), strict=False):
-                band_curve(ax, own, "dt", color=colour, marker="o", label=labels.settings({"r": r}))
+            noises = rows.groupby("r")
+            for place, (r, own) in enumerate(noises):
+                style = {"color": SERIES[place], "marker": "o", "label": labels.settings({"r": r})}
+                bar_curve(ax, own, "dt", place, len(noises), **style)
             ax.axhline(0 if name in COSTS else 1, color="black", lw=0.6)
             label = "excess RMS error of $u$ (%)" if name in COSTS else "ratio of median variances"
             ax.set(title=f"Regime {regime}; {name}", xlabel=TIME_LABEL, ylabel=label)
@@ -102,10 +100,10 @@ def hidden_parameters(
 
     The table adds the other noises, the error of γ at all times, and every wrong mean.
     """
-    finding = "The filters correct a given mean only in part, and SDMF and TEKF misread bursts"
-    figure, axes = panels(_title(finding, runs), 2, 3, 7.5, 12)
-    tables = [_true_means(axes[0, 0], means), _wrong_means(axes[1, 0], recovery)]
-    for (minima, stability), regime in zip(axes[:, 1:], ("I", "II"), strict=True):
+    finding = "The filters correct a wrong mean only in part, and SDMF and TEKF misread bursts"
+    figure, axes = panels(_title(finding, runs), 3, 2, 10.5, 10)
+    tables = [_true_means(axes[0, 0], means), _wrong_means(axes[0, 1], recovery)]
+    for (minima, stability), regime in zip(axes[1:].T, ("I", "II"), strict=True):
         run = _correct(runs, regime).sel(filter=SUITE)
         errors = {
             "gamma": run.rms.sel(variable="gamma", drop=True),
@@ -115,10 +113,12 @@ def hidden_parameters(
         table = _rows(scores | {"false stability": run.false_stability}, regime)
         _smallest_noise(minima, table, "at minima")
         _smallest_noise(stability, table, "false stability", relative=False)
+        minima.set_title(f"The deepest instabilities: {minima.get_title()}")
         minima.set_ylabel("error of $\\gamma$ at its minima, over SPEKF's")
-        stability.set_ylabel("share of unstable intervals read as $\\gamma$ > 2")
+        stability.set_title(f"Instability taken for damping: {stability.get_title()}")
+        stability.set_ylabel("share of unstable intervals\nwith an estimate of $\\gamma$ > 2")
         tables.append(table.assign(x=table["dt"], quantity=table["quantity"] + " by dt"))
-    legend_below(figure, axes=[axes[0, 1]])
+    legend_below(figure, axes=[axes[1, 0]])
     return figure, pd.concat(tables)[["regime", "quantity", "r", "x", "filter", *SUMMARY]]
 
 
@@ -136,8 +136,8 @@ def _true_means(ax: Axes, means: xr.Dataset) -> pd.DataFrame:
     ticks = [f"${labels.SYMBOLS[row.variable]}$\n{row.regime}" for row in rows.itertuples()]
     ax.set_xticks(range(len(ticks)), ticks)
     ax.axhline(1, color="black", lw=0.6)
-    ax.set(title="Means of stretches, given the true model", xlabel="variable and regime")
-    ax.set_ylabel("error over that of ignoring the data")
+    ax.set(title="Time means, with the true parameters", xlabel="variable and regime")
+    ax.set_ylabel("error in the mean of a tenth of a run,\nover that of ignoring the data")
     dt, r = zip(*table["regime"].map(SETTINGS), strict=True)
     return table.assign(quantity=table["variable"] + " mean, true, by dt", x=dt, r=r)
 
@@ -148,10 +148,10 @@ def _wrong_means(ax: Axes, recovery: xr.Dataset) -> pd.DataFrame:
     for assumed, line in (("fixed", "-"), ("updated", "--")):
         for name, rows in shown[shown["assumed"] == assumed].groupby("filter", sort=False):
             ax.plot(rows["x"], rows["median"], **_look(str(name), line))
-        keys += ax.plot([], color="black", linestyle=line, label=assumed)
+        keys += ax.plot([], color="black", linestyle=line, label=f"$\\hat\\gamma^M$ {assumed}")
     ax.legend(handles=keys, loc="lower left")
     ax.axhline(0, color="black", lw=0.6)
-    ax.set(title="Regime I, given a wrong mean", xlabel="time $t$")
-    ax.set_ylabel("share left of the error in $\\hat\\gamma$")
+    ax.set(title="A wrong assumed mean $\\hat\\gamma^M$: Regime I", xlabel="time $t$")
+    ax.set_ylabel("share of the mean's error that remains")
     quantity = table["variable"] + " mean, " + table["assumed"]
     return table.assign(quantity=quantity, r=table["regime"].map(lambda name: SETTINGS[name][1]))

@@ -8,12 +8,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from turbfilter import Observations
-from turbfilter.plotting.style import GREY, legend_below, look, panels, staggered, typeset
+from turbfilter.plotting.skill import plain_log_y
+from turbfilter.plotting.style import GREY, legend_below, look, panels, typeset
 from turbfilter.studies.spekf_regimes import labels
 from turbfilter.studies.spekf_regimes.settings import Realisation
 from turbfilter.studies.spekf_regimes.sweeps import Point
 
 ROWS = {"u": "Re $u$", "gamma": "$\\gamma$", "b": "Re $b$"}
+WILD = 30  # An axis ends at this multiple of the truth's size, even if a filter blows up.
 Span = tuple[float, float]
 
 
@@ -33,7 +35,7 @@ def paths(
     suite, wide = len(names) > 1, len(columns) > 1
     title = f"Regime {regime}, $\\chi$ = {typeset(round(case.model.chi, 2))}: "
     title += "the filter suite" if suite else "the perfect filter"
-    title += f" in interval {interval}" if interval else ""
+    title += f" in {labels.INTERVALS[f'interval {interval}']}" if interval else ""
     rows = len(ROWS) + suite + overview
     figure, axes = panels(title, rows, len(columns), 1 + 2 * rows, 13 if wide else 9)
     for index, (column, (point, span)) in enumerate(zip(axes[overview:].T, columns, strict=True)):
@@ -43,17 +45,19 @@ def paths(
         truth = case.truth.sel(time=slice(*span))
         _observations(column[0], record, span)
         for ax, variable in zip(column, ROWS, strict=False):
-            _estimates(ax, truth, sections, variable, margin=0.5 if wide else 2.0)
+            _estimates(ax, truth, sections, variable)
         if suite:
             _errors(column[-1], truth, sections, point.r)
-        for ax, label in zip(column, [*ROWS.values(), "$|$error of $u|$"], strict=False):
+        for ax, label in zip(column, [*ROWS.values(), "running RMS error of $u$"], strict=False):
             ax.set(xlim=span, ylabel=label if index == 0 else "")
             ax.locator_params(axis="x", nbins=6, integer=True, steps=[1, 2, 5, 10])
         heading = labels.settings({"dt": point.dt, "r": point.r} | point.wrong)
         for name, estimate in estimates.items():
             if estimate.diverged and estimate.diverged_at <= span[1]:
                 heading += f"\n{name} diverged at $t$ = {estimate.diverged_at:g}"
-        column[0].set_title(f"interval {index + 1}: {heading}" if overview else heading)
+        if overview:
+            heading = f"{labels.INTERVALS[f'interval {index + 1}']}: {heading}"
+        column[0].set_title(heading)
         column[-1].set_xlabel("time $t$")
     if overview:
         _overview(figure, axes[0], case, [span for _, span in columns])
@@ -68,28 +72,35 @@ def _observations(ax: Axes, record: Observations, span: Span) -> None:
 
 
 def _curves(ax: Axes, series: dict[str, xr.DataArray]) -> None:
-    for order, (name, values) in enumerate(series.items()):
-        ax.plot(values.time, values, **staggered(name, order, len(series)), lw=1, zorder=10 - order)
+    """Draw each filter's curve with about two markers, which take turns where curves coincide."""
+    for place, (name, values) in enumerate(series.items()):
+        step = max(1, len(values) // (2 * len(series)))
+        turns = step // 2 + place * step, len(series) * step
+        style = look(name, marker=len(series) > 1)
+        ax.plot(values.time, values, **style, markevery=turns, lw=1, zorder=10 - place)
 
 
-def _estimates(
-    ax: Axes, truth: xr.Dataset, sections: dict[str, xr.Dataset], variable: str, margin: float
-) -> None:
-    """Draw a variable's truth and estimates.
-
-    The axis ends `margin` ranges beyond the truth's range.
-    """
-    ax.plot(truth.time, truth[variable].real, **look("truth"), lw=0.6, alpha=0.6)
-    low, high = ax.get_ylim()
+def _estimates(ax: Axes, truth: xr.Dataset, sections: dict[str, xr.Dataset], variable: str) -> None:
+    """Draw a variable's truth and estimates."""
+    faint = 0.4 if len(sections) > 1 else 0.6
+    ax.plot(truth.time, truth[variable].real, **look("truth"), lw=0.6, alpha=faint)
     _curves(ax, {name: section[variable].real for name, section in sections.items()})
-    room = margin * (high - low)
-    ax.set_ylim(*np.clip(ax.get_ylim(), low - room, high + room))
+    limit = WILD * float(abs(truth[variable]).max())
+    ax.set_ylim(*np.clip(ax.get_ylim(), -limit, limit))
 
 
 def _errors(ax: Axes, truth: xr.Dataset, sections: dict[str, xr.Dataset], r: float) -> None:
-    _curves(ax, {name: abs(section.u - truth.u) for name, section in sections.items()})
+    """Draw the RMS errors of u in a moving window, which is a tenth of the section long."""
+    errors = {}
+    for name, section in sections.items():
+        squares = abs(section.u - truth.u) ** 2
+        window = squares.rolling(time=max(1, round(len(squares) / 10)), center=True, min_periods=1)
+        errors[name] = window.mean().where(squares.notnull()) ** 0.5
+    _curves(ax, errors)
     ax.axhline(np.sqrt(r), color="black", ls=":", label="observation error $\\sqrt{r^o}$")
-    ax.set_ylim(0, min(ax.get_ylim()[1], float(abs(truth.u).max())))
+    low, high = ax.dataLim.intervaly
+    ax.set_ylim(low / 1.15, min(1.15 * high, WILD * float(abs(truth.u).max())))
+    plain_log_y(ax)
 
 
 def _overview(figure: Figure, row: np.ndarray, case: Realisation, spans: list[Span]) -> None:

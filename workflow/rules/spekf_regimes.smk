@@ -11,23 +11,23 @@ for figure, (size, r) in {1: ("small", 0.1), 2: ("large", 2.0)}.items():
         notebook="perfect_filter",
         parameters={"r": r},
     )
-study.picture("fig03", "Regime I: the filter suite at three observation times.")
+study.picture("fig03", "Regime I: the filter suite at three times between observations.")
 study.picture("fig04", "Regime I: the filter suite with three wrong values of σ_u.")
 study.picture("fig08", "Regime II: the perfect filter in three intervals.")
 for figure, interval in {9: 1, 10: 3}.items():
     study.picture(
         f"fig{figure:02}",
-        f"Regime II: the filter suite in interval {interval}.",
+        f"Regime II: the filter suite in interval {interval} of Figure 8.",
         notebook="interval_paths",
         parameters={"interval": interval},
     )
 study.picture("fig17", "Regime III: the filter suite with a wrong d_γ.")
 
 sweeps = {
-    "I_time": {5: "Regime I: RMS error against the observation time."},
+    "I_time": {5: "Regime I: RMS error against the time between observations."},
     "I_noise": {6: "Regime I: RMS error against the observation noise."},
     "I_parameters": {7: "Regime I: RMS error against wrong parameters."},
-    "II_time": {11: "Regime II: RMS error against the observation time."},
+    "II_time": {11: "Regime II: RMS error against the time between observations."},
     "II_noise": {13: "Regime II: RMS error against the observation noise."},
     "II_parameters": {14: "Regime II: RMS error against wrong parameters."},
     "II_intervals": {
@@ -72,7 +72,7 @@ study.curves(
 )
 study.curves(
     "hidden_parameters",
-    "What the filters learn of γ and b: means, dominant minima and false stability.",
+    "What the filters learn of the hidden damping γ and bias b.",
     columns="regime quantity r x filter median low high diverged",
     origin="new",
     needs=[*evidence, study.run("wrong_means.recovery")],

@@ -39,8 +39,6 @@ def _smallest_noise(ax: Axes, rows: pd.DataFrame, quantity: str, relative: bool 
     skill_curves(ax, rows, "dt")
     if relative:
         ax.axhline(1, color="black", lw=0.6)
-        ax.update_datalim([(rows["dt"].min(), 1.1)])  # so that a gap of 0.5 % looks small
-        ax.set_yscale("log")
         plain_log_y(ax)
     noise = labels.settings({"r": rows["r"].min()})
     ax.set(title=f"Regime {rows['regime'].iloc[0]}, {noise}", xlabel=TIME_LABEL)

@@ -94,8 +94,10 @@ def _errors(ax: Axes, truth: xr.Dataset, sections: dict[str, xr.Dataset], r: flo
     errors = {}
     for name, section in sections.items():
         squares = abs(section.u - truth.u) ** 2
-        window = squares.rolling(time=max(1, round(len(squares) / 10)), center=True, min_periods=1)
-        errors[name] = window.mean().where(squares.notnull()) ** 0.5
+        if (window := round(len(squares) / 10)) > 1:
+            means = squares.rolling(time=window, center=True, min_periods=1).mean()
+            squares = means.where(squares.notnull())  # The curve ends where the filter overflowed.
+        errors[name] = squares**0.5
     _curves(ax, errors)
     ax.axhline(np.sqrt(r), color="black", ls=":", label="observation error $\\sqrt{r^o}$")
     low, high = ax.dataLim.intervaly

@@ -49,7 +49,7 @@ class Layout:
 # Ratios are added where the filters coincide. Divergence is defined by the error of u, so only the
 # figures of u count it.
 LAYOUTS = {
-    5: Layout("I_time", "dt", ("r",), "case", (DIVERGED,)),
+    5: Layout("I_time", "dt", ("r",), "case", (RATIO, DIVERGED)),
     6: Layout("I_noise", "r", ("dt",), "case", (RATIO, DIVERGED)),
     7: Layout("I_parameters", "value", ("dt", "r"), "case", (DIVERGED,)),
     11: Layout("II_time", "dt", ("r",), "case", (DIVERGED,)),
@@ -164,8 +164,7 @@ def _panel(ax: Axes, cell: pd.DataFrame, x: str) -> None:
                 "ms": 8,
                 "transform": ax.get_xaxis_transform(),
             }
-            label = f"{name}: off the scale"
-            ax.plot(above, height, ls="", color=style["color"], label=label, **arrow)
+            ax.plot(above, height, ls="", color=style["color"], label="above the frame", **arrow)
     if of_u:
         spekf = cell[cell["filter"] == "SPEKF"]
         ax.plot(spekf[x], np.sqrt(spekf["r"]), "k:", label="observation error $\\sqrt{r^o}$")

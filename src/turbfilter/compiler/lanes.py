@@ -13,6 +13,7 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
@@ -179,16 +180,29 @@ class Memory:
         return self.builder.gep(self.start, [_raw(at)], source_etype=self.element)
 
 
-def transposed(rows: list[Lanes]) -> list[Lanes]:
-    """Return a square tile with its rows and lanes exchanged, by log₂(side) perfect shuffles."""
-    count, order = len(rows), _interleaving(len(rows))
-    halves = order[:count], order[count:]
-    parts = []
-    for x in ([z.real for z in rows], [z.imag for z in rows]):
-        for _ in range(count.bit_length() - 1):
-            x = [x[i].shuffled(x[i + count // 2], h) for i in range(count // 2) for h in halves]
-        parts.append(x)
-    return list(map(Lanes, *parts))
+def transposed(rows: list[Reals]) -> list[Reals]:
+    """Return a square tile with its rows and lanes exchanged.
+
+    A CPU shuffles fastest within groups of 16 bytes, or by whole groups. So the small tiles that
+    are one group wide are transposed first, and then they change places.
+    """
+    side = len(rows) * 16 // VECTOR_BYTES
+    bands = [_exchanged(rows[i : i + side], 1) for i in range(0, len(rows), side)]
+    columns = [_exchanged(list(each), side) for each in zip(*bands, strict=True)]
+    return [row for band in zip(*columns, strict=True) for row in band]
+
+
+def _exchanged(rows: list[Reals], width: int) -> list[Reals]:
+    """Transpose each square tile in these rows, whose entries are `width` lanes wide.
+
+    Each round parts the even entries of two rows from the odd ones, and log₂(side) rounds suffice.
+    """
+    side = len(rows)
+    lanes = np.arange(2 * rows[0].value.type.count).reshape(2, -1, side, width).swapaxes(0, 1)
+    halves = [lanes[:, :, odd::2].ravel().tolist() for odd in (0, 1)]
+    for _ in range(side.bit_length() - 1):
+        rows = [rows[i].shuffled(rows[i + 1], half) for half in halves for i in range(0, side, 2)]
+    return rows
 
 
 def traced(function: Callable[..., None]) -> Any:

@@ -52,8 +52,8 @@ def etdrk4(nonlinear: Kernel) -> Kernel:
     gets N(v) from `nonlinear(v, out, arguments)`, and returns whether v stayed bounded.
     """
 
-    @kernel(fastmath={"contract"})
-    def advance(v: Array, steps: int, weights: Array, stages: Array, arguments: tuple) -> bool:
+    @kernel(_nrt=False, fastmath={"contract"})
+    def advance(v: Array, steps: int, weights: Array, stages: tuple, arguments: tuple) -> bool:
         whole, half, q, f1, f2, f3 = (
             weights[0],
             weights[1],
@@ -62,7 +62,7 @@ def etdrk4(nonlinear: Kernel) -> Kernel:
             weights[4],
             weights[5],
         )
-        Nv, Na, Nb, a, b = stages[0], stages[1], stages[2], stages[3], stages[4]
+        Nv, Na, Nb, a, b = stages
         for _ in range(steps):
             nonlinear(v, Nv, arguments)
             for i in range(len(v)):

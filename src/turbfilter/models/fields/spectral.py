@@ -129,15 +129,17 @@ class SpectralModel(ABC):
         True
         """
         (nonlinear, arguments), longest_step = self._nonlinear(), self._step_limit()
-        stages = np.empty((STAGES, self._linear.size), self._complex)
+        # As rows of one array, they would keep the compiler from using vector instructions.
+        stages = tuple(np.empty(self._linear.size, self._complex) for _ in range(STAGES))
+        dtype = self._complex
         steps_of = prepared(
             etdrk4(nonlinear), stages[0], 0, self._weights_of(self.dt), stages, arguments
         )
 
         def advance(v: Array, now: float, end: float) -> None:
-            if v.dtype != stages.dtype or v.size != stages.shape[1] or not v.flags.carray:
+            if v.dtype != dtype or v.size != len(stages[0]) or not v.flags.carray:
                 raise ValueError(
-                    f"the spectrum must be contiguous {stages.dtype}, over {self._linear.shape}"
+                    f"the spectrum must be contiguous {dtype}, over {self._linear.shape}"
                 )
             while now < end:
                 steps = max(1, math.ceil((end - now) / longest_step(v) - 1e-6))

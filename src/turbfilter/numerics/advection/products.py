@@ -45,7 +45,7 @@ class Work(NamedTuple):
     places: Array  # over (strip, lane): the row of each k_x
     kx: Array  # over (pair of strips, lane)
     ky: Array
-    edge: Array  # a row of a spectrum's last strip, which may be narrower than the lanes
+    edge: Array  # one row, which stands in for a spectrum's end where the lanes would overrun it
     scale: Array
     radices: Array
     roots: Array
@@ -75,7 +75,7 @@ def advection(plane: Plane, layers: int, dtype: np.dtype) -> Advection:
         places,
         kx[:, 0].astype(real),
         plane.ky[:, 0].astype(real),
-        np.zeros(lanes, dtype),
+        np.zeros((1, lanes), dtype),
         np.array([1 / n**2], real),
         *plan,
         Detached(fft.to_grid, rows[0], *plan),
@@ -104,7 +104,7 @@ def top_speed_function(of: Advection) -> Callable[[Array], float]:
 
     def top_speed(psi: Array) -> float:
         measure(np.ascontiguousarray(psi, edge.dtype), nothing, of.work)
-        return float(edge.view(edge.real.dtype)[: len(edge)].max())
+        return float(edge.view(edge.real.dtype)[0, : edge.size].max())
 
     return top_speed
 
@@ -112,12 +112,12 @@ def top_speed_function(of: Advection) -> Callable[[Array], float]:
 @kernel(_nrt=False)
 def _jacobians(psi: Array, out: Array, work: Work) -> None:
     """Compute `jacobians`. If `out` is empty, only leave each lane's top speed in `work.edge`."""
-    layers, n, lanes = len(psi), len(work.roots), len(work.edge)
+    layers, n, lanes = len(psi), len(work.roots), work.edge.size
     for layer in range(layers):
         for pair in range(len(work.kx)):
             _velocity_strips(psi[layer], pair, work.strips[layer], work)
     for lane in range(lanes):
-        work.edge[lane] = 0
+        work.edge[0, lane] = 0
     for first in range(0, n, lanes):
         for layer in range(layers):
             rows = work.rows[layer]
@@ -138,7 +138,7 @@ def _jacobians(psi: Array, out: Array, work: Work) -> None:
             for strip in range(0, len(work.places), stride):
                 _rows_to_strip(rows, work.places[strip], work.strips[field, strip], first)
     for field in range(len(out)):
-        for pair in range(len(work.kx)):
+        for pair in range(len(work.kx) - 1, -1, -1):  # The first overwrites the last's overrun.
             _spectrum_from_strips(work.strips[field], pair, field < layers, out[field], work)
         cutoff = out.shape[2] - 1
         for a in range(1, cutoff + 1):  # Rounding must not make the column k_x = 0 asymmetric.
@@ -148,15 +148,18 @@ def _jacobians(psi: Array, out: Array, work: Work) -> None:
 
 @inlined
 def _velocity_strips(psi: Array, pair: int, strips: Array, work: Work) -> None:
-    """Fill one pair of strips with the velocity's coefficients, and transform them along y."""
-    (side, width), n, lanes = psi.shape, len(work.roots), len(work.edge)
+    """Fill one pair of strips with the velocity's coefficients, and transform them along y.
+
+    The last strips' spare lanes read on into the next row of `psi`, and nothing comes of them.
+    """
+    (side, width), n, lanes = psi.shape, len(work.roots), work.edge.size
     ahead, behind, first = strips[2 * pair], strips[2 * pair + 1], pair * lanes
     for a in range(side):
-        ky, source, start = a - (width - 1), psi[a], first
-        if first + lanes > width:
+        ky, source, start = a - (width - 1), psi, a * width + first
+        if start + lanes > psi.size:
             source, start = work.edge, 0
             for lane in range(lanes):
-                source[lane] = psi[a, first + lane] if first + lane < width else 0
+                source[0, lane] = psi[a, first + lane] if first + lane < width else 0
         _velocity(
             source, start, work.kx[pair], work.ky, a, ahead, _row(ky, n), behind, _row(-ky, n)
         )
@@ -168,15 +171,20 @@ def _velocity_strips(psi: Array, pair: int, strips: Array, work: Work) -> None:
 
 @inlined
 def _spectrum_from_strips(strips: Array, pair: int, squared: bool, out: Array, work: Work) -> None:
-    """Transform one pair of strips back along y, and write their columns of the Jacobian."""
-    (side, width), n, lanes = out.shape, len(work.roots), len(work.edge)
+    """Transform one pair of strips back along y, and write their columns of the Jacobian.
+
+    The last strips' spare lanes overrun into the next row of `out`.
+    """
+    (side, width), n, lanes = out.shape, len(work.roots), work.edge.size
     ahead, behind, first = strips[2 * pair], strips[2 * pair + 1], pair * lanes
     call(work.to_spectrum, (ahead, work.radices, work.roots))
     if squared:
         call(work.to_spectrum, (behind, work.radices, work.roots))
-    narrow = first + lanes > width
     for a in range(side):
-        ky, target, start = a - (width - 1), work.edge if narrow else out[a], 0 if narrow else first
+        ky, target, start = a - (width - 1), out, a * width + first
+        at_end = start + lanes > out.size
+        if at_end:
+            target, start = work.edge, 0
         if squared:
             _basdevant(
                 ahead,
@@ -192,8 +200,8 @@ def _spectrum_from_strips(strips: Array, pair: int, squared: bool, out: Array, w
             )
         else:
             _scaled(ahead, _row(ky, n), work.scale, target, start)
-        for lane in range(width - first if narrow else 0):
-            out[a, first + lane] = target[lane]
+        for lane in range(width - first if at_end else 0):
+            out[a, first + lane] = target[0, lane]
 
 
 @inlined
@@ -231,14 +239,18 @@ def _scaled(strip: Memory, row: Index, scale: Memory, out: Memory, at: Index) ->
 
 @traced
 def _strip_to_rows(strip: Memory, first: Index, rows: Memory, places: Memory) -> None:
-    for lane, z in enumerate(transposed([strip[first + i] for i in range(strip.lanes)])):
-        rows[places.index(lane)] = z
+    for part in (0, 1):  # The real and the imaginary tile would not fit the registers together.
+        tile = [strip.reals((first + i) * 2 + part) for i in range(strip.lanes)]
+        for lane, x in enumerate(transposed(tile)):
+            rows.put(places.index(lane) * 2 + part, x)
 
 
 @traced
 def _rows_to_strip(rows: Memory, places: Memory, strip: Memory, first: Index) -> None:
-    for i, z in enumerate(transposed([rows[places.index(lane)] for lane in range(rows.lanes)])):
-        strip[first + i] = z
+    for part in (0, 1):
+        tile = [rows.reals(places.index(lane) * 2 + part) for lane in range(rows.lanes)]
+        for i, x in enumerate(transposed(tile)):
+            strip.put((first + i) * 2 + part, x)
 
 
 @traced

@@ -65,7 +65,7 @@ for position, (family, subject) in enumerate(families.items()):
     for table, name in enumerate(["EKF", "IKF3", "IKF2", "IKF1"], start=4 * position + 1):
         study.table(
             f"table{table:02}",
-            f"The Δ matrix of the {name} on {subject}: ours, the print and the difference.",
+            f"The error Δ of the {name} on {subject}: our table, the printed one and the difference.",
             columns="mu nu delta delta_sd published delta_min delta_max",
             notebook="delta_table",
             parameters={"table": table},
@@ -88,7 +88,7 @@ study.curves(
 )
 study.table(
     "appendix_c",
-    "The correlation matrix of the nonlinear error.",
+    "Lorenz-63: the correlations of the error that a linearised step leaves.",
     columns="tangent psi entry correlation correlation_sd published",
 )
 study.curves(

@@ -13,7 +13,7 @@ study.curves(
 )
 study.curves(
     "filter_skill",
-    "Skill per closure against observation sparsity, with and without stochastic forcing.",
+    "Each closure's skill as the observations thin out, with and without stochastic forcing.",
     columns="score forced filter sparsity median low high diverged",
     origin="reconstructed",
     needs=[study.run("experiments.filter_skill")],

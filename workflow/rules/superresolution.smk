@@ -52,7 +52,7 @@ study.picture(
     needs=bursts,
 )
 study.picture(
-    "tbhi_dynamics", "TBHi: a solution, its energy, spectrum and correlations.", needs=[tbhi]
+    "tbhi_dynamics", "The Burgers–Hilbert equation (TBHi): a solution, its energy, spectrum and correlations.", needs=[tbhi]
 )
 study.curves(
     "tbhi_damping",
@@ -71,11 +71,11 @@ study.curves(
         slowed,
     ],
 )
-study.picture("mmt_dynamics", "MMT: solitonic bursts, spectrum and distributions.", needs=[mmt])
+study.picture("mmt_dynamics", "The Majda–McLaughlin–Tabak equation (MMT): its bursts, spectrum and distributions.", needs=[mmt])
 for system, (name, truth) in {"tbhi": ("TBHi", tbhi), "mmt": ("MMT", mmt)}.items():
     study.curves(
         f"{system}_obs_time",
-        f"{name}: skill against the observation time.",
+        f"{name}: skill against the time between observations.",
         columns=f"interval filter {summary} score",
         notebook="obs_time",
         parameters={"system": system},
@@ -120,19 +120,30 @@ for latitude in ("high", "low"):
 
 study.curves(
     "qg_performance",
-    "QG: energy and heat-flux spectra, and skill against the superresolution factor.",
+    "The ocean: spectra of the energy and the heat flux, and the share of the flux that is found.",
     columns="latitude quantity grid filter factor x value low high",
     needs=[*estimates, *on_the_ocean],
 )
 study.picture(
+    "qg_accuracy",
+    "The ocean: each layer's error, and how well the estimated heat flux follows the truth.",
+    needs=estimates,
+)
+study.picture(
+    "qg_slow_aliases",
+    "The ocean: the heat flux without superresolution, when the aliases are reordered in time.",
+    origin="new",
+    needs=estimates,
+)
+study.picture(
     "qg_streamfunctions",
-    "QG: both layers' streamfunctions, true, observed and estimated.",
+    "The ocean: both layers' streamfunctions, true, observed and estimated.",
     needs=estimates,
 )
 for label, name in {"msm": "MSM", "spekf": "GCSSF"}.items():
     study.curves(
         f"qg_heat_flux_{label}",
-        f"QG: the poleward eddy heat transport over time, from {name}.",
+        f"The ocean: the poleward eddy heat transport over time, from {name}.",
         columns="latitude grid series time flux",
         notebook="qg_heat_flux",
         parameters={"name": name},

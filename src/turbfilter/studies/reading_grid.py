@@ -47,7 +47,7 @@ def figure(rows: pd.DataFrame, readings: Readings, source: str) -> Figure:
         f"{source}: the main conclusions under each reading\n"
         f"Reproduced under every reading: {every}; under some: {some}; under none: {none}"
     )
-    height, width = 2.0 + 0.42 * len(conclusions), max(style.WIDTH, 4.5 + 0.7 * len(names))
+    height, width = 2.2 + 0.42 * len(conclusions), max(style.WIDTH, 4.5 + 0.7 * len(names))
     drawn, ((ax,),) = style.panels(title, 1, 1, height, width)
     ax.set(xlim=(-0.5, len(names) - 0.5), ylim=(len(conclusions) - 0.5, -0.5), facecolor=UNAFFECTED)
     for claim, name, verdict, borderline in main[
@@ -60,11 +60,13 @@ def figure(rows: pd.DataFrame, readings: Readings, source: str) -> Figure:
     ax.hlines([y + 0.5 for y in range(len(conclusions) - 1)], *ax.get_xlim(), "white", linewidth=2)
     ax.axvline(0.5, color="black", linewidth=1.5)
     ax.xaxis.tick_top()
+    ax.set_xlabel("A reading is one way to settle what the source leaves open.", style="italic")
     ax.tick_params(length=0)
     ax.spines[:].set_visible(False)
     key = [Patch(color=fill, label=verdict) for verdict, (fill, *_) in CELLS.items()]
     key.append(Patch(color=UNAFFECTED, label="the reading cannot affect it"))
-    key.append(Patch(color="white", label=f"* confidence under {BORDERLINE}"))
+    if main["borderline"].any():
+        key.append(Patch(color="white", label=f"* confidence under {BORDERLINE}"))
     drawn.legend(handles=key, loc="outside lower center", ncols=len(key))
     return drawn
 

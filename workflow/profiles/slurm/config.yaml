@@ -263,6 +263,8 @@ set-resources:
   superresolution_tuning_rules: { mem_mb: 1800, runtime: 6 }
   superresolution_robustness: { mem_mb: 1800, runtime: 6 }
   superresolution_qg_performance: { mem_mb: 1900, runtime: 6 }
+  superresolution_qg_accuracy: { mem_mb: 1900, runtime: 6 }
+  superresolution_qg_slow_aliases: { mem_mb: 1900, runtime: 6 }
   superresolution_qg_streamfunctions: { mem_mb: 1900, runtime: 6 }
   superresolution_qg_heat_flux_msm: { mem_mb: 2000, runtime: 6 }
   superresolution_qg_heat_flux_spekf: { mem_mb: 2000, runtime: 6 }

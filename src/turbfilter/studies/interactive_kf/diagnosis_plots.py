@@ -8,7 +8,14 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from turbfilter.plotting.skill import BAND_NOTE, band_curve, log_ticks, plain_log_y, summarise
+from turbfilter.plotting.skill import (
+    BAND_NOTE,
+    band_curve,
+    bar_curve,
+    log_ticks,
+    plain_log_y,
+    summarise,
+)
 from turbfilter.plotting.style import (
     BLUE,
     GREEN,
@@ -17,22 +24,22 @@ from turbfilter.plotting.style import (
     PURPLE,
     legend_below,
     look,
+    nested,
     panels,
     typeset,
 )
 from turbfilter.studies.interactive_kf import diagnosis
 from turbfilter.studies.interactive_kf.agreement import share_of_print
+from turbfilter.studies.interactive_kf.labels import DELTA, NU
 from turbfilter.studies.interactive_kf.published import printed_matrix
 from turbfilter.studies.interactive_kf.regime_sets import EKFS
 from turbfilter.studies.interactive_kf.settings import FIGURE_5
 
-DELTA = "$\\Delta$ (%)"
-
 
 def table_1(searched: xr.Dataset, matrices: xr.Dataset) -> Figure:
     title = (
-        "Diagnosis of Table 1: an EKF with a much larger $Q$ fits the print, but was searched for\n"
-        f"double well, $\\psi$ = 1, {searched.steps:,} steps; "
+        "Diagnosis of Table 1: an EKF with a much larger model noise $Q$ fits, after a search\n"
+        f"Double well, $\\psi$ = 1, {searched.steps:,} steps; "
         f"means of {matrices.sizes['seed']} seeds, or of {searched.sizes['seed']} for another $Q$"
     )
     figure, axes = panels(title, 2, 2, 6.6)
@@ -45,14 +52,18 @@ def table_1(searched: xr.Dataset, matrices: xr.Dataset) -> Figure:
         search.plot(shares.factor, shares, **style)
     curves.append((printed_matrix(1), {"color": "black", "marker": ".", "label": "printed"}))
     log_ticks(search, searched.factor.values)
-    search.set(title="the search, at both steps", xlabel="$a$ in $Q = a\\mu + \\nu$")
-    search.set(ylabel="cells that agree (%)", ylim=(0, 104))
-    for delta, style in curves:
+    search.set(
+        title="the search, with two lengths of the time step", xlabel="$a$ in $Q = a\\mu + \\nu$"
+    )
+    search.set(ylabel="cells that agree with Table 1 (%)", ylim=(0, 104))
+    for place, (delta, style) in enumerate(curves):
         for ax, mu in zip(rows, (0.01, 0.1), strict=True):
-            ax.plot(delta.nu, delta.sel(mu=mu), **style)
-            ax.set(title=f"the row $\\mu$ = {mu:g}", xlabel="$\\nu$", ylabel=DELTA)
+            ax.plot(delta.nu, delta.sel(mu=mu), **style | nested(place, len(curves)))
+            ax.set(title=f"the row $\\mu$ = {mu:g}", xlabel=f"{NU} $\\nu$", ylabel=DELTA)
         _dots(curve, 10 * delta.mu + delta.nu, delta, style)
-    curve.set(title="the print follows one curve", xlabel="$10\\mu + \\nu$", ylabel=DELTA)
+    curve.set(
+        title="all cells: the printed ones lie on one curve", xlabel="$10\\mu + \\nu$", ylabel=DELTA
+    )
     curve.set_yscale("log")
     rows[1].set_ylim(0)
     legend_below(figure, 4, axes=[rows[0]])
@@ -75,8 +86,9 @@ def regime_sets(run: xr.Dataset) -> tuple[Figure, pd.DataFrame]:
     chosen, sampled, ekfs = (summarise(run[name]) for name in ("equilibria", "sampled", "ekf"))
     errors = abs(chosen[["low", "high"]].to_numpy().T - chosen["median"].to_numpy())
     sets.errorbar(chosen["set"], chosen["median"], errors, fmt="o", color=BLUE, capsize=3)
-    sets.set(title="sets of equilibria", xlabel="regimes", ylabel=DELTA, yscale="log", xmargin=0.1)
-    band_curve(counts, sampled, "regimes", color=BLUE, marker="o", label="IKF")
+    sets.set(title="sets of equilibria", ylabel=DELTA, yscale="log", xmargin=0.1)
+    sets.set_xlabel("the regimes: ω₊ and ω₋ are the outer equilibria,\nand ω₀ is the origin")
+    bar_curve(counts, sampled, "regimes", 0, 1, color=BLUE, marker="o", label="IKF")
     ends = sampled["regimes"].iloc[[0, -1]].to_numpy()
     styles = look("EKF"), {"color": INDIGO, "ls": "--", "label": "EKF linearised at the analysis"}
     for name, style in zip(EKFS, styles, strict=True):
@@ -85,7 +97,7 @@ def regime_sets(run: xr.Dataset) -> tuple[Figure, pd.DataFrame]:
     reaches = summarise(run.distance)
     distances = reaches.groupby("to", sort=False)
     for colour, (name, rows) in zip((GREEN, GREY), distances, strict=True):
-        band_curve(reach, rows, "regimes", color=colour, marker="s", label=name)
+        band_curve(reach, rows, "regimes", color=colour, marker="s", label=f"distance to {name}")
     reach.set(title="how local the IKF is", xlabel="number of regimes", ylim=(0, None))
     reach.set_ylabel("mean distance from the analysis")
     for ax in (counts, reach):

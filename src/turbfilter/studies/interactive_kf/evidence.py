@@ -8,13 +8,16 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from turbfilter.plotting.skill import plain_log_y
 from turbfilter.plotting.style import GREY, LOOKS, look, typeset
 from turbfilter.studies.interactive_kf import lorenz_claims, path_claims, well_claims
 from turbfilter.studies.interactive_kf.criteria import ABOUT, FAITHFUL, in_order
+from turbfilter.studies.interactive_kf.labels import DELTA, SKIP
 from turbfilter.studies.interactive_kf.tracking import SECTION
 
 Panel = Callable[[Axes, xr.Dataset], None]
 PRINT: dict[str, Any] = {"color": "black", "marker": "*", "ms": 9, "ls": "", "label": "printed"}
+LEVEL_NAMES = {"low": "troughs", "median": "median", "high": "peaks"}
 
 
 def of_assimilations(figure: str, names: list[str]) -> list[Panel]:
@@ -32,7 +35,7 @@ def single_runs(ax: Axes, runs: xr.Dataset) -> None:
         ax.plot(place + offsets, ours, "o", color=LOOKS[name][0], ms=2.5)
     ax.plot(list(printed.values()), **PRINT)
     ax.set_xticks(range(len(printed)), list(printed))
-    ax.set(title=f"{runs.seeds} whole runs", ylabel="$\\Delta$ (%)", ylim=0)
+    ax.set(title=f"{runs.seeds} whole runs", ylabel=DELTA, ylim=0)
 
 
 def gains(ax: Axes, runs: xr.Dataset) -> None:
@@ -41,8 +44,9 @@ def gains(ax: Axes, runs: xr.Dataset) -> None:
     for place, (name, (level, _)) in enumerate(printed.items()):
         ax.bar(place, means.sel(filter=name, level=level), 0.5, color=LOOKS[name][0])
     ax.plot([value for _, value in printed.values()], **PRINT)
-    ax.set_xticks(range(len(printed)), [f"{name}\n{level}" for name, (level, _) in printed.items()])
-    ax.set(title="the sensitivity $s_x$", ylabel="the quoted level")
+    ticks = [f"{name}\n{LEVEL_NAMES[level]}" for name, (level, _) in printed.items()]
+    ax.set_xticks(range(len(printed)), ticks, fontsize=8)
+    ax.set(title="the levels that the paper quotes", ylabel="sensitivity $s_x$")
 
 
 def section_peaks(ax: Axes, runs: xr.Dataset) -> None:
@@ -63,8 +67,8 @@ def section_switches(ax: Axes, runs: xr.Dataset) -> None:
 
 def _cumulative(ax: Axes, values: xr.DataArray, name: str, label: str, limit: float) -> None:
     ax.ecdf(values, color=LOOKS[name][0])
-    ax.axvline(limit, color="black", ls=":", lw=0.9, label="the claim's limit")
-    ax.set(title=_sections(values), xlabel=label, ylabel="cumulative share")
+    ax.axvline(limit, color="black", ls=":", lw=0.9, label="limit for agreeing with the paper")
+    ax.set(title=_sections(values), xlabel=label, ylabel="cumulative share of sections")
 
 
 def _sections(values: xr.DataArray) -> str:
@@ -75,10 +79,14 @@ def section_delays(ax: Axes, runs: xr.Dataset) -> None:
     delay = runs.section_delay.sel(skip=0)
     ordered = in_order(delay, *lorenz_claims.DELAY_ORDER).values
     ekf, ikf2 = (delay.sel(filter=name).values for name in ("EKF", "IKF2"))
-    ax.plot(ekf[~ordered], ikf2[~ordered], ".", color=GREY, ms=1.5)
-    label = "delays in the paper's order"
+    ax.plot(ekf[~ordered], ikf2[~ordered], ".", color=GREY, ms=2.5, label="other sections")
+    label = f"delays as in the paper: {' < '.join(lorenz_claims.DELAY_ORDER)}"
     ax.plot(ekf[ordered], ikf2[ordered], ".", color=LOOKS["IKF2"][0], ms=2.5, label=label)
-    ax.set(title=_sections(delay), xlabel="the EKF's delay (steps)", ylabel="IKF2's delay")
+    ax.set(title=_sections(delay), xlabel="the EKF's delay (steps)", ylabel="IKF2's delay (steps)")
+    ax.set_xscale("symlog", linthresh=1, linscale=0.3)
+    ax.set_yscale("symlog", linthresh=1, linscale=0.3)
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_formatter("{x:g}")
 
 
 def single_switches(ax: Axes, runs: xr.Dataset, name: str) -> None:
@@ -87,16 +95,18 @@ def single_switches(ax: Axes, runs: xr.Dataset, name: str) -> None:
     ax.boxplot(delays, positions=runs.skip.values, whis=(5, 95), showfliers=False, medianprops=line)
     printed = well_claims.PRINTED_DELAY[name]
     ax.plot(list(printed), list(printed.values()), **PRINT)
-    ax.set(title="single switches: quartiles and 5–95 %", xlabel="SKIP", ylabel="delay (steps)")
+    ax.set(title=f"{name}, all switches: quartiles and 5–95 %", xlabel=SKIP, ylabel="delay (steps)")
     if name == "EKF":
         ax.set_yscale("log")
+        plain_log_y(ax)
 
 
 def by_skip(ax: Axes, runs: xr.Dataset, statistic: str, other: xr.Dataset | None = None) -> None:
     """Draw a statistic's mean against SKIP. `other` holds the EKF's runs with another ν."""
-    scale, label = {"delay": (1, "delay (steps)"), "wrong_share": (100, "time wrong (%)")}[
-        statistic
-    ]
+    scale, label = {
+        "delay": (1, "delay (steps)"),
+        "wrong_share": (100, "time in the wrong regime (%)"),
+    }[statistic]
     for name in runs["filter"].values:
         values = scale * runs[statistic].sel(filter=name).mean("seed")
         ax.plot(runs.skip, values, **look(name, marker=True))
@@ -108,7 +118,12 @@ def by_skip(ax: Axes, runs: xr.Dataset, statistic: str, other: xr.Dataset | None
         }
         values = scale * other[statistic].sel(filter="EKF").mean("seed")
         ax.plot(other.skip, values, **look("EKF", marker=True) | changed)
-    ax.set(title=f"means of {runs.seeds} whole runs", xlabel="SKIP", ylabel=label, ylim=0)
+    ax.set(title=f"means of {runs.seeds} whole runs", xlabel=SKIP, ylabel=label)
+    if statistic == "delay":  # The EKF's delay can be a hundred times IKF3's.
+        ax.set_yscale("log")
+        plain_log_y(ax)
+    else:
+        ax.set_ylim(0)
     ax.set_xticks(runs.skip)
 
 
@@ -118,4 +133,6 @@ def captioned_sections(ax: Axes, runs: xr.Dataset) -> None:
     names = alike["filter"].values
     bars = ax.bar(names, alike, 0.5, color=[LOOKS[name][0] for name in names])
     ax.bar_label(bars, fmt="%.0f %%")
-    ax.set(title=_sections(shares), ylabel="as captioned (%)", ylim=(0, 100))
+    ax.set(
+        title=_sections(shares), ylabel="sections that fit\nthe paper's caption (%)", ylim=(0, 100)
+    )

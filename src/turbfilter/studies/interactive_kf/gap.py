@@ -8,6 +8,7 @@ from turbfilter.plotting.skill import BAND_NOTE, skill_curves, summarise
 from turbfilter.plotting.style import legend_below, look, panels
 from turbfilter.studies.claims import Claim, new, span
 from turbfilter.studies.interactive_kf.criteria import USELESS
+from turbfilter.studies.interactive_kf.labels import DELTA, MU
 from turbfilter.studies.interactive_kf.optimum import INFLATION, MEMBERS
 
 
@@ -16,13 +17,14 @@ def picture(runs: list[xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
         f"The gap to the optimum at $\\nu$ = 0; {BAND_NOTE} of {runs[0].sizes['seed']} seeds\n"
         f"The ETKF has {MEMBERS} members and inflation {INFLATION}"
     )
-    figure, (axes,) = panels(title, 1, 2, 4.2)
+    figure, (axes,) = panels(title, 1, 2, 4.6, 11)
     tables = [summarise(run.delta).assign(system=run.system) for run in runs]
     for ax, run, table in zip(axes, runs, tables, strict=True):
         skill_curves(ax, table, "mu")
         ax.axhline(USELESS, **look("observations"))
-        ax.set(title=f"{run.system}, $\\psi$ = {run.psi:g}", xlabel="forcing variance $\\mu$")
-        ax.set(yscale="log", ylabel="$\\Delta$ (%)")
+        ax.set(title=f"{run.system}, $\\psi$ = {run.psi:g}", xlabel=f"{MU} $\\mu$")
+        ax.set(yscale="log", ylabel=DELTA)
+        ax.yaxis.set_major_formatter("{x:g}")
     axes[1].set_xscale("log")
     legend_below(figure, 4)
     return figure, pd.concat(tables)

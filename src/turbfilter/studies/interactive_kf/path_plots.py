@@ -53,7 +53,11 @@ def regime_weights(
     figure, axes = _above_evidence(title, runs, evidence, (4, 1), 6, sharex=True)
     axes[0, 0].plot(section.step, section.truth, **look("truth"), lw=0.9)
     axes[0, 0].set_ylabel("true $x$")
-    for ax, sign, weight in zip(axes[1:, 0], "+-0", section.weight.T, strict=True):
+    regimes = {"+": "with $x > 0$", "-": "with $x < 0$", "0": "at the origin"}
+    for ax, (sign, place), weight in zip(
+        axes[1:, 0], regimes.items(), section.weight.T, strict=True
+    ):
+        ax.set_title(f"the equilibrium {place}", loc="left")
         ax.fill_between(section.step, weight, color=LOOKS["IKF3"][0], alpha=0.2, lw=0)
         ax.plot(section.step, weight, **look("IKF3"), lw=0.9)
         ax.set(ylabel=f"weight $\\beta_{sign}$", ylim=(-0.04, 1.04))
@@ -80,9 +84,10 @@ def assimilations(
         _truth_and_estimate(path, run)
         path.set_title(f"{name}: $\\Delta$ = {run.delta.mean():.1f} % over {runs.seeds} whole runs")
         below.plot(run.step, run.sensitivity, **look(name))
+        below.set_title(f"how strongly the observations move the {name}")
         below.set(ylabel="sensitivity $s_x$", ylim=(0, top))
     axes[-1, 0].set_xlabel("time step")
-    legend_below(figure, 7)
+    legend_below(figure, 6)
     return figure
 
 
@@ -103,7 +108,7 @@ def skipped(
     title = _title(runs, f"{' and '.join(names)} with skipped observations") + f"\n{chosen}"
     alone = len(names) == 1
     shape = runs.sizes["skip"], len(names) + alone
-    layout = {"sharex": True, "sharey": "col"}
+    layout = {"sharex": True, "sharey": "col" if alone else True}
     figure, axes = _above_evidence(title, runs, evidence, shape, 1.2 + 1.3 * shape[0], **layout)
     for row, skip in zip(axes, runs.skip.values, strict=True):
         for ax, name in zip(row, names, strict=False):
@@ -113,7 +118,7 @@ def skipped(
         if alone:
             seen = run[["sensitivity"]].dropna("step")
             row[-1].plot(seen.step, seen.sensitivity, **look(name, marker=True), ms=2.5)
-            row[-1].set(ylabel="sensitivity $s_x$", ylim=(0, 1))
+            row[-1].set(ylabel="sensitivity $s_x$", ylim=(0, 1.05))
             row[-1].set_label(UNLETTERED)
     for ax in axes[-1]:
         ax.set_xlabel("time step")

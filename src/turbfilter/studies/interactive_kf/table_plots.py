@@ -14,6 +14,7 @@ from turbfilter.plotting.style import BLUE, DIVERGING, GREY, SEQUENTIAL, blank
 from turbfilter.studies.claims import REPRODUCED_SHARE
 from turbfilter.studies.interactive_kf import agreement
 from turbfilter.studies.interactive_kf.delta import agrees, beside_print
+from turbfilter.studies.interactive_kf.labels import DELTA, MU, NU
 from turbfilter.studies.interactive_kf.published import printed
 from turbfilter.studies.interactive_kf.settings import SYSTEMS
 
@@ -33,7 +34,7 @@ def delta_table(matrices: xr.Dataset, table: int) -> Figure:
     shared = {"cmap": SEQUENTIAL, "norm": LogNorm(3, top) if top > 150 else Normalize(0, top)}
     _matrix(axes[0, 0], cells, cells["delta"], "ours", shared)
     image = _matrix(axes[0, 1], cells, cells["published"], "printed", shared)
-    figure.colorbar(image, ax=axes[0, :2], label="$\\Delta$ (%)", pad=0.01)
+    figure.colorbar(image, ax=axes[0, :2], label=DELTA.replace("\n", " "), pad=0.01)
 
     difference = cells["delta"] - cells["published"]
     limit = max(10, difference.abs().max())
@@ -59,11 +60,12 @@ def _one_more_seed(ax: Any, delta: xr.DataArray, table: int) -> None:
     seeds = agreement.shares_of_seeds(delta)
     heights = np.linspace(-0.5, 0.5, len(seeds))  # so that equal shares stay apart
     ax.plot(seeds, heights, "o", color=BLUE, mfc="none", label="one of our seeds")
-    ax.axvline(agreement.share_of_print(delta, table), color="black", label="the print")
+    ax.axvline(agreement.share_of_print(delta, table), color="black", label="the printed table")
     ax.axvline(100 * REPRODUCED_SHARE, color=GREY, ls=":", label="needed for “reproduced”")
-    ax.set(title="the print as one more seed", yticks=[], ylim=(-0.8, 0.8))
+    ax.set_title("is the printed table as near to our mean as one of our own seeds is?")
+    ax.set(yticks=[], ylim=(-0.8, 0.8))
     ax.set_xlim(min(80, ax.get_xlim()[0]), 100.5)
-    ax.set_xlabel("cells that agree with the mean of our other runs (%)")
+    ax.set_xlabel("cells that agree with the mean of our other seeds (%)")
     ax.spines["left"].set_visible(False)
     ax.legend(loc="center left", bbox_to_anchor=(1, 0.5))
 
@@ -88,5 +90,5 @@ def _grid(cells: pd.DataFrame, values: pd.Series) -> pd.DataFrame:
 
 def _matrix(ax: Any, cells: pd.DataFrame, values: pd.Series, title: str, colours: dict) -> Any:
     grid = _grid(cells, values)
-    ax.set(title=title, xlabel=grid.columns.name, ylabel=grid.index.name)
+    ax.set(title=title, xlabel=f"{NU}, {grid.columns.name}", ylabel=f"{MU}, {grid.index.name}")
     return annotated_matrix(ax, grid, **colours)

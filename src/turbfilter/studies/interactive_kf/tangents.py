@@ -7,10 +7,11 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
-from turbfilter.plotting.skill import band_curve, log_ticks, plain_log_y, summarise
+from turbfilter.plotting.skill import bar_curve, log_ticks, plain_log_y, summarise
 from turbfilter.plotting.style import INDIGO, legend_below, look, panels, typeset
 from turbfilter.studies.claims import Claim, new, span
 from turbfilter.studies.interactive_kf.criteria import USELESS
+from turbfilter.studies.interactive_kf.labels import DELTA
 from turbfilter.studies.interactive_kf.settings import SYSTEMS
 
 CURVES: dict[str, dict[str, Any]] = {
@@ -23,7 +24,7 @@ CURVES: dict[str, dict[str, Any]] = {
 def picture(runs: list[xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
     title = (
         "With the exact tangent IKF3 needs an inflation too, and the best inflated EKF is as good\n"
-        f"Medians and 10–90 % bands of {runs[0].sizes['seed']} seeds; a factor of 1 is no inflation"
+        f"Medians and 10–90 % ranges of {runs[0].sizes['seed']} seeds; 1 means no inflation"
     )
     figure, axes = panels(title, len(runs), 2, 3.5 * len(runs), sharex="row", sharey="row")
     tables = []
@@ -32,14 +33,15 @@ def picture(runs: list[xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
         tables.append(table.assign(system=run.system))
         setting = f"$\\mu$ = {typeset(run.mu)}, $\\nu$ = {typeset(run.nu)}, $\\psi$ = {run.psi:g}"
         for ax, (tangent, own) in zip(row, table.groupby("tangent", sort=False), strict=True):
-            for name, rows in own.groupby("filter", sort=False):
-                band_curve(ax, rows, "inflation", **CURVES[str(name)] | {"label": name})
+            for place, (name, rows) in enumerate(own.groupby("filter", sort=False)):
+                style = CURVES[str(name)] | {"label": name}
+                bar_curve(ax, rows, "inflation", place, len(CURVES), **style)
             ax.axhline(USELESS, **look("observations"))
             ax.set_title(f"{run.system}, {tangent} tangent\n{setting}")
             ax.set(xlabel="factor on the covariance in each step", yscale="log")
         if run.inflation.max() > 10:
             log_ticks(row[0], run.inflation.values[run.inflation.values != 1.2])
-        row[0].set_ylabel("error variance $\\Delta$ (% of the observations')")
+        row[0].set_ylabel(DELTA)
         plain_log_y(row[0])
     legend_below(figure)
     numbers = pd.concat(tables)

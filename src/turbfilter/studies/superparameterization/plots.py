@@ -19,7 +19,7 @@ from turbfilter.studies.superparameterization.experiments import (
 OURS = "a reconstruction with our own settings"
 SCORES = {
     "rms": "RMS error of $U$",
-    "spread": "the filter's own sd",
+    "spread": "spread: the filter's own sd of $U$",
     "gain": "RMS error / optimal interpolation's",
 }
 
@@ -55,12 +55,16 @@ def closures(table: pd.DataFrame) -> Figure:
         places[quantity].plot(rows["x"], rows["value"], **style)
     low, high = usual_values()[[0, -1]]
     values.axvspan(low, high, color=GREY, alpha=0.15, lw=0, label="99.5 % of the true $U$")
-    values.set(xlabel="large-scale value $U$", ylabel="cov($U$)")
-    even.set_title("evenly over the range of (a)")
-    usual.set_title("on the values that the truth takes")
+    values.set(title="the closures", xlabel="large-scale value $U$")
+    values.set_ylabel("eddy covariance cov($U$)")
+    even.set_title("their errors over all $U$ in (a)")
+    usual.set_title("their errors on the $U$ that the truth takes")
     usual.sharey(even)
     for ax in (even, usual):
-        ax.set(xlabel="lattice spacing $\\Delta$", ylabel="relative RMS error of cov($U$)")
+        ax.set(
+            xlabel="superparameterization's lattice spacing $\\Delta$",
+            ylabel="relative RMS error of cov($U$)",
+        )
         log_ticks(ax, table["x"][table["quantity"] == "error"].unique())
         ax.set_yscale("log")
         plain_log_y(ax)
@@ -72,7 +76,7 @@ def filter_skill(run: xr.Dataset) -> tuple[Figure, pd.DataFrame]:
     title = (
         f"ETKF with each closure as its forecast model ({OURS})\n{run.members} members, "
         f"$\\Delta t$ = {INTERVAL}, "
-        f"$r^o$ = {NOISE_VARIANCE}; {BAND_NOTE} of {run.sizes['seed']} seeds"
+        f"noise variance {NOISE_VARIANCE}; {BAND_NOTE} of {run.sizes['seed']} seeds"
     )
     figure, axes = panels(title, 3, 2, 9.5, 9.5, sharex=True)
     gain = run.rms / run.rms.sel(filter=BASELINE, drop=True)
@@ -82,7 +86,7 @@ def filter_skill(run: xr.Dataset) -> tuple[Figure, pd.DataFrame]:
         skill_curves(ax, rows, "sparsity")
         log_ticks(ax, run.sparsity.values)
         ax.set(yscale="log", ylabel=SCORES[score])
-        ax.set_title(f"prior model {'with' if forced == 'yes' else 'without'} stochastic forcing")
+        ax.set_title(f"forecast {'with' if forced == 'yes' else 'without'} stochastic forcing")
         if score == "rms":
             ax.axhline(run.signal_sd, color="black", ls=":", label="the signal's sd")
         if (score, forced) != ("spread", "no"):  # A collapsed spread spans too many decades.

@@ -51,6 +51,9 @@ def pathwise(run: xr.Dataset) -> Figure:
     axes[0, 0].plot(run.time, run.one_mode.real, **look("one mode"), lw=1)
     _estimates(axes[1, 0], run, 0, ["MSM", "GCSSF"])
     _estimates(axes[2, 0], run, 0, ["m-SPEKF", "MC SPEKF"])
+    axes[0, 0].set_title("the observations, and a filter that ignores the aliases")
+    axes[1, 0].set_title("MSM and GCSSF, which estimate the aliases too")
+    axes[2, 0].set_title("m-SPEKF and MC SPEKF, which do the same")
     axes[-1, 0].set_xlabel("time $t$")
     legend_below(figure, 7)
     return figure
@@ -84,8 +87,10 @@ def black_swan(run: xr.Dataset, span: float, reading: str) -> Figure:
         second.plot(run.time, abs(alias.u), **style, lw=1)
         damping.plot(run.time, alias.gamma, **style, lw=1)
     damping.axhline(0, color=GREY, lw=0.6)
-    second.set_ylabel("$|u_2|$")
-    damping.set(ylabel="$\\gamma_2$", xlabel="time $t$")
+    observed.set_title("the observed sum, beside the true primary mode")
+    first.set_title("the primary mode")
+    second.set(title="the amplitude of the alias that bursts", ylabel="$|u_2|$")
+    damping.set(title="the damping of that alias", ylabel="$\\gamma_2$", xlabel="time $t$")
     _bursts(records, run, [name for name in names if name in SPEKFS], reading)
     legend_below(figure)
     return figure

@@ -7,29 +7,42 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from turbfilter.plotting.skill import BAND_NOTE, log_ticks, skill_curves, summarise
-from turbfilter.plotting.style import OURS, legend_below, panels
+from turbfilter.plotting.skill import BAND_NOTE, bar_curve, log_ticks, skill_curves, summarise
+from turbfilter.plotting.style import OURS, legend_below, look, panels
 from turbfilter.studies.superresolution.choices import CORRELATION, MEAN
 from turbfilter.studies.superresolution.criteria import errors
 from turbfilter.studies.superresolution.replays import AS_THEY_ARE, SHIFTED, SHUFFLED, SLOWED
-from turbfilter.studies.superresolution.signals import FAIR, FILTERS, NAIVE, OI
+from turbfilter.studies.superresolution.signals import FAIR, FILTERS, NAIVE, OI, UNFILTERED
 
 X_LABELS = {
-    "interval": "observation time $\\Delta t$",
-    "factor": "$\\hat\\gamma$ in the forecast model / fitted $\\hat\\gamma$",
+    "interval": "time between observations $\\Delta t$",
+    "factor": "assumed / fitted mean damping $\\hat\\gamma$",
     "share": "the aliases' share of the set's energy",
 }
+REFERENCES = (*UNFILTERED, OI)  # These get no error bars, which would crowd the filters'.
 UNSTABLE = 3  # On a linear axis, a relative error this large would flatten the other curves.
-FAIR_GAIN = "{error} over that of\none mode, aliases as noise"
+FAIR_GAIN = "{error} / that of\n“one mode, aliases as noise”"
 SCORES = {
-    "rms": "RMS error / sd",
-    "xc": "pattern correlation",
+    "rms": "RMS error / the mode's sd",
+    "xc": "correlation with the truth",
     "over OI": "{error} / OI's",
-    "gain": "{error} / one-mode {error}",
+    "over MSM": "{error} / MSM's",
+    "gain": "{error} / that of “one mode”",
     "fair gain": FAIR_GAIN,
     "fair gain, aliases slowed": FAIR_GAIN,
     "fair gain, aliases shifted": FAIR_GAIN,
     "alias rms": "the aliases' {error} / the climatology's",
+}
+TITLES = {
+    "rms": "the primary mode's error",
+    "xc": "the primary mode's correlation",
+    "over OI": "what the forecast adds",
+    "over MSM": "the SPEKFs against MSM",
+    "gain": "against ignoring the aliases",
+    "fair gain": "against counting the aliases as noise",
+    "fair gain, aliases slowed": "as (b), with the aliases slowed",
+    "fair gain, aliases shifted": "the control: the aliases only shifted in time",
+    "alias rms": "the aliases' own error",
 }
 
 
@@ -70,13 +83,17 @@ def _curves(
     """Draw one panel for each score, against the run's first dimension."""
     x, columns = str(run.rms.dims[0]), math.ceil(len(values) / rows)
     note = BAND_NOTE.replace("medians", "means") if reading == MEAN else BAND_NOTE
-    title = f"{run.title} ({OURS}): {note} of {run.sizes['seed']} held-out records"
-    figure, grid = panels(title, rows, columns, 3.6 * rows + 0.8, 4.3 * columns + 0.6)
+    title = f"{run.title} ({OURS})\n{note.capitalize()} of {run.sizes['seed']} held-out records"
+    figure, grid = panels(title, rows, columns, 3.6 * rows + 1, 4.3 * columns + 0.6)
     axes = list(grid.flat)
     tables = [_summary(score, reading).assign(score=name) for name, score in values.items()]
     for ax, name, table in zip(axes, values, tables, strict=False):
-        skill_curves(ax, table, x)
-        ax.set(xlabel=X_LABELS[x], ylabel=_label(name, reading))
+        is_reference = table["filter"].isin(REFERENCES)
+        skill_curves(ax, table[~is_reference], x)
+        for reference, own in table[is_reference].groupby("filter", sort=False):
+            ax.plot(own[x], own["median"], **look(str(reference), marker=True))
+        ax.set_xmargin(0.05)
+        ax.set(title=TITLES[name], xlabel=X_LABELS[x], ylabel=_label(name, reading))
         log_ticks(ax, run[x].values)
         if table["median"].max() > UNSTABLE:
             ax.set_yscale("log")
@@ -87,14 +104,17 @@ def _curves(
 
 
 def against_damping(run: xr.Dataset, reading: str) -> tuple[Figure, pd.DataFrame]:
-    figure, _, table = _curves(run, _scores(run), reading)
+    values = _scores(run) | {"over MSM": _over(run, "MSM", list(FILTERS), reading)}
+    figure, _, table = _curves(run, values, reading)
     return figure, table
 
 
 def against_interval(run: xr.Dataset, reading: str) -> tuple[Figure, pd.DataFrame]:
-    values = _scores(run) | {"over OI": _over(run, OI, [*FILTERS, FAIR, OI], reading)}
-    figure, axes, table = _curves(run, values, reading)
-    axes[-1].set_title("what the forecast adds")
+    values = _scores(run) | {
+        "over OI": _over(run, OI, [*FILTERS, FAIR, OI], reading),
+        "over MSM": _over(run, "MSM", list(FILTERS), reading),
+    }
+    figure, _, table = _curves(run, values, reading, rows=2)
     return figure, table
 
 
@@ -105,26 +125,25 @@ def aliasing_gain(run: xr.Dataset, mmt: xr.Dataset, reading: str) -> tuple[Figur
         "gain": _over(run, NAIVE, [*FILTERS, NAIVE, FAIR, "observations"], reading),
         "fair gain": _over(run, FAIR, [*FILTERS, FAIR], reading),
     }
-    title = f"(a–e) {run.title}, and (f) MMT"
-    figure, _, table = _curves(run.assign_attrs(title=title), values, reading, rows=2)
-    last = figure.add_subplot(2, 3, 6)
-    for aliases, line, marker in (
-        (AS_THEY_ARE, "-", "s"),
-        (SHUFFLED, "--", "*"),
-        (SHIFTED, ":", "+"),
-    ):
-        gain = _summary(
-            _over(mmt.sel(aliases=aliases, drop=True), FAIR, ["GCSSF"], reading), reading
-        )
-        skill_curves(
-            last, gain, "interval", f" on MMT, aliases {aliases}", linestyle=line, marker=marker
-        )
-    last.set(xlabel=X_LABELS["interval"], ylabel=_label("fair gain", reading))
-    last.set_title("MMT, with its weak aliases replayed")
-    log_ticks(last, mmt.interval.values)
-    figure.legends.clear()
-    legend_below(figure, 5)
+    titled = run.assign_attrs(title="What is gained by estimating the aliases")
+    figure, axes, table = _curves(titled, values, reading, rows=2)
+    for ax in axes[: len(values)]:
+        ax.set_title(f"{run.title}:\n{ax.get_title()}")
+    _replayed(figure.add_subplot(2, 3, 6), mmt, reading)
     return figure, table
+
+
+def _replayed(ax: Axes, mmt: xr.Dataset, reading: str) -> None:
+    """Draw GCSSF's gain on MMT, with the aliases in each order of times."""
+    ways = {AS_THEY_ARE: ("-", "s"), SHIFTED: (":", "x"), SHUFFLED: ("--", "*")}
+    for place, (aliases, (line, marker)) in enumerate(ways.items()):
+        gain = _over(mmt.sel(aliases=aliases, drop=True), FAIR, ["GCSSF"], reading)
+        style = look("GCSSF") | {"linestyle": line, "marker": marker, "label": f"aliases {aliases}"}
+        bar_curve(ax, _summary(gain, reading), "interval", place, len(ways), **style, ms=6)
+    ax.set(xlabel=X_LABELS["interval"], ylabel=_label("fair gain", reading))
+    ax.set_title("The MMT equation:\nGCSSF, with the aliases reordered in time")
+    log_ticks(ax, mmt.interval.values)
+    ax.legend()
 
 
 def one_mode(run: xr.Dataset, slowed: xr.Dataset, reading: str) -> tuple[Figure, pd.DataFrame]:
@@ -136,17 +155,12 @@ def one_mode(run: xr.Dataset, slowed: xr.Dataset, reading: str) -> tuple[Figure,
     for way in (SLOWED, SHIFTED):
         replayed = slowed.sel(aliases=way, drop=True)
         values[f"fair gain, aliases {way}"] = _over(replayed, FAIR, ["MSM", "GCSSF", FAIR], reading)
-    figure, (naive, fair, aliases, slow, control, _), table = _curves(run, values, reading, rows=2)
-    naive.set_title("against ignoring the aliases")
-    fair.set_title("against allowing for them")
-    aliases.set_title("the aliases themselves")
-    slow.set_title("as (b), with the aliases slowed")
-    control.set_title("the control: the aliases only shifted in time")
+    figure, (_, fair, _, slow, control, _), table = _curves(run, values, reading, rows=2)
     alike = {AS_THEY_ARE: fair, SLOWED: slow, SHIFTED: control}
     limits = [limit for ax in alike.values() for limit in ax.get_ylim()]
     for way, ax in alike.items():
         ax.set_ylim(min(limits), max(limits))
         labels = [f"{value.interval:g}\n[{value:.2f}]" for value in slowed.memory.sel(aliases=way)]
         ax.set_xticks(slowed.interval.values, labels)
-        ax.set_xlabel(f"{X_LABELS['interval']} [the aliases' correlation over it]")
+        ax.set_xlabel(f"{X_LABELS['interval']}\n[the aliases' correlation over that time]")
     return figure, table

@@ -12,6 +12,7 @@ from turbfilter.plotting.style import (
     BLUE,
     DIVERGING,
     GREEN,
+    GREY,
     ORANGE,
     SERIES,
     legend_below,
@@ -21,6 +22,12 @@ from turbfilter.plotting.style import (
 from turbfilter.studies.textbook.lorenz96 import PRINTED, WINDOW
 
 SYMBOLS = {"lambda_1": "λ₁", "N_plus": "N⁺", "KS": "KS", "T_corr": "T_corr"}
+MEANINGS = {
+    "lambda_1": "largest exponent $\\lambda_1$",
+    "N_plus": "unstable directions $N^+$",
+    "KS": "entropy KS",
+    "T_corr": "decorrelation time $T_{corr}$",
+}
 
 
 def properties(run: xr.Dataset, table: pd.DataFrame) -> Figure:
@@ -33,16 +40,18 @@ def properties(run: xr.Dataset, table: pd.DataFrame) -> Figure:
         window.plot(WINDOW, PRINTED["T_corr"][F], "o", color=colour, mec="black", ms=6)
     window.plot([], [], "o", color="white", mec="black", ms=6, label="printed $T_{corr}$")
     spectrum.axhline(0, color="black", lw=0.6)
-    spectrum.set(xlabel="index $i$", ylabel="Lyapunov exponent $\\lambda_i$")
-    window.set(xlabel="window of $\\int |c(\\tau)|\\,d\\tau$, unscaled time", ylabel="$T_{corr}$")
+    spectrum.set(title="errors grow where an exponent is positive", xlabel="index $i$")
+    spectrum.set_ylabel("Lyapunov exponent $\\lambda_i$")
+    window.set(title="$T_{corr}$ depends on where its integral ends", ylabel=MEANINGS["T_corr"])
+    window.set_xlabel("largest lag in the integral of |autocorrelation|")
     grid = cells.get_gridspec()
     cells.remove()
     spare.remove()
     text, ax = readable_properties(table).reset_index(), figure.add_subplot(grid[1, :])
-    heads = ["$F$", "$\\lambda_1$", "$N^+$", "KS", "$T_{corr}$"]
+    heads = ["forcing $F$", *MEANINGS.values()]
     ax.table(text.to_numpy(), colLabels=heads, cellLoc="center", bbox=Bbox.unit())
     ax.set_axis_off()
-    ax.set_title("ours ± sd over runs (printed)")
+    ax.set_title("our mean ± sd over the runs, and the printed value in brackets")
     legend_below(figure)
     return figure
 
@@ -71,7 +80,9 @@ def other_readings(readings: xr.DataArray) -> Figure:
             ax.plot(x.ravel(), y.ravel(), marker, **style)
         ax.axhline(0 if counted else 1, color="black", lw=0.7)
         ax.set_xticks(places.ravel(), readings.F.values)
-        ax.set(title=SYMBOLS[quantity], xlabel="$F$")
+        for border in places[1:, 0] - 0.5:
+            ax.axvline(border, color=GREY, lw=0.4)
+        ax.set(title=MEANINGS[quantity], xlabel="forcing $F$")
         ax.set_ylabel("value − printed" if counted else "value / printed")
         ax.locator_params("y", integer=counted)
     legend_below(figure)

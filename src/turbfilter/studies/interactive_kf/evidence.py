@@ -80,7 +80,7 @@ def section_delays(ax: Axes, runs: xr.Dataset) -> None:
     ordered = in_order(delay, *lorenz_claims.DELAY_ORDER).values
     ekf, ikf2 = (delay.sel(filter=name).values for name in ("EKF", "IKF2"))
     ax.plot(ekf[~ordered], ikf2[~ordered], ".", color=GREY, ms=2.5, label="other sections")
-    label = f"delays as in the paper: {' < '.join(lorenz_claims.DELAY_ORDER)}"
+    label = f"the paper's order, {' < '.join(lorenz_claims.DELAY_ORDER)}"
     ax.plot(ekf[ordered], ikf2[ordered], ".", color=LOOKS["IKF2"][0], ms=2.5, label=label)
     ax.set(title=_sections(delay), xlabel="the EKF's delay (steps)", ylabel="IKF2's delay (steps)")
     ax.set_xscale("symlog", linthresh=1, linscale=0.3)
@@ -105,7 +105,7 @@ def by_skip(ax: Axes, runs: xr.Dataset, statistic: str, other: xr.Dataset | None
     """Draw a statistic's mean against SKIP. `other` holds the EKF's runs with another ν."""
     scale, label = {
         "delay": (1, "delay (steps)"),
-        "wrong_share": (100, "time in the wrong regime (%)"),
+        "wrong_share": (100, "time in the\nwrong regime (%)"),
     }[statistic]
     for name in runs["filter"].values:
         values = scale * runs[statistic].sel(filter=name).mean("seed")

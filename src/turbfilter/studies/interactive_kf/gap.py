@@ -4,7 +4,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
-from turbfilter.plotting.skill import BAND_NOTE, skill_curves, summarise
+from turbfilter.plotting.skill import BAND_NOTE, plain_log_y, skill_curves, summarise
 from turbfilter.plotting.style import legend_below, look, panels
 from turbfilter.studies.claims import Claim, new, span
 from turbfilter.studies.interactive_kf.criteria import USELESS
@@ -26,6 +26,7 @@ def picture(runs: list[xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
         ax.set(yscale="log", ylabel=DELTA)
         ax.yaxis.set_major_formatter("{x:g}")
     axes[1].set_xscale("log")
+    plain_log_y(axes[1])
     legend_below(figure, 4)
     return figure, pd.concat(tables)
 

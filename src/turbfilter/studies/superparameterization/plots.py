@@ -85,7 +85,7 @@ def filter_skill(run: xr.Dataset) -> tuple[Figure, pd.DataFrame]:
     for ax, ((score, forced), rows) in zip(axes.flat, cells, strict=True):
         skill_curves(ax, rows, "sparsity")
         log_ticks(ax, run.sparsity.values)
-        ax.set(yscale="log", ylabel=SCORES[score])
+        ax.set(yscale="log", ylabel=SCORES[score], xmargin=0.06)
         ax.set_title(f"forecast {'with' if forced == 'yes' else 'without'} stochastic forcing")
         if score == "rms":
             ax.axhline(run.signal_sd, color="black", ls=":", label="the signal's sd")

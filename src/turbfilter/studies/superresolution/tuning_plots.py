@@ -26,7 +26,7 @@ def _framed_curve(
     lost, above = rows["median"].isna(), rows["median"] > top
     bar_curve(ax, rows.where(~lost & ~above), x, place, count, **style | nested(place, count))
     level = 0.97 - 0.05 * place
-    where = {"transform": ax.get_xaxis_transform(), "color": style["color"]}
+    where: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "color": style["color"]}
     for mark, chosen in zip(MARKS.values(), (lost, above), strict=True):
         height = np.full(chosen.sum(), level)
         ax.plot(rows[x][chosen], height, ls="", marker=mark, ms=8, **where)

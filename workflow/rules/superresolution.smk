@@ -52,7 +52,9 @@ study.picture(
     needs=bursts,
 )
 study.picture(
-    "tbhi_dynamics", "The Burgers–Hilbert equation (TBHi): a solution, its energy, spectrum and correlations.", needs=[tbhi]
+    "tbhi_dynamics",
+    "The Burgers–Hilbert equation (TBHi): a solution, its energy, spectrum and correlations.",
+    needs=[tbhi],
 )
 study.curves(
     "tbhi_damping",
@@ -71,7 +73,11 @@ study.curves(
         slowed,
     ],
 )
-study.picture("mmt_dynamics", "The Majda–McLaughlin–Tabak equation (MMT): its bursts, spectrum and distributions.", needs=[mmt])
+study.picture(
+    "mmt_dynamics",
+    "The Majda–McLaughlin–Tabak equation (MMT): its bursts, spectrum and distributions.",
+    needs=[mmt],
+)
 for system, (name, truth) in {"tbhi": ("TBHi", tbhi), "mmt": ("MMT", mmt)}.items():
     study.curves(
         f"{system}_obs_time",

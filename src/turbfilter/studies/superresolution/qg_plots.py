@@ -175,7 +175,11 @@ def slow_aliases(runs: list[xr.Dataset], reading: str) -> Figure:
         for ax, grid in zip(column, COARSE, strict=True):
             for name in ("MSM", "GCSSF"):
                 shares = [scores_of(case_of(run, grid, name, 1, way))[quantity] for way in REPLAYS]
-                marks: dict[str, Any] = {"linestyle": "", "ms": 7, "label": f"{name} without superresolution"}
+                marks: dict[str, Any] = {
+                    "linestyle": "",
+                    "ms": 7,
+                    "label": f"{name} without superresolution",
+                }
                 ax.plot(list(REPLAYS.values()), shares, **look(name, marker=True) | marks)
                 level = float(scores_of(case_of(run, grid, name))[quantity])
                 ax.axhline(level, **look(name) | {"label": f"{name} with superresolution"})

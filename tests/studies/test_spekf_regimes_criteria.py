@@ -204,7 +204,20 @@ def test_the_climatology_is_what_a_filter_without_data_gives():
     case = settings.realisation("I", 100, 0)
     scorer = measures.Scorer(case, 0.2, [(20, 100)])
     free = IgnoresTheData(case.model).run(case.observe(0.2, 1))
-    np.testing.assert_allclose(scorer.climatology(), scorer.errors(measures.arrays_of(free)), 1e-4)
+    estimates = {name: free[name].values for name in measures.VARIABLES}
+    np.testing.assert_allclose(scorer.climatology(), scorer.errors(estimates), 1e-4)
+
+
+@pytest.mark.parametrize(("name", "diverged"), [("SPEKF", 0), ("TEKF, printed", 0), ("GCF", 1)])
+def test_the_unlabelled_estimates_are_those_of_the_public_filter(name, diverged):
+    case = settings.realisation("II", 40, 0)
+    record, wrong = case.observe(0.2, 0.1), {"b_hat": 0.3 + 1j, "sigma_u": 0.3}
+    values = np.where((record.times > 10) & bool(diverged), 1e120, record.values)
+    record = replace(record, values=values)
+    expected, ours = case.assimilate(name, record, wrong), case.estimator(record, wrong)(name)
+    assert expected.attrs["diverged"] == diverged
+    for variable in expected.data_vars:
+        np.testing.assert_array_equal(ours[variable], expected[variable])
 
 
 @pytest.mark.parametrize("seed", range(3))

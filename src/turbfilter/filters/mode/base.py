@@ -199,25 +199,44 @@ class ModeFilter(ABC):
         if not attributes["diverged"]:
             time, mean = float(problem.times[-1]), history.mean[-1] + self.model._centre
             attributes[ATTRIBUTE] = dumps(State(time, mean, history.covariance[-1]))
-        mean, sd = history.mean, history.sd
-        mean[:, 2:] += self.model._centre[2:]
-        variables = {
-            "u": _joined(mean[:, :2]),
-            "u_sd": _total_sd(sd[:, :2]),
-            "u_real_sd": sd[:, 0],
-            "b": _joined(mean[:, 2:4]),
-            "b_sd": _total_sd(sd[:, 2:4]),
-            "b_real_sd": sd[:, 2],
-            "gamma": mean[:, 4],
-            "gamma_sd": sd[:, 4],
-            "u_forecast": _joined(history.forecast[:, :2]),
-            "innovation": _joined(history.innovation),
-            "innovation_sd": _total_sd(history.innovation_sd),
-            "log_likelihood": history.log_likelihood,
-        }
+        variables = _variables(self.model, history)
         series = {name: ("time", values) for name, values in variables.items()}
         matrices = covariance_variables(history) if covariances else {}
         return xr.Dataset(series | matrices, {"time": labels}, attributes)
+
+
+def unlabelled_run(method: ModeFilter, problem: Problem) -> dict[str, Array]:
+    """Return the variables of `method.run` as plain arrays, for a `mode_problem`.
+
+    Labelling a result takes about as long as filtering a few thousand observations, so this serves
+    the studies that score very many runs.
+    """
+    history = empty_history(len(problem.times), 5, problem.values.shape[1], 0, 1)
+    report(
+        type(method).__name__, problem.times, method._assimilate(problem, history), history, CAUSES
+    )
+    return _variables(method.model, history)
+
+
+def _variables(model: SpekfMode, history: History) -> dict[str, Array]:
+    """Return the series of a result. This adds b̂ and γ̂ to the history's means."""
+    mean, sd = history.mean, history.sd
+    for column, centre in enumerate(model._centre[2:], 2):
+        mean[:, column] += centre
+    return {
+        "u": _joined(mean[:, :2]),
+        "u_sd": _total_sd(sd[:, :2]),
+        "u_real_sd": sd[:, 0],
+        "b": _joined(mean[:, 2:4]),
+        "b_sd": _total_sd(sd[:, 2:4]),
+        "b_real_sd": sd[:, 2],
+        "gamma": mean[:, 4],
+        "gamma_sd": sd[:, 4],
+        "u_forecast": _joined(history.forecast[:, :2]),
+        "innovation": _joined(history.innovation),
+        "innovation_sd": _total_sd(history.innovation_sd),
+        "log_likelihood": history.log_likelihood,
+    }
 
 
 def mode_problem(model: SpekfMode, observations: Observations, prior: Start) -> Problem:

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import xarray as xr
 from scipy import special
 
 from turbfilter import scores
@@ -50,14 +49,17 @@ class Scorer:
         at = self.case.sampled(self.dt)
         return np.diff(np.cumsum(self.case.truth.gamma.values)[at], prepend=0) / at.step
 
+    @cached_property
+    def minima(self) -> list[Array]:
+        """The positions of γ's dominant minima within each window."""
+        recent = [self.recent_gamma[window] for window in self.windows]
+        return [np.flatnonzero(each <= np.quantile(each, UNSTABLE_SHARE)) for each in recent]
+
     def errors(self, estimates: dict[str, Array]) -> Array:
         """Return the RMS errors over (variable, window). They are NaN after an overflow."""
-        rms = np.array(
-            [
-                [scores.rmse(estimates[name][w], self.truth[name][w]) for w in self.windows]
-                for name in VARIABLES
-            ]
-        )
+        with np.errstate(over="ignore", invalid="ignore"):
+            squares = [np.abs(estimates[name] - self.truth[name]) ** 2 for name in VARIABLES]
+            rms = np.sqrt([[each[w].mean() for w in self.windows] for each in squares])
         return np.where(np.isfinite(rms), rms, np.nan)
 
     def climatology(self) -> Array:
@@ -74,21 +76,18 @@ class Scorer:
 
     def statistics(self, estimates: dict[str, Array], noise_variance: float) -> Array:
         """Return the STATISTICS over (statistic, window)."""
-        return np.transpose([self._statistics(estimates, noise_variance, w) for w in self.windows])
+        rows = [self._statistics(estimates, noise_variance, i) for i in range(len(self.windows))]
+        return np.transpose(rows)
 
-    def _statistics(self, estimates: dict[str, Array], r: float, window: slice) -> list[float]:
+    def _statistics(self, estimates: dict[str, Array], r: float, index: int) -> list[float]:
+        window, minima = self.windows[index], self.minima[index]
         gamma, recent = estimates["gamma"][window], self.recent_gamma[window]
         if np.isnan(gamma).any():
             return [np.nan] * len(STATISTICS)
-        minima = recent <= np.quantile(recent, UNSTABLE_SHARE)
-        misread = gamma[recent < 0] > SUPER_STABLE
+        misread = (gamma > SUPER_STABLE)[recent < 0]
         return [
             gamma[minima].mean(),
             scores.rmse(gamma[minima], recent[minima]),
             misread.sum() / max(1, len(misread)),
             np.median(estimates["innovation_sd"][window]) ** 2 - r,
         ]
-
-
-def arrays_of(result: xr.Dataset) -> dict[str, Array]:
-    return {name: result.variables[name].values for name in (*VARIABLES, "innovation_sd")}

@@ -12,6 +12,7 @@ import xarray as xr
 
 from turbfilter import DivergenceWarning, Observations, filters, models
 from turbfilter.arrays import Array
+from turbfilter.filters.mode.base import mode_problem, unlabelled_run
 from turbfilter.numerics.intervals import samples_in
 from turbfilter.numerics.streams import stream
 
@@ -69,6 +70,19 @@ class Realisation:
         """Run a filter whose `wrong` parameters differ from the truth's."""
         with warnings.catch_warnings(action="ignore", category=DivergenceWarning):
             return FILTERS[name](replace(self.model, **wrong)).run(record)
+
+    def estimator(
+        self, record: Observations, wrong: Mapping[str, float]
+    ) -> Callable[[str], dict[str, Array]]:
+        """Return a quicker `assimilate` for these inputs, which gives plain arrays."""
+        model = replace(self.model, **wrong)
+        problem = mode_problem(model, record, None)
+
+        def estimates(name: str) -> dict[str, Array]:
+            with warnings.catch_warnings(action="ignore", category=DivergenceWarning):
+                return unlabelled_run(FILTERS[name](model), problem)
+
+        return estimates
 
     def around_largest_burst(self, length: float) -> tuple[float, float]:
         size = np.where(self._can_centre(length), abs(self.truth.u.values), 0)

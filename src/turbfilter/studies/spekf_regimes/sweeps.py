@@ -1,6 +1,6 @@
 """The settings behind each skill figure, and the scores of all filters at such settings."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from itertools import product
@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from turbfilter.arrays import Array
-from turbfilter.studies.spekf_regimes.measures import STATISTICS, VARIABLES, Scorer, arrays_of
+from turbfilter.studies.spekf_regimes.measures import STATISTICS, VARIABLES, Scorer
 from turbfilter.studies.spekf_regimes.settings import (
     REGIMES,
     SHOWN,
@@ -128,9 +128,13 @@ def _scores(
 
     observe = cache(case.observe)
 
+    @cache
+    def estimator(dt: float, r: float, wrong: frozenset) -> Callable[[str], dict[str, Array]]:
+        return case.estimator(observe(dt, r), dict(wrong))
+
     @cache  # A sweep meets the true parameters many times.
     def scored(name: str, dt: float, r: float, wrong: frozenset) -> tuple[Array, Array]:
-        estimates = arrays_of(case.assimilate(name, observe(dt, r), dict(wrong)))
+        estimates = estimator(dt, r, wrong)(name)
         return scorers[dt].errors(estimates), scorers[dt].statistics(estimates, r)
 
     rms, statistics = [], []

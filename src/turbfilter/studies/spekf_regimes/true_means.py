@@ -40,12 +40,12 @@ def _scores(case: Realisation, regime: str) -> list[list[tuple[float, float, flo
     dt, r = SETTINGS[regime]
     record = case.observe(dt, r)
     kept = record.times >= TRANSIENT
-    estimates = [case.assimilate(name, record, {}) for name in NAMES]
+    estimates = list(map(case.estimator(record, {}), NAMES))
     scores = []
     for variable in HIDDEN:
         truth = case.truth[variable].values[case.sampled(dt)][kept]
         ignoring = _over_stretches(getattr(case.model, f"{variable}_hat") - truth)
-        misses = [estimate[variable].values[kept] - truth for estimate in estimates]
+        misses = [estimate[variable][kept] - truth for estimate in estimates]
         scores.append([(_over_stretches(m), ignoring, abs(m.mean()) / truth.std()) for m in misses])
     return scores
 

@@ -47,7 +47,7 @@ def _left(case: Realisation, dt: float, r: float, variable: str, assumed: str, n
     estimate = np.full_like(truth, np.nan)
     for part in stretches if assumed == "updated" else [np.arange(len(truth))]:
         seen = replace(record, times=record.times[part], values=record.values[part])
-        estimate[part] = case.assimilate(name, seen, {parameter: mean})[variable].values
+        estimate[part] = case.estimator(seen, {parameter: mean})(name)[variable]
         found = estimate[part].mean()
         if np.isfinite(found) and (variable == "b" or found > 0):  # The model needs γ̂ > 0.
             mean = found

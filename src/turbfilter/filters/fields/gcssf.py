@@ -9,11 +9,18 @@ from turbfilter.arrays import Array, Kernel
 from turbfilter.compiler.jit import kernel
 from turbfilter.filters.fields.arrangement import FieldObservations
 from turbfilter.filters.fields.base import FieldFilter
-from turbfilter.filters.fields.blocks import empty_transitions, read_mode, transform, write_mode
+from turbfilter.filters.fields.blocks import (
+    FULL,
+    empty_transitions,
+    read_mode,
+    transformer,
+    write_mode,
+)
 from turbfilter.filters.fields.tuning import fit_levels
 from turbfilter.models.mode.closure import closed_forecast
 
 RESOLUTION = 0.5  # rate × step in the forecast, whose error is then about 1e-4
+_transform = transformer(FULL, own_blocks=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,15 +117,12 @@ def _forecast(
     Each mode's own moments come from the closure. The covariances between two modes are carried by
     the linearisations of both.
     """
-    transitions, forecasts = empty_transitions(len(parameters)), []
+    transitions = empty_transitions(len(parameters))
     for j, p in enumerate(parameters):
         moments, by = closed_forecast(p, read_mode(x, P, j), t0, T, 1.0, resolution)
-        forecasts.append(moments)
+        write_mode(moments, x, P, j)
         transitions[j, 0], transitions[j, 1], transitions[j, 2], transitions[j, 3] = by
         transitions[j, 4], transitions[j, 5] = np.exp(p.lambda_b * T), np.exp(-p.d_gamma * T)
         transitions[j, 6] = np.exp(-p.d_omega * T)
-    if len(parameters) > 1:
-        transform(transitions, P)
-    for j, moments in enumerate(forecasts):
-        write_mode(moments, x, P, j)
+    _transform(transitions, P)
     return transitions

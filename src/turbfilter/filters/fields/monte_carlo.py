@@ -5,9 +5,9 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 
 from turbfilter.arrays import Array, Kernel
-from turbfilter.compiler.jit import kernel
+from turbfilter.compiler.jit import inlined, kernel
 from turbfilter.filters.fields.base import FieldFilter
-from turbfilter.filters.fields.blocks import FULL, empty_transitions, read_mode, transform
+from turbfilter.filters.fields.blocks import FULL, empty_transitions, read_mode
 from turbfilter.inputs import checks
 from turbfilter.models.mode.exact import QUICK, exact_forecast
 from turbfilter.models.mode.paths import (
@@ -17,11 +17,12 @@ from turbfilter.models.mode.paths import (
     step_count,
     step_of,
 )
-from turbfilter.models.mode.state import Parameters, forcing_at, set_complex_pair
-from turbfilter.numerics.linalg import copy_matrix, copy_vector
+from turbfilter.models.mode.state import complex_pair, forcing_at, set_complex_pair
+from turbfilter.numerics.linalg import add_scaled, fill, row_dot, times
 
 RESOLUTION = 0.5  # rate × step
 MOST_STEPS = 10_000
+REORDER = {"contract", "reassoc"}  # lets the compiler vectorise a sum
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,98 +94,166 @@ class MonteCarloSPEKF(FieldFilter):
 def _forecast(parameters: Array, t0: float, T: float, x: Array, P: Array, options: tuple) -> Array:
     """Advance one set's mean exactly and its covariance by sampling. A failure makes x NaN."""
     rng, members, rule = options
-    count, n = len(parameters), len(x)
-    exact = [exact_forecast(parameters[j], read_mode(x, P, j), t0, T, rule) for j in range(count)]
-    if (
-        np.isnan(sum([m.u for m in exact]))
-        or max([step_count(p, T, RESOLUTION) for p in parameters]) > MOST_STEPS
-    ):
-        x[:] = np.nan
-        return empty_transitions(0)
-    directions = _condition_on_rates(P)
-    states = _matched_normals(rng, max(members, 4 * count), len(directions)) @ directions + x
-    total, transitions = np.zeros((n, n)), empty_transitions(count)
-    for state in states:
-        noises = [
-            _advance(parameters[j], t0, T, rng, state[FULL * j :], transitions[j])
-            for j in range(count)
-        ]
-        conditional = P.copy()
-        transform(transitions, conditional)
-        total += conditional
-        for j, (H_uu, H_ub, H_bb) in enumerate(noises):
-            block = np.zeros((4, 4))
-            set_complex_pair(block, 0, 0, complex(H_uu), 0j)
-            set_complex_pair(block, 0, 2, H_ub, 0j)
-            set_complex_pair(block, 2, 2, complex(H_bb), 0j)
-            for a in range(4):
-                for b in range(4):
-                    total[FULL * j + a, FULL * j + b] += block[a, b]
-    states -= states.sum(axis=0) / len(states)
-    copy_matrix((total + states.T @ states) / len(states), P)
-    for j, m in enumerate(exact):
+    start = x.copy()
+    for j, p in enumerate(parameters):
+        m = exact_forecast(p, read_mode(start, P, j), t0, T, rule)
+        if np.isnan(m.u) or step_count(p, T, RESOLUTION) > MOST_STEPS:
+            x[:] = np.nan
+            return empty_transitions(0)
         for a, value in enumerate((m.u.real, m.u.imag, m.b.real, m.b.imag, m.g, m.w)):
             x[FULL * j + a] = value
+    states = _draw_members(start, P, rng, max(members, 4 * len(parameters)))
+    factors, noises = _advance(parameters, t0, T, rng, states)
+    _mean_conditional_covariance(_mean_products(factors), noises, P)
+    _centre(states)
+    add_scaled(1.0, _mean_products(states), P)
     return empty_transitions(0)
 
 
-@kernel
-def _condition_on_rates(P: Array) -> Array:
-    """Condition P in place on all modes' g and w, and return a square root of what P has lost.
+@inlined
+def _draw_members(x: Array, P: Array, rng: np.random.Generator, members: int) -> Array:
+    """Draw all modes' g and w, and return the state's mean given each draw, one in each column.
 
-    The rows of the square root are the directions in which the sampled members differ.
+    P becomes the covariance given the draw, which is the same for all of them.
     """
-    directions = np.zeros((len(P) // 3, len(P)))
-    before = np.diag(P)
-    for row in range(len(directions)):
+    n = len(x)
+    normals = _matched_normals(rng, 2 * (n // FULL), members)
+    states, before, direction = np.empty((n, members)), np.empty(n), np.empty(n)
+    for a in range(n):
+        states[a, :], before[a] = x[a], P[a, a]
+    for row in range(len(normals)):
         i = FULL * (row // 2) + 4 + row % 2
         if P[i, i] > 1e-12 * before[i]:
-            copy_vector(P[i] / np.sqrt(P[i, i]), directions[row])
-            P -= np.outer(directions[row], directions[row])
-    return directions
+            for a in range(n):
+                direction[a] = P[i, a] / np.sqrt(P[i, i])
+            for a in range(n):
+                along = direction[a]
+                for b in range(n):
+                    P[a, b] -= along * direction[b]
+                for k in range(members):
+                    states[a, k] += along * normals[row, k]
+    return states
 
 
-@kernel
-def _matched_normals(rng: np.random.Generator, count: int, size: int) -> Array:
-    """Return normal draws whose sample mean is exactly 0 and whose sample covariance is I.
+@kernel(fastmath=REORDER)
+def _matched_normals(rng: np.random.Generator, size: int, members: int) -> Array:
+    """Return columns of normal draws whose sample mean is exactly 0 and whose covariance is I.
 
-    Without that, sampling errors would add up from cycle to cycle.
+    Without that, sampling errors would add up from cycle to cycle. The rows are made orthogonal by
+    the Gram–Schmidt method.
     """
-    draws = rng.standard_normal((count, size))
-    draws -= draws.sum(axis=0) / count
-    return draws @ np.linalg.inv(np.linalg.cholesky(draws.T @ draws / count)).T
+    draws = np.empty((size, members))
+    for k in range(members):
+        for a in range(size):
+            draws[a, k] = rng.standard_normal()
+    _centre(draws)
+    for a in range(size):
+        for b in range(a):
+            overlap = row_dot(draws, a, draws, b) / members
+            for k in range(members):
+                draws[a, k] -= overlap * draws[b, k]
+        sd = np.sqrt(row_dot(draws, a, draws, a) / members)
+        for k in range(members):
+            draws[a, k] /= sd
+    return draws
 
 
 @kernel(fastmath={"contract"})
 def _advance(
-    p: Parameters, t0: float, T: float, rng: np.random.Generator, state: Array, row: Array
-) -> tuple[float, complex, float]:
-    """Draw a path of one mode's γ and ω, and advance the mode's `state` given that path.
+    parameters: Array, t0: float, T: float, rng: np.random.Generator, states: Array
+) -> tuple[Array, Array]:
+    """Draw a path of γ and ω for each member and mode, and advance the `states` given those paths.
 
-    It writes the mode's Jacobian into `row`, and returns the covariances H_uu, H_ub and H_bb that
-    the noises of u and b add.
+    The first result is laid out like the states. It holds the real and imaginary parts of each
+    mode's three factors: those of the old u and the old b in the new u, and that of the old b in
+    the new b. The second holds the covariances H_uu, H_ub and H_bb that each mode's noises add, on
+    average over the members.
     """
-    steps = step_count(p, T, RESOLUTION)
-    step = step_of(p, T / steps)
-    g, w, by_u, by_b, keeps_b = state[4], state[5], 1 + 0j, 0j, 1 + 0j
-    moments = complex(state[0], state[1]), complex(state[2], state[3]), 0.0, 0j, 0.0
-    for k in range(steps):
-        g, damped = draw_step(step.damping, g, rng)
-        w, turned = draw_step(step.frequency, w, rng)
-        half = half_step_factor(step, damped, turned)
-        moments = conditional_step(
-            step, half, p.b_hat + forcing_at(p, t0 + (k + 0.5) * step.h), moments
-        )
-        by_u, by_b = half * half * by_u, half * (half * by_b + step.by_b * keeps_b)
-        keeps_b *= step.decay.b
-    u, b, H_uu, H_ub, H_bb = moments
-    state[0], state[1], state[2], state[3], state[4], state[5] = (
-        u.real,
-        u.imag,
-        b.real,
-        b.imag,
-        g,
-        w,
-    )
-    row[0], row[1], row[4] = by_u, by_b, keeps_b
-    return H_uu, H_ub, H_bb
+    members = states.shape[1]
+    counts = [step_count(p, T, RESOLUTION) for p in parameters]
+    steps = [step_of(p, T / counts[j]) for j, p in enumerate(parameters)]
+    factors, noises = np.empty(states.shape), np.zeros((len(parameters), 3), np.complex128)
+    for k in range(members):
+        for j in range(len(parameters)):
+            p, step, i = parameters[j], steps[j], FULL * j
+            u = complex(states[i, k], states[i + 1, k])
+            b = complex(states[i + 2, k], states[i + 3, k])
+            g, w, moments = states[i + 4, k], states[i + 5, k], (u, b, 0.0, 0j, 0.0)
+            by_u, by_b, keeps_b = 1 + 0j, 0j, 1 + 0j
+            for done in range(counts[j]):
+                g, damped = draw_step(step.damping, g, rng)
+                w, turned = draw_step(step.frequency, w, rng)
+                half = half_step_factor(step, damped, turned)
+                force = p.b_hat + forcing_at(p, t0 + (done + 0.5) * step.h)
+                moments = conditional_step(step, half, force, moments)
+                by_u, by_b = half * half * by_u, half * (half * by_b + step.by_b * keeps_b)
+                keeps_b *= step.decay.b
+            u, b, H_uu, H_ub, H_bb = moments
+            for a, value in enumerate((u.real, u.imag, b.real, b.imag, g, w)):
+                states[i + a, k] = value
+            for a, factor in enumerate((by_u, by_b, keeps_b)):
+                factors[i + 2 * a, k], factors[i + 2 * a + 1, k] = factor.real, factor.imag
+            for a, noise in enumerate((complex(H_uu), H_ub, complex(H_bb))):
+                noises[j, a] += times(1 / members, noise)
+    return factors, noises
+
+
+@inlined
+def _mean_conditional_covariance(products: Array, noises: Array, P: Array) -> None:
+    """Replace P by E[Cov(x | path)], given the mean `products` of the factors from `_advance`.
+
+    Given a path, each new u or b is a sum of terms F z, with a factor F and an old u or b as z. The
+    covariances H and Q of two such terms are those of their z, times F₁F₂* and F₁F₂ respectively.
+    """
+    count = len(noises)
+    H = np.zeros((2 * count, 2 * count), np.complex128)  # of all modes' u and b
+    Q = H.copy()
+    for j in range(count):
+        H[2 * j, 2 * j], H[2 * j + 1, 2 * j + 1] = noises[j, 0], noises[j, 2]
+        H[2 * j, 2 * j + 1] = noises[j, 1]
+    for first in range(3 * count):
+        old_1, new_1 = _ends(first)
+        for second in range(3 * count):
+            old_2, new_2 = _ends(second)
+            H_factors, Q_factors = complex_pair(products, 2 * first, 2 * second)
+            H_old, Q_old = complex_pair(P, _place(old_1), _place(old_2))
+            H[new_1, new_2] += H_factors * H_old
+            Q[new_1, new_2] += Q_factors * Q_old
+    fill(0.0, P)
+    for b in range(2 * count):
+        for a in range(b + 1):
+            set_complex_pair(P, _place(a), _place(b), H[a, b], Q[a, b])
+
+
+@inlined
+def _ends(factor: int) -> tuple[int, int]:
+    """Return the old and the new variable that a factor links, in the order u, b, u, b, …."""
+    mode, which = divmod(factor, 3)
+    return 2 * mode + (which > 0), 2 * mode + (which > 1)
+
+
+@inlined
+def _place(variable: int) -> int:
+    """Return the index in the state of a variable's real part, for the order u, b, u, b, …."""
+    return FULL * (variable // 2) + 2 * (variable % 2)
+
+
+@kernel(_nrt=False, fastmath=REORDER)
+def _centre(rows: Array) -> None:
+    """Subtract from each row its mean."""
+    for a in range(len(rows)):
+        total = 0.0
+        for k in range(rows.shape[1]):
+            total += rows[a, k]
+        for k in range(rows.shape[1]):
+            rows[a, k] -= total / rows.shape[1]
+
+
+@inlined
+def _mean_products(rows: Array) -> Array:
+    """Return the mean product of each pair of rows."""
+    products = rows @ rows.T
+    for a in range(len(rows)):
+        for b in range(a + 1):
+            products[a, b] = products[b, a] = products[a, b] / rows.shape[1]
+    return products

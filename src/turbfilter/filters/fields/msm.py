@@ -8,9 +8,11 @@ import numpy as np
 from turbfilter.arrays import Array, Kernel
 from turbfilter.compiler.jit import kernel
 from turbfilter.filters.fields.base import FieldFilter
-from turbfilter.filters.fields.blocks import drop_cross_covariances, empty_transitions, transform
+from turbfilter.filters.fields.blocks import drop_cross_covariances, empty_transitions, transformer
 from turbfilter.models.mode.state import forcing_at
 from turbfilter.numerics.exponentials import decay_integral, response
+
+_transform = transformer(stride=2, own_blocks=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +86,7 @@ def _forecast(parameters: Array, t0: float, T: float, x: Array, P: Array, diagon
             u += p.b_hat * response(rate, 0j, T)
             u += forcing_at(p, t0) * response(rate, 1j * p.forcing_frequency, T)
         x[2 * j], x[2 * j + 1] = u.real, u.imag
-    transform(transitions, P)
+    _transform(transitions, P)
     for i in range(len(x)):
         p = parameters[i // 2]
         P[i, i] += p.sigma_u**2 / 2 * decay_integral(2 * p.gamma_hat, T)

@@ -17,7 +17,7 @@ import numpy as np
 
 from turbfilter.arrays import Array
 from turbfilter.compiler.jit import inlined, kernel
-from turbfilter.filters.fields.blocks import FULL, left_multiply
+from turbfilter.filters.fields.blocks import FULL, multiply_and_transpose
 from turbfilter.numerics.linalg import add_scaled, copy_matrix, copy_vector
 
 
@@ -66,11 +66,13 @@ def keep_forecast(
     forward: ForwardPass, k: int, transitions: Array, P: Array, G: Array, R: Array
 ) -> None:
     """Store the k-th forecast's Jacobian, and the covariance S = G P Gᵀ + R of the innovation."""
-    blocks = forward.blocks[k]
-    for i in range(len(blocks)):
-        for j in range(blocks.shape[1]):
-            blocks[i, j] = i % blocks.shape[1] == j
-    left_multiply(transitions, blocks)
+    stride = forward.blocks.shape[2]
+    identity = np.zeros((stride, stride))
+    for a in range(stride):
+        identity[a, a] = 1.0
+    for j in range(len(transitions)):
+        block = forward.blocks[k, stride * j : stride * (j + 1)]
+        multiply_and_transpose(transitions[j], identity, block.T)
     copy_matrix(R, forward.innovation_covariance[k])
     for a in range(len(G)):
         for b in range(len(G)):

@@ -16,8 +16,8 @@ from turbfilter.aliasing import Sets
 from turbfilter.arrays import Array, Kernel
 from turbfilter.compiler.detached import MATRIX, VECTOR, Callee, Detached, call
 from turbfilter.compiler.jit import kernel
-from turbfilter.filters.analysis import kalman_analysis
 from turbfilter.filters.fields.blocks import FULL
+from turbfilter.filters.fields.set_analysis import analyse_set
 from turbfilter.filters.fields.set_smoother import (
     ForwardPass,
     Outputs,
@@ -93,7 +93,7 @@ class SetFilter(ABC):
     def _forecast(self, rng: np.random.Generator | None) -> tuple[Kernel, Any]:
         """Return the kernel `forecast(parameters, t0, T, x, P, options)`, and one set's options.
 
-        The kernel advances x and P in place. It returns the `transitions` that `blocks.transform`
+        The kernel advances x and P in place. It returns the `transitions` that `blocks.transformer`
         describes, or an empty array if it has no linearisation.
         """
 
@@ -233,18 +233,6 @@ def _climatology(parameters: Array, t: float, stride: int) -> tuple[Array, Array
     return x, P
 
 
-@kernel(fastmath={"contract", "reassoc"})
-def _analyse(
-    x: Array, P: Array, G: Array, R: Array, value: complex, work: Array, gain: Array
-) -> float:
-    """Make the Kalman analysis and return its log-likelihood. `work[1]` gets the innovation."""
-    v = work[0, : len(G)]
-    v[0] = np.nan if np.isnan(value) else value.real
-    if len(G) == 2:
-        v[1] = np.nan if np.isnan(value) else value.imag
-    return kalman_analysis(x, P, G, R, v, work[1, : len(G)], work[2, : len(G)], gain)
-
-
 @kernel
 def _recursion(
     forecast: Callee,
@@ -272,7 +260,7 @@ def _recursion(
             )
             if len(forward.gain):
                 keep_forecast(forward, k, transitions, P, G, R)
-        likelihood[k] = _analyse(x, P, G, R, values[k], work, gain)
+        likelihood[k] = analyse_set(x, P, G, R, values[k], stride, work, gain)
         size = 0.0
         for i in range(len(x)):
             size += abs(x[i]) + abs(P[i, i])
@@ -285,6 +273,8 @@ def _recursion(
             u[j, k], variance[j, k] = complex(x[i], x[i + 1]), P[i, i] + P[i + 1, i + 1]
             g[j, k] = x[i + 4] if stride == FULL else 0.0
         for a in range(covariance.shape[1] if len(covariance) else 0):
-            for b in range(covariance.shape[1]):
-                covariance[k, a, b] = P[stride * (a // 2) + a % 2, stride * (b // 2) + b % 2]
+            row = stride * (a // 2) + a % 2
+            for j in range(len(u)):
+                covariance[k, a, 2 * j] = P[row, stride * j]
+                covariance[k, a, 2 * j + 1] = P[row, stride * j + 1]
     return len(values)

@@ -1,5 +1,6 @@
 """The study's figures of error, spread and cost."""
 
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -8,16 +9,11 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from turbfilter.plotting.skill import (
-    band_curve,
-    log_ticks,
-    plain_log_y,
-    skill_curves,
-    with_block_band,
-)
-from turbfilter.plotting.style import BLUE, GREY, legend_below, look, panels
+from turbfilter.plotting.skill import bar_curve, log_ticks, skill_curves, with_block_band
+from turbfilter.plotting.style import BLUE, GREY, INDIGO, SKY, blank, legend_below, look, panels
 from turbfilter.studies.ensembles import skill
 from turbfilter.studies.ensembles.calibration import GRID
+from turbfilter.studies.ensembles.experiments import AUTO, AVERAGED, BLENDED, RELAXED
 from turbfilter.studies.ensembles.methods import MEMBERS
 from turbfilter.studies.ensembles.setups import INTERVAL
 from turbfilter.studies.navier_stokes.experiments import EPSILON
@@ -27,22 +23,38 @@ from turbfilter.studies.superresolution.qg_filtering import NOISE_SHARE
 FLOW = f"Navier–Stokes on a {2 * M + 1}×{2 * M + 1} grid, $\\varepsilon$ = {EPSILON}$E$"
 FAIR = f"{MEMBERS} members; each filter tuned on the training record; {skill.BANDS}"
 LABELS = {
-    "rmse": "RMSE / $\\sqrt{E}$",
+    "rmse": "RMSE / rms of the velocity",
     "spread_over_error": "spread / error",
-    "upper_error": "error of $\\psi_1$ / its rms",
-    "lower_error": "error of the unobserved $\\psi_2$ / its rms",
-    "flux_share": "heat flux of the estimate / true",
-    "flux_correlation": "its correlation with the true flux",
+    "upper_error": "RMSE / rms of $\\psi_1$",
+    "lower_error": "RMSE / rms of $\\psi_2$",
+    "flux_share": "estimated / true heat flux",
+}
+OCEAN_SCORES = {
+    "upper_error": "observed upper layer",
+    "lower_error": "unobserved lower layer",
+    "flux_share": "heat flux",
 }
 SUBJECTS = {
-    "navier_stokes": f"turbulent Navier–Stokes, $\\Delta t$ = {INTERVAL}",
-    "qg": f"$\\psi_2$, high latitude, {GRID}×{GRID}",
+    "navier_stokes": f"turbulent flow, $\\Delta t$ = {INTERVAL}",
+    "qg": f"ocean's lower layer, {GRID}×{GRID} grid",
+}
+# Each variant's curve would hide that of the filter named here, so we draw only their ratio.
+VARIANTS = {
+    "GCF": "MSM",
+    "GCSSF": "MSM",
+    "MSM smoother": "MSM",
+    "GCF smoother": "MSM",
+    "GCSSF smoother": "MSM",
+    AVERAGED: "MSM",
+    RELAXED: "LETKF",
+    AUTO: "LETKF",
+    BLENDED: "LETKF",
 }
 
 
 def _score(ax: Axes, table: pd.DataFrame, score: str, x: str) -> None:
-    rows = table[table["score"] == score].rename(columns={"value": "median"})
-    skill_curves(ax, rows.sort_values(x, kind="stable"), x)
+    rows = table[(table["score"] == score) & ~table["filter"].isin(VARIANTS)]
+    skill_curves(ax, rows.rename(columns={"value": "median"}).sort_values(x, kind="stable"), x)
     log_ticks(ax, np.unique(rows[x]))
     ax.set_ylabel(LABELS[score])
 
@@ -51,124 +63,200 @@ def _guide(ax: Axes, level: float) -> None:
     ax.axhline(level, color=GREY, lw=0.6, zorder=0)
 
 
+def _with_strip(
+    title: str, rows: int, columns: int, height: float, width: float
+) -> tuple[Figure, Any, Axes]:
+    """Return a figure, its (row, column) array of axes, and one wide panel below them."""
+    figure = blank(title, height, width)
+    grid = figure.add_gridspec(rows + 1, columns, height_ratios=[*[1] * rows, 0.6])
+    axes = [[figure.add_subplot(grid[i, j]) for j in range(columns)] for i in range(rows)]
+    return figure, np.array(axes), figure.add_subplot(grid[-1, :])
+
+
+def _variants(ax: Axes, table: pd.DataFrame, score: str, keys: list[str], label: str) -> None:
+    """Draw each variant's score over that of its filter, with one point for each case.
+
+    The columns `keys` identify a case. The last one chooses the marker, and is put into `label`.
+    """
+    scores = table[table["score"] == score].pivot(index=keys, columns="filter", values="value")
+    names = [name for name in VARIANTS if name in scores]
+    ratios = pd.DataFrame({name: scores[name] / scores[VARIANTS[name]] for name in names})
+    groups = ratios.groupby(keys[-1])
+    for place, ((value, own), marker) in enumerate(zip(groups, cycle("osD"))):
+        x = np.tile(np.arange(len(names)), len(own)) + 0.12 * (place - (len(groups) - 1) / 2)
+        style: dict[str, Any] = {"color": "black", "mfc": "none", "label": label.format(value)}
+        ax.plot(x, own.to_numpy().ravel(), marker, ms=5, **style)
+    _guide(ax, 1)
+    ax.set_xticks(range(len(names)), [f"{name}\n/ {VARIANTS[name]}" for name in names])
+    ax.set(xlim=(-0.5, len(names) - 0.5), ylabel="ratio of the RMSEs")
+
+
 def flow_skill(runs: list[xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
     table = skill.flow_table(runs)
     regimes = table.groupby("regime", sort=False)
     title = f"{FLOW}; models cut off at $N$ = {runs[0].cutoff}\n{FAIR}"
-    figure, axes = panels(title, 2, len(regimes), 7.5, 11, sharex=True, sharey="row")
+    figure, axes, strip = _with_strip(title, 2, len(regimes), 9, 11)
     for (top, bottom), (regime, rows) in zip(axes.T, regimes, strict=True):
+        top.sharey(axes[0, 0])
+        bottom.sharey(axes[1, 0])
         _score(top, rows, "rmse", "interval")
         _score(bottom, rows, "spread_over_error", "interval")
         _guide(bottom, 1)
         top.set_title(REGIMES[str(regime)].label)
         bottom.set_xlabel("observation interval $\\Delta t$")
-    for ax in axes.flat:
-        ax.set_ylim(bottom=0)
-        ax.label_outer()
-    legend_below(figure, 9)
+    axes[0, 0].set_ylim(bottom=0)
+    _variants(strip, table, "rmse", ["regime", "interval"], "$\\Delta t$ = {:g}")
+    strip.set_title("variants of these filters, with one point for each flow and interval")
+    legend_below(figure, 8)
     return figure, table
 
 
 def grid_skill(runs: dict[int, xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
     table = skill.grid_table(runs)
-    title = f"Sparser grids on {SUBJECTS['navier_stokes']}, $\\varepsilon$ = {EPSILON}$E$\n{FAIR}"
-    figure, (axes,) = panels(title, 1, 2, 4.8)
-    for ax, score in zip(axes, ("rmse", "spread_over_error"), strict=True):
-        _score(ax, table, score, "grid")
-        ax.set(xlabel="observed points a side", ylim=(0, None))
-    _guide(axes[1], 1)
-    legend_below(figure, 5)
+    title = (
+        f"Sparser grids on the {SUBJECTS['navier_stokes']}, $\\varepsilon$ = {EPSILON}$E$\n{FAIR}"
+    )
+    figure, ((errors, spreads),), strip = _with_strip(title, 1, 2, 6.8, 9.5)
+    _score(errors, table, "rmse", "grid")
+    _score(spreads, table, "spread_over_error", "grid")
+    _guide(spreads, 1)
+    errors.set(title="the error", xlabel="observed points a side", ylim=(0, None))
+    spreads.set(title="below 1, a filter is overconfident", xlabel="observed points a side")
+    _variants(strip, table, "rmse", ["grid"], "{0}×{0} grid")
+    strip.set_title("variants of MSM, with one point for each grid")
+    legend_below(figure, 8)
     return figure, table
 
 
 def ocean_skill(runs: list[xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
     table = skill.ocean_table(runs)
     latitudes = table.groupby("latitude", sort=False)
-    title = f"Two layers, from $\\psi_1$ with noise of {NOISE_SHARE:.0%} of its variance\n{FAIR}"
-    figure, axes = panels(title, len(latitudes), 4, 8, 13, sharex=True)
+    title = (
+        "The two-layer ocean, from observations of $\\psi_1$ "
+        f"whose noise has {NOISE_SHARE:.0%} of its variance\n{FAIR}"
+    )
+    figure, axes, strip = _with_strip(title, len(latitudes), 3, 3 + 3.1 * len(latitudes), 11)
     for row, (latitude, rows) in zip(axes, latitudes, strict=True):
-        for ax, score in zip(row, list(LABELS)[2:], strict=True):
+        for ax, (score, subject) in zip(row, OCEAN_SCORES.items(), strict=True):
             _score(ax, rows, score, "grid")
             _guide(ax, 1)
-            ax.set_title(f"{latitude} latitude")
+            ax.set(title=f"{subject}, {latitude} latitude", ylim=(0, None))
     for ax in axes[-1]:
         ax.set_xlabel("observed points a side")
-    legend_below(figure, 10)
+    _variants(strip, table, "lower_error", ["latitude", "grid"], "{0}×{0} grid")
+    strip.set_title(
+        "variants of these filters in $\\psi_2$, with one point for each latitude and grid"
+    )
+    legend_below(figure, 7)
     return figure, table
 
 
-def calibration(runs: list[xr.Dataset], points: list[xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
-    """Score the error bars in a figure, from the skill `runs` and their `pointwise` runs."""
-    title = f"Are the error bars right? The filters were tuned for their error alone\n{skill.BANDS}"
-    figure, axes = panels(title, len(runs), 4, 7.5, 13.5)
+def _calibration_table(runs: list[xr.Dataset], points: list[xr.Dataset]) -> pd.DataFrame:
     tables = []
-    for (spectrum, coverage, crps, ranks), run, point in zip(axes, runs, points, strict=True):
+    for run, point in zip(runs, points, strict=True):
         ratio = skill.spread_by_wavenumber(run).sel(filter=point["filter"]).rename(shell="x")
+        coverage = with_block_band(point.coverage.mean("block"), point.coverage)
         parts = {
             "spread_over_error": ratio.to_dataset(name="value"),
-            "coverage": with_block_band(point.coverage.mean("block"), point.coverage).rename(
-                level="x"
-            ),
+            "coverage": coverage.rename(level="x"),
             "crps": with_block_band(point.crps.mean("block"), point.crps),
             "rank": xr.Dataset({"value": ("x", point.ranks.values), "filter": "LETKF"}),
         }
-        rows = {name: part.to_dataframe().reset_index() for name, part in parts.items()}
-        tables += [each.assign(flow=point.flow, score=name) for name, each in rows.items()]
-
-        for name, each in rows["spread_over_error"].groupby("filter", sort=False):
-            spectrum.plot(each["x"], each["value"], **look(str(name)) | {"label": None})
-        _guide(spectrum, 1)
-        spectrum.set(xlabel="wavenumber $|k|$", ylabel="spread / error", ylim=(0, None))
-        skill_curves(coverage, rows["coverage"].rename(columns={"value": "median"}), "x")
-        coverage.axline((0, 0), slope=1, color=GREY, lw=0.6, zorder=0)
-        coverage.set(xlabel="nominal level of the band", ylabel="share of the truth within it")
-        _bars(crps, rows["crps"])
-        crps.set_ylabel("CRPS / rms of the field")
-        ranks.bar(rows["rank"]["x"], rows["rank"]["value"], color=BLUE)
-        _guide(ranks, 1 / point.sizes["rank"])
-        ranks.set(xlabel="LETKF members below the truth", ylabel="share of the points")
-        for ax in (spectrum, coverage, crps, ranks):
-            ax.set_title(SUBJECTS[point.flow])
-    legend_below(figure, 7)
+        for score, part in parts.items():
+            tables.append(part.to_dataframe().reset_index().assign(flow=point.flow, score=score))
     table = pd.concat(tables, ignore_index=True)
     # The CRPS has no abscissa, and the spectra and ranks no band.
     table = table.fillna({"x": 0, "low": table["value"], "high": table["value"]})
     table["diverged"] = table["value"].isna() * 1
-    return figure, table[["flow", "score", "filter", "x", "value", "low", "high", "diverged"]]
+    return table[["flow", "score", "filter", "x", "value", "low", "high", "diverged"]]
 
 
-def _bars(ax: Axes, rows: pd.DataFrame) -> None:
-    names = [name.replace(", ", ",\n") for name in rows["filter"]]
-    ax.bar(names, rows["value"], color=[look(name)["color"] for name in rows["filter"]])
-    ax.vlines(names, rows["low"], rows["high"], color="black", lw=1)
-    ax.tick_params(axis="x", labelsize=8)
+def calibration(runs: list[xr.Dataset], points: list[xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
+    """Score the error bars in a figure, from the skill `runs` and their `pointwise` runs."""
+    table = _calibration_table(runs, points)
+    title = (
+        "Are the error bars right? An honest filter follows the grey lines\n"
+        f"The filters were tuned for their error alone; {skill.BANDS}"
+    )
+    figure, (spectra, coverages, (crps, ranks)) = panels(title, 3, 2, 10, 10)
+    drawn = table.replace({"filter": {"GCSSF": "GCF"}})  # Its two sources name it differently.
+    flows = drawn.groupby("flow", sort=False)
+    for spectrum, coverage, (flow, rows) in zip(spectra, coverages, flows, strict=True):
+        spectrum.sharey(spectra[0])
+        coverage.sharey(coverages[0])
+        _spread_spectrum(spectrum, rows[rows["score"] == "spread_over_error"])
+        _coverage(coverage, rows[rows["score"] == "coverage"])
+        spectrum.set_title(f"spread: {SUBJECTS[str(flow)]}")
+        coverage.set_title(f"coverage: {SUBJECTS[str(flow)]}")
+    _crps(crps, drawn[drawn["score"] == "crps"])
+    _ranks(ranks, drawn[drawn["score"] == "rank"])
+    legend_below(figure, axes=list(coverages))
+    return figure, table
+
+
+def _spread_spectrum(ax: Axes, rows: pd.DataFrame) -> None:
+    for name, own in rows.groupby("filter", sort=False):
+        ax.plot(own["x"], own["value"], **look(str(name)))
+    _guide(ax, 1)
+    ax.set(xlabel="wavenumber $|k|$", ylabel="spread / error")
+
+
+def _coverage(ax: Axes, rows: pd.DataFrame) -> None:
+    """Draw the coverage less its nominal level, since the coverages themselves nearly coincide."""
+    excess = rows[["value", "low", "high"]].sub(rows["x"], axis=0)
+    skill_curves(
+        ax, rows.assign(median=excess["value"], low=excess["low"], high=excess["high"]), "x"
+    )
+    _guide(ax, 0)
+    ax.set(xlabel="nominal level $p$ of the filter's interval")
+    ax.set(ylabel="share of the truth inside it, minus $p$")
+
+
+def _crps(ax: Axes, rows: pd.DataFrame) -> None:
+    """Draw one bar for each filter, in a group for each flow."""
+    x = np.arange(len(rows)) + rows.groupby("flow", sort=False).ngroup()
+    ax.bar(x, rows["value"], color=[look(name)["color"] for name in rows["filter"]], alpha=0.7)
+    ax.vlines(x, rows["low"], rows["high"], color="black", lw=1)
+    centres = x.groupby(rows["flow"], sort=False).mean()
+    ax.set_xticks(centres, [SUBJECTS[flow] for flow in centres.index])
+    ax.set(title="continuous ranked probability score: lower is better")
+    ax.set(ylabel="CRPS / rms of the field")
+
+
+def _ranks(ax: Axes, rows: pd.DataFrame) -> None:
+    for (flow, own), line in zip(rows.groupby("flow", sort=False), ("-", "--"), strict=True):
+        ax.step(own["x"], own["value"], line, where="mid", color=BLUE, label=SUBJECTS[str(flow)])
+    _guide(ax, 1 / rows["x"].nunique())
+    ax.set(title="the LETKF's rank histogram", xlabel="members below the truth")
+    ax.set(ylabel="share of the points", ylim=(0, None))
+    ax.legend(loc="lower center")
 
 
 def cost(run: xr.Dataset) -> tuple[Figure, pd.DataFrame]:
     table = skill.cost_table(run)
     title = (
         f"Error against cost: turbulent {FLOW}, $\\Delta t$ = {INTERVAL}\n"
-        f"the knobs are those of {MEMBERS} members at the largest $N$, with the radius ∝ √members\n"
-        f"numbers at the LETKF are members, and at 3DVAR cutoffs $N$; {skill.BANDS}"
+        f"$N$ is the cutoff of the forecast model; {skill.BANDS}"
     )
     figure, ((ax,),) = panels(title, 1, 1, 6)
     rows = table.assign(median=table["value"], milliseconds=1e3 * table["seconds"])
     ensembles = rows[rows["filter"] == "LETKF"].groupby("cutoff", sort=True)
-    for (cutoff, own), line in zip(list(ensembles)[::-1], ("-", "--", ":"), strict=False):
-        style: dict[str, Any] = {"linestyle": line, "label": f"LETKF, $N$ = {cutoff}"}
-        band_curve(ax, own, "milliseconds", **look("LETKF", marker=True) | style)
-        _annotate(ax, own, "members")
+    for (cutoff, own), colour in zip(list(ensembles)[::-1], (INDIGO, BLUE, SKY), strict=False):
+        style: dict[str, Any] = {"color": colour, "label": f"LETKF, $N$ = {cutoff}"}
+        bar_curve(ax, own, "milliseconds", 0, 1, **look("LETKF", marker=True) | style)
+        words = [f"{members}" for members in own["members"]]
+        _annotate(ax, own, [*words[:-1], f"{words[-1]} members"], colour)
     for name, own in rows[rows["filter"] != "LETKF"].groupby("filter", sort=False):
-        band_curve(ax, own, "milliseconds", **look(str(name), marker=True), ms=7)
-        ax.vlines(own["milliseconds"], own["low"], own["high"], look(str(name))["color"], lw=0.8)
-        if len(own) > 1:
-            _annotate(ax, own, "cutoff")
-    ax.set(xscale="log", xlabel="CPU time per cycle (ms)", ylabel=LABELS["rmse"])
-    plain_log_y(ax)
-    legend_below(figure)
+        style = look(str(name), marker=True)
+        bar_curve(ax, own, "milliseconds", 0, 1, **style, ms=7)
+        words = [f"$N$ = {N}" for N in own["cutoff"]] if len(own) > 1 else [str(name)]
+        _annotate(ax, own, words, style["color"])
+    ax.set(xscale="log", xlabel="CPU time per cycle (ms)", ylabel=LABELS["rmse"], xmargin=0.1)
+    ax.xaxis.set_major_formatter("{x:g}")
+    legend_below(figure, 4)
     return figure, table
 
 
-def _annotate(ax: Axes, rows: pd.DataFrame, column: str) -> None:
-    for x, y, text in zip(rows["milliseconds"], rows["median"], rows[column], strict=True):
-        ax.annotate(str(text), (x, y), (4, 4), textcoords="offset points", fontsize=8)
+def _annotate(ax: Axes, rows: pd.DataFrame, words: list[str], colour: str) -> None:
+    for x, y, text in zip(rows["milliseconds"], rows["median"], words, strict=True):
+        ax.annotate(text, (x, y), (4, 4), textcoords="offset points", fontsize=8, color=colour)

@@ -38,7 +38,7 @@ def _numbers(run: xr.Dataset) -> pd.DataFrame:
 def table(run: xr.Dataset) -> tuple[Figure, pd.DataFrame, pd.DataFrame]:
     numbers = _numbers(run)
     title = (
-        "Our errors over the scores that DAPPER 1.7.1 lists\n"
+        "Our errors divided by the scores that DAPPER 1.7.1 lists\n"
         f"the mean and range of {run.sizes['seed']} runs of up to {run.cycles:,} cycles"
     )
     readable = numbers[["system", "experiment", "filter", "settings"]].assign(
@@ -67,7 +67,7 @@ def _ratios(title: str, numbers: pd.DataFrame) -> Figure:
         headings.append(len(labels))
         labels.append(f"{str(name).partition(',')[0]}: {setting.system}, {setting.label}")
         lines[rows.index] = len(labels) + np.arange(len(rows))
-        labels += [f"{r.filter}, {r.settings}: {r.published:g}" for r in rows.itertuples()]
+        labels += [f"{r.filter}, {r.settings} [{r.published:g}]" for r in rows.itertuples()]
     for columns, shift, colour, marker, label in (
         (["ours", "low", "high"], -0.17, BLUE, "o", "with the published tuning"),
         (["auto", "auto_low", "auto_high"], 0.17, VERMILION, "D", 'with inflation="auto"'),
@@ -80,6 +80,7 @@ def _ratios(title: str, numbers: pd.DataFrame) -> Figure:
     ax.axvline(1, color=GREY, lw=0.6, zorder=0)
     ax.set_yticks(range(len(labels)), labels, fontsize=8)
     ax.tick_params(axis="y", length=0)
+    ax.set_ylabel("setting (in bold), and filter with its tuning [published RMSE]")
     for line in headings:
         ax.get_yticklabels()[line].set_fontweight("bold")
         ax.axhline(line - 0.5, color=GREY, lw=0.3)

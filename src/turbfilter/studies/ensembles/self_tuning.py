@@ -44,7 +44,7 @@ CASES = {
         DENSE,
         "LETKF",
         partial(filters.LETKF, WRONG_RING, members=10, radius=RADIUS),
-        "forcing 7 for 8",
+        "forcing 7, not 8",
     ),
     "a long interval": Case(SLOW, "ETKF", partial(filters.ETKF, BUTTERFLY, members=3)),
     "iterating": Case(SLOW, "IEnKS", partial(filters.IEnKS, BUTTERFLY, members=3)),

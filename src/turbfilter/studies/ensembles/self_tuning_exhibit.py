@@ -40,7 +40,8 @@ def figure(run: xr.Dataset) -> tuple[Figure, pd.DataFrame]:
         band_curve(ax, fixed, "excess", color=BLUE, marker="o", label="a fixed inflation")
         ax.axhline(auto["median"], color=VERMILION, label='inflation="auto"')
         ax.axhspan(auto["low"], auto["high"], color=VERMILION, alpha=0.12, lw=0)
-        ax.plot(auto["excess"], auto["median"], "D", color=VERMILION, label="its mean inflation")
+        used = 'the mean inflation that "auto" used'
+        ax.plot(auto["excess"], auto["median"], "D", color=VERMILION, label=used)
         ax.set_xscale("symlog", linthresh=INFLATIONS[1] - 1, linscale=0.3)
         ax.set_xticks(fixed["excess"][::2], [f"{value:g}" for value in INFLATIONS[::2]])
         ax.set_xticks([], minor=True)

@@ -10,7 +10,7 @@ from turbfilter.plotting.skill import with_block_band
 from turbfilter.studies.resampling import in_blocks
 
 BLOCKS = 8
-BANDS = f"10–90 % bands over {BLOCKS} blocks of time"
+BANDS = f"bars: 10–90 % ranges over {BLOCKS} blocks of time"
 
 
 def of_flow(means: xr.Dataset) -> xr.Dataset:

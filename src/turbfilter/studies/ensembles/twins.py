@@ -42,7 +42,7 @@ class Setting:
     @property
     def label(self) -> str:
         seen = "all" if self.seen is None else f"{len(self.seen)} of {self.model.dimension}"
-        return f"{seen} seen every {self.interval:g} with variance {self.noise:g}"
+        return f"{seen} observed, Δt = {self.interval:g}, noise variance {self.noise:g}"
 
 
 class Twin:

@@ -13,10 +13,17 @@ from turbfilter.inputs import checks
 from turbfilter.numerics.plane import Plane, shell_sums
 from turbfilter.plotting.fields import field_map
 from turbfilter.plotting.skill import plain_log_y
-from turbfilter.plotting.style import BLUE, GREY, SEQUENTIAL, VERMILION, legend_below, panels
+from turbfilter.plotting.style import BLUE, GREY, SEQUENTIAL, VERMILION, blank, legend_below, panels
 from turbfilter.studies.navier_stokes import experiments, skill
 from turbfilter.studies.navier_stokes.experiments import SUPERRESOLVED
-from turbfilter.studies.navier_stokes.skill_plots import curves, drawn_scores, noise_label, noise_of
+from turbfilter.studies.navier_stokes.skill_plots import (
+    STOCHASTIC,
+    curves,
+    drawn_scores,
+    noise_label,
+    noise_of,
+    ratios,
+)
 from turbfilter.studies.navier_stokes.truth import REGIMES, M
 
 POINTS = 256
@@ -70,7 +77,7 @@ def spectra(fits: dict[str, xr.Dataset]) -> Figure:
         whole = np.hstack([half[::-1, :0:-1], half]).clip(min=1e-12)
         extent = (-cutoff - 0.5, cutoff + 0.5) * 2
         image = plane.imshow(whole, SEQUENTIAL, LogNorm(1e-12, 1), origin="lower", extent=extent)
-        plane.set(xlabel="$k_1$", ylabel="$k_2$")
+        plane.set(title="the whole spectrum", xlabel="$k_1$", ylabel="$k_2$")
     figure.colorbar(image, ax=axes[1], label="$\\langle|u_k|^2\\rangle$", extend="both")
     legend_below(figure)
     return figure
@@ -101,14 +108,17 @@ def _comparison(rows: Array, run: xr.Dataset, N: int, band: int | None, limit: f
         estimate = _field(np.sqrt(Plane(z.shape[-1] - 1).k2) * z, cutoff)
         field_map(above, estimate, limit, f"{name} diverged" if np.isnan(z).any() else name)
         field_map(below, truth - estimate, limit, f"residual, rms {np.std(truth - estimate):.3g}")
-    modes = "all modes" if band is None else "primary modes"
-    note = (
-        f"$N$ = {N}, {modes}\n3DVAR: $\\beta$ = {case.beta.values[0]:.2g}\n\n"
-        "residual =\ntruth − estimate"
-    )
+    note = f"residual =\ntruth − estimate\n\n3DVAR has $\\beta$ = {case.beta.values[0]:.2g}"
     rows[1, 0].text(0.5, 0.5, note, ha="center", va="center", fontsize=10.5)
     rows[1, 0].set_axis_off()
     return image
+
+
+def _block_heading(N: int, band: int | None, aliased: bool) -> str:
+    if not aliased:
+        return f"The modes up to $N$ = {N} are observed and estimated"
+    method = f"With superresolution ($N$ = {N})" if N > M else f"No superresolution ($N = M$ = {M})"
+    return f"{method}: {'all modes' if band is None else f'the primary modes, up to {band}'}"
 
 
 def _colour_limit(run: xr.Dataset) -> float:
@@ -121,20 +131,25 @@ def snapshots(
     subject: str,
     scale_of: xr.Dataset | None = None,
 ) -> Figure:
-    """Draw a pair of rows for each (N, band), on the colour scale of this run or of `scale_of`."""
+    """Draw a block of maps for each (N, band), on the colour scale of this run or of `scale_of`."""
     regime, distance = REGIMES[run.regime], abs(run.epsilon.values - experiments.EPSILON)
     run = run.isel(case=distance == distance.min())
     title = (
         f"Vorticity from {subject}: {regime.label}, "
         f"$\\Delta t$ = {run.interval[0]:g}, {noise_of(run)}"
     )
-    figure, axes = panels(title, 2 * len(cases), 5, 0.7 + 4.5 * len(cases), 12)
+    figure = blank(title, 0.7 + 4.85 * len(cases), 12)
+    grid = figure.add_gridspec(3 * len(cases), 5, height_ratios=(0.15, 1, 1) * len(cases))
     limit = _colour_limit(run if scale_of is None else scale_of)
-    for rows, (N, band) in zip(axes.reshape(-1, 2, 5), cases, strict=True):
-        image = _comparison(rows, run, N, band, limit)
-    figure.colorbar(
-        image, ax=axes, label="vorticity $\\omega$", extend="both", shrink=0.5, pad=0.01
-    )
+    for block, (N, band) in enumerate(cases):
+        heading = figure.add_subplot(grid[3 * block, :])
+        heading.set_axis_off()
+        words = _block_heading(N, band, bool(run.aliased[0]))
+        heading.text(0.5, 0, words, ha="center", va="bottom", fontsize=11, fontweight="bold")
+        rows = [[figure.add_subplot(grid[3 * block + i, j]) for j in range(5)] for i in (1, 2)]
+        image = _comparison(np.array(rows), run, N, band, limit)
+    label = "vorticity $\\omega$"
+    figure.colorbar(image, ax=figure.axes, label=label, extend="both", shrink=0.5, pad=0.01)
     return figure
 
 
@@ -153,19 +168,22 @@ def printed_drag(
         f"drag 0.001\nAliased observations, $M$ = {M}, "
         f"$N$ = {int(run.N[0])}, $\\Delta t$ = {run.interval[0]:g}; 3DVAR at its best $\\beta$"
     )
-    figure, ((flow, spectrum), scores) = panels(title, 2, 2, 8.3)
+    figure, ((flow, spectrum), (errors, relative)) = panels(title, 2, 2, 8.3)
     omega = _field(fit.omega.values, _cutoff(fit))
     image = field_map(flow, omega, _colour_limit(fit), "vorticity")
     flow.set(xlabel="$x$")
     flow.tick_params(bottom=True, labelbottom=True)
     figure.colorbar(image, ax=flow, label="$\\omega$", extend="both")
-    _shell_spectrum(spectrum, fit, color="black", label="drag 0.001")
-    _shell_spectrum(spectrum, usual, color="black", ls="--", label="drag 0.3")
-    spectrum.set(xlabel="$|k|$", ylabel="share of the energy per shell")
+    _shell_spectrum(spectrum, fit, color="black", label="the printed drag, 0.001")
+    _shell_spectrum(spectrum, usual, color=GREY, label="our drag, 0.3")
+    spectrum.set(title="energy spectrum", xlabel="wavenumber $|k|$", ylabel="share of the energy")
+    spectrum.legend(loc="lower left")
+    scores = drawn_scores(run)
+    curves(errors, scores, "epsilon", "full", "rmse")
+    plain_log_y(errors)
+    ratios(relative, scores, "epsilon", "OI", (*STOCHASTIC, "3DVAR"))
+    errors.set(title="the filters' errors", xlabel=noise_label(run))
+    relative.set(title="the error relative to OI, which has no forecast", xlabel=noise_label(run))
+    legend_below(figure, axes=[errors])
     table = skill.table([run])
-    for ax, score in zip(scores, ("rmse", "xc"), strict=True):
-        curves(ax, drawn_scores(run), "epsilon", "full", score)
-        ax.set_xlabel(noise_label(run))
-    plain_log_y(scores[0])
-    legend_below(figure, 8)
     return figure, table[table["band"] == "full"]

@@ -41,12 +41,12 @@ def skill_by_reading(by_reading: ByReading) -> tuple[Figure, pd.DataFrame]:
             style = look(name, marker=True) | {"linestyle": "", "markersize": 6}
             ax.hlines(places + shift, points["low"], points["high"], style["color"], lw=1)
             ax.plot(points["rmse"], places + shift, **style)
-        climatology = look("climatology") | {"linestyle": "", "marker": "|", "ms": 22, "mew": 2}
+        climatology = look("climatology") | {"linestyle": "", "marker": "|", "ms": 15, "mew": 2}
         ax.plot(own.query("filter == 'climatology'")["rmse"], places, **climatology)
         for place in places[::2]:
             ax.axhspan(place - 0.5, place + 0.5, color="black", alpha=0.04, lw=0)
         ax.set(title=REGIMES[str(regime)].label, xlabel="RMSE of the observed field / its rms")
     axes[0].set_yticks(places, names)
-    axes[0].set(ylim=(len(names) - 0.5, -0.5), xlim=(0, None))
+    axes[0].set(ylabel="reading of the paper", ylim=(len(names) - 0.5, -0.5), xlim=(0, None))
     legend_below(figure)
     return figure, rows

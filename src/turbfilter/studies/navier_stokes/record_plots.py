@@ -1,4 +1,4 @@
-"""The skill on whole records, against the share of the flow that the filters leave out."""
+"""The skill on whole records, as the filters leave out more and more of the flow."""
 
 from typing import Any
 
@@ -7,15 +7,16 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from turbfilter.plotting.skill import plain_log_y, skill_curves
-from turbfilter.plotting.style import GREY, legend_below, look, panels
+from turbfilter.plotting.skill import log_ticks, ratio_curves
+from turbfilter.plotting.style import legend_below, look, panels
 from turbfilter.studies.navier_stokes import skill
 from turbfilter.studies.navier_stokes.criteria import NON_NEGLIGIBLE
 from turbfilter.studies.navier_stokes.fits import NORMS
-from turbfilter.studies.navier_stokes.skill_plots import BANDS, noise_of, rmse_label
+from turbfilter.studies.navier_stokes.skill_plots import noise_of
 from turbfilter.studies.navier_stokes.truth import REGIMES, M
 
 COLUMNS = "regime aliased M N norm share filter band value low high diverged beta".split()  # noqa: SIM905
+DRAWN = ("cSPEKF", "GCF", "OI", "3DVAR", "3DVAR, damped")
 
 
 def model_error(plain: list[xr.Dataset], aliased: list[xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
@@ -24,44 +25,47 @@ def model_error(plain: list[xr.Dataset], aliased: list[xr.Dataset]) -> tuple[Fig
     table = pd.concat(scores).query("score == 'rmse' and band != 'resolved'")[COLUMNS]
     title = (
         "As $N$ falls, 3DVAR loses its lead in velocity; in vorticity it can fall behind OI\n"
-        f"Whole records, aliased, $M$ = {M}, {noise_of(aliased[0])}; {BANDS} for each norm"
+        f"Whole records, aliased, $M$ = {M}, {noise_of(aliased[0])}; 3DVAR at its best $\\beta$; "
+        f"bold shares exceed {NON_NEGLIGIBLE:.0%}, as the paper's premise asks"
     )
-    figure, axes = panels(title, len(NORMS), 3, 7.8, 12)
-    drawn = table.query("aliased == 1 and band == 'full' and filter != 'MSM'")
-    drawn = drawn.rename(columns={"value": "median"}).sort_values("share", kind="stable")
+    figure, axes = panels(title, len(NORMS), 3, 7.8, 12, sharex=True, sharey=True)
+    drawn = table[table["filter"].isin(DRAWN)].query("aliased == 1 and band == 'full'")
+    drawn = drawn.rename(columns={"value": "median"})
+    log_ticks(axes[0, 0], drawn["N"].unique())
+    axes[0, 0].set_xlim(1.1 * drawn["N"].max(), drawn["N"].min() / 1.1)
     for column, run in zip(axes.T, aliased, strict=False):
         for ax, norm in zip(column, NORMS, strict=True):
             chosen = drawn[drawn["norm"] == norm]
             own = chosen[chosen["regime"] == run.regime]
-            skill_curves(ax, own, "share")
+            ratio_curves(ax, own, "N", "OI")
             if run.regime == "turbulent":
                 _second_truth(ax, chosen[chosen["regime"] == "replica"])
-            _abscissa(ax, own.drop_duplicates("N"), NORMS[norm])
-            plain_log_y(ax)
-            flow = f"{REGIMES[run.regime].title}, $\\Delta t$ = {run.interval[0]:g}"
-            ax.set(title=flow, ylabel=rmse_label(norm))
-    legend_below(figure, 5)
+            _shares(ax, own.drop_duplicates("N"), NORMS[norm])
+            ax.set_title(f"{norm}, {REGIMES[run.regime].title}, $\\Delta t$ = {run.interval[0]:g}")
+        column[-1].set_xlabel("the filters' cutoff $N$")
+    for ax in axes[:, 0]:
+        ax.set_ylabel("RMSE / OI's")
+    legend_below(figure, 7)
     return figure, table
 
 
 def _second_truth(ax: Axes, rows: pd.DataFrame) -> None:
+    errors = rows.pivot(index="N", columns="filter", values="median")
     for name in ("GCF", "3DVAR"):
-        own = rows[rows["filter"] == name]
         marks: dict[str, Any] = {
-            "marker": "+",
-            "ms": 11,
+            "marker": "_",
+            "ms": 18,
             "linestyle": "",
             "label": f"{name}, second truth",
         }
-        ax.plot(own["share"], own["median"], **look(name) | marks)
+        ax.plot(errors.index, errors[name] / errors["OI"], **look(name) | marks)
 
 
-def _abscissa(ax: Axes, cases: pd.DataFrame, quantity: str) -> None:
-    ax.set(xscale="log", xlabel=f"share of the {quantity} beyond $N$")
-    ticks = [f"{100 * case.share:.2g} %\n$N$ = {case.N}" for case in cases.itertuples()]
-    ax.set_xticks(cases["share"], ticks)
-    ax.set_xticks([], minor=True)
-    left, right = ax.get_xlim()
-    label = f"over {NON_NEGLIGIBLE:.0%} beyond $N$: the paper's premise"
-    ax.axvspan(NON_NEGLIGIBLE, 1, color=GREY, alpha=0.12, lw=0, label=label)
-    ax.set_xlim(left, right)
+def _shares(ax: Axes, cases: pd.DataFrame, quantity: str) -> None:
+    """Write the share of the `quantity` that lies beyond each N along the top of the panel."""
+    top = ax.secondary_xaxis("top")
+    top.set_xticks(cases["N"], [f"{100 * share:.2g}%" for share in cases["share"]])
+    top.set_xticks([], minor=True)
+    top.set_xlabel(f"share of the {quantity} beyond $N$")
+    for label, share in zip(top.get_xticklabels(), cases["share"], strict=True):
+        label.set_fontweight("bold" if share > NON_NEGLIGIBLE else "normal")

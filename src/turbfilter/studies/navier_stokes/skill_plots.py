@@ -1,15 +1,17 @@
 """The skill curves."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from turbfilter.plotting.skill import log_ticks, plain_log_y, skill_curves
-from turbfilter.plotting.style import SKY, legend_below, look, nested, panels
+from turbfilter.plotting.skill import log_ticks, plain_log_y, ratio_curves, skill_curves
+from turbfilter.plotting.style import GREY, SKY, legend_below, panels
 from turbfilter.studies.navier_stokes import skill
-from turbfilter.studies.navier_stokes.fits import BLOCKS, half_time
+from turbfilter.studies.navier_stokes.fits import BLOCKS, NORMS, half_time
 from turbfilter.studies.navier_stokes.readings import (
     NOISE_AS_RMS,
     NOISE_PER_MODE,
@@ -17,33 +19,49 @@ from turbfilter.studies.navier_stokes.readings import (
     WEIGHTED,
 )
 from turbfilter.studies.navier_stokes.truth import REGIMES, SAMPLING, M
-from turbfilter.studies.resampling import observed
 
-BANDS = f"10–90 % bands over {BLOCKS} blocks of time; 3DVAR at its best $\\beta$"
-SUBSCRIPTS = {"full": "\\Lambda", "resolved": "N", "primary": "M"}
-INTERVALS = {"plain": "half the plain mean time", "weighted": "half the energy-weighted time"}
+BANDS = f"bars: 10–90 % ranges over {BLOCKS} blocks of time; 3DVAR at its best $\\beta$"
+# The paper's subscript for the modes that a score counts, and their name.
+SCORED = {"full": ("\\Lambda", "all modes"), "primary": ("M", "primary modes")}
+INTERVALS = {
+    "plain": "half the mean decorrelation time",
+    "weighted": "half the energy-weighted decorrelation time",
+}
 # What ε is measured in, if it is not the mean square speed E.
 NOISE_UNITS = {
     VORTICITY: "\\langle\\omega^2\\rangle",
     NOISE_PER_MODE: "E_k",
     NOISE_AS_RMS: "\\sqrt{E}",
 }
-UNITS = {"velocity": "velocity / $\\sqrt{E}$", "vorticity": "vorticity / its rms"}
+STOCHASTIC = ("MSM", "cSPEKF", "GCF")
+OVER_OI = "the stochastic filters relative to OI"
 
 
-def rmse_label(norm: str, band: str = "full") -> str:
-    return f"RMSE$_{SUBSCRIPTS[band]}$ of the {UNITS[norm]}"
+def _rows(table: pd.DataFrame, x: str, band: str, score: str) -> pd.DataFrame:
+    rows = table[(table["band"] == band) & (table["score"] == score)]
+    return rows.sort_values(x, kind="stable").rename(columns={"value": "median"})
 
 
 def curves(
     ax: Axes, table: pd.DataFrame, x: str, band: str, score: str, suffix: str = "", **style: object
 ) -> None:
     """Draw one score of a table from `skill.scores_of`."""
-    rows = table[(table["band"] == band) & (table["score"] == score)].sort_values(x, kind="stable")
-    skill_curves(ax, rows.rename(columns={"value": "median"}), x, suffix, **style)
-    norm = table["norm"].iloc[0]
-    correlation = f"XC$_{SUBSCRIPTS[band]}$ of the {norm}"
-    ax.set_ylabel(rmse_label(norm, band) if score == "rmse" else correlation)
+    skill_curves(ax, _rows(table, x, band, score), x, suffix, **style)
+    norm, (subscript, modes) = table["norm"].iloc[0], SCORED[band]
+    name = (
+        f"RMSE$_{subscript}$ / rms" if score == "rmse" else f"pattern correlation XC$_{subscript}$"
+    )
+    ax.set_ylabel(f"{name}\n({norm}, {modes})")
+
+
+def ratios(
+    ax: Axes, table: pd.DataFrame, x: str, reference: str, names: tuple[str, ...] = STOCHASTIC
+) -> None:
+    """Draw the RMSE of the named filters divided by that of the filter `reference`."""
+    rows = _rows(table, x, "full", "rmse")
+    ratio_curves(ax, rows[rows["filter"].isin([reference, *names])], x, reference)
+    ax.ticklabel_format(axis="y", useOffset=False)
+    ax.set_ylabel(f"RMSE$_\\Lambda$ / {reference}'s")
 
 
 def drawn_scores(run: xr.Dataset, norm: str | None = None) -> pd.DataFrame:
@@ -74,29 +92,20 @@ def _full_observation(ax: Axes, x: np.ndarray, run: xr.Dataset, score: str) -> N
 
 
 def resolution(runs: list[xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
+    """Draw Figure 4. Two rows of ratios take the place of the paper's insets."""
     title = f"Non-aliased observations, $M = N$, {noise_of(runs[0])}\n{BANDS}"
-    figure, axes = panels(title, 6, len(runs), 15, 12, sharex=True)
-    shown = (("full", "rmse"), ("full", "xc"), ("resolved", "rmse"), ("resolved", "xc"))
+    figure, axes = panels(title, 4, len(runs), 10.5, 12, sharex=True, height_ratios=(3, 3, 3, 2))
     for column, run in zip(axes.T, runs, strict=True):
         table = drawn_scores(run)
-        for ax, (band, score) in zip(column[:4], shown, strict=True):
-            curves(ax, table, "N", band, score)
-            if band == "full":
-                _full_observation(ax, run.N.values, run, score)
-        resolved = observed(skill.errors(run, "resolved")).drop_sel(filter="climatology")
-        relative = resolved / resolved.sel(filter="observations", drop=True)
-        names = relative["filter"].values
-        for place, name in enumerate(names):
-            style = look(name, marker=True) | nested(place, len(names))
-            column[4].plot(run.N, relative.sel(filter=name), **style)
-        column[0].set_title(_heading(run))
+        for ax, score in zip(column[:2], ("rmse", "xc"), strict=True):
+            curves(ax, table, "N", "full", score)
+            _full_observation(ax, run.N.values, run, score)
         plain_log_y(column[0])
-        column[3].ticklabel_format(axis="y", useOffset=False)
-        column[4].set(ylabel="RMSE$_N$ / the observations'")
-        other = "velocity" if run.observed == "vorticity" else "vorticity"
-        curves(column[5], drawn_scores(run, other), "N", "full", "rmse")
-        plain_log_y(column[5])
-        column[5].set(xlabel="model resolution $N$")
+        ratios(column[2], table, "N", "OI", (*STOCHASTIC, "3DVAR"))
+        ratios(column[3], table, "N", "MSM")
+        column[0].set_title(_heading(run))
+        column[2].set_title("the error relative to OI, which has no forecast")
+        column[3].set(title="the stochastic filters, magnified", xlabel="model resolution $N$")
     legend_below(figure, 7)
     table = skill.table(runs)
     return figure, table[table["band"] != "primary"]
@@ -104,42 +113,45 @@ def resolution(runs: list[xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
 
 def training_length(runs: list[xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
     title = f"Non-aliased observations, $M = N$ = {int(runs[0].N[0])}, {noise_of(runs[0])}\n{BANDS}"
-    figure, axes = panels(title, 3, len(runs), 8.5, 12, sharex="col")
-    shown = (("full", "rmse"), ("full", "xc"), ("resolved", "rmse"))
+    figure, axes = panels(title, 3, len(runs), 8.5, 12, sharex="col", height_ratios=(3, 3, 2))
     for column, run in zip(axes.T, runs, strict=True):
         mean_time = run.weighted_time if run.reading == WEIGHTED else run.plain_time
         table = drawn_scores(run).eval(f"length = training_samples * {SAMPLING / mean_time}")
-        for ax, (band, score) in zip(column, shown, strict=True):
-            curves(ax, table, "length", band, score)
+        for ax, score in zip(column[:2], ("rmse", "xc"), strict=True):
+            curves(ax, table, "length", "full", score)
             ax.ticklabel_format(axis="y", useOffset=False)
+        ratios(column[2], table, "length", "OI")
         column[0].set_title(_heading(run))
-        log_ticks(column[-1], [float(f"{length:.2g}") for length in table["length"].unique()])
-        column[-1].set(xlabel="training length / mean decorrelation time")
+        log_ticks(column[2], [float(f"{length:.2g}") for length in table["length"].unique()])
+        column[2].set(title=OVER_OI, xlabel="training length / mean decorrelation time")
     legend_below(figure, 7)
     table = skill.table(runs)
     return figure, table[table["band"] != "primary"]
 
 
 def noise(runs: list[xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
-    """Draw Figure 9, with two rows for each reading.
+    """Draw Figure 9, with three rows for each reading.
 
     `runs` are sorted by reading, then by regime.
     """
     runs = [run.isel(case=run.N.values > M) for run in runs]
     title = f"Aliased observations, $M$ = {M}, $N$ = {int(runs[0].N[0])}\n{BANDS}"
     count = len({run.reading for run in runs})
-    figure, axes = panels(title, 2 * count, len(runs) // count, 1.5 + 5.3 * count, 12, sharex=True)
-    pairs = [pair for rows in np.split(axes, count) for pair in rows.T]
-    for pair, run in zip(pairs, runs, strict=True):
+    layout: dict[str, Any] = {"sharex": True, "height_ratios": (2, 2, 1) * count}
+    figure, axes = panels(title, 3 * count, len(runs) // count, 1.3 + 6.3 * count, 12, **layout)
+    columns = [column for rows in np.split(axes, count) for column in rows.T]
+    for column, run in zip(columns, runs, strict=True):
         noise = skill.full_observation(run)["rmse"]
         table = drawn_scores(run)
         table = table.assign(noise=noise[table["case"]])
-        for ax, score in zip(pair, ("rmse", "xc"), strict=True):
+        for ax, score in zip(column[:2], ("rmse", "xc"), strict=True):
             curves(ax, table, "noise", "full", score)
             _full_observation(ax, noise, run, score)
-        pair[0].set_title(_interval_heading(run))
+        ratios(column[2], table, "noise", "OI")
+        column[0].set_title(_interval_heading(run))
+        column[2].set_title(OVER_OI)
     for ax in axes[-1]:
-        ax.set_xlabel(f"observations of all modes:\n{rmse_label(runs[0].observed)}")
+        ax.set_xlabel(f"rms of the noise / rms of the {runs[0].observed}")
     legend_below(figure, 7)
     table = skill.table(runs)
     return figure, table[table["band"] != "primary"]
@@ -150,23 +162,34 @@ def primary_modes(runs: list[xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
         f"The primary modes with ($N$ = {int(runs[0].N.max())}) and "
         f"without ($N = M$ = {M}) superresolution\n{BANDS}"
     )
-    figure, axes = panels(title, 2, len(runs), 7.5, 10, sharex=True, sharey="row")
+    figure, axes = panels(title, 3, len(runs), 9.5, 10, sharex=True, sharey="row")
     dashed = {"linestyle": "--", "marker": "", "linewidth": 1}
     for column, run in zip(axes.T, runs, strict=True):
-        table = drawn_scores(run)
-        # More bands than these two would merge.
-        banded = (table["N"] > M) & table["filter"].isin(["GCF", "3DVAR"])
-        table = table.assign(low=table["low"].where(banded), high=table["high"].where(banded))
+        table = drawn_scores(run).query("filter not in ('MSM', 'OI')")  # the paper's own filters
         with_it = table[table["N"] > M]
         without = table[(table["N"] == M) & (table["filter"] != "observations")]
-        for ax, score in zip(column, ("rmse", "xc"), strict=True):
+        for ax, score in zip(column[:2], ("rmse", "xc"), strict=True):
             curves(ax, with_it, "epsilon", "primary", score)
-            curves(ax, without, "epsilon", "primary", score, ", $N = M$", **dashed)
+            unranged = without.assign(low=np.nan, high=np.nan)  # Its bars would hide the others.
+            curves(ax, unranged, "epsilon", "primary", score, " without superresolution", **dashed)
+        _gain(column[2], with_it, without)
         column[0].set_title(_interval_heading(run))
-        column[1].set_xlabel(noise_label(run))
-    legend_below(figure, 6)
+        column[2].set_xlabel(noise_label(run))
+    legend_below(figure, 4)
     table = skill.table(runs)
     return figure, table[table["band"] == "primary"]
+
+
+def _gain(ax: Axes, with_it: pd.DataFrame, without: pd.DataFrame) -> None:
+    """Draw the primary modes' error with superresolution, divided by their error without it."""
+    first, second = (_rows(each, "epsilon", "primary", "rmse") for each in (with_it, without))
+    rows = first.merge(second, on=["filter", "epsilon"], suffixes=("", "_without"))
+    ratio = rows["median"] / rows["median_without"]
+    skill_curves(ax, rows.assign(median=ratio, low=np.nan, high=np.nan), "epsilon")
+    ax.axhline(1, color=GREY, lw=0.6, zorder=0)
+    ax.set(
+        title="below 1, superresolution helps", ylabel="RMSE$_M$ with / without\nsuperresolution"
+    )
 
 
 def crossover(runs: list[xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
@@ -176,12 +199,14 @@ def crossover(runs: list[xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
     )
     figure, axes = panels(title, 2, len(runs), 7.2, 12, sharex=True)
     for column, run in zip(axes.T, runs, strict=True):
-        for ax, norm in zip(column, UNITS, strict=True):
+        for ax, norm in zip(column, NORMS, strict=True):
             # Only the vorticity's errors come near the climatology's.
             table = skill.scores_of(run, norm) if norm == "vorticity" else drawn_scores(run)
             curves(ax, table, "interval", "full", "rmse")
             for line, (mean, words) in zip((":", "-"), INTERVALS.items(), strict=True):
-                ax.axvline(half_time(run, mean), color=SKY, ls=line, lw=1, label=words)
+                ax.axvline(
+                    half_time(run, mean), color=SKY, ls=line, lw=1, label=f"$\\Delta t$ = {words}"
+                )
         log_ticks(column[1], [0.005, 0.01, 0.02, 0.04, 0.08, 0.16])
         column[0].set_title(REGIMES[run.regime].label)
         column[1].set_xlabel("observation interval $\\Delta t$")

@@ -66,7 +66,7 @@ sparse_flows = [
 ]
 study.curves(
     "navier_stokes_grids",
-    "The same filters in the turbulent flow, against the observing grid.",
+    "The LETKF and its rivals in the turbulent flow, against the observing grid.",
     columns="grid filter score value low high diverged tuning",
     origin="new",
     needs=[*sparse_flows, turbulent],
@@ -79,20 +79,20 @@ study.picture(
 )
 study.curves(
     "qg_skill",
-    "Both layers and the heat flux, against the observing grid.",
+    "The two-layer ocean: the errors of both layers and the heat flux, against the observing grid.",
     columns="latitude grid filter score value low high diverged tuning",
     origin="new",
     needs=list(oceans.values()),
 )
 study.picture(
     "qg_streamfunctions",
-    "The unobserved layer, from the LETKF and from superresolution.",
+    "The ocean's unobserved layer, from the LETKF and from superresolution.",
     origin="new",
     needs=[ocean, oceans["low", 16]],
 )
 study.curves(
     "calibration",
-    "Spread against error by wavenumber, coverage, CRPS and the rank histogram.",
+    "Four tests of whether the filters' error bars are right.",
     columns="flow score filter x value low high diverged",
     origin="new",
     needs=[turbulent, ocean, *pointwise],

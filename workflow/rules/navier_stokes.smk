@@ -59,7 +59,7 @@ study.picture(
 )
 study.curves(
     "fig04",
-    "Non-aliased observations: RMSE and pattern correlation against N.",
+    "Non-aliased observations: RMSE and pattern correlation against the model resolution N.",
     columns=columns,
     needs=list(resolution.values()),
 )
@@ -106,14 +106,14 @@ study.curves(
 )
 study.curves(
     "model_error",
-    "3DVAR against the SPEKFs as the energy beyond N grows, in velocity and in vorticity.",
+    "3DVAR against the stochastic filters as the models get coarser, in velocity and in vorticity.",
     columns="regime aliased M N norm share filter band value low high diverged beta",
     origin="new",
     needs=concluding,
 )
 study.curves(
     "printed_drag",
-    "The turbulent flow, its spectrum and the aliased skill with the printed drag.",
+    "The turbulent flow, its spectrum and the aliased skill with the drag that the paper prints.",
     columns=columns,
     origin="new",
     needs=[fits["printed"], fits["turbulent"], noise_run("printed", DECLARED)],

@@ -9,10 +9,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from turbfilter.plotting.skill import bar_curve, log_ticks, skill_curves, with_block_band
+from turbfilter.plotting.skill import bar_curve, log_ticks, skill_curves
 from turbfilter.plotting.style import BLUE, GREY, INDIGO, SKY, blank, legend_below, look, panels
 from turbfilter.studies.ensembles import skill
-from turbfilter.studies.ensembles.calibration import GRID
 from turbfilter.studies.ensembles.experiments import AUTO, AVERAGED, BLENDED, RELAXED
 from turbfilter.studies.ensembles.methods import MEMBERS
 from turbfilter.studies.ensembles.setups import INTERVAL
@@ -33,10 +32,6 @@ OCEAN_SCORES = {
     "upper_error": "observed upper layer",
     "lower_error": "unobserved lower layer",
     "flux_share": "heat flux",
-}
-SUBJECTS = {
-    "navier_stokes": f"turbulent flow, $\\Delta t$ = {INTERVAL}",
-    "qg": f"ocean's lower layer, {GRID}×{GRID} grid",
 }
 # Each variant's curve would hide that of the filter named here, so we draw only their ratio.
 VARIANTS = {
@@ -59,7 +54,8 @@ def _score(ax: Axes, table: pd.DataFrame, score: str, x: str) -> None:
     ax.set_ylabel(LABELS[score])
 
 
-def _guide(ax: Axes, level: float) -> None:
+def guide(ax: Axes, level: float) -> None:
+    """Draw a thin grey line at this level, behind the curves."""
     ax.axhline(level, color=GREY, lw=0.6, zorder=0)
 
 
@@ -86,9 +82,11 @@ def _variants(ax: Axes, table: pd.DataFrame, score: str, keys: list[str], label:
         x = np.tile(np.arange(len(names)), len(own)) + 0.12 * (place - (len(groups) - 1) / 2)
         style: dict[str, Any] = {"color": "black", "mfc": "none", "label": label.format(value)}
         ax.plot(x, own.to_numpy().ravel(), marker, ms=5, **style)
-    _guide(ax, 1)
-    ax.set_xticks(range(len(names)), [f"{name}\n/ {VARIANTS[name]}" for name in names])
-    ax.set(xlim=(-0.5, len(names) - 0.5), ylabel="ratio of the RMSEs")
+    guide(ax, 1)
+    lost = set(table.loc[table["diverged"] > 0, "filter"])  # Such a case has no point.
+    ticks = [f"{name}\n/ {VARIANTS[name]}" + "\n(diverged)" * (name in lost) for name in names]
+    ax.set_xticks(range(len(names)), ticks)
+    ax.set(xlim=(-0.5, len(names) - 0.5), ymargin=0.12, ylabel="ratio of the RMSEs")
 
 
 def flow_skill(runs: list[xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
@@ -101,7 +99,7 @@ def flow_skill(runs: list[xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
         bottom.sharey(axes[1, 0])
         _score(top, rows, "rmse", "interval")
         _score(bottom, rows, "spread_over_error", "interval")
-        _guide(bottom, 1)
+        guide(bottom, 1)
         top.set_title(REGIMES[str(regime)].label)
         bottom.set_xlabel("observation interval $\\Delta t$")
     axes[0, 0].set_ylim(bottom=0)
@@ -113,13 +111,11 @@ def flow_skill(runs: list[xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
 
 def grid_skill(runs: dict[int, xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
     table = skill.grid_table(runs)
-    title = (
-        f"Sparser grids on the {SUBJECTS['navier_stokes']}, $\\varepsilon$ = {EPSILON}$E$\n{FAIR}"
-    )
+    title = f"Sparser grids on the turbulent flow, $\\Delta t$ = {INTERVAL}, $\\varepsilon$ = {EPSILON}$E$\n{FAIR}"
     figure, ((errors, spreads),), strip = _with_strip(title, 1, 2, 6.8, 9.5)
     _score(errors, table, "rmse", "grid")
     _score(spreads, table, "spread_over_error", "grid")
-    _guide(spreads, 1)
+    guide(spreads, 1)
     errors.set(title="the error", xlabel="observed points a side", ylim=(0, None))
     spreads.set(title="below 1, a filter is overconfident", xlabel="observed points a side")
     _variants(strip, table, "rmse", ["grid"], "{0}×{0} grid")
@@ -139,7 +135,7 @@ def ocean_skill(runs: list[xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
     for row, (latitude, rows) in zip(axes, latitudes, strict=True):
         for ax, (score, subject) in zip(row, OCEAN_SCORES.items(), strict=True):
             _score(ax, rows, score, "grid")
-            _guide(ax, 1)
+            guide(ax, 1)
             ax.set(title=f"{subject}, {latitude} latitude", ylim=(0, None))
     for ax in axes[-1]:
         ax.set_xlabel("observed points a side")
@@ -151,92 +147,11 @@ def ocean_skill(runs: list[xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
     return figure, table
 
 
-def _calibration_table(runs: list[xr.Dataset], points: list[xr.Dataset]) -> pd.DataFrame:
-    tables = []
-    for run, point in zip(runs, points, strict=True):
-        ratio = skill.spread_by_wavenumber(run).sel(filter=point["filter"]).rename(shell="x")
-        coverage = with_block_band(point.coverage.mean("block"), point.coverage)
-        parts = {
-            "spread_over_error": ratio.to_dataset(name="value"),
-            "coverage": coverage.rename(level="x"),
-            "crps": with_block_band(point.crps.mean("block"), point.crps),
-            "rank": xr.Dataset({"value": ("x", point.ranks.values), "filter": "LETKF"}),
-        }
-        for score, part in parts.items():
-            tables.append(part.to_dataframe().reset_index().assign(flow=point.flow, score=score))
-    table = pd.concat(tables, ignore_index=True)
-    # The CRPS has no abscissa, and the spectra and ranks no band.
-    table = table.fillna({"x": 0, "low": table["value"], "high": table["value"]})
-    table["diverged"] = table["value"].isna() * 1
-    return table[["flow", "score", "filter", "x", "value", "low", "high", "diverged"]]
-
-
-def calibration(runs: list[xr.Dataset], points: list[xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
-    """Score the error bars in a figure, from the skill `runs` and their `pointwise` runs."""
-    table = _calibration_table(runs, points)
-    title = (
-        "Are the error bars right? An honest filter follows the grey lines\n"
-        f"The filters were tuned for their error alone; {skill.BANDS}"
-    )
-    figure, (spectra, coverages, (crps, ranks)) = panels(title, 3, 2, 10, 10)
-    drawn = table.replace({"filter": {"GCSSF": "GCF"}})  # Its two sources name it differently.
-    flows = drawn.groupby("flow", sort=False)
-    for spectrum, coverage, (flow, rows) in zip(spectra, coverages, flows, strict=True):
-        spectrum.sharey(spectra[0])
-        coverage.sharey(coverages[0])
-        _spread_spectrum(spectrum, rows[rows["score"] == "spread_over_error"])
-        _coverage(coverage, rows[rows["score"] == "coverage"])
-        spectrum.set_title(f"spread: {SUBJECTS[str(flow)]}")
-        coverage.set_title(f"coverage: {SUBJECTS[str(flow)]}")
-    _crps(crps, drawn[drawn["score"] == "crps"])
-    _ranks(ranks, drawn[drawn["score"] == "rank"])
-    legend_below(figure, axes=list(coverages))
-    return figure, table
-
-
-def _spread_spectrum(ax: Axes, rows: pd.DataFrame) -> None:
-    for name, own in rows.groupby("filter", sort=False):
-        ax.plot(own["x"], own["value"], **look(str(name)))
-    _guide(ax, 1)
-    ax.set(xlabel="wavenumber $|k|$", ylabel="spread / error")
-
-
-def _coverage(ax: Axes, rows: pd.DataFrame) -> None:
-    """Draw the coverage less its nominal level, since the coverages themselves nearly coincide."""
-    excess = rows[["value", "low", "high"]].sub(rows["x"], axis=0)
-    skill_curves(
-        ax, rows.assign(median=excess["value"], low=excess["low"], high=excess["high"]), "x"
-    )
-    _guide(ax, 0)
-    ax.set(xlabel="nominal level $p$ of the filter's interval")
-    ax.set(ylabel="share of the truth inside it, minus $p$")
-
-
-def _crps(ax: Axes, rows: pd.DataFrame) -> None:
-    """Draw one bar for each filter, in a group for each flow."""
-    x = np.arange(len(rows)) + rows.groupby("flow", sort=False).ngroup()
-    ax.bar(x, rows["value"], color=[look(name)["color"] for name in rows["filter"]], alpha=0.7)
-    ax.vlines(x, rows["low"], rows["high"], color="black", lw=1)
-    centres = x.groupby(rows["flow"], sort=False).mean()
-    ax.set_xticks(centres, [SUBJECTS[flow] for flow in centres.index])
-    ax.set(title="continuous ranked probability score: lower is better")
-    ax.set(ylabel="CRPS / rms of the field")
-
-
-def _ranks(ax: Axes, rows: pd.DataFrame) -> None:
-    for (flow, own), line in zip(rows.groupby("flow", sort=False), ("-", "--"), strict=True):
-        ax.step(own["x"], own["value"], line, where="mid", color=BLUE, label=SUBJECTS[str(flow)])
-    _guide(ax, 1 / rows["x"].nunique())
-    ax.set(title="the LETKF's rank histogram", xlabel="members below the truth")
-    ax.set(ylabel="share of the points", ylim=(0, None))
-    ax.legend(loc="lower center")
-
-
 def cost(run: xr.Dataset) -> tuple[Figure, pd.DataFrame]:
     table = skill.cost_table(run)
     title = (
         f"Error against cost: turbulent {FLOW}, $\\Delta t$ = {INTERVAL}\n"
-        f"$N$ is the cutoff of the forecast model; {skill.BANDS}"
+        f"Circles give the members, and $N$ is the model's cutoff; {skill.BANDS}"
     )
     figure, ((ax,),) = panels(title, 1, 1, 6)
     rows = table.assign(median=table["value"], milliseconds=1e3 * table["seconds"])
@@ -244,19 +159,23 @@ def cost(run: xr.Dataset) -> tuple[Figure, pd.DataFrame]:
     for (cutoff, own), colour in zip(list(ensembles)[::-1], (INDIGO, BLUE, SKY), strict=False):
         style: dict[str, Any] = {"color": colour, "label": f"LETKF, $N$ = {cutoff}"}
         bar_curve(ax, own, "milliseconds", 0, 1, **look("LETKF", marker=True) | style)
-        words = [f"{members}" for members in own["members"]]
-        _annotate(ax, own, [*words[:-1], f"{words[-1]} members"], colour)
+        circle = {"boxstyle": "circle, pad=0.15", "facecolor": "white", "edgecolor": colour}
+        _annotate(ax, own, "{members}", (0, 0), ha="center", va="center", bbox=circle)
     for name, own in rows[rows["filter"] != "LETKF"].groupby("filter", sort=False):
-        style = look(str(name), marker=True)
-        bar_curve(ax, own, "milliseconds", 0, 1, **style, ms=7)
-        words = [f"$N$ = {N}" for N in own["cutoff"]] if len(own) > 1 else [str(name)]
-        _annotate(ax, own, words, style["color"])
-    ax.set(xscale="log", xlabel="CPU time per cycle (ms)", ylabel=LABELS["rmse"], xmargin=0.1)
+        bar_curve(ax, own, "milliseconds", 0, 1, **look(str(name), marker=True), ms=7)
+        _annotate(ax, own, "$N$ = {cutoff}" if len(own) > 1 else "{filter}", (5, 8))
+    ax.set(xscale="log", xlabel="CPU time per cycle (ms)", ylabel=LABELS["rmse"])
     ax.xaxis.set_major_formatter("{x:g}")
     legend_below(figure, 4)
     return figure, table
 
 
-def _annotate(ax: Axes, rows: pd.DataFrame, words: list[str], colour: str) -> None:
-    for x, y, text in zip(rows["milliseconds"], rows["median"], words, strict=True):
-        ax.annotate(text, (x, y), (4, 4), textcoords="offset points", fontsize=8, color=colour)
+def _annotate(
+    ax: Axes, rows: pd.DataFrame, label: str, offset: tuple[float, float], **style: Any
+) -> None:
+    """Write `label` at each point, with the row's values in place of its {columns}."""
+    for _, row in rows.iterrows():
+        point = row["milliseconds"], row["median"]
+        ax.annotate(
+            label.format_map(row), point, offset, textcoords="offset points", size=8, **style
+        )

@@ -17,7 +17,6 @@ from turbfilter.plotting.style import BLUE, GREY, SEQUENTIAL, VERMILION, blank, 
 from turbfilter.studies.navier_stokes import experiments, skill
 from turbfilter.studies.navier_stokes.experiments import SUPERRESOLVED
 from turbfilter.studies.navier_stokes.skill_plots import (
-    STOCHASTIC,
     curves,
     drawn_scores,
     noise_label,
@@ -181,9 +180,9 @@ def printed_drag(
     scores = drawn_scores(run)
     curves(errors, scores, "epsilon", "full", "rmse")
     plain_log_y(errors)
-    ratios(relative, scores, "epsilon", "OI", (*STOCHASTIC, "3DVAR"))
+    ratios(relative, scores, "epsilon", "3DVAR")
     errors.set(title="the filters' errors", xlabel=noise_label(run))
-    relative.set(title="the error relative to OI, which has no forecast", xlabel=noise_label(run))
+    relative.set(title="the errors relative to OI", xlabel=noise_label(run))
     legend_below(figure, axes=[errors])
     table = skill.table([run])
     return figure, table[table["band"] == "full"]

@@ -26,7 +26,7 @@ def model_error(plain: list[xr.Dataset], aliased: list[xr.Dataset]) -> tuple[Fig
     title = (
         "As $N$ falls, 3DVAR loses its lead in velocity; in vorticity it can fall behind OI\n"
         f"Whole records, aliased, $M$ = {M}, {noise_of(aliased[0])}; 3DVAR at its best $\\beta$; "
-        f"bold shares exceed {NON_NEGLIGIBLE:.0%}, as the paper's premise asks"
+        f"shares over {NON_NEGLIGIBLE:.0%} are bold, and meet the paper's premise"
     )
     figure, axes = panels(title, len(NORMS), 3, 7.8, 12, sharex=True, sharey=True)
     drawn = table[table["filter"].isin(DRAWN)].query("aliased == 1 and band == 'full'")
@@ -53,8 +53,8 @@ def _second_truth(ax: Axes, rows: pd.DataFrame) -> None:
     errors = rows.pivot(index="N", columns="filter", values="median")
     for name in ("GCF", "3DVAR"):
         marks: dict[str, Any] = {
-            "marker": "_",
-            "ms": 18,
+            "marker": "x",
+            "ms": 11,
             "linestyle": "",
             "label": f"{name}, second truth",
         }

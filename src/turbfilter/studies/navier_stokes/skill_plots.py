@@ -22,7 +22,7 @@ from turbfilter.studies.navier_stokes.truth import REGIMES, SAMPLING, M
 
 BANDS = f"bars: 10–90 % ranges over {BLOCKS} blocks of time; 3DVAR at its best $\\beta$"
 # The paper's subscript for the modes that a score counts, and their name.
-SCORED = {"full": ("\\Lambda", "all modes"), "primary": ("M", "primary modes")}
+SCORED = {"full": ("\\Lambda", "all modes"), "primary": ("M", "the primary modes")}
 INTERVALS = {
     "plain": "half the mean decorrelation time",
     "weighted": "half the energy-weighted decorrelation time",
@@ -48,20 +48,18 @@ def curves(
     """Draw one score of a table from `skill.scores_of`."""
     skill_curves(ax, _rows(table, x, band, score), x, suffix, **style)
     norm, (subscript, modes) = table["norm"].iloc[0], SCORED[band]
-    name = (
-        f"RMSE$_{subscript}$ / rms" if score == "rmse" else f"pattern correlation XC$_{subscript}$"
-    )
-    ax.set_ylabel(f"{name}\n({norm}, {modes})")
+    if score == "rmse":
+        ax.set_ylabel(f"RMSE$_{subscript}$ in {modes}\n/ rms of the {norm}")
+    else:
+        ax.set_ylabel(f"pattern correlation XC$_{subscript}$\nin {modes}")
 
 
-def ratios(
-    ax: Axes, table: pd.DataFrame, x: str, reference: str, names: tuple[str, ...] = STOCHASTIC
-) -> None:
-    """Draw the RMSE of the named filters divided by that of the filter `reference`."""
+def ratios(ax: Axes, table: pd.DataFrame, x: str, *others: str) -> None:
+    """Draw the RMSE of the stochastic filters, and of the filters `others`, divided by OI's."""
     rows = _rows(table, x, "full", "rmse")
-    ratio_curves(ax, rows[rows["filter"].isin([reference, *names])], x, reference)
+    ratio_curves(ax, rows[rows["filter"].isin([*STOCHASTIC, "OI", *others])], x, "OI")
     ax.ticklabel_format(axis="y", useOffset=False)
-    ax.set_ylabel(f"RMSE$_\\Lambda$ / {reference}'s")
+    ax.set_ylabel("RMSE$_\\Lambda$ / OI's")
 
 
 def drawn_scores(run: xr.Dataset, norm: str | None = None) -> pd.DataFrame:
@@ -94,18 +92,18 @@ def _full_observation(ax: Axes, x: np.ndarray, run: xr.Dataset, score: str) -> N
 def resolution(runs: list[xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
     """Draw Figure 4. Two rows of ratios take the place of the paper's insets."""
     title = f"Non-aliased observations, $M = N$, {noise_of(runs[0])}\n{BANDS}"
-    figure, axes = panels(title, 4, len(runs), 10.5, 12, sharex=True, height_ratios=(3, 3, 3, 2))
+    figure, axes = panels(title, 4, len(runs), 10.5, 12, sharex=True)
     for column, run in zip(axes.T, runs, strict=True):
         table = drawn_scores(run)
         for ax, score in zip(column[:2], ("rmse", "xc"), strict=True):
             curves(ax, table, "N", "full", score)
             _full_observation(ax, run.N.values, run, score)
         plain_log_y(column[0])
-        ratios(column[2], table, "N", "OI", (*STOCHASTIC, "3DVAR"))
-        ratios(column[3], table, "N", "MSM")
         column[0].set_title(_heading(run))
-        column[2].set_title("the error relative to OI, which has no forecast")
-        column[3].set(title="the stochastic filters, magnified", xlabel="model resolution $N$")
+        for ax, norm in zip(column[2:], NORMS, strict=True):
+            ratios(ax, drawn_scores(run, norm), "N", "3DVAR")
+            ax.set_title(f"the {norm}'s error relative to OI")
+        column[3].set_xlabel("model resolution $N$")
     legend_below(figure, 7)
     table = skill.table(runs)
     return figure, table[table["band"] != "primary"]
@@ -120,7 +118,7 @@ def training_length(runs: list[xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
         for ax, score in zip(column[:2], ("rmse", "xc"), strict=True):
             curves(ax, table, "length", "full", score)
             ax.ticklabel_format(axis="y", useOffset=False)
-        ratios(column[2], table, "length", "OI")
+        ratios(column[2], table, "length")
         column[0].set_title(_heading(run))
         log_ticks(column[2], [float(f"{length:.2g}") for length in table["length"].unique()])
         column[2].set(title=OVER_OI, xlabel="training length / mean decorrelation time")
@@ -147,7 +145,7 @@ def noise(runs: list[xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
         for ax, score in zip(column[:2], ("rmse", "xc"), strict=True):
             curves(ax, table, "noise", "full", score)
             _full_observation(ax, noise, run, score)
-        ratios(column[2], table, "noise", "OI")
+        ratios(column[2], table, "noise")
         column[0].set_title(_interval_heading(run))
         column[2].set_title(OVER_OI)
     for ax in axes[-1]:
@@ -165,7 +163,7 @@ def primary_modes(runs: list[xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
     figure, axes = panels(title, 3, len(runs), 9.5, 10, sharex=True, sharey="row")
     dashed = {"linestyle": "--", "marker": "", "linewidth": 1}
     for column, run in zip(axes.T, runs, strict=True):
-        table = drawn_scores(run).query("filter not in ('MSM', 'OI')")  # the paper's own filters
+        table = drawn_scores(run).query("filter not in ('MSM', 'OI')")  # as in the paper
         with_it = table[table["N"] > M]
         without = table[(table["N"] == M) & (table["filter"] != "observations")]
         for ax, score in zip(column[:2], ("rmse", "xc"), strict=True):

@@ -111,7 +111,10 @@ def flow_skill(runs: list[xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
 
 def grid_skill(runs: dict[int, xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
     table = skill.grid_table(runs)
-    title = f"Sparser grids on the turbulent flow, $\\Delta t$ = {INTERVAL}, $\\varepsilon$ = {EPSILON}$E$\n{FAIR}"
+    title = (
+        f"Sparser grids on the turbulent flow, $\\Delta t$ = {INTERVAL}, "
+        f"$\\varepsilon$ = {EPSILON}$E$\n{FAIR}"
+    )
     figure, ((errors, spreads),), strip = _with_strip(title, 1, 2, 6.8, 9.5)
     _score(errors, table, "rmse", "grid")
     _score(spreads, table, "spread_over_error", "grid")

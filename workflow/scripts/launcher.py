@@ -19,7 +19,6 @@ import tempfile
 import threading
 import traceback
 from collections.abc import Mapping
-from contextlib import suppress
 from pathlib import Path
 
 from launch import ADDRESS
@@ -28,6 +27,7 @@ LIBRARIES = (
     *("lean", "papermill", "ipykernel.kernelapp", "ipykernel.ipkernel", "psutil", "tqdm"),
     *("xarray", "h5netcdf", "numba", "rocket_fft", "scipy.fft", "scipy.linalg", "scipy.optimize"),
     *("matplotlib.figure", "matplotlib.backends.backend_agg", "filelock", "pint", "scipy.stats"),
+    *("netCDF4", "scipy.integrate", "scipy.interpolate", "lazy_loader", "tabulate"),
 )
 # These are read when a library is imported. Snakemake or the kernel would set them for each job.
 AT_IMPORT = {
@@ -64,8 +64,7 @@ def serve(listener: socket.socket) -> socket.socket | None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Snakemake decides when a build ends.
     for name in LIBRARIES:
         importlib.import_module(name)
-    with suppress(ImportError, AttributeError):  # a private part, which only saves time
-        importlib.import_module("numba.core.registry").cpu_target.target_context.refresh()
+    importlib.import_module("warm_up").use_libraries()
     gc.freeze()
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)
     with listener:

@@ -1,5 +1,7 @@
 """Statistics of a model's dynamics, for the studies."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from turbfilter.arrays import Array
@@ -16,15 +18,22 @@ def lyapunov_spectrum(model: StateSpaceModel, path: Array, discard: int = 0) -> 
     steps_per_block = 4  # few enough that the frame stays well conditioned
     frame = np.eye(model.dimension)
     stretching, steps = np.zeros(model.dimension), 0
-    for start in range(0, len(path), steps_per_block):
-        derivatives = model.step_derivative(path[start : start + steps_per_block])
+    for block, derivatives in enumerate(_derivatives(model, path, steps_per_block)):
         for derivative in derivatives:
             frame = derivative @ frame
         frame, triangle = np.linalg.qr(frame)
-        if start >= discard:
+        if block * steps_per_block >= discard:
             stretching += np.log(np.abs(np.diag(triangle)))
             steps += len(derivatives)
     return np.sort(stretching)[::-1] / (steps * model.dt)
+
+
+def _derivatives(model: StateSpaceModel, path: Array, count: int) -> Iterator[Array]:
+    """Yield the derivatives of `count` steps at a time, but compute many blocks in one call."""
+    for states in np.split(path, range(16 * count, len(path), 16 * count)):
+        derivatives = model.step_derivative(states)
+        for start in range(0, len(states), count):
+            yield derivatives[start : start + count]
 
 
 def standard_error(series: Array) -> float:

@@ -13,6 +13,19 @@ NODES = (0.5, 0.5, 1.0, 0.0)  # where the next stage is evaluated, in steps
 # and rounding must not take it to another row or beyond the last.
 INSIDE = (1e-7, 0.5, 0.5, 1 - 1e-7)
 WEIGHTS = (1 / 6, 1 / 3, 1 / 3, 1 / 6)
+SPARSE_FROM = 16  # components. A Jacobian of that size is usually mostly zeros.
+
+
+@inlined
+def multiply_sparse(J: Array, b: Array, out: Array) -> None:
+    """Set `out` to the matrix product J b, skipping the zeros of a Jacobian J."""
+    fill(0.0, out)
+    for i in range(J.shape[0]):
+        for k in range(J.shape[1]):
+            entry = J[i, k]
+            if entry != 0:
+                for j in range(out.shape[1]):
+                    out[i, j] += entry * b[k, j]
 
 
 class Stepper(NamedTuple):
@@ -26,6 +39,7 @@ class Stepper(NamedTuple):
 @cache
 def rk4(tendency: Kernel, jacobian: Kernel, n: int) -> Stepper:
     """Return the stepper of an ODE in n dimensions, whose `tendency(p, t, x, out)` gives g."""
+    product = multiply if n < SPARSE_FROM else multiply_sparse
 
     @inlined
     def stage(p: Array, t: float, start: Array, h: float, s: int, point: Array, x: Array) -> None:
@@ -58,7 +72,7 @@ def rk4(tendency: Kernel, jacobian: Kernel, n: int) -> Stepper:
             if s == 0:
                 copy_matrix(J, d_slope)
             else:
-                multiply(J, d_point, d_slope)
+                product(J, d_point, d_slope)
             add_scaled(h * WEIGHTS[s], d_slope, L)
             for i in range(n):
                 for j in range(n):

@@ -1,16 +1,20 @@
 """Further Lyapunov spectra: of Lorenz-96 with an Euler tangent, and of Lorenz-63."""
 
 from dataclasses import dataclass
-from functools import reduce
+from functools import cache
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from turbfilter import models
-from turbfilter.arrays import Array
+from turbfilter.arrays import Array, Kernel
+from turbfilter.compiler.jit import kernel
+from turbfilter.compiler.scratch import matrix
 from turbfilter.diagnostics import lyapunov_spectrum
 from turbfilter.models.state_space.base import Tangent
+from turbfilter.numerics.linalg import add_scaled
+from turbfilter.numerics.rk4 import multiply_sparse
 from turbfilter.numerics.streams import stream
 from turbfilter.studies.textbook.lorenz96 import ALIGNMENT, PRINTED, SPIN_UP, STUDY, path
 
@@ -26,9 +30,28 @@ class EulerTangent(models.Lorenz96):
         self, states: ArrayLike, tangent: Tangent = "euler", *, time: float = 0.0
     ) -> Array:
         """Return each step's derivative, for `states` over (step, substep, site)."""
-        fine = models.Lorenz96(forcing=self.forcing, dt=self.dt / np.shape(states)[1])
-        factors = fine.step_derivative(states, tangent).swapaxes(0, 1)
-        return reduce(lambda product, factor: factor @ product, factors)
+        u = np.ascontiguousarray(states, float)
+        products = np.tile(np.eye(self.sites), (len(u), 1, 1))
+        advance = _euler_steps(self._stepper.jacobian, self.sites)
+        advance(self._parameters, u, self.dt / u.shape[1], products)
+        return products
+
+
+@cache
+def _euler_steps(jacobian: Kernel, n: int) -> Kernel:
+    """Return a kernel that replaces each matrix L by (I + hJ) L, once for each of its substeps."""
+
+    @kernel
+    def advance(p: Array, states: Array, h: float, matrices: Array) -> None:
+        J, change = matrix(n, n), matrix(n, n)
+        for step in range(len(states)):
+            L = matrices[step]
+            for substep in range(states.shape[1]):
+                jacobian(p, 0.0, states[step, substep], J)
+                multiply_sparse(J, L, change)
+                add_scaled(h, change, L)
+
+    return advance
 
 
 def euler_spectrum(model: models.Lorenz96, u: Array) -> Array:

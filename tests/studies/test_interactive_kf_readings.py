@@ -80,6 +80,19 @@ def test_an_inflation_multiplies_the_variance_and_leaves_the_weights(name):
     assert_follows(result, case.observations.rows, name, euler, 0.1, inflation=1.5)
 
 
+@pytest.mark.parametrize("name", ["EKF", "IKF3"])
+@pytest.mark.parametrize("system", ["double_well", "lorenz63"])
+def test_the_tables_bare_runs_have_the_numbers_of_the_public_run(system, name):
+    case = twin(system, 0.1, 1.0, 700, 0)
+    method = case.method(name, 0.05)
+    head = Observations(case.observations.times[:500], case.observations.values[:500], 1.0)
+    former = method.run(head, filters.Prior(case.truth[0], 1.0), covariances=True)
+    prior = filters.Prior(case.truth[0], former.covariance.values[-1])
+    expected, history = method.run(case.observations, prior), case.history(method)
+    np.testing.assert_array_equal(history.mean, expected.x)
+    np.testing.assert_array_equal(history.sd, expected.x_sd)
+
+
 def test_the_inflated_ikf_of_a_linear_model_is_the_inflated_ekf():
     model = models.Linear([[0.9, 0.2], [-0.2, 0.9]], noise_variance=0.1)
     values = np.random.default_rng(0).normal(size=(30, 2))

@@ -37,7 +37,7 @@ def some_cells(
         for row, mu in enumerate(mus):
             case = twin(system, mu, psi, steps, seed, reading=reading)
             delta[:, row, :, seed] = [
-                [case.delta(case.assimilate(name, nu).x.values) for nu in nus] for name in names
+                [case.error(case.method(name, nu)) for nu in nus] for name in names
             ]
     return xr.Dataset(
         {"delta": (("filter", "mu", "nu", "seed"), delta)},

@@ -75,9 +75,9 @@ def inflations(system: str, *, seeds: int, double_well_steps: int, lorenz_steps:
             case = twin(system, mu, psi, steps, seed, reading=reading)
             methods = [case.method(name, nu) for name in NAMES.values()]
             for row, rung in np.ndindex(len(methods), len(ladder)):
-                result = case.run(inflated(methods[row], ladder[rung]))
-                delta[place, row, rung, seed] = case.delta(result.x.values)
-                believed[place, row, rung, seed] = 100 * np.mean(result.x_sd.values**2) / psi
+                result = case.history(inflated(methods[row], ladder[rung]))
+                delta[place, row, rung, seed] = case.delta(result.mean)
+                believed[place, row, rung, seed] = 100 * np.mean(result.sd**2) / psi
     dimensions = ("tangent", "filter", "inflation", "seed")
     return xr.Dataset(
         {"delta": (dimensions, delta), "believed": (dimensions, believed)},

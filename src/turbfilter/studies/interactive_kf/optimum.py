@@ -28,9 +28,9 @@ def optimal_gap(
     for seed in range(seeds):
         for row, mu in enumerate(mus):
             case = twin(system, mu, psi, double_well_steps if scalar else lorenz_steps, seed)
-            results = [case.assimilate(name, 0.0) for name in names]
-            believed[:-1, row, seed] = [100 * np.mean(r.x_sd.values**2) / psi for r in results]
-            estimates = [result.x.values for result in results]
+            results = [case.history(case.method(name, 0.0)) for name in names]
+            believed[:-1, row, seed] = [100 * np.mean(r.sd**2) / psi for r in results]
+            estimates = [result.mean for result in results]
             estimates.append(_bayes(case) if scalar else _ensemble(case, seed))
             delta[:, row, seed] = [case.delta(estimate) for estimate in estimates]
     coordinates = {"filter": [*names, "Bayes optimum" if scalar else "ETKF"], "mu": mus}

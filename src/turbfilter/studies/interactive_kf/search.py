@@ -22,8 +22,7 @@ def other_noises(*, double_well_steps: int) -> xr.Dataset:
             case = twin("double_well", kick * mus[row], 1.0, double_well_steps, seed, step)
             for which, column in np.ndindex(len(FACTORS), len(nus)):
                 Q = FACTORS[which] * mus[row] + nus[column]
-                result = case.assimilate("EKF", Q - case.mu)
-                delta[place, which, row, column, seed] = case.delta(result.x.values)
+                delta[place, which, row, column, seed] = case.error(case.method("EKF", Q - case.mu))
     return xr.Dataset(
         {"delta": (("step", "factor", "mu", "nu", "seed"), delta)},
         {"step": list(KICKS), "factor": list(FACTORS), "mu": mus, "nu": nus},

@@ -1,6 +1,7 @@
 """The paper's two systems and four filters, under the conventions in docs/interactive_kf.md."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -8,6 +9,8 @@ import xarray as xr
 
 from turbfilter import Observations, filters, models
 from turbfilter.arrays import Array
+from turbfilter.filters.history import History
+from turbfilter.filters.state_space.bare import history_of
 from turbfilter.models.state_space.base import Tangent
 from turbfilter.numerics.streams import stream
 from turbfilter.studies.readings import DECLARED
@@ -113,11 +116,27 @@ class Twin:
         return replace(self.model, noise_variance=Q, noise_before_step=False)
 
     def run(self, method: filters.EKF | filters.IKF, skip: int = 0) -> xr.Dataset:
-        """Run a filter from the true state, with the last P of a short preliminary run."""
-        record = self.observations.skipping(skip) if skip else self.observations
-        head = Observations(record.times[:WARM_UP_STEPS], record.values[:WARM_UP_STEPS], self.psi)
-        former = method.run(head, filters.Prior(self.truth[0], self.psi), covariances=True)
-        return method.run(record, filters.Prior(self.truth[0], former.covariance.values[-1]))
+        """Run a filter on the observations, leaving out `skip` of them after each one."""
+        observations = self.observations.skipping(skip) if skip else self.observations
+        return method.run(observations, self._prior(method, observations[:WARM_UP_STEPS]))
+
+    def history(self, method: filters.EKF | filters.IKF) -> History:
+        """Return the numbers of `run` as bare arrays, for a table that needs thousands of runs."""
+        return history_of(method, self.observations, self._prior(method, self._warm_up))
+
+    def error(self, method: filters.EKF | filters.IKF) -> float:
+        """Return the Δ of a filter's run."""
+        return self.delta(self.history(method).mean)
+
+    @cached_property
+    def _warm_up(self) -> Observations:
+        return self.observations[:WARM_UP_STEPS]
+
+    def _prior(self, method: filters.EKF | filters.IKF, warm_up: Observations) -> filters.Prior:
+        """Return the true first state, with the last P of a short preliminary run."""
+        first = filters.Prior(self.truth[0], self.psi)
+        former = history_of(method, warm_up, first, covariances=True)
+        return filters.Prior(self.truth[0], former.covariance[-1])
 
 
 def figure_setting(system: str, reading: str, **given: float) -> dict[str, float]:

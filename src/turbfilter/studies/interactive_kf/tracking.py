@@ -70,7 +70,8 @@ def switch_delays(estimate: Array, truth: Array) -> tuple[Array, Array]:
     regimes = np.concatenate([spells(truth > 0), spells(truth < 0)])
     regimes = regimes[regimes[:, 0] >= LASTING // 2]
     starts, right = regimes[:, 0], side == true_side
-    delays = [np.append(right[start:stop], True).argmax() for start, stop in regimes]
+    hits = np.flatnonzero(np.append(right, True))
+    delays = np.minimum(hits[np.searchsorted(hits, starts)], regimes[:, 1]) - starts
     before = starts - LASTING // 2
     to_follow = right[before] & (side[before] != true_side[starts])
     return starts, np.where(to_follow, delays, np.nan)
@@ -148,10 +149,9 @@ def _switches(x: Array) -> Array:
 
 
 def _inside(stretches: Array, length: int) -> Array:
-    inside = np.zeros(length, dtype=bool)
-    for start, stop in stretches:
-        inside[start:stop] = True
-    return inside
+    """Return which steps lie in one of the stretches, which must be in order and apart."""
+    lengths = np.diff(stretches.ravel(), prepend=0, append=length)
+    return np.repeat(np.arange(len(lengths)) % 2 == 1, lengths)
 
 
 def _by_section(values: Array) -> Array:

@@ -41,6 +41,14 @@ def test_the_confidence_of_a_median_is_the_binomial_probability():
     assert claim.confidence == pytest.approx(stats.binom.sf(4, 9, 2 / 3), abs=0.05)
 
 
+@pytest.mark.parametrize("count", [1, 2, 5, 20])
+def test_the_resampled_median_is_numpys(count):
+    values = np.random.default_rng(0).normal(size=(3, count, 2))
+    score = xr.DataArray(np.where(values > 0.5, np.inf, values), dims=("filter", "seed", "case"))
+    expected = resampling.resampled(score).median("seed", skipna=False)
+    xr.testing.assert_identical(resampling.median(score), expected)
+
+
 def test_the_resampled_mean_spreads_by_the_standard_error():
     values = seeds(np.random.default_rng(0).normal(size=40))
     means = resampling.mean(values)

@@ -108,7 +108,7 @@ def _described(value: Any) -> Any:
         case np.ndarray():
             return value.shape, value.tobytes()
         case pd.DataFrame():
-            return value.to_csv()
+            return list(value.columns), pd.util.hash_pandas_object(value).to_numpy().tobytes()
         case partial():
             return _described([value.func, value.args, value.keywords])
         case MethodType():

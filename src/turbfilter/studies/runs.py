@@ -61,7 +61,7 @@ def load(name: str) -> xr.Dataset:
     """
     if not _path(name).exists():
         raise NotBuiltError(name)
-    result = xr.load_dataset(_path(name), engine="h5netcdf")
+    result = xr.load_dataset(_path(name), engine="netcdf4")  # h5netcdf reads far more slowly.
     if result.attrs.get("format_version") != FORMAT_VERSION:
         raise ValueError(f"the run {name} has an unknown format; rebuild it: {_command(name)}")
     for key, variable in result.data_vars.items():

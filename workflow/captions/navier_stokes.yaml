@@ -11,9 +11,9 @@ fig03: >-
   turbulent flow, the spectrum has fallen about ten thousand times by the red line, so the filters
   leave out very little energy.
 fig04: >-
-  At small N all filters have the same error, which lies in the modes that they all leave out. The
-  lower rows divide by optimal interpolation (OI), which has no forecast. At large N the stochastic
-  filters gain about 5 % over OI, and 3DVAR usually gains much more.
+  At small N all filters have the same error, which lies in the modes that they all leave out. At
+  large N, the lower rows show that the stochastic filters gain about 5 % over optimal interpolation
+  (OI), which has no forecast, and that 3DVAR usually gains much more.
 fig05: >-
   In the upper block all residuals are alike, since they consist of the short waves that no filter
   estimates. In the lower block the filters remove the observations' speckle, and 3DVAR leaves
@@ -35,34 +35,33 @@ fig09: >-
   long interval the stochastic filters beat it in the two turbulent flows, but they are then within
   a few per cent of optimal interpolation (OI), which has no forecast.
 fig10: >-
-  Compare the residuals in the last column with the others. With superresolution, 3DVAR has less
-  than half the error of cSPEKF and GCF. Without it, in the bottom block, the three filters are
-  about equally good.
+  With superresolution, 3DVAR's residuals in the last column are less than half as large as those of
+  cSPEKF and GCF. Without it, in the bottom block, the three filters are about equally good.
 fig11: >-
   In the top block, cSPEKF and GCF give smooth fields, while 3DVAR adds false small eddies and has a
   slightly larger residual. The middle block keeps only the long waves, and there 3DVAR is the most
   accurate.
 fig12: >-
   The bottom row divides the error with superresolution by the error without it. At the short
-  interval, cSPEKF and GCF gain about 10 % at most, and 3DVAR gains a quarter or more, although the
-  paper finds that superresolution harms 3DVAR.
+  interval, cSPEKF and GCF gain about 10 % at most, and 3DVAR gains roughly 30 %, although the paper
+  finds that superresolution harms 3DVAR.
 interval_crossover: >-
   3DVAR's error rises steeply with the interval, while the stochastic filters only approach optimal
   interpolation (OI), which has no forecast. In the two turbulent flows the curves cross, and they
   do so sooner for the vorticity, in the lower row.
 model_error: >-
-  Errors are divided by that of optimal interpolation (OI), which has no forecast. In velocity, a
-  coarser model only brings 3DVAR about level with cSPEKF and GCF. In the turbulent flows' vorticity
-  3DVAR can fall behind OI, but in (f) a damping of its shortest waves restores its lead.
+  In velocity, a coarser model only brings 3DVAR about level with cSPEKF and GCF. In the turbulent
+  flows' vorticity 3DVAR can fall behind optimal interpolation (OI), which has no forecast, but in
+  (f) a damping of its shortest waves restores its lead.
 printed_drag: >-
   With so little drag, two vortices fill the domain in (a), and the longest waves hold nearly all
-  the energy in (b). Almost nothing is left to alias, which is why we use a larger drag. 3DVAR has
-  the least error here too.
+  the energy in (b), which is why we use a larger drag. Panels (c) and (d) show that 3DVAR has the
+  least error in this flow too.
 reading_skill: >-
-  Each row is one way to read the paper, and further left is better. GCF is always a little ahead of
-  optimal interpolation (OI), which has no forecast. So the winner depends on 3DVAR, which is far
-  ahead under some readings and behind OI under others.
+  In every row, GCF has only a little less error than optimal interpolation (OI), which has no
+  forecast. So the winner depends on 3DVAR, which is far ahead under some readings of the paper and
+  behind OI under others.
 readings: >-
-  Each row is a conclusion of the paper, and each column is one way to settle what the paper leaves
-  open. No row or column is all blue. The headline, in the second row, holds only under the reading
-  with a much sparser grid, where 3DVAR is inaccurate.
+  Each column is one way to settle what the paper leaves open, and no row or column is all blue. The
+  headline, in the second row, holds only under the reading with a much sparser grid, where the last
+  row shows that 3DVAR is inaccurate.

@@ -9,7 +9,7 @@ from turbfilter.compiler.jit import inlined, kernel
 from turbfilter.filters.fields.base import FieldFilter
 from turbfilter.filters.fields.blocks import FULL, empty_transitions, read_mode
 from turbfilter.inputs import checks
-from turbfilter.models.mode.exact import QUICK, exact_forecast
+from turbfilter.models.mode.exact import QUICK, exact_means
 from turbfilter.models.mode.paths import (
     conditional_step,
     draw_step,
@@ -96,11 +96,11 @@ def _forecast(parameters: Array, t0: float, T: float, x: Array, P: Array, option
     rng, members, rule = options
     start = x.copy()
     for j, p in enumerate(parameters):
-        m = exact_forecast(p, read_mode(start, P, j), t0, T, rule)
-        if np.isnan(m.u) or step_count(p, T, RESOLUTION) > MOST_STEPS:
+        u, b, g, w = exact_means(p, read_mode(start, P, j), t0, T, rule)
+        if np.isnan(u) or step_count(p, T, RESOLUTION) > MOST_STEPS:
             x[:] = np.nan
             return empty_transitions(0)
-        for a, value in enumerate((m.u.real, m.u.imag, m.b.real, m.b.imag, m.g, m.w)):
+        for a, value in enumerate((u.real, u.imag, b.real, b.imag, g, w)):
             x[FULL * j + a] = value
     states = _draw_members(start, P, rng, max(members, 4 * len(parameters)))
     factors, noises = _advance(parameters, t0, T, rng, states)

@@ -6,6 +6,8 @@ jointly Gaussian, so `tilted_covariance` gives every moment of the sum. It never
 mean's square from a second moment, and so a small variance keeps its digits.
 """
 
+from typing import Any
+
 import numpy as np
 
 from turbfilter.arrays import Array
@@ -13,7 +15,6 @@ from turbfilter.compiler.jit import inlined, kernel
 from turbfilter.models.mode.integrals import (
     Rule,
     Tail,
-    bias_covariance,
     bias_variance,
     gauss_rule,
     node,
@@ -42,10 +43,40 @@ MOST_PANELS = 64  # in one forecast of a filter, whose cost grows with their squ
 MOST_PIECES = 10_000
 LARGEST_EXPONENT = 700.0  # If ∫g is larger, its exponential overflows and the filter has diverged.
 
+# What the double integrals need of each node s. Its X is u₀, or b(s) + f(s). A decay over the lag
+# from s to a later node is the ratio of their decays from the start. Those cannot underflow, since
+# `MOST_PANELS` limits rate × T.
+NODE = np.dtype(
+    [
+        ("scale", complex),  # E[weight · e^(λ(T−s)+Z)]
+        ("y", complex),  # the tilted mean of X
+        ("with_g", complex),  # Cov(X, g₀)
+        ("with_iw", complex),  # Cov(X, i w₀)
+        ("kept", complex),  # e^(λ_b s)
+        ("H", complex),  # E[X′ b′*(r)] at a later time r, over e^(λ_b* r)
+        ("Q", complex),  # E[X′ b′(r)], over e^(λ_b r)
+        *((name, [(field, float) for field in (*Tail._fields, "kept")]) for name in "gw"),
+    ]
+)
+
+
+@inlined
+def exact_forecast(p: Parameters, m: Moments, t0: float, T: float, rule: Rule) -> Moments:
+    """Return the exact moments after the interval T, or NaN if they are out of reach."""
+    return _in_pieces(p, m, t0, T, rule, np.bool_(True))
+
+
+@inlined
+def exact_means(p: Parameters, m: Moments, t0: float, T: float, rule: Rule) -> tuple:
+    """Return the means of u, b, g and w in the `exact_forecast`, which cost far less than it."""
+    return _in_pieces(p, m, t0, T, rule, np.bool_(False))[:4]
+
 
 @kernel(_nrt=True)
-def exact_forecast(p: Parameters, m: Moments, t0: float, T: float, rule: Rule) -> Moments:
-    """Return the exact moments after the interval T, or NaN if they are out of reach.
+def _in_pieces(
+    p: Parameters, m: Moments, t0: float, T: float, rule: Rule, variances: bool
+) -> Moments:
+    """Return the `quadrature` with as many panels as the interval needs.
 
     A very long interval is cut into pieces, and the state is taken to be Gaussian at the start of
     each piece.
@@ -55,114 +86,114 @@ def exact_forecast(p: Parameters, m: Moments, t0: float, T: float, rule: Rule) -
             break
         needed = stiffness(p, m, T) * T / rule.span
         if needed <= MOST_PANELS:
-            return quadrature(p, m, t0, T, rule, int(needed) + 1)
+            return quadrature(p, m, t0, T, rule, int(needed) + 1, variances)
         if not needed < MOST_PANELS * MOST_PIECES:
             break
         piece = T * MOST_PANELS / needed
-        m = quadrature(p, m, t0, piece, rule, np.int64(MOST_PANELS))
+        m = quadrature(p, m, t0, piece, rule, np.int64(MOST_PANELS), np.bool_(True))
         t0, T = t0 + piece, T - piece
     return diverged_moments(m)
 
 
-@inlined
-def _tail_at(tails: Array, i: int) -> Tail:
-    """Return the `Tail` that is stored in row i."""
-    return Tail(tails[i, 0], tails[i, 1], tails[i, 2], tails[i, 3], tails[i, 4])
-
-
 @kernel(_nrt=True, fastmath={"contract"})
-def quadrature(p: Parameters, m: Moments, t0: float, T: float, rule: Rule, panels: int) -> Moments:
+def quadrature(
+    p: Parameters, m: Moments, t0: float, T: float, rule: Rule, panels: int, variances: bool
+) -> Moments:
     """Return the moments after the interval T, by applying the rule on so many equal panels.
 
-    The first loop does the single integrals. The second does the double integrals, which give the
-    variances H_uu and Q_uu.
+    The loop does the single integrals. Only u's variances H_uu and Q_uu need double integrals, and
+    they are NaN unless `variances` asks for them.
     """
-    count = panels * len(rule.nodes) + 1
-    nodes, b_noise, g_kept, w_kept = np.empty((4, count))
-    of_g, of_w = np.empty((2, count, 5))
-    # For each node: E[weight · e^(λ(T−s)+Z)], the tilted mean of X, and e^(λ_b s).
-    scale, y, kept = np.empty((3, count), np.complex128)
-    end = decay_over(p, T)
-    u = H_ub = Q_ub = ug = uw = Q_uu = 0j
-    H_uu = 0.0
-    for i in range(count):
+    nodes, end = np.empty(panels * len(rule.nodes) + 1, NODE), decay_over(p, T)
+    u = H_ub = Q_ub = ug = uw = 0j
+    from_noise = 0.0  # the share of u's own noise in H_uu
+    for i in range(len(nodes)):
         s, weight = node(rule, panels, T, i)
         G = tail(p.d_gamma, p.sigma_gamma, s, T)
         W = tail(p.d_omega, p.sigma_omega, s, T)
-        for k in range(5):
-            of_g[i, k], of_w[i, k] = G[k], W[k]
-        g_kept[i], w_kept[i] = np.exp(-p.d_gamma * s), np.exp(-p.d_omega * s)
-        nodes[i], b_noise[i], kept[i] = s, bias_variance(p, s), np.exp(p.lambda_b * s)
         if i == 0:
-            mean, xg, xw, H_xb, Q_xb = m.u, m.ug, m.uw, m.H_ub, m.Q_ub
+            kept, mean, xg, xw, H_xb, Q_xb = 1 + 0j, m.u, m.ug, m.uw, m.H_ub, m.Q_ub
         else:
-            e = kept[i]
-            mean = p.b_hat + e * m.b + forcing_at(p, t0 + s)
-            xg, xw, H_xb, Q_xb = e * m.bg, e * m.bw, e * m.H_bb, e * m.Q_bb
-        a, ia = G.a, 1j * W.a  # Z = −a g₀ + ia w₀ + noise
-        zg, zw = ia * m.gw - a * m.gg, ia * m.ww - a * m.gw
+            kept = np.exp(times(s, p.lambda_b))
+            mean = p.b_hat + kept * m.b + forcing_at(p, t0 + s)
+            xg, xw, Q_xb = kept * m.bg, kept * m.bw, kept * m.Q_bb
+            H_xb = times(m.H_bb + bias_variance(p, s) / squared(kept), kept)
+        a, alpha = G.a, W.a  # Z = −a g₀ + iα w₀ + noise
+        zg, zw = complex(-a * m.gg, alpha * m.gw), complex(-a * m.gw, alpha * m.ww)
+        ia = complex(0.0, alpha)
         log_size = -p.gamma_hat * (T - s) - a * m.g
         z_variance = ia * zw - a * zg + G.variance - W.variance
-        phase = p.omega_hat * (T - s) + W.a * m.w
-        scale[i] = M = weight * np.exp(complex(log_size, phase) + z_variance / 2)
-        y[i] = tilted = mean - a * xg + ia * xw
+        phase = p.omega_hat * (T - s) + alpha * m.w
+        M = times(weight, np.exp(complex(log_size, phase) + times(0.5, z_variance)))
+        tilted = mean - a * xg + ia * xw
         u += M * tilted
         ug += M * (end.g * (xg + tilted * zg) - tilted * G.with_end)
         uw += M * (end.w * (xw + tilted * zw) + 1j * tilted * W.with_end)
-        Q_ub += M * end.b * (Q_xb + tilted * (ia * m.bw - a * m.bg))
-        with_b0 = H_xb + tilted * (ia * m.bw.conjugate() - a * m.bg.conjugate())
-        H_ub += M * (
-            end.b.conjugate() * with_b0 + bias_covariance(b_noise[i], np.exp(p.lambda_b * (T - s)))
-        )
+        Q_ub += M * (Q_xb + tilted * (ia * m.bw - a * m.bg))
+        H_ub += M * (H_xb + tilted * (ia * m.bw.conjugate() - a * m.bg.conjugate()))
         if i > 0:
-            H_uu += p.sigma_u**2 * weight * np.exp(2 * (log_size + a * a * m.gg + G.variance))
+            from_noise += weight * np.exp(2 * (log_size + a * a * m.gg + G.variance))
+        here = nodes[i]
+        here.scale, here.y, here.kept, here.H, here.Q = M, tilted, kept, H_xb, Q_xb
+        here.with_g, here.with_iw = xg, complex(-xw.imag, xw.real)
+        _keep_tail(G, np.exp(-p.d_gamma * s), here.g)
+        _keep_tail(W, np.exp(-p.d_omega * s), here.w)
+    H_uu, Q_uu = _double_integrals(m, rule, nodes) if variances else (np.nan, complex(np.nan))
+    H_uu += p.sigma_u**2 * from_noise
+    return advanced(m, end, (u, H_uu, Q_uu, end.b.conjugate() * H_ub, end.b * Q_ub, ug, uw))
 
-    # The decay over a lag is the ratio of two decays from the start, unless those underflow.
-    by_ratios = max(p.d_gamma, p.d_omega, -p.lambda_b.real) * T < LARGEST_EXPONENT / 3
-    for j in range(count):
-        G, W = _tail_at(of_g, j), _tail_at(of_w, j)
-        jg, jw = (m.ug, m.uw) if j == 0 else (kept[j] * m.bg, kept[j] * m.bw)
-        jiw, H_row, Q_row = complex(-jw.imag, jw.real), 0j, 0j
+
+@inlined
+def _keep_tail(of: Tail, kept: float, out: Any) -> None:
+    """Write a `Tail`, and the decay since the start, into the part of a `NODE` for g or w."""
+    out.a, out.variance, out.with_end, out.head, out.reach = of
+    out.kept = kept
+
+
+@inlined
+def _shared(first: Any, second: Any, variance: float) -> float:
+    """Return the covariance of the integrals of g, or of w, from two nodes to the end.
+
+    `variance` is that of g₀ or w₀.
+    """
+    noise = tail_covariance(second.kept / first.kept, first.head, second)
+    return first.a * second.a * variance + noise
+
+
+@inlined(_nrt=False, fastmath={"contract"})  # Counting references to the rule would be slow.
+def _double_integrals(m: Moments, rule: Rule, nodes: Array) -> tuple[float, complex]:
+    """Return u's variances H_uu and Q_uu, without the share of u's own noise."""
+    H_uu, Q_uu = 0.0, 0j
+    for j in range(len(nodes)):
+        later, H_row, Q_row = nodes[j], 0j, 0j
         for i in range(partners(rule, j)):
-            if by_ratios:
-                g_lag, w_lag = g_kept[j] / g_kept[i], w_kept[j] / w_kept[i]
-                b_lag = times(1 / squared(kept[i]), kept[j] * kept[i].conjugate())
+            other = nodes[i]
+            both_g, both_w = _shared(other.g, later.g, m.gg), _shared(other.w, later.w, m.ww)
+            g_with_w, w_with_g = other.g.a * later.w.a * m.gw, other.w.a * later.g.a * m.gw
+            if both_w == 0:  # as for a fixed ω
+                H_excess = Q_excess = complex_expm1(complex(both_g))
             else:
-                lag = nodes[j] - nodes[i]
-                g_lag, w_lag = np.exp(-p.d_gamma * lag), np.exp(-p.d_omega * lag)
-                b_lag = np.exp(p.lambda_b * lag)
-            a, alpha = of_g[i, 0], of_w[i, 0]
-            both_g = a * G.a * m.gg + tail_covariance(g_lag, of_g[i, 3], G)
-            both_w = alpha * W.a * m.ww + tail_covariance(w_lag, of_w[i, 3], W)
-            if i > 0:
-                ig, iw = kept[i] * m.bg, kept[i] * m.bw
-                H_xx = times(m.H_bb, kept[i] * kept[j].conjugate())
-                H_xx += bias_covariance(b_noise[i], b_lag)
-                Q_xx = kept[i] * kept[j] * m.Q_bb
-            elif j > 0:
-                ig, iw, H_xx, Q_xx = m.ug, m.uw, m.H_ub * kept[j].conjugate(), m.Q_ub * kept[j]
+                H_excess = complex_expm1(complex(both_g + both_w, g_with_w - w_with_g))
+                Q_excess = complex_expm1(complex(both_g - both_w, -g_with_w - w_with_g))
+            if j > 0:
+                H_xx, Q_xx = other.H * later.kept.conjugate(), other.Q * later.kept
             else:
-                ig, iw, H_xx, Q_xx = m.ug, m.uw, complex(m.H_uu), m.Q_uu
+                H_xx, Q_xx = complex(m.H_uu), m.Q_uu
             # Each X's covariance with the other's Z, in its parts from g and from w.
-            i_by_g, i_by_w = times(-G.a, ig), times(W.a, complex(-iw.imag, iw.real))
-            j_by_g, j_by_w = times(-a, jg), times(alpha, jiw)
-            share = times(pair_share(rule, i, j), scale[i])
+            i_by_g, i_by_w = times(-later.g.a, other.with_g), times(later.w.a, other.with_iw)
+            j_by_g, j_by_w = times(-other.g.a, later.with_g), times(other.w.a, later.with_iw)
+            share = times(pair_share(rule, i, j), other.scale)
             H_row += share * tilted_covariance(
-                complex_expm1(complex(both_g + both_w, (a * W.a - alpha * G.a) * m.gw)),
-                y[i],
-                y[j].conjugate(),
+                H_excess,
+                other.y,
+                later.y.conjugate(),
                 i_by_g - i_by_w,
                 (j_by_g - j_by_w).conjugate(),
                 H_xx,
             )
             Q_row += share * tilted_covariance(
-                complex_expm1(complex(both_g - both_w, -(a * W.a + alpha * G.a) * m.gw)),
-                y[i],
-                y[j],
-                i_by_g + i_by_w,
-                j_by_g + j_by_w,
-                Q_xx,
+                Q_excess, other.y, later.y, i_by_g + i_by_w, j_by_g + j_by_w, Q_xx
             )
-        H_uu += 2 * (H_row * scale[j].conjugate()).real
-        Q_uu += 2 * Q_row * scale[j]
-    return advanced(m, end, (u, H_uu, Q_uu, H_ub, Q_ub, ug, uw))
+        H_uu += 2 * (H_row * later.scale.conjugate()).real
+        Q_uu += 2 * Q_row * later.scale
+    return H_uu, Q_uu

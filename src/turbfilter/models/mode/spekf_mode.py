@@ -250,7 +250,8 @@ class SpekfMode:
 
         def with_panels(panels: int) -> tuple[Array, Array]:
             mean, cov = np.empty(5), np.empty((5, 5))
-            store_moments(quadrature(p, start, float(t0), float(dt), PRECISE, panels), mean, cov)
+            moments = quadrature(p, start, float(t0), float(dt), PRECISE, panels, True)
+            store_moments(moments, mean, cov)
             if not np.isfinite(cov).all():
                 raise ValueError(f"the moments overflow over dt={dt:g}: shorten it or narrow cov0")
             return mean, cov

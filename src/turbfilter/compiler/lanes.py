@@ -117,6 +117,22 @@ class Lanes:
         return Lanes(self.real, -self.imag)
 
 
+class Total:
+    """A sum of `Reals` that a compiled loop adds to. It stays in a register."""
+
+    def __init__(self, start: Reals) -> None:
+        self._builder, self._kind = start.builder, start.value.type
+        self._place = cgutils.alloca_once(self._builder, self._kind)
+        self._builder.store(start.value, self._place)
+
+    @property
+    def value(self) -> Reals:
+        return Reals(self._builder, self._builder.load(self._place, typ=self._kind))
+
+    def add(self, x: Reals) -> None:
+        self._builder.store((self.value + x).value, self._place)
+
+
 class Memory:
     """A contiguous array. Indexing treats it as rows that each hold one `Lanes`."""
 

@@ -71,7 +71,8 @@ def empty_local(misfits: Misfits, near: Neighbours, first: int, last: int) -> Lo
     )
 
 
-@inlined(fastmath={"contract"})
+# Counting the references to its many arrays would cost a small ensemble as much as the arithmetic.
+@inlined(_nrt=False, fastmath={"contract"})
 def transform(
     misfits: Misfits, near: Neighbours, place: int, local: Local, adaptive: AdaptiveInflation
 ) -> tuple[int, float]:
@@ -177,7 +178,7 @@ def _gather(misfits: Misfits, near: Neighbours, place: int, local: Local) -> int
     return count
 
 
-@kernel
+@kernel(_nrt=True)  # It allocates, and would otherwise inherit its caller's setting.
 def _decorrelate(R: Array, used: Array, rows: Array, misfit: Array, whitener: Array) -> None:
     """Whiten the tapered rows and innovations with the correlated noise R of those in use."""
     count, side = len(used), rows.shape[1]
@@ -197,7 +198,7 @@ def _decorrelate(R: Array, used: Array, rows: Array, misfit: Array, whitener: Ar
             rows[i, member] = joined[i, count + 1 + member]
 
 
-@kernel
+@kernel(_nrt=True)
 def _by_singular_values(rows: Array, misfit: Array, T: Array, w: Array) -> None:
     """Fill T and w from a singular value decomposition, which is slower but loses no digits."""
     for i in range(len(w)):
@@ -231,10 +232,8 @@ def relaxation_factor(
 
 def random_rotation(rng: np.random.Generator, members: int) -> Array:
     """Return a random orthogonal matrix that mixes members, and keeps their mean and covariance."""
-    sides = []
-    for _ in range(2):  # Each has the constant vector first, and the rest at random.
-        columns = rng.standard_normal((members, members))
-        columns[:, 0] = 1.0
-        Q, R = np.linalg.qr(columns)
-        sides.append(Q * np.sign(np.diag(R)))
-    return sides[0] @ sides[1].T
+    columns = rng.standard_normal((2, members, members))
+    columns[..., 0] = 1.0  # Both bases have the constant vector first, and the rest at random.
+    Q, R = np.linalg.qr(columns)
+    left, right = Q * np.sign(R.diagonal(axis1=1, axis2=2))[:, None]
+    return left @ right.T

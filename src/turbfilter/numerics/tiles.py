@@ -1,7 +1,7 @@
 """Products and inverse square roots of N × N matrices for N members, in vector code.
 
-At these sizes LAPACK's eigenvalues cost ten times as much. The matrices are worked on in square
-tiles, so their sides must be `padded` to whole tiles.
+At these sizes LAPACK's eigenvalues cost ten times as much. The matrices are worked on in small
+blocks, so their sides must be `padded` to whole tiles.
 """
 
 from functools import partial
@@ -10,9 +10,8 @@ import numpy as np
 
 from turbfilter.arrays import Array
 from turbfilter.compiler.jit import inlined, kernel
-from turbfilter.compiler.lanes import Index, Memory, lane_count, traced
+from turbfilter.compiler.lanes import Index, Memory, Total, lane_count, traced
 from turbfilter.compiler.scratch import vector
-from turbfilter.numerics.linalg import fill
 
 TILE, LANES = 8, lane_count(8)
 TOLERANCE = 1e-13
@@ -29,34 +28,36 @@ def product(a: Array, transposed: bool, b: Array, depth: int, out: Array) -> Non
     """Set the square `out` to a b, or to aᵀ b. Only the first `depth` rows of b count."""
     side = len(out)
     width = side // LANES
-    fill(0.0, out)
-    for k in range(0, depth, TILE):
-        for i in range(0, side, TILE):
-            for j in range(width):
-                source, target = k * width + j, i * width + j
-                if transposed:
-                    _add_turned_tile(a, k * side + i, b, source, out, target, width)
-                else:
-                    _add_tile(a, i * side + k, b, source, out, target, width)
+    down, along = (1, side) if transposed else (side, 1)
+    for i in range(0, side, LANES):
+        for j in range(0, width - 1, 2):
+            _put_wide_block(out, i * width + j, a, i * down, down, along, b, j, width, depth)
+        if width % 2:
+            j = width - 1
+            _put_narrow_block(out, i * width + j, a, i * down, down, along, b, j, width, depth)
 
 
-def _tile(
-    transposed: bool, a: Memory, corner: Index,
-    b: Memory, source: Index, out: Memory, target: Index, width: Index,
+def _put_block(
+    vectors: int, out: Memory, target: Index, a: Memory, corner: Index, down: Index, along: Index,
+    b: Memory, source: Index, width: Index, depth: Index,
 ) -> None:  # fmt: skip
-    """Multiply one tile of a with a block of b that is one vector wide, and add that to `out`."""
-    rows = [b.reals(source + width * k) for k in range(TILE)]
-    totals = [out.reals(target + width * i) for i in range(TILE)]
-    for down in range(TILE):
-        start = corner + width * (LANES * down)
-        for across in range(TILE):
-            i, k = (across, down) if transposed else (down, across)
-            totals[i] += a.everywhere(start + across) * rows[k]
-    for i, total in enumerate(totals):
-        out.put(target + width * i, total)
+    """Put a block of a b into `out`. Its LANES rows of so many `vectors` fit into the registers.
+
+    The block needs the entries of a at corner + i · down + k · along. It starts at the vector
+    `source` of b and at the vector `target` of `out`, whose rows are `width` vectors long.
+    """
+    totals = [[Total(out.zeros()) for _ in range(vectors)] for _ in range(LANES)]
+    for k in depth:
+        row = [b.reals(source + k * width + j) for j in range(vectors)]
+        for i in range(LANES):
+            entry = a.everywhere(corner + down * i + k * along)
+            for j in range(vectors):
+                totals[i][j].add(entry * row[j])
+    for i, j in np.ndindex(LANES, vectors):
+        out.put(target + width * i + j, totals[i][j].value)
 
 
-_add_tile, _add_turned_tile = traced(partial(_tile, False)), traced(partial(_tile, True))
+_put_narrow_block, _put_wide_block = traced(partial(_put_block, 1)), traced(partial(_put_block, 2))
 
 
 @inlined
@@ -75,19 +76,20 @@ def inverse_root(C: Array, largest: float, out: Array, work: Array) -> None:
     scaled as by Chen & Chow (2014). The eigenvalues x² of out · C rise to 1 by x ← αx (3 − α²x²) /
     2, with the α that raises the lowest most.
     """
-    side, step, spare = len(C), work[0], work[1]
+    side, root, step, spare = len(C), out, work[0], work[1]
     lowest = scale = 1 / np.sqrt(largest)
     _scale(scale, C, C)
-    _scale(scale, C, step)  # Here `out` would be scale · I, so no product is needed.
+    _scale(scale, C, step)  # Here `root` would be scale · I, so no product is needed.
     lowest = _lifting(lowest, step)
-    _scale(scale, step, out)
+    _scale(scale, step, root)
     while lowest < 1 - TOLERANCE:
         product(C, False, step, side, spare)
-        _scale(1.0, spare, C)
-        product(out, False, C, side, step)
+        C, spare = spare, C
+        product(root, False, C, side, step)
         lowest = _lifting(lowest, step)
-        product(step, False, out, side, spare)
-        _scale(1.0, spare, out)
+        product(step, False, root, side, spare)
+        root, spare = spare, root
+    _scale(1.0, root, out)
 
 
 @inlined

@@ -37,7 +37,7 @@ class Variable:
         matrices = model.state_matrix(name, k.reshape(-1, 2))
         shape = model.layers, model.layers, *plane.k2.shape
         self._to_state, self._from_state = (
-            np.moveaxis(each, 0, -1).reshape(shape).astype(model.precision)
+            np.moveaxis(each, 0, -1).reshape(shape).astype(model._complex, order="C")
             for each in (matrices, np.linalg.inv(matrices))
         )
 
@@ -52,8 +52,10 @@ class Variable:
 
 def _applied(matrices: Array, spectra: Array) -> Array:
     """Multiply the layers of each wavenumber by that wavenumber's matrix."""
-    parts = (matrices[:, j] * spectra[..., j : j + 1, :, :] for j in range(len(matrices)))
-    return np.ascontiguousarray(sum(parts))
+    total = np.multiply(matrices[:, 0], spectra[..., :1, :, :], order="C")
+    for j in range(1, len(matrices)):
+        total += matrices[:, j] * spectra[..., j : j + 1, :, :]
+    return total
 
 
 def forecaster(model: PlanarModel, thread_map: ThreadMap) -> Callable[[Array, float], None]:

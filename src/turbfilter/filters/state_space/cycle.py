@@ -45,7 +45,7 @@ class Cycle(ABC):
         self.method, self.model, self.record = method, method._cycled_model, record
         self.parameters = method._estimated
         self._axes = method.model._labels.axes if method.constrain else {}
-        self.start, self.options = start, options
+        self.start, self.options, self._times = start, options, record.times
         (length, m), n = record.values.shape, self.model.dimension
         self.schedule = self.model._schedule(record.labels, start.time)
         self.rng = (
@@ -126,12 +126,12 @@ class Cycle(ABC):
     def constrained(self, members: Array) -> Array:
         """Return the members with their states constrained, and their parameters as they are."""
         model, constrain = self.method.model, self.method.constrain
-        states, parameters = np.hsplit(members, [model.dimension])
+        states, parameters = members[:, : model.dimension], members[:, model.dimension :]
         given = states.reshape(len(members), *model._shape)
         allowed = members_from(
             "constrain", lambda: aligned(constrain(given.copy()), self._axes), given.shape
         )
-        return np.hstack([allowed, parameters])
+        return np.concatenate([allowed, parameters], axis=1)
 
     def recent(self, k: int) -> range:
         """Return the times whose estimates the k-th analysis changes."""
@@ -157,7 +157,7 @@ class Cycle(ABC):
     def state(self, k: int) -> State:
         """Return all that is needed to go on after the k-th analysis, which must be the latest."""
         return State(
-            float(self.record[k : k + 1].times[0]),
+            float(self._times[k]),
             self.history.mean[k].copy(),
             np.zeros(0),
             ensemble=self.members.copy(),

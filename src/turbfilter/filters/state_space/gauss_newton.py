@@ -19,6 +19,7 @@ Three rules keep the iteration safe where the model is far from linear.
   analysis is the first step, which is the ETKF's.
 """
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -42,12 +43,13 @@ class Weights(NamedTuple):
     def members(self, mean: Array, A: Array) -> Array:
         """Return the members that these weights make of a prior, over (time, member, component)."""
         moved = A + (self.U * (self.shrink - 1)) @ (self.U.T @ A)
-        return mean + self.w[None] @ A + self.inflation * np.sqrt(len(self.w) - 1) * moved
+        return mean + self.w[None] @ A + self.inflation * math.sqrt(len(self.w) - 1) * moved
 
     def prior(self, members: Array) -> tuple[Array, Array]:
         """Undo `members`: return the mean and the A from which these weights make those members."""
         mean, A = centred(members)
-        A += (self.U * (1 / self.shrink - 1)) @ (self.U.T @ A)
+        if len(self.shrink):
+            A += (self.U * (1 / self.shrink - 1)) @ (self.U.T @ A)
         A /= self.inflation
         return mean - self.w[None] @ A, A
 
@@ -86,7 +88,7 @@ def centred(members: Array) -> tuple[Array, Array]:
     """Return the mean and A of members that lie along the last axis but one."""
     count = members.shape[-2]
     mean = members.sum(axis=-2, keepdims=True) / count
-    return mean, (members - mean) / np.sqrt(count - 1)
+    return mean, (members - mean) / math.sqrt(count - 1)
 
 
 def minimise(
@@ -115,7 +117,7 @@ def minimise(
             break
         if step.cost < lowest.cost:
             lowest = step
-    by_chance = m + CHANCE * (1 + np.sqrt(2 * m))
+    by_chance = m + CHANCE * (1 + math.sqrt(2 * m))
     return (first if lowest.misfit > first.remaining + by_chance else lowest), iterations
 
 
@@ -128,7 +130,7 @@ def _step(weights: Weights, states: Array, misfits: Array, inflate: Inflate | No
     gain = (s * (inflation * shrink) ** 2)[:, None] * Vt
     best = Weights(-U @ (gain @ misfit), U, shrink, inflation)
     here, there = misfit + weights.w @ Y, misfit + best.w @ Y
-    length = np.sqrt(_squared((best.w - weights.w) / inflation) + _squared(there - here))
+    length = math.sqrt(_squared((best.w - weights.w) / inflation) + _squared(there - here))
     return Step(weights, states, _squared(here), best, _squared(there), gain, length)
 
 

@@ -15,8 +15,10 @@ from scipy.fft import dct, idct
 from scipy.linalg import cholesky, solve_triangular
 
 from turbfilter.arrays import Array
+from turbfilter.compiler.jit import kernel, prepared
 from turbfilter.errors import StepFailure, warn
 from turbfilter.filters.adaptive_inflation import (
+    AdaptiveInflation,
     Inflation,
     check_inflation,
     clipped,
@@ -151,6 +153,8 @@ class IterativeCycle(TransformCycle):
         self._is_noisy = bool(self.model._noise_root.any())
         self._inflated = np.ones((len(record) if self.lag else 0, self.model.dimension))
         self._iterations, self._is_model_checked = np.zeros(len(record)), False
+        if self.is_adaptive:
+            self._limit = prepared(_limiting_factors, self.adaptive, 1.0, *self.members[:2])
 
     def loop(self) -> int:
         """Use the loop in Python, since the ETKF's compiled loop would not iterate."""
@@ -176,9 +180,9 @@ class IterativeCycle(TransformCycle):
         deviations, limiting = window - mean, np.ones(1)
         if self.is_adaptive:
             self.adaptive.credit[:] = credit
-            deviations *= (
-                limiting := self._limiting_factors(self.adaptive.factors[k, 0], window[-1])
-            )
+            before, after = self.members.std(axis=0, ddof=1), window[-1].std(axis=0, ddof=1)
+            limiting = self._limit(self.adaptive, self.adaptive.factors[k, 0], before, after)
+            deviations *= limiting
         self.keep(k, mean[-1] + deviations[-1])
         if self.lag:
             self._inflated[self.recent(k).start : k] *= limiting
@@ -251,12 +255,6 @@ class IterativeCycle(TransformCycle):
         sd = np.sqrt(1 + learnt**2 * (Y * Y).sum(axis=0))
         return learnt * finite_size(learnt * s, Vt @ clipped(self.adaptive, misfit, sd), len(Y))
 
-    def _limiting_factors(self, factor: float, analysed: Array) -> Array:
-        """Return each component's `limiting_factor` on the automatic inflation."""
-        before, after = self.members.std(axis=0, ddof=1), analysed.std(axis=0, ddof=1)
-        pairs = enumerate(zip(before, after, strict=True))
-        return np.array([limiting_factor(self.adaptive, i, factor, *pair) for i, pair in pairs])
-
     def _correct_earlier(self, k: int, window: Array) -> None:
         """Update the earlier estimates from the window, without the inflation since their times.
 
@@ -293,6 +291,17 @@ class IterativeCycle(TransformCycle):
                 "two different results from one state. Draw no random numbers in the model's "
                 "function and give the model a noise_variance instead, or use filters.ETKF"
             )
+
+
+@kernel
+def _limiting_factors(
+    adaptive: AdaptiveInflation, factor: float, before: Array, after: Array
+) -> Array:
+    """Return each component's `limiting_factor`, given its sd `before` and `after` the analysis."""
+    factors = np.empty(len(after))
+    for i in range(len(after)):
+        factors[i] = limiting_factor(adaptive, i, factor, before[i], after[i])
+    return factors
 
 
 def _last(count: int, stack: Array) -> Array:

@@ -47,30 +47,38 @@ def intervals(system: str, *, seeds: int, lorenz_cycles: int) -> xr.Dataset:
 
     The `forecasts` are the number of states that the model carries over one interval.
     """
-    own, rows = SYSTEMS[system], []
-    for interval in own.intervals:
-        setting, name = replace(own.setting, interval=interval), f"iterating, {system}"
-        training = Twin(setting, f"{name}, training", 0, 2 * lorenz_cycles)
-        twins = [Twin(setting, name, seed, lorenz_cycles) for seed in range(seeds)]
-        each = [_scores(rival, own.members, training, twins) for rival in own.filters]
-        rows.append(xr.concat(each, "filter"))
-    result = xr.concat(rows, "interval").assign_attrs(system=system)
+    own, name = SYSTEMS[system], f"iterating, {system}"
+    settings = [replace(own.setting, interval=interval) for interval in own.intervals]
+    training = [Twin(each, f"{name}, training", 0, 2 * lorenz_cycles) for each in settings]
+    twins = [[Twin(each, name, seed, lorenz_cycles) for each in settings] for seed in range(seeds)]
+    result = xr.concat([_scores(f, own.members, training, twins) for f in own.filters], "filter")
+    result = result.transpose("interval", "filter", "seed").assign_attrs(system=system)
     return result.assign_coords(interval=list(own.intervals), filter=list(own.filters))
 
 
-def _scores(name: str, members: int, training: Twin, twins: list[Twin]) -> xr.Dataset:
+def _scores(name: str, members: int, training: list[Twin], twins: list[list[Twin]]) -> xr.Dataset:
+    """Tune one filter at each interval, and score it on the `twins`, over (seed, interval).
+
+    The runs of one seed follow each other, since they share their random rotations.
+    """
+    knobs = [_tuned(name, members, twin) for twin in training]
+    rmse, passes = np.empty((2, len(twins), len(training)))
+    for seed, i in np.ndindex(rmse.shape):
+        twin = twins[seed][i]
+        result = twin.settled(_method(name, members, knobs[i], twin))
+        rmse[seed, i] = result.error.values.mean()
+        passes[seed, i] = result.get("iterations", xr.DataArray(1)).mean()
+    axes, forecasts = ("seed", "interval"), size_of(name, members) * passes
+    return xr.Dataset(
+        {"rmse": (axes, rmse), "forecasts": (axes, forecasts), "knob": ("interval", knobs)}
+    )
+
+
+def _tuned(name: str, members: int, training: Twin) -> float:
+    """Return the inflation or the jitter that gives this filter its lowest error."""
     ladder = JITTERS if name == "particle filter" else INFLATIONS
     errors = [training.error(_method(name, members, knob, training)) for knob in ladder]
-    knob = ladder[np.argmin(np.nan_to_num(errors, nan=np.inf))]
-    results = [twin.settled(_method(name, members, knob, twin)) for twin in twins]
-    passes = [float(result.get("iterations", xr.DataArray(1)).mean()) for result in results]
-    return xr.Dataset(
-        {
-            "rmse": ("seed", [result.error.values.mean() for result in results]),
-            "forecasts": ("seed", size_of(name, members) * np.array(passes)),
-            "knob": knob,
-        }
-    )
+    return ladder[np.argmin(np.nan_to_num(errors, nan=np.inf))]
 
 
 def size_of(name: str, members: int) -> int:

@@ -1,8 +1,10 @@
 """Twin experiments on state-space models: a truth, its observations, and a filter's error."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from copy import copy
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
+from itertools import chain, count, tee
 from typing import Any
 
 import numpy as np
@@ -49,7 +51,8 @@ class Twin:
     """One realisation of a setting. Its `name` and `seed` fix all its random numbers."""
 
     def __init__(self, setting: Setting, name: str, seed: int, cycles: int) -> None:
-        start, noise, self.seed, self._turns = stream("ensembles", name, seed).spawn(4)
+        start, noise, self.seed, _ = _streams(name, seed)
+        self._key = name, seed
         self.setting, model, rng = setting, setting.model, np.random.default_rng(start)
         times = setting.interval * np.arange(max(2, round(setting.share * cycles)))
         first = setting.stir * rng.normal(size=model.dimension)
@@ -69,9 +72,8 @@ class Twin:
 
     def rotation(self, members: int) -> Callable[[Array], Array]:
         """Return a `constrain=` that mixes the members, and keeps their mean and covariance."""
-        contrasts, rng = helmert(members), np.random.default_rng(self._turns)
-        turns = ortho_group(members - 1, seed=rng)
-        return lambda x: x.mean(axis=0) + contrasts.T @ (turns.rvs() @ (contrasts @ x))
+        contrasts, turns = helmert(members), copy(_rotations(*self._key, members - 1))
+        return lambda x: x.mean(axis=0) + contrasts.T @ (next(turns) @ (contrasts @ x))
 
     def settled(self, method: Any) -> xr.Dataset:
         """Run the filter, and return its result after settling, with each time's rms `error`."""
@@ -83,3 +85,18 @@ class Twin:
     def error(self, method: Any) -> float:
         """Return the mean over time of the rms error, or NaN if the filter diverged."""
         return float(self.settled(method).error.values.mean())
+
+
+def _streams(name: str, seed: int) -> list[np.random.SeedSequence]:
+    """Return the seeds of a twin's start, its observations, its filters and its rotations."""
+    return stream("ensembles", name, seed).spawn(4)
+
+
+@lru_cache(maxsize=1)
+def _rotations(name: str, seed: int, size: int) -> Iterator[Array]:
+    """Return a twin's endless series of random orthogonal matrices, to be read through a `copy`.
+
+    Drawing one costs more than an analysis. So `tee` keeps those drawn for the next run's copy.
+    """
+    turns = ortho_group(size, seed=np.random.default_rng(_streams(name, seed)[3]))
+    return tee(chain.from_iterable(turns.rvs(32) for _ in count()), 1)[0]

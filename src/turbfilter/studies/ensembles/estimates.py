@@ -38,7 +38,8 @@ def _of_ensemble(method: filters.LETKF, setup: Setup) -> Estimate:
     began = time.process_time()
     for k, states in enumerate(method.evolve(setup.observations, progress=False)):
         members = setup.variable_of(states)
-        mean[k], variance[k] = members.mean(axis=0), members.var(axis=0, ddof=1)
+        mean[k] = SCORED.resized(members.mean(axis=0))
+        variance[k] = SCORED.resized(members.var(axis=0, ddof=1))
     return Estimate(mean, variance, time.process_time() - began)
 
 

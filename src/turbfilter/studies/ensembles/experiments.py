@@ -78,15 +78,17 @@ def _contest(training: Setup, scoring: Setup, names: tuple[str, ...], near: Knob
             return {"radius": knobs_of("LETKF")["radius"]}
         if name == RELAXED:
             return RELAXED_KNOBS
-        build, start = METHODS[name].build, near if name == "LETKF" else METHODS[name].start
-        return tuned(lambda k: _error(estimate_of(build(training, **k), training), training), start)
+        start = near if name == "LETKF" else METHODS[name].start
+        return tuned(lambda knobs: _error(run(name, training, False, **knobs), training), start)
 
     @cache
+    def run(name: str, setup: Setup, smoothed: bool, **knobs: float) -> Estimate:
+        return estimate_of(METHODS[name].build(setup, **knobs), setup, smoothed)
+
     def estimate(name: str, setup: Setup, smoothed: bool = False) -> Estimate:
         if name == AVERAGED:
             return mixed(estimate("LETKF", setup), estimate("MSM", setup), **knobs_of(name))
-        build = METHODS["LETKF" if name in (AUTO, RELAXED) else name].build
-        return estimate_of(build(setup, **knobs_of(name)), setup, smoothed)
+        return run("LETKF" if name in (AUTO, RELAXED) else name, setup, smoothed, **knobs_of(name))
 
     rows = {name: (name, estimate(name, scoring)) for name in names}
     for name in (name for name in names if name in SMOOTHED):

@@ -1,6 +1,7 @@
 """Run our filters in the twin experiments for which DAPPER publishes scores."""
 
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -22,20 +23,23 @@ def benchmarks(*, seeds: int, lorenz_cycles: int) -> xr.Dataset:
     errors = np.full((2, len(BENCHMARKS), seeds), np.nan)
     for seed in range(seeds):
         twins = {name: twin_of(name, seed, lorenz_cycles) for name in SETTINGS}
-        for row, benchmark in enumerate(BENCHMARKS):
-            errors[:, row, seed] = _errors(benchmark, twins[benchmark.setting])
+        errors[:, :, seed] = _errors(twins)
     axes = "benchmark", "seed"
     result = xr.Dataset({"rmse": (axes, errors[0]), "auto": (axes, errors[1])})
     return result.assign_attrs(cycles=lorenz_cycles)
 
 
-def _errors(benchmark: Benchmark, twin: Twin) -> tuple[float, float]:
-    tuned = twin.error(method_of(benchmark, twin))
-    if not benchmark.is_ensemble_kalman:
-        return tuned, np.nan
-    if benchmark.inflation == "auto":
-        return tuned, tuned
-    return tuned, twin.error(method_of(replace(benchmark, inflation="auto"), twin))
+def _errors(twins: dict[str, Twin]) -> list[list[float]]:
+    """Return all the benchmarks' errors as tuned, and then with an automatic inflation."""
+
+    @cache  # One benchmark with "auto" may be the same run as another.
+    def error(benchmark: Benchmark) -> float:
+        twin = twins[benchmark.setting]
+        return twin.error(method_of(benchmark, twin))
+
+    runs = [replace(each, published=0) for each in BENCHMARKS]
+    auto = [error(replace(r, inflation="auto")) if r.is_ensemble_kalman else np.nan for r in runs]
+    return [[error(run) for run in runs], auto]
 
 
 def twin_of(name: str, seed: int, cycles: int) -> Twin:

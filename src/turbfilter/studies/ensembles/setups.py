@@ -52,11 +52,10 @@ class Setup:
     for_modes: SpectralObservations
 
     def variable_of(self, states: Array) -> Array:
-        """Convert the flow's own states, one for each member, to spectra like those of `truth`."""
+        """Convert the flow's states, one for each member, to the `variable` on the flow's plane."""
         if isinstance(self.flow, models.Phillips):
-            return SCORED.resized(self.flow.streamfunction(states))
-        to_velocity = np.sqrt(SCORED.inverse_k2).astype(np.float32)
-        return (to_velocity * SCORED.resized(states))[:, None]
+            return self.flow.streamfunction(states)
+        return (np.sqrt(self.flow.plane.inverse_k2).astype(np.float32) * states)[:, None]
 
 
 def navier_stokes_setups(
@@ -107,11 +106,14 @@ def qg_setups(latitude: str, grid: int, cycles: int) -> list[Setup]:
     training, scoring = (qg_record(latitude, part) for part in ("training", "scoring"))
     model = qg_truth.model_at(latitude, scoring.sizes["kx"] - 1)
     flow = qg_truth.model_at(latitude, min(OCEAN_CUTOFFS[grid], model.cutoff))
+    lengths = (training, round(TUNING_SHARE * cycles)), (scoring, cycles)
+    records = [record.isel(time=slice(max(4, length))) for record, length in lengths]
+    observed = [qg_filtering.observations_of(latitude, each, training, grid) for each in records]
+    # The fit and the noise depend only on the training record, so they serve both setups.
+    modes, first = qg_filtering.fitted(model, training, observed[0], qg_filtering.FACTORS[grid][-1])
     setups = []
-    for record, length in ((training, round(TUNING_SHARE * cycles)), (scoring, cycles)):
-        record = record.isel(time=slice(max(4, length)))
-        seen = qg_filtering.observations_of(latitude, record, training, grid)
-        modes, counted = qg_filtering.fitted(model, training, seen, qg_filtering.FACTORS[grid][-1])
+    for record, seen in zip(records, observed, strict=True):
+        counted = replace(seen, noise_variance=first.noise_variance)
         truth = SCORED.resized(record.psi.values)
         power = SCORED.total(abs(truth) ** 2)
         setups.append(

@@ -5,8 +5,8 @@ table1_1: >-
   twice count one unstable direction fewer.
 table1_1_diagnosis: >-
   A mark on the black line agrees with the book, and no variant agrees on the number of unstable
-  directions in every run (b). In the rescaled time the exponents are under a tenth of the printed
-  ones (a), so the book's values must be unscaled.
+  directions in every run (b). With time rescaled as in the book's eq. (1.2), the largest exponent
+  is under a tenth of the printed one (a), so the printed exponents must be unscaled.
 fig1_1: >-
   At the weakest forcing, the slanting stripes are nearly regular waves that drift towards lower
   sites. As the forcing F grows, the waves get stronger and break up, until little order is left in

@@ -7,8 +7,8 @@ declared = study.reading == "declared"
 
 families = {
     "double_well": "the double well",
-    "lorenz_noisy": "Lorenz-63, ψ = 49",
-    "lorenz_precise": "Lorenz-63, ψ = 0.01",
+    "lorenz_noisy": "Lorenz-63 with noisy observations",
+    "lorenz_precise": "Lorenz-63 with precise observations",
 }
 matrices = {family: study.run("delta.delta_matrices", family) for family in families}
 searched = study.run("search.other_noises")
@@ -65,7 +65,7 @@ for position, (family, subject) in enumerate(families.items()):
     for table, name in enumerate(["EKF", "IKF3", "IKF2", "IKF1"], start=4 * position + 1):
         study.table(
             f"table{table:02}",
-            f"The error Δ of the {name} on {subject}: our table, the printed one and the difference.",
+            f"The error variance Δ of the {name} on {subject}: our table and the printed one.",
             columns="mu nu delta delta_sd published delta_min delta_max",
             notebook="delta_table",
             parameters={"table": table},
@@ -74,7 +74,7 @@ for position, (family, subject) in enumerate(families.items()):
 
 study.curves(
     "table01_diagnosis",
-    "A diagnosis: Table 1 beside EKFs with other system noises.",
+    "A diagnosis: Table 1 beside EKFs with other model noises.",
     columns="step factor mu nu delta delta_sd published percent_agreeing",
     origin="new",
     needs=[matrices["double_well"], searched],

@@ -7,21 +7,21 @@ study = catalogue.study("spekf_regimes")
 for figure, (size, r) in {1: ("small", 0.1), 2: ("large", 2.0)}.items():
     study.picture(
         f"fig{figure:02}",
-        f"Regime I: the perfect filter at {size} noise.",
+        f"Regime I, of many short bursts: SPEKF with the true parameters, at {size} noise.",
         notebook="perfect_filter",
         parameters={"r": r},
     )
-study.picture("fig03", "Regime I: the filter suite at three times between observations.")
-study.picture("fig04", "Regime I: the filter suite with three wrong values of σ_u.")
-study.picture("fig08", "Regime II: the perfect filter in three intervals.")
+study.picture("fig03", "Regime I: all filters, at three times between observations.")
+study.picture("fig04", "Regime I: all filters, with three wrong values of the noise σ_u in u.")
+study.picture("fig08", "Regime II, of rare large bursts: SPEKF with the true parameters.")
 for figure, interval in {9: 1, 10: 3}.items():
     study.picture(
         f"fig{figure:02}",
-        f"Regime II: the filter suite in interval {interval} of Figure 8.",
+        f"Regime II: all filters in interval {interval} of Figure 8.",
         notebook="interval_paths",
         parameters={"interval": interval},
     )
-study.picture("fig17", "Regime III: the filter suite with a wrong d_γ.")
+study.picture("fig17", "Regime III, without bursts: all filters, with a wrong decay rate d_γ of γ.")
 
 sweeps = {
     "I_time": {5: "Regime I: RMS error against the time between observations."},

@@ -5,13 +5,13 @@ study = catalogue.study("textbook")
 spectra = [study.run("lorenz96.dynamical_properties"), study.run("tangents.other_spectra")]
 study.table(
     "table1_1",
-    "Lorenz-96: Lyapunov exponent, unstable dimension, KS entropy and correlation time.",
+    "Lorenz-96: Lyapunov exponents, their positive sum (the entropy KS) and the decorrelation time.",
     columns="F quantity value value_sd published",
     needs=spectra,
 )
 study.table(
     "table1_1_diagnosis",
-    "A diagnosis: Table 1.1 with the zero exponent counted, an Euler tangent, or rescaled time.",
+    "A diagnosis: Table 1.1 with another count of the exponents, a cruder step, or rescaled time.",
     columns="reading F quantity value value_sd published",
     origin="new",
     needs=spectra,

@@ -46,7 +46,7 @@ def gains(ax: Axes, runs: xr.Dataset) -> None:
     ax.plot([value for _, value in printed.values()], **PRINT)
     ticks = [f"{name}\n{LEVEL_NAMES[level]}" for name, (level, _) in printed.items()]
     ax.set_xticks(range(len(printed)), ticks, fontsize=8)
-    ax.set(title="the levels that the paper quotes", ylabel="sensitivity $s_x$")
+    ax.set(title="our levels and the printed ones", ylabel="sensitivity $s_x$")
 
 
 def section_peaks(ax: Axes, runs: xr.Dataset) -> None:

@@ -44,8 +44,9 @@ def delta_table(matrices: xr.Dataset, table: int) -> Figure:
     heading += "" if agree.all() else ", the rest are boxed"
     image = _matrix(axes[0, 2], cells, difference, heading, {"cmap": DIVERGING, "norm": norm})
     figure.colorbar(image, ax=axes[0, 2], label="percentage points", pad=0.02)
+    # A box is smaller than its cell, or else a cell that agrees would look boxed among misses.
     for row, column in np.argwhere(~_grid(cells, agree).to_numpy()):
-        axes[0, 2].add_patch(Rectangle((column - 0.5, row - 0.5), 1, 1, fill=False, lw=0.8))
+        axes[0, 2].add_patch(Rectangle((column - 0.46, row - 0.32), 0.92, 0.64, fill=False, lw=0.8))
     _one_more_seed(figure.add_subplot(grid[1]), agreement.of_table(matrices, table), table)
     return figure
 

@@ -213,9 +213,10 @@ def gap(runs: list[xr.Dataset]) -> tuple[Figure, pd.DataFrame]:
             ax.errorbar(
                 own["microseconds"], own["median"], bars, **look(name, marker=True), ms=7, capsize=2
             )
-        for cloud in rows[rows["particles"] > 0].itertuples():
-            place = cloud.microseconds, cloud.median
-            ax.annotate(f"{cloud.particles:,}", place, (4, 5), textcoords="offset points", size=7.5)
+        for index, cloud in enumerate(rows[rows["particles"] > 0].itertuples()):
+            place, count = (cloud.microseconds, cloud.median), f"{cloud.particles:,}"
+            shift = (4, 5) if index else (-15, -2)  # The other filters crowd the smallest cloud.
+            ax.annotate(count, place, shift, textcoords="offset points", size=7.5)
         ax.axhspan(-1, 1, color="black", alpha=0.08, lw=0, label="within 1 %")
         ax.set(title=setting, xscale="log")
         ax.set_yscale("symlog", linthresh=1, linscale=0.7)

@@ -14,6 +14,7 @@ VERMILION, PURPLE, GREY, INDIGO = "#D55E00", "#CC79A7", "#808080", "#332288"
 SERIES = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, INDIGO)  # for anything but filters
 DIVERGING, SEQUENTIAL = "RdBu_r", "viridis"
 WIDTH = 9.0  # inches
+DPI = 130  # pixels per inch
 OURS = "settings are ours"  # for titles, where a source gives none
 
 LOOKS: dict[str, tuple[str, str, str]] = {
@@ -79,7 +80,7 @@ RC = {
     "axes.prop_cycle": cycler(color=SERIES),
     "lines.linewidth": 1.2,
     "lines.markersize": 4,
-    "savefig.dpi": 130,
+    "savefig.dpi": DPI,
     "pdf.fonttype": 42,  # Journals refuse Type 3 fonts.
 }
 

@@ -18,10 +18,12 @@ import pandas as pd
 import PIL.Image
 import yaml
 from IPython.display import Image, Markdown, display
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from turbfilter.inputs import checks
 from turbfilter.plotting.letters import letter_panels
+from turbfilter.plotting.style import DPI
 from turbfilter.studies import edits, prose, readings, runs
 from turbfilter.studies.claims import COLUMNS, Claim
 
@@ -233,11 +235,11 @@ def _compact_png(figure: Figure) -> bytes:
 
     A large picture is reduced to 256 colours, which is enough for maps in one colour scale.
     """
-    drawn, png = io.BytesIO(), io.BytesIO()
-    figure.savefig(drawn, format="png", pil_kwargs={"compress_level": 0})
-    picture = PIL.Image.open(drawn)
-    pixels = picture.convert("RGB")
-    pixels.save(png, "png", dpi=picture.info["dpi"])
+    figure.set_dpi(DPI)
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()  # `savefig` would draw everything twice, once just for the layout.
+    pixels = PIL.Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+    pixels.save(png := io.BytesIO(), "png", dpi=(DPI, DPI))
     if png.tell() > LARGE_PICTURE:
         pixels.quantize(256, PIL.Image.Quantize.MAXCOVERAGE).save(png := io.BytesIO(), "png")
     return png.getvalue()

@@ -9,32 +9,32 @@ self_tuning: >-
   minimum in every panel.
 iterating: >-
   At the longest interval, the iterative smoother (IEnKS) has about half the error of the ensemble
-  filter ETKF, or less. The lower row shows that this costs several times as many forecasts, but
-  spending those on more members (the dark dotted curve) gains less.
+  filter ETKF, or less. The lower row shows that this costs several times as many forecasts, but at
+  that interval more members (the dark dotted curve) gain less for a similar cost.
 navier_stokes_skill: >-
   In the first row, the ensemble filter (LETKF) has the least error in every flow and at every
   interval. The second row shows that its spread, which is its own estimate of its error, is about
   right, while 3DVAR's often is not.
 navier_stokes_grids: >-
   The ensemble filter (LETKF) has the least error on every grid. On the sparsest grid, both versions
-  of 3DVAR fall behind optimal interpolation (OI), which has no forecast, and (b) shows that they
-  admit less than half of their error.
+  of 3DVAR fall behind optimal interpolation (OI), which has no forecast, and (b) shows that their
+  own estimate of their error, the spread, is under half the true one.
 navier_stokes_snapshots: >-
   The ensemble filter (LETKF) in (b) recovers filaments that the observations in (e) are too sparse
   to show, and it has the faintest error. The stochastic filter GCF in (d) finds little more than
   the strongest vortices.
 qg_skill: >-
-  In the layer that is never observed (the middle column), the errors of the LETKF and 3DVAR keep
-  falling as the grid gets denser, while the stochastic filter MSM stalls. On the sparsest grid, no
-  filter is much better than guessing zero.
+  In the layer that is never observed (the middle column), the errors of the ensemble filter (LETKF)
+  and damped 3DVAR keep falling as the grid gets denser, while the stochastic filter MSM stalls. On
+  the sparsest grid, no filter is much better than guessing zero, whose error is 1.
 qg_streamfunctions: >-
   Only the coarse upper layer in the first column is observed. The ensemble filter (LETKF) recovers
   the lower layer's eddies at nearly their full strength, while superresolution (GCSSF) gives a
   paler field with about twice the error.
 calibration: >-
   In (a) and (b), the stochastic filters MSM and GCF judge their own errors rightly at every
-  wavenumber, while 3DVAR and the LETKF are overconfident about short waves. The LETKF still scores
-  best in (e), which also rewards a small error.
+  wavenumber, while 3DVAR and the LETKF are overconfident about short waves. The LETKF still has the
+  best score in (e), since that score also rewards a small error.
 cost: >-
   Damped 3DVAR is cheap, and has about a quarter less error than the stochastic filters MSM and GCF.
   The LETKF reaches the least error at a far higher cost, and more members help it only if its model

@@ -1,39 +1,39 @@
 # What to see in each exhibit of navier_stokes. The gallery prints this after the exhibit's caption.
 fig01: >-
-  Only the blue nodes in (a) are observed. On those nodes, the sixteen waves marked red in (b) look
-  exactly alike, so an observation gives only their sum.
+  Only the blue nodes in (a) are observed. On those nodes, the sixteen waves marked by squares in
+  (b) look exactly alike, so an observation gives only their sum.
 fig02: >-
   The observing grid resolves the blue range, and the filters also estimate the orange range. The
   dotted bump shows why that could help: for a while, a wave too short for the grid can be stronger
   than a resolved one.
 fig03: >-
   From left to right the viscosity falls, and more energy reaches the short waves. Even in the
-  turbulent flow, the spectrum has fallen about ten thousand times by the red line, so the filters
-  leave out very little energy.
+  turbulent flow, the spectrum has fallen about ten thousand times by the dotted line in (c), so the
+  filters leave out very little energy.
 fig04: >-
   At small N all filters have the same error, which lies in the modes that they all leave out. At
-  large N, the lower rows show that the stochastic filters gain about 5 % over optimal interpolation
-  (OI), which has no forecast, and that 3DVAR usually gains much more.
+  large N, the stochastic filters (MSM, cSPEKF and GCF) gain about 5 % over optimal interpolation
+  (OI), which has no forecast, and 3DVAR usually gains much more (g to l).
 fig05: >-
   In the upper block all residuals are alike, since they consist of the short waves that no filter
   estimates. In the lower block the filters remove the observations' speckle, and 3DVAR leaves
   several times less error than cSPEKF and GCF.
 fig06: >-
   In the upper block every estimate misses the thin filaments, which then make up the residuals. In
-  the lower block the filters recover most of them from the noisy observations, and 3DVAR has the
-  smallest residual.
+  the lower block the filters remove the noise, but the thinnest filaments remain in the residuals
+  of cSPEKF and GCF, which are larger than 3DVAR's.
 fig07: >-
   The coarse models of the upper block find the vortices but none of the filaments. In the lower
   block all three filters remove more than half of the observations' error, and 3DVAR is no longer
   ahead of the other two.
 fig08: >-
-  The stochastic filters stop improving once their training record is about twenty decorrelation
-  times long. 3DVAR hardly depends on that length, and has the least error throughout, whereas the
-  paper finds its final error larger.
+  The stochastic filters (MSM, cSPEKF and GCF) improve little once their training record is about
+  twenty decorrelation times long. 3DVAR hardly depends on that length, and has the least error
+  throughout, whereas the paper finds it worse than them after long training.
 fig09: >-
-  At the short interval, in the upper half, 3DVAR has the least error, contrary to the paper. At the
-  long interval the stochastic filters beat it in the two turbulent flows, but they are then within
-  a few per cent of optimal interpolation (OI), which has no forecast.
+  At the short interval, in the upper half, 3DVAR has the least error of the filters, contrary to
+  the paper. At the long interval the stochastic filters beat it in the two turbulent flows, but
+  they are then within a few per cent of optimal interpolation (OI), which has no forecast.
 fig10: >-
   With superresolution, 3DVAR's residuals in the last column are less than half as large as those of
   cSPEKF and GCF. Without it, in the bottom block, the three filters are about equally good.
@@ -43,8 +43,8 @@ fig11: >-
   accurate.
 fig12: >-
   The bottom row divides the error with superresolution by the error without it. At the short
-  interval, cSPEKF and GCF gain about 10 % at most, and 3DVAR gains roughly 30 %, although the paper
-  finds that superresolution harms 3DVAR.
+  interval (e), cSPEKF and GCF gain about 10 % at most, and 3DVAR gains roughly 30 %, although the
+  paper finds that superresolution harms 3DVAR.
 interval_crossover: >-
   3DVAR's error rises steeply with the interval, while the stochastic filters only approach optimal
   interpolation (OI), which has no forecast. In the two turbulent flows the curves cross, and they
@@ -58,10 +58,10 @@ printed_drag: >-
   the energy in (b), which is why we use a larger drag. Panels (c) and (d) show that 3DVAR has the
   least error in this flow too.
 reading_skill: >-
-  In every row, GCF has only a little less error than optimal interpolation (OI), which has no
-  forecast. So the winner depends on 3DVAR, which is far ahead under some readings of the paper and
-  behind OI under others.
+  Each row is one reading, or way to settle what the paper leaves open. GCF never gains more than a
+  fifth on optimal interpolation (OI), which has no forecast, whereas 3DVAR is far ahead in some
+  rows and behind OI in others.
 readings: >-
   Each column is one way to settle what the paper leaves open, and no row or column is all blue. The
-  headline, in the second row, holds only under the reading with a much sparser grid, where the last
-  row shows that 3DVAR is inaccurate.
+  SPEKFs (cSPEKF and GCF) fully outperform 3DVAR only under “period M”, whose much sparser grid
+  makes 3DVAR inaccurate (the second and last rows).

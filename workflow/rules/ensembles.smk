@@ -56,7 +56,7 @@ study.curves(
 )
 study.curves(
     "navier_stokes_skill",
-    "LETKF, 3DVAR with and without damping, MSM and GCF against the observation interval.",
+    "Navier–Stokes: the errors and spreads of the LETKF and its rivals, against the interval.",
     columns="regime interval filter score value low high diverged tuning",
     origin="new",
     needs=list(flows.values()),

@@ -76,7 +76,7 @@ def spectra(fits: dict[str, xr.Dataset]) -> Figure:
         whole = np.hstack([half[::-1, :0:-1], half]).clip(min=1e-12)
         extent = (-cutoff - 0.5, cutoff + 0.5) * 2
         image = plane.imshow(whole, SEQUENTIAL, LogNorm(1e-12, 1), origin="lower", extent=extent)
-        plane.set(title="the whole spectrum", xlabel="$k_1$", ylabel="$k_2$")
+        plane.set(title=f"{REGIMES[regime].title}: all modes", xlabel="$k_1$", ylabel="$k_2$")
     figure.colorbar(image, ax=axes[1], label="$\\langle|u_k|^2\\rangle$", extend="both")
     legend_below(figure)
     return figure

@@ -82,11 +82,13 @@ def filter_skill(run: xr.Dataset) -> tuple[Figure, pd.DataFrame]:
     gain = run.rms / run.rms.sel(filter=BASELINE, drop=True)
     table = summarise(run[["rms", "spread"]].assign(gain=gain).to_dataarray("score"))
     cells = table.groupby(["score", "forced"], sort=False)
+    names = {"rms": "error", "spread": "spread", "gain": "ratio"}
     for ax, ((score, forced), rows) in zip(axes.flat, cells, strict=True):
         skill_curves(ax, rows, "sparsity")
         log_ticks(ax, run.sparsity.values)
         ax.set(yscale="log", ylabel=SCORES[score], xmargin=0.06)
-        ax.set_title(f"forecast {'with' if forced == 'yes' else 'without'} stochastic forcing")
+        forecast = f"forecast {'with' if forced == 'yes' else 'without'} stochastic forcing"
+        ax.set_title(f"{names[score]}: {forecast}")
         if score == "rms":
             ax.axhline(run.signal_sd, color="black", ls=":", label="the signal's sd")
         if (score, forced) != ("spread", "no"):  # A collapsed spread spans too many decades.

@@ -31,7 +31,8 @@ def _framed_curve(
         height = np.full(chosen.sum(), level)
         ax.plot(rows[x][chosen], height, ls="", marker=mark, ms=8, **where)
     for position, value in rows[above][[x, "median"]].to_numpy(float):
-        ax.text(position, level, f"   {typeset(float(f'{value:.2g}'))}", va="center", **where)
+        words = f"   {typeset(float(f'{value:.2g}'))}"
+        ax.text(position, level, words, va="center", fontsize="small", **where)
 
 
 def _legend(figure: Figure) -> None:

@@ -1,3 +1,4 @@
+import sys
 from functools import partial
 
 import numpy as np
@@ -9,6 +10,7 @@ from turbfilter import Observations, filters
 from turbfilter.aliasing import Sets
 from turbfilter.filters import GCSSF, MSM, MonteCarloSPEKF, MultiSPEKF
 from turbfilter.filters.fields import gcssf, monte_carlo
+from turbfilter.filters.fields.blocks import empty_transitions
 from turbfilter.filters.fields.sets import SetObservations, SetState, filter_sets
 from turbfilter.filters.fields.threedvar import constant_gain
 from turbfilter.models.fields.modes import OFF, Modes
@@ -79,8 +81,9 @@ def test_exact_moments_with_a_stochastic_frequency_match_monte_carlo(two_modes):
 def test_the_monte_carlo_forecast_has_the_cross_covariances(two_modes):
     parameters, mean, cov, sampled = two_modes
     x, P = mean.copy(), cov.copy()
+    options = np.random.default_rng(0), 20_000, QUICK
     monte_carlo._forecast(
-        parameters.view(np.ndarray), 1.0, 0.5, x, P, (np.random.default_rng(0), 20_000, QUICK)
+        parameters.view(np.ndarray), 1.0, 0.5, x, P, options, empty_transitions(2)
     )
     assert_moments_close((x, P), sampled, 0.04)
 
@@ -107,7 +110,9 @@ def test_the_blockwise_closure_is_the_dense_one(two_modes):
 
     dense = solve_ivp(rates, (1, 1.5), np.append(mean, cov), rtol=1e-8, atol=1e-10).y[:, -1]
     x, P = mean.copy(), cov.copy()
-    gcssf._forecast(parameters.view(np.ndarray), 1.0, 0.5, x, P, gcssf.RESOLUTION)
+    gcssf._forecast(
+        parameters.view(np.ndarray), 1.0, 0.5, x, P, gcssf.RESOLUTION, empty_transitions(2)
+    )
     assert_moments_close((x, P), (dense[:12], dense[12:].reshape(12, 12)), 1e-3)
 
 
@@ -144,6 +149,15 @@ def test_threads_do_not_change_the_result():
     np.testing.assert_array_equal(
         filter_sets(method, record(), threads=1).u, filter_sets(method, record(), threads=2).u
     )
+
+
+def test_a_run_lets_go_of_its_random_streams(monkeypatch):
+    rng = np.random.default_rng(0)
+    monkeypatch.setattr(MonteCarloSPEKF, "_stream", lambda *_: rng)
+    filter_sets(MonteCarloSPEKF(NOISY), record(12), threads=1)  # Compiling may keep an example.
+    before = sys.getrefcount(rng)
+    filter_sets(MonteCarloSPEKF(NOISY), record(12), threads=1)
+    assert sys.getrefcount(rng) == before
 
 
 def test_one_diverging_set_leaves_the_others():

@@ -82,7 +82,6 @@ def multiply_and_transpose(transition: Array, block: Array, out: Array) -> None:
         out[c, 0], out[c, 1] = u.real, u.imag
 
 
-@inlined
 def empty_transitions(modes: int) -> Array:
     """Return the zero `transitions` of so many modes."""
     return np.zeros((modes, 7), np.complex128)

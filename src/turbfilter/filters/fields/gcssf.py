@@ -11,7 +11,6 @@ from turbfilter.filters.fields.arrangement import FieldObservations
 from turbfilter.filters.fields.base import FieldFilter
 from turbfilter.filters.fields.blocks import (
     FULL,
-    empty_transitions,
     read_mode,
     transformer,
     write_mode,
@@ -108,16 +107,21 @@ class GCSSF(FieldFilter):
         return _forecast, RESOLUTION
 
 
-@kernel(fastmath={"contract"})
+@kernel(_nrt=False, fastmath={"contract"})
 def _forecast(
-    parameters: Array, t0: float, T: float, x: Array, P: Array, resolution: float
-) -> Array:
-    """Advance one set under the Gaussian closure, and return the modes' `transitions`.
+    parameters: Array,
+    t0: float,
+    T: float,
+    x: Array,
+    P: Array,
+    resolution: float,
+    transitions: Array,
+) -> None:
+    """Advance one set under the Gaussian closure, and write the modes' `transitions`.
 
     Each mode's own moments come from the closure. The covariances between two modes are carried by
     the linearisations of both.
     """
-    transitions = empty_transitions(len(parameters))
     for j, p in enumerate(parameters):
         moments, by = closed_forecast(p, read_mode(x, P, j), t0, T, 1.0, resolution)
         write_mode(moments, x, P, j)
@@ -125,4 +129,3 @@ def _forecast(
         transitions[j, 4], transitions[j, 5] = np.exp(p.lambda_b * T), np.exp(-p.d_gamma * T)
         transitions[j, 6] = np.exp(-p.d_omega * T)
     _transform(transitions, P)
-    return transitions

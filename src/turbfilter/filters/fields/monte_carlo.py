@@ -7,7 +7,7 @@ import numpy as np
 from turbfilter.arrays import Array, Kernel
 from turbfilter.compiler.jit import inlined, kernel
 from turbfilter.filters.fields.base import FieldFilter
-from turbfilter.filters.fields.blocks import FULL, empty_transitions, read_mode
+from turbfilter.filters.fields.blocks import FULL, read_mode
 from turbfilter.inputs import checks
 from turbfilter.models.mode.exact import QUICK, exact_forecast
 from turbfilter.models.mode.paths import (
@@ -91,7 +91,9 @@ class MonteCarloSPEKF(FieldFilter):
 
 
 @kernel
-def _forecast(parameters: Array, t0: float, T: float, x: Array, P: Array, options: tuple) -> Array:
+def _forecast(
+    parameters: Array, t0: float, T: float, x: Array, P: Array, options: tuple, transitions: Array
+) -> None:
     """Advance one set's mean exactly and its covariance by sampling. A failure makes x NaN."""
     rng, members, rule = options
     start = x.copy()
@@ -99,7 +101,7 @@ def _forecast(parameters: Array, t0: float, T: float, x: Array, P: Array, option
         m = exact_forecast(p, read_mode(start, P, j), t0, T, rule)
         if np.isnan(m.u) or step_count(p, T, RESOLUTION) > MOST_STEPS:
             x[:] = np.nan
-            return empty_transitions(0)
+            return
         for a, value in enumerate((m.u.real, m.u.imag, m.b.real, m.b.imag, m.g, m.w)):
             x[FULL * j + a] = value
     states = _draw_members(start, P, rng, max(members, 4 * len(parameters)))
@@ -107,7 +109,6 @@ def _forecast(parameters: Array, t0: float, T: float, x: Array, P: Array, option
     _mean_conditional_covariance(_mean_products(factors), noises, P)
     _centre(states)
     add_scaled(1.0, _mean_products(states), P)
-    return empty_transitions(0)
 
 
 @inlined

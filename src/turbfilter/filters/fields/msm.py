@@ -8,7 +8,7 @@ import numpy as np
 from turbfilter.arrays import Array, Kernel
 from turbfilter.compiler.jit import kernel
 from turbfilter.filters.fields.base import FieldFilter
-from turbfilter.filters.fields.blocks import drop_cross_covariances, empty_transitions, transformer
+from turbfilter.filters.fields.blocks import drop_cross_covariances, transformer
 from turbfilter.models.mode.state import forcing_at
 from turbfilter.numerics.exponentials import decay_integral, response
 
@@ -74,10 +74,11 @@ class MSM(FieldFilter):
         return _forecast, bool(self.diagonal)
 
 
-@kernel
-def _forecast(parameters: Array, t0: float, T: float, x: Array, P: Array, diagonal: bool) -> Array:
-    """Advance one set's mean and covariance exactly, and return the modes' Jacobians."""
-    transitions = empty_transitions(len(parameters))
+@kernel(_nrt=False)
+def _forecast(
+    parameters: Array, t0: float, T: float, x: Array, P: Array, diagonal: bool, transitions: Array
+) -> None:
+    """Advance one set's mean and covariance exactly, and write the modes' `transitions`."""
     for j, p in enumerate(parameters):
         rate = complex(-p.gamma_hat, p.omega_hat)
         transitions[j, 0] = np.exp(rate * T)
@@ -92,4 +93,3 @@ def _forecast(parameters: Array, t0: float, T: float, x: Array, P: Array, diagon
         P[i, i] += p.sigma_u**2 / 2 * decay_integral(2 * p.gamma_hat, T)
     if diagonal:
         drop_cross_covariances(P, 2)
-    return transitions

@@ -10,7 +10,6 @@ from turbfilter.filters.fields.base import FieldFilter
 from turbfilter.filters.fields.blocks import (
     FULL,
     drop_cross_covariances,
-    empty_transitions,
     read_mode,
     write_mode,
 )
@@ -58,10 +57,11 @@ class MultiSPEKF(FieldFilter):
         return _forecast, QUICK
 
 
-@kernel
-def _forecast(parameters: Array, t0: float, T: float, x: Array, P: Array, rule: Rule) -> Array:
+@kernel(_nrt=False)
+def _forecast(
+    parameters: Array, t0: float, T: float, x: Array, P: Array, rule: Rule, transitions: Array
+) -> None:
     """Advance each mode of one set exactly, and drop the covariances between the modes."""
     for j in range(len(parameters)):
         write_mode(exact_forecast(parameters[j], read_mode(x, P, j), t0, T, rule), x, P, j)
     drop_cross_covariances(P, FULL)
-    return empty_transitions(0)

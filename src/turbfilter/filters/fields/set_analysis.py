@@ -78,7 +78,7 @@ def _short_form(
     return -0.5 * (white0 * white0 + white1 * white1) - np.log(L00 * L11) - LOG_TWO_PI
 
 
-@kernel(fastmath={"contract", "reassoc"})
+@kernel(_nrt=True, fastmath={"contract", "reassoc"})
 def _joseph_form(
     x: Array, P: Array, G: Array, R: Array, value: complex, work: Array, gain: Array
 ) -> float:

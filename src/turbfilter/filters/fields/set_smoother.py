@@ -61,7 +61,7 @@ def empty_forward_pass(length: int, modes: int, stride: int, parts: int) -> Forw
     return ForwardPass(reported, *(np.empty((length, *shape)) for shape in shapes))
 
 
-@kernel
+@kernel(_nrt=True)
 def keep_forecast(
     forward: ForwardPass, k: int, transitions: Array, P: Array, G: Array, R: Array
 ) -> None:

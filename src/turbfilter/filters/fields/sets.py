@@ -16,7 +16,7 @@ from turbfilter.aliasing import Sets
 from turbfilter.arrays import Array, Kernel
 from turbfilter.compiler.detached import MATRIX, VECTOR, Callee, Detached, call
 from turbfilter.compiler.jit import kernel
-from turbfilter.filters.fields.blocks import FULL
+from turbfilter.filters.fields.blocks import FULL, empty_transitions
 from turbfilter.filters.fields.set_analysis import analyse_set
 from turbfilter.filters.fields.set_smoother import (
     ForwardPass,
@@ -91,10 +91,10 @@ class SetFilter(ABC):
 
     @abstractmethod
     def _forecast(self, rng: np.random.Generator | None) -> tuple[Kernel, Any]:
-        """Return the kernel `forecast(parameters, t0, T, x, P, options)`, and one set's options.
+        """Return the kernel `forecast(parameters, t0, T, x, P, options, transitions)` and options.
 
-        The kernel advances x and P in place. It returns the `transitions` that `blocks.transformer`
-        describes, or an empty array if it has no linearisation.
+        The kernel advances one set's x and P in place. If it has a linearisation, it writes the
+        `transitions` that `blocks.transformer` describes.
         """
 
     def _stream(self, index: int) -> np.random.Generator | None:
@@ -139,7 +139,9 @@ def filter_sets(
     parameters, stride = method._parameters, method._stride
     likelihoods = np.zeros((len(sets), len(times)))
     function, example = method._forecast(method._stream(0))
-    forecast = Detached(function, parameters, 0.0, 0.0, VECTOR, MATRIX, example)
+    forecast = Detached(
+        function, parameters, 0.0, 0.0, VECTOR, MATRIX, example, empty_transitions(2)
+    )
     no_forward_pass = empty_forward_pass(0, 0, stride, 0)
 
     def one_set(index: int, u: Array, variance: Array, g: Array) -> tuple[int, Any, tuple]:
@@ -161,7 +163,10 @@ def filter_sets(
             empty_forward_pass(len(times), count, stride, len(G)) if smoothing else no_forward_pass
         )
         record = edges, values[index], noise[index], G
-        reached = _recursion(forecast, parameters[own], options, x, P, *record, outputs, forward)
+        room = empty_transitions(count), np.zeros((len(G), len(G))), np.empty((3, 2)), G.copy()
+        reached = (_recursion_with_stream if rng else _recursion)(
+            forecast, parameters[own], options, x, P, *record, outputs, forward, room
+        )
         if smoothing:
             smooth_set(forward, G, reached, outputs)
         last = (x, P, rng and rng.bit_generator.state) if keep_last else ()
@@ -233,7 +238,8 @@ def _climatology(parameters: Array, t: float, stride: int) -> tuple[Array, Array
     return x, P
 
 
-@kernel
+# For a small set, counting the references to the arrays would take longer than the arithmetic.
+@kernel(_nrt=False)
 def _recursion(
     forecast: Callee,
     parameters: Array,
@@ -246,18 +252,18 @@ def _recursion(
     G: Array,
     outputs: Outputs,
     forward: ForwardPass,
+    room: tuple[Array, Array, Array, Array],
 ) -> int:
     """Filter one set into the `outputs`, and return how many times it reached without overflow."""
     u, variance, g, covariance, likelihood = outputs
     stride = len(x) // len(u)
-    R, work, gain = np.zeros((len(G), len(G))), np.empty((3, 2)), np.empty_like(G)
+    transitions, R, work, gain = room
     for k in range(len(values)):
         for part in range(len(G)):
             R[part, part] = noise[min(k, len(noise) - 1)] / len(G)
         if edges[k + 1] > edges[k]:
-            transitions = call(
-                forecast, (parameters, edges[k], edges[k + 1] - edges[k], x, P, options)
-            )
+            interval = edges[k + 1] - edges[k]
+            call(forecast, (parameters, edges[k], interval, x, P, options, transitions))
             if len(forward.gain):
                 keep_forecast(forward, k, transitions, P, G, R)
         likelihood[k] = analyse_set(x, P, G, R, values[k], stride, work, gain)
@@ -278,3 +284,9 @@ def _recursion(
                 covariance[k, a, 2 * j] = P[row, stride * j]
                 covariance[k, a, 2 * j + 1] = P[row, stride * j + 1]
     return len(values)
+
+
+@kernel
+def _recursion_with_stream(*arguments: Any) -> int:
+    """Run `_recursion`. Only a kernel that counts references lets go of a random stream again."""
+    return _recursion(*arguments)

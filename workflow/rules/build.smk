@@ -18,6 +18,9 @@ VARIABLES = {
     "PYTHONDONTWRITEBYTECODE": "",
     # Every job takes one thread. Snakemake tells OpenMP and BLAS so, but not numba.
     "NUMBA_NUM_THREADS": 1,
+    # With these, glibc reuses the memory of freed arrays instead of asking for fresh pages.
+    "MALLOC_MMAP_THRESHOLD_": 32 * 2**20,
+    "MALLOC_TRIM_THRESHOLD_": 256 * 2**20,
 }
 shell.prefix(
     "set -euo pipefail; "

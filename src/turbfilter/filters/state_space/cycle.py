@@ -4,6 +4,7 @@ At each time it forecasts the members, analyses them, and applies the user's con
 supplies the analysis, as a subclass of `Cycle` of which one is made for each run.
 """
 
+import math
 from abc import ABC, abstractmethod
 from contextlib import nullcontext
 from typing import Any, ClassVar
@@ -45,6 +46,7 @@ class Cycle(ABC):
         self.method, self.model, self.record = method, method._cycled_model, record
         self.parameters = method._estimated
         self._axes = method.model._labels.axes if method.constrain else {}
+        self._shape = method.model._shape
         self.start, self.options, self._times = start, options, record.times
         (length, m), n = record.values.shape, self.model.dimension
         self.schedule = self.model._schedule(record.labels, start.time)
@@ -125,9 +127,8 @@ class Cycle(ABC):
 
     def constrained(self, members: Array) -> Array:
         """Return the members with their states constrained, and their parameters as they are."""
-        model, constrain = self.method.model, self.method.constrain
-        states, parameters = members[:, : model.dimension], members[:, model.dimension :]
-        given = states.reshape(len(members), *model._shape)
+        constrain, n = self.method.constrain, math.prod(self._shape)
+        given, parameters = members[:, :n].reshape(len(members), *self._shape), members[:, n:]
         allowed = members_from(
             "constrain", lambda: aligned(constrain(given.copy()), self._axes), given.shape
         )

@@ -90,7 +90,7 @@ class MonteCarloSPEKF(FieldFilter):
         return _forecast, (rng, self.members, QUICK)
 
 
-@kernel
+@kernel(_nrt=True)
 def _forecast(
     parameters: Array, t0: float, T: float, x: Array, P: Array, options: tuple, transitions: Array
 ) -> None:

@@ -58,6 +58,7 @@ NODE = np.dtype(
         *((name, [(field, float) for field in (*Tail._fields, "kept")]) for name in "gw"),
     ]
 )
+NODE = np.dtype((np.record, NODE))  # so that the fields are attributes in uncompiled code too
 
 
 @inlined

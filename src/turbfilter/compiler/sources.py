@@ -30,8 +30,7 @@ def with_imports(modules: Iterable[str]) -> set[str]:
 
 def module_files(modules: Iterable[str]) -> list[Path]:
     """Return the files of `with_imports`, and any data files with the same stem."""
-    paths = [_path(module) for module in with_imports(modules)]
-    return sorted(file for path in paths for file in path.parent.glob(f"{path.name}.*"))
+    return sorted(file for module in with_imports(modules) for file in _own_files(module))
 
 
 def text(module: str) -> str:
@@ -50,7 +49,7 @@ def changed_since_import(modules: Iterable[str]) -> list[Path]:
 
     If there are any, the code in memory may not be the code whose `digest` the files give.
     """
-    files = _files_of(frozenset(modules))
+    files = module_files(modules)
     return [file for file in files if _stamp(file) != _AT_IMPORT.get(str(file), "new")]
 
 
@@ -89,10 +88,10 @@ def _dotted_names(nodes: list[ast.AST]) -> Iterator[tuple[str, ...]]:
 def _resolve(name: str, *parts: str) -> set[str]:
     """Return the module that defines a dotted name, or for a package those of all its exports."""
     for part in parts:
-        if not _path(name).is_dir():
+        if not _is_package(name):
             break
         name = _exports(name).get(part, f"{name}.{part}")
-    if _path(name).is_dir():
+    if _is_package(name):
         return {module for part in _exports(name) for module in _resolve(*name.split("."), part)}
     return {name} if _path(name).with_suffix(".py").exists() else set()
 
@@ -126,19 +125,28 @@ def _imports_of(module: str) -> set[str]:
             return imported_modules(code)
         for alias in statement.names:
             name = f"{statement.module}.{alias.name}"
-            if _path(name).is_dir():
+            if _is_package(name):
                 return imported_modules(code)
             modules |= _resolve(*name.split("."))
     return modules
 
 
+@cache
 def _path(module: str) -> Path:
     return SOURCE_ROOT.joinpath(*module.split("."))
 
 
 @cache
-def _files_of(modules: frozenset[str]) -> list[Path]:
-    return module_files(modules)
+def _is_package(name: str) -> bool:
+    return _path(name).is_dir()
+
+
+@cache
+def _own_files(module: str) -> list[Path]:
+    """Return the module's source file, and any data files with the same stem."""
+    package, _, stem = module.rpartition(".")
+    names = os.listdir(_path(package))  # noqa: PTH208 (a glob would take several times as long)
+    return [_path(package) / name for name in names if name.startswith(f"{stem}.")]
 
 
 def _stamp(file: str | Path) -> tuple[int, int, int] | None:

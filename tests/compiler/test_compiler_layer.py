@@ -1,12 +1,16 @@
 """turbfilter leaves the rest of a process alone, and survives the loss of numba's private parts."""
 
+import gc
 import json
 
+import numba
 import numpy as np
 import pytest
+from numba.extending import overload
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from processes import printed
+from turbfilter.compiler.jit import kernel
 from turbfilter.numerics.workers import single_threaded_blas
 
 OURS = """
@@ -34,6 +38,35 @@ def test_our_rounding_and_the_users_do_not_depend_on_each_other(order):
     (ours_later, alone), (ours_first, afterwards) = outcome(THEIRS, OURS), outcome(OURS, THEIRS)
     assert ours_first == ours_later == [True, False]
     assert afterwards == alone
+
+
+@pytest.mark.parametrize("is_running", [True, False])
+def test_the_garbage_collector_pauses_only_while_a_kernel_compiles(is_running):
+    def collects():
+        """In a kernel, return whether the collector ran during the compiling."""
+
+    @overload(collects)
+    def _():
+        return (lambda: True) if gc.isenabled() else (lambda: False)
+
+    (gc.enable if is_running else gc.disable)()
+    try:
+        assert kernel(lambda: collects())() is False
+        assert gc.isenabled() == is_running
+        with pytest.raises(numba.TypingError):
+            kernel(lambda x: x.no_such_attribute)(1.0)
+        assert gc.isenabled() == is_running
+    finally:
+        gc.enable()
+
+
+def test_no_wrapper_for_calls_from_c_is_compiled():
+    def has_wrapper(compiled):
+        compiled(1.0)
+        return "cfunc." in compiled.inspect_llvm(compiled.signatures[0])
+
+    assert has_wrapper(numba.njit(lambda x: 2 * x))
+    assert not has_wrapper(kernel(lambda x: 2 * x))
 
 
 def test_overlapping_runs_leave_the_users_blas_threads():

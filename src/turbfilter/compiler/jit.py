@@ -4,9 +4,10 @@ Inner loops are closures over a model's functions and its dimension, so that the
 a 3×3 product and keep it in registers. Each is built once, by a `functools.cache` factory.
 """
 
+import gc
 import hashlib
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import partial
 from types import FunctionType
 from typing import Any
@@ -20,12 +21,20 @@ COMPILING = not getattr(numba.config, "DISABLE_JIT", False)  # as NUMBA_DISABLE_
 # What a private part of numba raises once it has been moved or removed: see docs/private_parts.md.
 MISSING_PART = (ImportError, AttributeError)
 
+_OPTIONS: dict[str, Any] = {"error_model": "numpy"}
+with suppress(*MISSING_PART):
+    from numba.core.options import DefaultOptions
+
+    # Nothing calls our code from C, and the wrappers for that would take a tenth of the compiling.
+    if hasattr(DefaultOptions, "no_cfunc_wrapper"):
+        _OPTIONS["no_cfunc_wrapper"] = True
+
 
 def inlined(function: Kernel | None = None, **options: Any) -> Any:
     """Mark a helper that is compiled into each kernel that calls it. Python can call it too."""
     if function is None:
         return partial(inlined, **options)
-    return register_jitable(forceinline=True, error_model="numpy", **options)(function)
+    return register_jitable(forceinline=True, **_OPTIONS, **options)(function)
 
 
 def kernel(function: Kernel | None = None, **options: Any) -> Any:
@@ -40,7 +49,7 @@ def kernel(function: Kernel | None = None, **options: Any) -> Any:
     labels = [_label(part) for part in parts]
     # Machine code is linked by name, so two closures of one function must not share theirs.
     function.__qualname__ += "_" + hashlib.sha256(repr(labels).encode()).hexdigest()[:12]
-    compiled = jitted(function, error_model="numpy", nogil=True, **options)
+    compiled = jitted(function, nogil=True, **_OPTIONS, **options)
     if COMPILING and all(map(_is_ours, functions)):
         with suppress(*MISSING_PART):
             from turbfilter.compiler.code_cache import keep_on_disk
@@ -57,6 +66,7 @@ def jitted(function: Kernel, **options: Any) -> Any:
             from turbfilter.compiler.subroutines import use_own_helpers
 
             use_own_helpers(compiled)
+        compiled.compile = _collector_paused()(compiled.compile)
     return compiled
 
 
@@ -74,6 +84,18 @@ def version_for(compiled: Any, examples: tuple) -> Any:
     if kinds not in compiled.overloads:
         compiled.compile(kinds)
     return compiled.overloads[kinds]
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Pause the garbage collector, which would scan the compiler's objects again and again."""
+    if was_running := gc.isenabled():  # If not, another thread may be about to restart it.
+        gc.disable()
+    try:
+        yield
+    finally:
+        if was_running:
+            gc.enable()
 
 
 def _is_ours(value: Any) -> bool:

@@ -91,3 +91,10 @@ def test_refusals_are_clear(action, message):
 def test_a_blow_up_is_reported():
     with pytest.raises(BlowUpError, match=r"SpekfMode blew up by time .*raise gamma_hat"):
         replace(MODEL, d_gamma=0.01, sigma_gamma=5).simulate(np.arange(2000))
+
+
+def test_exact_moments_reach_the_climate_after_the_decays_have_underflowed():
+    fast = replace(MODEL, gamma_hat=8, d_gamma=200, gamma_b=150, forcing_amplitude=0)
+    for model in (fast, replace(fast, sigma_gamma=100)):
+        early, late = (model.exact_moments(MEAN, COV, 0, dt) for dt in (1.5, 4))
+        assert_moments_close(late, early, 1e-3)

@@ -15,6 +15,7 @@ from turbfilter.compiler.jit import inlined, kernel
 from turbfilter.models.mode.integrals import (
     Rule,
     Tail,
+    bias_covariance,
     bias_variance,
     gauss_rule,
     node,
@@ -42,18 +43,21 @@ QUICK = gauss_rule(4, 4.0)  # Its error is about 1e-4 of them.
 MOST_PANELS = 64  # in one forecast of a filter, whose cost grows with their square
 MOST_PIECES = 10_000
 LARGEST_EXPONENT = 700.0  # If ∫g is larger, its exponential overflows and the filter has diverged.
+FADED = 1e-200  # Nothing is divided by a decay that is smaller, since it may have underflowed.
 
 # What the double integrals need of each node s. Its X is u₀, or b(s) + f(s). A decay over the lag
-# from s to a later node is the ratio of their decays from the start. Those cannot underflow, since
-# `MOST_PANELS` limits rate × T.
+# from s to a later node is the ratio of their decays from the start, unless those have `FADED`.
+# Only `SpekfMode.exact_moments` takes intervals that are so long.
 NODE = np.dtype(
     [
+        ("time", float),  # s
         ("scale", complex),  # E[weight · e^(λ(T−s)+Z)]
         ("y", complex),  # the tilted mean of X
         ("with_g", complex),  # Cov(X, g₀)
         ("with_iw", complex),  # Cov(X, i w₀)
         ("kept", complex),  # e^(λ_b s)
         ("H", complex),  # E[X′ b′*(r)] at a later time r, over e^(λ_b* r)
+        ("noise", float),  # the variance of b(s) given b₀ if H must leave it out, and otherwise 0
         ("Q", complex),  # E[X′ b′(r)], over e^(λ_b r)
         *((name, [(field, float) for field in (*Tail._fields, "kept")]) for name in "gw"),
     ]
@@ -107,18 +111,23 @@ def quadrature(
     """
     nodes, end = np.empty(panels * len(rule.nodes) + 1, NODE), decay_over(p, T)
     u = H_ub = Q_ub = ug = uw = 0j
+    left_out = 0j  # the share of the nodes' `noise` in H_ub
     from_noise = 0.0  # the share of u's own noise in H_uu
     for i in range(len(nodes)):
         s, weight = node(rule, panels, T, i)
         G = tail(p.d_gamma, p.sigma_gamma, s, T)
         W = tail(p.d_omega, p.sigma_omega, s, T)
+        noise = 0.0
         if i == 0:
             kept, mean, xg, xw, H_xb, Q_xb = 1 + 0j, m.u, m.ug, m.uw, m.H_ub, m.Q_ub
         else:
             kept = np.exp(times(s, p.lambda_b))
             mean = p.b_hat + kept * m.b + forcing_at(p, t0 + s)
             xg, xw, Q_xb = kept * m.bg, kept * m.bw, kept * m.Q_bb
-            H_xb = times(m.H_bb + bias_variance(p, s) / squared(kept), kept)
+            if squared(kept) > FADED:
+                H_xb = times(m.H_bb + bias_variance(p, s) / squared(kept), kept)
+            else:
+                H_xb, noise = times(m.H_bb, kept), bias_variance(p, s)
         a, alpha = G.a, W.a  # Z = −a g₀ + iα w₀ + noise
         zg, zw = complex(-a * m.gg, alpha * m.gw), complex(-a * m.gw, alpha * m.ww)
         ia = complex(0.0, alpha)
@@ -132,16 +141,20 @@ def quadrature(
         uw += M * (end.w * (xw + tilted * zw) + 1j * tilted * W.with_end)
         Q_ub += M * (Q_xb + tilted * (ia * m.bw - a * m.bg))
         H_ub += M * (H_xb + tilted * (ia * m.bw.conjugate() - a * m.bg.conjugate()))
+        if noise:
+            left_out += M * bias_covariance(noise, np.exp(p.lambda_b * (T - s)))
         if i > 0:
             from_noise += weight * np.exp(2 * (log_size + a * a * m.gg + G.variance))
         here = nodes[i]
+        here.time, here.noise = s, noise
         here.scale, here.y, here.kept, here.H, here.Q = M, tilted, kept, H_xb, Q_xb
         here.with_g, here.with_iw = xg, complex(-xw.imag, xw.real)
         _keep_tail(G, np.exp(-p.d_gamma * s), here.g)
         _keep_tail(W, np.exp(-p.d_omega * s), here.w)
-    H_uu, Q_uu = _double_integrals(m, rule, nodes) if variances else (np.nan, complex(np.nan))
+    H_uu, Q_uu = _double_integrals(p, m, rule, nodes) if variances else (np.nan, complex(np.nan))
     H_uu += p.sigma_u**2 * from_noise
-    return advanced(m, end, (u, H_uu, Q_uu, end.b.conjugate() * H_ub, end.b * Q_ub, ug, uw))
+    H_ub = end.b.conjugate() * H_ub + left_out
+    return advanced(m, end, (u, H_uu, Q_uu, H_ub, end.b * Q_ub, ug, uw))
 
 
 @inlined
@@ -152,24 +165,26 @@ def _keep_tail(of: Tail, kept: float, out: Any) -> None:
 
 
 @inlined
-def _shared(first: Any, second: Any, variance: float) -> float:
+def _shared(first: Any, second: Any, variance: float, exponent: float) -> float:
     """Return the covariance of the integrals of g, or of w, from two nodes to the end.
 
-    `variance` is that of g₀ or w₀.
+    `variance` is that of g₀ or w₀, and e^`exponent` is the decay from the first node to the second.
     """
-    noise = tail_covariance(second.kept / first.kept, first.head, second)
-    return first.a * second.a * variance + noise
+    kept = second.kept / first.kept if first.kept > FADED else np.exp(exponent)
+    return first.a * second.a * variance + tail_covariance(kept, first.head, second)
 
 
 @inlined(_nrt=False, fastmath={"contract"})  # Counting references to the rule would be slow.
-def _double_integrals(m: Moments, rule: Rule, nodes: Array) -> tuple[float, complex]:
+def _double_integrals(p: Parameters, m: Moments, rule: Rule, nodes: Array) -> tuple[float, complex]:
     """Return u's variances H_uu and Q_uu, without the share of u's own noise."""
     H_uu, Q_uu = 0.0, 0j
     for j in range(len(nodes)):
         later, H_row, Q_row = nodes[j], 0j, 0j
         for i in range(partners(rule, j)):
             other = nodes[i]
-            both_g, both_w = _shared(other.g, later.g, m.gg), _shared(other.w, later.w, m.ww)
+            lag = later.time - other.time
+            both_g = _shared(other.g, later.g, m.gg, -p.d_gamma * lag)
+            both_w = _shared(other.w, later.w, m.ww, -p.d_omega * lag)
             g_with_w, w_with_g = other.g.a * later.w.a * m.gw, other.w.a * later.g.a * m.gw
             if both_w == 0:  # as for a fixed ω
                 H_excess = Q_excess = complex_expm1(complex(both_g))
@@ -180,6 +195,8 @@ def _double_integrals(m: Moments, rule: Rule, nodes: Array) -> tuple[float, comp
                 H_xx, Q_xx = other.H * later.kept.conjugate(), other.Q * later.kept
             else:
                 H_xx, Q_xx = complex(m.H_uu), m.Q_uu
+            if other.noise:
+                H_xx += bias_covariance(other.noise, np.exp(p.lambda_b * lag))
             # Each X's covariance with the other's Z, in its parts from g and from w.
             i_by_g, i_by_w = times(-later.g.a, other.with_g), times(later.w.a, other.with_iw)
             j_by_g, j_by_w = times(-other.g.a, later.with_g), times(other.w.a, later.with_iw)

@@ -103,7 +103,11 @@ class TwoScale(StateSpaceModel):
 
     @cached_property
     def _parameters(self) -> Array:
-        """The table of the pointwise half step, then the transposed matrix of the linear step."""
+        """The table of the pointwise half step, then the linear step's first column, twice.
+
+        That step's matrix is circulant, so every column is a slice of these two copies. Unlike the
+        whole matrix, they stay in the fastest cache.
+        """
         knots = np.linspace(-EDGE, EDGE, KNOTS)
         coarse = np.sinh(np.linspace(-1, 1, 401) * np.arcsinh(EDGE))  # densest near U = 0
         values = checks.real_array("closure(U)", self.closure(coarse), coarse.shape)
@@ -119,9 +123,8 @@ class TwoScale(StateSpaceModel):
             raise ValueError(f"the closure makes U blow up within half a step of dt={self.dt:g}")
         ik = 1j * np.fft.rfftfreq(self.points, 1 / self.points)
         rate = -(self.dispersion * ik**3 - self.viscosity * ik**2 + self.speed * ik)
-        return np.append(
-            half.y[:, -1], circulant(np.fft.irfft(np.exp(rate * self.dt), self.points)).T
-        )
+        column = np.fft.irfft(np.exp(rate * self.dt), self.points)
+        return np.concatenate([half.y[:, -1], column, column])
 
 
 def forcing_covariance(points: int, variances: Array) -> Array:
@@ -151,8 +154,15 @@ def _splitting(n: int) -> Stepper:
     def to_second_half(p: Array, x: Array, out: Array) -> None:
         """Set `out` to the state x after the first pointwise half step and the linear step."""
         out[:] = 0.0
-        for j in range(n):
-            value, column = _pointwise(p, x[j])[0], p[KNOTS + j * n :]
+        # Writing to `out` is the slow part, so four columns are added at once.
+        for j in range(0, n - n % 4, 4):
+            a, b = _pointwise(p, x[j])[0], _pointwise(p, x[j + 1])[0]
+            c, d = _pointwise(p, x[j + 2])[0], _pointwise(p, x[j + 3])[0]
+            last = p[KNOTS + n - j - 3 :]
+            for i in range(n):
+                out[i] = out[i] + last[i + 3] * a + last[i + 2] * b + last[i + 1] * c + last[i] * d
+        for j in range(n - n % 4, n):
+            value, column = _pointwise(p, x[j])[0], p[KNOTS + n - j :]
             for i in range(n):
                 out[i] += column[i] * value
 
@@ -170,7 +180,7 @@ def _splitting(n: int) -> Stepper:
         for i in range(n):
             for j in range(n):
                 L[i, j] = (
-                    _pointwise(p, middle[i])[1] * p[KNOTS + j * n + i] * _pointwise(p, x[j])[1]
+                    _pointwise(p, middle[i])[1] * p[KNOTS + n - j + i] * _pointwise(p, x[j])[1]
                 )
         flow(p, t, x, h)
 

@@ -1,12 +1,12 @@
 """What is measured of one filter's estimates, in each window of time."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy import special
 
-from turbfilter import scores
 from turbfilter.arrays import Array
 from turbfilter.studies.spekf_regimes.settings import Realisation
 
@@ -55,11 +55,16 @@ class Scorer:
         recent = [self.recent_gamma[window] for window in self.windows]
         return [np.flatnonzero(each <= np.quantile(each, UNSTABLE_SHARE)) for each in recent]
 
+    @cached_property
+    def unstable(self) -> list[Array]:
+        """The positions of the unstable intervals within each window."""
+        return [np.flatnonzero(self.recent_gamma[window] < 0) for window in self.windows]
+
     def errors(self, estimates: dict[str, Array]) -> Array:
         """Return the RMS errors over (variable, window). They are NaN after an overflow."""
         with np.errstate(over="ignore", invalid="ignore"):
-            squares = [np.abs(estimates[name] - self.truth[name]) ** 2 for name in VARIABLES]
-            rms = np.sqrt([[each[w].mean() for w in self.windows] for each in squares])
+            misses = [estimates[name] - self.truth[name] for name in VARIABLES]
+            rms = np.array([[_rms(miss[w]) for w in self.windows] for miss in misses])
         return np.where(np.isfinite(rms), rms, np.nan)
 
     def climatology(self) -> Array:
@@ -84,10 +89,21 @@ class Scorer:
         gamma, recent = estimates["gamma"][window], self.recent_gamma[window]
         if np.isnan(gamma).any():
             return [np.nan] * len(STATISTICS)
-        misread = (gamma > SUPER_STABLE)[recent < 0]
+        misread = gamma[self.unstable[index]] > SUPER_STABLE
         return [
             gamma[minima].mean(),
-            scores.rmse(gamma[minima], recent[minima]),
-            misread.sum() / max(1, len(misread)),
-            np.median(estimates["innovation_sd"][window]) ** 2 - r,
+            _rms(gamma[minima] - recent[minima]),
+            np.count_nonzero(misread) / max(1, len(misread)),
+            _median(estimates["innovation_sd"][window]) ** 2 - r,
         ]
+
+
+# The sweeps take some 10⁶ scores of short arrays, where general functions spend most of their time
+# in checking their arguments.
+def _rms(miss: Array) -> float:
+    return math.sqrt(np.vdot(miss, miss).real / len(miss))
+
+
+def _median(values: Array) -> float:
+    ordered, middle = np.sort(values), len(values) // 2
+    return float(ordered[middle] + ordered[-1 - middle]) / 2

@@ -30,6 +30,7 @@ class Point:
     r: float
     wrong: dict[str, float] = field(default_factory=dict)
     case: str = "correct"  # a name for `wrong`, or the one parameter that is varied
+    skipped: tuple[str, ...] = ()  # the filters that are not run here
 
     @property
     def value(self) -> float:
@@ -60,7 +61,8 @@ TIMES = {
 
 def _by_case(regime: str, times: Sequence[float], noises: Sequence[float]) -> Iterator[Point]:
     for (case, wrong), dt, r in product(CASES[regime].items(), times, noises):
-        yield Point(dt, r, wrong, case)
+        # Against Δt, the diagnosis of TEKF uses only the true parameters.
+        yield Point(dt, r, wrong, case, skipped=("TEKF, relaxing",) if wrong else ())
 
 
 def _by_parameter(regime: str, times: Sequence[float], noises: Sequence[float]) -> Iterator[Point]:
@@ -103,7 +105,7 @@ def evaluate(
 
     `perfect` is the `rms` of SPEKF with the true parameters on the same observations, and
     `climatology` is the `rms` of ignoring the observations. A run has diverged if its `rms` of u is
-    above `chance_limit`.
+    above `chance_limit`. The scores are NaN after an overflow, and where a point skips a filter.
     """
     cases = (realisation(regime, duration, seed, **truth) for seed in range(seeds))
     run = xr.concat([_scores(case, points, names, regime == "II") for case in cases], "seed")
@@ -137,26 +139,23 @@ def _scores(
         estimates = estimator(dt, r, wrong)(name)
         return scorers[dt].errors(estimates), scorers[dt].statistics(estimates, r)
 
-    rms, statistics = [], []
-    for p in points:
-        wrong = frozenset(p.wrong.items() - vars(case.model).items())
-        errors, others = zip(*(scored(name, p.dt, p.r, wrong) for name in names), strict=True)
-        rms.append(errors)
-        statistics.append(others)
+    rms = np.full((len(points), len(names), len(VARIABLES), len(spans)), np.nan)
+    statistics = np.full((len(points), len(names), len(STATISTICS), len(spans)), np.nan)
+    for (i, p), (j, name) in product(enumerate(points), enumerate(names)):
+        if name not in p.skipped:
+            wrong = frozenset(p.wrong.items() - vars(case.model).items())
+            rms[i, j], statistics[i, j] = scored(name, p.dt, p.r, wrong)
     per_filter, per_point = ("point", "filter", "window"), ("point", "variable", "window")
     climatology = {dt: scorer.climatology() for dt, scorer in scorers.items()}
     return xr.Dataset(
         {
-            "rms": (("point", "filter", "variable", "window"), np.array(rms)),
+            "rms": (("point", "filter", "variable", "window"), rms),
             "perfect": (per_point, [scored("SPEKF", p.dt, p.r, frozenset())[0] for p in points]),
             "climatology": (per_point, [climatology[p.dt] for p in points]),
             "chance_limit": (
                 ("point", "window"),
                 [scorers[p.dt].chance_limit(p.r) for p in points],
             ),
-            **{
-                name: (per_filter, np.array(statistics)[:, :, index])
-                for index, name in enumerate(STATISTICS)
-            },
+            **{name: (per_filter, statistics[:, :, i]) for i, name in enumerate(STATISTICS)},
         }
     )

@@ -68,7 +68,7 @@ def mmt(*, mmt_duration: float, mmt_spin_up: float) -> xr.Dataset:
         recent.append(np.abs(u))
         peaks.append(recent[-1].max())
         spectrum += np.abs(v) ** 2 / len(times)
-        counts += np.histogram(u.real, len(edges) - 1, (edges[0], edges[-1]))[0]
+        counts += np.histogram(u.real, edges)[0]
         if len(recent) == BURST_SAMPLES and (height := peaks[-BURST_SAMPLES // 2]) > tallest:
             around = (
                 recent[BURST_SAMPLES // 2].argmax() + np.arange(BURST_POINTS) - BURST_POINTS // 2

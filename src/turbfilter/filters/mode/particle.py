@@ -8,12 +8,11 @@ the covariances H_xy = E[x′y′*]. The time steps are those of `models.mode.pa
 import numpy as np
 
 from turbfilter.arrays import Array, Seed
-from turbfilter.compiler.jit import kernel
+from turbfilter.compiler.jit import inlined, kernel
 from turbfilter.inputs import checks
 from turbfilter.models.mode.paths import (
     conditional_step,
     draw_step,
-    half_step_factor,
     step_count,
     step_of,
 )
@@ -22,6 +21,11 @@ from turbfilter.models.mode.state import Parameters, climatology, forcing_at, sq
 from turbfilter.observations import Observations
 
 RESOLUTION = 0.4  # rate × step
+# The forecast keeps the particles in blocks, where vector instructions advance several at once. A
+# block holds BLOCK values of each real variable in a row, from these places on. Imaginary parts
+# follow their real parts, and DAMPED is the integral of g over the step.
+BLOCK = 32
+U, B, UU, UB, BB, G, DAMPED = (BLOCK * row for row in (0, 2, 4, 5, 7, 8, 9))
 
 
 def posterior_mean(
@@ -76,20 +80,53 @@ def _forecast(
     p: Parameters, t0: float, T: float, rng: np.random.Generator, particles: Array
 ) -> None:
     """Draw each particle's damping over the interval T, and advance its Kalman filter in place."""
-    steps = step_count(p, T, RESOLUTION)
+    steps, count = step_count(p, T, RESOLUTION), len(particles)
     step = step_of(p, T / steps)
+    blocks = np.zeros((-(-count // BLOCK), 10 * BLOCK))
+    for i in range(count):
+        u, b, H_uu, H_ub, H_bb, g = particles[i]
+        _store((u, b, H_uu.real, H_ub, H_bb.real), blocks[i // BLOCK], i % BLOCK)
+        blocks[i // BLOCK, G + i % BLOCK] = g.real
     for k in range(steps):
         force = p.b_hat + forcing_at(p, t0 + (k + 0.5) * step.h)
-        for i in range(len(particles)):
-            particles[i, 5], damped = draw_step(step.damping, particles[i, 5].real, rng)
-            before = (
-                particles[i, 0],
-                particles[i, 1],
-                particles[i, 2].real,
-                particles[i, 3],
-                particles[i, 4].real,
-            )
-            after = conditional_step(step, half_step_factor(step, damped, 0.0), force, before)
-            particles[i, 0], particles[i, 1], particles[i, 2], particles[i, 3], particles[i, 4] = (
-                after
-            )
+        for j in range(len(blocks)):
+            x = blocks[j]
+            for i in range(min(BLOCK, count - j * BLOCK)):
+                x[G + i], x[DAMPED + i] = draw_step(step.damping, x[G + i], rng)
+            for i in range(BLOCK):
+                half = step.mean_half * _exp(-x[DAMPED + i] / 2)
+                _store(conditional_step(step, half, force, _load(x, i)), x, i)
+    for i in range(count):
+        row, x = particles[i], blocks[i // BLOCK]
+        row[0], row[1], row[2], row[3], row[4] = _load(x, i % BLOCK)
+        row[5] = x[G + i % BLOCK]
+
+
+@inlined
+def _load(x: Array, i: int) -> tuple:
+    """Return (u, b, H_uu, H_ub, H_bb) of the i-th particle of a block."""
+    u, b = complex(x[U + i], x[U + BLOCK + i]), complex(x[B + i], x[B + BLOCK + i])
+    return u, b, x[UU + i], complex(x[UB + i], x[UB + BLOCK + i]), x[BB + i]
+
+
+@inlined
+def _store(moments: tuple, x: Array, i: int) -> None:
+    """Set (u, b, H_uu, H_ub, H_bb) of the i-th particle of a block."""
+    u, b, x[UU + i], H_ub, x[BB + i] = moments
+    x[U + i], x[U + BLOCK + i] = u.real, u.imag
+    x[B + i], x[B + BLOCK + i] = b.real, b.imag
+    x[UB + i], x[UB + BLOCK + i] = H_ub.real, H_ub.imag
+
+
+@inlined
+def _exp(z: float) -> float:
+    """Return e^z as (e^(z/16))¹⁶ from a Taylor series, which unlike `np.exp` is vectorised.
+
+    It is exact to rounding for |z| < 3. With our `RESOLUTION`, that is a damping of 15 sds.
+    """
+    root = 1.0
+    for j in range(10, 0, -1):
+        root = 1 + root * (z * (1 / (16 * j)))
+    for _ in range(4):
+        root *= root
+    return root

@@ -41,29 +41,27 @@ class Likelihood:
             diagonal = np.diag(self._whitener)
         self._constant = np.log(diagonal).sum() - used.sum() * LOG_TWO_PI / 2
 
-    def of(self, predicted: Array) -> Array:
-        """Return each particle's log-likelihood, which is −∞ outside the operator's domain."""
-        white = self._white(predicted)
+    def misfits(self, predicted: Array) -> Array:
+        """Return R^(−1/2) (predicted − values), for the values that are present."""
+        return _times((predicted - self.values)[:, self._used], self._whitener.T)
+
+    def of(self, white: Array) -> Array:
+        """Return the log-likelihood of each row of `misfits`: −∞ outside the operator's domain."""
         return np.fmax(self._constant - np.einsum("ij,ij->i", white, white) / 2, -np.inf)
 
-    def slopes(self, predicted: Array) -> Array:
+    def slopes(self, white: Array) -> Array:
         """Return the derivatives of each particle's log-likelihood by the observed values."""
-        return _times(self._white(predicted), self._whitener)
+        return _times(white, self._whitener)
 
-    def is_unexplained(self, predicted: Array, cloud: "Cloud") -> bool:
+    def is_unexplained(self, white: Array, cloud: "Cloud") -> bool:
         """Whether the observations lie far from every particle, and far outside their spread."""
-        white = self._white(predicted)
         limit = chdtri(max(white.shape[1], 1), UNLIKELY)
         if not np.fmin.reduce(np.einsum("ij,ij->i", white, white)) > limit:
             return False
         white = in_own_span(white, white.shape[1])
-        covariance, misfit = cloud.covariance(white, white), cloud.moments(white)[0]
+        covariance, misfit = cloud.covariance(white, white), cloud.mean(white)
         values, vectors = np.linalg.eigh(np.nan_to_num(covariance))
         return bool(((misfit @ vectors) ** 2 / (1 + abs(values))).sum() > limit)
-
-    def _white(self, predicted: Array) -> Array:
-        """Return R^(−1/2) (predicted − values), for the values that are present."""
-        return _times((predicted - self.values)[:, self._used], self._whitener.T)
 
 
 def _times(rows: Array, matrix: Array) -> Array:
@@ -127,6 +125,11 @@ class Cloud:
         """The effective number of particles: so many equal weights would give as precise a mean."""
         return _effective(self.log_weights)
 
+    def mean(self, values: Array) -> Array:
+        """Return the weighted mean of each column."""
+        weights, values = self._usable(values)
+        return weights @ values
+
     def moments(self, values: Array) -> tuple[Array, Array]:
         """Return the weighted mean and sd of each column."""
         weights, mean, deviations = self._centred(values)
@@ -137,10 +140,11 @@ class Cloud:
         weights, _, deviations = self._centred(left)
         return (deviations.T * weights) @ self._centred(right)[2]
 
-    def reweigh(self, logarithms: Array) -> float:
+    def reweigh(self, logarithms: Array | float) -> float:
         """Multiply the weights by exp(logarithms), and return the log of those factors' mean."""
         raw = self.log_weights + logarithms
-        total = raw.max() + np.log(np.exp(raw - raw.max()).sum())
+        largest = raw.max()
+        total = largest + np.log(np.exp(raw - largest).sum())
         self.log_weights = raw - total
         return float(total)
 
@@ -149,6 +153,8 @@ class Cloud:
 
         It is about the largest power that leaves the share `kept` of the particles effective.
         """
+        if _effective(self.log_weights + most * logarithms) >= kept * len(self.states):
+            return most
         possible = _effective(np.where(logarithms > -np.inf, self.log_weights, -np.inf))
         target, share = min(kept * len(self.states), 0.8 * possible), most
         while _effective(self.log_weights + share * logarithms) < target:
@@ -225,7 +231,7 @@ class Cloud:
         lost = (1 - kept - 3 / np.sqrt(self.effective)).clip(min=0)  # beyond chance
         # A weighted variance is too small by about 2 / `effective`, in its logarithm.
         widening = np.sqrt(1 + 2 / self.effective + widen * self.bandwidth**2 * lost)
-        states = self.moments(self.states)[0] + renewed(coordinates, widening) @ axes
+        states = self.mean(self.states) + renewed(coordinates, widening) @ axes
         return [states, *map(renewed, self.ancestors)]
 
     def _jittered_slightly(self, copies: Copies, step: float) -> list[Array]:
@@ -244,7 +250,8 @@ class Cloud:
         """
         deviations = self._centred(self.states)[2] * (self.log_weights > -np.inf)[:, None]
         plain = deviations - deviations.mean(axis=0)
-        scale = plain.std(axis=0) + (plain.std(axis=0) == 0)
+        scale = plain.std(axis=0)
+        scale += scale == 0
         if _is_large(plain, len(scale)):
             _, singular, rows = np.linalg.svd(plain / scale, full_matrices=False)
             sizes, directions = singular[::-1] ** 2 / len(plain), rows[::-1].T
@@ -263,13 +270,18 @@ class Cloud:
 
     def _centred(self, values: Array) -> tuple[Array, Array, Array]:
         """Return the weights, the mean and the deviations, giving no weight to overflowed rows."""
+        weights, values = self._usable(values)
+        mean = weights @ values
+        return weights, mean, values - mean
+
+    def _usable(self, values: Array) -> tuple[Array, Array]:
+        """Return the weights and the values, both with zeros for overflowed rows."""
         weights = np.exp(self.log_weights)
         if not (abs(values).max(initial=0) < OVERFLOW):
             usable = abs(values).max(axis=1) < OVERFLOW
             values, weights = np.where(usable[:, None], values, 0), weights * usable
             weights /= weights.sum()
-        mean = weights @ values
-        return weights, mean, values - mean
+        return weights, values
 
 
 def _sharpness(

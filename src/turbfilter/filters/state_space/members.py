@@ -10,6 +10,7 @@ from scipy import sparse
 
 from turbfilter.arrays import Array, Kernel
 from turbfilter.compiler.jit import kernel, prepared
+from turbfilter.compiler.scratch import vector
 from turbfilter.filters.record import Record
 from turbfilter.filters.state import State
 from turbfilter.filters.state_space.operators import operator_kernel
@@ -21,6 +22,8 @@ from turbfilter.user_code.user_steps import GROUPS
 
 SHARED_FROM = 100_000  # the members × components × steps from which threads repay their cost
 REPEATABLE = 1e-5  # how far two forecasts of one state may differ, relative to its largest entry
+# Members of so few components take each step together, so that vector instructions can serve them.
+IN_STEP_UP_TO = 4
 Predict = Callable[[int, Array], Array]
 
 
@@ -166,6 +169,18 @@ def _advance(flow: Kernel, n: int) -> Kernel:
 
     @kernel
     def each(arguments: tuple, k: int, rng: np.random.Generator, ensemble: Array) -> None:
+        p, (starts, steps, lengths), _, noisy, _ = arguments
+        if n <= IN_STEP_UP_TO and not noisy:  # Noise must be drawn member by member.
+            x, flat = vector(n), ensemble.ravel()  # The compiler needs to know their strides.
+            for s in range(steps[k]):
+                time, h = starts[k] + s * lengths[k], lengths[k]
+                for member in range(len(ensemble)):
+                    for i in range(n):
+                        x[i] = flat[n * member + i]
+                    flow(p, time, x, h)
+                    for i in range(n):
+                        flat[n * member + i] = x[i]
+            return
         for member in range(len(ensemble)):
             advance(arguments, k, rng, ensemble[member])
 

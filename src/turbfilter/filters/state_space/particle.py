@@ -220,8 +220,9 @@ def _analyse(
 
     Return False if no particle has any weight left.
     """
-    cloud.reweigh(np.where(abs(cloud.states).max(axis=1) < OVERFLOW**0.5, 0, -np.inf))
-    history.forecast[k] = cloud.moments(cloud.states)[0]
+    is_tame = abs(cloud.states) < OVERFLOW**0.5
+    cloud.reweigh(0.0 if is_tame.all() else np.where(is_tame.all(axis=1), 0, -np.inf))
+    history.forecast[k] = cloud.mean(cloud.states)
     if len(history.forecast_covariance):
         history.forecast_covariance[k] = cloud.covariance(cloud.states, cloud.states)
     predicted = h(cloud.states)
@@ -229,17 +230,18 @@ def _analyse(
     history.innovation[k] = likelihood.values - expected
     history.innovation_sd[k] = np.sqrt(spread**2 + likelihood.variances)
 
+    misfits = likelihood.misfits(predicted)
     if not np.isnan(likelihood.values).all():
         was_unexplained, cloud.unexplained = (
             cloud.unexplained,
-            likelihood.is_unexplained(predicted, cloud),
+            likelihood.is_unexplained(misfits, cloud),
         )
         if was_unexplained and cloud.unexplained:
-            predicted = _widen(cloud, h, likelihood, k)
+            misfits = likelihood.misfits(_widen(cloud, h, likelihood, k))
 
     remaining, total = 1.0, 0.0
     for stage in range(1, STAGES + 1):
-        each = likelihood.of(predicted)
+        each = likelihood.of(misfits)
         share = (
             cloud.tempering_power(each, remaining, LEAST_EFFECTIVE) if stage < STAGES else remaining
         )
@@ -247,10 +249,10 @@ def _analyse(
         if (remaining := remaining - share) == 0 or not np.isfinite(total):
             break
         cloud.resample(h, likelihood.variances, widen=False)
-        predicted = h(cloud.states)
+        misfits = likelihood.misfits(h(cloud.states))
     history.log_likelihood[k] = total
     # The mean's derivative by the observations is Cov(x, h(x)) R⁻¹, in the posterior.
-    slopes = in_own_span(likelihood.slopes(predicted), cloud.states.shape[1])
+    slopes = in_own_span(likelihood.slopes(misfits), cloud.states.shape[1])
     gain = cloud.covariance(cloud.states, slopes)
     history.sensitivity[k] = np.sqrt((gain**2).sum(axis=1))
     return bool(np.isfinite(total))
@@ -262,7 +264,7 @@ def _widen(cloud: Cloud, h: Callable[[Array], Array], likelihood: Likelihood, k:
     # In all directions, since chaos may have drawn the cloud out into a thread.
     scatter = sd * cloud.rng.standard_normal(cloud.states.shape)
     for factor in WIDENINGS:
-        if not likelihood.is_unexplained(h(mean + factor * scatter), cloud):
+        if not likelihood.is_unexplained(likelihood.misfits(h(mean + factor * scatter)), cloud):
             cloud.states = cloud.states + 2 * factor * scatter
             cloud.widened_at.append(k)
             break

@@ -140,14 +140,15 @@ class Cycle(ABC):
 
     def kept(self, k: int) -> Array:
         """Return the members of a recent time's estimate."""
-        return self.history.mean[k] + np.sqrt(len(self.members) - 1) * self.past[k % len(self.past)]
+        A = self.past[k % len(self.past)]
+        return self.history.mean[k] + math.sqrt(len(self.members) - 1) * A
 
     def keep(self, k: int, members: Array) -> None:
         """Make these members the estimate of a recent time."""
         history, V = self.history, self.beyond_members(k)
-        history.mean[k] = members.mean(axis=0)
-        self.past[k % len(self.past)] = A = (members - history.mean[k]) / np.sqrt(len(members) - 1)
-        history.sd[k] = np.sqrt((A**2).sum(axis=0) + (V**2).sum(axis=0))
+        history.mean[k] = mean = members.sum(axis=0) / len(members)
+        self.past[k % len(self.past)] = A = (members - mean) / math.sqrt(len(members) - 1)
+        history.sd[k] = np.sqrt((A * A).sum(axis=0) + ((V * V).sum(axis=0) if len(V) else 0.0))
         if self.options.covariances:
             history.covariance[k] = A.T @ A + V.T @ V
 

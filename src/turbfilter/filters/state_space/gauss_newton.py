@@ -48,9 +48,11 @@ class Weights(NamedTuple):
     def prior(self, members: Array) -> tuple[Array, Array]:
         """Undo `members`: return the mean and the A from which these weights make those members."""
         mean, A = centred(members)
-        if len(self.shrink):
-            A += (self.U * (1 / self.shrink - 1)) @ (self.U.T @ A)
-        A /= self.inflation
+        if not len(self.shrink):  # These are the prior's own weights.
+            return mean, A
+        A += (self.U * (1 / self.shrink - 1)) @ (self.U.T @ A)
+        if self.inflation != 1:
+            A /= self.inflation
         return mean - self.w[None] @ A, A
 
 
@@ -108,8 +110,11 @@ def minimise(
     while iterations < most:
         iterations += 1
         narrowest = CONTRACTION * step.weights.shrink.min(initial=1.0)
-        weights = step.best._replace(shrink=np.maximum(step.best.shrink, narrowest))
-        if not (tried := trial(weights)):
+        w, U, shrink, inflation = step.best
+        weights = Weights(w, U, np.maximum(shrink, narrowest), inflation)
+        with np.errstate(all="ignore"):  # A step may overshoot, which is no news to the user.
+            tried = trial(weights)
+        if not tried:
             break
         step = _step(weights, *tried, inflate)
         if step.length < TOLERANCE:
@@ -122,17 +127,21 @@ def minimise(
 
 
 def _step(weights: Weights, states: Array, misfits: Array, inflate: Inflate | None) -> Step:
-    """Minimise J with the misfit taken to be `misfit` + wY, where Y = U diag(s) Vt."""
-    (misfit,), Y = weights.prior(misfits)
+    """Minimise J with the misfit taken to be `misfit` + wY, where Y = U diag(s) Vt.
+
+    The arrays are often tiny, and then `dot` takes half the time of `@`.
+    """
+    mean, Y = weights.prior(misfits)
+    misfit = mean[0]
     U, s, Vt = np.linalg.svd(Y, full_matrices=False)
     inflation = inflate(misfit, Y, s, Vt) if inflate else 1.0
     shrink = 1 / np.sqrt(1 + (inflation * s) ** 2)
     gain = (s * (inflation * shrink) ** 2)[:, None] * Vt
-    best = Weights(-U @ (gain @ misfit), U, shrink, inflation)
-    here, there = misfit + weights.w @ Y, misfit + best.w @ Y
+    best = Weights((-U).dot(gain.dot(misfit)), U, shrink, inflation)
+    here, there = misfit + weights.w.dot(Y), misfit + best.w.dot(Y)
     length = math.sqrt(_squared((best.w - weights.w) / inflation) + _squared(there - here))
     return Step(weights, states, _squared(here), best, _squared(there), gain, length)
 
 
 def _squared(vector: Array) -> float:
-    return float(vector @ vector)
+    return float(vector.dot(vector))

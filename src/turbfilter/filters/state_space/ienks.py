@@ -11,11 +11,11 @@ from dataclasses import KW_ONLY, dataclass, replace
 from typing import ClassVar
 
 import numpy as np
-from scipy.fft import dct, idct
+from scipy.fftpack import dct, idct  # scipy.fft takes longer to pick a backend than to transform.
 from scipy.linalg import cholesky, solve_triangular
 
 from turbfilter.arrays import Array
-from turbfilter.compiler.jit import kernel, prepared
+from turbfilter.compiler.jit import inlined, kernel, prepared
 from turbfilter.errors import StepFailure, warn
 from turbfilter.filters.adaptive_inflation import (
     AdaptiveInflation,
@@ -154,14 +154,17 @@ class IterativeCycle(TransformCycle):
         self._inflated = np.ones((len(record) if self.lag else 0, self.model.dimension))
         self._iterations, self._is_model_checked = np.zeros(len(record)), False
         if self.is_adaptive:
-            self._limit = prepared(_limiting_factors, self.adaptive, 1.0, *self.members[:2])
+            members, vector = self.members, np.empty(2)
+            self._limit = prepared(_limiting_factors, self.adaptive, 1.0, members, members.copy())
+            self._clip = prepared(_clipped_misfit, self.adaptive, vector, vector, 1.0)
+            self._finite_size = prepared(_finite_size, vector, vector, len(members))
 
     def loop(self) -> int:
         """Use the loop in Python, since the ETKF's compiled loop would not iterate."""
         return Cycle.loop(self)
 
     def forecast(self, k: int) -> None:
-        self.earlier = _last(self.method.lag, np.concatenate([self.earlier, [self.members]]))
+        self.earlier = _last(self.method.lag, self._window())
         super().forecast(k)
 
     def analyse(self, k: int) -> bool:
@@ -169,26 +172,26 @@ class IterativeCycle(TransformCycle):
         self._learnt, credit = learnt_factor(self.adaptive), self.adaptive.credit.copy()
         if not self.transform(k, self.members.copy(), 1.0, 0):
             return False
-        used = np.flatnonzero(~np.isnan(self.record.values[k]))
+        used = (~np.isnan(self.record.values[k])).nonzero()[0]
         if not len(used):
             return True
-        window = self._analysed(k, used, np.concatenate([self.earlier, [self.members]]))
+        window = self._analysed(k, used, self._window())
         if not abs(window).max() < OVERFLOW:
             return False
         self._correct_earlier(k, window)
-        mean = window.mean(axis=1, keepdims=True)
-        deviations, limiting = window - mean, np.ones(1)
+        mean = window.sum(axis=1, keepdims=True) / len(self.members)
+        deviations, limiting = window - mean, 1.0
         if self.is_adaptive:
             self.adaptive.credit[:] = credit
-            before, after = self.members.std(axis=0, ddof=1), window[-1].std(axis=0, ddof=1)
-            limiting = self._limit(self.adaptive, self.adaptive.factors[k, 0], before, after)
+            factor, after = self.adaptive.factors[k, 0], np.ascontiguousarray(window[-1])
+            limiting = self._limit(self.adaptive, factor, self.members, after)
             deviations *= limiting
         self.keep(k, mean[-1] + deviations[-1])
         if self.lag:
             self._inflated[self.recent(k).start : k] *= limiting
             self._inflated[self.recent(k).start : k + 1] *= self.inflation
         if self.method.rotate and self.is_adaptive:
-            response = np.tile(self.adaptive.response.T, (len(window), 1, 1))
+            response = self.adaptive.response.T[None].repeat(len(window), axis=0)
             both = _rotated(np.concatenate([deviations, response], axis=2), self.rng)
             deviations, self.adaptive.response[0] = both[..., :-1], both[0, :, -1]
         elif self.method.rotate:
@@ -212,6 +215,10 @@ class IterativeCycle(TransformCycle):
         self._iterations[reached:] = np.nan
         return super().extras(reached) | {"iterations": (("time",), self._iterations)}
 
+    def _window(self) -> Array:
+        """Return the members at all times of the window, the present ones last."""
+        return np.concatenate([self.earlier, self.members[None]])
+
     def _analysed(self, k: int, used: Array, window: Array) -> Array:
         """Return the members at all times of the window, given the k-th observations."""
         whitened, values = _whitening(self.record, k, used), self.record.values[k, used]
@@ -220,7 +227,6 @@ class IterativeCycle(TransformCycle):
         def misfits(members: Array) -> Array:
             return whitened(self.predict(k, members)[:, used] - values, "N")
 
-        @np.errstate(all="ignore")  # A step may overshoot, which is no news to the user.
         def trial(weights: Weights) -> tuple[Array, Array] | None:
             states = weights.members(*unknowns)
             try:
@@ -234,7 +240,7 @@ class IterativeCycle(TransformCycle):
             is_finite = abs(states).max() < OVERFLOW**0.5 and abs(found).max() < OVERFLOW**0.5
             return (states, found) if is_finite else None
 
-        moves = self.intervals.steps[intervals.start : intervals.stop].any()
+        moves = any(self.intervals.steps[interval] for interval in intervals)
         most = self.method.iterations if moves or self.record.h else 1
         if most > 1:
             if intervals and self.schedule.steps[k] and not self._is_model_checked:
@@ -245,15 +251,17 @@ class IterativeCycle(TransformCycle):
         if self.is_adaptive:
             self.adaptive.factors[k] = step.best.inflation
         mean, A = step.weights.prior(step.states)
-        gain, modes = whitened(step.gain, "T"), step.best.U.T @ A[-1]
-        self.history.sensitivity[k] = np.sqrt(abs(((gain @ gain.T) @ modes * modes).sum(axis=0)))
+        gain, modes = whitened(step.gain, "T"), step.best.U.T.dot(A[-1])
+        self.history.sensitivity[k] = np.sqrt(
+            abs((gain.dot(gain.T).dot(modes) * modes).sum(axis=0))
+        )
         return step.best.members(mean, A)
 
     def _inflation(self, misfit: Array, Y: Array, s: Array, Vt: Array) -> float:
         """Return the automatic inflation for one linearisation, as if it were the forecast."""
         learnt = self._learnt
-        sd = np.sqrt(1 + learnt**2 * (Y * Y).sum(axis=0))
-        return learnt * finite_size(learnt * s, Vt @ clipped(self.adaptive, misfit, sd), len(Y))
+        misfit = self._clip(self.adaptive, misfit, (Y * Y).sum(axis=0), learnt**2)
+        return learnt * self._finite_size(learnt * s, Vt.dot(misfit), len(Y))
 
     def _correct_earlier(self, k: int, window: Array) -> None:
         """Update the earlier estimates from the window, without the inflation since their times.
@@ -297,11 +305,39 @@ class IterativeCycle(TransformCycle):
 def _limiting_factors(
     adaptive: AdaptiveInflation, factor: float, before: Array, after: Array
 ) -> Array:
-    """Return each component's `limiting_factor`, given its sd `before` and `after` the analysis."""
-    factors = np.empty(len(after))
-    for i in range(len(after)):
-        factors[i] = limiting_factor(adaptive, i, factor, before[i], after[i])
+    """Return each component's `limiting_factor`, for the members `before` and `after` analysis."""
+    factors = np.empty(after.shape[1])
+    for i in range(len(factors)):
+        factors[i] = limiting_factor(adaptive, i, factor, _sd(before, i), _sd(after, i))
     return factors
+
+
+@inlined
+def _sd(members: Array, i: int) -> float:
+    """Return the members' standard deviation in the i-th component."""
+    count, total, squares = len(members), 0.0, 0.0
+    for member in range(count):
+        total += members[member, i]
+    for member in range(count):
+        squares += (members[member, i] - total / count) ** 2
+    return np.sqrt(squares / (count - 1))
+
+
+@kernel
+def _clipped_misfit(
+    adaptive: AdaptiveInflation, misfit: Array, variance: Array, beta: float
+) -> Array:
+    """Return the whitened misfit `clipped`, if the predictions' `variance` is inflated by β."""
+    out = np.empty(len(misfit))
+    for j in range(len(misfit)):
+        out[j] = clipped(adaptive, misfit[j], np.sqrt(1 + beta * variance[j]))
+    return out
+
+
+@kernel
+def _finite_size(s: Array, along: Array, members: int) -> float:
+    """`finite_size`, compiled for calls from Python."""
+    return finite_size(s, along, members)
 
 
 def _last(count: int, stack: Array) -> Array:
@@ -328,5 +364,5 @@ def _rotated(deviations: Array, rng: np.random.Generator) -> Array:
     """
     count = deviations.shape[1]
     signs = np.where(rng.random((count, 1)) < 0.5, -1.0, 1.0)
-    coefficients = dct(deviations[:, rng.permutation(count)], axis=1, norm="ortho")
+    coefficients = dct(deviations.take(rng.permutation(count), axis=1), axis=1, norm="ortho")
     return np.ascontiguousarray(idct(signs * coefficients, axis=1, norm="ortho"))

@@ -73,7 +73,9 @@ class Twin:
     def rotation(self, members: int) -> Callable[[Array], Array]:
         """Return a `constrain=` that mixes the members, and keeps their mean and covariance."""
         contrasts, turns = helmert(members), copy(_rotations(*self._key, members - 1))
-        return lambda x: x.mean(axis=0) + contrasts.T @ (next(turns) @ (contrasts @ x))
+        return lambda x: (
+            x.sum(axis=0) / members + contrasts.T.dot(next(turns).dot(contrasts.dot(x)))
+        )
 
     def settled(self, method: Any) -> xr.Dataset:
         """Run the filter, and return its result after settling, with each time's rms `error`."""

@@ -11,7 +11,7 @@ from dataclasses import KW_ONLY, dataclass, replace
 from typing import ClassVar
 
 import numpy as np
-from scipy.fftpack import dct, idct  # scipy.fft takes longer to pick a backend than to transform.
+from scipy.fft import dct, idct
 from scipy.linalg import cholesky, solve_triangular
 
 from turbfilter.arrays import Array

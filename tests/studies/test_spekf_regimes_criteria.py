@@ -29,13 +29,9 @@ def scores(**by_filter):
     return xr.DataArray(list(by_filter.values()), {"filter": list(by_filter)}, ("filter", "point"))
 
 
-class IgnoresTheData:
-    def __init__(self, model):
-        self.model = model
-
-    def run(self, record):
-        hidden = Observations(record.times, record.values * np.nan, record.noise_variance)
-        return filters.DMF(self.model).run(hidden)
+class IgnoresTheData(filters.DMF):
+    def _assimilate(self, problem, history):
+        return super()._assimilate(problem._replace(values=problem.values * np.nan), history)
 
 
 def figure(number, regime, point, monkeypatch, null):

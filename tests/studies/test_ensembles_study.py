@@ -20,13 +20,13 @@ FIGURES = Path(__file__).parents[2] / "figures/ensembles"
 
 
 def test_the_search_finds_a_clear_minimum_and_ignores_a_slight_or_a_diverged_one():
-    def bowl(knobs):
-        return 0.1 + np.log(knobs["radius"] / 0.7) ** 2 + (knobs["relaxation"] - 0.6) ** 2 * 50
+    def bowl(tuning):
+        return 0.1 + np.log(tuning["radius"] / 0.7) ** 2 + (tuning["relaxation"] - 0.6) ** 2 * 50
 
     start = {"relaxation": 0.3, "radius": 2}
     assert tuned(bowl, start) == {"relaxation": 0.6, "radius": 0.7}
-    assert tuned(lambda knobs: 1 + 1e-3 * bowl(knobs), start) == start
-    assert tuned(lambda knobs: 1 if knobs == start else np.nan, start) == start
+    assert tuned(lambda tuning: 1 + 1e-3 * bowl(tuning), start) == start
+    assert tuned(lambda tuning: 1 if tuning == start else np.nan, start) == start
 
 
 def test_errors_are_those_on_the_grid_with_what_lies_beyond_it():

@@ -9,7 +9,7 @@ from turbfilter import filters, models, scores
 from turbfilter.arrays import Array
 from turbfilter.studies.ensembles import setups
 from turbfilter.studies.ensembles.estimates import SETTLING
-from turbfilter.studies.ensembles.experiments import stored_knobs
+from turbfilter.studies.ensembles.experiments import stored_tuning
 from turbfilter.studies.ensembles.methods import METHODS
 from turbfilter.studies.ensembles.quiet import quietly
 from turbfilter.studies.ensembles.setups import INTERVAL, SCORED, SIDE, Setup
@@ -27,12 +27,12 @@ def pointwise(flow: str, *, cycles: int) -> xr.Dataset:
 
     The scores are for the last layer, which in the ocean is the unobserved one.
     """
-    setup, knobs = _on_grid(flow, cycles // 2), stored_knobs(RUNS[flow])
+    setup, tuning = _on_grid(flow, cycles // 2), stored_tuning(RUNS[flow])
     settled = slice(int(SETTLING * len(setup.truth)), None)
     truth = SCORED.to_grid(setup.truth[settled, -1], SIDE)
-    names, rows = [name for name in knobs if name in METHODS], []
+    names, rows = [name for name in tuning if name in METHODS], []
     for name in names:
-        method = METHODS[name].build(setup, **knobs[name])
+        method = METHODS[name].build(setup, **tuning[name])
         options = {"ensemble": True, "progress": False} if isinstance(method, filters.LETKF) else {}
         with quietly():
             result = method.run(setup.observations, **options)

@@ -15,7 +15,7 @@ from turbfilter.studies.ensembles.estimates import (
     series,
     squared_error,
 )
-from turbfilter.studies.ensembles.methods import MEMBERS, METHODS, Knobs, tuned
+from turbfilter.studies.ensembles.methods import MEMBERS, METHODS, Tuning, tuned
 from turbfilter.studies.ensembles.setups import INTERVAL, STUDY, Setup
 from turbfilter.studies.runs import required
 
@@ -25,15 +25,15 @@ SMOOTHED = ("MSM", "GCF", "GCSSF")
 BLENDED, AVERAGED = "LETKF, blended", "LETKF + MSM"  # two tries on the sparsest grid
 # For each observing grid, the LETKF's search tunes these parameters from these values. The flow has
 # no relaxation to tune, since an automatic inflation does as well there. In the ocean it does not.
-FLOW_STARTS: dict[int, Knobs] = {11: {"radius": 1}, 15: {"radius": 1.4}, 21: {"radius": 2}}
-OCEAN_STARTS: dict[int, Knobs] = {
+FLOW_STARTS: dict[int, Tuning] = {11: {"radius": 1}, 15: {"radius": 1.4}, 21: {"radius": 2}}
+OCEAN_STARTS: dict[int, Tuning] = {
     8: {"relaxation": 0.15, "radius": 0.5},
     16: {"relaxation": 0.6, "radius": 1.4},
     32: {"relaxation": 0.6, "radius": 2},
 }
 # To compare an automatic inflation with a relaxation, we also run the LETKF with the one it lacks.
 AUTO, RELAXED = "LETKF, auto", "LETKF, relaxed"
-RELAXED_KNOBS: Knobs = {"relaxation": 0.3, "radius": 2}  # as the search finds them in turbulence
+RELAXED_TUNING: Tuning = {"relaxation": 0.3, "radius": 2}  # as the search finds them in turbulence
 SIZES, CUTOFFS = (8, 16, 32, 64), (15, 21, 31)
 
 
@@ -41,14 +41,14 @@ def navier_stokes(regime: str, interval: float, *, cycles: int) -> xr.Dataset:
     """Compare the filters in one Navier–Stokes flow, at one interval between observations."""
     training, scoring = setups.navier_stokes_setups(regime, interval, cycles)
     names = FLOW_FILTERS + (RELAXED,) * (regime == "turbulent")
-    result = _contest(training, scoring, names, FLOW_STARTS[setups.FLOW_GRID])
+    result = _comparison(training, scoring, names, FLOW_STARTS[setups.FLOW_GRID])
     return result.assign_attrs(regime=regime, interval=interval)
 
 
 def sparse_flow(grid: int, *, cycles: int) -> xr.Dataset:
     """Compare the filters in the turbulent flow, on a grid that is sparser than the paper's."""
     training, scoring = setups.navier_stokes_setups("turbulent", INTERVAL, cycles, grid)
-    return _contest(training, scoring, FLOW_FILTERS, FLOW_STARTS[grid])
+    return _comparison(training, scoring, FLOW_FILTERS, FLOW_STARTS[grid])
 
 
 def qg(latitude: str, grid: int, *, cycles: int) -> xr.Dataset:
@@ -56,45 +56,48 @@ def qg(latitude: str, grid: int, *, cycles: int) -> xr.Dataset:
     training, scoring = setups.qg_setups(latitude, grid, cycles)
     is_sparsest = grid == min(setups.OCEAN_CUTOFFS)
     names = (*OCEAN_FILTERS, AUTO) + (BLENDED, AVERAGED) * is_sparsest
-    result = _contest(training, scoring, names, OCEAN_STARTS[grid])
+    result = _comparison(training, scoring, names, OCEAN_STARTS[grid])
     flux = setups.qg_record(latitude, "scoring").flux.values[: len(scoring.truth)]
     result["true_flux"] = "time", flux[-result.sizes["time"] :]
     return result.assign_attrs(latitude=latitude, grid=grid)
 
 
-def _contest(training: Setup, scoring: Setup, names: tuple[str, ...], near: Knobs) -> xr.Dataset:
-    """Tune and run the named filters, and return the `series` and the tuned `knobs` of each.
+def _comparison(
+    training: Setup, scoring: Setup, names: tuple[str, ...], near: Tuning
+) -> xr.Dataset:
+    """Tune and run the named filters, and return the `series` and the tuning (`knobs`) of each.
 
     The result also has the truth's last spectrum and the last observations. `near` names the
     LETKF's tuning parameters, and gives the values from which their search starts.
     """
 
     @cache
-    def knobs_of(name: str) -> Knobs:
+    def tuning_of(name: str) -> Tuning:
         if name == AVERAGED:
             one, other = estimate("LETKF", training), estimate("MSM", training)
             return tuned(lambda k: _error(mixed(one, other, **k), training), {"weight": 0.5})
         if name == AUTO:
-            return {"radius": knobs_of("LETKF")["radius"]}
+            return {"radius": tuning_of("LETKF")["radius"]}
         if name == RELAXED:
-            return RELAXED_KNOBS
+            return RELAXED_TUNING
         start = near if name == "LETKF" else METHODS[name].start
-        return tuned(lambda knobs: _error(run(name, training, False, **knobs), training), start)
+        return tuned(lambda tuning: _error(run(name, training, False, **tuning), training), start)
 
     @cache
-    def run(name: str, setup: Setup, smoothed: bool, **knobs: float) -> Estimate:
-        return estimate_of(METHODS[name].build(setup, **knobs), setup, smoothed)
+    def run(name: str, setup: Setup, smoothed: bool, **tuning: float) -> Estimate:
+        return estimate_of(METHODS[name].build(setup, **tuning), setup, smoothed)
 
     def estimate(name: str, setup: Setup, smoothed: bool = False) -> Estimate:
         if name == AVERAGED:
-            return mixed(estimate("LETKF", setup), estimate("MSM", setup), **knobs_of(name))
-        return run("LETKF" if name in (AUTO, RELAXED) else name, setup, smoothed, **knobs_of(name))
+            return mixed(estimate("LETKF", setup), estimate("MSM", setup), **tuning_of(name))
+        return run("LETKF" if name in (AUTO, RELAXED) else name, setup, smoothed, **tuning_of(name))
 
     rows = {name: (name, estimate(name, scoring)) for name in names}
     for name in (name for name in names if name in SMOOTHED):
         rows[f"{name} smoother"] = name, estimate(name, scoring, True)
     each = [
-        series(own, scoring).assign(knobs=json.dumps(knobs_of(name))) for name, own in rows.values()
+        series(own, scoring).assign(knobs=json.dumps(tuning_of(name)))
+        for name, own in rows.values()
     ]
     seen = scoring.observations
     return (
@@ -119,10 +122,10 @@ def _last_samples(values: np.ndarray, k: np.ndarray, points: tuple[int, ...]) ->
     return np.fft.ifft2(spectrum, norm="forward").real
 
 
-def stored_knobs(run: str) -> dict[str, Knobs]:
+def stored_tuning(run: str) -> dict[str, Tuning]:
     """Return each filter's tuning parameters, as a stored run found them."""
-    knobs = required(f"{STUDY}/{run}").knobs
-    return dict(zip(knobs["filter"].values.tolist(), map(json.loads, knobs.values), strict=True))
+    tuning = required(f"{STUDY}/{run}").knobs
+    return dict(zip(tuning["filter"].values.tolist(), map(json.loads, tuning.values), strict=True))
 
 
 def cost(*, cycles: int) -> xr.Dataset:
@@ -132,7 +135,7 @@ def cost(*, cycles: int) -> xr.Dataset:
     radius grows as √members, which keeps the number of observations per member as it was tuned.
     """
     _, scoring = setups.navier_stokes_setups("turbulent", INTERVAL, cycles // 3)
-    knobs = stored_knobs(f"navier_stokes-turbulent-{INTERVAL}")
+    tuning = stored_tuning(f"navier_stokes-turbulent-{INTERVAL}")
     cutoffs = sorted({min(cutoff, scoring.flow.cutoff) for cutoff in CUTOFFS})
     cases = [("LETKF", cutoff, size) for cutoff in cutoffs for size in SIZES]
     cases += [("3DVAR, damped", cutoff, 1) for cutoff in cutoffs]
@@ -140,7 +143,7 @@ def cost(*, cycles: int) -> xr.Dataset:
     rows, compiled = [], set()
     for name, cutoff, size in cases:
         setup = replace(scoring, flow=setups.navier_stokes_flow("turbulent", cutoff))
-        own = knobs[name]
+        own = tuning[name]
         if name == "LETKF":
             own = own | {"members": size, "radius": own["radius"] * np.sqrt(size / MEMBERS)}
         method = METHODS[name].build(setup, **own)

@@ -1,6 +1,6 @@
 """Compare the ETKF, the IEnKS and the particle filter as the observations become rare.
 
-Each filter has one tuning parameter, its `knob`. We choose that on a separate run.
+Each filter has one tuning parameter. We choose that on a separate run.
 """
 
 from dataclasses import replace
@@ -43,7 +43,7 @@ SYSTEMS = {
 
 
 def intervals(system: str, *, seeds: int, lorenz_cycles: int) -> xr.Dataset:
-    """Return each filter's `rmse` and `forecasts` over (interval, filter, seed), and its `knob`.
+    """Return each filter's `rmse` and `forecasts` over (interval, filter, seed), and its tuning.
 
     The `forecasts` are the number of states that the model carries over one interval.
     """
@@ -61,24 +61,24 @@ def _scores(name: str, members: int, training: list[Twin], twins: list[list[Twin
 
     The runs of one seed follow each other, since they share their random rotations.
     """
-    knobs = [_tuned(name, members, twin) for twin in training]
+    tunings = [_tuned(name, members, twin) for twin in training]
     rmse, passes = np.empty((2, len(twins), len(training)))
     for seed, i in np.ndindex(rmse.shape):
         twin = twins[seed][i]
-        result = twin.settled(_method(name, members, knobs[i], twin))
+        result = twin.settled(_method(name, members, tunings[i], twin))
         rmse[seed, i] = result.error.values.mean()
         passes[seed, i] = result.get("iterations", xr.DataArray(1)).mean()
     axes, forecasts = ("seed", "interval"), size_of(name, members) * passes
     return xr.Dataset(
-        {"rmse": (axes, rmse), "forecasts": (axes, forecasts), "knob": ("interval", knobs)}
+        {"rmse": (axes, rmse), "forecasts": (axes, forecasts), "knob": ("interval", tunings)}
     )
 
 
 def _tuned(name: str, members: int, training: Twin) -> float:
     """Return the inflation or the jitter that gives this filter its lowest error."""
-    ladder = JITTERS if name == "particle filter" else INFLATIONS
-    errors = [training.error(_method(name, members, knob, training)) for knob in ladder]
-    return ladder[np.argmin(np.nan_to_num(errors, nan=np.inf))]
+    candidates = JITTERS if name == "particle filter" else INFLATIONS
+    errors = [training.error(_method(name, members, tuning, training)) for tuning in candidates]
+    return candidates[np.argmin(np.nan_to_num(errors, nan=np.inf))]
 
 
 def size_of(name: str, members: int) -> int:
@@ -86,15 +86,15 @@ def size_of(name: str, members: int) -> int:
     return {CONTROL: MORE * members, "particle filter": PARTICLES}.get(name, members)
 
 
-def _method(name: str, members: int, knob: float, twin: Twin) -> Any:
+def _method(name: str, members: int, tuning: float, twin: Twin) -> Any:
     """Return the named filter with this inflation or jitter.
 
     All Kalman ensembles are rotated, since outliers would otherwise harm the large one most.
     """
     model, size = twin.setting.model, size_of(name, members)
     if name == "particle filter":
-        return filters.ParticleFilter(model, particles=size, jitter=knob, seed=twin.seed)
-    options: dict[str, Any] = {"members": size, "inflation": knob, "seed": twin.seed}
+        return filters.ParticleFilter(model, particles=size, jitter=tuning, seed=twin.seed)
+    options: dict[str, Any] = {"members": size, "inflation": tuning, "seed": twin.seed}
     if name == "IEnKS":
         return filters.IEnKS(model, rotate=True, **options)
     return filters.ETKF(model, constrain=twin.rotation(size), **options)

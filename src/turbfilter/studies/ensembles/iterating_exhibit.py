@@ -20,8 +20,8 @@ MEANINGS = {
 
 
 def _table(run: xr.Dataset) -> pd.DataFrame:
-    knobs = run.assign(forecasts=run.forecasts.mean("seed"))[["forecasts", "knob"]].to_dataframe()
-    table = summarise(run.rmse).join(knobs, on=["interval", "filter"]).assign(system=run.system)
+    details = run.assign(forecasts=run.forecasts.mean("seed"))[["forecasts", "knob"]].to_dataframe()
+    table = summarise(run.rmse).join(details, on=["interval", "filter"]).assign(system=run.system)
     names = table["filter"].map({"particle filter": "jitter"}).fillna("inflation")
     table["tuning"] = names + table.pop("knob").map(" {:g}".format)
     return table[["system", *table.columns.drop("system")]]

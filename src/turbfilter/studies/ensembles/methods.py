@@ -1,7 +1,4 @@
-"""The rival filters, their tuning parameters, and the one search that tunes them all.
-
-The code calls a tuning parameter a knob, and the list of its allowed values a ladder.
-"""
+"""The rival filters, their tuning parameters, and the one search that tunes them all."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -16,7 +13,7 @@ from turbfilter.studies.ensembles.setups import STUDY, Setup
 from turbfilter.studies.no_dynamics import optimal_interpolation
 
 MEMBERS = 32
-LADDERS: dict[str, tuple[float, ...]] = {
+CANDIDATES: dict[str, tuple[float, ...]] = {
     "radius": (0.25, 0.35, 0.5, 0.7, 1, 1.4, 2, 2.8, 4, 5.6),
     "relaxation": (0, 0.15, 0.3, 0.45, 0.6, 0.75, 0.9),
     "blend": (0.01, 0.03, 0.1, 0.3, 0.6, 0.9),
@@ -25,25 +22,25 @@ LADDERS: dict[str, tuple[float, ...]] = {
     "noise": tuple(round(1.4**power, 2) for power in range(-5, 6)),
 }
 GAIN = 0.99**2  # A step must lower the error by 1 %; less is chance on so short a record.
-Knobs = dict[str, float]
+Tuning = dict[str, float]  # the values of a filter's tuning parameters
 
 
 class Method(NamedTuple):
-    """`build(setup, **knobs)` makes the filter, and the search for its knobs begins at `start`."""
+    """`build(setup, **tuning)` makes the filter, and the search for a tuning begins at `start`."""
 
     build: Callable[..., Any]
-    start: Knobs
+    start: Tuning
 
 
-def _letkf(setup: Setup, members: int = MEMBERS, **knobs: Any) -> filters.LETKF:
+def _letkf(setup: Setup, members: int = MEMBERS, **tuning: Any) -> filters.LETKF:
     """Return the plain LETKF, which finds its own inflation unless it is given a relaxation.
 
     A tuned radius makes `sampling_noise` unnecessary.
     """
-    if "relaxation" not in knobs:
-        knobs |= {"inflation": "auto", "relaxation": 0}
-    knobs |= {"background": setup.modes, "sampling_noise": 0, "seed": stream(STUDY, "members")}
-    return filters.LETKF(setup.flow, members=members, **knobs)
+    if "relaxation" not in tuning:
+        tuning |= {"inflation": "auto", "relaxation": 0}
+    tuning |= {"background": setup.modes, "sampling_noise": 0, "seed": stream(STUDY, "members")}
+    return filters.LETKF(setup.flow, members=members, **tuning)
 
 
 def _threedvar(setup: Setup, inflation: float, damped: bool) -> filters.ThreeDVar:
@@ -69,25 +66,25 @@ METHODS = {
 METHODS["GCSSF"] = METHODS["GCF"]  # as the slides call it
 
 
-def tuned(error: Callable[[Knobs], float], start: Mapping[str, float]) -> Knobs:
-    """Return the knobs that a coordinate search finds for the squared `error`.
+def tuned(error: Callable[[Tuning], float], start: Mapping[str, float]) -> Tuning:
+    """Return the tuning that a coordinate search finds for the squared `error`.
 
-    Each knob in turn moves down its ladder, and then up, for as long as each move lowers the error
-    by 1 %.
+    Each parameter in turn moves down its candidate values, and then up, for as long as each move
+    lowers the error by 1 %.
     """
 
     @cache
-    def at(rungs: tuple[int, ...]) -> float:
-        if not all(0 <= rung < len(LADDERS[name]) for name, rung in zip(start, rungs, strict=True)):
+    def at(indices: tuple[int, ...]) -> float:
+        if not all(0 <= i < len(CANDIDATES[name]) for name, i in zip(start, indices, strict=True)):
             return np.inf
-        return float(np.nan_to_num(error(knobs_at(rungs)), nan=np.inf, posinf=np.inf))
+        return float(np.nan_to_num(error(tuning_at(indices)), nan=np.inf, posinf=np.inf))
 
-    def knobs_at(rungs: tuple[int, ...]) -> Knobs:
-        return {name: LADDERS[name][rung] for name, rung in zip(start, rungs, strict=True)}
+    def tuning_at(indices: tuple[int, ...]) -> Tuning:
+        return {name: CANDIDATES[name][i] for name, i in zip(start, indices, strict=True)}
 
-    best = tuple(LADDERS[name].index(value) for name, value in start.items())
+    best = tuple(CANDIDATES[name].index(value) for name, value in start.items())
     for i in range(len(best)):
         for step in (-1, 1):
             while at(trial := (*best[:i], best[i] + step, *best[i + 1 :])) < GAIN * at(best):
                 best = trial
-    return knobs_at(best)
+    return tuning_at(best)

@@ -8,42 +8,42 @@ default-resources:
   runtime: 30
 # Megabytes and minutes, written by workflow/scripts/slurm_resources.py from measured costs.
 set-resources:
-  run_interactive_kf_delta_matrices_double_well: { mem_mb: 1400, runtime: 11 }
-  run_interactive_kf_delta_matrices_lorenz_noisy: { mem_mb: 1400, runtime: 7 }
+  run_interactive_kf_delta_matrices_double_well: { mem_mb: 1400, runtime: 9 }
+  run_interactive_kf_delta_matrices_lorenz_noisy: { mem_mb: 1400, runtime: 6 }
   run_interactive_kf_delta_matrices_lorenz_precise: { mem_mb: 1400, runtime: 6 }
-  run_interactive_kf_other_noises: { mem_mb: 1400, runtime: 9 }
+  run_interactive_kf_other_noises: { mem_mb: 1400, runtime: 8 }
   run_interactive_kf_regime_sets: { mem_mb: 2100, runtime: 6 }
-  run_interactive_kf_rerun_declared: { mem_mb: 1500, runtime: 6 }
-  run_interactive_kf_rerun_exact_tangent: { mem_mb: 2000, runtime: 9 }
-  run_interactive_kf_rerun_at_the_analysis: { mem_mb: 1600, runtime: 6 }
+  run_interactive_kf_rerun_declared: { mem_mb: 1700, runtime: 7 }
+  run_interactive_kf_rerun_exact_tangent: { mem_mb: 2100, runtime: 8 }
+  run_interactive_kf_rerun_at_the_analysis: { mem_mb: 1700, runtime: 6 }
   run_interactive_kf_rerun_printed_equations: { mem_mb: 1500, runtime: 6 }
-  run_interactive_kf_rerun_noise_after_the_step: { mem_mb: 1900, runtime: 8 }
+  run_interactive_kf_rerun_noise_after_the_step: { mem_mb: 1900, runtime: 7 }
   run_interactive_kf_rerun_noise_times_dt: { mem_mb: 1900, runtime: 7 }
   run_interactive_kf_rerun_Figure_5_caption: { mem_mb: 1900, runtime: 6 }
-  run_interactive_kf_optimal_gap_double_well: { mem_mb: 1600, runtime: 7 }
-  run_interactive_kf_optimal_gap_lorenz_noisy: { mem_mb: 1600, runtime: 8 }
+  run_interactive_kf_optimal_gap_double_well: { mem_mb: 1700, runtime: 8 }
+  run_interactive_kf_optimal_gap_lorenz_noisy: { mem_mb: 1500, runtime: 8 }
   run_interactive_kf_inflations_lorenz63: { mem_mb: 1600, runtime: 7 }
   run_interactive_kf_inflations_double_well: { mem_mb: 1600, runtime: 6 }
-  run_textbook_dynamical_properties: { mem_mb: 1500, runtime: 9 }
-  run_textbook_other_spectra: { mem_mb: 1500, runtime: 8 }
+  run_textbook_dynamical_properties: { mem_mb: 1600, runtime: 9 }
+  run_textbook_other_spectra: { mem_mb: 1600, runtime: 8 }
   run_textbook_benchmark: { mem_mb: 1500, runtime: 7 }
-  run_spekf_regimes_sweep_I_time: { mem_mb: 1700, runtime: 15 }
-  run_spekf_regimes_sweep_I_noise: { mem_mb: 1400, runtime: 9 }
-  run_spekf_regimes_sweep_I_parameters: { mem_mb: 1800, runtime: 11 }
-  run_spekf_regimes_sweep_II_time: { mem_mb: 1400, runtime: 9 }
-  run_spekf_regimes_sweep_II_noise: { mem_mb: 1400, runtime: 8 }
-  run_spekf_regimes_sweep_II_parameters: { mem_mb: 1400, runtime: 10 }
-  run_spekf_regimes_sweep_II_intervals: { mem_mb: 1400, runtime: 7 }
-  run_spekf_regimes_sweep_III_parameters: { mem_mb: 1400, runtime: 8 }
-  run_spekf_regimes_sweep_III_time: { mem_mb: 1400, runtime: 7 }
-  run_spekf_regimes_judged_points_larger_u_noise: { mem_mb: 1600, runtime: 12 }
-  run_spekf_regimes_judged_points_smaller_b_noise: { mem_mb: 1400, runtime: 7 }
-  run_spekf_regimes_mean_errors: { mem_mb: 1400, runtime: 6 }
-  run_spekf_regimes_recovery: { mem_mb: 1400, runtime: 8 }
-  run_spekf_regimes_optimal_gap_I: { mem_mb: 1500, runtime: 10 }
-  run_spekf_regimes_optimal_gap_II: { mem_mb: 1400, runtime: 7 }
-  run_superresolution_tbhi: { mem_mb: 2500, runtime: 7 }
-  run_superresolution_mmt: { mem_mb: 1500, runtime: 9 }
+  run_spekf_regimes_sweep_I_time: { mem_mb: 1800, runtime: 12 }
+  run_spekf_regimes_sweep_I_noise: { mem_mb: 1500, runtime: 8 }
+  run_spekf_regimes_sweep_I_parameters: { mem_mb: 1800, runtime: 10 }
+  run_spekf_regimes_sweep_II_time: { mem_mb: 1500, runtime: 7 }
+  run_spekf_regimes_sweep_II_noise: { mem_mb: 1400, runtime: 7 }
+  run_spekf_regimes_sweep_II_parameters: { mem_mb: 1500, runtime: 8 }
+  run_spekf_regimes_sweep_II_intervals: { mem_mb: 1400, runtime: 6 }
+  run_spekf_regimes_sweep_III_parameters: { mem_mb: 1400, runtime: 7 }
+  run_spekf_regimes_sweep_III_time: { mem_mb: 1400, runtime: 6 }
+  run_spekf_regimes_judged_points_larger_u_noise: { mem_mb: 1600, runtime: 9 }
+  run_spekf_regimes_judged_points_smaller_b_noise: { mem_mb: 1500, runtime: 7 }
+  run_spekf_regimes_mean_errors: { mem_mb: 1500, runtime: 6 }
+  run_spekf_regimes_recovery: { mem_mb: 1500, runtime: 8 }
+  run_spekf_regimes_optimal_gap_I: { mem_mb: 1800, runtime: 12 }
+  run_spekf_regimes_optimal_gap_II: { mem_mb: 1400, runtime: 6 }
+  run_superresolution_tbhi: { mem_mb: 2500, runtime: 8 }
+  run_superresolution_mmt: { mem_mb: 1500, runtime: 12 }
   run_superresolution_against_interval_tbhi: { mem_mb: 1500, runtime: 6 }
   run_superresolution_against_interval_tbhi_printed_tuning_brief: { mem_mb: 1500, runtime: 6 }
   run_superresolution_against_interval_tbhi_more_noise_brief: { mem_mb: 1500, runtime: 6 }
@@ -51,75 +51,75 @@ set-resources:
   run_superresolution_against_interval_mmt_printed_tuning_brief: { mem_mb: 1400, runtime: 6 }
   run_superresolution_against_interval_mmt_more_noise_brief: { mem_mb: 1400, runtime: 6 }
   run_superresolution_with_slow_aliases: { mem_mb: 1600, runtime: 6 }
-  run_superresolution_against_alias_share: { mem_mb: 1900, runtime: 13 }
+  run_superresolution_against_alias_share: { mem_mb: 1800, runtime: 11 }
   run_superresolution_against_alias_share_printed_tuning_brief: { mem_mb: 1400, runtime: 6 }
   run_superresolution_against_alias_share_more_noise_brief: { mem_mb: 1400, runtime: 6 }
-  run_superresolution_with_shuffled_aliases: { mem_mb: 1400, runtime: 6 }
+  run_superresolution_with_shuffled_aliases: { mem_mb: 1500, runtime: 6 }
   run_superresolution_against_damping: { mem_mb: 1500, runtime: 7 }
   run_superresolution_against_damping_printed_tuning: { mem_mb: 1500, runtime: 6 }
-  run_superresolution_against_damping_more_noise: { mem_mb: 1500, runtime: 7 }
+  run_superresolution_against_damping_more_noise: { mem_mb: 1500, runtime: 6 }
   run_superresolution_black_swan: { mem_mb: 1500, runtime: 6 }
   run_superresolution_black_swan_printed_tuning: { mem_mb: 1400, runtime: 6 }
   run_superresolution_black_swan_unit_free_tuning: { mem_mb: 1400, runtime: 6 }
   run_superresolution_black_swan_more_noise: { mem_mb: 1400, runtime: 6 }
   run_superresolution_under_slides_rule: { mem_mb: 1500, runtime: 7 }
-  run_superresolution_under_slides_rule_unit_free_tuning: { mem_mb: 1500, runtime: 7 }
-  run_superresolution_under_slides_rule_more_noise: { mem_mb: 1500, runtime: 7 }
-  run_superresolution_tuning_rules: { mem_mb: 1500, runtime: 8 }
-  run_superresolution_qg_spin_up_high: { mem_mb: 1700, runtime: 8 }
-  run_superresolution_qg_record_high_training: { mem_mb: 1600, runtime: 11 }
-  run_superresolution_qg_record_high_scoring: { mem_mb: 1600, runtime: 7 }
-  run_superresolution_qg_estimates_high: { mem_mb: 2200, runtime: 8 }
+  run_superresolution_under_slides_rule_unit_free_tuning: { mem_mb: 1500, runtime: 6 }
+  run_superresolution_under_slides_rule_more_noise: { mem_mb: 1500, runtime: 6 }
+  run_superresolution_tuning_rules: { mem_mb: 1600, runtime: 8 }
+  run_superresolution_qg_spin_up_high: { mem_mb: 1700, runtime: 7 }
+  run_superresolution_qg_record_high_training: { mem_mb: 1600, runtime: 9 }
+  run_superresolution_qg_record_high_scoring: { mem_mb: 1600, runtime: 8 }
+  run_superresolution_qg_estimates_high: { mem_mb: 2200, runtime: 7 }
   run_superresolution_qg_estimates_high_printed_tuning_brief: { mem_mb: 1700, runtime: 6 }
-  run_superresolution_qg_estimates_high_more_noise_brief: { mem_mb: 1700, runtime: 6 }
+  run_superresolution_qg_estimates_high_more_noise_brief: { mem_mb: 1800, runtime: 6 }
   run_superresolution_qg_spin_up_low: { mem_mb: 1500, runtime: 6 }
-  run_superresolution_qg_record_low_training: { mem_mb: 1500, runtime: 7 }
-  run_superresolution_qg_record_low_scoring: { mem_mb: 1500, runtime: 7 }
-  run_superresolution_qg_estimates_low: { mem_mb: 2200, runtime: 8 }
-  run_superresolution_qg_estimates_low_printed_tuning_brief: { mem_mb: 1700, runtime: 6 }
-  run_superresolution_qg_estimates_low_more_noise_brief: { mem_mb: 1700, runtime: 6 }
+  run_superresolution_qg_record_low_training: { mem_mb: 1600, runtime: 7 }
+  run_superresolution_qg_record_low_scoring: { mem_mb: 1600, runtime: 7 }
+  run_superresolution_qg_estimates_low: { mem_mb: 2200, runtime: 7 }
+  run_superresolution_qg_estimates_low_printed_tuning_brief: { mem_mb: 1800, runtime: 6 }
+  run_superresolution_qg_estimates_low_more_noise_brief: { mem_mb: 1800, runtime: 6 }
   run_navier_stokes_spin_up_laminar: { mem_mb: 1500, runtime: 7 }
-  run_navier_stokes_training_laminar: { mem_mb: 1700, runtime: 8 }
-  run_navier_stokes_fit_laminar: { mem_mb: 2200, runtime: 6 }
-  run_navier_stokes_scoring_laminar: { mem_mb: 1800, runtime: 10 }
+  run_navier_stokes_training_laminar: { mem_mb: 1700, runtime: 7 }
+  run_navier_stokes_fit_laminar: { mem_mb: 2400, runtime: 6 }
+  run_navier_stokes_scoring_laminar: { mem_mb: 1800, runtime: 8 }
   run_navier_stokes_spin_up_moderate: { mem_mb: 1400, runtime: 6 }
   run_navier_stokes_training_moderate: { mem_mb: 1700, runtime: 7 }
-  run_navier_stokes_fit_moderate: { mem_mb: 2200, runtime: 6 }
+  run_navier_stokes_fit_moderate: { mem_mb: 2400, runtime: 6 }
   run_navier_stokes_scoring_moderate: { mem_mb: 1800, runtime: 7 }
   run_navier_stokes_spin_up_turbulent: { mem_mb: 1400, runtime: 6 }
   run_navier_stokes_training_turbulent: { mem_mb: 1700, runtime: 7 }
-  run_navier_stokes_fit_turbulent: { mem_mb: 2300, runtime: 6 }
+  run_navier_stokes_fit_turbulent: { mem_mb: 2400, runtime: 6 }
   run_navier_stokes_scoring_turbulent: { mem_mb: 1800, runtime: 7 }
-  run_navier_stokes_spin_up_printed: { mem_mb: 1400, runtime: 8 }
-  run_navier_stokes_training_printed: { mem_mb: 1500, runtime: 7 }
-  run_navier_stokes_fit_printed: { mem_mb: 1800, runtime: 6 }
+  run_navier_stokes_spin_up_printed: { mem_mb: 1400, runtime: 7 }
+  run_navier_stokes_training_printed: { mem_mb: 1600, runtime: 7 }
+  run_navier_stokes_fit_printed: { mem_mb: 1900, runtime: 6 }
   run_navier_stokes_scoring_printed: { mem_mb: 1500, runtime: 6 }
   run_navier_stokes_spin_up_replica: { mem_mb: 1400, runtime: 6 }
   run_navier_stokes_scoring_replica: { mem_mb: 1800, runtime: 7 }
-  run_navier_stokes_resolution_laminar: { mem_mb: 1900, runtime: 7 }
-  run_navier_stokes_resolution_moderate: { mem_mb: 1900, runtime: 8 }
-  run_navier_stokes_resolution_turbulent: { mem_mb: 1900, runtime: 7 }
+  run_navier_stokes_resolution_laminar: { mem_mb: 2000, runtime: 8 }
+  run_navier_stokes_resolution_moderate: { mem_mb: 2000, runtime: 6 }
+  run_navier_stokes_resolution_turbulent: { mem_mb: 2000, runtime: 7 }
   run_navier_stokes_training_length_laminar: { mem_mb: 1900, runtime: 8 }
-  run_navier_stokes_training_length_moderate: { mem_mb: 1900, runtime: 8 }
-  run_navier_stokes_training_length_turbulent: { mem_mb: 1900, runtime: 8 }
-  run_navier_stokes_noise_laminar_plain: { mem_mb: 1900, runtime: 9 }
-  run_navier_stokes_noise_moderate_plain: { mem_mb: 1800, runtime: 7 }
-  run_navier_stokes_noise_turbulent_plain: { mem_mb: 1800, runtime: 7 }
-  run_navier_stokes_noise_laminar_vorticity_observed: { mem_mb: 1800, runtime: 7 }
-  run_navier_stokes_noise_moderate_vorticity_observed: { mem_mb: 1800, runtime: 7 }
+  run_navier_stokes_training_length_moderate: { mem_mb: 1900, runtime: 7 }
+  run_navier_stokes_training_length_turbulent: { mem_mb: 1900, runtime: 7 }
+  run_navier_stokes_noise_laminar_plain: { mem_mb: 1800, runtime: 7 }
+  run_navier_stokes_noise_moderate_plain: { mem_mb: 1800, runtime: 6 }
+  run_navier_stokes_noise_turbulent_plain: { mem_mb: 1800, runtime: 6 }
+  run_navier_stokes_noise_laminar_vorticity_observed: { mem_mb: 1800, runtime: 6 }
+  run_navier_stokes_noise_moderate_vorticity_observed: { mem_mb: 1800, runtime: 6 }
   run_navier_stokes_noise_turbulent_vorticity_observed: { mem_mb: 1800, runtime: 6 }
-  run_navier_stokes_noise_laminar_period_M: { mem_mb: 1700, runtime: 7 }
-  run_navier_stokes_noise_moderate_period_M: { mem_mb: 1700, runtime: 7 }
-  run_navier_stokes_noise_turbulent_period_M: { mem_mb: 1700, runtime: 7 }
+  run_navier_stokes_noise_laminar_period_M: { mem_mb: 1800, runtime: 6 }
+  run_navier_stokes_noise_moderate_period_M: { mem_mb: 1800, runtime: 6 }
+  run_navier_stokes_noise_turbulent_period_M: { mem_mb: 1800, runtime: 6 }
   run_navier_stokes_noise_laminar_weighted: { mem_mb: 1700, runtime: 6 }
   run_navier_stokes_noise_moderate_weighted: { mem_mb: 1700, runtime: 7 }
   run_navier_stokes_noise_turbulent_weighted: { mem_mb: 1700, runtime: 7 }
   run_navier_stokes_noise_laminar_noise_per_mode: { mem_mb: 1800, runtime: 7 }
-  run_navier_stokes_noise_moderate_noise_per_mode: { mem_mb: 1700, runtime: 7 }
-  run_navier_stokes_noise_turbulent_noise_per_mode: { mem_mb: 1800, runtime: 7 }
+  run_navier_stokes_noise_moderate_noise_per_mode: { mem_mb: 1800, runtime: 6 }
+  run_navier_stokes_noise_turbulent_noise_per_mode: { mem_mb: 1800, runtime: 6 }
   run_navier_stokes_noise_laminar_noise_as_rms: { mem_mb: 1800, runtime: 7 }
-  run_navier_stokes_noise_moderate_noise_as_rms: { mem_mb: 1700, runtime: 7 }
-  run_navier_stokes_noise_turbulent_noise_as_rms: { mem_mb: 1700, runtime: 6 }
+  run_navier_stokes_noise_moderate_noise_as_rms: { mem_mb: 1800, runtime: 6 }
+  run_navier_stokes_noise_turbulent_noise_as_rms: { mem_mb: 1800, runtime: 6 }
   run_navier_stokes_noise_laminar_no_deflation: { mem_mb: 1700, runtime: 6 }
   run_navier_stokes_noise_moderate_no_deflation: { mem_mb: 1700, runtime: 6 }
   run_navier_stokes_noise_turbulent_no_deflation: { mem_mb: 1700, runtime: 6 }
@@ -127,74 +127,74 @@ set-resources:
   run_navier_stokes_noise_moderate_climate_covariance: { mem_mb: 1700, runtime: 6 }
   run_navier_stokes_noise_turbulent_climate_covariance: { mem_mb: 1700, runtime: 6 }
   run_navier_stokes_plain_record_laminar: { mem_mb: 1800, runtime: 6 }
-  run_navier_stokes_plain_record_moderate: { mem_mb: 2100, runtime: 7 }
-  run_navier_stokes_plain_record_turbulent: { mem_mb: 2300, runtime: 8 }
-  run_navier_stokes_plain_record_replica: { mem_mb: 2300, runtime: 7 }
+  run_navier_stokes_plain_record_moderate: { mem_mb: 2100, runtime: 6 }
+  run_navier_stokes_plain_record_turbulent: { mem_mb: 2400, runtime: 7 }
+  run_navier_stokes_plain_record_replica: { mem_mb: 2400, runtime: 6 }
   run_navier_stokes_aliased_record_laminar: { mem_mb: 1800, runtime: 6 }
-  run_navier_stokes_aliased_record_moderate: { mem_mb: 2000, runtime: 7 }
-  run_navier_stokes_aliased_record_turbulent: { mem_mb: 2200, runtime: 8 }
-  run_navier_stokes_aliased_record_replica: { mem_mb: 2200, runtime: 7 }
-  run_navier_stokes_judged_cutoffs_laminar_vorticity_observed: { mem_mb: 1800, runtime: 6 }
-  run_navier_stokes_judged_cutoffs_moderate_vorticity_observed: { mem_mb: 1800, runtime: 6 }
-  run_navier_stokes_judged_cutoffs_turbulent_vorticity_observed: { mem_mb: 1800, runtime: 6 }
-  run_navier_stokes_judged_cutoffs_laminar_weighted_time: { mem_mb: 1800, runtime: 6 }
-  run_navier_stokes_judged_cutoffs_moderate_weighted_time: { mem_mb: 1800, runtime: 8 }
-  run_navier_stokes_judged_cutoffs_turbulent_weighted_time: { mem_mb: 1800, runtime: 7 }
-  run_navier_stokes_judged_cutoffs_laminar_noise_per_mode: { mem_mb: 1800, runtime: 6 }
-  run_navier_stokes_judged_cutoffs_moderate_noise_per_mode: { mem_mb: 1800, runtime: 6 }
-  run_navier_stokes_judged_cutoffs_turbulent_noise_per_mode: { mem_mb: 1800, runtime: 6 }
-  run_navier_stokes_judged_cutoffs_laminar_noise_as_rms: { mem_mb: 1800, runtime: 6 }
-  run_navier_stokes_judged_cutoffs_moderate_noise_as_rms: { mem_mb: 1800, runtime: 6 }
-  run_navier_stokes_judged_cutoffs_turbulent_noise_as_rms: { mem_mb: 1800, runtime: 6 }
-  run_navier_stokes_judged_cutoffs_laminar_no_deflation: { mem_mb: 1800, runtime: 6 }
-  run_navier_stokes_judged_cutoffs_moderate_no_deflation: { mem_mb: 1800, runtime: 6 }
-  run_navier_stokes_judged_cutoffs_turbulent_no_deflation: { mem_mb: 1800, runtime: 6 }
-  run_navier_stokes_judged_cutoffs_laminar_climate_covariance: { mem_mb: 1800, runtime: 6 }
-  run_navier_stokes_judged_cutoffs_moderate_climate_covariance: { mem_mb: 1800, runtime: 6 }
-  run_navier_stokes_judged_cutoffs_turbulent_climate_covariance: { mem_mb: 1800, runtime: 6 }
-  run_navier_stokes_other_stretches_laminar: { mem_mb: 1900, runtime: 7 }
+  run_navier_stokes_aliased_record_moderate: { mem_mb: 2100, runtime: 7 }
+  run_navier_stokes_aliased_record_turbulent: { mem_mb: 2300, runtime: 7 }
+  run_navier_stokes_aliased_record_replica: { mem_mb: 2300, runtime: 7 }
+  run_navier_stokes_judged_cutoffs_laminar_vorticity_observed: { mem_mb: 1900, runtime: 6 }
+  run_navier_stokes_judged_cutoffs_moderate_vorticity_observed: { mem_mb: 1900, runtime: 6 }
+  run_navier_stokes_judged_cutoffs_turbulent_vorticity_observed: { mem_mb: 1900, runtime: 6 }
+  run_navier_stokes_judged_cutoffs_laminar_weighted_time: { mem_mb: 1900, runtime: 6 }
+  run_navier_stokes_judged_cutoffs_moderate_weighted_time: { mem_mb: 1900, runtime: 7 }
+  run_navier_stokes_judged_cutoffs_turbulent_weighted_time: { mem_mb: 1900, runtime: 7 }
+  run_navier_stokes_judged_cutoffs_laminar_noise_per_mode: { mem_mb: 1900, runtime: 6 }
+  run_navier_stokes_judged_cutoffs_moderate_noise_per_mode: { mem_mb: 1900, runtime: 6 }
+  run_navier_stokes_judged_cutoffs_turbulent_noise_per_mode: { mem_mb: 1900, runtime: 6 }
+  run_navier_stokes_judged_cutoffs_laminar_noise_as_rms: { mem_mb: 1900, runtime: 6 }
+  run_navier_stokes_judged_cutoffs_moderate_noise_as_rms: { mem_mb: 1900, runtime: 6 }
+  run_navier_stokes_judged_cutoffs_turbulent_noise_as_rms: { mem_mb: 1900, runtime: 6 }
+  run_navier_stokes_judged_cutoffs_laminar_no_deflation: { mem_mb: 1900, runtime: 6 }
+  run_navier_stokes_judged_cutoffs_moderate_no_deflation: { mem_mb: 1900, runtime: 6 }
+  run_navier_stokes_judged_cutoffs_turbulent_no_deflation: { mem_mb: 1900, runtime: 6 }
+  run_navier_stokes_judged_cutoffs_laminar_climate_covariance: { mem_mb: 1900, runtime: 6 }
+  run_navier_stokes_judged_cutoffs_moderate_climate_covariance: { mem_mb: 1900, runtime: 6 }
+  run_navier_stokes_judged_cutoffs_turbulent_climate_covariance: { mem_mb: 1900, runtime: 6 }
+  run_navier_stokes_other_stretches_laminar: { mem_mb: 2000, runtime: 7 }
   run_navier_stokes_other_stretches_moderate: { mem_mb: 1900, runtime: 6 }
   run_navier_stokes_other_stretches_turbulent: { mem_mb: 1900, runtime: 6 }
   run_navier_stokes_interval_laminar: { mem_mb: 1800, runtime: 7 }
   run_navier_stokes_interval_moderate: { mem_mb: 1800, runtime: 7 }
-  run_navier_stokes_interval_turbulent: { mem_mb: 1800, runtime: 8 }
-  run_navier_stokes_noise_printed_plain: { mem_mb: 1600, runtime: 7 }
-  run_navier_stokes_threedvar_settings_laminar: { mem_mb: 1800, runtime: 7 }
+  run_navier_stokes_interval_turbulent: { mem_mb: 1800, runtime: 7 }
+  run_navier_stokes_noise_printed_plain: { mem_mb: 1600, runtime: 6 }
+  run_navier_stokes_threedvar_settings_laminar: { mem_mb: 1800, runtime: 6 }
   run_navier_stokes_threedvar_settings_moderate: { mem_mb: 1700, runtime: 6 }
   run_navier_stokes_threedvar_settings_turbulent: { mem_mb: 1700, runtime: 6 }
   run_navier_stokes_spekf_settings_laminar: { mem_mb: 1700, runtime: 6 }
   run_navier_stokes_spekf_settings_moderate: { mem_mb: 1700, runtime: 6 }
   run_navier_stokes_spekf_settings_turbulent: { mem_mb: 1700, runtime: 6 }
-  run_superparameterization_filter_skill: { mem_mb: 1600, runtime: 10 }
-  run_ensembles_navier_stokes_laminar_0_01: { mem_mb: 1800, runtime: 11 }
-  run_ensembles_navier_stokes_laminar_0_04: { mem_mb: 1800, runtime: 8 }
+  run_superparameterization_filter_skill: { mem_mb: 1600, runtime: 9 }
+  run_ensembles_navier_stokes_laminar_0_01: { mem_mb: 2100, runtime: 10 }
+  run_ensembles_navier_stokes_laminar_0_04: { mem_mb: 1800, runtime: 7 }
   run_ensembles_navier_stokes_laminar_0_16: { mem_mb: 1800, runtime: 7 }
-  run_ensembles_navier_stokes_moderate_0_01: { mem_mb: 1800, runtime: 8 }
+  run_ensembles_navier_stokes_moderate_0_01: { mem_mb: 1900, runtime: 7 }
   run_ensembles_navier_stokes_moderate_0_04: { mem_mb: 1800, runtime: 7 }
-  run_ensembles_navier_stokes_moderate_0_16: { mem_mb: 1800, runtime: 8 }
-  run_ensembles_navier_stokes_turbulent_0_01: { mem_mb: 1800, runtime: 11 }
-  run_ensembles_navier_stokes_turbulent_0_04: { mem_mb: 1800, runtime: 10 }
-  run_ensembles_navier_stokes_turbulent_0_16: { mem_mb: 1800, runtime: 10 }
-  run_ensembles_qg_high_8: { mem_mb: 1800, runtime: 18 }
-  run_ensembles_qg_high_16: { mem_mb: 1900, runtime: 11 }
-  run_ensembles_qg_high_32: { mem_mb: 1900, runtime: 12 }
-  run_ensembles_qg_low_8: { mem_mb: 1800, runtime: 10 }
-  run_ensembles_qg_low_16: { mem_mb: 1900, runtime: 9 }
-  run_ensembles_qg_low_32: { mem_mb: 1900, runtime: 9 }
-  run_ensembles_pointwise_navier_stokes: { mem_mb: 2100, runtime: 7 }
-  run_ensembles_pointwise_qg: { mem_mb: 2000, runtime: 7 }
-  run_ensembles_benchmarks: { mem_mb: 1800, runtime: 20 }
-  run_ensembles_inflations: { mem_mb: 1600, runtime: 12 }
-  run_ensembles_intervals_Lorenz_63: { mem_mb: 1600, runtime: 14 }
-  run_ensembles_intervals_Lorenz_96: { mem_mb: 1400, runtime: 9 }
-  run_ensembles_sparse_flow_11: { mem_mb: 1800, runtime: 11 }
-  run_ensembles_sparse_flow_15: { mem_mb: 1800, runtime: 9 }
-  run_ensembles_cost: { mem_mb: 1800, runtime: 9 }
-  interactive_kf_fig01: { mem_mb: 1700, runtime: 6 }
-  interactive_kf_fig02: { mem_mb: 1800, runtime: 6 }
-  interactive_kf_fig03a: { mem_mb: 1800, runtime: 6 }
+  run_ensembles_navier_stokes_moderate_0_16: { mem_mb: 1800, runtime: 7 }
+  run_ensembles_navier_stokes_turbulent_0_01: { mem_mb: 2000, runtime: 8 }
+  run_ensembles_navier_stokes_turbulent_0_04: { mem_mb: 1800, runtime: 7 }
+  run_ensembles_navier_stokes_turbulent_0_16: { mem_mb: 1800, runtime: 8 }
+  run_ensembles_qg_high_8: { mem_mb: 2000, runtime: 9 }
+  run_ensembles_qg_high_16: { mem_mb: 2000, runtime: 9 }
+  run_ensembles_qg_high_32: { mem_mb: 2000, runtime: 11 }
+  run_ensembles_qg_low_8: { mem_mb: 2000, runtime: 10 }
+  run_ensembles_qg_low_16: { mem_mb: 2000, runtime: 9 }
+  run_ensembles_qg_low_32: { mem_mb: 2000, runtime: 10 }
+  run_ensembles_pointwise_navier_stokes: { mem_mb: 1900, runtime: 6 }
+  run_ensembles_pointwise_qg: { mem_mb: 2000, runtime: 6 }
+  run_ensembles_benchmarks: { mem_mb: 2000, runtime: 34 }
+  run_ensembles_inflations: { mem_mb: 1500, runtime: 11 }
+  run_ensembles_intervals_Lorenz_63: { mem_mb: 1900, runtime: 12 }
+  run_ensembles_intervals_Lorenz_96: { mem_mb: 1500, runtime: 9 }
+  run_ensembles_sparse_flow_11: { mem_mb: 1800, runtime: 7 }
+  run_ensembles_sparse_flow_15: { mem_mb: 1800, runtime: 7 }
+  run_ensembles_cost: { mem_mb: 1800, runtime: 7 }
+  interactive_kf_fig01: { mem_mb: 1800, runtime: 6 }
+  interactive_kf_fig02: { mem_mb: 1900, runtime: 6 }
+  interactive_kf_fig03a: { mem_mb: 1900, runtime: 6 }
   interactive_kf_fig03b: { mem_mb: 1900, runtime: 6 }
-  interactive_kf_fig04a: { mem_mb: 2000, runtime: 6 }
+  interactive_kf_fig04a: { mem_mb: 2100, runtime: 6 }
   interactive_kf_fig04b: { mem_mb: 2000, runtime: 6 }
   interactive_kf_fig05: { mem_mb: 1800, runtime: 6 }
   interactive_kf_fig06a: { mem_mb: 1800, runtime: 6 }
@@ -206,7 +206,7 @@ set-resources:
   interactive_kf_table02: { mem_mb: 1800, runtime: 6 }
   interactive_kf_table03: { mem_mb: 1800, runtime: 6 }
   interactive_kf_table04: { mem_mb: 1800, runtime: 6 }
-  interactive_kf_table05: { mem_mb: 1900, runtime: 6 }
+  interactive_kf_table05: { mem_mb: 1800, runtime: 6 }
   interactive_kf_table06: { mem_mb: 1800, runtime: 6 }
   interactive_kf_table07: { mem_mb: 1800, runtime: 6 }
   interactive_kf_table08: { mem_mb: 1800, runtime: 6 }
@@ -214,29 +214,29 @@ set-resources:
   interactive_kf_table10: { mem_mb: 1800, runtime: 6 }
   interactive_kf_table11: { mem_mb: 1800, runtime: 6 }
   interactive_kf_table12: { mem_mb: 1800, runtime: 6 }
-  interactive_kf_table01_diagnosis: { mem_mb: 1700, runtime: 6 }
+  interactive_kf_table01_diagnosis: { mem_mb: 1800, runtime: 6 }
   interactive_kf_regime_sets: { mem_mb: 1800, runtime: 6 }
-  interactive_kf_appendix_c: { mem_mb: 1700, runtime: 6 }
-  interactive_kf_optimal_gap: { mem_mb: 1800, runtime: 6 }
-  interactive_kf_tangents: { mem_mb: 2000, runtime: 6 }
-  interactive_kf_readings: { mem_mb: 1900, runtime: 6 }
+  interactive_kf_appendix_c: { mem_mb: 1800, runtime: 6 }
+  interactive_kf_optimal_gap: { mem_mb: 1900, runtime: 6 }
+  interactive_kf_tangents: { mem_mb: 1900, runtime: 6 }
+  interactive_kf_readings: { mem_mb: 1800, runtime: 6 }
   textbook_table1_1: { mem_mb: 1800, runtime: 6 }
-  textbook_table1_1_diagnosis: { mem_mb: 1700, runtime: 6 }
+  textbook_table1_1_diagnosis: { mem_mb: 1800, runtime: 6 }
   textbook_fig1_1: { mem_mb: 1800, runtime: 6 }
-  textbook_fig1_2: { mem_mb: 1800, runtime: 6 }
+  textbook_fig1_2: { mem_mb: 1900, runtime: 6 }
   textbook_fig1_3: { mem_mb: 1700, runtime: 6 }
   textbook_ensemble_benchmark: { mem_mb: 1800, runtime: 6 }
   spekf_regimes_fig01: { mem_mb: 1800, runtime: 6 }
   spekf_regimes_fig02: { mem_mb: 1800, runtime: 6 }
   spekf_regimes_fig03: { mem_mb: 1800, runtime: 6 }
-  spekf_regimes_fig04: { mem_mb: 1800, runtime: 6 }
-  spekf_regimes_fig08: { mem_mb: 1900, runtime: 6 }
+  spekf_regimes_fig04: { mem_mb: 1900, runtime: 6 }
+  spekf_regimes_fig08: { mem_mb: 2000, runtime: 6 }
   spekf_regimes_fig09: { mem_mb: 1800, runtime: 6 }
   spekf_regimes_fig10: { mem_mb: 1800, runtime: 6 }
   spekf_regimes_fig17: { mem_mb: 1800, runtime: 6 }
   spekf_regimes_fig05: { mem_mb: 1900, runtime: 6 }
   spekf_regimes_fig06: { mem_mb: 1900, runtime: 6 }
-  spekf_regimes_fig07: { mem_mb: 1900, runtime: 6 }
+  spekf_regimes_fig07: { mem_mb: 2000, runtime: 6 }
   spekf_regimes_fig11: { mem_mb: 1900, runtime: 6 }
   spekf_regimes_fig13: { mem_mb: 1900, runtime: 6 }
   spekf_regimes_fig14: { mem_mb: 1900, runtime: 6 }
@@ -245,50 +245,50 @@ set-resources:
   spekf_regimes_fig16: { mem_mb: 1800, runtime: 6 }
   spekf_regimes_fig18: { mem_mb: 1800, runtime: 6 }
   spekf_regimes_tekf_readings: { mem_mb: 2000, runtime: 6 }
-  spekf_regimes_closure_errors: { mem_mb: 1900, runtime: 6 }
-  spekf_regimes_hidden_parameters: { mem_mb: 1900, runtime: 6 }
+  spekf_regimes_closure_errors: { mem_mb: 2000, runtime: 6 }
+  spekf_regimes_hidden_parameters: { mem_mb: 2000, runtime: 6 }
   spekf_regimes_readings: { mem_mb: 2100, runtime: 6 }
   spekf_regimes_optimal_gap: { mem_mb: 1800, runtime: 6 }
   superresolution_aliasing_sets: { mem_mb: 1800, runtime: 6 }
   superresolution_aliasing_gain: { mem_mb: 1800, runtime: 6 }
   superresolution_black_swan: { mem_mb: 1800, runtime: 6 }
   superresolution_tbhi_dynamics: { mem_mb: 2000, runtime: 6 }
-  superresolution_tbhi_damping: { mem_mb: 1700, runtime: 6 }
+  superresolution_tbhi_damping: { mem_mb: 1800, runtime: 6 }
   superresolution_tbhi_one_mode: { mem_mb: 1800, runtime: 6 }
   superresolution_mmt_dynamics: { mem_mb: 1800, runtime: 6 }
   superresolution_tbhi_obs_time: { mem_mb: 1800, runtime: 6 }
-  superresolution_tbhi_pathwise: { mem_mb: 1800, runtime: 6 }
+  superresolution_tbhi_pathwise: { mem_mb: 1900, runtime: 6 }
   superresolution_mmt_obs_time: { mem_mb: 1800, runtime: 6 }
   superresolution_mmt_pathwise: { mem_mb: 1800, runtime: 6 }
   superresolution_tuning_rules: { mem_mb: 1800, runtime: 6 }
   superresolution_robustness: { mem_mb: 1800, runtime: 6 }
-  superresolution_qg_performance: { mem_mb: 1900, runtime: 6 }
-  superresolution_qg_accuracy: { mem_mb: 1900, runtime: 6 }
-  superresolution_qg_slow_aliases: { mem_mb: 1900, runtime: 6 }
+  superresolution_qg_performance: { mem_mb: 2000, runtime: 6 }
+  superresolution_qg_accuracy: { mem_mb: 1800, runtime: 6 }
+  superresolution_qg_slow_aliases: { mem_mb: 1800, runtime: 6 }
   superresolution_qg_streamfunctions: { mem_mb: 1900, runtime: 6 }
   superresolution_qg_heat_flux_msm: { mem_mb: 2000, runtime: 6 }
   superresolution_qg_heat_flux_spekf: { mem_mb: 2000, runtime: 6 }
   superresolution_readings: { mem_mb: 1800, runtime: 6 }
-  navier_stokes_fig01: { mem_mb: 1700, runtime: 6 }
+  navier_stokes_fig01: { mem_mb: 1800, runtime: 6 }
   navier_stokes_fig02: { mem_mb: 1700, runtime: 6 }
   navier_stokes_fig03: { mem_mb: 1800, runtime: 6 }
-  navier_stokes_fig04: { mem_mb: 1900, runtime: 6 }
+  navier_stokes_fig04: { mem_mb: 2000, runtime: 6 }
   navier_stokes_fig05: { mem_mb: 1900, runtime: 6 }
   navier_stokes_fig06: { mem_mb: 1900, runtime: 6 }
   navier_stokes_fig07: { mem_mb: 1900, runtime: 6 }
-  navier_stokes_fig08: { mem_mb: 2300, runtime: 6 }
-  navier_stokes_fig09: { mem_mb: 1900, runtime: 6 }
-  navier_stokes_fig10: { mem_mb: 1900, runtime: 6 }
-  navier_stokes_fig11: { mem_mb: 1900, runtime: 6 }
-  navier_stokes_fig12: { mem_mb: 1900, runtime: 6 }
+  navier_stokes_fig08: { mem_mb: 2100, runtime: 6 }
+  navier_stokes_fig09: { mem_mb: 2000, runtime: 6 }
+  navier_stokes_fig10: { mem_mb: 2000, runtime: 6 }
+  navier_stokes_fig11: { mem_mb: 2000, runtime: 6 }
+  navier_stokes_fig12: { mem_mb: 2000, runtime: 6 }
   navier_stokes_interval_crossover: { mem_mb: 1900, runtime: 6 }
   navier_stokes_model_error: { mem_mb: 2000, runtime: 6 }
   navier_stokes_printed_drag: { mem_mb: 1800, runtime: 6 }
-  navier_stokes_reading_skill: { mem_mb: 1900, runtime: 6 }
-  navier_stokes_readings: { mem_mb: 1900, runtime: 6 }
+  navier_stokes_reading_skill: { mem_mb: 2000, runtime: 6 }
+  navier_stokes_readings: { mem_mb: 2000, runtime: 6 }
   superparameterization_intermittency: { mem_mb: 1800, runtime: 6 }
-  superparameterization_closures: { mem_mb: 1700, runtime: 6 }
-  superparameterization_filter_skill: { mem_mb: 1900, runtime: 6 }
+  superparameterization_closures: { mem_mb: 1800, runtime: 6 }
+  superparameterization_filter_skill: { mem_mb: 1800, runtime: 6 }
   ensembles_lorenz_benchmarks: { mem_mb: 1800, runtime: 6 }
   ensembles_self_tuning: { mem_mb: 1800, runtime: 6 }
   ensembles_iterating: { mem_mb: 1800, runtime: 6 }
@@ -298,4 +298,4 @@ set-resources:
   ensembles_qg_skill: { mem_mb: 1900, runtime: 6 }
   ensembles_qg_streamfunctions: { mem_mb: 1900, runtime: 6 }
   ensembles_calibration: { mem_mb: 1900, runtime: 6 }
-  ensembles_cost: { mem_mb: 1800, runtime: 6 }
+  ensembles_cost: { mem_mb: 1900, runtime: 6 }

@@ -122,8 +122,10 @@ def _store(moments: tuple, x: Array, i: int) -> None:
 def _exp(z: float) -> float:
     """Return e^z as (e^(z/16))¹⁶ from a Taylor series, which unlike `np.exp` is vectorised.
 
-    It is exact to rounding for |z| < 3. With our `RESOLUTION`, that is a damping of 15 sds.
+    It is exact to rounding for |z| < 3. With our `RESOLUTION`, that covers a damping up to 15
+    standard deviations from its mean. A very wide prior can draw a stronger damping than that.
     """
+    z = max(z, -40.0)  # Here e^z has vanished, and further out the series would grow again.
     root = 1.0
     for j in range(10, 0, -1):
         root = 1 + root * (z * (1 / (16 * j)))

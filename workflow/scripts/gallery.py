@@ -103,7 +103,7 @@ def description(exhibit: Any) -> str:
 
 
 def duration(seconds: float) -> str:
-    """Return a CPU time in words, no more precisely than it repeats."""
+    """Return a CPU time in whole seconds or minutes, since it varies from build to build."""
     if seconds < 90:
         return f"{max(1, round(seconds))} CPU-second{'s' * (round(seconds) > 1)}"
     return f"{round(seconds / 60)} CPU-minutes"

@@ -30,15 +30,15 @@ def median(score: xr.DataArray) -> xr.DataArray:
 
     A run that overflowed, and so has NaN, ranks as ∞.
     """
-    return resampled(score.fillna(np.inf)).reduce(_middle, "seed")
+    return resampled(score.fillna(np.inf)).reduce(quick_median, "seed")
 
 
-def _middle(values: np.ndarray, axis: Any) -> np.ndarray:
-    """Return the median of values without NaN. For a few seeds, `np.median` is far slower."""
-    ordered = np.moveaxis(values, axis, -1).copy()
+def quick_median(values: np.ndarray, axis: Any = -1) -> np.ndarray:
+    """Return the median of values without NaN. On a short axis, `np.median` is far slower."""
+    ordered = (values if axis == -1 else np.moveaxis(values, axis, -1)).copy()
     ordered.sort()
-    count = ordered.shape[-1]
-    return ordered[..., (count - 1) // 2 : count // 2 + 1].mean(axis=-1)
+    middle = ordered.shape[-1] // 2
+    return (ordered[..., middle] + ordered[..., -1 - middle]) / 2
 
 
 def mean(score: Data, over: str = "seed") -> Data:

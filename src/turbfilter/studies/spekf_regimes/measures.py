@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from turbfilter.arrays import Array
+from turbfilter.studies.resampling import quick_median
 from turbfilter.studies.spekf_regimes.settings import Realisation
 
 VARIABLES = ("u", "b", "gamma")
@@ -94,7 +95,7 @@ class Scorer:
             gamma[minima].mean(),
             _rms(gamma[minima] - recent[minima]),
             np.count_nonzero(misread) / max(1, len(misread)),
-            _median(estimates["innovation_sd"][window]) ** 2 - r,
+            float(quick_median(estimates["innovation_sd"][window])) ** 2 - r,
         ]
 
 
@@ -102,8 +103,3 @@ class Scorer:
 # in checking their arguments.
 def _rms(miss: Array) -> float:
     return math.sqrt(np.vdot(miss, miss).real / len(miss))
-
-
-def _median(values: Array) -> float:
-    ordered, middle = np.sort(values), len(values) // 2
-    return float(ordered[middle] + ordered[-1 - middle]) / 2
